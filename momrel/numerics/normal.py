@@ -1,0 +1,78 @@
+"""The standard normal distribution, accurate in both tails.
+
+A probability travels as a pair of logarithms, of p and of q = 1 − p, so that neither tail
+is lost to rounding.
+"""
+
+import math
+from collections.abc import Callable
+from statistics import NormalDist
+
+import numpy as np
+
+from momrel.numerics import Array, Mask
+
+LOG_SMALLEST = -700.0  # below about this, a probability underflows
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+_quantile = NormalDist().inv_cdf
+
+
+def cdf(z: float) -> float:
+    return 0.5 * math.erfc(-z / math.sqrt(2))
+
+
+def beta_of(pf: float) -> float:
+    """The reliability index −Φ⁻¹(pf), infinite at 0 and 1."""
+    if 0 < pf < 1:
+        return 0.0 - _quantile(pf)
+    return math.inf if pf <= 0 else -math.inf
+
+
+def log_pdf(z: Array) -> Array:
+    return -0.5 * z * z - _LOG_ROOT_TWO_PI
+
+
+def log_complement(log_p: Array) -> Array:
+    """log(1 − p) from log p."""
+    with np.errstate(all="ignore"):
+        return np.where(log_p > -math.log(2), np.log(-np.expm1(log_p)), np.log1p(-np.exp(log_p)))
+
+
+def from_smaller(log_p: Array, log_q: Array) -> tuple[Array, Array]:
+    """Both tails, with the larger one recomputed from the smaller, which holds more digits."""
+    return both_tails(np.minimum(log_p, log_q), log_p < log_q)
+
+
+def both_tails(log_tail: Array, is_lower: Mask) -> tuple[Array, Array]:
+    """log p and log q from one of them."""
+    other = log_complement(log_tail)
+    return np.where(is_lower, log_tail, other), np.where(is_lower, other, log_tail)
+
+
+def log_tails(z: Array) -> tuple[Array, Array]:
+    """log Φ(z) and log Φ(−z)."""
+    with np.errstate(all="ignore"):
+        tail = np.log(0.5 * _each(math.erfc, np.abs(z) / math.sqrt(2)))
+    far = (tail < LOG_SMALLEST) & np.isfinite(z)
+    if far.any():
+        from scipy.special import log_ndtr
+
+        tail = np.where(far, log_ndtr(-np.abs(z)), tail)
+    return both_tails(tail, z < 0)
+
+
+def quantile(log_p: Array, log_q: Array) -> Array:
+    """The z whose tails these are."""
+    tail = np.minimum(log_p, log_q)
+    near = tail >= LOG_SMALLEST
+    z = _each(_quantile, np.where(near, np.exp(tail), 0.5))
+    if not near.all():
+        from scipy.special import ndtri_exp
+
+        z = np.where(near, z, ndtri_exp(tail))
+    return np.where(log_p < log_q, z, -z)
+
+
+def _each(function: Callable[[float], float], values: Array) -> Array:
+    flat = np.ravel(values).tolist()
+    return np.fromiter(map(function, flat), float, len(flat)).reshape(np.shape(values))

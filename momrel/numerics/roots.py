@@ -1,0 +1,34 @@
+"""Roots of rising functions, many at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from momrel.numerics import Array
+
+
+def rising_root(
+    function: Callable[[Array], tuple[Array, Array]],
+    start: Array | float,
+    low: Array | float,
+    high: Array | float,
+) -> Array:
+    """Newton's method, with bisection wherever a step would leave the bracket or gain little.
+
+    `function` gives values and slopes. It is at most 0 at `low` and at least 0 at `high`.
+    """
+    x = np.asarray(np.clip(start, low, high), dtype=float)
+    step = np.asarray(np.subtract(high, low))
+    settled = np.zeros(x.shape, dtype=bool)
+    with np.errstate(all="ignore"):
+        for _ in range(300):
+            value, slope = function(x)
+            low, high = np.where(value <= 0, x, low), np.where(value >= 0, x, high)
+            newton = x - value / slope
+            good = (newton >= low) & (newton <= high) & (np.abs(newton - x) <= 0.7 * np.abs(step))
+            step = np.where(settled, 0.0, np.where(good, newton, (low + high) / 2) - x)
+            x = x + step
+            settled |= np.abs(step) <= 1e-14 * np.abs(x) + 1e-17
+            if settled.all():
+                break
+    return x
