@@ -1,0 +1,75 @@
+"""Exact gradients and Hessians of a graph at one point, by automatic differentiation."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from momrel.limit_state.graph import CONSTANT, INPUT, Node
+from momrel.limit_state.operations import OPERATIONS, apply
+from momrel.numerics import Array
+
+
+class Tape:
+    """One forward sweep for the values, and one back for the result's derivative by each node.
+
+    The backward sweep never enters a branch that `where`, `min` or `max` did not take, so a
+    NaN there does no harm.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, nodes: Sequence[Node], x: Array) -> None:
+        self._nodes = nodes
+        self._values: list[np.float64] = []
+        for node in nodes:
+            if node.arguments:
+                value = apply(node.operation, [self._values[used] for used in node.arguments])
+            else:
+                value = np.float64(node.value if node.operation == CONSTANT else x[int(node.value)])
+            self._values.append(value)
+
+        self.value = float(self._values[-1])
+        self.gradient: Array = np.zeros(len(x))
+        self._adjoints: dict[int, Any] = {len(nodes) - 1: 1.0}
+        self._edges: dict[int, list[tuple[int, Any]]] = {}
+        for position in reversed(range(len(nodes))):
+            if position in self._adjoints:
+                self._pass_back(position)
+
+    def _pass_back(self, position: int) -> None:
+        node, adjoint = self._nodes[position], self._adjoints[position]
+        self._edges[position] = []
+        if node.operation == INPUT:
+            self.gradient[int(node.value)] = adjoint
+        if not node.arguments:
+            return
+        slopes = OPERATIONS[node.operation].first(*self._operands(position))
+        for used, slope in zip(node.arguments, slopes, strict=True):
+            if slope is not None and self._nodes[used].operation != CONSTANT:
+                self._edges[position].append((used, slope))
+                self._adjoints[used] = self._adjoints.get(used, 0.0) + adjoint * slope
+
+    def _operands(self, position: int) -> list[np.float64]:
+        return [self._values[index] for index in (position, *self._nodes[position].arguments)]
+
+    @np.errstate(all="ignore")
+    def hessian(self) -> Array:
+        """Σ over the nodes of adjoint × f_ab × ∇a ∇bᵀ, as one matrix product."""
+        size = len(self.gradient)
+        tangents: dict[int, Array] = {}
+        left, right = [np.zeros(size)], [np.zeros(size)]
+        for position, edges in reversed(self._edges.items()):
+            node = self._nodes[position]
+            tangents[position] = tangent = np.zeros(size)
+            if node.operation == INPUT:
+                tangent[int(node.value)] = 1.0
+            for used, slope in edges:
+                tangent += slope * tangents[used]
+            if edges and (second := OPERATIONS[node.operation].second):
+                bends = second(*self._operands(position))
+                for i, a in enumerate(node.arguments):
+                    for j, b in enumerate(node.arguments):
+                        if a in tangents and b in tangents and bends[i + j] != 0:
+                            left.append(self._adjoints[position] * bends[i + j] * tangents[a])
+                            right.append(tangents[b])
+        return np.array(left).T @ np.array(right)

@@ -1,0 +1,44 @@
+"""A graph as a list of in-place array operations on a few reused buffers."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from momrel.limit_state.graph import CONSTANT, INPUT, Node
+from momrel.limit_state.operations import OPERATIONS
+from momrel.numerics import Array
+
+
+def bind(nodes: Sequence[Node], x: Array) -> Callable[[], Array]:
+    """A function that evaluates the last node on whatever `x` holds, one row a variable.
+
+    It owns its buffers, so it serves one thread, and each call overwrites the last result.
+    """
+    last_use = {used: position for position, node in enumerate(nodes) for used in node.arguments}
+    places: list[Any] = []
+    free: list[Array] = []
+    steps = []
+    for position, node in enumerate(nodes):
+        if node.operation == CONSTANT:
+            places.append(np.array(node.value))
+        elif node.operation == INPUT:
+            places.append(x[int(node.value)])
+        else:
+            free += [
+                places[used]
+                for used in set(node.arguments)
+                if last_use[used] == position and nodes[used].arguments
+            ]
+            places.append(free.pop() if free else np.empty(x.shape[1]))
+            operands = (*(places[used] for used in node.arguments), places[position])
+            steps.append((OPERATIONS[node.operation].compute, operands))
+    result: Array = np.broadcast_to(places[-1], x.shape[1:])
+
+    def evaluate() -> Array:
+        with np.errstate(all="ignore"):
+            for compute, operands in steps:
+                compute(*operands)
+        return result
+
+    return evaluate

@@ -1,0 +1,66 @@
+"""An expression's text as tokens, with the symbols of a pasted formula made plain."""
+
+import re
+from typing import NamedTuple
+
+from momrel.errors import CaseError, quoted
+
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_RAISED = str.maketrans(_SUPERSCRIPTS + "⁻", "0123456789-")
+_SPELLINGS = {
+    "**": "^",
+    "−": "-",
+    "–": "-",
+    "×": "*",
+    "·": "*",
+    "⋅": "*",
+    "÷": "/",
+    "≤": "<=",
+    "≥": ">=",
+    "≠": "!=",
+}
+
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?"
+NAME = rf"[^\W\d{_SUPERSCRIPTS}][^\W{_SUPERSCRIPTS}]*"
+_TOKEN = re.compile(
+    rf"\s*(?:(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<superscript>⁻?[{_SUPERSCRIPTS}]+)"
+    r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^(),<>−–×·⋅÷≤≥≠])|(?P<other>\S))"
+)
+_ADVICE = {
+    "=": "write only the right-hand side, and '==' to compare",
+    "[]{}": "group with round brackets",
+    ";": "separate arguments with commas",
+    "%": "write a percentage as a fraction",
+    "&|!": "join conditions with 'and', 'or' and 'not'",
+    "√": "write sqrt(…)",
+}
+
+
+class Token(NamedTuple):
+    kind: str  # number, name, superscript, symbol or end
+    text: str
+    start: int
+    end: int
+
+
+def tokenize(text: str) -> list[Token]:
+    tokens = []
+    for match in _TOKEN.finditer(text.rstrip()):
+        kind = str(match.lastgroup)
+        word, start = match[kind], match.start(kind)
+        if kind == "other":
+            advice = next(
+                (advice for signs, advice in _ADVICE.items() if word in signs),
+                "use numbers, names, functions and + - * / ^",
+            )
+            raise CaseError(f"'{word}' has no meaning {near(text, start)}; {advice}")
+        if kind != "name":
+            word = _SPELLINGS.get(word, word).translate(_RAISED).replace("−", "-")
+        tokens.append(Token(kind, word, start, match.end()))
+    return [*tokens, Token("end", "", len(text), len(text))]
+
+
+def near(text: str, position: int) -> str:
+    """Where in the text a fault lies, for a message."""
+    start = max(0, position - 25)
+    return f"in {quoted(('…' if start else '') + ' '.join(text[start:].split()), 50)}"
