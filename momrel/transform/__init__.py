@@ -1,0 +1,1 @@
+"""From independent standard normal variables u to the case's variables x, and back."""

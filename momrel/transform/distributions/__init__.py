@@ -1,0 +1,1 @@
+"""Named distributions, computed from the logarithms of their tail probabilities."""

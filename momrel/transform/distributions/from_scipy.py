@@ -1,0 +1,100 @@
+"""Any continuous distribution of `scipy.stats`, as far into its tails as it is accurate."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import scipy.stats
+
+from momrel.errors import CaseError, listing, quoted, suggestion
+from momrel.numerics import Array, normal
+from momrel.transform.distributions.base import Distribution
+from momrel.transform.moments import Moments
+
+_TRIAL_Z = (3, 4, 5, 5.5, 6, 6.5, 7, 8, 10, 14, 20, 28, 37)
+
+
+class FromScipy(Distribution):
+    """Many of SciPy's quantiles lose the tails. Past the last good z, x has no value."""
+
+    def __init__(self, name: str, parameters: Mapping[str, float]) -> None:
+        families = {
+            key: family
+            for key, family in vars(scipy.stats).items()
+            if isinstance(family, scipy.stats.rv_continuous)
+        }
+        if name not in families:
+            raise CaseError(
+                f"scipy.stats has no continuous distribution {quoted(name)}; "
+                + suggestion(name, families)
+            )
+        shapes = (families[name].shapes or "").replace(",", " ").split()
+        known = [*shapes, "loc", "scale"]
+        for key in parameters:
+            if key not in known:
+                raise CaseError(
+                    f"scipy.{name} has no parameter {quoted(key)}; {suggestion(key, known)}"
+                )
+        if missing := [key for key in shapes if key not in parameters]:
+            raise CaseError(f"scipy.{name} needs {listing(missing)} under 'parameters'")
+
+        self._frozen: Any = families[name](**parameters)
+        low, high = map(float, self._frozen.support())
+        quartiles = _quietly(self._frozen.ppf, np.array([0.25, 0.75]))
+        if not (low < high and quartiles[0] < quartiles[1]):
+            given = listing([f"{key} = {value:g}" for key, value in parameters.items()])
+            raise CaseError(f"scipy.{name} does not allow {given}; see its page in SciPy's manual")
+        self.support = (low, high)
+        self._spread = float(quartiles[1] - quartiles[0])
+        self._floors = (self._find_floor(0), self._find_floor(1))
+        self.log_floor = max(self._floors)
+
+    def _find_floor(self, side: int) -> float:
+        """The log of the smallest tail on this side for which quantile and CDF still agree."""
+        floor = math.log(0.25)
+        for z in _TRIAL_Z:
+            tail = normal.cdf(-z)
+            x = _quietly((self._frozen.ppf, self._frozen.isf)[side], np.array([tail]))
+            if abs(x[0] - self.support[side]) <= 1e-9 * self._spread:
+                return -math.inf
+            if not abs(self.log_tails(x)[side][0] - math.log(tail)) < 1e-3:
+                break
+            floor = math.log(tail) - 1e-9
+        return floor
+
+    @np.errstate(all="ignore")
+    def log_tails(self, x: Array) -> tuple[Array, Array]:
+        p, q = _quietly(self._frozen.cdf, x), _quietly(self._frozen.sf, x)
+        return normal.from_smaller(np.log(p), np.log(q))
+
+    def quantile(self, log_p: Array, log_q: Array) -> Array:
+        x = np.full(np.shape(log_p), np.nan)
+        lower = (log_p < log_q) & (log_p >= self._floors[0])
+        upper = (log_p >= log_q) & (log_q >= self._floors[1])
+        x[lower] = _quietly(self._frozen.ppf, np.exp(log_p[lower]))
+        x[upper] = _quietly(self._frozen.isf, np.exp(log_q[upper]))
+        return x
+
+    def log_pdf(self, x: Array) -> Array:
+        return _quietly(self._frozen.logpdf, x)
+
+    def closed_moments(self) -> Moments:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            mean, variance, skewness, excess = self._frozen.stats("mvsk")
+            return Moments(
+                float(mean), float(np.sqrt(variance)), float(skewness), float(excess) + 3
+            )
+
+
+def _quietly(method: Callable[[Array], Any], values: Array) -> Array:
+    """NaN wherever SciPy raises, as its root finders do far out."""
+    try:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            return np.asarray(method(values), dtype=float)
+    except (ArithmeticError, ValueError, RuntimeError):
+        if np.size(values) == 1:
+            return np.full(np.shape(values), np.nan)
+        parts = [_quietly(method, part) for part in np.array_split(np.ravel(values), 2)]
+        return np.concatenate(parts).reshape(np.shape(values))

@@ -1,0 +1,93 @@
+"""The families that need SciPy's incomplete gamma and beta functions."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from momrel.numerics import Array, normal
+from momrel.transform.distributions.base import Distribution
+from momrel.transform.moments import Moments
+
+
+class Gamma(Distribution):
+    support = (0.0, math.inf)
+    log_floor = normal.LOG_SMALLEST
+
+    def __init__(self, shape: float) -> None:
+        self.shape = shape
+
+    def log_tails(self, x: Array) -> tuple[Array, Array]:
+        p, q = special.gammainc(self.shape, x), special.gammaincc(self.shape, x)
+        return normal.from_smaller(np.log(p), np.log(q))
+
+    def quantile(self, log_p: Array, log_q: Array) -> Array:
+        lower = special.gammaincinv(self.shape, np.exp(log_p))
+        return np.where(log_p < log_q, lower, special.gammainccinv(self.shape, np.exp(log_q)))
+
+    def log_pdf(self, x: Array) -> Array:
+        return np.asarray(special.xlogy(self.shape - 1, x) - x - math.lgamma(self.shape))
+
+    def closed_moments(self) -> Moments:
+        return Moments(self.shape, self.shape**0.5, 2 / self.shape**0.5, 3 + 6 / self.shape)
+
+
+def _beta_quantile(a: float, b: float, log_p: Array) -> Array:
+    """SciPy's inverse gives up far in the tail, where the series' first term is exact."""
+    leading = np.exp((log_p + math.log(a) + special.betaln(a, b)) / a)
+    return np.where(leading * (1 + b) < 1e-15, leading, special.betaincinv(a, b, np.exp(log_p)))
+
+
+class Beta(Distribution):
+    support = (0.0, 1.0)
+    log_floor = normal.LOG_SMALLEST
+
+    def __init__(self, alpha: float, beta: float) -> None:
+        self.a, self.b = alpha, beta
+
+    def log_tails(self, x: Array) -> tuple[Array, Array]:
+        p, q = special.betainc(self.a, self.b, x), special.betaincc(self.a, self.b, x)
+        return normal.from_smaller(np.log(p), np.log(q))
+
+    def quantile(self, log_p: Array, log_q: Array) -> Array:
+        upper = 1 - _beta_quantile(self.b, self.a, log_q)
+        upper = np.where(upper < 0.5, special.betainccinv(self.a, self.b, np.exp(log_q)), upper)
+        return np.where(log_p < log_q, _beta_quantile(self.a, self.b, log_p), upper)
+
+    def log_pdf(self, x: Array) -> Array:
+        kernel = special.xlogy(self.a - 1, x) + special.xlog1py(self.b - 1, -x)
+        return np.asarray(kernel - special.betaln(self.a, self.b))
+
+    def closed_moments(self) -> Moments:
+        a, b, n = self.a, self.b, self.a + self.b
+        skewness = 2 * (b - a) * math.sqrt((n + 1) / (a * b)) / (n + 2)
+        excess = 6 * ((a - b) ** 2 * (n + 1) - a * b * (n + 2)) / (a * b * (n + 2) * (n + 3))
+        return Moments(a / n, math.sqrt(a * b / (n + 1)) / n, skewness, 3 + excess)
+
+
+class StudentT(Distribution):
+    log_floor = normal.LOG_SMALLEST
+
+    def __init__(self, freedom: float) -> None:
+        self.freedom = freedom
+
+    def log_tails(self, x: Array) -> tuple[Array, Array]:
+        return normal.both_tails(np.log(special.stdtr(self.freedom, -np.abs(x))), x < 0)
+
+    def quantile(self, log_p: Array, log_q: Array) -> Array:
+        # ν/(ν + x²) is a beta variable. It and its complement each keep their own digits.
+        log_both = np.minimum(np.minimum(log_p, log_q) + math.log(2), 0)
+        share = _beta_quantile(self.freedom / 2, 0.5, log_both)
+        rest = special.betainccinv(0.5, self.freedom / 2, np.exp(log_both))
+        size = np.sqrt(self.freedom * np.where(share < 0.5, 1 - share, rest) / share)
+        return np.where(log_p < log_q, -size, size)
+
+    def log_pdf(self, x: Array) -> Array:
+        nu = self.freedom
+        norm = math.log(nu) / 2 + float(special.betaln(nu / 2, 0.5))
+        return -(nu + 1) / 2 * np.log1p(x * x / nu) - norm
+
+    def closed_moments(self) -> Moments:
+        nu = self.freedom
+        d1, d2, d3, d4 = (nu - k if nu > k else math.nan for k in (1, 2, 3, 4))
+        return Moments(0 * d1, (nu / d2) ** 0.5, 0 * d3, 3 + 6 / d4)

@@ -1,0 +1,121 @@
+"""The marginal of a known distribution: x = F⁻¹(Φ(z))."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from momrel.errors import CaseError
+from momrel.numerics import Array, normal
+from momrel.transform import quadrature
+from momrel.transform.distributions.base import Distribution
+from momrel.transform.distributions.elementary import Lognormal, Normal
+from momrel.transform.interpolation import Interpolant
+from momrel.transform.marginal import Marginal, Series
+from momrel.transform.polynomial import Polynomial
+
+_NEGLIGIBLE = 1e-14  # share of the variance
+
+
+def exact(distribution: Distribution) -> Marginal:
+    if isinstance(distribution, Normal):
+        return Polynomial(distribution.moments, (0, 1))
+    return (
+        _Exponentiated(distribution)
+        if isinstance(distribution, Lognormal)
+        else _Exact(distribution)
+    )
+
+
+class _Exact(Marginal):
+    def __init__(self, distribution: Distribution) -> None:
+        self.distribution = distribution
+        self.moments = distribution.moments
+
+    def x(self, z: Array) -> Array:
+        return self.distribution.at(z)
+
+    @np.errstate(all="ignore")
+    def z(self, x: float) -> float:
+        low, high = self.distribution.support
+        if not low < x < high:
+            raise CaseError(f"{x:g} is outside ({low:g}, {high:g}), the range of this distribution")
+        return float(self._z(np.array(x)))
+
+    def _z(self, x: Array) -> Array:
+        return normal.quantile(*self.distribution.log_tails(x))
+
+    @np.errstate(all="ignore")
+    def _tangents(self, z: Array) -> tuple[Array, Array]:
+        """dx/dz = φ(z)/f(x). It is 0 where x has rounded to an end of its range."""
+        x = self.x(z)
+        slope = np.exp(normal.log_pdf(z) - self.distribution.log_pdf(x))
+        return x, np.where(np.isfinite(slope), slope, 0.0)
+
+    def tangent(self, z: float) -> tuple[float, float]:
+        x, slope = self._tangents(np.array([z]))
+        return float(x[0]), float(slope[0])
+
+    def bend(self, z: float) -> float:
+        """A fourth-order difference of the exact slope, which is good to about 1e-10."""
+        step = 1e-3
+        slopes = self._tangents(z + step * np.array([-2.0, -1.0, 1.0, 2.0]))[1]
+        return float(slopes @ [1, -8, 8, -1]) / (12 * step)
+
+    @cached_property
+    def _interpolant(self) -> Interpolant:
+        return Interpolant(self.x)
+
+    def overwrite(self, z: Array, scratch: Array) -> None:
+        self._interpolant.overwrite(z, scratch)
+
+    @cached_property
+    def series(self) -> Series:
+        terms, left_out = [], 1.0
+        with np.errstate(all="ignore"):
+            standard = (self.distribution.on_grid - self.moments.mean) / self.moments.std
+        for term in quadrature.hermite_coefficients(standard):
+            terms.append(term)
+            left_out -= term * term
+            if left_out < _NEGLIGIBLE:
+                break
+        return Series(np.array(terms), abs(left_out))
+
+
+class _Exponentiated(_Exact):
+    """The lognormal, for which everything has a closed form."""
+
+    def __init__(self, distribution: Lognormal) -> None:
+        super().__init__(distribution)
+        self._mean, self._std = distribution.log.mean, distribution.log.std
+        self._location = distribution.location
+
+    @np.errstate(all="ignore")
+    def x(self, z: Array) -> Array:
+        return self._location + np.exp(self._mean + self._std * z)
+
+    def _z(self, x: Array) -> Array:
+        return (np.log(x - self._location) - self._mean) / self._std
+
+    def tangent(self, z: float) -> tuple[float, float]:
+        exponent = self._mean + self._std * z
+        rise = math.exp(exponent) if exponent < 709 else math.inf
+        return self._location + rise, self._std * rise
+
+    def bend(self, z: float) -> float:
+        return self._std * self.tangent(z)[1]
+
+    def overwrite(self, z: Array, scratch: Array) -> None:
+        z *= self._std
+        z += self._mean
+        np.exp(z, z)
+        if self._location:
+            z += self._location
+
+    @cached_property
+    def series(self) -> Series:
+        variance = self._std**2
+        squares = [variance / math.expm1(variance)]
+        while len(squares) < variance or squares[-1] > _NEGLIGIBLE / 100:
+            squares.append(squares[-1] * variance / (len(squares) + 1))
+        return Series(np.sqrt(squares))

@@ -1,0 +1,117 @@
+"""Marginals of the form x = μ + σ (a + b z + c z² + …)."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from momrel.errors import CaseError
+from momrel.numerics import Array
+from momrel.numerics.roots import rising_root
+from momrel.transform.marginal import Marginal, Series
+from momrel.transform.moments import Moments
+
+
+def horner(coefficients: Sequence[Any] | Array, z: Any) -> Any:
+    """The polynomial with these coefficients, in rising powers."""
+    total = 0 * z
+    for coefficient in coefficients[::-1]:
+        total = total * z + coefficient
+    return total
+
+
+def _derivative(coefficients: Sequence[float]) -> list[float]:
+    return [k * coefficient for k, coefficient in enumerate(coefficients)][1:]
+
+
+def _expectation(coefficients: Sequence[float] | Array) -> float:
+    """E[z^k] is (k − 1)!! for even k."""
+    return sum(
+        float(c) * math.prod(range(2 * k - 1, 0, -2)) for k, c in enumerate(coefficients[::2])
+    )
+
+
+class Polynomial(Marginal):
+    def __init__(self, moments: Moments, coefficients: Sequence[float]) -> None:
+        self.moments = moments
+        self.coefficients = tuple(coefficient + 0.0 for coefficient in coefficients)
+        self._slope = _derivative(self.coefficients)
+        self._unscaled = [moments.std * coefficient for coefficient in self.coefficients]
+        self._unscaled[0] += moments.mean
+        if any(self._slope[1:]):
+            # Solving for 1/z finds the nearest folds accurately however small the top terms are.
+            inverses = [root.real for root in np.roots(self._slope).tolist() if root.imag == 0]
+            lowest, highest = min([0, *inverses]), max([0, *inverses])
+            self.monotone_range = (
+                1 / lowest if lowest else -math.inf,
+                1 / highest if highest else math.inf,
+            )
+
+    @np.errstate(all="ignore")
+    def x(self, z: Array) -> Array:
+        return np.asarray(horner(self._unscaled, z))
+
+    def z(self, x: float) -> float:
+        target = (x - self.moments.mean) / self.moments.std
+        reach = 1.0
+        while True:
+            low, high = max(self.monotone_range[0], -reach), min(self.monotone_range[1], reach)
+            if horner(self.coefficients, low) <= target <= horner(self.coefficients, high):
+                break
+            if reach > 1e30:
+                raise self._out_of_reach(x)
+            reach *= 4
+        return float(
+            rising_root(
+                lambda z: (horner(self.coefficients, z) - target, horner(self._slope, z)),
+                target,
+                low,
+                high,
+            )
+        )
+
+    def _out_of_reach(self, x: float) -> CaseError:
+        low, high = (self.tangent(z)[0] if math.isfinite(z) else z for z in self.monotone_range)
+        return CaseError(
+            f"{x:g} is outside [{low:g}, {high:g}], the range that this transform reaches"
+        )
+
+    def tangent(self, z: float) -> tuple[float, float]:
+        return horner(self._unscaled, z), self.moments.std * horner(self._slope, z)
+
+    def bend(self, z: float) -> float:
+        return float(self.moments.std * horner(_derivative(self._slope), z))
+
+    def overwrite(self, z: Array, scratch: Array) -> None:
+        constant, *middle, top = self._unscaled
+        total: Array | float = top
+        for coefficient in reversed(middle):
+            total = np.multiply(z, total, scratch)
+            total += coefficient
+        z *= total
+        z += constant
+
+    @cached_property
+    def series(self) -> Series:
+        """The k-th Hermite coefficient is the mean of the k-th derivative, over k!."""
+        terms, derivative = [], self._slope
+        for k in range(1, len(self.coefficients)):
+            terms.append(_expectation(derivative) / math.sqrt(math.factorial(k)))
+            derivative = _derivative(derivative)
+        return Series(np.array(terms))
+
+    @cached_property
+    def achieved(self) -> Moments:
+        """The polynomial's own moments."""
+        centred = np.array(self.coefficients)
+        shift = _expectation(centred)
+        centred[0] -= shift
+        square = np.convolve(centred, centred)
+        second = _expectation(square)
+        third, fourth = (_expectation(np.convolve(square, other)) for other in (centred, square))
+        mean, std = self.moments.mean, self.moments.std
+        return Moments(
+            mean + std * shift, std * second**0.5, third / second**1.5, fourth / second**2
+        )
