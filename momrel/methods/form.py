@@ -1,0 +1,125 @@
+"""FORM: β is the signed distance from the origin to the design point, and Pf = Φ(−β)."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from momrel.methods.design_points import Found, Survey
+from momrel.methods.problem import Job
+from momrel.methods.search import Point, length
+from momrel.numerics import normal
+from momrel.results import Caution, DesignPoint, FormResult, Iterate
+
+_MATTERS = 0.01  # another design point is listed if its Pf is this share of the nearest one's
+
+
+def form(job: Job) -> FormResult:
+    survey = Survey(job)
+    if not math.isnan(survey.at_origin):
+        survey.explore()
+    if not survey.found or survey.is_contradicted:
+        path = survey.paths[0].points if survey.paths else []
+        return FormResult(
+            status="failed",
+            evaluations=survey.evaluations,
+            reason=f"no design point: {_why_not(job, survey)}",
+            iterations=max(0, len(path) - 1),
+            trace=_trace(job, path),
+        )
+
+    nearest, *rest = survey.found
+    beta = _beta(nearest)
+    others = tuple(
+        DesignPoint(_beta(found), job.problem.coordinates(found.point.u))
+        for found in rest
+        if (beta**2 - _beta(found) ** 2) / 2 > math.log(_MATTERS)
+    )
+    return FormResult(
+        status="ok",
+        beta=beta,
+        pf=normal.cdf(-beta),
+        evaluations=survey.evaluations,
+        warnings=tuple(_cautions(job, survey, others)),
+        iterations=len(nearest.path) - 1,
+        design_point=job.problem.coordinates(nearest.point.u),
+        other_design_points=others,
+        trace=_trace(job, nearest.path),
+        curvatures=nearest.curvatures,
+    )
+
+
+def _beta(found: Found) -> float:
+    """The distance to the tangent plane, which is free of what is left of g at the point."""
+    return found.point.offset - float(found.point.u @ found.point.normal)
+
+
+def _trace(job: Job, path: Sequence[Point]) -> tuple[Iterate, ...] | None:
+    if not job.options.trace:
+        return None
+    return tuple(Iterate(i, p.distance, p.g, tuple(p.u.tolist())) for i, p in enumerate(path))
+
+
+def _why_not(job: Job, survey: Survey) -> str:
+    describe = job.problem.describe
+    if math.isnan(survey.at_origin):
+        return (
+            "the limit state has no value at the medians, "
+            f"{describe(np.zeros(job.problem.dimension))}; "
+            "check its roots, logarithms and powers"
+        )
+    if survey.budget_spent:
+        return (
+            f"the search needs more than {job.options.max_evaluations:,} evaluations; raise "
+            "--max-evaluations"
+        )
+    if survey.nearest_across is not None:
+        return (
+            f"the limit state changes sign within {length(survey.nearest_across):.4g} of the "
+            f"origin (it has at {describe(survey.nearest_across)}), but no search ended "
+            "on a smooth "
+            "nearest point; it may have a kink or a jump there, so use --method mcs"
+        )
+    seen = [point for path in survey.paths for point in path.points if math.isfinite(point.g)]
+    if not seen:
+        return (
+            "the limit state has no finite value at any starting point; check it for a "
+            "division by zero"
+        )
+    closest = min(seen, key=lambda point: abs(point.g))
+    side, verdict = ("above", "never fail") if survey.sign > 0 else ("below", "always fail")
+    return (
+        f"the limit state stayed {side} 0 in {len(survey.paths)} searches (closest: "
+        f"{closest.g:.4g} at {describe(closest.u)}); the structure may {verdict} with these "
+        "variables, which --method mcs can check"
+    )
+
+
+def _cautions(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterator[Caution]:
+    if survey.sign < 0:
+        yield Caution(
+            "origin-fails",
+            "the structure fails with every variable at its median, so β is negative; check that "
+            "the limit state is positive where the structure is safe",
+        )
+    if others:
+        betas = ", ".join(f"{other.beta:.3f}" for other in others)
+        yield Caution(
+            "several-design-points",
+            f"there are other design points, at β = {betas}; FORM and SORM count only the "
+            "nearest, so rely on sampling",
+        )
+    undefined = survey.nearest_undefined
+    if undefined is not None and length(undefined) < survey.found[0].point.distance:
+        yield Caution(
+            "undefined-region",
+            f"the limit state has no value at {job.problem.describe(undefined)}, which is more "
+            "likely than the design point; FORM and SORM ignore that, and sampling counts "
+            "it as failure",
+        )
+    if survey.budget_spent:
+        yield Caution(
+            "search-cut-short",
+            "FORM ran out of evaluations while looking for a nearer design point; raise "
+            "--max-evaluations",
+        )

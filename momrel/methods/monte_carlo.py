@@ -1,0 +1,161 @@
+"""Plain Monte Carlo: Pf is the share of samples that fail."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from momrel.methods import chunks
+from momrel.methods.normals import Normals
+from momrel.methods.problem import Job
+from momrel.numerics import Array, binomial, normal
+from momrel.options import DEFAULT_TARGET_COV
+from momrel.results import Caution, SamplingResult
+
+_KEPT_FAILURES = 8
+ROUGH_COV = 0.1
+
+
+class Tally(NamedTuple):
+    samples: int = 0
+    failed: int = 0  # the undefined among them
+    undefined: int = 0
+    failures: tuple[Array, ...] = ()
+    undefined_at: Array | None = None
+
+    def plus(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.samples + other.samples,
+            self.failed + other.failed,
+            self.undefined + other.undefined,
+            (self.failures + other.failures)[:_KEPT_FAILURES],
+            other.undefined_at if self.undefined_at is None else self.undefined_at,
+        )
+
+    @property
+    def cov(self) -> float:
+        return math.sqrt(1 / self.failed - 1 / self.samples) if self.failed else math.inf
+
+
+def monte_carlo(job: Job) -> SamplingResult:
+    options = job.options
+    limit = options.samples or options.max_evaluations
+    stop_at = -1.0 if options.samples else options.target_cov or DEFAULT_TARGET_COV
+    block = chunks.block_size(job.problem.dimension)
+    count = -(-limit // (block * chunks.BLOCKS_PER_CHUNK))
+    total = Tally()
+    try:
+        work = chunks.in_order(lambda: _worker(job, block, limit), count, options.workers)
+        with closing(work):
+            for tally in work:
+                total = total.plus(tally)
+                # A handful of failures says nothing, not even of the CoV.
+                if total.cov <= stop_at and total.failed >= 10:
+                    break
+                needed = total.samples * (total.cov / stop_at) ** 2 if stop_at > 0 else limit
+                job.progress(
+                    "Monte Carlo", total.samples, int(min(limit, max(needed, total.samples)))
+                )
+    except KeyboardInterrupt:
+        if not total.samples:
+            raise
+        return replace(_result(job, total), interrupted=True)
+    return _result(job, total)
+
+
+def automatic(job: Job) -> SamplingResult:
+    """The sampling method that suits the problem. So far there is one to choose from."""
+    return replace(monte_carlo(job), estimator="mcs")
+
+
+def _worker(job: Job, block: int, limit: int) -> Callable[[int], Tally]:
+    u = np.empty((job.problem.dimension, block))
+    normals, evaluate = Normals(u), job.problem.bind(u)
+
+    def run(chunk: int) -> Tally:
+        bits = chunks.stream(job.options.seed, chunk)
+        first = chunk * block * chunks.BLOCKS_PER_CHUNK
+        total = Tally()
+        for start in range(first, limit, block)[: chunks.BLOCKS_PER_CHUNK]:
+            normals.fill(bits)
+            total = total.plus(_count(evaluate()[: limit - start], u))
+        return total
+
+    return run
+
+
+def _count(g: Array, u: Array) -> Tally:
+    safe = g > 0
+    failed = len(g) - int(np.count_nonzero(safe))
+    if not failed:
+        return Tally(len(g))
+    missing = np.isnan(g)
+    undefined = int(np.count_nonzero(missing))
+    undefined_at = u[:, missing.argmax()].copy() if undefined else None
+    return Tally(len(g), failed, undefined, (u[:, safe.argmin()].copy(),), undefined_at)
+
+
+def _result(job: Job, total: Tally) -> SamplingResult:
+    samples, failed, undefined = total[:3]
+    if total.undefined_at is not None and undefined == samples:
+        return SamplingResult(
+            status="failed",
+            evaluations=samples,
+            reason="the limit state has no value at any sample, such as "
+            f"{job.problem.describe(total.undefined_at)}; check its roots, logarithms and powers",
+            seed=job.options.seed,
+            undefined=1.0,
+        )
+    mixed = 0 < failed < samples
+    interval = (
+        binomial.lower_limit(failed - undefined, samples),
+        binomial.upper_limit(failed, samples),
+    )
+    return SamplingResult(
+        status="ok" if mixed else "bound",
+        beta=normal.beta_of(failed / samples) if mixed else None,
+        pf=failed / samples,
+        evaluations=samples,
+        warnings=tuple(_cautions(job, total, interval)),
+        cov=total.cov if mixed else None,
+        ci95=interval,
+        seed=job.options.seed,
+        undefined=undefined / samples,
+        failures=total.failures,
+    )
+
+
+def _cautions(job: Job, total: Tally, interval: tuple[float, float]) -> Iterator[Caution]:
+    options, samples = job.options, total.samples
+    if total.undefined_at is not None:
+        yield Caution(
+            "undefined-samples",
+            f"the limit state has no value at {100 * total.undefined / samples:.3g}% of the "
+            f"samples ({total.undefined:,} of {samples:,}), such as "
+            f"{job.problem.describe(total.undefined_at)}; they count as failures",
+        )
+    more = "--samples" if options.samples else "--max-evaluations"
+    target = options.target_cov or (None if options.samples else DEFAULT_TARGET_COV)
+    if not total.failed:
+        yield Caution(
+            "no-failures",
+            f"none of {samples:,} samples failed, which shows only that Pf is below "
+            f"{interval[1]:.2e}; raise {more} to see further",
+        )
+    elif total.failed == samples:
+        yield Caution(
+            "all-failures",
+            f"all {samples:,} samples failed; check that the limit state is positive where the "
+            "structure is safe",
+        )
+    elif total.cov > (target or ROUGH_COV):
+        goal = target or ROUGH_COV
+        yield Caution(
+            "target-cov-not-reached" if target else "few-failures",
+            f"{total.failed:,} of {samples:,} samples failed, so the sampled Pf has a CoV of "
+            f"{total.cov:.3g}; a CoV of {goal:g} takes about "
+            f"{more} {samples * (total.cov / goal) ** 2 * 1.05:.1e}",
+        )

@@ -1,0 +1,137 @@
+"""One local search for the point of g(u) = 0 that is nearest the origin.
+
+The first step is that of Hasofer, Lind, Rackwitz and Fiessler, u ← ((∇g·u − g)/|∇g|²) ∇g. On
+its own that cycles or diverges, so each step must lower the merit ½|u|² + c|g|; and near the
+surface, BFGS updates learn its curvature. That makes it sequential quadratic programming.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from momrel.numerics import Array
+
+_MAX_ITERATIONS = 200
+_MEMORY = 20
+
+
+class Point(NamedTuple):
+    u: Array
+    g: float
+    gradient: Array
+
+    @property
+    def distance(self) -> float:
+        return length(self.u)
+
+    @property
+    def steepness(self) -> float:
+        return length(self.gradient)
+
+    @property
+    def normal(self) -> Array:
+        return self.gradient / self.steepness
+
+    @property
+    def offset(self) -> float:
+        """The distance to g = 0, to first order. Unlike g it has no units."""
+        return self.g / self.steepness
+
+    @property
+    def is_usable(self) -> bool:
+        return (
+            math.isfinite(self.g) and 0 < self.steepness < math.inf and math.isfinite(self.offset)
+        )
+
+    def is_stationary(self, off_surface: float, off_normal: float) -> bool:
+        """Whether g is 0 here and u is parallel to ∇g, within these distances."""
+        scale, normal = max(1.0, self.distance), self.normal
+        sideways = length(self.u - (self.u @ normal) * normal)
+        return abs(self.offset) <= off_surface * scale and sideways <= off_normal * scale
+
+
+class Path(NamedTuple):
+    points: list[Point]
+    converged: bool
+
+
+Evaluate = Callable[[Array], Point]
+
+
+def length(vector: Array) -> float:
+    """Unlike `numpy.linalg.norm` this cannot overflow, whatever the units of g."""
+    return math.hypot(*vector.tolist())
+
+
+@np.errstate(all="ignore")
+def search(evaluate: Evaluate, start: Array) -> Path:
+    points = [here := evaluate(start)]
+    if not here.is_usable:
+        return Path(points, False)
+    memory: list[tuple[Array, Array]] = []
+    while len(points) <= _MAX_ITERATIONS and not here.is_stationary(1e-10, 1e-7):
+        step, multiplier = _direction(here, memory)
+        there = _line_search(evaluate, here, step, multiplier)
+        if there is None:
+            if not memory:
+                break
+            memory = []
+            continue
+        moved = there.u - here.u
+        turned = moved + multiplier * (there.gradient - here.gradient) / here.steepness
+        near = max(abs(here.offset), abs(there.offset)) < 0.05 * max(1, here.distance)
+        if near and moved @ turned > 1e-3 * (moved @ moved):
+            memory = [*memory[-_MEMORY:], (moved, turned)]
+        else:
+            memory = []
+        points.append(here := there)
+    # Rounding in g may stop the search early. An error ε sideways costs only ε² in β.
+    return Path(points, here.is_stationary(1e-6, 1e-4))
+
+
+def _direction(here: Point, memory: Sequence[tuple[Array, Array]]) -> tuple[Array, float]:
+    """The step to the minimum of the local model, and its Lagrange multiplier."""
+    normal = here.normal
+    inward, across = _inverse_hessian(memory, np.array([here.u, normal]))
+    multiplier = float((here.offset - normal @ inward) / (normal @ across))
+    return -inward - multiplier * across, multiplier
+
+
+def _inverse_hessian(memory: Sequence[tuple[Array, Array]], rows: Array) -> Array:
+    """The BFGS estimate times each row, by the two-loop recursion."""
+    weights = []
+    for moved, turned in reversed(memory):
+        weights.append(rows @ moved / (moved @ turned))
+        rows = rows - np.outer(weights[-1], turned)
+    for (moved, turned), weight in zip(memory, reversed(weights), strict=True):
+        rows = rows + np.outer(weight - rows @ turned / (moved @ turned), moved)
+    return rows
+
+
+def _line_search(evaluate: Evaluate, here: Point, step: Array, multiplier: float) -> Point | None:
+    penalty = 2 * max(abs(multiplier), here.distance) / here.steepness
+    descent = float(here.u @ step) - penalty * abs(here.g)
+
+    def accepts(there: Point, share: float) -> bool:
+        moved = there.u - here.u
+        gain = float(moved @ (here.u + moved / 2)) + penalty * (abs(there.g) - abs(here.g))
+        return there.is_usable and gain <= 1e-4 * share * descent
+
+    size = length(step)
+    if not (0 < size < math.inf and descent < 0):
+        return None
+    share = min(1.0, max(4.0, here.distance) / size)
+    while share * size > 1e-12 * max(1.0, here.distance):
+        there = evaluate(here.u + share * step)
+        if accepts(there, share):
+            return there
+        # A good step along a curved surface leaves it, so try coming back before cutting the step.
+        back = (there.g - (1 - share) * here.g) / here.steepness
+        if abs(back) < share * size and accepts(
+            there := evaluate(there.u - back * here.normal), share
+        ):
+            return there
+        share /= 2
+    return None

@@ -1,0 +1,19 @@
+"""The options that shape an analysis."""
+
+from typing import NamedTuple
+
+DEFAULT_METHODS = ("form", "sorm", "auto")
+DEFAULT_TARGET_COV = 0.02
+
+
+class Options(NamedTuple):
+    methods: tuple[str, ...] | None = None  # None where the user named none
+    transform: str = "auto"
+    samples: int | None = None
+    target_cov: float | None = None
+    max_evaluations: int = 10**8  # for each method
+    seed: int = 0
+    workers: int | None = None  # None for one on each core
+    target_beta: float | None = None
+    repair: bool = False
+    trace: bool = False

@@ -1,0 +1,147 @@
+"""What methods and studies return. Field names are the keys of the JSON output."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from momrel.errors import CaseError
+from momrel.numerics import Array
+
+INTERNAL = {"json": False}  # metadata of a field that the JSON leaves out
+OPTIONAL = {"json": "unless None"}
+
+Status = Literal["ok", "unmet", "invalid", "failed", "interrupted"]
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A warning about an answer."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Estimate:
+    beta: float | None
+    pf: float | None
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """One variable at a design point."""
+
+    x: float
+    z: float
+    u: float
+    alpha: float
+    importance: float
+
+
+@dataclass(frozen=True)
+class DesignPoint:
+    beta: float
+    design_point: Mapping[str, Coordinate]
+
+
+@dataclass(frozen=True)
+class Iterate:
+    iteration: int
+    distance: float  # from the origin of normal space
+    g: float
+    u: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodResult:
+    status: Literal["ok", "bound", "failed"]
+    beta: float | None = None
+    pf: float | None = None
+    evaluations: int
+    reason: str | None = field(default=None, metadata=OPTIONAL)
+    warnings: tuple[Caution, ...] = field(default=(), metadata=INTERNAL)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FormResult(MethodResult):
+    iterations: int
+    design_point: Mapping[str, Coordinate] | None = None
+    other_design_points: tuple[DesignPoint, ...] = ()
+    trace: tuple[Iterate, ...] | None = None
+    curvatures: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SormResult(MethodResult):
+    curvatures: tuple[float, ...] | None = None
+    mean_radius: float | None = None
+    formula: str | None = None
+    estimates: Mapping[str, Estimate] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SamplingResult(MethodResult):
+    cov: float | None = None
+    ci95: tuple[float, float] | None = None
+    seed: int
+    undefined: float
+    estimator: str | None = field(default=None, metadata=OPTIONAL)
+    interrupted: bool = field(default=False, metadata=INTERNAL)
+    # A few of the points u that failed.
+    failures: tuple[Array, ...] = field(default=(), metadata=INTERNAL, compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class VariableSummary:
+    transform: str
+    mean: float | None
+    std: float | None
+    skewness: float | None
+    kurtosis: float | None
+    unit: str | None = field(default=None, metadata=OPTIONAL)
+    description: str | None = field(default=None, metadata=OPTIONAL)
+    coefficients: tuple[float, ...] | None = field(default=None, metadata=OPTIONAL)
+    monotone_range: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What every command says of a case, also of one that it refuses."""
+
+    case: str | None
+    title: str | None = None
+    status: Status
+    beta: float | None = None
+    pf: float | None = None
+    basis: str | None = None
+    warnings: tuple[Caution, ...] = ()
+    error: CaseError | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunResult(Outcome):
+    target_beta: float | None
+    variables: Mapping[str, VariableSummary]
+    results: Mapping[str, MethodResult]
+
+
+@dataclass(frozen=True)
+class Pair:
+    a: str
+    b: str
+    rho: float
+    min: float | None
+    max: float | None
+    rho_normal: float | None
+    admissible: bool
+    # Where the matrix does not hold together, this pair's ρ in a weaker one that does.
+    would_do: float | None = field(default=None, metadata=OPTIONAL)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoundsResult(Outcome):
+    variables: Mapping[str, VariableSummary]
+    pairs: Sequence[Pair]
+    common_range: tuple[float, float] | None
+    normal_matrix: Array | None = field(compare=False)
+    min_eigenvalue: float | None
