@@ -1,0 +1,77 @@
+"""The options of an analysis. A case file, the command line and Python share these readers."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from momrel.case import scalars
+from momrel.case.tree import Items, Node, Scalar, fields, from_python
+from momrel.errors import CaseError
+from momrel.methods.registry import METHODS
+from momrel.transform.registry import TRANSFORMS
+
+
+def transform_name(node: Node, what: str = "") -> str:
+    return scalars.choice(node, "transform", ["auto", *TRANSFORMS], {"nataf": "exact"})
+
+
+def _methods(node: Node, what: str) -> tuple[str, ...]:
+    items = node.items if isinstance(node, Items) else [node]
+    words = [
+        Scalar(word, item.line) for item in items for word in scalars.text(item, what).split(",")
+    ]
+    if not words:
+        raise CaseError(f"{what} is empty; name a method, or remove it", node.line)
+    return tuple(scalars.choice(word, "method", METHODS, {"monte-carlo": "mcs"}) for word in words)
+
+
+def _whole(least: int, most: int = 10**15) -> Callable[[Node, str], int]:
+    return lambda node, what: scalars.whole(scalars.number(node, what), node, what, least, most)
+
+
+def _target_cov(node: Node, what: str) -> float:
+    if not 0 < (value := scalars.number(node, what, percent=True)) < 1:
+        raise CaseError(
+            f"{what} is {value:g}; give a value between 0 and 1, such as 0.02", node.line
+        )
+    return value
+
+
+_READERS: dict[str, Callable[[Node, str], Any]] = {
+    "methods": _methods,
+    "transform": transform_name,
+    "samples": _whole(1),
+    "target_cov": _target_cov,
+    "max_evaluations": _whole(1),
+    "seed": _whole(0),
+    "workers": _whole(1, 1024),
+    "target_beta": scalars.number,
+    "repair": scalars.flag,
+    "trace": scalars.flag,
+}
+
+
+def flag_of(option: str) -> str:
+    """An option as it is written on the command line."""
+    return "--method" if option == "methods" else "--" + option.replace("_", "-")
+
+
+def read_analysis(node: Node) -> dict[str, Any]:
+    return _read(node, "analysis", str)
+
+
+def read_overrides(given: Mapping[str, object]) -> dict[str, Any]:
+    """Options from the command line or from Python. None stands for one that was not given."""
+    present = {key: value for key, value in given.items() if value is not None}
+    return _read(from_python(present), "the options", flag_of)
+
+
+def _read(node: Node, what: str, spell: Callable[[str], str]) -> dict[str, Any]:
+    given = fields(node, what, _READERS, "{methods: [form, mcs]}", {"method": "methods"})
+    options = {key: _READERS[key](value, spell(key)) for key, value in given.items()}
+    if options.get("samples", 0) > options.get("max_evaluations", float("inf")):
+        raise CaseError(
+            f"{spell('samples')} is {options['samples']:,}, more than {spell('max_evaluations')} "
+            "allows; keep one of the two",
+            given["samples"].line,
+        )
+    return options

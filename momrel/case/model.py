@@ -1,0 +1,41 @@
+"""A case as it was declared, checked and immutable."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from momrel.limit_state.expression import Expression
+from momrel.numerics import Array, Indices
+from momrel.transform.registry import Knowledge
+
+
+class Variable(NamedTuple):
+    name: str
+    line: int | None
+    knowledge: Knowledge
+    transform: str | None = None  # its own, which beats the case's
+    unit: str | None = None
+    description: str | None = None
+
+
+class Correlation(NamedTuple):
+    """Square arrays over the variables."""
+
+    rho: Array
+    lines: Indices  # where each coefficient was declared; 0 if nowhere
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Get one from `momrel.load`."""
+
+    path: str | None
+    title: str | None
+    variables: tuple[Variable, ...]
+    correlation: Correlation
+    limit_state: Expression | None
+    analysis: Mapping[str, Any]  # the options that the file sets
+
+    @property
+    def names(self) -> list[str]:
+        return [variable.name for variable in self.variables]

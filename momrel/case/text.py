@@ -1,0 +1,43 @@
+"""A file's bytes as text, however an editor saved them."""
+
+import codecs
+import re
+
+from momrel.errors import CaseError
+
+MAX_BYTES = 32 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_text(path: str) -> str:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise CaseError("there is no such file; check the name and the folder") from None
+    except IsADirectoryError:
+        raise CaseError("this is a folder; name the files in it, as in folder/*.yaml") from None
+    except (OSError, ValueError) as error:
+        raise CaseError(f"the file cannot be read: {getattr(error, 'strerror', error)}") from None
+    if len(data) > MAX_BYTES:
+        raise CaseError(f"the file is larger than the limit of {MAX_BYTES >> 20} MB")
+    # A no-break space looks like any other, and YAML would make it part of a key.
+    return re.sub(r"\r\n?", "\n", _decode(data)).replace("\xa0", " ").replace("\u202f", " ")
+
+
+def _decode(data: bytes) -> str:
+    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
+    if not encodings and b"\0" in data[:2]:
+        encodings = ["utf-16-le" if data[0] else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise CaseError("the file is not text in a known encoding; save it as UTF-8")

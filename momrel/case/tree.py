@@ -1,0 +1,119 @@
+"""A case's values as a tree that keeps every scalar as text, and every line number.
+
+YAML 1.1 would make `no` false, `010` eight and `2e10` a string. Here each scalar waits until
+its key says what it has to be.
+"""
+
+import os
+import re
+from collections.abc import Callable, Collection, Mapping
+from numbers import Number
+from typing import NamedTuple
+
+from momrel.errors import CaseError, quoted, suggestion
+
+MAX_DEPTH = 20
+
+
+class Scalar(NamedTuple):
+    text: str | None  # None for null, or nothing at all
+    line: int | None = None
+    glued: str = ""  # `1,5` if this is the `5` of that, which YAML has split in two
+
+
+class Items(NamedTuple):
+    items: list["Node"]
+    line: int | None = None
+
+
+class Entries(NamedTuple):
+    entries: list[tuple[Scalar, "Node"]]
+    line: int | None = None
+    merged: tuple["Entries", ...] = ()  # from `<<`
+
+
+Node = Scalar | Items | Entries
+
+
+def from_python(value: object, depth: int = 0) -> Node:
+    if depth > MAX_DEPTH:
+        raise CaseError(f"the case is nested more than {MAX_DEPTH} deep")
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return Entries([(Scalar(str(k)), from_python(v, depth + 1)) for k, v in value.items()])
+    if isinstance(value, list | tuple):
+        return Items([from_python(item, depth + 1) for item in value])
+    if value is None or isinstance(value, str | Number | os.PathLike):
+        return Scalar(None if value is None else str(value))
+    raise CaseError(f"a case holds text, numbers, lists and mappings, not {type(value).__name__}")
+
+
+def plain_key(text: str, joiner: str = "_") -> str:
+    """Letter case does not count in a key, and a space or hyphen equals an underscore."""
+    return re.sub(r"[\s_-]+", joiner, text.strip().lower())
+
+
+def named(node: Node, what: str, example: str) -> dict[str, tuple[Scalar, Node]]:
+    """A mapping whose keys are the user's own names."""
+    return _collect(node, what, example, str)
+
+
+def fields(
+    node: Node, what: str, known: Collection[str], example: str, synonyms: Mapping[str, str] = {}
+) -> dict[str, Node]:
+    """A mapping whose keys are among `known`."""
+    found = _collect(node, what, example, lambda key: synonyms.get(plain_key(key), plain_key(key)))
+    for name, (key, value) in found.items():
+        if name not in known:
+            raise CaseError(
+                f"unknown key {quoted(key.text or '')} in {what}; {_advice(name, value, known)}",
+                key.line,
+            )
+    return {name: value for name, (_, value) in found.items()}
+
+
+def _advice(name: str, value: Node, known: Collection[str]) -> str:
+    if isinstance(value, Scalar) and value.text is None:
+        if ":" in name or "=" in name:
+            return "write key: value, with a space after the colon"
+        if name.count(")") > name.count("("):
+            return "put quotes round an expression that has a comma in it"
+    return suggestion(name, known)
+
+
+def _collect(
+    node: Node, what: str, example: str, spell: Callable[[str], str]
+) -> dict[str, tuple[Scalar, Node]]:
+    if not isinstance(node, Entries):
+        raise CaseError(f"{what} must be keys with values, as in {example}", node.line)
+    found: dict[str, tuple[Scalar, Node]] = {}
+    seen = set()
+    waiting = [node]
+    while waiting:  # a mapping's own keys beat merged ones, and earlier merges beat later
+        if id(source := waiting.pop()) in seen:
+            continue
+        seen.add(id(source))
+        waiting += reversed(source.merged)
+        own: dict[str, tuple[Scalar, Node]] = {}
+        for key, value in source.entries:
+            refuse_glued(key)
+            if (name := spell(key.text or "")) in own:
+                first = f" (first on line {own[name][0].line})" if key.line else ""
+                raise CaseError(
+                    f"{quoted(name)} is given twice in {what}{first}; keep one", key.line
+                )
+            own[name] = key, value
+        found |= {name: entry for name, entry in own.items() if name not in found}
+    return found
+
+
+def refuse_glued(*nodes: Node) -> None:
+    """For where the structure does not fit: a decimal comma is then the likely cause."""
+    for node in nodes:
+        if isinstance(node, Scalar) and node.glued:
+            raise CaseError(
+                f"the comma in {quoted(node.glued)} separates two values; write numbers with a "
+                "decimal point and no commas, and put a space after a comma between values",
+                node.line,
+            )
