@@ -1,0 +1,3 @@
+from momrel.cli import main
+
+main()

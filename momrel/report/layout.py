@@ -1,0 +1,59 @@
+"""The pieces that every page of tables is made of. Text is never read as Rich markup."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from momrel.report.wording import harmless
+from momrel.results import Outcome
+
+
+def line(text: str, style: str = "") -> Text:
+    return Text(harmless(text), style)
+
+
+def heading(outcome: Outcome) -> Text:
+    if not outcome.title:
+        return line(outcome.case or "", "bold")
+    return Text.assemble(line(outcome.title, "bold"), line(f"  ({outcome.case})", "dim"))
+
+
+def warnings(outcome: Outcome) -> Iterator[RenderableType]:
+    for caution in outcome.warnings:
+        yield Text()
+        yield Text.assemble((f"Warning ({caution.code}): ", "bold yellow"), line(caution.message))
+
+
+def table(
+    title: str, headers: Sequence[str], rows: Iterable[Sequence[str | Text]]
+) -> Iterator[RenderableType]:
+    """A header that starts with '<' marks a column of words. Empty columns are dropped."""
+    cells = [[line(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
+    kept = [index for index in range(len(headers)) if any(row[index].plain for row in cells)]
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for index in kept:
+        words = headers[index].startswith("<")
+        grid.add_column(
+            line(headers[index].lstrip("<")),
+            justify="left" if words else "right",
+            overflow="fold",  # never cut a number short
+            no_wrap=not words,
+        )
+    for row in cells:
+        grid.add_row(*(row[index] for index in kept))
+    yield Text()
+    if title:
+        yield line(title, "bold")
+    yield grid
+
+
+def show(parts: Iterable[RenderableType]) -> None:
+    console = Console(markup=False, emoji=False, highlight=False)
+    console.size = max(console.width, 72), console.height
+    with console.capture() as captured:
+        for part in parts:
+            console.print(part)
+    print("\n".join(row.rstrip() for row in captured.get().splitlines()), flush=True)

@@ -1,0 +1,151 @@
+"""The tables of `momrel run`, with the answer to quote first."""
+
+from collections.abc import Iterator, Mapping
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from momrel.methods.registry import METHODS
+from momrel.numerics.normal import beta_of
+from momrel.report.layout import heading, line, table, warnings
+from momrel.report.wording import NOTHING, fixed, general, probability
+from momrel.results import (
+    Coordinate,
+    FormResult,
+    MethodResult,
+    RunResult,
+    SamplingResult,
+    SormResult,
+)
+
+_MOST_VARIABLES = 30
+
+
+def run_page(outcome: RunResult) -> Iterator[RenderableType]:
+    yield heading(outcome)
+    yield Text()
+    yield from _answer(outcome)
+    yield from warnings(outcome)
+    headers = ["<Method", "β", "Pf", "95% interval of Pf", "CoV", "Evaluations"]
+    yield from table("", headers, (_method_row(*item) for item in outcome.results.items()))
+
+    form, sorm = outcome.results.get("form"), outcome.results.get("sorm")
+    shown = list(outcome.variables)[:_MOST_VARIABLES]
+    if isinstance(form, FormResult) and (point := form.design_point):
+        leading = set(sorted(point, key=lambda name: -point[name].importance)[:_MOST_VARIABLES])
+        shown = [name for name in point if name in leading]
+        yield from _design_point("Design point", outcome, point, shown)
+        for other in form.other_design_points:
+            title = f"Another design point, at β = {fixed(other.beta)}"
+            yield from _design_point(title, outcome, other.design_point, shown)
+    yield from _variables(outcome, shown)
+    if isinstance(sorm, SormResult):
+        yield from _second_order(sorm)
+    if isinstance(form, FormResult) and form.trace:
+        rows = (
+            [str(step.iteration), fixed(step.distance, 6), general(step.g)] for step in form.trace
+        )
+        yield from table("FORM iterations", ["Step", "Distance |u|", "g"], rows)
+
+
+def _label(name: str, result: MethodResult) -> str:
+    if isinstance(result, SamplingResult) and result.estimator:
+        return METHODS[result.estimator].label
+    if isinstance(result, SormResult) and result.formula:
+        return f"SORM ({result.formula.capitalize()})"
+    return METHODS[name].label
+
+
+def _answer(outcome: RunResult) -> Iterator[Text]:
+    if outcome.basis is None:
+        yield line("No answer.", "bold red")
+        return
+    result = outcome.results[outcome.basis]
+    source = f"From {_label(outcome.basis, result)}"
+    figures = f"β = {fixed(result.beta)}    Pf = {probability(result.pf)}"
+    if isinstance(result, SamplingResult) and result.ci95:
+        low, high = result.ci95
+        source += f", {result.evaluations:,} samples, seed {result.seed}"
+        if result.status == "ok":
+            source += f"; 95% interval of β: {fixed(beta_of(high))} to {fixed(beta_of(low))}"
+        elif result.pf == 0:
+            figures = f"β > {fixed(beta_of(high))}    Pf < {probability(high)}    (a bound only)"
+        else:
+            figures = f"β < {fixed(beta_of(low))}    Pf > {probability(low)}    (a bound only)"
+    else:
+        source += ", an approximation that sampling has not confirmed"
+    yield line(figures, "bold")
+    yield line(f"{source}.")
+    if outcome.status == "interrupted":
+        yield line("Interrupted: this is the estimate so far.", "bold yellow")
+    elif outcome.status == "failed":
+        yield line("A method that was asked for has no answer.", "bold red")
+    elif outcome.target_beta is not None:
+        undecided = any(caution.code == "target-undecided" for caution in outcome.warnings)
+        verdict = (
+            "met" if outcome.status == "ok" else "NOT SHOWN to be met" if undecided else "NOT met"
+        )
+        yield line(
+            f"The target β = {outcome.target_beta:g} is {verdict}.",
+            "bold green" if outcome.status == "ok" else "bold red",
+        )
+
+
+def _method_row(name: str, result: MethodResult) -> list[str]:
+    pf = {"ok": probability(result.pf), "bound": NOTHING, "failed": "no answer"}[result.status]
+    interval = cov = ""
+    if isinstance(result, SamplingResult) and result.ci95:
+        interval = " to ".join(probability(end) if end else "0" for end in result.ci95)
+        cov = general(result.cov, 2)
+    return [_label(name, result), fixed(result.beta), pf, interval, cov, f"{result.evaluations:,}"]
+
+
+def _design_point(
+    title: str, outcome: RunResult, point: Mapping[str, Coordinate], shown: list[str]
+) -> Iterator[RenderableType]:
+    rows = (
+        [
+            name,
+            general(at.x, 6),
+            outcome.variables[name].unit or "",
+            fixed(at.z),
+            fixed(at.alpha),
+            f"{at.importance:.1%}",
+        ]
+        for name, at in ((name, point[name]) for name in shown)
+    )
+    yield from table(title, ["<Variable", "Value", "<Unit", "z", "α", "Importance"], rows)
+
+
+def _variables(outcome: RunResult, shown: list[str]) -> Iterator[RenderableType]:
+    rows = (
+        [
+            name,
+            v.transform,
+            general(v.mean, 6),
+            general(v.std),
+            fixed(v.skewness),
+            fixed(v.kurtosis),
+        ]
+        for name, v in ((name, outcome.variables[name]) for name in shown)
+    )
+    yield from table(
+        "Variables", ["<Variable", "<Transform", "Mean", "Std", "Skewness", "Kurtosis"], rows
+    )
+    if hidden := len(outcome.variables) - len(shown):
+        yield line(f"{hidden:,} more variables are in --format json.", "dim")
+
+
+def _second_order(sorm: SormResult) -> Iterator[RenderableType]:
+    if not sorm.estimates or not sorm.curvatures:
+        return
+    rows = (
+        [name.capitalize(), fixed(e.beta), probability(e.pf)] for name, e in sorm.estimates.items()
+    )
+    yield from table("SORM", ["<Formula", "β", "Pf"], rows)
+    listed = [fixed(curvature, 4) for curvature in sorm.curvatures]
+    curvatures = (
+        ", ".join(listed) if len(listed) <= 6 else f"{len(listed)} from {listed[0]} to {listed[-1]}"
+    )
+    radius = f"; mean radius {general(sorm.mean_radius, 4)}" if sorm.mean_radius else ""
+    yield line(f"Curvatures: {curvatures}{radius}.")

@@ -1,0 +1,69 @@
+"""Which result to quote, whether the results agree, and whether the answer meets a target."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from momrel.methods.monte_carlo import ROUGH_COV
+from momrel.methods.registry import METHODS
+from momrel.numerics import normal
+from momrel.results import Caution, MethodResult, SamplingResult
+
+_MATTERS = 2.0  # a ratio of two probabilities
+
+
+def _sampled(results: Mapping[str, MethodResult]) -> dict[str, SamplingResult]:
+    """Those with an interval, the most precise first."""
+    found = [(name, r) for name, r in results.items() if isinstance(r, SamplingResult) and r.ci95]
+    return dict(sorted(found, key=lambda item: item[1].cov or math.inf))
+
+
+def choose_basis(results: Mapping[str, MethodResult]) -> str | None:
+    sampled = _sampled(results)
+    precise = [name for name, r in sampled.items() if r.cov is not None and r.cov <= ROUGH_COV]
+    intervals = [r.ci95 for r in sampled.values() if r.ci95]
+
+    def stands(name: str) -> bool:
+        pf = results[name].pf if name in results and results[name].status == "ok" else None
+        return pf is not None and all(low <= pf <= high for low, high in intervals)
+
+    return next(iter([*precise, *filter(stands, ["sorm", "form", *sampled]), *sampled]), None)
+
+
+def disagreements(results: Mapping[str, MethodResult], basis: str | None) -> Iterator[Caution]:
+    if basis is None or (centre := results[basis].pf) is None:
+        return
+    quoted = results[basis]
+    low, high = (
+        quoted.ci95 if isinstance(quoted, SamplingResult) and quoted.ci95 else (centre, centre)
+    )
+    apart = [
+        f"{METHODS[name].label} gives Pf = {result.pf:.2e}"
+        for name, result in results.items()
+        if name in ("form", "sorm")
+        and result.pf is not None
+        and not low / _MATTERS <= result.pf <= high * _MATTERS
+    ]
+    if not apart:
+        return
+    if isinstance(quoted, SamplingResult):
+        verdict = f"sampling puts it between {low:.2e} and {high:.2e}; believe the sampling"
+    else:
+        verdict = (
+            f"{METHODS[basis].label} gives {centre:.2e}; the surface is far from flat, so confirm "
+            "it by sampling"
+        )
+    yield Caution("methods-disagree", f"{' and '.join(apart)}, but {verdict}")
+
+
+def meets(result: MethodResult, target_beta: float) -> tuple[bool, list[Caution]]:
+    """A sampled result meets a target only if all of its interval does."""
+    if not isinstance(result, SamplingResult) or result.ci95 is None:
+        return result.beta is not None and result.beta >= target_beta - 1e-9, []
+    highest, lowest = map(normal.beta_of, result.ci95)
+    if lowest >= target_beta or highest < target_beta:
+        return lowest >= target_beta, []
+    message = (
+        f"the target β = {target_beta:g} (Pf = {normal.cdf(-target_beta):.2e}) lies within the 95% "
+        f"interval of Pf, {result.ci95[0]:.2e} to {result.ci95[1]:.2e}; sample more to decide"
+    )
+    return False, [Caution("target-undecided", message)]

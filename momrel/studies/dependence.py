@@ -1,0 +1,129 @@
+"""From the declared correlations to a matrix in normal space, or to what stands in the way."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from momrel.case.model import Case
+from momrel.errors import CaseError, listing
+from momrel.numerics import Array, Indices
+from momrel.results import Caution
+from momrel.transform import matrix
+from momrel.transform.correlation import Pairs
+from momrel.transform.marginal import Marginal
+
+REPAIRABLE = -0.05  # the lowest eigenvalue that is repaired without being asked
+_ACCURACY = 1e-4  # of an achieved ρ
+_MOST_LISTED = 10
+
+
+def inward(low: float, high: float) -> tuple[float, float]:
+    """A range to four decimals, such that its printed ends are themselves admissible."""
+    return math.ceil(low * 1e4 - 1e-6) / 1e4, math.floor(high * 1e4 + 1e-6) / 1e4
+
+
+def toward_zero(rho: float) -> float:
+    return math.trunc(rho * 1e4) / 1e4
+
+
+class Dependence:
+    """`faults` holds the reasons, if any, why a run must refuse the correlation."""
+
+    def __init__(
+        self, case: Case, marginals: Sequence[Marginal], repair: bool, every_pair: bool = False
+    ) -> None:
+        self._names, self._marginals = case.names, marginals
+        self._declared = rho = case.correlation.rho
+        self._lines = case.correlation.lines
+        self.first, self.second = np.nonzero(np.triu((rho != 0) | every_pair, 1))
+        self.rho = rho[self.first, self.second]
+        self.solution = Pairs(marginals, self.first, self.second).solve(self.rho)
+        self.cautions = list(self._inaccuracies())
+        self.faults = [("correlation-inadmissible", fault) for fault in self._pair_faults()]
+        self.would_do: dict[tuple[int, int], float] = {}
+        self.normal_matrix: Array | None = None
+        self.min_eigenvalue: float | None = None
+        if not self.faults:
+            self._assemble(repair)
+
+    def _pair(self, index: int) -> str:
+        return f"{self._names[self.first[index]]} and {self._names[self.second[index]]}"
+
+    def _pair_faults(self) -> Iterator[CaseError]:
+        for index in np.flatnonzero(np.isnan(self.solution.normal))[:_MOST_LISTED].tolist():
+            low, high = self.solution.low[index], self.solution.high[index]
+            if math.isnan(low):
+                fault = (
+                    "has no meaning, since one of them has no variance; truncate that one, or "
+                    "remove the correlation"
+                )
+            else:
+                low, high = inward(low, high)
+                fault = (
+                    f"is outside [{low:g}, {high:g}], the range that these marginals allow; give a "
+                    "value within it"
+                )
+            line = int(self._lines[self.first[index], self.second[index]])
+            yield CaseError(
+                f"correlation {self.rho[index]:g} of {self._pair(index)} {fault}", line or None
+            )
+
+    def _inaccuracies(self) -> Iterator[Caution]:
+        errors = np.nan_to_num(self.solution.error)
+        if errors.max(initial=0) > _ACCURACY:
+            yield Caution(
+                "correlation-approximate",
+                f"the correlation of {self._pair(int(errors.argmax()))} is met only to about "
+                f"{errors.max():.1g}, since a tail is very heavy or a distribution very steep",
+            )
+
+    def _assemble(self, repair: bool) -> None:
+        self.normal_matrix = normal = np.eye(len(self._names))
+        normal[self.first, self.second] = normal[self.second, self.first] = self.solution.normal
+        self.min_eigenvalue = 1.0
+        for members in list(matrix.blocks(normal)):
+            cells = np.ix_(members, members)
+            smallest = matrix.smallest_eigenvalue(normal[cells])
+            self.min_eigenvalue = min(self.min_eigenvalue, smallest)
+            if smallest < REPAIRABLE and not repair:
+                self.faults.append(
+                    ("matrix-conflict", self._conflict(members, normal[cells], smallest))
+                )
+            elif smallest < -matrix.ROUNDING:
+                normal[cells] = matrix.repaired(normal[cells])
+                self.cautions.append(self._repair(members, normal[cells], smallest))
+
+    def _achieved(self, members: Indices, block: Array) -> tuple[Indices, Indices, Array]:
+        i, j = np.triu_indices(len(members), 1)
+        first, second = members[i], members[j]
+        return first, second, Pairs(self._marginals, first, second).achieved(block[i, j])
+
+    def _conflict(self, members: Indices, block: Array, smallest: float) -> CaseError:
+        for a, b, rho in zip(
+            *(v.tolist() for v in self._achieved(members, matrix.shrunk(block))), strict=True
+        ):
+            if self._declared[a, b]:
+                self.would_do[a, b] = rho
+        culprits = members[matrix.in_conflict(block)]
+        lines = self._lines[np.ix_(culprits, culprits)]
+        unstated = (np.triu(self._declared[np.ix_(culprits, culprits)] == 0, 1)).any()
+        return CaseError(
+            f"the correlations of {listing([self._names[index] for index in culprits])} cannot "
+            f"all hold at once (the matrix in normal space has the eigenvalue {smallest:.3g}"
+            f"{', and a pair that is not given counts as 0' if unstated else ''}); weaken them to "
+            "the values that 'momrel bounds' lists, or accept a nearby matrix with --repair",
+            int(lines[lines > 0].min()) if lines.any() else None,
+        )
+
+    def _repair(self, members: Indices, block: Array, smallest: float) -> Caution:
+        first, second, achieved = self._achieved(members, block)
+        declared = self._declared[first, second]
+        worst = np.abs(achieved - declared).argmax()
+        return Caution(
+            "matrix-repaired",
+            f"the correlation matrix in normal space had the eigenvalue {smallest:.3g} and was "
+            f"repaired; the largest change is {abs(achieved[worst] - declared[worst]):.2g}, for "
+            f"{self._names[first[worst]]} and {self._names[second[worst]]}, from "
+            f"{declared[worst]:g} to {achieved[worst]:.4f}",
+        )

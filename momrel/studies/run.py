@@ -1,0 +1,108 @@
+"""`run`: β, Pf and design points."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from momrel.case.model import Case
+from momrel.errors import CaseError, listing, located
+from momrel.methods.problem import Job, Progress
+from momrel.methods.registry import METHODS, with_prerequisites
+from momrel.options import DEFAULT_METHODS, Options
+from momrel.results import Caution, FormResult, MethodResult, RunResult, SamplingResult, Status
+from momrel.studies import answer, tails
+from momrel.studies.dependence import Dependence
+from momrel.studies.marginals import Fitted, fit_marginals, summaries
+from momrel.studies.problem import CaseProblem
+from momrel.studies.settings import settle
+from momrel.transform.joint import Joint
+
+
+def run(case: Case, *, progress: Progress | None = None, **options: object) -> RunResult:
+    """Solve a case. The options are those of `analysis:`, and beat the case's own.
+
+    A wrong case raises `CaseError`. A method with no answer does not: see `status`.
+    """
+    with located(path=case.path):
+        settings = settle(case, options)
+        fitted, problem, cautions = prepare(case, settings)
+
+    results: dict[str, MethodResult] = {}
+    job = Job(problem, settings, results, progress or (lambda method, done, expected: None))
+    interrupted = False
+    for name in with_prerequisites(settings.methods or DEFAULT_METHODS):
+        results[name] = result = METHODS[name].run(job)
+        cautions += result.warnings
+        if interrupted := isinstance(result, SamplingResult) and result.interrupted:
+            break
+
+    basis = answer.choose_basis(results)
+    quoted = results[basis] if basis else None
+    cautions += answer.disagreements(results, basis)
+    cautions += _marginal_cautions(fitted, problem, settings, results)
+
+    failures = {name: r for name, r in results.items() if r.status == "failed"}
+    status: Status = "ok"
+    error = None
+    if quoted is None or failures.keys() & set(settings.methods or ()):
+        status = "failed"
+        error = CaseError("; ".join(_why(name, r) for name, r in failures.items()), path=case.path)
+    else:
+        cautions += [Caution("method-failed", _why(name, r)) for name, r in failures.items()]
+        if settings.target_beta is not None:
+            met, undecided = answer.meets(quoted, settings.target_beta)
+            status, cautions = "ok" if met else "unmet", cautions + undecided
+
+    return RunResult(
+        case=case.path,
+        title=case.title,
+        status="interrupted" if interrupted else status,
+        beta=quoted.beta if quoted else None,
+        pf=quoted.pf if quoted and quoted.status == "ok" else None,
+        basis=basis,
+        warnings=tuple(dict.fromkeys(cautions)),
+        error=error,
+        target_beta=settings.target_beta,
+        variables=summaries(fitted),
+        results=results,
+    )
+
+
+def prepare(case: Case, options: Options) -> tuple[list[Fitted], CaseProblem, list[Caution]]:
+    """The case as a problem in normal space, with the warnings that arose on the way."""
+    fitted, cautions = fit_marginals(case, options.transform)
+    if case.limit_state is None:
+        raise CaseError(
+            "the case has no limit_state; add one that is 0 or less at failure, as in "
+            "limit_state: R - S"
+        )
+    marginals = [item.marginal for item in fitted]
+    dependence = Dependence(case, marginals, options.repair)
+    for _, fault in dependence.faults:
+        raise fault
+    assert dependence.normal_matrix is not None
+    cautions += dependence.cautions
+    if unused := [name for i, name in enumerate(case.names) if i not in case.limit_state.inputs]:
+        message = (
+            f"the limit state does not use {listing(unused)}; check that nothing is missing from it"
+        )
+        cautions.append(Caution("unused-variable", message))
+    joint = Joint(marginals, dependence.normal_matrix)
+    return fitted, CaseProblem(case.names, joint, case.limit_state), cautions
+
+
+def _why(name: str, result: MethodResult) -> str:
+    return f"{METHODS[name].label} has no answer ({result.reason})"
+
+
+def _marginal_cautions(
+    fitted: Sequence[Fitted],
+    problem: CaseProblem,
+    options: Options,
+    results: Mapping[str, MethodResult],
+) -> Iterator[Caution]:
+    yield from tails.fold_cautions(fitted, problem, results)
+    form = results.get("form")
+    if form is None and any(map(tails.has_assumed_tail, fitted)):
+        # An assumed tail misleads sampling just as much, and it takes a design point to see it.
+        form = METHODS["form"].run(Job(problem, Options(seed=options.seed)))
+    if isinstance(form, FormResult) and form.design_point:
+        yield from tails.tail_cautions(fitted, form.design_point)

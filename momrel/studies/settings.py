@@ -1,0 +1,31 @@
+"""The options in force: the caller's, then the case file's, then the defaults."""
+
+from collections.abc import Mapping
+
+from momrel.case.analysis import flag_of, read_overrides
+from momrel.case.model import Case
+from momrel.errors import CaseError, listing
+from momrel.methods.registry import METHODS, with_prerequisites
+from momrel.options import DEFAULT_METHODS, Options
+
+
+def settle(case: Case, given: Mapping[str, object]) -> Options:
+    overrides = read_overrides(given)
+    from_file = dict(case.analysis)
+    # The file's fixed number of samples would defeat the caller's target or budget.
+    if "target_cov" in overrides or from_file.get("samples", 0) > overrides.get(
+        "max_evaluations", float("inf")
+    ):
+        from_file.pop("samples", None)
+    options = Options(**from_file | overrides)
+
+    running = with_prerequisites(options.methods or DEFAULT_METHODS)
+    for option, value in overrides.items():
+        users = [name for name, method in METHODS.items() if option in method.options]
+        if value and users and not set(users) & set(running):
+            raise CaseError(
+                f"{flag_of(option)} has no effect on {listing(running)}; add "
+                f"{listing(users, 'or')} "
+                "to --method, or leave the option out"
+            )
+    return options

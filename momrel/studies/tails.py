@@ -1,0 +1,103 @@
+"""Warnings for an answer that rests on a part of a marginal that nobody declared."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from momrel.numerics import Array
+from momrel.results import Caution, Coordinate, FormResult, MethodResult, SamplingResult
+from momrel.studies.marginals import Fitted
+from momrel.studies.problem import CaseProblem
+from momrel.transform.distributions.elementary import Normal
+from momrel.transform.registry import TRANSFORMS, applicable
+
+_NEAR = 0.5  # in z
+_FAR = 8.0  # a fold beyond this z holds no probability that a method could miss
+
+
+def fold_cautions(
+    fitted: Sequence[Fitted], problem: CaseProblem, results: Mapping[str, MethodResult]
+) -> Iterator[Caution]:
+    """A fold is a hard limit on x, so it can make a structure look safe."""
+    form = results.get("form")
+    point = form.design_point if isinstance(form, FormResult) else None
+    sampled = [result for result in results.values() if isinstance(result, SamplingResult)]
+    nothing_found = (form is not None and point is None) or any(s.pf == 0 for s in sampled)
+    reach = (
+        max(
+            [abs(result.beta) for result in results.values() if result.beta is not None],
+            default=0.0,
+        )
+        + _NEAR
+    )
+    seen = [np.zeros(problem.dimension), *(u for result in sampled for u in result.failures)]
+
+    for index in sorted(problem.limit_state.inputs):
+        item = fitted[index]
+        here = point[item.name] if point else None
+        for fold in filter(math.isfinite, item.marginal.monotone_range):
+            if here and (here.z - fold) * math.copysign(1, fold) > -_NEAR:
+                where = "beyond" if abs(here.z) > abs(fold) else "close to"
+                yield _fold(item, fold, f"and the design point lies {where} that limit")
+            elif nothing_found and abs(fold) < _FAR:
+                yield _fold(item, fold, "which may be why no failure was found")
+            # A design point says nothing of a variable that only another failure mode uses.
+            elif (
+                (not here or here.alpha == 0)
+                and abs(fold) < reach
+                and _shields(problem, index, fold, seen)
+            ):
+                yield _fold(item, fold, "on the side of failure")
+
+
+def _shields(problem: CaseProblem, index: int, fold: float, points: Sequence[Array]) -> bool:
+    """Whether g would fall if the variable could pass its limit, at any of these points."""
+    marginal = problem.joint.marginals[index]
+    x = problem.joint.x(np.array(points).T)
+    x[index] = marginal.tangent(fold)[0]
+    at_limit = problem.limit_state(x)
+    for _ in range(3):
+        x[index] += math.copysign(marginal.moments.std, fold)
+        if (problem.limit_state(x) < at_limit).any():
+            return True
+    return False
+
+
+def _fold(item: Fitted, fold: float, consequence: str) -> Caution:
+    unfolded = [
+        name
+        for name, marginal in applicable(item.variable.knowledge).items()
+        if min(map(abs, marginal.monotone_range)) >= _FAR
+    ]
+    advice = f"the {unfolded[0]} transform has no fold"
+    if unfolded[0] == "normal":
+        advice = (
+            "name a distribution for the exact transform, or compare with normal; "
+            "neither has a fold"
+        )
+    return Caution(
+        "near-fold",
+        f"the {item.transform} transform of {item.name} turns back at {item.name} = "
+        f"{item.marginal.tangent(fold)[0]:.5g} (z = {fold:.2f}), "
+        f"a{' lower' if fold < 0 else 'n upper'} "
+        f"limit that nobody declared, {consequence}; {advice}",
+    )
+
+
+def has_assumed_tail(item: Fitted) -> bool:
+    return TRANSFORMS[item.transform].assumes_tail and not isinstance(
+        item.variable.knowledge, Normal
+    )
+
+
+def tail_cautions(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> Iterator[Caution]:
+    for item in filter(has_assumed_tail, fitted):
+        here = point[item.name]
+        if here.importance > 0.1 and abs(here.z) > 2:
+            yield Caution(
+                "tail-assumed",
+                f"the answer rests on the tail of {item.name} (z = {here.z:.2f}, importance "
+                f"{here.importance:.0%}), whose shape the {item.transform} transform has to "
+                "assume; use its skewness and kurtosis, or a distribution",
+            )
