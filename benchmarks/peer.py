@@ -1,7 +1,7 @@
 """The collapse mechanism in OpenTURNS, as a user's script would have it.
 
-    peer.py form               prints β
-    peer.py mcs SAMPLES BLOCK  prints samples a second, timing the sampling alone
+peer.py form               prints β
+peer.py mcs SAMPLES BLOCK  prints samples a second, timing the sampling alone
 """
 
 import math

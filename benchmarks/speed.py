@@ -47,7 +47,11 @@ def sampling_speed():
         turns = [(sample(SAMPLES, "--transform", transform)[1], peer_rate(block)) for _ in range(5)]
         ours, theirs = map(median, zip(*turns, strict=True))
         figures = f"{ours / 1e6:.1f} against {theirs / 1e6:.2f} million a second"
-        yield f"Monte Carlo, {transform}", f"{ours / theirs:.1f} times: {figures}", ours >= 25 * theirs
+        yield (
+            f"Monte Carlo, {transform}",
+            f"{ours / theirs:.1f} times: {figures}",
+            ours >= 25 * theirs,
+        )
 
 
 def memory_and_workers():

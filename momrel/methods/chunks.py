@@ -3,19 +3,34 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import islice
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from momrel.methods.normals import Bits
 
 T = TypeVar("T")
-BLOCKS_PER_CHUNK = 8
+_MOST_BLOCKS = 16  # in a chunk
+
+
+class Chunk(NamedTuple):
+    """A piece of work with a random stream of its own."""
+
+    number: int
+    samples: int
 
 
 def block_size(dimension: int) -> int:
     """Samples at a time: few enough to stay in cache, and enough to keep the threads apart."""
-    return max(256, min(1 << 15, 1 << (160_000 // dimension).bit_length() - 1))
+    return max(256, min(1 << 15, 1 << (200_000 // dimension).bit_length() - 1))
+
+
+def plan(samples: int, block: int) -> Iterator[Chunk]:
+    """The first chunks are small, so that an easy target is reached without waste."""
+    number, size = 0, block
+    while samples > 0:
+        yield Chunk(number, min(size, samples))
+        number, samples, size = number + 1, samples - size, min(size + block, _MOST_BLOCKS * block)
 
 
 def stream(seed: int, chunk: int) -> Bits:
@@ -25,22 +40,22 @@ def stream(seed: int, chunk: int) -> Bits:
 
 
 def in_order(
-    make_worker: Callable[[], Callable[[int], T]], count: int, workers: int | None
+    make_worker: Callable[[], Callable[[Chunk], T]], chunks: Iterable[Chunk], workers: int | None
 ) -> Generator[T, None, None]:
-    """The results of chunks 0 to count − 1. Each thread makes one worker, with its own buffers.
+    """Each chunk's result. Each thread makes one worker, with its own buffers.
 
     Closing the generator stops the work. Only a few chunks are under way at any time.
     """
-    workers = min(workers or _cores(), count)
+    workers = workers or _cores()
     if workers == 1:
-        yield from map(make_worker(), range(count))
+        yield from map(make_worker(), chunks)
         return
 
     from concurrent.futures import ThreadPoolExecutor
 
     own = threading.local()
 
-    def work(chunk: int) -> T:
+    def work(chunk: Chunk) -> T:
         if not hasattr(own, "worker"):
             own.worker = make_worker()
         result: T = own.worker(chunk)
@@ -48,8 +63,8 @@ def in_order(
 
     pool = ThreadPoolExecutor(workers)
     try:
-        submitted = (pool.submit(work, chunk) for chunk in range(count))
-        under_way = deque(islice(submitted, 2 * workers))
+        submitted = (pool.submit(work, chunk) for chunk in chunks)
+        under_way = deque(islice(submitted, workers + 1))
         while under_way:
             yield under_way.popleft().result()
             under_way.extend(islice(submitted, 1))

@@ -45,10 +45,11 @@ def monte_carlo(job: Job) -> SamplingResult:
     limit = options.samples or options.max_evaluations
     stop_at = -1.0 if options.samples else options.target_cov or DEFAULT_TARGET_COV
     block = chunks.block_size(job.problem.dimension)
-    count = -(-limit // (block * chunks.BLOCKS_PER_CHUNK))
     total = Tally()
     try:
-        work = chunks.in_order(lambda: _worker(job, block, limit), count, options.workers)
+        work = chunks.in_order(
+            lambda: _worker(job, block), chunks.plan(limit, block), options.workers
+        )
         with closing(work):
             for tally in work:
                 total = total.plus(tally)
@@ -71,17 +72,16 @@ def automatic(job: Job) -> SamplingResult:
     return replace(monte_carlo(job), estimator="mcs")
 
 
-def _worker(job: Job, block: int, limit: int) -> Callable[[int], Tally]:
+def _worker(job: Job, block: int) -> Callable[[chunks.Chunk], Tally]:
     u = np.empty((job.problem.dimension, block))
     normals, evaluate = Normals(u), job.problem.bind(u)
 
-    def run(chunk: int) -> Tally:
-        bits = chunks.stream(job.options.seed, chunk)
-        first = chunk * block * chunks.BLOCKS_PER_CHUNK
+    def run(chunk: chunks.Chunk) -> Tally:
+        bits = chunks.stream(job.options.seed, chunk.number)
         total = Tally()
-        for start in range(first, limit, block)[: chunks.BLOCKS_PER_CHUNK]:
+        for start in range(0, chunk.samples, block):
             normals.fill(bits)
-            total = total.plus(_count(evaluate()[: limit - start], u))
+            total = total.plus(_count(evaluate()[: chunk.samples - start], u))
         return total
 
     return run
