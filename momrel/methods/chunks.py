@@ -22,7 +22,7 @@ class Chunk(NamedTuple):
 
 def block_size(dimension: int) -> int:
     """Samples at a time: few enough to stay in cache, and enough to keep the threads apart."""
-    return max(256, min(1 << 15, 1 << (200_000 // dimension).bit_length() - 1))
+    return max(256, min(1 << 15, 1 << (300_000 // dimension).bit_length() - 1))
 
 
 def plan(samples: int, block: int) -> Iterator[Chunk]:

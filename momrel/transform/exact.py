@@ -1,7 +1,9 @@
 """The marginal of a known distribution: x = F⁻¹(Φ(z))."""
 
 import math
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -66,8 +68,13 @@ class _Exact(Marginal):
     def _interpolant(self) -> Interpolant:
         return Interpolant(self.x)
 
-    def overwrite(self, z: Array, scratch: Array) -> None:
-        self._interpolant.overwrite(z, scratch)
+    @classmethod
+    def kernel(cls, marginals: Sequence[Self], z: Array) -> Callable[[], None]:
+        def overwrite() -> None:
+            for marginal, row in zip(marginals, z, strict=True):
+                marginal._interpolant.overwrite(row)
+
+        return overwrite
 
     @cached_property
     def series(self) -> Series:
@@ -105,12 +112,21 @@ class _Exponentiated(_Exact):
     def bend(self, z: float) -> float:
         return self._std * self.tangent(z)[1]
 
-    def overwrite(self, z: Array, scratch: Array) -> None:
-        z *= self._std
-        z += self._mean
-        np.exp(z, z)
-        if self._location:
-            z += self._location
+    @classmethod
+    def kernel(cls, marginals: Sequence[Self], z: Array) -> Callable[[], None]:
+        std, mean, location = np.array([(m._std, m._mean, m._location) for m in marginals]).T[
+            :, :, None
+        ]
+        shifted = location.any()
+
+        def overwrite() -> None:
+            np.multiply(z, std, z)
+            np.add(z, mean, z)
+            np.exp(z, z)
+            if shifted:
+                np.add(z, location, z)
+
+        return overwrite
 
     @cached_property
     def series(self) -> Series:

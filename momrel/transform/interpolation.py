@@ -33,7 +33,7 @@ class Interpolant:
             np.where(good, cubics, np.nan), ((0, 0), (1, 1)), constant_values=np.nan
         )
 
-    def overwrite(self, z: Array, scratch: Array) -> None:
+    def overwrite(self, z: Array) -> None:
         within = z * _CELLS_PER_UNIT
         within += _REACH * _CELLS_PER_UNIT + 1
         cells = within.astype(np.intp)
@@ -41,7 +41,7 @@ class Interpolant:
         x = self._cubics[0].take(cells, mode="clip")
         for coefficients in self._cubics[1:]:
             x *= within
-            x += coefficients.take(cells, out=scratch, mode="clip")
+            x += coefficients.take(cells, mode="clip")
         if (missed := np.isnan(x)).any():
             x[missed] = self._function(z[missed])
         z[:] = x

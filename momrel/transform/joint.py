@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -54,8 +55,11 @@ class Joint:
 
     def bind(self, u: Array, x: Array) -> Callable[[], None]:
         """A function that fills the buffer `x` from the buffer `u`, for one thread's samples."""
-        scratch = np.empty(u.shape[1])
-        rows = list(zip(self.marginals, x, strict=True))
+        kernels, start = [], 0
+        for _, group in groupby(self.marginals, type):
+            alike = list(group)
+            kernels.append(alike[0].kernel(alike, x[start : start + len(alike)]))
+            start += len(alike)
 
         def fill() -> None:
             if self._correlated:
@@ -63,7 +67,7 @@ class Joint:
             else:
                 np.copyto(x, u)
             with np.errstate(all="ignore"):
-                for marginal, row in rows:
-                    marginal.overwrite(row, scratch)
+                for overwrite in kernels:
+                    overwrite()
 
         return fill

@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
 
 from momrel.numerics import Array
 from momrel.transform.moments import Moments
@@ -34,9 +35,13 @@ class Marginal(ABC):
     def bend(self, z: float) -> float:
         """d²x/dz²."""
 
+    @classmethod
     @abstractmethod
-    def overwrite(self, z: Array, scratch: Array) -> None:
-        """Turn a block of samples from z into x, in place and as fast as possible."""
+    def kernel(cls, marginals: Sequence[Self], z: Array) -> Callable[[], None]:
+        """A function that turns the buffer `z`, with a row for each marginal, into x in place.
+
+        It takes many marginals because threads run well only on few and long array calls.
+        """
 
     @property
     @abstractmethod

@@ -1,9 +1,10 @@
 """Marginals of the form x = μ + σ (a + b z + c z² + …)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from itertools import zip_longest
+from typing import Any, Self
 
 import numpy as np
 
@@ -84,14 +85,21 @@ class Polynomial(Marginal):
     def bend(self, z: float) -> float:
         return float(self.moments.std * horner(_derivative(self._slope), z))
 
-    def overwrite(self, z: Array, scratch: Array) -> None:
-        constant, *middle, top = self._unscaled
-        total: Array | float = top
-        for coefficient in reversed(middle):
-            total = np.multiply(z, total, scratch)
-            total += coefficient
-        z *= total
-        z += constant
+    @classmethod
+    def kernel(cls, marginals: Sequence[Self], z: Array) -> Callable[[], None]:
+        columns = zip_longest(*(marginal._unscaled for marginal in marginals), fillvalue=0.0)
+        constant, *middle, top = np.array(list(columns))[:, :, None]
+        scratch = np.empty_like(z)
+
+        def overwrite() -> None:
+            total = top
+            for coefficient in reversed(middle):
+                total = np.multiply(z, total, scratch)
+                total += coefficient
+            np.multiply(z, total, z)
+            np.add(z, constant, z)
+
+        return overwrite
 
     @cached_property
     def series(self) -> Series:
