@@ -122,6 +122,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> CaseError:
     number = min(mark.line, len(lines) - 1) if mark else 0
     if "\t" in lines[number]:
         advice = "use spaces, not tabs"
+    elif "nesting" in (error.problem or ""):
+        advice = "the brackets are nested too deep, so check that they close"
     elif "flow" in context:
         advice = "close each bracket, and put a comma between entries"
     elif "quoted" in context:

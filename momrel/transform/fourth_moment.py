@@ -10,6 +10,7 @@ Of the several roots, the one wanted is joined to the normal, b = 1 and c = d = 
 is followed from there, along a straight line in (α3, α4).
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -17,27 +18,38 @@ import numpy as np
 from momrel.errors import CaseError
 from momrel.numerics import Array
 
+_NORMAL = (0.0, 3.0)
+_HEAVY = 46.0  # a kurtosis that a cubic can have with any skewness up to 5
+
 
 @lru_cache(maxsize=1024)
 def fourth_moment(skewness: float, kurtosis: float) -> tuple[float, ...]:
-    root = np.array([1.0, 0.0, 0.0])
-    done, step = 0.0, min(1.0, 2 / (1 + abs(skewness) + abs(kurtosis - 3)))
-    while done < 1 and step > 1e-9 and root[0] > 0:
-        ahead = min(1.0, done + step)
-        found = _newton(root, ahead * skewness, ahead * (kurtosis - 3))
-        if found is None:
-            step /= 2
-        else:
-            root, done, step = found, ahead, 1.5 * step
-    if done < 1 or root[0] <= 0:
-        limit = (
-            f"its kurtosis must be above about {1.85 + 1.6 * skewness**2:.3g}"
-            if root[0] > 0
-            else "the tails are too heavy"
-        )
+    root, reached = _follow([(skewness, kurtosis)])
+    if reached != (skewness, kurtosis):
+        limit = "the tails are too heavy"
+        if kurtosis < _HEAVY:  # come down from above, to see where the root ends
+            end = _follow([(skewness, _HEAVY), (skewness, kurtosis)])[1]
+            limit = f"the least is {end[1]:.4g}" if end[0] == skewness else "it is too skewed"
         raise CaseError(f"no cubic has skewness {skewness:g} and kurtosis {kurtosis:g} ({limit})")
     b, c, d = root.tolist()
     return -c, b, c, d
+
+
+def _follow(corners: list[tuple[float, float]]) -> tuple[Array, tuple[float, float]]:
+    """Follow the root along straight lines in (α3, α4): the last one with b > 0, and where."""
+    root, here = np.array([1.0, 0.0, 0.0]), _NORMAL
+    for goal in corners:
+        step = 2.0
+        while here != goal:
+            share = step / math.dist(here, goal)
+            ahead = here[0] + share * (goal[0] - here[0]), here[1] + share * (goal[1] - here[1])
+            ahead = goal if share >= 1 else ahead
+            found = _newton(root, ahead[0], ahead[1] - 3)
+            if found is not None and found[0] > 0:
+                root, here, step = found, ahead, 1.5 * step
+            elif (step := step / 2) < 1e-7:
+                return root, here
+    return root, here
 
 
 def _newton(start: Array, skewness: float, excess: float) -> Array | None:

@@ -170,7 +170,7 @@ FAMILIES: dict[str, list[Declaration]] = {
     "weibull": _bounded_below(lambda shape: Power(1 / shape), lambda cov: Power.with_cov(cov, 1)),
     "frechet": _bounded_below(lambda shape: Power(-1 / shape), lambda cov: Power.with_cov(cov, -1)),
     "gamma": _bounded_below(
-        lambda shape: _special().Gamma(shape), lambda cov: _special().Gamma(cov**-2)
+        lambda shape: _special().gamma(shape), lambda cov: _special().gamma(cov**-2)
     ),
     "gev": _free_shape(Gev),
     "generalized-pareto": _free_shape(GeneralizedPareto),
