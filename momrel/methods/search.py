@@ -14,6 +14,7 @@ import numpy as np
 from momrel.numerics import Array
 
 _MAX_ITERATIONS = 200
+_MOST_CRAWLS = 5  # steps that the line search cuts to almost nothing
 _MEMORY = 20
 
 
@@ -71,7 +72,12 @@ def search(evaluate: Evaluate, start: Array) -> Path:
     if not here.is_usable:
         return Path(points, False)
     memory: list[tuple[Array, Array]] = []
-    while len(points) <= _MAX_ITERATIONS and not here.is_stationary(1e-10, 1e-7):
+    crawls = 0
+    while (
+        len(points) <= _MAX_ITERATIONS
+        and crawls < _MOST_CRAWLS
+        and not here.is_stationary(1e-10, 1e-7)
+    ):
         step, multiplier = _direction(here, memory)
         there = _line_search(evaluate, here, step, multiplier)
         if there is None:
@@ -80,6 +86,7 @@ def search(evaluate: Evaluate, start: Array) -> Path:
             memory = []
             continue
         moved = there.u - here.u
+        crawls += length(moved) < 1e-3 * min(1.0, length(step))
         turned = moved + multiplier * (there.gradient - here.gradient) / here.steepness
         near = max(abs(here.offset), abs(there.offset)) < 0.05 * max(1, here.distance)
         if near and moved @ turned > 1e-3 * (moved @ moved):

@@ -80,6 +80,8 @@ def _log_tail(beta: float) -> float:
 
 def _hazard(beta: float) -> float:
     """φ(β)/P."""
+    if beta > 1e3:  # the two logarithms cancel
+        return beta + 1 / beta
     return math.exp(float(normal.log_pdf(np.array(beta))) - _log_tail(beta))
 
 

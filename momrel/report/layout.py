@@ -17,8 +17,9 @@ def line(text: str, style: str = "") -> Text:
 
 def heading(outcome: Outcome) -> Text:
     if not outcome.title:
-        return line(outcome.case or "", "bold")
-    return Text.assemble(line(outcome.title, "bold"), line(f"  ({outcome.case})", "dim"))
+        return Text.assemble(line(outcome.case or "", "bold"), no_wrap=True)
+    path = line(f"  ({outcome.case})", "dim")
+    return Text.assemble(line(outcome.title, "bold"), path, no_wrap=True)
 
 
 def warnings(outcome: Outcome) -> Iterator[RenderableType]:
@@ -55,5 +56,5 @@ def show(parts: Iterable[RenderableType]) -> None:
     console.size = max(console.width, 72), console.height
     with console.capture() as captured:
         for part in parts:
-            console.print(part)
+            console.print(part, soft_wrap=getattr(part, "no_wrap", False))
     print("\n".join(row.rstrip() for row in captured.get().splitlines()), flush=True)

@@ -21,6 +21,8 @@ _WEIGHTS = np.exp(normal.log_pdf(NODES)) * _STEP
 def moments(x: Array) -> Moments:
     """From the values at `NODES`. A moment whose integral has not settled is NaN."""
     known = np.isfinite(x)
+    if not known[np.abs(NODES) <= 3].all():
+        return Moments(math.nan, math.nan, math.nan, math.nan)
     x, weights = x[known], _WEIGHTS[known]
     centre = float(x[np.argmax(weights)])
     scale = float(np.abs(x - centre) @ weights)
