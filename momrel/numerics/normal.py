@@ -52,7 +52,7 @@ def both_tails(log_tail: Array, is_lower: Mask) -> tuple[Array, Array]:
 def log_tails(z: Array) -> tuple[Array, Array]:
     """log Φ(z) and log Φ(−z)."""
     with np.errstate(all="ignore"):
-        tail = np.log(0.5 * _each(math.erfc, np.abs(z) / math.sqrt(2)))
+        tail = np.log(0.5 * each(math.erfc, np.abs(z) / math.sqrt(2)))
     far = (tail < LOG_SMALLEST) & np.isfinite(z)
     if far.any():
         from scipy.special import log_ndtr
@@ -65,7 +65,7 @@ def quantile(log_p: Array, log_q: Array) -> Array:
     """The z whose tails these are."""
     tail = np.minimum(log_p, log_q)
     near = tail >= LOG_SMALLEST
-    z = _each(_quantile, np.where(near, np.exp(tail), 0.5))
+    z = each(_quantile, np.where(near, np.exp(tail), 0.5))
     if not near.all():
         from scipy.special import ndtri_exp
 
@@ -73,6 +73,7 @@ def quantile(log_p: Array, log_q: Array) -> Array:
     return np.where(log_p < log_q, z, -z)
 
 
-def _each(function: Callable[[float], float], values: Array) -> Array:
+def each(function: Callable[[float], float], values: Array) -> Array:
+    """A function of `math` on an array."""
     flat = np.ravel(values).tolist()
     return np.fromiter(map(function, flat), float, len(flat)).reshape(np.shape(values))

@@ -37,9 +37,13 @@ class _Exact(Marginal):
     def x(self, z: Array) -> Array:
         return self.distribution.at(z)
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        return float(self.distribution.support[0]), float(self.distribution.support[1])
+
     @np.errstate(all="ignore")
     def z(self, x: float) -> float:
-        low, high = self.distribution.support
+        low, high = self.limits
         if not low < x < high:
             raise CaseError(f"{x:g} is outside ({low:g}, {high:g}), the range of this distribution")
         return float(self._z(np.array(x)))
@@ -94,12 +98,8 @@ class _Exponentiated(_Exact):
 
     def __init__(self, distribution: Lognormal) -> None:
         super().__init__(distribution)
-        self._mean, self._std = distribution.log.mean, distribution.log.std
-        self._location = distribution.location
-
-    @np.errstate(all="ignore")
-    def x(self, z: Array) -> Array:
-        return self._location + np.exp(self._mean + self._std * z)
+        self._mean, self._std = float(distribution.log.mean), float(distribution.log.std)
+        self._location = float(distribution.location)
 
     def _z(self, x: Array) -> Array:
         return (np.log(x - self._location) - self._mean) / self._std

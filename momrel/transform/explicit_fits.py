@@ -26,16 +26,21 @@ def zhao_lu(skewness: float, kurtosis: float) -> tuple[float, ...]:
             f"{kurtosis:g}"
         )
     k = (math.sqrt(max(radicand, 0)) - 2) / 36
-    if k >= 1 / 3:
-        raise CaseError(f"kurtosis {kurtosis:g} is too high for the cubic to rise at z = 0")
     c = skewness / (6 + 36 * k)
     return -c, (1 - 3 * k) / (1 + c * c - k * k), c, k / (1 + c * c + 12 * k * k)
 
 
-def zhao_lu_doubt(skewness: float, kurtosis: float) -> str:
-    if abs(skewness) <= 2 and kurtosis <= 12:
-        return ""
-    return (
-        f"zhao-lu was fitted for |skewness| up to 2 and kurtosis up to 12, and has {skewness:.4g} "
-        f"and {kurtosis:.4g} here; fourth-moment matches the moments exactly"
-    )
+def winterstein(skewness: float, kurtosis: float) -> tuple[float, ...]:
+    """Winterstein (1988): a Hermite cubic with nearly these moments."""
+    if kurtosis < 7 / 3:
+        raise CaseError(f"it needs a kurtosis of 2.334 or more, not {kurtosis:g}")
+    r = math.sqrt(max(0.0, 1 + 1.5 * (kurtosis - 3)))
+    h3, h4 = skewness / (4 + 2 * r), (r - 1) / 18
+    k = (1 + 2 * h3**2 + 6 * h4**2) ** -0.5
+    return -k * h3, k * (1 - 3 * h4), k * h3, k * h4
+
+
+def fisher_cornish(skewness: float, kurtosis: float) -> tuple[float, ...]:
+    """The first terms of the expansion about the normal."""
+    c, d = skewness / 6, (kurtosis - 3) / 24
+    return -c, 1 - 3 * d, c, d

@@ -13,10 +13,9 @@ is followed from there, along a straight line in (α3, α4).
 import math
 from functools import lru_cache
 
-import numpy as np
-
 from momrel.errors import CaseError
-from momrel.numerics import Array
+
+Triple = tuple[float, float, float]
 
 _NORMAL = (0.0, 3.0)
 _HEAVY = 46.0  # a kurtosis that a cubic can have with any skewness up to 5
@@ -31,13 +30,13 @@ def fourth_moment(skewness: float, kurtosis: float) -> tuple[float, ...]:
             end = _follow([(skewness, _HEAVY), (skewness, kurtosis)])[1]
             limit = f"the least is {end[1]:.4g}" if end[0] == skewness else "it is too skewed"
         raise CaseError(f"no cubic has skewness {skewness:g} and kurtosis {kurtosis:g} ({limit})")
-    b, c, d = root.tolist()
+    b, c, d = root
     return -c, b, c, d
 
 
-def _follow(corners: list[tuple[float, float]]) -> tuple[Array, tuple[float, float]]:
+def _follow(corners: list[tuple[float, float]]) -> tuple[Triple, tuple[float, float]]:
     """Follow the root along straight lines in (α3, α4): the last one with b > 0, and where."""
-    root, here = np.array([1.0, 0.0, 0.0]), _NORMAL
+    root, here = (1.0, 0.0, 0.0), _NORMAL
     for goal in corners:
         step = 2.0
         while here != goal:
@@ -52,11 +51,11 @@ def _follow(corners: list[tuple[float, float]]) -> tuple[Array, tuple[float, flo
     return root, here
 
 
-def _newton(start: Array, skewness: float, excess: float) -> Array | None:
+def _newton(start: Triple, skewness: float, excess: float) -> Triple | None:
     """The root near `start`; None unless Newton's steps are short and stay on this sheet."""
     root, longest = start, 0.2
     for _ in range(12):
-        b, c, d = root.tolist()
+        b, c, d = root
         skew = b * b + 24 * b * d + 105 * d * d + 2
         mixed = 1 + b * b + 28 * b * d
         tail = 12 + 48 * b * d + 141 * c * c + 225 * d * d
@@ -74,13 +73,26 @@ def _newton(start: Array, skewness: float, excess: float) -> Array | None:
                 b + 28 * b * c * c + 2 * d * tail + d * d * (48 * b + 450 * d),
             ],
         ]
-        if np.linalg.det(jacobian) <= 0:
+        if (step := _solve(jacobian, residual)) is None:
             return None
-        step = np.linalg.solve(jacobian, residual)
-        root, length = root - step, float(np.abs(step).max())
+        root, length = (b - step[0], c - step[1], d - step[2]), max(map(abs, step))
         if length < 1e-12:
             return root
         if length > longest:
             return None
         longest = 0.7 * length
     return None
+
+
+def _solve(rows: list[list[float]], right: list[float]) -> Triple | None:
+    """Cramer's rule, which at this size is ten times as quick as NumPy. None unless det > 0."""
+    (a, b, c), (d, e, f), (g, h, i) = rows
+    r, s, t = right
+    ei, fg, dh = e * i - f * h, f * g - d * i, d * h - e * g
+    if (det := a * ei + b * fg + c * dh) <= 0:
+        return None
+    return (
+        (r * ei + s * (c * h - b * i) + t * (b * f - c * e)) / det,
+        (r * fg + s * (a * i - c * g) + t * (c * d - a * f)) / det,
+        (r * dh + s * (b * g - a * h) + t * (a * e - b * d)) / det,
+    )

@@ -1,60 +1,143 @@
-"""The joint map: z = L u, then x_i = x_i(z_i)."""
+"""The joint map: z = L u, then x_i = x_i(z_i), or x_i(z_i | earlier x) if it is conditional."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
+from momrel.errors import CaseError, located
 from momrel.numerics import Array
+from momrel.transform.exact import exact
+from momrel.transform.knowledge import Conditional
 from momrel.transform.marginal import Marginal
-from momrel.transform.matrix import cholesky
+from momrel.transform.mixing import Cholesky, Mixing
+
+# A conditional variable's derivatives are sixth-order central differences in z.
+_OFFSETS = 0.01 * np.array([-3, -2, -1, 1, 2, 3])
+_STENCIL = np.array([-1, 9, -45, 45, -9, 1]) / 0.6
+
+
+class Tangent(NamedTuple):
+    """x at one point, and dx/dz: a diagonal, but for a full row for each conditional variable."""
+
+    x: Array
+    diagonal: Array
+    rows: Mapping[int, Array]
+
+    def pull_back(self, by_x: Array) -> Array:
+        """Derivatives by x, along the last axis, as derivatives by z."""
+        by_z = by_x * self.diagonal
+        for index, row in self.rows.items():
+            by_z += by_x[..., index, None] * row
+        return by_z
 
 
 class Joint:
     """Points are vectors, or the columns of a matrix with one row for each variable."""
 
-    def __init__(self, marginals: Sequence[Marginal], normal_matrix: Array) -> None:
-        self.marginals = marginals
-        self.factor = cholesky(normal_matrix)
-        self._correlated = np.count_nonzero(normal_matrix) > len(marginals)
+    def __init__(
+        self,
+        marginals: Sequence[Marginal],
+        normal_matrix: Array,
+        conditionals: Mapping[int, Conditional] = {},
+    ) -> None:
+        self.marginals, self.conditionals, self.normal_matrix = (
+            marginals,
+            conditionals,
+            normal_matrix,
+        )
+        self.cholesky = Cholesky(normal_matrix)
+        self._involved = sorted(self.with_parents(conditionals))
 
-    def z(self, u: Array) -> Array:
-        return self.factor @ u if self._correlated else u
+    def with_parents(self, indices: Iterable[int]) -> set[int]:
+        """These variables, and all on which they are conditional."""
+        found = set(indices)
+        for index in sorted(self.conditionals, reverse=True):
+            if index in found:
+                found |= self.conditionals[index].parents
+        return found
 
-    def x(self, u: Array) -> Array:
-        return np.array([m.x(z) for m, z in zip(self.marginals, self.z(u), strict=True)])
+    def z(self, u: Array, mixing: Mixing | None = None) -> Array:
+        z = np.empty((len(self.marginals), *u.shape[1:]))
+        (mixing or self.cholesky).mix(u, z)
+        return z
 
-    def u(self, x: Sequence[float]) -> Array:
-        """The inverse of `x`. A variable that earlier ones determine has u = 0."""
-        return self._decorrelate([m.z(value) for m, value in zip(self.marginals, x, strict=True)])
+    def x(self, z: Array) -> Array:
+        x = np.array([m.x(row) for m, row in zip(self.marginals, z, strict=True)])
+        self._condition(x)
+        return x
 
-    def image_of_means(self) -> Array:
-        """A variable with no mean stands at its median."""
-        means = ((m, m.moments.mean) for m in self.marginals)
-        return self._decorrelate([m.z(mean) if math.isfinite(mean) else 0.0 for m, mean in means])
+    @np.errstate(all="ignore")
+    def _condition(self, x: Array) -> None:
+        """The rows of the conditional variables still hold their z."""
+        for index, conditional in self.conditionals.items():
+            x[index] = conditional.given(x).at(x[index])
 
-    def _decorrelate(self, z: Sequence[float]) -> Array:
-        u = np.zeros(len(z))
-        for i, row in enumerate(self.factor):
-            if row[i]:
-                u[i] = (z[i] - row @ u) / row[i]
+    @np.errstate(all="ignore")
+    def inverse(self, x: Array, names: Sequence[str]) -> Array:
+        """u at one point; a `CaseError` if no u leads there."""
+        z = np.empty(len(x))
+        for index, marginal in enumerate(self.marginals):
+            with located(about=names[index]):
+                conditional = self.conditionals.get(index)
+                z[index] = (exact(conditional.given(x)) if conditional else marginal).z(
+                    float(x[index])
+                )
+        u = self.cholesky.unmix(z)
+        if (missed := ~(np.abs(self.z(u) - z) < 1e-6)).any():
+            raise CaseError(
+                f"{names[int(missed.argmax())]} cannot have this value, given the variables before "
+                "it"
+            )
         return u
 
-    def tangent(self, u: Array) -> tuple[Array, Array]:
-        """x and dx/dz at one point."""
-        pairs = zip(self.marginals, self.z(u).tolist(), strict=True)
-        x, slope = np.array([m.tangent(z) for m, z in pairs]).T
-        return x, slope
-
-    def bend(self, u: Array) -> Array:
-        """d²x/dz² at one point."""
-        return np.array(
-            [m.bend(z) for m, z in zip(self.marginals, self.z(u).tolist(), strict=True)]
+    def image_of_means(self) -> Array:
+        """A variable with no mean of its own stands at its median."""
+        means = ((m, m.moments.mean) for m in self.marginals)
+        return self.cholesky.unmix(
+            np.array([m.z(mean) if math.isfinite(mean) else 0.0 for m, mean in means])
         )
 
-    def bind(self, u: Array, x: Array) -> Callable[[], None]:
+    @np.errstate(all="ignore")
+    def tangent(self, z: Array) -> Tangent:
+        x, diagonal = np.array(
+            [m.tangent(at) for m, at in zip(self.marginals, z.tolist(), strict=True)]
+        ).T
+        if not self.conditionals:
+            return Tangent(x, diagonal, {})
+        values = self.x(np.column_stack([z, *self._around(z)]))
+        slopes = np.zeros((len(z), len(z)))
+        slopes[:, self._involved] = values[:, 1:].reshape(len(z), -1, len(_STENCIL)) @ _STENCIL
+        diagonal[list(self.conditionals)] = 0
+        return Tangent(
+            values[:, 0], diagonal, {index: slopes[index] for index in self.conditionals}
+        )
+
+    def _around(self, z: Array) -> list[Array]:
+        axes = np.eye(len(z))[self._involved]
+        return [z + offset * axis for axis in axes for offset in _OFFSETS]
+
+    @np.errstate(all="ignore")
+    def bending(self, z: Array, weights: Array) -> Array:
+        """Σ weights_k ∂²x_k/∂z∂z at one point."""
+        total = np.diag(
+            weights * [m.bend(at) for m, at in zip(self.marginals, z.tolist(), strict=True)]
+        )
+        if self.conditionals:
+            slopes = np.array(
+                [
+                    sum(weights[k] * row for k, row in self.tangent(at).rows.items())
+                    for at in self._around(z)
+                ]
+            )
+            total[self._involved] += _STENCIL @ slopes.reshape(-1, len(_STENCIL), len(z))
+        return (total + total.T) / 2
+
+    def bind(self, u: Array, x: Array, mixing: Mixing | None = None) -> Callable[[], None]:
         """A function that fills the buffer `x` from the buffer `u`, for one thread's samples."""
+        mix = (mixing or self.cholesky).mix
         kernels, start = [], 0
         for _, group in groupby(self.marginals, type):
             alike = list(group)
@@ -62,12 +145,10 @@ class Joint:
             start += len(alike)
 
         def fill() -> None:
-            if self._correlated:
-                np.matmul(self.factor, u, x)
-            else:
-                np.copyto(x, u)
+            mix(u, x)
             with np.errstate(all="ignore"):
                 for overwrite in kernels:
                     overwrite()
+            self._condition(x)
 
         return fill

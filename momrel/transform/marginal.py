@@ -45,4 +45,14 @@ class Marginal(ABC):
 
     @property
     @abstractmethod
+    def limits(self) -> tuple[float, float]:
+        """The range of x on the rising branch."""
+
+    @property
+    def achieved(self) -> Moments:
+        """The moments that x(z) really has."""
+        return self.moments
+
+    @property
+    @abstractmethod
     def series(self) -> Series: ...

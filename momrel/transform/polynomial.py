@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import zip_longest
 from typing import Any, Self
 
@@ -35,12 +35,23 @@ def _expectation(coefficients: Sequence[float] | Array) -> float:
 
 
 class Polynomial(Marginal):
-    def __init__(self, moments: Moments, coefficients: Sequence[float]) -> None:
-        self.moments = moments
+    def __init__(
+        self,
+        moments: Moments,
+        coefficients: Sequence[float],
+        *,
+        l_moments: tuple[float, ...] | None = None,
+        hermite: tuple[float, ...] | None = None,
+    ) -> None:
+        """`l_moments` or `hermite` records what it was fitted to, where that is not the moments."""
+        if not coefficients[1] > 0:
+            raise CaseError("its tails are too heavy for the polynomial to rise at z = 0")
+        self.moments, self.l_moments, self.hermite = moments, l_moments, hermite
         self.coefficients = tuple(coefficient + 0.0 for coefficient in coefficients)
         self._slope = _derivative(self.coefficients)
         self._unscaled = [moments.std * coefficient for coefficient in self.coefficients]
         self._unscaled[0] += moments.mean
+        self._rise = _derivative(self._unscaled)
         if any(self._slope[1:]):
             # Solving for 1/z finds the nearest folds accurately however small the top terms are.
             inverses = [root.real for root in np.roots(self._slope).tolist() if root.imag == 0]
@@ -73,17 +84,22 @@ class Polynomial(Marginal):
             )
         )
 
-    def _out_of_reach(self, x: float) -> CaseError:
+    @property
+    def limits(self) -> tuple[float, float]:
         low, high = (self.tangent(z)[0] if math.isfinite(z) else z for z in self.monotone_range)
+        return low, high
+
+    def _out_of_reach(self, x: float) -> CaseError:
+        low, high = self.limits
         return CaseError(
             f"{x:g} is outside [{low:g}, {high:g}], the range that this transform reaches"
         )
 
     def tangent(self, z: float) -> tuple[float, float]:
-        return horner(self._unscaled, z), self.moments.std * horner(self._slope, z)
+        return horner(self._unscaled, z), horner(self._rise, z)
 
     def bend(self, z: float) -> float:
-        return float(self.moments.std * horner(_derivative(self._slope), z))
+        return float(horner(_derivative(self._rise), z))
 
     @classmethod
     def kernel(cls, marginals: Sequence[Self], z: Array) -> Callable[[], None]:
@@ -112,14 +128,17 @@ class Polynomial(Marginal):
 
     @cached_property
     def achieved(self) -> Moments:
-        """The polynomial's own moments."""
-        centred = np.array(self.coefficients)
-        shift = _expectation(centred)
-        centred[0] -= shift
-        square = np.convolve(centred, centred)
-        second = _expectation(square)
-        third, fourth = (_expectation(np.convolve(square, other)) for other in (centred, square))
-        mean, std = self.moments.mean, self.moments.std
+        z, weights = _gauss_hermite(2 * len(self.coefficients))
+        values = horner(self.coefficients, z)
+        shift = float(values @ weights)
+        second, third, fourth = (float((values - shift) ** k @ weights) for k in (2, 3, 4))
+        mean, std = self.moments[:2]
         return Moments(
             mean + std * shift, std * second**0.5, third / second**1.5, fourth / second**2
         )
+
+
+@cache
+def _gauss_hermite(points: int) -> tuple[Array, Array]:
+    z, weights = np.polynomial.hermite_e.hermegauss(points)
+    return z, weights / weights.sum()

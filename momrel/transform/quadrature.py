@@ -37,6 +37,14 @@ def moments(x: Array) -> Moments:
     return Moments(mean, scale * second**0.5, third / second**1.5, fourth / second**2)
 
 
+def l_moments(x: Array, mean: float) -> tuple[float, ...]:
+    """λ_r = E[x P(2Φ(z) − 1)], with P the Legendre polynomial of degree r − 1."""
+    s = normal.each(math.erf, NODES / math.sqrt(2))
+    weighted = np.where(np.isfinite(x), x - mean, 0.0) * _WEIGHTS
+    legendre = np.array([s, (3 * s * s - 1) / 2, s * (5 * s * s - 3) / 2])
+    return mean, *(legendre @ weighted).tolist()
+
+
 def hermite_coefficients(x: Array) -> Iterator[float]:
     """E[x He_k(z)]/√k! for k = 1, 2, …, from the values at `NODES`."""
     root = np.sqrt(_WEIGHTS)

@@ -17,6 +17,11 @@ MARGINALS = [
     marginal_of(distribution="gumbel", mean=1, std=2),
     marginal_of(distribution="beta", alpha=0.7, beta=2),
     marginal_of(distribution="normal", mean=0, std=1, truncate=[-1, 2], maximum_of=3),
+    marginal_of(l_moments=[1, 2, 0.2]),
+    marginal_of(l_moments=[1, 2, 0.2, 0.4], std=3.9),
+    marginal_of(mean=1, std=2, skewness=0.5, kurtosis=2.2),
+    marginal_of(mean=1, std=2, skewness=0.5, kurtosis=4, transform="winterstein"),
+    marginal_of(distribution="gumbel", mean=1, std=2, transform="hermite", order=6),
 ]
 
 
@@ -93,7 +98,9 @@ def test_the_joint_map_returns_and_its_samples_have_the_declared_correlation():
     )
     joint = Joint(MARGINALS, normal)
     point = np.linspace(-1, 1, size)
-    assert joint.u(joint.x(point[:, None])[:, 0]) == pytest.approx(point)
+    assert joint.inverse(joint.x(joint.z(point[:, None]))[:, 0], [""] * size) == pytest.approx(
+        point
+    )
 
     u = np.random.default_rng(0).standard_normal((size, 400_000))
     x = np.empty_like(u)

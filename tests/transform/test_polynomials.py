@@ -42,8 +42,8 @@ def test_the_root_is_the_one_joined_to_the_normal():
 
 @pytest.mark.parametrize(("skewness", "kurtosis"), [(0, 1.8), (2, 7), (0, 47), (20, 5000)])
 def test_moments_that_no_cubic_has(skewness, kurtosis):
-    with pytest.raises(CaseError, match=r"no cubic has.*give it transform: .*normal"):
-        marginal_of(mean=0, std=1, skewness=skewness, kurtosis=kurtosis)
+    with pytest.raises(CaseError, match=r"no cubic has.*give it transform: pearson"):
+        marginal_of(mean=0, std=1, skewness=skewness, kurtosis=kurtosis, transform="fourth-moment")
 
 
 @pytest.mark.parametrize(

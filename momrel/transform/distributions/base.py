@@ -2,20 +2,38 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from momrel.errors import CaseError
 from momrel.numerics import Array, normal
 from momrel.transform import quadrature
 from momrel.transform.moments import Moments
 
+# A float; or, for a conditional variable, an array with one value for each sample.
+Parameter = Any
+
+
+def require(holds: Parameter, value: Parameter, fault: Callable[[], str]) -> Parameter:
+    """The value where it is valid. Elsewhere a single one is an error, and a sample has NaN."""
+    if np.ndim(holds):
+        return np.where(holds, value, np.nan)
+    if not holds:
+        raise CaseError(fault())
+    return value
+
 
 class Distribution(ABC):
-    """A continuous distribution. Its callers silence NumPy's floating-point warnings."""
+    """A continuous distribution. Its callers silence NumPy's floating-point warnings.
 
-    support: tuple[float, float] = (-math.inf, math.inf)
-    log_floor = -math.inf  # the logarithm of the smallest tail that it can resolve
+    With arrays as parameters it offers `log_tails`, `quantile` and `mean_and_std` alone.
+    """
+
+    support: tuple[Parameter, Parameter] = (-math.inf, math.inf)
+    log_floor: Parameter = -math.inf  # the logarithm of the smallest tail that it can resolve
 
     @abstractmethod
     def log_tails(self, x: Array) -> tuple[Array, Array]:
@@ -32,6 +50,9 @@ class Distribution(ABC):
         """The moments, where a formula gives them accurately."""
         return None
 
+    def mean_and_std(self) -> tuple[Parameter, Parameter]:
+        return self.moments[:2]
+
     @np.errstate(all="ignore")
     def at(self, z: Array) -> Array:
         """F⁻¹(Φ(z))."""
@@ -43,13 +64,19 @@ class Distribution(ABC):
 
     @cached_property
     def moments(self) -> Moments:
-        return self.closed_moments() or quadrature.moments(self.on_grid)
+        with np.errstate(all="ignore"):
+            moments = self.closed_moments() or quadrature.moments(self.on_grid)
+        return Moments._make(None if value is None else float(value) for value in moments)
+
+    @cached_property
+    def l_moments(self) -> tuple[float, ...]:
+        return quadrature.l_moments(self.on_grid, self.moments.mean)
 
 
 class Scaled(Distribution):
     """location + scale × a standard variable."""
 
-    def __init__(self, standard: Distribution, location: float, scale: float) -> None:
+    def __init__(self, standard: Distribution, location: Parameter, scale: Parameter) -> None:
         self.standard, self.location, self.scale = standard, location, scale
         low, high = standard.support
         self.support = (location + scale * low, location + scale * high)

@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import NamedTuple
 
-from momrel.errors import CaseError
-from momrel.transform.distributions.base import Distribution, Scaled
+import numpy as np
+
+from momrel.transform.distributions.base import Distribution, Parameter, Scaled, require
 from momrel.transform.distributions.elementary import (
     Laplace,
     Logistic,
@@ -36,43 +37,48 @@ def _special() -> ModuleType:
     return special
 
 
-def _positive(name: str, value: float) -> float:
-    if not value > 0:
-        raise CaseError(f"{name} is {value:g}; give a value above 0")
-    return value
+def positive(name: str, value: Parameter) -> Parameter:
+    return require(value > 0, value, lambda: f"{name} is {value:g}; give a value above 0")
 
 
-def _above(mean: float, location: float) -> float:
-    if not mean > location:
-        raise CaseError(
+def _above(mean: Parameter, location: Parameter) -> Parameter:
+    return require(
+        mean > location,
+        mean - location,
+        lambda: (
             f"this distribution starts at {location:g}, so it cannot have the mean {mean:g}; "
             "give a 'location' below the mean, or choose another distribution"
-        )
-    return mean - location
+        ),
+    )
 
 
-def _placed(standard: Distribution, location: float, scale: float) -> Distribution:
-    return Scaled(standard, location, _positive("scale", scale))
+def _width(lower: Parameter, upper: Parameter) -> Parameter:
+    return require(
+        lower < upper,
+        upper - lower,
+        lambda: f"lower is {lower:g} and upper is {upper:g}; lower must be the smaller",
+    )
 
 
-def _matched(standard: Distribution, mean: float, std: float) -> Distribution:
-    if not math.isfinite(standard.moments.std):
-        raise CaseError(
-            "with this shape the distribution has no standard deviation; give 'location' and "
-            "'scale' in place of the mean and std"
-        )
-    scale = std / standard.moments.std
-    return Scaled(standard, mean - scale * standard.moments.mean, scale)
+def _placed(standard: Distribution, location: Parameter, scale: Parameter) -> Distribution:
+    return Scaled(standard, location, positive("scale", scale))
 
 
-def _spanning(standard: Distribution, lower: float, upper: float) -> Distribution:
+def _matched(standard: Distribution, mean: Parameter, std: Parameter) -> Distribution:
+    centre, spread = standard.mean_and_std()
+    scale = std / require(
+        np.isfinite(spread),
+        spread,
+        lambda: (
+            "with this shape the distribution has no standard deviation; give 'location' "
+            "and 'scale' in place of the mean and std"
+        ),
+    )
+    return Scaled(standard, mean - scale * centre, scale)
+
+
+def _spanning(standard: Distribution, lower: Parameter, upper: Parameter) -> Distribution:
     return Scaled(standard, lower, _width(lower, upper))
-
-
-def _width(lower: float, upper: float) -> float:
-    if not lower < upper:
-        raise CaseError(f"lower is {lower:g} and upper is {upper:g}; lower must be the smaller")
-    return upper - lower
 
 
 def _by_moments(standard: Distribution) -> Declaration:
@@ -86,7 +92,7 @@ def _fixed_shape(standard: Distribution) -> list[Declaration]:
     ]
 
 
-def _own_shape(standard: Callable[[float], Distribution]) -> Declaration:
+def _own_shape(standard: Callable[[Parameter], Distribution]) -> Declaration:
     return _by(
         "shape scale",
         lambda shape, scale, location: _placed(standard(shape), location, scale),
@@ -94,7 +100,7 @@ def _own_shape(standard: Callable[[float], Distribution]) -> Declaration:
     )
 
 
-def _free_shape(standard: Callable[[float], Distribution]) -> list[Declaration]:
+def _free_shape(standard: Callable[[Parameter], Distribution]) -> list[Declaration]:
     """The mean and std set the location and scale."""
     return [
         _by("mean std shape", lambda mean, std, shape: _matched(standard(shape), mean, std)),
@@ -103,44 +109,60 @@ def _free_shape(standard: Callable[[float], Distribution]) -> list[Declaration]:
 
 
 def _bounded_below(
-    standard: Callable[[float], Distribution], with_cov: Callable[[float], Distribution]
+    standard: Callable[[Parameter], Distribution], with_cov: Callable[[Parameter], Distribution]
 ) -> list[Declaration]:
     """The mean and std set the shape and scale."""
 
-    def fitted(mean: float, std: float, location: float) -> Distribution:
+    def fitted(mean: Parameter, std: Parameter, location: Parameter) -> Distribution:
         shaped = with_cov(std / _above(mean, location))
-        return Scaled(shaped, location, (mean - location) / shaped.moments.mean)
+        return Scaled(shaped, location, (mean - location) / shaped.mean_and_std()[0])
 
     return [
         _by("mean std", fitted, location=0),
-        _own_shape(lambda shape: standard(_positive("shape", shape))),
+        _own_shape(lambda shape: standard(positive("shape", shape))),
     ]
 
 
-def _lognormal(mean: float, std: float, location: float) -> Distribution:
-    variance = math.log1p((std / _above(mean, location)) ** 2)
-    return Lognormal(math.log(mean - location) - variance / 2, math.sqrt(variance), location)
+def _lognormal(mean: Parameter, std: Parameter, location: Parameter) -> Distribution:
+    variance = np.log1p((std / _above(mean, location)) ** 2)
+    variance = require(
+        variance > 0,
+        variance,
+        lambda: "its mean is too large beside its std to compute with; check both",
+    )
+    return Lognormal(np.log(mean - location) - variance / 2, np.sqrt(variance), location)
 
 
-def _triangular(lower: float, mode: float, upper: float) -> Distribution:
-    if not 0 <= (peak := (mode - lower) / _width(lower, upper)) <= 1:
-        raise CaseError(f"mode is {mode:g}; give a value from {lower:g} to {upper:g}")
+def _triangular(lower: Parameter, mode: Parameter, upper: Parameter) -> Distribution:
+    peak = (mode - lower) / _width(lower, upper)
+    peak = require(
+        (peak >= 0) & (peak <= 1),
+        peak,
+        lambda: f"mode is {mode:g}; give a value from {lower:g} to {upper:g}",
+    )
     return _spanning(Triangular(peak), lower, upper)
 
 
-def _beta(alpha: float, beta: float, lower: float, upper: float) -> Distribution:
-    standard = _special().Beta(_positive("alpha", alpha), _positive("beta", beta))
+def _beta(alpha: Parameter, beta: Parameter, lower: Parameter, upper: Parameter) -> Distribution:
+    standard = _special().Beta(positive("alpha", alpha), positive("beta", beta))
     return _spanning(standard, lower, upper)
 
 
-def _beta_by_moments(mean: float, std: float, lower: float, upper: float) -> Distribution:
-    if not 0 < (share := (mean - lower) / _width(lower, upper)) < 1:
-        raise CaseError(f"mean is {mean:g}; give a value between {lower:g} and {upper:g}")
-    if not std < (largest := math.sqrt((mean - lower) * (upper - mean))):
-        raise CaseError(
-            f"std is {std:g}; with this mean and these limits it must be below {largest:g}"
-        )
-    total = (largest / std) ** 2 - 1
+def _beta_by_moments(
+    mean: Parameter, std: Parameter, lower: Parameter, upper: Parameter
+) -> Distribution:
+    share = (mean - lower) / _width(lower, upper)
+    share = require(
+        (share > 0) & (share < 1),
+        share,
+        lambda: f"mean is {mean:g}; give a value between {lower:g} and {upper:g}",
+    )
+    largest = np.sqrt((mean - lower) * (upper - mean))
+    total = require(
+        std < largest,
+        (largest / std) ** 2 - 1,
+        lambda: f"std is {std:g}; with this mean and these limits it must be below {largest:g}",
+    )
     return _beta(share * total, (1 - share) * total, lower, upper)
 
 
@@ -154,7 +176,7 @@ FAMILIES: dict[str, list[Declaration]] = {
         _by(
             "log_mean log_std",
             lambda log_mean, log_std, location: Lognormal(
-                log_mean, _positive("log_std", log_std), location
+                log_mean, positive("log_std", log_std), location
             ),
             location=0,
         ),
@@ -174,7 +196,7 @@ FAMILIES: dict[str, list[Declaration]] = {
     ),
     "gev": _free_shape(Gev),
     "generalized-pareto": _free_shape(GeneralizedPareto),
-    "student-t": _free_shape(lambda shape: _special().StudentT(_positive("shape", shape))),
+    "student-t": _free_shape(lambda shape: _special().StudentT(positive("shape", shape))),
     "exponential": [
         _by(
             "mean",
@@ -184,7 +206,7 @@ FAMILIES: dict[str, list[Declaration]] = {
         _by_moments(_EXPONENTIAL),
         _by(
             "rate",
-            lambda rate, location: Scaled(_EXPONENTIAL, location, 1 / _positive("rate", rate)),
+            lambda rate, location: Scaled(_EXPONENTIAL, location, 1 / positive("rate", rate)),
             location=0,
         ),
     ],

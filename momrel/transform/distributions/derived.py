@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from momrel.errors import CaseError
 from momrel.numerics import Array, normal
-from momrel.transform.distributions.base import Distribution
+from momrel.transform.distributions.base import Distribution, Parameter, require
 from momrel.transform.distributions.extreme import exponential_tails, log_exponential
 
 Tails = tuple[Array, Array]
@@ -21,29 +20,40 @@ def _log_between(low: Tails, high: Tails) -> Array:
     return np.where(larger == -np.inf, larger, difference)
 
 
+def _tails_at(
+    parent: Distribution, x: Parameter, cut: Parameter, uncut: tuple[float, float]
+) -> Tails:
+    log_p, log_q = parent.log_tails(np.asarray(x)) if np.any(cut) else uncut
+    return np.where(cut, log_p, uncut[0]), np.where(cut, log_q, uncut[1])
+
+
 class Truncated(Distribution):
     @np.errstate(all="ignore")
-    def __init__(self, parent: Distribution, lower: float, upper: float) -> None:
+    def __init__(self, parent: Distribution, lower: Parameter, upper: Parameter) -> None:
         self.parent = parent
-        self.support = low, high = max(lower, parent.support[0]), min(upper, parent.support[1])
-        if not low < high:
-            raise CaseError(
-                f"truncate [{lower:g}, {upper:g}] keeps nothing of a distribution that lies in "
-                f"[{parent.support[0]:g}, {parent.support[1]:g}]; move the limits"
-            )
-        nothing, everything = np.array(-np.inf), np.array(0.0)
-        cut_low, cut_high = low > parent.support[0], high < parent.support[1]
-        self._low = parent.log_tails(np.array(low)) if cut_low else (nothing, everything)
-        self._high = parent.log_tails(np.array(high)) if cut_high else (everything, nothing)
-        self._log_kept = float(_log_between(self._low, self._high))
-        self.log_floor = parent.log_floor - self._log_kept
+        least, most = parent.support
+        self.support = low, high = np.maximum(lower, least), np.minimum(upper, most)
+        self._low = _tails_at(parent, low, low > least, (-np.inf, 0.0))
+        self._high = _tails_at(parent, high, high < most, (0.0, -np.inf))
+        kept = require(
+            low < high,
+            _log_between(self._low, self._high),
+            lambda: (
+                f"truncate [{lower:g}, {upper:g}] keeps nothing of a distribution that lies "
+                f"in [{least:g}, {most:g}]; move the limits"
+            ),
+        )
+        self.log_floor = parent.log_floor - kept
         # What is kept must be resolved, both as a tail and as a difference of two tails.
-        nearest = float(min(self._high[0], self._low[1]))
-        if not (self.log_floor < -15 and self._log_kept > max(-1e6, nearest - 20)):
-            raise CaseError(
-                f"truncate [{lower:g}, {upper:g}] keeps too small a part of the distribution to "
-                "compute with; check the limits and their units"
-            )
+        nearest = np.minimum(self._high[0], self._low[1])
+        self._log_kept: Array = require(
+            (self.log_floor < -15) & (kept > np.maximum(-1e6, nearest - 20)),
+            kept,
+            lambda: (
+                f"truncate [{lower:g}, {upper:g}] keeps too small a part of the distribution "
+                "to compute with; check the limits and their units"
+            ),
+        )
 
     def log_tails(self, x: Array) -> Tails:
         here = self.parent.log_tails(x)
@@ -66,19 +76,19 @@ class Truncated(Distribution):
 class Maximum(Distribution):
     """F^count. As −log F is an exponential variable, the count only rescales that."""
 
-    def __init__(self, parent: Distribution, count: int) -> None:
+    def __init__(self, parent: Distribution, count: Parameter) -> None:
         self.parent, self.count = parent, count
         self.support = parent.support
 
     @staticmethod
-    def _raised(tails: Tails, log_power: float) -> Tails:
+    def _raised(tails: Tails, log_power: Parameter) -> Tails:
         return exponential_tails(log_exponential(tails[1], tails[0]) + log_power)[::-1]
 
     def log_tails(self, x: Array) -> Tails:
-        return self._raised(self.parent.log_tails(x), math.log(self.count))
+        return self._raised(self.parent.log_tails(x), np.log(self.count))
 
     def quantile(self, log_p: Array, log_q: Array) -> Array:
-        return self.parent.quantile(*self._raised((log_p, log_q), -math.log(self.count)))
+        return self.parent.quantile(*self._raised((log_p, log_q), -np.log(self.count)))
 
     def log_pdf(self, x: Array) -> Array:
         others = (self.count - 1) * self.parent.log_tails(x)[0]

@@ -5,15 +5,18 @@ import math
 import numpy as np
 
 from momrel.numerics import Array, Mask, normal
-from momrel.transform.distributions.base import Distribution
+from momrel.transform.distributions.base import Distribution, Parameter
 from momrel.transform.moments import Moments
 
 _LOG_TWO = math.log(2)
 
 
 class Normal(Distribution):
-    def __init__(self, mean: float, std: float) -> None:
+    def __init__(self, mean: Parameter, std: Parameter) -> None:
         self.mean, self.std = mean, std
+
+    def at(self, z: Array) -> Array:
+        return self.mean + self.std * z
 
     def log_tails(self, x: Array) -> tuple[Array, Array]:
         return normal.log_tails((x - self.mean) / self.std)
@@ -29,9 +32,13 @@ class Normal(Distribution):
 
 
 class Lognormal(Distribution):
-    def __init__(self, log_mean: float, log_std: float, location: float = 0.0) -> None:
+    def __init__(self, log_mean: Parameter, log_std: Parameter, location: Parameter) -> None:
         self.log, self.location = Normal(log_mean, log_std), location
         self.support = (location, math.inf)
+
+    @np.errstate(all="ignore")
+    def at(self, z: Array) -> Array:
+        return self.location + np.exp(self.log.at(z))
 
     def log_tails(self, x: Array) -> tuple[Array, Array]:
         return self.log.log_tails(np.log(x - self.location))
@@ -98,7 +105,7 @@ class Uniform(Distribution):
 class Triangular(Distribution):
     support = (0.0, 1.0)
 
-    def __init__(self, mode: float) -> None:
+    def __init__(self, mode: Parameter) -> None:
         self.mode = mode
 
     def _rising(self, x: Array) -> Mask:

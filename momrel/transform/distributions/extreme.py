@@ -6,7 +6,7 @@ import numpy as np
 
 from momrel.numerics import Array, normal
 from momrel.numerics.roots import rising_root
-from momrel.transform.distributions.base import Distribution
+from momrel.transform.distributions.base import Distribution, Parameter
 from momrel.transform.moments import Moments
 
 _GUMBEL = Moments(np.euler_gamma, math.pi / math.sqrt(6), 1.1395470994046487, 5.4)
@@ -29,36 +29,43 @@ class Power(Distribution):
 
     support = (0.0, math.inf)
 
-    def __init__(self, power: float) -> None:
+    def __init__(self, power: Parameter) -> None:
         self.power = power
 
     @classmethod
-    def with_cov(cls, cov: float, sign: int) -> "Power":
+    def with_cov(cls, cov: Parameter, sign: int) -> "Power":
         """The Weibull (sign 1) or Fréchet (sign −1) variable with this std / mean."""
 
         def excess(size: Array) -> tuple[Array, Array]:
-            here, beside = (_log_spread(sign * float(size) * f) for f in (1, 1 - 1e-6))
-            return np.array(here - math.log1p(cov**2)), (here - beside) / (1e-6 * size)
+            here, beside = _log_spread(sign * size), _log_spread(sign * size * (1 - 1e-6))
+            gap = here - np.log1p(cov**2)
+            return np.where(np.abs(gap) < 1e-10 * here, 0.0, gap), (here - beside) / (1e-6 * size)
 
-        return cls(sign * float(rising_root(excess, cov / 2, 0.0, 40 if sign > 0 else 0.5 - 1e-15)))
+        size = rising_root(excess, cov / 2, 0.0, 40 if sign > 0 else 0.5 - 1e-15)
+        return cls(sign * size[()])
 
     def log_tails(self, x: Array) -> tuple[Array, Array]:
-        below, above = exponential_tails(np.log(x) / self.power)
-        return (below, above) if self.power > 0 else (above, below)
+        return self._ordered(*exponential_tails(np.log(x) / self.power))
 
     def quantile(self, log_p: Array, log_q: Array) -> Array:
-        tails = (log_p, log_q) if self.power > 0 else (log_q, log_p)
-        return np.exp(self.power * log_exponential(*tails))
+        return np.exp(self.power * log_exponential(*self._ordered(log_p, log_q)))
+
+    def _ordered(self, one: Array, other: Array) -> tuple[Array, Array]:
+        """A negative power swaps the tails."""
+        return np.where(self.power > 0, one, other), np.where(self.power > 0, other, one)
 
     def log_pdf(self, x: Array) -> Array:
-        shape = 1 / self.power
-        return np.log(abs(shape) * x ** (shape - 1)) - x**shape
+        shape, log_x = 1 / self.power, np.log(x)
+        return np.log(abs(shape)) + (shape - 1) * log_x - np.exp(shape * log_x)
+
+    def mean_and_std(self) -> tuple[Parameter, Parameter]:
+        mean = np.exp(_log_gamma(1 + self.power))
+        return mean, mean * np.sqrt(np.expm1(_log_spread(self.power)))
 
     def closed_moments(self) -> Moments | None:
         if abs(self.power) < _CANCELS:
             return None
-        orders = (1 + k * self.power for k in (1, 2, 3, 4))
-        logs = [math.lgamma(order) if order > 0 else math.nan for order in orders]
+        logs = [float(_log_gamma(1 + k * self.power)) for k in (1, 2, 3, 4)]
         m2, m3, m4 = (math.expm1(logs[k - 1] - k * logs[0]) for k in (2, 3, 4))
         mean = math.exp(logs[0])
         return Moments(
@@ -66,30 +73,37 @@ class Power(Distribution):
         )
 
 
-def _log_spread(t: float) -> float:
+def _log_gamma(x: Parameter) -> Array:
+    """NaN unless x > 0, where the moment that needs it does not exist."""
+    return normal.each(math.lgamma, np.where(x > 0, x, np.nan))
+
+
+def _log_spread(t: Parameter) -> Array:
     """log(1 + cov²) of E^t; a series in ζ(2), ζ(3), … where the gamma functions cancel."""
-    if abs(t) < 1e-3:
-        return t * t * (math.pi**2 / 6 - t * (2.4041138063 - t * (3.7881313180 - t * 6.2215665309)))
-    return math.lgamma(1 + 2 * t) - 2 * math.lgamma(1 + t)
+    series = math.pi**2 / 6 - t * (2.4041138063 - t * (3.7881313180 - t * 6.2215665309))
+    return np.where(abs(t) < 1e-3, t * t * series, _log_gamma(1 + 2 * t) - 2 * _log_gamma(1 + t))
 
 
-def _stretch(y: Array, shape: float) -> Array:
-    return np.expm1(shape * y) / shape if shape else y
+def _stretch(y: Array, shape: Parameter) -> Array:
+    return np.where(shape == 0, y, np.expm1(shape * y) / shape)
 
 
-def _unstretch(x: Array, shape: float) -> Array:
-    return np.log1p(np.maximum(shape * x, -1)) / shape if shape else x
+def _unstretch(x: Array, shape: Parameter) -> Array:
+    return np.where(shape == 0, x, np.log1p(np.maximum(shape * x, -1)) / shape)
+
+
+@np.errstate(all="ignore")
+def _end(shape: Parameter, side: int) -> Parameter:
+    """The end of the support, which is finite on the side opposite to the shape's sign."""
+    return np.where(side * shape < 0, np.divide(-1, shape), side * np.inf)[()]
 
 
 class Gev(Distribution):
     """(E^−shape − 1)/shape. At shape 0 this is Gumbel's distribution of largest values."""
 
-    def __init__(self, shape: float) -> None:
+    def __init__(self, shape: Parameter) -> None:
         self.shape = shape
-        self.support = (
-            -1 / shape if shape > 0 else -math.inf,
-            -1 / shape if shape < 0 else math.inf,
-        )
+        self.support = _end(shape, -1), _end(shape, 1)
 
     def log_tails(self, x: Array) -> tuple[Array, Array]:
         return exponential_tails(-_unstretch(x, self.shape))[::-1]
@@ -100,6 +114,12 @@ class Gev(Distribution):
     def log_pdf(self, x: Array) -> Array:
         y = _unstretch(x, self.shape)
         return -(1 + self.shape) * y - np.exp(-y)
+
+    def mean_and_std(self) -> tuple[Parameter, Parameter]:
+        flat = abs(self.shape) < 1e-8
+        mean = np.expm1(_log_gamma(1 - self.shape)) / self.shape
+        std = Power(-self.shape).mean_and_std()[1] / abs(self.shape)
+        return np.where(flat, _GUMBEL.mean, mean)[()], np.where(flat, _GUMBEL.std, std)[()]
 
     def closed_moments(self) -> Moments | None:
         if self.shape == 0:
@@ -131,9 +151,9 @@ class GumbelMin(Distribution):
 class GeneralizedPareto(Distribution):
     """(exp(shape × E) − 1)/shape. At shape 0 this is E itself."""
 
-    def __init__(self, shape: float) -> None:
+    def __init__(self, shape: Parameter) -> None:
         self.shape = shape
-        self.support = (0.0, -1 / shape if shape < 0 else math.inf)
+        self.support = 0.0, _end(shape, 1)
 
     def log_tails(self, x: Array) -> tuple[Array, Array]:
         log_q = -_unstretch(x, self.shape)
@@ -145,8 +165,12 @@ class GeneralizedPareto(Distribution):
     def log_pdf(self, x: Array) -> Array:
         return -(1 + self.shape) * _unstretch(x, self.shape)
 
+    def mean_and_std(self) -> tuple[Parameter, Parameter]:
+        return self.closed_moments()[:2]
+
     def closed_moments(self) -> Moments:
         s = self.shape
-        d1, d2, d3, d4 = (1 - k * s if k * s < 1 else math.nan for k in (1, 2, 3, 4))
+        spare: list[Parameter] = [np.where(k * s < 1, 1 - k * s, np.nan)[()] for k in (1, 2, 3, 4)]
+        d1, d2, d3, d4 = spare
         kurtosis = 3 * d2 * (2 * s * s + s + 3) / (d3 * d4)
         return Moments(1 / d1, 1 / (d1 * d2**0.5), 2 * (1 + s) * d2**0.5 / d3, kurtosis)

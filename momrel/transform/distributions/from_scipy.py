@@ -10,7 +10,7 @@ import scipy.stats
 
 from momrel.errors import CaseError, listing, quoted, suggestion
 from momrel.numerics import Array, normal
-from momrel.transform.distributions.base import Distribution
+from momrel.transform.distributions.base import Distribution, Parameter
 from momrel.transform.moments import Moments
 
 _TRIAL_Z = (3, 4, 5, 5.5, 6, 6.5, 7, 8, 10, 14, 20, 28, 37)
@@ -19,7 +19,7 @@ _TRIAL_Z = (3, 4, 5, 5.5, 6, 6.5, 7, 8, 10, 14, 20, 28, 37)
 class FromScipy(Distribution):
     """Many of SciPy's quantiles lose the tails. Past the last good z, x has no value."""
 
-    def __init__(self, name: str, parameters: Mapping[str, float]) -> None:
+    def __init__(self, name: str, parameters: Mapping[str, Parameter]) -> None:
         families = {
             key: family
             for key, family in vars(scipy.stats).items()
@@ -41,12 +41,14 @@ class FromScipy(Distribution):
             raise CaseError(f"scipy.{name} needs {listing(missing)} under 'parameters'")
 
         self._frozen: Any = families[name](**parameters)
-        low, high = map(float, self._frozen.support())
+        self.support = low, high = self._frozen.support()
+        self._varies = any(map(np.ndim, parameters.values()))
+        if self._varies:
+            return
         quartiles = _quietly(self._frozen.ppf, np.array([0.25, 0.75]))
         if not (low < high and quartiles[0] < quartiles[1]):
             given = listing([f"{key} = {value:g}" for key, value in parameters.items()])
             raise CaseError(f"scipy.{name} does not allow {given}; see its page in SciPy's manual")
-        self.support = (low, high)
         self._spread = float(quartiles[1] - quartiles[0])
         self._floors = (self._find_floor(0), self._find_floor(1))
         self.log_floor = max(self._floors)
@@ -70,6 +72,13 @@ class FromScipy(Distribution):
         return normal.from_smaller(np.log(p), np.log(q))
 
     def quantile(self, log_p: Array, log_q: Array) -> Array:
+        if self._varies:  # each sample has its own floor, so keep to one that 1 − p can resolve
+            x = np.where(
+                log_p < log_q,
+                _quietly(self._frozen.ppf, np.exp(log_p)),
+                _quietly(self._frozen.isf, np.exp(log_q)),
+            )
+            return np.where(np.minimum(log_p, log_q) > -28, x, np.nan)
         x = np.full(np.shape(log_p), np.nan)
         lower = (log_p < log_q) & (log_p >= self._floors[0])
         upper = (log_p >= log_q) & (log_q >= self._floors[1])

@@ -7,7 +7,7 @@ from scipy import special
 
 from momrel.numerics import Array, normal
 from momrel.numerics.roots import rising_root
-from momrel.transform.distributions.base import Distribution
+from momrel.transform.distributions.base import Distribution, Parameter
 from momrel.transform.moments import Moments
 
 
@@ -15,7 +15,7 @@ class Gamma(Distribution):
     support = (0.0, math.inf)
     log_floor = normal.LOG_SMALLEST
 
-    def __init__(self, shape: float) -> None:
+    def __init__(self, shape: Parameter) -> None:
         self.shape = shape
 
     def log_tails(self, x: Array) -> tuple[Array, Array]:
@@ -28,6 +28,9 @@ class Gamma(Distribution):
 
     def log_pdf(self, x: Array) -> Array:
         return np.asarray(special.xlogy(self.shape - 1, x) - x - math.lgamma(self.shape))
+
+    def mean_and_std(self) -> tuple[Parameter, Parameter]:
+        return self.shape, self.shape**0.5
 
     def closed_moments(self) -> Moments:
         return Moments(self.shape, self.shape**0.5, 2 / self.shape**0.5, 3 + 6 / self.shape)
@@ -70,13 +73,15 @@ class _NarrowGamma(Gamma):
         return normal.log_pdf(z) - np.log(math.sqrt(self.shape) * self._slope(z))
 
 
-def gamma(shape: float) -> Gamma:
+def gamma(shape: Parameter) -> Gamma:
+    if np.ndim(shape):
+        return Gamma(np.where(shape < 1e6, shape, np.nan))
     return Gamma(shape) if shape < 1e5 else _NarrowGamma(shape)
 
 
-def _beta_quantile(a: float, b: float, log_p: Array) -> Array:
+def _beta_quantile(a: Parameter, b: Parameter, log_p: Array) -> Array:
     """SciPy's inverse gives up far in the tail, where the series' first term is exact."""
-    leading = np.exp((log_p + math.log(a) + special.betaln(a, b)) / a)
+    leading = np.exp((log_p + np.log(a) + special.betaln(a, b)) / a)
     return np.where(leading * (1 + b) < 1e-15, leading, special.betaincinv(a, b, np.exp(log_p)))
 
 
@@ -84,7 +89,7 @@ class Beta(Distribution):
     support = (0.0, 1.0)
     log_floor = normal.LOG_SMALLEST
 
-    def __init__(self, alpha: float, beta: float) -> None:
+    def __init__(self, alpha: Parameter, beta: Parameter) -> None:
         self.a, self.b = alpha, beta
 
     def log_tails(self, x: Array) -> tuple[Array, Array]:
@@ -110,7 +115,7 @@ class Beta(Distribution):
 class StudentT(Distribution):
     log_floor = normal.LOG_SMALLEST
 
-    def __init__(self, freedom: float) -> None:
+    def __init__(self, freedom: Parameter) -> None:
         self.freedom = freedom
 
     def log_tails(self, x: Array) -> tuple[Array, Array]:
@@ -129,7 +134,11 @@ class StudentT(Distribution):
         norm = math.log(nu) / 2 + float(special.betaln(nu / 2, 0.5))
         return -(nu + 1) / 2 * np.log1p(x * x / nu) - norm
 
+    def mean_and_std(self) -> tuple[Parameter, Parameter]:
+        return self.closed_moments()[:2]
+
     def closed_moments(self) -> Moments:
         nu = self.freedom
-        d1, d2, d3, d4 = (nu - k if nu > k else math.nan for k in (1, 2, 3, 4))
+        spare: list[Parameter] = [np.where(nu > k, nu - k, np.nan)[()] for k in (1, 2, 3, 4)]
+        d1, d2, d3, d4 = spare
         return Moments(0 * d1, (nu / d2) ** 0.5, 0 * d3, 3 + 6 / d4)

@@ -1,0 +1,79 @@
+"""The tails and quantiles of a density with one peak, by quadrature."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from momrel.numerics import Array, normal
+from momrel.numerics.roots import rising_root
+from momrel.transform.distributions.base import Distribution
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+_DEPTH = 760.0  # the panels end where the log density has fallen this far
+_FALL = 4.0  # at most, in one panel
+
+
+class Density(Distribution):
+    """It is given by its logarithm, which is 0 at its peak at 0 and need not be normalised.
+
+    `width` is the scale on which it changes there. Panels of Gauss-Legendre quadrature go
+    outward, and each tail is summed from its own end, so that it keeps its relative accuracy.
+    """
+
+    log_floor = normal.LOG_SMALLEST
+
+    @np.errstate(all="ignore")
+    def __init__(self, log_density: Callable[[Array], Array], width: float) -> None:
+        self._log_density = log_density
+        self._edges = np.concatenate([self._panels(-width)[:0:-1], self._panels(width)])
+        masses = self._log_mass(self._edges[:-1], self._edges[1:])
+        self._log_total = np.logaddexp.reduce(masses)
+        masses -= self._log_total
+        self._below = np.logaddexp.accumulate(np.append(-np.inf, masses))
+        self._above = np.logaddexp.accumulate(np.append(-np.inf, masses[::-1]))[::-1]
+
+    def _panels(self, width: float) -> Array:
+        """Edges on one side: spaced geometrically, and closer where the density falls fast."""
+        edges = width * np.sinh(np.arange(0, 40, 0.1))
+        while True:
+            falls = np.nan_to_num(-self._log_density(edges), nan=np.inf)
+            count = min(len(edges), int(np.count_nonzero(falls < _DEPTH)) + 1)
+            edges, steep = edges[:count], np.flatnonzero(np.diff(falls[:count]) > _FALL)
+            if not steep.size or count > 5000:
+                return edges
+            edges = np.insert(edges, steep + 1, (edges[steep] + edges[steep + 1]) / 2)
+
+    def _log_mass(self, start: Array, end: Array) -> Array:
+        half = (end - start) / 2
+        logs = self._log_density((start + half)[..., None] + half[..., None] * _NODES)
+        peak = logs.max(axis=-1)
+        return np.asarray(peak + np.log(np.exp(logs - peak[..., None]) @ _WEIGHTS * half))
+
+    def log_tails(self, x: Array) -> tuple[Array, Array]:
+        x = np.clip(x, self._edges[0], self._edges[-1])
+        panel = np.clip(np.searchsorted(self._edges, x) - 1, 0, len(self._edges) - 2)
+        lower = self._below[panel] < self._above[panel + 1]
+        start, end = (
+            np.where(lower, self._edges[panel], x),
+            np.where(lower, x, self._edges[panel + 1]),
+        )
+        whole = np.where(lower, self._below[panel], self._above[panel + 1])
+        return normal.both_tails(
+            np.logaddexp(whole, self._log_mass(start, end) - self._log_total), lower
+        )
+
+    def quantile(self, log_p: Array, log_q: Array) -> Array:
+        target, odds = log_p - log_q, self._below - self._above
+        panel = np.clip(np.searchsorted(odds, target) - 1, 0, len(odds) - 2)
+
+        def excess(x: Array) -> tuple[Array, Array]:
+            below, above = self.log_tails(x)
+            gap, slope = below - above - target, np.exp(self.log_pdf(x) - below - above)
+            return np.where(np.abs(gap) < 1e-13 * (1 + np.abs(target)), 0.0, gap), slope
+
+        start = np.interp(target, odds[1:-1], self._edges[1:-1])
+        x = rising_root(excess, start, self._edges[panel], self._edges[panel + 1])
+        return np.where(np.minimum(log_p, log_q) > 20 - _DEPTH, x, np.nan)
+
+    def log_pdf(self, x: Array) -> Array:
+        return np.asarray(self._log_density(x) - self._log_total)

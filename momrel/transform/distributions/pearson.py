@@ -1,0 +1,150 @@
+"""The Pearson curve with four given moments, of any type.
+
+For a standardised variable with skewness α3 ≥ 0 the density solves
+
+    f′/f = −(c1 + D x)/(c0 + c1 x + c2 x²)
+
+with c0 = 4α4 − 3α3², c1 = α3(α4 + 3), c2 = 2α4 − 3α3² − 6 and D = 10α4 − 12α3² − 18. The
+quadratic has real roots for types I, II and VI, and complex ones for IV and VII. Types III and
+V are the borders between them, and are taken from a rounding error away. In a suitable
+variable s each type has one peak and no singularity, so one quadrature serves them all.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from momrel.errors import CaseError
+from momrel.numerics import Array
+from momrel.transform.distributions.base import Distribution, Scaled
+from momrel.transform.distributions.density import Density
+from momrel.transform.distributions.elementary import Normal
+from momrel.transform.moments import Moments
+
+Function = Callable[[Array], Array]
+
+
+class _Curve(NamedTuple):
+    density: Density  # of s
+    x: Function  # of s
+    s: Function  # of x
+    log_slope: Function  # log dx/ds, of s
+    support: tuple[float, float] = (-math.inf, math.inf)
+
+
+def pearson(mean: float, std: float, skewness: float, kurtosis: float) -> Distribution:
+    if not kurtosis > 1 + skewness**2 + 1e-6:
+        raise CaseError(f"no distribution has skewness {skewness:.4g} and kurtosis {kurtosis:.4g}")
+    if max(abs(skewness), abs(kurtosis - 3)) < 1e-8:
+        return Normal(mean, std)
+    return Scaled(_Standard(skewness, kurtosis), mean, std)
+
+
+class _Standard(Distribution):
+    """A negative skewness is the mirror image of the positive one."""
+
+    log_floor = Density.log_floor
+
+    def __init__(self, skewness: float, kurtosis: float) -> None:
+        self._moments = Moments(0.0, 1.0, skewness, kurtosis)
+        self._sign = -1 if skewness < 0 else 1
+        self._curve = _curve(abs(skewness), kurtosis)
+        low, high = self._curve.support
+        self.support = (low, high) if self._sign > 0 else (-high, -low)
+
+    def log_tails(self, x: Array) -> tuple[Array, Array]:
+        one, other = self._curve.density.log_tails(self._curve.s(self._sign * x))
+        return (one, other) if self._sign > 0 else (other, one)
+
+    def quantile(self, log_p: Array, log_q: Array) -> Array:
+        return self._sign * self._curve.x(
+            self._curve.density.quantile(*(log_p, log_q)[:: self._sign])
+        )
+
+    def log_pdf(self, x: Array) -> Array:
+        s = self._curve.s(self._sign * x)
+        return self._curve.density.log_pdf(s) - self._curve.log_slope(s)
+
+    def closed_moments(self) -> Moments:
+        return self._moments
+
+
+def _curve(skewness: float, kurtosis: float) -> _Curve:
+    c0, c1 = 4 * kurtosis - 3 * skewness**2, skewness * (kurtosis + 3)
+    c2, d = 2 * (kurtosis - 3) - 3 * skewness**2, 10 * kurtosis - 12 * skewness**2 - 18
+    if abs(c2) < (least := 1e-14 * min(1.0, c1 * c1)):  # type III
+        c2 = -least
+    discriminant = c1 * c1 - 4 * c0 * c2
+    if discriminant < -1e-14 * c1 * c1:
+        return _unbounded(c1, c2, d, math.sqrt(-discriminant))
+    root = math.sqrt(max(discriminant, 1e-14 * c1 * c1))  # type V
+    near, far = -2 * c0 / (c1 + root), -(c1 + root) / (2 * c2)
+    a = 1 - (c1 + d * near) / root
+    if c2 < 0:
+        return _two_ended(near, far, a, 1 + (c1 + d * far) / root)
+    return _one_ended(near, root / c2, a, d / c2 - 1)
+
+
+def _log_logistic(t: Array) -> Array:
+    return -np.logaddexp(0, -t)
+
+
+def _logit_beta(a: float, b: float) -> Density:
+    """Of s = log(y/(1 − y)) − log(a/b) for a beta variable y, accurate for huge a or b."""
+
+    def fall(share: float, rest: float, s: Array) -> Array:
+        far = np.logaddexp(math.log(rest), math.log(share) + s)
+        change = share * np.expm1(s)
+        return np.where(np.abs(change) < 0.5, np.log1p(change), far)
+
+    p, q = a / (a + b), b / (a + b)
+    return Density(
+        lambda s: -a * fall(q, p, -s) - b * fall(p, q, s), min(1.0, math.sqrt(1 / a + 1 / b))
+    )
+
+
+def _two_ended(low: float, high: float, a: float, b: float) -> _Curve:
+    """Types I and II: a beta variable."""
+    peak, span = math.log(a / b), high - low
+    return _Curve(
+        _logit_beta(a, b),
+        lambda s: np.minimum(low + span * np.exp(_log_logistic(s + peak)), high),
+        lambda x: np.log((x - low) / (high - x)) - peak,
+        lambda s: math.log(span) + _log_logistic(s + peak) + _log_logistic(-s - peak),
+        (low, high),
+    )
+
+
+def _one_ended(low: float, gap: float, a: float, b: float) -> _Curve:
+    """Type VI: the odds of a beta variable."""
+    scale = gap * a / b
+    return _Curve(
+        _logit_beta(a, b),
+        lambda s: low + scale * np.exp(s),
+        lambda x: np.log((x - low) / scale),
+        lambda s: math.log(scale) + s,
+        (low, math.inf),
+    )
+
+
+def _unbounded(c1: float, c2: float, d: float, root: float) -> _Curve:
+    """Types IV and VII: x = centre + scale × sinh t, of density cosh(t)^−k exp(−ν atan sinh t)."""
+    centre, scale, k = -c1 / (2 * c2), root / (2 * c2), d / c2 - 1
+    nu = (c1 + d * centre) / (c2 * scale)
+    peak = math.asinh(-nu / k)
+
+    def log_density(s: Array) -> Array:  # as differences from the peak, which do not cancel
+        half = np.sinh(s / 2)
+        rise, growth = (2 * half * f(peak + s / 2) for f in (np.cosh, np.sinh))
+        near = np.log1p(growth / math.cosh(peak))
+        log_ratio = np.where(np.abs(s) < 1, near, np.log(np.cosh(peak + s) / math.cosh(peak)))
+        return -k * log_ratio - nu * np.arctan2(rise, 1 + math.sinh(peak) * np.sinh(peak + s))
+
+    return _Curve(
+        Density(log_density, k**-0.5),
+        lambda s: centre + scale * np.sinh(s + peak),
+        lambda x: np.arcsinh((x - centre) / scale) - peak,
+        lambda s: np.log(scale * np.cosh(s + peak)),
+    )
