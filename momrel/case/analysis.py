@@ -36,7 +36,7 @@ def _target_cov(node: Node, what: str) -> float:
     return value
 
 
-_READERS: dict[str, Callable[[Node, str], Any]] = {
+OPTIONS: dict[str, Callable[[Node, str], Any]] = {
     "methods": _methods,
     "transform": transform_name,
     "samples": _whole(1),
@@ -44,6 +44,8 @@ _READERS: dict[str, Callable[[Node, str], Any]] = {
     "max_evaluations": _whole(1),
     "seed": _whole(0),
     "workers": _whole(1, 1024),
+    "sampler": lambda node, what: scalars.choice(node, "sampler", ("cholesky", "factor")),
+    "sorm_fit": lambda node, what: scalars.choice(node, "SORM fit", ("curvature", "point")),
     "target_beta": scalars.number,
     "repair": scalars.flag,
     "trace": scalars.flag,
@@ -66,8 +68,8 @@ def read_overrides(given: Mapping[str, object]) -> dict[str, Any]:
 
 
 def _read(node: Node, what: str, spell: Callable[[str], str]) -> dict[str, Any]:
-    given = fields(node, what, _READERS, "{methods: [form, mcs]}", {"method": "methods"})
-    options = {key: _READERS[key](value, spell(key)) for key, value in given.items()}
+    given = fields(node, what, OPTIONS, "{methods: [form, mcs]}", {"method": "methods"})
+    options = {key: OPTIONS[key](value, spell(key)) for key, value in given.items()}
     if options.get("samples", 0) > options.get("max_evaluations", float("inf")):
         raise CaseError(
             f"{spell('samples')} is {options['samples']:,}, more than {spell('max_evaluations')} "

@@ -1,38 +1,98 @@
-"""`correlation`, as pairs, groups or a matrix."""
+"""`correlation`, as pairs, groups, a matrix, or that of the data."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from momrel.case import scalars
-from momrel.case.model import Correlation
+from momrel.case.data import Files
+from momrel.case.model import Correlation, Variable
 from momrel.case.scope import Scope
 from momrel.case.tree import Entries, Items, Node, Scalar, fields, refuse_glued
 from momrel.errors import CaseError, listing, quoted, suggestion
+from momrel.results import Caution
+from momrel.transform.knowledge import Conditional
+from momrel.transform.measurements import Measurements, paired_correlation
+from momrel.transform.ranks import RANKS
 
 _FORMS = "pairs such as [[R, S, 0.8]], or a matrix such as [[1, 0.8], [0.8, 1]]"
 
 
-def read_correlation(node: Node | None, names: Sequence[str], scope: Scope) -> Correlation:
-    reader = _Reader(names, scope)
+def read_correlation(
+    node: Node | None,
+    kind_node: Node | None,
+    variables: Sequence[Variable],
+    scope: Scope,
+    files: Files,
+) -> tuple[Correlation, list[Caution]]:
+    kind = (
+        scalars.choice(kind_node, "correlation_type", ["pearson", *RANKS])
+        if kind_node
+        else "pearson"
+    )
+    reader = _Reader([variable.name for variable in variables], scope, files)
+    cautions, from_data = [], False
     if isinstance(node, Entries):
         reader.some_variables(node)
     elif isinstance(node, Items):
         reader.pairs_or_matrix(node)
-    elif node is not None and node.text is not None:
-        raise CaseError(f"correlation is {quoted(node.text)}; give {_FORMS}", node.line)
+    elif node is not None:
+        if not (from_data := scalars.text(node, "correlation").lower() == "data"):
+            raise CaseError(
+                f"correlation is {quoted(node.text or '')}; give {_FORMS}; or {{matrix: FILE}}; or "
+                "the word data",
+                node.line,
+            )
+        cautions = reader.data(node, variables, kind)
     np.fill_diagonal(reader.rho, 1.0)
-    rho = np.nan_to_num(reader.rho)
+    rho = np.nan_to_num(reader.rho, copy=False)
     rho.flags.writeable = False
-    return Correlation(rho, reader.lines)
+    for index, variable in enumerate(variables):
+        if isinstance(variable.knowledge, Conditional) and np.count_nonzero(rho[index]) > 1:
+            raise CaseError(
+                f"{variable.name} is conditional on earlier variables, which already sets its "
+                "dependence; take it out of the correlation",
+                int(reader.lines[index][rho[index] != 0].max()) or None,
+            )
+    return Correlation(rho, reader.lines, kind, from_data), cautions
 
 
 class _Reader:
-    def __init__(self, names: Sequence[str], scope: Scope) -> None:
-        self.names, self.scope = names, scope
+    def __init__(self, names: Sequence[str], scope: Scope, files: Files) -> None:
+        self.names, self.scope, self.files = names, scope, files
         self.indices = {name: index for index, name in enumerate(names)}
         self.rho = np.full((len(names), len(names)), np.nan)
         self.lines = np.zeros(self.rho.shape, dtype=np.intp)
+
+    def data(self, node: Node, variables: Sequence[Variable], kind: str) -> list[Caution]:
+        groups: dict[str, list[str]] = {}
+        for variable in variables:
+            if isinstance(variable.knowledge, Measurements):
+                groups.setdefault(variable.knowledge.source, []).append(variable.name)
+        if max(map(len, groups.values()), default=0) < 2:
+            raise CaseError(
+                "correlation: data needs two or more variables from one data file, or from lists "
+                "of one length; otherwise give pairs such as [[R, S, 0.8]]",
+                node.line,
+            )
+        self.rho = paired_correlation([variable.knowledge for variable in variables], kind)
+        self.lines[:] = node.line or 0
+        for a, b in np.argwhere(np.isnan(self.rho))[:1]:
+            raise CaseError(
+                f"the correlation of {self.names[a]} and {self.names[b]} needs at least 3 rows in "
+                "which both have values, and those must vary; give it as a number instead",
+                node.line,
+            )
+        if len(groups) == 1:
+            return []
+        apart = "; ".join(listing(names) for names in groups.values())
+        return [
+            Caution(
+                "data-unpaired",
+                "only values from one file, or lists of one length, are paired; so these groups "
+                f"count as uncorrelated with each other: {apart}",
+            )
+        ]
 
     def pairs_or_matrix(self, node: Items) -> None:
         if not node.items:
@@ -48,11 +108,21 @@ class _Reader:
         example = "{variables: [R, S], matrix: [[1, 0.8], [0.8, 1]]}"
         given = fields(node, "correlation", ("variables", "matrix"), example)
         chosen, matrix = given.get("variables"), given.get("matrix")
-        if not isinstance(matrix, Items) or not isinstance(chosen, Items | None):
+        if matrix is None or isinstance(matrix, Entries) or not isinstance(chosen, Items | None):
             raise CaseError(f"write this correlation as {example}", node.line)
-        self.matrix(
-            matrix, range(len(self.names)) if chosen is None else self.members(chosen.items)
-        )
+        members = range(len(self.names)) if chosen is None else self.members(chosen.items)
+        if isinstance(matrix, Items):
+            self.matrix(matrix, members)
+            return
+        from momrel.case.matrix_file import read_matrix
+
+        with self.files.reading(matrix, "matrix") as path:
+            labels, rows = read_matrix(path)
+            labelled = self.members(labels) if labels else members
+            if chosen is not None and set(labelled) != set(members):
+                raise CaseError("its names are not those under 'variables'; make the two agree")
+            self.matrix(rows, labelled)
+        self.lines[:] = matrix.line or 0
 
     def rows(self, node: Items) -> list[Items]:
         for row in node.items:

@@ -6,7 +6,14 @@ from typing import Any, NamedTuple
 
 from momrel.limit_state.expression import Expression
 from momrel.numerics import Array, Indices
-from momrel.transform.registry import Knowledge
+from momrel.results import Caution
+from momrel.transform.hermite import DEFAULT_ORDER
+from momrel.transform.knowledge import Knowledge
+
+
+class Characteristic(NamedTuple):
+    value: float
+    is_quantile: bool = False
 
 
 class Variable(NamedTuple):
@@ -16,6 +23,8 @@ class Variable(NamedTuple):
     transform: str | None = None  # its own, which beats the case's
     unit: str | None = None
     description: str | None = None
+    order: int = DEFAULT_ORDER  # for `hermite`
+    characteristic: Characteristic | None = None
 
 
 class Correlation(NamedTuple):
@@ -23,6 +32,8 @@ class Correlation(NamedTuple):
 
     rho: Array
     lines: Indices  # where each coefficient was declared; 0 if nowhere
+    kind: str = "pearson"
+    from_data: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +46,14 @@ class Case:
     correlation: Correlation
     limit_state: Expression | None
     analysis: Mapping[str, Any]  # the options that the file sets
+    files: tuple[str, ...] = ()  # the others that it reads
+    warnings: tuple[Caution, ...] = ()  # from reading it
 
     @property
     def names(self) -> list[str]:
         return [variable.name for variable in self.variables]
+
+    @property
+    def inputs(self) -> list[str]:
+        """Every file that it was read from."""
+        return [*filter(None, [self.path]), *self.files]

@@ -4,19 +4,28 @@ import os
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from momrel.case import scalars
-from momrel.case.analysis import read_analysis
+from momrel.case import scalars, variables
+from momrel.case.analysis import OPTIONS, read_analysis
 from momrel.case.correlation import read_correlation
-from momrel.case.model import Case, Variable
+from momrel.case.data import Files
+from momrel.case.model import Case
 from momrel.case.scope import Scope
-from momrel.case.text import read_text
-from momrel.case.tree import Node, Scalar, fields, from_python, named
-from momrel.case.variables import read_variable
+from momrel.case.text import decode, read_bytes
+from momrel.case.tree import Node, Scalar, fields, from_python, named, plain_key
 from momrel.case.yaml_tree import parse_yaml
-from momrel.errors import CaseError, located
+from momrel.errors import CaseError, listing, located
+from momrel.results import Caution
 
-MAX_VARIABLES = 5000
-_KEYS = ("title", "constants", "variables", "correlation", "define", "limit_state", "analysis")
+_KEYS = (
+    "title",
+    "constants",
+    "variables",
+    "correlation",
+    "correlation_type",
+    "define",
+    "limit_state",
+    "analysis",
+)
 _EXAMPLE = "variables: {R: {mean: 10, std: 2}}"
 
 
@@ -26,7 +35,7 @@ def load(source: str | os.PathLike[str] | Mapping[str, object]) -> Case:
         return _read(from_python(source), None)
     path = os.fspath(source)
     with located(path=path):
-        return _read(parse_yaml(read_text(path)), path)
+        return _read(parse_yaml(decode(read_bytes(path))), path)
 
 
 def _read(root: Node, path: str | None) -> Case:
@@ -38,37 +47,45 @@ def _read(root: Node, path: str | None) -> Case:
     if "variables" not in given:
         raise CaseError(f"the case has no variables; declare them as in {_EXAMPLE}", root.line)
 
-    scope = Scope()
+    scope, files = Scope(), Files(path)
     if node := given.get("constants"):
         for key, value in named(node, "constants", "{span: 6.0}").values():
             scope.add_constant(key, value)
-    variables = _variables(given["variables"], scope)
-    correlation = read_correlation(given.get("correlation"), [v.name for v in variables], scope)
+    declared = variables.Variables(given["variables"], scope, files)
+    correlation, cautions = read_correlation(
+        given.get("correlation"), given.get("correlation_type"), declared.read, scope, files
+    )
     if node := given.get("define"):
         for key, value in named(node, "define", "{capacity: A * Y}").values():
             scope.add_definition(key, value)
+    limit_state = scope.limit_state(given["limit_state"]) if "limit_state" in given else None
+    _refuse_strays(given["variables"], scope)
+    if limit_state and (unused := scope.unused()):
+        message = f"nothing uses {listing(unused)}; check that nothing is missing from the case"
+        cautions.append(Caution("unused-name", message))
     return Case(
         path=path,
         title=scalars.optional_text(given.get("title"), "title"),
-        variables=variables,
+        variables=tuple(declared.read),
         correlation=correlation,
-        limit_state=scope.limit_state(given["limit_state"]) if "limit_state" in given else None,
+        limit_state=limit_state,
         analysis=MappingProxyType(read_analysis(given["analysis"]) if "analysis" in given else {}),
+        files=tuple(dict.fromkeys(files.paths)),
+        warnings=(*declared.cautions, *cautions),
     )
 
 
-def _variables(node: Node, scope: Scope) -> tuple[Variable, ...]:
-    entries = named(node, "variables", "R: {mean: 10, std: 2}").values()
-    random = [(key, value) for key, value in entries if not isinstance(value, Scalar)]
-    if len(random) > MAX_VARIABLES:
-        raise CaseError(
-            f"the case has {len(random):,} variables; the limit is {MAX_VARIABLES:,}", node.line
-        )
-    for index, (key, _) in enumerate(random):
-        scope.add_variable(key, index)
-    for key, value in entries:
-        if isinstance(value, Scalar):
-            scope.add_constant(key, value)
-    if not random:
-        raise CaseError("no variable is random; give at least one a mean and std", node.line)
-    return tuple(read_variable(key, value, scope) for key, value in random)
+def _refuse_strays(node: Node, scope: Scope) -> None:
+    """A key with too little or too much indentation would pass for a constant."""
+    unused = set(scope.unused())
+    for name, (key, _) in named(node, "variables", "").items():
+        word = plain_key(name)
+        if name in unused and (
+            word in variables.KEYS or word in variables.KEY_SYNONYMS or word in OPTIONS
+        ):
+            home = "'analysis'" if word in OPTIONS else "the variable that it belongs to"
+            raise CaseError(
+                f"'{name}' stands here as a constant, and nothing uses it; indent it under {home}, "
+                "or remove it",
+                key.line,
+            )

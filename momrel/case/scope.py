@@ -9,20 +9,35 @@ from momrel.errors import CaseError, located, quoted
 from momrel.limit_state.expression import Expression
 from momrel.limit_state.graph import Graph
 from momrel.limit_state.parser import as_difference, parse
-from momrel.limit_state.tokens import NAME
+from momrel.limit_state.tokens import NAME, NUMBER
+
+_WITH_UNIT = re.compile(rf"([-+]?{NUMBER}) +([^\W\d][\w/²³^·*]*)")
+
+
+class _Names(dict[str, int]):
+    """The node of each name. It notes which of them are looked up."""
+
+    def __init__(self) -> None:
+        self.used: set[str] = set()
+
+    def __getitem__(self, name: str) -> int:
+        self.used.add(name)
+        return super().__getitem__(name)
 
 
 class Scope:
     def __init__(self) -> None:
         self._graph = Graph()
-        self._nodes: dict[str, int] = {}
+        self._nodes = _Names()
         self._lines: dict[str, int | None] = {}
+        self._random: list[str] = []
 
     def add_constant(self, key: Scalar, node: Node) -> None:
         self._declare(key, self._graph.constant(self.number(node, str(key.text))))
 
     def add_variable(self, key: Scalar, index: int) -> None:
         self._declare(key, self._graph.input(index))
+        self._random.append(str(key.text))
 
     def add_definition(self, key: Scalar, node: Node) -> None:
         self._declare(key, self._parse(node, str(key.text)))
@@ -30,38 +45,97 @@ class Scope:
     def __contains__(self, name: str) -> bool:
         return name in self._nodes
 
+    def unused(self) -> list[str]:
+        """The constants and definitions that no expression names."""
+        spoken_for = self._nodes.used.union(self._random)
+        return [name for name in self._nodes if name not in spoken_for]
+
+    def is_constant(self, node: Node) -> bool:
+        return (
+            scalars.literal(node, "", True) is not None
+            or self._graph.value(self._parse(node, "")) is not None
+        )
+
     def number(self, node: Node, what: str, percent: bool = False) -> float:
         """A number, or an expression in constants."""
-        if (value := scalars.literal(node, what, percent)) is not None:
-            return value
-        result = self._parse(node, what)
-        value, written = self._graph.value(result), quoted(scalars.text(node, what))
-        if value is None:
+        if isinstance(value := self._value(node, what, percent), Expression):
             raise CaseError(
-                f"{what} is {written}, which depends on a random variable; use numbers and "
-                "constants, and 'correlation' for dependence",
+                f"{what} is {quoted(scalars.text(node, what))}, which depends on a random "
+                "variable; only the parameters of a named 'distribution' or a 'cdf' may do that, "
+                "and a formula of the variables belongs under 'define'",
                 node.line,
-            )
-        if not math.isfinite(value) or self._graph.is_condition(result):
-            raise CaseError(
-                f"{what} is {written}, which is not a finite number; correct it", node.line
             )
         return value
 
-    def limit_state(self, node: Node) -> Expression:
-        root = self._parse(node, "limit_state")
-        with located(node.line):
-            if self._graph.is_condition(root):
-                one, other = as_difference(scalars.text(node, "limit_state"))
-                raise CaseError(
-                    "limit_state is a comparison; write a margin that is 0 or less at failure, "
-                    f"such as {one} or {other}"
-                )
-            with located(about="limit_state"):
-                expression = Expression(self._graph.extract(root))
-            if not expression.inputs:
-                raise CaseError("limit_state depends on no random variable; use at least one in it")
+    def parameter(self, node: Node, what: str, index: int, percent: bool) -> float | Expression:
+        """Of the variable with this index. It may name those before it."""
+        if isinstance(value := self._value(node, what, percent), Expression):
+            self._refuse_later(value, node, what, index)
+        return value
+
+    def cdf(self, node: Node, index: int) -> tuple[Expression, bool]:
+        """The CDF, and False; or, where it is written `1 - …`, what is subtracted, and True."""
+        root = self._parse(node, "cdf")
+        operation, arguments, _ = self._graph.nodes[root]
+        survival = operation == "-" and self._graph.value(arguments[0]) == 1
+        expression = self._expression(arguments[1] if survival else root, node, "cdf")
+        if index not in expression.inputs:
+            raise CaseError(f"cdf must be an expression in {self._random[index]} itself", node.line)
+        self._refuse_later(expression, node, "cdf", index + 1)
+        return expression, survival
+
+    def limit_state(self, node: Node, what: str = "limit_state") -> Expression:
+        if not isinstance(node, Scalar):
+            raise CaseError(
+                f"{what} must be one expression; for several failure modes write min(a, b)",
+                node.line,
+            )
+        root = self._parse(node, what)
+        if self._graph.is_condition(root):
+            raise CaseError(
+                f"{what} is a comparison; write a margin that is 0 or less at failure: "
+                + as_difference(scalars.text(node, what)),
+                node.line,
+            )
+        expression = self._expression(root, node, what)
+        if not expression.inputs:
+            raise CaseError(
+                f"{what} depends on no random variable; use at least one in it", node.line
+            )
         return expression
+
+    def _refuse_later(self, expression: Expression, node: Node, what: str, limit: int) -> None:
+        if (latest := max(expression.inputs)) >= limit:
+            raise CaseError(
+                f"{what} names {self._random[latest]}, but may name only variables that are "
+                "declared before this one; change their order, or the expression",
+                node.line,
+            )
+
+    def _value(self, node: Node, what: str, percent: bool) -> float | Expression:
+        if (value := scalars.literal(node, what, percent)) is not None:
+            return value
+        written = scalars.text(node, what)
+        if (labelled := _WITH_UNIT.fullmatch(written)) and labelled[2] not in self:
+            raise CaseError(
+                f"{what} is {quoted(written)}; write {labelled[1]} alone, since nothing is "
+                f"converted; a variable takes the label unit: {labelled[2]}",
+                node.line,
+            )
+        result = self._parse(node, what)
+        if (value := self._graph.value(result)) is None:
+            return self._expression(result, node, what)
+        if not math.isfinite(value) or self._graph.is_condition(result):
+            raise CaseError(
+                f"{what} is {quoted(written)}, which is not a finite number; correct it", node.line
+            )
+        return value
+
+    def _expression(self, root: int, node: Node, what: str) -> Expression:
+        with located(node.line, about=what):
+            if self._graph.is_condition(root):
+                raise CaseError("a comparison stands for a number; write where(condition, a, b)")
+            return Expression(self._graph.extract(root))
 
     def _parse(self, node: Node, what: str) -> int:
         if (value := scalars.literal(node, what)) is not None:

@@ -15,7 +15,7 @@ _MARKS = (
 )
 
 
-def read_text(path: str) -> str:
+def read_bytes(path: str) -> bytes:
     try:
         with open(path, "rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -27,6 +27,10 @@ def read_text(path: str) -> str:
         raise CaseError(f"the file cannot be read: {getattr(error, 'strerror', error)}") from None
     if len(data) > MAX_BYTES:
         raise CaseError(f"the file is larger than the limit of {MAX_BYTES >> 20} MB")
+    return data
+
+
+def decode(data: bytes) -> str:
     # A no-break space looks like any other, and YAML would make it part of a key.
     return re.sub(r"\r\n?", "\n", _decode(data)).replace("\xa0", " ").replace("\u202f", " ")
 

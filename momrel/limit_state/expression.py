@@ -1,7 +1,8 @@
 """A compiled expression of the random variables."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,14 @@ class Expression:
     def __call__(self, x: Array) -> Array:
         """The values at the columns of `x`; NaN where there is none."""
         return np.array(self.bind(x)())
+
+    def of(self, rows: Mapping[int, Any]) -> Array:
+        """The values where each input has its own number or array."""
+        shape = np.broadcast_shapes(*map(np.shape, rows.values()))
+        x = np.empty((max(rows) + 1, *shape))
+        for index, row in rows.items():
+            x[index] = row
+        return self(x.reshape(len(x), -1)).reshape(shape)
 
     def bind(self, x: Array) -> Callable[[], Array]:
         """For repeated use on a buffer `x` that the caller refills."""

@@ -48,8 +48,12 @@ class Graph:
             with np.errstate(all="ignore"):
                 folded = apply(operation, [np.float64(value) for value in values])
             return self._add(Node(CONSTANT, value=float(folded)), condition)
-        if operation == "^" and values[1] == 2:
-            return self._add(Node("square", arguments[:1]))
+        if operation == "^" and values[1] in range(2, 9):  # a product is five times as quick
+            half, odd = divmod(int(values[1] or 0), 2)
+            base = arguments[0]
+            root = self.apply("^", base, self.constant(half)) if half > 1 else base
+            square = self._add(Node("square", (root,)))
+            return self.apply("*", square, base) if odd else square
         if operation == "^" and values[1]:
             return self._add(Node("fixed power", arguments))
         return self._add(Node(operation, arguments), condition)

@@ -23,6 +23,12 @@ _BINDING = {
     "^": 8,
 }
 _CONSTANTS = {"pi": math.pi, "π": math.pi}
+_ELSEWHERE = {  # what other programs have
+    "e": "declare it, or write exp(x) for e^x",
+    "if": "write where(condition, a, b)",
+    "pow": "write a^b",
+    "power": "write a^b",
+}
 
 
 def parse(text: str, graph: Graph, names: Mapping[str, int]) -> int:
@@ -30,20 +36,22 @@ def parse(text: str, graph: Graph, names: Mapping[str, int]) -> int:
     return _Parser(text, graph, names).whole()
 
 
-def as_difference(text: str) -> tuple[str, str]:
-    """`a - b` and `b - a` for the text `a > b`, to show what to write in its place."""
-    tokens = tokenize(text)
-    signs = [token for token in tokens if token.text in COMPARISONS]
+def as_difference(text: str) -> str:
+    """What to write in place of a comparison."""
+    signs = [token for token in tokenize(text) if token.text in COMPARISONS]
     if len(signs) != 1 or len(text) > 60:
-        return "capacity - demand", "min(a, b)"
-    left, right = text[: signs[0].start].strip(), text[signs[0].end :].strip()
+        return "capacity - demand, or min(…) of several such"
+    sides = [text[: signs[0].start].strip(), text[signs[0].end :].strip()]
+    smaller, larger = sides if "<" in signs[0].text else sides[::-1]
 
     def minus(a: str, b: str) -> str:
-        return (
-            f"{a} - ({b})" if {"+", "-"} & {token.text for token in tokenize(b)} else f"{a} - {b}"
-        )
+        b = f"({b})" if {"+", "-"} & {token.text for token in tokenize(b)} else b
+        return a if b == "0" else f"-{b}" if a == "0" else f"{a} - {b}"
 
-    return minus(left, right), minus(right, left)
+    return (
+        f"{minus(smaller, larger)} if the comparison describes failure, or "
+        f"{minus(larger, smaller)} if it describes safety"
+    )
 
 
 class _Parser:
@@ -162,7 +170,8 @@ class _Parser:
             raise CaseError(
                 f"'{token.text}' is not declared; for the function, write {token.text}(…)"
             )
-        raise CaseError(f"unknown name {quoted(token.text)}; {suggestion(token.text, self.names)}")
+        advice = _ELSEWHERE.get(token.text) or suggestion(token.text, self.names)
+        raise CaseError(f"unknown name {quoted(token.text)}; {advice}")
 
     def call(self, token: Token) -> int:
         name = token.text
@@ -173,7 +182,8 @@ class _Parser:
                 f"write {name}*(…) to multiply",
             )
         if name not in FUNCTIONS:
-            raise CaseError(f"unknown function {quoted(name)}; {suggestion(name, FUNCTIONS)}")
+            advice = _ELSEWHERE.get(name.lower()) or suggestion(name, FUNCTIONS)
+            raise CaseError(f"unknown function {quoted(name)}; {advice}")
         function = FUNCTIONS[name]
         arguments: list[int] = []
         commas = []

@@ -1,0 +1,195 @@
+"""Variables declared by a named distribution or a CDF, which may depend on earlier variables."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from momrel.case import scalars
+from momrel.case.scope import Scope
+from momrel.case.statistics import read_parameters
+from momrel.case.tree import Items, Node, Scalar, named, refuse_glued
+from momrel.errors import CaseError, listing, located
+from momrel.limit_state.expression import Expression
+from momrel.numerics import Array
+from momrel.transform.distributions.base import Distribution, Parameter, require
+from momrel.transform.distributions.catalogue import FAMILIES, Declaration
+from momrel.transform.distributions.derived import Maximum, Truncated
+from momrel.transform.distributions.from_cdf import FromCdf
+from momrel.transform.knowledge import Conditional
+
+MODIFIERS = ("distribution", "truncate", "maximum_of")
+PARAMETERS = (
+    *{
+        key: None
+        for ways in FAMILIES.values()
+        for way in ways
+        for key in (*way.required, *way.defaults)
+    },
+    "parameters",
+)
+_FAMILY_SYNONYMS = {
+    "gaussian": "normal",
+    "gauss": "normal",
+    "log-normal": "lognormal",
+    "lognorm": "lognormal",
+    "gumbel-max": "gumbel",
+    "fréchet": "frechet",
+    "rectangular": "uniform",
+    "student": "student-t",
+    "generalised-pareto": "generalized-pareto",
+}
+_OPEN_ENDS = {"-.inf": -math.inf, "-inf": -math.inf, ".inf": math.inf, "inf": math.inf}
+
+
+def read_distribution(
+    given: Mapping[str, Node], scope: Scope, index: int, centres: Callable[[], Array]
+) -> Distribution | Conditional:
+    """`centres` gives a typical value of each earlier variable, at which this one is checked."""
+    reader = _Reader(given, scope, index)
+    try:
+        distribution = reader.build(centres)
+        if isinstance(base := reader.base, FromCdf):
+            base.check()
+    except CaseError as error:
+        where = ", with the earlier variables at their medians" if reader.parents else ""
+        raise CaseError(error.message.replace(";", f"{where};", 1), error.line) from None
+    if reader.parents:
+        return Conditional(frozenset(reader.parents), lambda x: reader.build(lambda: x))
+    if distribution.moments.std == 0:
+        raise ArithmeticError
+    return distribution
+
+
+class _Reader:
+    """It compiles each value once. For a conditional variable it then builds again and again."""
+
+    def __init__(self, given: Mapping[str, Node], scope: Scope, index: int) -> None:
+        self._given, self._scope, self._index = given, scope, index
+        self._compiled: dict[int, float | Expression] = {}
+        self._cdf: tuple[Expression, bool] | None = None
+        self.parents: set[int] = set()
+        self.base: Distribution | None = None  # as first built, before any cut
+
+    @np.errstate(all="ignore")
+    def build(self, x: Callable[[], Array]) -> Distribution:
+        def number(node: Node, what: str, percent: bool = False) -> Parameter:
+            if id(node) not in self._compiled:
+                self._compiled[id(node)] = value = self._scope.parameter(
+                    node, what, self._index, percent
+                )
+                self.parents |= value.inputs if isinstance(value, Expression) else set()
+            if not isinstance(value := self._compiled[id(node)], Expression):
+                return value
+            result = value.of({i: x()[i] for i in value.inputs})[()]
+            return require(np.isfinite(result), result, lambda: f"{what} has no value; correct it")
+
+        given = self._given
+        parameters = {key: node for key, node in given.items() if key not in MODIFIERS}
+        distribution = (
+            self._from_cdf(parameters, number, x)
+            if "cdf" in given
+            else _named(given["distribution"], parameters, number)
+        )
+        self.base = self.base or distribution
+        if node := given.get("truncate"):
+            with located(node.line):
+                distribution = Truncated(distribution, *self._interval(node, number))
+        if node := given.get("maximum_of"):
+            count = scalars.whole(self._scope.number(node, "maximum_of"), node, "maximum_of", 1)
+            distribution = Maximum(distribution, count) if count > 1 else distribution
+        return distribution
+
+    def _from_cdf(
+        self, given: Mapping[str, Node], number: Callable[..., Parameter], x: Callable[[], Array]
+    ) -> Distribution:
+        if self._cdf is None:
+            self._cdf = self._scope.cdf(given["cdf"], self._index)
+            self.parents |= self._cdf[0].inputs - {self._index}
+        formula, survival = self._cdf
+        rows = {i: x()[i] for i in formula.inputs - {self._index}}
+
+        def slope(value: float) -> float:
+            point = np.zeros(self._index + 1)
+            point[[*rows, self._index]] = [*rows.values(), value]
+            return float(formula.at(point).gradient[-1])
+
+        ends = (given.get(key, Scalar(None)) for key in ("lower", "upper"))
+        return FromCdf(
+            lambda own: formula.of(rows | {self._index: own}),
+            slope,
+            survival,
+            *self._limits(*ends, number=number, what="the range"),
+        )
+
+    def _interval(
+        self, node: Node, number: Callable[..., Parameter]
+    ) -> tuple[Parameter, Parameter]:
+        if not isinstance(node, Items) or len(node.items) != 2:
+            refuse_glued(*(node.items if isinstance(node, Items) else ()))
+            raise CaseError("truncate must be [lower, upper], with null for an open end")
+        return self._limits(*node.items, number=number, what="truncate")
+
+    def _limits(
+        self, *ends: Node, number: Callable[..., Parameter], what: str
+    ) -> tuple[Parameter, Parameter]:
+        def end(item: Node, missing: float) -> Parameter:
+            if isinstance(item, Scalar) and item.text is None:
+                return missing
+            if (word := scalars.text(item, what)) in self._scope:
+                return number(item, what)
+            if word.lower() == "none":
+                raise CaseError(f"write null, not {word}, for an open end", item.line)
+            return _OPEN_ENDS[word] if word in _OPEN_ENDS else number(item, what)
+
+        lower, upper = end(ends[0], -math.inf), end(ends[1], math.inf)
+        fault = "put the lower limit first, below the upper"
+        return require(
+            lower < upper, lower, lambda: f"{what} is [{lower:g}, {upper:g}]; {fault}"
+        ), upper
+
+
+def _named(
+    name: Node, parameters: Mapping[str, Node], number: Callable[..., Parameter]
+) -> Distribution:
+    written = scalars.text(name, "distribution").lower()
+    if written.startswith("scipy."):
+        return _from_scipy(written.split(".")[-1], parameters, number)
+    way = _declaration(scalars.choice(name, "distribution", FAMILIES, _FAMILY_SYNONYMS), parameters)
+    return way.build(**{**way.defaults, **read_parameters(parameters, number)})
+
+
+def _declaration(family: str, parameters: Mapping[str, Node]) -> Declaration:
+    keys = {"std" if key == "cov" else key: node for key, node in parameters.items()}
+    ways = FAMILIES[family]
+    for way in ways:
+        if {*way.required} <= keys.keys() <= {*way.required, *way.defaults}:
+            return way
+    offers = "; or ".join(
+        listing(way.required).replace("std", "std (or cov)")
+        + (f", with {listing(list(way.defaults))} if wanted" if way.defaults else "")
+        for way in ways
+    )
+    stray = [key for key in keys if not any(key in (*way.required, *way.defaults) for way in ways)]
+    fault = f"with {stray[0]}" if stray else f"by {listing(list(parameters)) or 'its name'} alone"
+    if not stray and any({*way.required} <= keys.keys() for way in ways):
+        fault = f"by {listing(list(parameters))} together"
+    raise CaseError(
+        f"{family} cannot be declared {fault}; give {offers}",
+        keys[stray[0]].line if stray else None,
+    )
+
+
+def _from_scipy(
+    name: str, given: Mapping[str, Node], number: Callable[..., Parameter]
+) -> Distribution:
+    from momrel.transform.distributions.from_scipy import FromScipy
+
+    example = "parameters: {loc: 10, scale: 2}"
+    for key, node in given.items():
+        if key != "parameters":
+            raise CaseError(
+                f"a scipy distribution takes no {key}; give SciPy's own, as in {example}", node.line
+            )
+    entries = named(given["parameters"], "parameters", example) if given else {}
+    return FromScipy(name, {key: number(node, key) for key, (_, node) in entries.items()})

@@ -1,0 +1,39 @@
+"""A point as the user gives it: `R=120,S=60`, or `1,0` in the declared order."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from momrel.case import scalars
+from momrel.case.tree import Entries, Items, Node, Scalar, from_python, named
+from momrel.errors import CaseError, listing, quoted, suggestion
+from momrel.numerics import Array
+
+
+def read_point(given: object, names: Sequence[str], what: str) -> Array:
+    example = ",".join(f"{name}=…" for name in names[:3])
+    node = _split(given, what, example) if isinstance(given, str) else from_python(given)
+    if isinstance(node, Items):
+        if len(node.items) != len(names):
+            raise CaseError(
+                f"{what} has {len(node.items)} value(s); give one for each of {listing(names)}, "
+                "with decimal points and commas between them"
+            )
+        return np.array([scalars.number(item, what) for item in node.items])
+    values = named(node, what, example)
+    for name in values.keys() - set(names):
+        raise CaseError(
+            f"{quoted(name)} in {what} is not a random variable; {suggestion(name, names)}"
+        )
+    if missing := [name for name in names if name not in values]:
+        raise CaseError(f"{what} has no value for {listing(missing)}; give one for every variable")
+    return np.array([scalars.number(values[name][1], f"{name} in {what}") for name in names])
+
+
+def _split(text: str, what: str, example: str) -> Node:
+    parts = [part.partition("=") for part in text.split(",")]
+    if not any(sign for _, sign, _ in parts):
+        return Items([Scalar(value) for value, _, _ in parts])
+    if not all(sign for _, sign, _ in parts):
+        raise CaseError(f"{what} is {quoted(text)}; write {example}, with decimal points")
+    return Entries([(Scalar(name.strip()), Scalar(value)) for name, _, value in parts])
