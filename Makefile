@@ -15,7 +15,7 @@ test: .venv/installed-dev
 
 bench: .venv/installed-bench
 	$(BIN)/python -m compileall -q momrel
-	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks $(GROUP)
 
 clean:
 	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache

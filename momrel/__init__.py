@@ -14,27 +14,48 @@ if TYPE_CHECKING:
     from momrel.case.model import Case
     from momrel.case.reader import load
     from momrel.errors import CaseError
-    from momrel.results import BoundsResult, RunResult
-    from momrel.studies.bounds import bounds
+    from momrel.results import RunResult
+    from momrel.studies.bounds import BoundsResult, bounds
+    from momrel.studies.compare import CompareResult, compare
+    from momrel.studies.fit import FitResult, fit
     from momrel.studies.run import run
+    from momrel.studies.sample import SampleResult, sample
+    from momrel.studies.transform import TransformResult, transforms
 
-__all__ = ["BoundsResult", "Case", "CaseError", "RunResult", "__version__", "bounds", "load", "run"]
+__all__ = [
+    "BoundsResult",
+    "Case",
+    "CaseError",
+    "CompareResult",
+    "FitResult",
+    "RunResult",
+    "SampleResult",
+    "TransformResult",
+    "__version__",
+    "bounds",
+    "compare",
+    "fit",
+    "load",
+    "run",
+    "sample",
+    "transforms",
+]
 
+# Every other name is a study or its result, in the module of that study.
 _HOMES = {
-    "BoundsResult": "results",
     "Case": "case.model",
     "CaseError": "errors",
     "RunResult": "results",
-    "bounds": "studies.bounds",
     "load": "case.reader",
-    "run": "studies.run",
+    "transforms": "studies.transform",
 }
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'momrel' has no attribute {name!r}")
-    return getattr(import_module(f"momrel.{_HOMES[name]}"), name)
+    home = _HOMES.get(name, f"studies.{name.removesuffix('Result').lower()}")
+    return getattr(import_module(f"momrel.{home}"), name)
 
 
 def __dir__() -> list[str]:

@@ -14,6 +14,8 @@ class Options(NamedTuple):
     max_evaluations: int = 10**8  # for each method
     seed: int = 0
     workers: int | None = None  # None for one on each core
+    sampler: str = "cholesky"
+    sorm_fit: str = "curvature"
     target_beta: float | None = None
     repair: bool = False
     trace: bool = False

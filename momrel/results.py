@@ -1,6 +1,6 @@
 """What methods and studies return. Field names are the keys of the JSON output."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -76,6 +76,7 @@ class SormResult(MethodResult):
     curvatures: tuple[float, ...] | None = None
     mean_radius: float | None = None
     formula: str | None = None
+    fit: str = "curvature"
     estimates: Mapping[str, Estimate] | None = None
 
 
@@ -102,6 +103,12 @@ class VariableSummary:
     description: str | None = field(default=None, metadata=OPTIONAL)
     coefficients: tuple[float, ...] | None = field(default=None, metadata=OPTIONAL)
     monotone_range: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)
+    l_moments: tuple[float, ...] | None = field(default=None, metadata=OPTIONAL)
+    hermite: tuple[float, ...] | None = field(default=None, metadata=OPTIONAL)
+    n: int | None = field(default=None, metadata=OPTIONAL)  # measured values
+    characteristic: float | None = field(default=None, metadata=OPTIONAL)
+    achieved: Mapping[str, float | None] | None = field(default=None, metadata=OPTIONAL)
+    limits: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)  # of x
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,25 +130,3 @@ class RunResult(Outcome):
     target_beta: float | None
     variables: Mapping[str, VariableSummary]
     results: Mapping[str, MethodResult]
-
-
-@dataclass(frozen=True)
-class Pair:
-    a: str
-    b: str
-    rho: float
-    min: float | None
-    max: float | None
-    rho_normal: float | None
-    admissible: bool
-    # Where the matrix does not hold together, this pair's ρ in a weaker one that does.
-    would_do: float | None = field(default=None, metadata=OPTIONAL)
-
-
-@dataclass(frozen=True, kw_only=True)
-class BoundsResult(Outcome):
-    variables: Mapping[str, VariableSummary]
-    pairs: Sequence[Pair]
-    common_range: tuple[float, float] | None
-    normal_matrix: Array | None = field(compare=False)
-    min_eigenvalue: float | None

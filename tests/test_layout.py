@@ -12,6 +12,7 @@ LAYERS = [
     "transform",
     "results",
     "options",
+    "output",
     "numerics",
     "errors",
     "version",

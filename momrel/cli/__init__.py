@@ -7,7 +7,18 @@ import os
 import sys
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_SPELLED = {"β": "beta", "ρ": "rho", "α": "alpha", "…": "...", "─": "-", "±": "+/-", "²": "^2"}
+_SPELLED = {
+    "β": "beta",
+    "ρ": "rho",
+    "α": "alpha",
+    "…": "...",
+    "─": "-",
+    "±": "+/-",
+    "²": "^2",
+    "λ": "l",
+    "τ": "tau",
+    "−": "-",
+}
 
 
 def main() -> None:

@@ -1,15 +1,15 @@
-"""The commands and their options. Values arrive as text, and are read like those in a case."""
+"""The commands."""
 
-from typing import Annotated
+import sys
+from typing import Annotated, Any
 
 import typer
 
 import momrel
-from momrel.cli.batch import answer_each
-from momrel.cli.progress import progress_bar
-from momrel.methods.registry import METHODS
-from momrel.results import RunResult
-from momrel.transform.registry import TRANSFORMS
+from momrel.cli.batch import answer_each, complain, on_case
+from momrel.cli.options import ANALYSIS, SPACE, Cases, Format, taking
+from momrel.cli.progress import with_progress
+from momrel.results import Outcome
 
 app = typer.Typer(
     add_completion=False,
@@ -18,21 +18,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-Cases = Annotated[list[str], typer.Argument(metavar="CASE...", help="YAML case files.")]
-Format = Annotated[
-    str, typer.Option("--format", metavar="table|json", help="JSON is one line for each case.")
-]
-Transform = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME",
-        help=f"For every variable with none of its own: auto, {', '.join(TRANSFORMS)}.",
-    ),
-]
-Repair = Annotated[
-    bool, typer.Option("--repair", help="Repair the correlation matrix however indefinite it is.")
-]
 
 
 def _version(asked: bool) -> None:
@@ -53,76 +38,108 @@ def root(
 @app.command(
     epilog="Exit: 0 answered, 1 target not met, 2 wrong input, 3 no answer, 130 interrupted."
 )
-def run(
-    cases: Cases,
-    method: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME",
-            help=f"{', '.join(METHODS)}; repeated or with commas. Default: form,sorm,auto.",
-        ),
-    ] = None,
-    transform: Transform = None,
-    samples: Annotated[
-        str | None, typer.Option(metavar="N", help="Draw exactly so many samples, such as 1e6.")
-    ] = None,
-    target_cov: Annotated[
-        str | None, typer.Option(metavar="COV", help="Sample until Pf has this CoV. Default: 0.02.")
-    ] = None,
-    max_evaluations: Annotated[
-        str | None, typer.Option(metavar="N", help="The budget of each method. Default: 1e8.")
-    ] = None,
-    seed: Annotated[
-        str | None, typer.Option(metavar="N", help="Of the random numbers. Default: 0.")
-    ] = None,
-    workers: Annotated[
-        str | None,
-        typer.Option(metavar="N", help="Threads for sampling. Default: one for each core."),
-    ] = None,
-    target_beta: Annotated[
-        str | None, typer.Option(metavar="BETA", help="Exit 1 unless β is shown to reach this.")
-    ] = None,
-    repair: Repair = False,
-    trace: Annotated[bool, typer.Option("--trace", help="Show FORM's iterations.")] = False,
-    output_format: Format = "table",
-) -> None:
+@taking(*ANALYSIS, "target_beta", "trace")
+def run(cases: Cases, output_format: Format = "table", **options: Any) -> None:
     """Find β, Pf and the design point.
+
+    The default methods are form, sorm and auto.
 
     Example: momrel run column.yaml --target-beta 3.8
     """
-    options = {
-        "methods": method or None,
-        "transform": transform,
-        "samples": samples,
-        "target_cov": target_cov,
-        "max_evaluations": max_evaluations,
-        "seed": seed,
-        "workers": workers,
-        "target_beta": target_beta,
-        "repair": repair or None,
-        "trace": trace or None,
-    }
-
-    def study(case: momrel.Case) -> RunResult:
-        with progress_bar() as progress:
-            return momrel.run(case, progress=progress, **options)
-
+    study = on_case(lambda case: with_progress(momrel.run, case, **options))
     raise typer.Exit(answer_each(cases, study, options, output_format))
 
 
 @app.command(epilog="Exit: 0 admissible, 1 'run' would refuse the correlation, 2 wrong input.")
-def bounds(
-    cases: Cases,
-    transform: Transform = None,
-    repair: Repair = False,
-    output_format: Format = "table",
-) -> None:
+@taking(*SPACE)
+def bounds(cases: Cases, output_format: Format = "table", **options: Any) -> None:
     """Show the range of ρ that each pair of variables allows.
 
     Example: momrel bounds column.yaml
     """
+    study = on_case(lambda case: momrel.bounds(case, **options))
+    raise typer.Exit(answer_each(cases, study, options, output_format))
 
-    def study(case: momrel.Case) -> momrel.BoundsResult:
-        return momrel.bounds(case, transform=transform, repair=repair or None)
 
-    raise typer.Exit(answer_each(cases, study, {"transform": transform}, output_format))
+@app.command()
+@taking(*SPACE)
+def transform(
+    cases: Cases,
+    x: Annotated[
+        str | None,
+        typer.Option("--x", metavar="R=120,S=60", help="Map this point to normal space."),
+    ] = None,
+    u: Annotated[
+        str | None, typer.Option("--u", metavar="1,0", help="Map this point of normal space back.")
+    ] = None,
+    output_format: Format = "table",
+    **options: Any,
+) -> None:
+    """Show each variable's transform, and map a point.
+
+    Example: momrel transform column.yaml --u 0,0,2
+    """
+    study = on_case(lambda case: momrel.transforms(case, x=x, u=u, **options))
+    raise typer.Exit(answer_each(cases, study, options, output_format))
+
+
+@app.command()
+@taking(*ANALYSIS)
+def compare(cases: Cases, output_format: Format = "table", **options: Any) -> None:
+    """Show how much β depends on the transform and on the data.
+
+    The default method is form.
+
+    Example: momrel compare column.yaml
+    """
+    study = on_case(lambda case: with_progress(momrel.compare, case, **options))
+    raise typer.Exit(answer_each(cases, study, options, output_format))
+
+
+@app.command()
+@taking("seed")
+def fit(
+    data: Annotated[list[str], typer.Argument(metavar="DATA...", help="CSV files or workbooks.")],
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Just this one; may be repeated.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")] = None,
+    output_format: Annotated[
+        str,
+        typer.Option("--format", metavar="table|json|yaml", help="YAML is variables for a case."),
+    ] = "table",
+    **options: Any,
+) -> None:
+    """Find the moments and correlation of test results.
+
+    Example: momrel fit coupons.csv --format yaml > plate.yaml
+    """
+
+    def study(path: str) -> Outcome:
+        return momrel.fit(path, columns=column or (), sheet=sheet, **options)
+
+    raise typer.Exit(answer_each(data, study, options, output_format, ("table", "json", "yaml")))
+
+
+@app.command()
+@taking("samples", "seed", "sampler", *SPACE)
+def sample(
+    case: Annotated[str, typer.Argument(metavar="CASE", help="A YAML case file.")],
+    output: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="CSV, or .npy. Default: CSV on standard output."),
+    ] = None,
+    output_format: Format = "table",
+    **options: Any,
+) -> None:
+    """Write correlated samples of the variables.
+
+    Example: momrel sample column.yaml --samples 1e5 --output column.csv
+    """
+    if output is None and output_format.lower() != "table":
+        complain("--format is for what is printed beside the file; name one with --output")
+        raise typer.Exit(2)
+    study = on_case(
+        lambda case: with_progress(momrel.sample, case, output or sys.stdout.buffer, **options)
+    )
+    raise typer.Exit(answer_each([case], study, options, output_format if output else None))

@@ -7,48 +7,63 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from momrel.case.analysis import read_overrides
 from momrel.case.model import Case
 from momrel.case.reader import load
-from momrel.errors import CaseError, quoted
+from momrel.errors import CaseError, listing, quoted
+from momrel.report import tables
 from momrel.report.wording import harmless
-from momrel.results import BoundsResult, Outcome, RunResult
+from momrel.results import Outcome
 
 FAULT, CLOSED_PIPE = 70, 141
 _EXIT_CODES = {"ok": 0, "unmet": 1, "invalid": 2, "failed": 3, "interrupted": 130}
 _WORST_FIRST = (130, FAULT, 2, 3, 1, 0)
 
-Study = Callable[[Case], Outcome]
+Study = Callable[[str], Outcome]  # of the file at a path
 
 
 class _Fault(CaseError):
     """A fault in momrel, reported in place of a case's answer."""
 
 
+def on_case(study: Callable[[Case], Outcome]) -> Study:
+    def on_path(path: str) -> Outcome:
+        case = load(path)
+        return _guarded(lambda _: study(case), path, case.title)
+
+    return on_path
+
+
 def answer_each(
-    paths: Sequence[str], study: Study, options: Mapping[str, object], output_format: str
+    paths: Sequence[str],
+    study: Study,
+    options: Mapping[str, object],
+    output_format: str | None,
+    formats: Sequence[str] = ("table", "json"),
 ) -> int:
-    """Go on past a bad case, and return the exit code of the worst."""
-    if (output_format := output_format.lower()) not in ("table", "json"):
-        _complain(f"unknown format {quoted(output_format)}; use table or json")
+    """Go on past a bad case, and return the exit code of the worst.
+
+    With no format the study prints its own results, and its warnings go to standard error.
+    """
+    if output_format and (output_format := output_format.lower()) not in formats:
+        complain(f"unknown format {quoted(output_format)}; use {listing(formats, 'or')}")
         return 2
-    codes, complaint, pages = {0}, None, 0
+    codes, complaint, gap = {0}, None, ""
     try:
         for outcome in _outcomes(paths, study, options):
-            if output_format == "json":
-                from momrel.report.json_line import json_line
-
-                print(json_line(outcome), flush=True)
-            elif isinstance(outcome, RunResult | BoundsResult):
-                _show(outcome, after_another=pages > 0)
-                pages += 1
+            if not output_format:
+                sys.stdout.flush()
+                for caution in outcome.warnings:
+                    complain(caution.message, f"warning ({caution.code})")
+            elif text := _text(outcome, output_format):
+                print(gap + text, flush=True)
+                gap = {"table": "\n\n", "yaml": "---\n"}.get(output_format, "")
             if outcome.error and outcome.error is not complaint:
-                _complain(str(complaint := outcome.error))
+                complain(str(complaint := outcome.error))
             codes.add(FAULT if isinstance(outcome.error, _Fault) else _EXIT_CODES[outcome.status])
     except OSError as error:
-        os.dup2(
-            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-        )  # or the exit would flush again
+        # Or the exit would flush again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if isinstance(error, BrokenPipeError):
             return CLOSED_PIPE
-        _complain(f"the results cannot be written: {error.strerror}")
+        complain(f"the results cannot be written: {error.strerror}")
         return FAULT
     return min(codes, key=_WORST_FIRST.index)
 
@@ -62,23 +77,20 @@ def _outcomes(
         yield from [Outcome(case=path, status="invalid", error=error) for path in paths]
         return
     for path in paths:
-        yield (outcome := _outcome(path, study))
+        yield (outcome := _guarded(study, path))
         if outcome.status == "interrupted":
             return
 
 
-def _outcome(path: str, study: Study) -> Outcome:
-    title = None
+def _guarded(study: Study, path: str, title: str | None = None) -> Outcome:
     try:
-        case = load(path)
-        title = case.title
-        return study(case)
+        return study(path)
     except CaseError as error:
         return Outcome(case=path, title=title, status="invalid", error=error)
     except KeyboardInterrupt:
         return Outcome(case=path, title=title, status="interrupted")
     except Exception as error:
-        if os.environ.get("MOMREL_DEBUG"):
+        if isinstance(error, BrokenPipeError) or os.environ.get("MOMREL_DEBUG"):
             raise
         message = (
             f"a fault in momrel itself ({error!r}); please report it with this case and what "
@@ -87,20 +99,18 @@ def _outcome(path: str, study: Study) -> Outcome:
         return Outcome(case=path, title=title, status="failed", error=_Fault(message, path=path))
 
 
-def _show(outcome: RunResult | BoundsResult, after_another: bool) -> None:
-    from momrel.report.layout import show
+def _text(outcome: Outcome, output_format: str) -> str:
+    if output_format == "json":
+        from momrel.report.json_line import json_line
 
-    if after_another:
-        print("\n")
-    if isinstance(outcome, RunResult):
-        from momrel.report.run_page import run_page
+        return json_line(outcome)
+    if output_format == "yaml":
+        from momrel.report.fit_page import as_yaml
+        from momrel.studies.fit import FitResult
 
-        show(run_page(outcome))
-    else:
-        from momrel.report.bounds_page import bounds_page
-
-        show(bounds_page(outcome))
+        return as_yaml(outcome) if isinstance(outcome, FitResult) else ""
+    return tables(outcome)
 
 
-def _complain(message: str) -> None:
-    print(f"error: {harmless(message)}", file=sys.stderr, flush=True)
+def complain(message: str, kind: str = "error") -> None:
+    print(f"{kind}: {harmless(message)}", file=sys.stderr, flush=True)

@@ -2,11 +2,12 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from momrel.methods.problem import Progress
+from momrel.results import Outcome
 
 if TYPE_CHECKING:
     import rich.progress
@@ -14,8 +15,13 @@ if TYPE_CHECKING:
 _PATIENCE = 0.3  # seconds
 
 
+def with_progress(study: Callable[..., Outcome], *arguments: object, **options: object) -> Outcome:
+    with _progress_bar() as progress:
+        return study(*arguments, progress=progress, **options)
+
+
 @contextmanager
-def progress_bar() -> Iterator[Progress | None]:
+def _progress_bar() -> Iterator[Progress | None]:
     if not sys.stderr.isatty():
         yield None
         return

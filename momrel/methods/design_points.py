@@ -107,7 +107,7 @@ class Survey:
         known = any(length(end.u - found.point.u) < near for found in self.found)
         if not path.converged or known or not self._is_crossed(end):
             return
-        curvatures, directions = _main_curvatures(self._problem.hessian(end.u), end)
+        curvatures, directions = main_curvatures(self._problem.hessian(end.u), end)
         factors = 1 + self.sign * end.distance * curvatures
         if not np.isfinite(factors).all():
             self.found.append(Found(path.points, None))
@@ -172,7 +172,7 @@ def _nearest(best: Array | None, points: Array) -> Array | None:
 
 
 @np.errstate(all="ignore")
-def _main_curvatures(hessian: Array, point: Point) -> tuple[Array, Array]:
+def main_curvatures(hessian: Array, point: Point) -> tuple[Array, Array]:
     """Rising, and positive where the failure domain is convex; with their directions."""
     normal = point.normal
     mirror = normal.copy()  # Householder: the reflection that takes the normal to the first axis

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from momrel.methods.design_points import Found, Survey
+from momrel.methods.design_points import Survey
 from momrel.methods.problem import Job
 from momrel.methods.search import Point, length
 from momrel.numerics import normal
@@ -29,11 +29,11 @@ def form(job: Job) -> FormResult:
         )
 
     nearest, *rest = survey.found
-    beta = _beta(nearest)
+    beta = nearest.point.beta
     others = tuple(
-        DesignPoint(_beta(found), job.problem.coordinates(found.point.u))
+        DesignPoint(found.point.beta, job.problem.coordinates(found.point.u))
         for found in rest
-        if (beta**2 - _beta(found) ** 2) / 2 > math.log(_MATTERS)
+        if (beta**2 - found.point.beta**2) / 2 > math.log(_MATTERS)
     )
     return FormResult(
         status="ok",
@@ -47,11 +47,6 @@ def form(job: Job) -> FormResult:
         trace=_trace(job, nearest.path),
         curvatures=nearest.curvatures,
     )
-
-
-def _beta(found: Found) -> float:
-    """The distance to the tangent plane, which is free of what is left of g at the point."""
-    return found.point.offset - float(found.point.u @ found.point.normal)
 
 
 def _trace(job: Job, path: Sequence[Point]) -> tuple[Iterate, ...] | None:

@@ -44,7 +44,7 @@ def monte_carlo(job: Job) -> SamplingResult:
     options = job.options
     limit = options.samples or options.max_evaluations
     stop_at = -1.0 if options.samples else options.target_cov or DEFAULT_TARGET_COV
-    block = chunks.block_size(job.problem.dimension)
+    block = chunks.block_size(job.problem.sampler.dimension)
     total = Tally()
     try:
         work = chunks.in_order(
@@ -73,8 +73,8 @@ def automatic(job: Job) -> SamplingResult:
 
 
 def _worker(job: Job, block: int) -> Callable[[chunks.Chunk], Tally]:
-    u = np.empty((job.problem.dimension, block))
-    normals, evaluate = Normals(u), job.problem.bind(u)
+    u = np.empty((job.problem.sampler.dimension, block))
+    normals, evaluate = Normals(u), job.problem.sampler.bind(u)
 
     def run(chunk: chunks.Chunk) -> Tally:
         bits = chunks.stream(job.options.seed, chunk.number)
@@ -100,6 +100,11 @@ def _count(g: Array, u: Array) -> Tally:
 
 def _result(job: Job, total: Tally) -> SamplingResult:
     samples, failed, undefined = total[:3]
+    point = job.problem.sampler.point
+    total = total._replace(
+        failures=tuple(map(point, total.failures)),
+        undefined_at=None if total.undefined_at is None else point(total.undefined_at),
+    )
     if total.undefined_at is not None and undefined == samples:
         return SamplingResult(
             status="failed",

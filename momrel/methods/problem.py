@@ -10,11 +10,27 @@ from momrel.results import Coordinate, MethodResult
 Progress = Callable[[str, int, int], None]  # a method's name, evaluations done, and expected
 
 
+class Sampler(Protocol):
+    """g as a function of independent standard normal draws, not always the u of `Problem`."""
+
+    @property
+    def dimension(self) -> int: ...
+
+    def bind(self, draws: Array) -> Callable[[], Array]: ...
+
+    def point(self, draw: Array) -> Array:
+        """The u of one draw."""
+
+
 class Problem(Protocol):
     """g(u), which is at most 0 where the structure fails and NaN where it has no value."""
 
     @property
     def dimension(self) -> int: ...
+
+    @property
+    def sampler(self) -> Sampler:
+        """For plain sampling."""
 
     def start(self) -> Array:
         """The image of the means."""

@@ -21,9 +21,9 @@ _SAMPLING = ("samples", "target_cov")
 
 METHODS: dict[str, Method] = {
     "form": Method(form, "FORM", ("trace",)),
-    "sorm": Method(sorm, "SORM", builds_on=("form",)),
-    "mcs": Method(monte_carlo, "Monte Carlo", _SAMPLING),
-    "auto": Method(automatic, "Sampling", _SAMPLING),
+    "sorm": Method(sorm, "SORM", ("sorm_fit",), builds_on=("form",)),
+    "mcs": Method(monte_carlo, "Monte Carlo", (*_SAMPLING, "sampler")),
+    "auto": Method(automatic, "Sampling", (*_SAMPLING, "sampler")),
 }
 
 

@@ -41,6 +41,11 @@ class Point(NamedTuple):
         return self.g / self.steepness
 
     @property
+    def beta(self) -> float:
+        """The signed distance to the tangent plane, which is free of what is left of g here."""
+        return self.offset - float(self.u @ self.normal)
+
+    @property
     def is_usable(self) -> bool:
         return (
             math.isfinite(self.g) and 0 < self.steepness < math.inf and math.isfinite(self.offset)

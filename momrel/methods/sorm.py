@@ -16,6 +16,7 @@ from collections.abc import Callable
 import numpy as np
 
 from momrel.methods.design_points import FLAT
+from momrel.methods.point_fit import point_fit
 from momrel.methods.problem import Job
 from momrel.numerics import Array, normal
 from momrel.results import Caution, Estimate, FormResult, SormResult
@@ -25,28 +26,36 @@ def sorm(job: Job) -> SormResult:
     first = job.earlier["form"]
     assert isinstance(first, FormResult)
     evaluations = first.evaluations
-    if first.beta is None:
+    if first.beta is None or first.design_point is None:
         return SormResult(
             status="failed", evaluations=evaluations, reason="FORM found no design point"
         )
-    if first.curvatures is None:
-        reason = "the limit state has no second derivatives at the design point; use --method mcs"
-        return SormResult(status="failed", evaluations=evaluations, reason=reason)
+    beta, curvatures, fit = first.beta, first.curvatures, job.options.sorm_fit
+    reason = "the limit state has no second derivatives at the design point"
+    if fit == "point":
+        u = np.array([at.u for at in first.design_point.values()])
+        fitted, spent = point_fit(job.problem, u, job.options.max_evaluations)
+        beta, curvatures = fitted or (beta, None)
+        evaluations += spent
+        reason = "point fitting did not settle on a surface; try --sorm-fit curvature"
+    if curvatures is None:
+        return SormResult(status="failed", evaluations=evaluations, reason=reason, fit=fit)
 
-    estimates = second_order(first.beta, first.curvatures)
+    estimates = second_order(beta, curvatures)
     formula = next((name for name, value in estimates.items() if value.beta is not None), None)
     quoted = estimates[formula] if formula else Estimate(None, None)
-    total = float(first.curvatures.sum())
+    total = float(curvatures.sum())
     return SormResult(
         status="ok" if formula else "failed",
         beta=quoted.beta,
         pf=quoted.pf,
         evaluations=evaluations,
-        reason=None if formula else "the surface is too curved for any formula; use --method mcs",
+        reason=None if formula else "the surface is too curved for any formula",
         warnings=_cautions(estimates) if formula else (),
-        curvatures=tuple((first.curvatures + 0.0).tolist()),
-        mean_radius=len(first.curvatures) / total if abs(total) > 1e-12 else None,
+        curvatures=tuple((curvatures + 0.0).tolist()),
+        mean_radius=len(curvatures) / total if abs(total) > 1e-8 else None,
         formula=formula,
+        fit=fit,
         estimates=estimates,
     )
 

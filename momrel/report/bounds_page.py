@@ -7,13 +7,13 @@ from rich.text import Text
 
 from momrel.report.layout import heading, line, table, warnings
 from momrel.report.wording import NOTHING, fixed, general
-from momrel.results import BoundsResult, Pair
+from momrel.studies.bounds import BoundsResult, Pair
 from momrel.studies.dependence import inward, toward_zero
 
 _MOST_PAIRS = 66
 
 
-def bounds_page(outcome: BoundsResult) -> Iterator[RenderableType]:
+def page(outcome: BoundsResult) -> Iterator[RenderableType]:
     yield heading(outcome)
     yield Text()
     if not outcome.pairs:
@@ -28,15 +28,14 @@ def bounds_page(outcome: BoundsResult) -> Iterator[RenderableType]:
     if not outcome.pairs:
         return
 
-    pairs = list(outcome.pairs)
-    if len(pairs) > _MOST_PAIRS:  # those at fault first, then the correlated
-        pairs = sorted(
-            (pair for pair in pairs if pair.rho),
-            key=lambda pair: (pair.admissible, pair.would_do is None),
-        )[:_MOST_PAIRS]
+    many = len(outcome.pairs) > _MOST_PAIRS
+    pairs = outcome.pairs.notable(_MOST_PAIRS) if many else list(outcome.pairs)
     if pairs:
+        rho = {"spearman": "Spearman's ρ", "kendall": "Kendall's τ"}.get(
+            outcome.correlation_type, "ρ"
+        )
         yield from table(
-            "", ["<Pair", "ρ", "Lowest", "Highest", "Normal-space ρ", "<Fault"], map(_row, pairs)
+            "", ["<Pair", rho, "Lowest", "Highest", "Normal-space ρ", "<Fault"], map(_row, pairs)
         )
     if hidden := len(outcome.pairs) - len(pairs):
         yield line(f"{hidden:,} more pairs are in --format json.", "dim")

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,17 @@ def json_line(outcome: Outcome) -> str:
     return json.dumps(head | _record(outcome), allow_nan=False)
 
 
+@cache
+def _keys(kind: type) -> list[tuple[str, bool]]:
+    """Each field that is shown, and whether also when it is None."""
+    return [(f.name, f.metadata != OPTIONAL) for f in fields(kind) if f.metadata != INTERNAL]
+
+
 def _record(value: Any) -> dict[str, object]:
     return {
-        field.name: _plain(item)
-        for field in fields(value)
-        if field.metadata != INTERNAL
-        and ((item := getattr(value, field.name)) is not None or field.metadata != OPTIONAL)
+        key: _plain(item)
+        for key, always in _keys(value.__class__)
+        if (item := getattr(value, key)) is not None or always
     }
 
 

@@ -1,14 +1,17 @@
 """The pieces that every page of tables is made of. Text is never read as Rich markup."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import io
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rich import box
 from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from momrel.report.wording import harmless
-from momrel.results import Outcome
+from momrel.report.wording import fixed, general, harmless
+from momrel.results import Outcome, VariableSummary
+
+MOST_VARIABLES = 30  # in a table
 
 
 def line(text: str, style: str = "") -> Text:
@@ -18,7 +21,7 @@ def line(text: str, style: str = "") -> Text:
 def heading(outcome: Outcome) -> Text:
     if not outcome.title:
         return Text.assemble(line(outcome.case or "", "bold"), no_wrap=True)
-    path = line(f"  ({outcome.case})", "dim")
+    path = line(f"  ({outcome.case})" if outcome.case else "", "dim")
     return Text.assemble(line(outcome.title, "bold"), path, no_wrap=True)
 
 
@@ -51,10 +54,41 @@ def table(
     yield grid
 
 
-def show(parts: Iterable[RenderableType]) -> None:
+def variables_table(
+    variables: Mapping[str, VariableSummary], shown: Sequence[str]
+) -> Iterator[RenderableType]:
+    rows = (
+        [
+            name,
+            v.transform,
+            general(v.mean, 6),
+            general(v.std),
+            fixed(v.skewness),
+            fixed(v.kurtosis),
+            f"{v.n or ''}",
+        ]
+        for name, v in ((name, variables[name]) for name in shown)
+    )
+    headers = ["<Variable", "<Transform", "Mean", "Std", "Skewness", "Kurtosis", "Values"]
+    yield from table("Variables", headers, rows)
+    if hidden := len(variables) - len(shown):
+        yield line(f"{hidden:,} more variables are in --format json.", "dim")
+
+
+def render(parts: Iterable[RenderableType], plain: bool = False) -> str:
+    """As standard output would show them; or, if `plain`, for a file."""
     console = Console(markup=False, emoji=False, highlight=False)
+    if plain:
+        console = Console(
+            file=io.StringIO(),
+            width=100,
+            color_system=None,
+            markup=False,
+            emoji=False,
+            highlight=False,
+        )
     console.size = max(console.width, 72), console.height
     with console.capture() as captured:
         for part in parts:
             console.print(part, soft_wrap=getattr(part, "no_wrap", False))
-    print("\n".join(row.rstrip() for row in captured.get().splitlines()), flush=True)
+    return "\n".join(row.rstrip() for row in captured.get().splitlines())

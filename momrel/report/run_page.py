@@ -7,7 +7,7 @@ from rich.text import Text
 
 from momrel.methods.registry import METHODS
 from momrel.numerics.normal import beta_of
-from momrel.report.layout import heading, line, table, warnings
+from momrel.report.layout import MOST_VARIABLES, heading, line, table, variables_table, warnings
 from momrel.report.wording import NOTHING, fixed, general, probability
 from momrel.results import (
     Coordinate,
@@ -18,10 +18,8 @@ from momrel.results import (
     SormResult,
 )
 
-_MOST_VARIABLES = 30
 
-
-def run_page(outcome: RunResult) -> Iterator[RenderableType]:
+def page(outcome: RunResult) -> Iterator[RenderableType]:
     yield heading(outcome)
     yield Text()
     yield from _answer(outcome)
@@ -30,15 +28,15 @@ def run_page(outcome: RunResult) -> Iterator[RenderableType]:
     yield from table("", headers, (_method_row(*item) for item in outcome.results.items()))
 
     form, sorm = outcome.results.get("form"), outcome.results.get("sorm")
-    shown = list(outcome.variables)[:_MOST_VARIABLES]
+    shown = list(outcome.variables)[:MOST_VARIABLES]
     if isinstance(form, FormResult) and (point := form.design_point):
-        leading = set(sorted(point, key=lambda name: -point[name].importance)[:_MOST_VARIABLES])
+        leading = set(sorted(point, key=lambda name: -point[name].importance)[:MOST_VARIABLES])
         shown = [name for name in point if name in leading]
         yield from _design_point("Design point", outcome, point, shown)
         for other in form.other_design_points:
             title = f"Another design point, at β = {fixed(other.beta)}"
             yield from _design_point(title, outcome, other.design_point, shown)
-    yield from _variables(outcome, shown)
+    yield from variables_table(outcome.variables, shown)
     if isinstance(sorm, SormResult):
         yield from _second_order(sorm)
     if isinstance(form, FormResult) and form.trace:
@@ -117,33 +115,18 @@ def _design_point(
     yield from table(title, ["<Variable", "Value", "<Unit", "z", "α", "Importance"], rows)
 
 
-def _variables(outcome: RunResult, shown: list[str]) -> Iterator[RenderableType]:
-    rows = (
-        [
-            name,
-            v.transform,
-            general(v.mean, 6),
-            general(v.std),
-            fixed(v.skewness),
-            fixed(v.kurtosis),
-        ]
-        for name, v in ((name, outcome.variables[name]) for name in shown)
-    )
-    yield from table(
-        "Variables", ["<Variable", "<Transform", "Mean", "Std", "Skewness", "Kurtosis"], rows
-    )
-    if hidden := len(outcome.variables) - len(shown):
-        yield line(f"{hidden:,} more variables are in --format json.", "dim")
-
-
 def _second_order(sorm: SormResult) -> Iterator[RenderableType]:
     if not sorm.estimates or not sorm.curvatures:
         return
     rows = (
         [name.capitalize(), fixed(e.beta), probability(e.pf)] for name, e in sorm.estimates.items()
     )
-    yield from table("SORM", ["<Formula", "β", "Pf"], rows)
+    yield from table(
+        "SORM, by point fitting" if sorm.fit == "point" else "SORM", ["<Formula", "β", "Pf"], rows
+    )
     listed = [fixed(curvature, 4) for curvature in sorm.curvatures]
+    if len(listed) > 1 and listed[0] == listed[-1]:
+        listed = [f"all {listed[0]}"]
     curvatures = (
         ", ".join(listed) if len(listed) <= 6 else f"{len(listed)} from {listed[0]} to {listed[-1]}"
     )

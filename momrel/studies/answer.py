@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from momrel.methods.monte_carlo import ROUGH_COV
 from momrel.methods.registry import METHODS
 from momrel.numerics import normal
-from momrel.results import Caution, MethodResult, SamplingResult
+from momrel.results import Caution, FormResult, MethodResult, SamplingResult
 
 _MATTERS = 2.0  # a ratio of two probabilities
 
@@ -55,10 +55,17 @@ def disagreements(results: Mapping[str, MethodResult], basis: str | None) -> Ite
     yield Caution("methods-disagree", f"{' and '.join(apart)}, but {verdict}")
 
 
-def meets(result: MethodResult, target_beta: float) -> tuple[bool, list[Caution]]:
+def meets(
+    result: MethodResult, target_beta: float, results: Mapping[str, MethodResult]
+) -> tuple[bool, list[Caution]]:
     """A sampled result meets a target only if all of its interval does."""
     if not isinstance(result, SamplingResult) or result.ci95 is None:
-        return result.beta is not None and result.beta >= target_beta - 1e-9, []
+        if result.beta is None or result.beta < target_beta - 1e-9:
+            return False, []
+        if not (doubt := _doubt(result, target_beta, results)):
+            return True, []
+        message = f"β reaches the target of {target_beta:g}, but {doubt}; sample to decide"
+        return False, [Caution("target-undecided", message)]
     highest, lowest = map(normal.beta_of, result.ci95)
     if lowest >= target_beta or highest < target_beta:
         return lowest >= target_beta, []
@@ -67,3 +74,15 @@ def meets(result: MethodResult, target_beta: float) -> tuple[bool, list[Caution]
         f"interval of Pf, {result.ci95[0]:.2e} to {result.ci95[1]:.2e}; sample more to decide"
     )
     return False, [Caution("target-undecided", message)]
+
+
+def _doubt(result: MethodResult, target_beta: float, results: Mapping[str, MethodResult]) -> str:
+    """Why an approximation that meets a target does not show that it is met."""
+    if not isinstance(form := results.get("form"), FormResult):
+        return ""
+    others = sum(normal.cdf(-point.beta) for point in form.other_design_points)
+    if others and (result.pf or 0) + others > normal.cdf(-target_beta):
+        return "not if the other design points are added"
+    doubts = {"strong-curvature", "undefined-region", "search-cut-short"}
+    found = doubts & {caution.code for caution in (*form.warnings, *result.warnings)}
+    return f"it is an approximation with the warning {min(found)}" if found else ""

@@ -1,63 +1,116 @@
 """`bounds`: the correlations that the marginals allow, and whether the declared ones hold."""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import overload
 
 import numpy as np
 
 from momrel.case.model import Case
 from momrel.errors import CaseError, located
-from momrel.results import BoundsResult, Caution, Pair
+from momrel.numerics import Array
+from momrel.results import OPTIONAL, Caution, Outcome, VariableSummary
 from momrel.studies.dependence import Dependence
 from momrel.studies.marginals import fit_marginals, summaries
 from momrel.studies.settings import settle
 
 
+@dataclass(frozen=True)
+class Pair:
+    a: str
+    b: str
+    rho: float
+    min: float | None
+    max: float | None
+    rho_normal: float | None
+    admissible: bool
+    # Where the matrix does not hold together, this pair's ρ in a weaker one that does.
+    would_do: float | None = field(default=None, metadata=OPTIONAL)
+
+
+class PairList(Sequence[Pair]):
+    """Each pair is made when it is read, since a thousand variables have half a million."""
+
+    def __init__(self, names: Sequence[str], dependence: Dependence) -> None:
+        self._names, self._dependence = names, dependence
+        self._columns = (
+            dependence.first,
+            dependence.second,
+            dependence.rho,
+            *dependence.solution[:3],
+        )
+
+    def __len__(self) -> int:
+        return len(self._columns[0])
+
+    @overload
+    def __getitem__(self, index: int) -> Pair: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Pair]: ...
+    def __getitem__(self, index: int | slice) -> Pair | list[Pair]:
+        values = (column[index].tolist() for column in self._columns)
+        return list(map(self._pair, *values)) if isinstance(index, slice) else self._pair(*values)
+
+    def __iter__(self) -> Iterator[Pair]:
+        for start in range(0, len(self), 4096):
+            yield from self[start : start + 4096]
+
+    def _pair(self, a: int, b: int, rho: float, *solved: float) -> Pair:
+        low, high, normal = (None if math.isnan(value) else value for value in solved)
+        would_do = self._dependence.would_do.get((a, b))
+        return Pair(
+            self._names[a], self._names[b], rho, low, high, normal, normal is not None, would_do
+        )
+
+    def notable(self, most: int) -> list[Pair]:
+        """Those at fault first, and then the other correlated ones."""
+        first, second, rho, _, _, normal = self._columns
+        in_conflict = np.zeros(len(self._names), dtype=bool)
+        in_conflict[self._dependence.culprits] = True
+        rank = np.where(
+            np.isnan(normal), 0, np.where(in_conflict[first] & in_conflict[second], 1, 2)
+        )
+        correlated = np.flatnonzero(rho)
+        return [
+            self[i] for i in correlated[np.argsort(rank[correlated], kind="stable")][:most].tolist()
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoundsResult(Outcome):
+    variables: Mapping[str, VariableSummary]
+    correlation_type: str
+    pairs: PairList = field(compare=False)
+    common_range: tuple[float, float] | None
+    normal_matrix: Array | None = field(compare=False)
+    min_eigenvalue: float | None
+
+
 def bounds(case: Case, *, transform: str | None = None, repair: bool | None = None) -> BoundsResult:
     """Every pair's admissible range. The status is `unmet` if `run` would refuse the case's."""
     with located(path=case.path):
-        options = settle(case, {"transform": transform, "repair": repair})
+        options = settle(case, {"transform": transform, "repair": repair}, None)
         fitted, cautions = fit_marginals(case, options.transform)
-    dependence = Dependence(
-        case, [item.marginal for item in fitted], options.repair, every_pair=True
-    )
+    marginals = [item.marginal for item in fitted]
+    dependence = Dependence(case, marginals, options.repair, every_pair=True)
     faults = [
         Caution(code, str(CaseError(fault.message, fault.line, case.path)))
         for code, fault in dependence.faults
     ]
-
-    low, high, normal, _ = dependence.solution
-    columns = (dependence.first, dependence.second, dependence.rho, low, high, normal)
-    names = case.names
-    pairs = tuple(
-        Pair(
-            names[a],
-            names[b],
-            rho,
-            _known(least),
-            _known(most),
-            _known(rho0),
-            not math.isnan(rho0),
-            dependence.would_do.get((a, b)),
-        )
-        for a, b, rho, least, most, rho0 in zip(
-            *(column.tolist() for column in columns), strict=True
-        )
-    )
+    low, high = dependence.solution[:2]
     ranged = ~np.isnan(low)
     return BoundsResult(
         case=case.path,
         title=case.title,
         status="unmet" if faults else "ok",
-        warnings=(*faults, *cautions, *dependence.cautions),
+        warnings=(*faults, *case.warnings, *cautions, *dependence.cautions),
         variables=summaries(fitted),
-        pairs=pairs,
+        correlation_type=case.correlation.kind,
+        pairs=PairList(case.names, dependence),
         common_range=(float(low[ranged].max()), float(high[ranged].min()))
         if ranged.any()
         else None,
         normal_matrix=dependence.normal_matrix,
         min_eigenvalue=dependence.min_eigenvalue,
     )
-
-
-def _known(value: float) -> float | None:
-    return None if math.isnan(value) else value

@@ -12,9 +12,11 @@ from momrel.results import Caution
 from momrel.transform import matrix
 from momrel.transform.correlation import Pairs
 from momrel.transform.marginal import Marginal
+from momrel.transform.ranks import RANKS, Rank
 
 REPAIRABLE = -0.05  # the lowest eigenvalue that is repaired without being asked
 _ACCURACY = 1e-4  # of an achieved ρ
+_RANK_FOLD = 3.5  # a fold beyond this reorders too few values to matter
 _MOST_LISTED = 10
 
 
@@ -35,17 +37,23 @@ class Dependence:
     ) -> None:
         self._names, self._marginals = case.names, marginals
         self._declared = rho = case.correlation.rho
-        self._lines = case.correlation.lines
+        self._lines, self._rank = case.correlation.lines, RANKS.get(case.correlation.kind)
+        self._is_ranked = case.correlation.kind in ("spearman", "kendall")
+        self._from_data = case.correlation.from_data
         self.first, self.second = np.nonzero(np.triu((rho != 0) | every_pair, 1))
         self.rho = rho[self.first, self.second]
-        self.solution = Pairs(marginals, self.first, self.second).solve(self.rho)
+        self.solution = self._pairs(self.first, self.second).solve(self.rho)
         self.cautions = list(self._inaccuracies())
         self.faults = [("correlation-inadmissible", fault) for fault in self._pair_faults()]
         self.would_do: dict[tuple[int, int], float] = {}
+        self.culprits: list[int] = []  # the variables in a conflict
         self.normal_matrix: Array | None = None
         self.min_eigenvalue: float | None = None
         if not self.faults:
             self._assemble(repair)
+
+    def _pairs(self, first: Indices, second: Indices) -> Pairs | Rank:
+        return self._rank or Pairs(self._marginals, first, second)
 
     def _pair(self, index: int) -> str:
         return f"{self._names[self.first[index]]} and {self._names[self.second[index]]}"
@@ -64,6 +72,8 @@ class Dependence:
                     f"is outside [{low:g}, {high:g}], the range that these marginals allow; give a "
                     "value within it"
                 )
+                if self._from_data:
+                    fault += ", or use correlation_type: spearman, which is always admissible"
             line = int(self._lines[self.first[index], self.second[index]])
             yield CaseError(
                 f"correlation {self.rho[index]:g} of {self._pair(index)} {fault}", line or None
@@ -77,6 +87,21 @@ class Dependence:
                 f"the correlation of {self._pair(int(errors.argmax()))} is met only to about "
                 f"{errors.max():.1g}, since a tail is very heavy or a distribution very steep",
             )
+        if self._is_ranked:
+            correlated = np.count_nonzero(self._declared, axis=0) > 1
+            folded = [
+                name
+                for name, marginal, paired in zip(
+                    self._names, self._marginals, correlated, strict=True
+                )
+                if paired and min(map(abs, marginal.monotone_range)) < _RANK_FOLD
+            ]
+            if folded:
+                yield Caution(
+                    "correlation-approximate",
+                    f"the transform of {listing(folded)} folds back within |z| = {_RANK_FOLD}, so "
+                    "its rank correlations are met only roughly",
+                )
 
     def _assemble(self, repair: bool) -> None:
         self.normal_matrix = normal = np.eye(len(self._names))
@@ -97,7 +122,7 @@ class Dependence:
     def _achieved(self, members: Indices, block: Array) -> tuple[Indices, Indices, Array]:
         i, j = np.triu_indices(len(members), 1)
         first, second = members[i], members[j]
-        return first, second, Pairs(self._marginals, first, second).achieved(block[i, j])
+        return first, second, self._pairs(first, second).achieved(block[i, j])
 
     def _conflict(self, members: Indices, block: Array, smallest: float) -> CaseError:
         for a, b, rho in zip(
@@ -106,13 +131,14 @@ class Dependence:
             if self._declared[a, b]:
                 self.would_do[a, b] = rho
         culprits = members[matrix.in_conflict(block)]
+        self.culprits += culprits.tolist()
         lines = self._lines[np.ix_(culprits, culprits)]
         unstated = (np.triu(self._declared[np.ix_(culprits, culprits)] == 0, 1)).any()
         return CaseError(
             f"the correlations of {listing([self._names[index] for index in culprits])} cannot "
             f"all hold at once (the matrix in normal space has the eigenvalue {smallest:.3g}"
             f"{', and a pair that is not given counts as 0' if unstated else ''}); weaken them to "
-            "the values that 'momrel bounds' lists, or accept a nearby matrix with --repair",
+            "the values in the table of 'momrel bounds', or accept a nearby matrix with --repair",
             int(lines[lines > 0].min()) if lines.any() else None,
         )
 

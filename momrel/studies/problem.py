@@ -1,6 +1,7 @@
 """A case as the function g(u) that the methods work on."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,24 +11,73 @@ from momrel.methods.search import length
 from momrel.numerics import Array
 from momrel.results import Coordinate
 from momrel.transform.joint import Joint
+from momrel.transform.mixing import Mixing
 
 
 class CaseProblem:
     """g(u) = G(x(z)) with z = L u, and its derivatives by the chain rule."""
 
-    def __init__(self, names: Sequence[str], joint: Joint, limit_state: Expression) -> None:
+    def __init__(
+        self,
+        names: Sequence[str],
+        joint: Joint,
+        limit_state: Expression,
+        mixing: Mixing | None = None,
+    ) -> None:
         self.names, self.joint, self.limit_state = names, joint, limit_state
         self.dimension = len(names)
+        self.used = sorted(joint.with_parents(limit_state.inputs))
+        self.sampler = _Sampler(joint, limit_state, mixing or joint.cholesky)
 
     def start(self) -> Array:
         return self.joint.image_of_means()
 
+    def x(self, u: Array) -> Array:
+        return self.joint.x(self.joint.z(u))
+
     def values(self, u: Array) -> Array:
-        return self.limit_state(self.joint.x(u))
+        return self.limit_state(self.x(u))
 
     def bind(self, u: Array) -> Callable[[], Array]:
-        x = np.empty_like(u)
-        transform, evaluate = self.joint.bind(u, x), self.limit_state.bind(x)
+        return _Sampler(self.joint, self.limit_state, self.joint.cholesky).bind(u)
+
+    @np.errstate(all="ignore")
+    def tangent(self, u: Array) -> tuple[float, Array]:
+        tangent = self.joint.tangent(self.joint.z(u))
+        tape = self.limit_state.at(tangent.x)
+        return tape.value, tangent.pull_back(tape.gradient) @ self.joint.cholesky.factor
+
+    @np.errstate(all="ignore")
+    def hessian(self, u: Array) -> Array:
+        tangent = self.joint.tangent(z := self.joint.z(u))
+        tape, factor = self.limit_state.at(tangent.x), self.joint.cholesky.factor
+        by_z = tangent.pull_back(tangent.pull_back(tape.hessian()).T)
+        return factor.T @ (by_z + self.joint.bending(z, tape.gradient)) @ factor
+
+    def coordinates(self, u: Array) -> dict[str, Coordinate]:
+        tangent = self.joint.tangent(z := self.joint.z(u))
+        by_z = tangent.pull_back(self.limit_state.at(tangent.x).gradient)
+        alpha = 0.0 - by_z / length(by_z)
+        rows = np.array([tangent.x, z, u, alpha, alpha**2]).T + 0.0
+        return {name: Coordinate(*row) for name, row in zip(self.names, rows.tolist(), strict=True)}
+
+    def describe(self, u: Array) -> str:
+        x = self.x(u[:, None])[:, 0]
+        return listing([f"{self.names[i]} = {x[i]:.5g}" for i in self.used])
+
+
+class _Sampler(NamedTuple):
+    joint: Joint
+    limit_state: Expression
+    mixing: Mixing
+
+    @property
+    def dimension(self) -> int:
+        return self.mixing.dimension
+
+    def bind(self, draws: Array) -> Callable[[], Array]:
+        x = np.empty((len(self.joint.marginals), draws.shape[1]))
+        transform, evaluate = self.joint.bind(draws, x, self.mixing), self.limit_state.bind(x)
 
         def sample() -> Array:
             transform()
@@ -35,26 +85,7 @@ class CaseProblem:
 
         return sample
 
-    @np.errstate(all="ignore")
-    def tangent(self, u: Array) -> tuple[float, Array]:
-        x, slope = self.joint.tangent(u)
-        tape = self.limit_state.at(x)
-        return tape.value, (tape.gradient * slope) @ self.joint.factor
-
-    @np.errstate(all="ignore")
-    def hessian(self, u: Array) -> Array:
-        x, slope = self.joint.tangent(u)
-        tape = self.limit_state.at(x)
-        by_z = slope[:, None] * tape.hessian() * slope + np.diag(tape.gradient * self.joint.bend(u))
-        return self.joint.factor.T @ by_z @ self.joint.factor
-
-    def coordinates(self, u: Array) -> dict[str, Coordinate]:
-        x, slope = self.joint.tangent(u)
-        by_z = self.limit_state.at(x).gradient * slope
-        alpha = 0.0 - by_z / length(by_z)
-        rows = np.array([x, self.joint.z(u), u, alpha, alpha**2]).T + 0.0
-        return {name: Coordinate(*row) for name, row in zip(self.names, rows.tolist(), strict=True)}
-
-    def describe(self, u: Array) -> str:
-        x = self.joint.x(u[:, None])[:, 0]
-        return listing([f"{self.names[i]} = {x[i]:.5g}" for i in sorted(self.limit_state.inputs)])
+    def point(self, draw: Array) -> Array:
+        if self.mixing is self.joint.cholesky:
+            return draw
+        return self.joint.cholesky.unmix(self.joint.z(draw[:, None], self.mixing)[:, 0])

@@ -9,11 +9,10 @@ from momrel.methods.registry import METHODS, with_prerequisites
 from momrel.options import DEFAULT_METHODS, Options
 from momrel.results import Caution, FormResult, MethodResult, RunResult, SamplingResult, Status
 from momrel.studies import answer, tails
-from momrel.studies.dependence import Dependence
-from momrel.studies.marginals import Fitted, fit_marginals, summaries
+from momrel.studies.marginals import Fitted, summaries
 from momrel.studies.problem import CaseProblem
 from momrel.studies.settings import settle
-from momrel.transform.joint import Joint
+from momrel.studies.space import normal_space
 
 
 def run(case: Case, *, progress: Progress | None = None, **options: object) -> RunResult:
@@ -22,7 +21,11 @@ def run(case: Case, *, progress: Progress | None = None, **options: object) -> R
     A wrong case raises `CaseError`. A method with no answer does not: see `status`.
     """
     with located(path=case.path):
-        settings = settle(case, options)
+        return solve(case, settle(case, options), progress)
+
+
+def solve(case: Case, settings: Options, progress: Progress | None = None) -> RunResult:
+    with located(path=case.path):
         fitted, problem, cautions = prepare(case, settings)
 
     results: dict[str, MethodResult] = {}
@@ -48,7 +51,7 @@ def run(case: Case, *, progress: Progress | None = None, **options: object) -> R
     else:
         cautions += [Caution("method-failed", _why(name, r)) for name, r in failures.items()]
         if settings.target_beta is not None:
-            met, undecided = answer.meets(quoted, settings.target_beta)
+            met, undecided = answer.meets(quoted, settings.target_beta, results)
             status, cautions = "ok" if met else "unmet", cautions + undecided
 
     return RunResult(
@@ -68,25 +71,20 @@ def run(case: Case, *, progress: Progress | None = None, **options: object) -> R
 
 def prepare(case: Case, options: Options) -> tuple[list[Fitted], CaseProblem, list[Caution]]:
     """The case as a problem in normal space, with the warnings that arose on the way."""
-    fitted, cautions = fit_marginals(case, options.transform)
+    fitted, joint, mixing, cautions = normal_space(case, options)
     if case.limit_state is None:
         raise CaseError(
             "the case has no limit_state; add one that is 0 or less at failure, as in "
             "limit_state: R - S"
         )
-    marginals = [item.marginal for item in fitted]
-    dependence = Dependence(case, marginals, options.repair)
-    for _, fault in dependence.faults:
-        raise fault
-    assert dependence.normal_matrix is not None
-    cautions += dependence.cautions
-    if unused := [name for i, name in enumerate(case.names) if i not in case.limit_state.inputs]:
+    problem = CaseProblem(case.names, joint, case.limit_state, mixing)
+    used = set(problem.used)
+    if unused := [name for i, name in enumerate(case.names) if i not in used]:
         message = (
             f"the limit state does not use {listing(unused)}; check that nothing is missing from it"
         )
         cautions.append(Caution("unused-variable", message))
-    joint = Joint(marginals, dependence.normal_matrix)
-    return fitted, CaseProblem(case.names, joint, case.limit_state), cautions
+    return fitted, problem, cautions
 
 
 def _why(name: str, result: MethodResult) -> str:
@@ -101,7 +99,7 @@ def _marginal_cautions(
 ) -> Iterator[Caution]:
     yield from tails.fold_cautions(fitted, problem, results)
     form = results.get("form")
-    if form is None and any(map(tails.has_assumed_tail, fitted)):
+    if form is None and any(map(tails.has_unknown_tail, fitted)):
         # An assumed tail misleads sampling just as much, and it takes a design point to see it.
         form = METHODS["form"].run(Job(problem, Options(seed=options.seed)))
     if isinstance(form, FormResult) and form.design_point:

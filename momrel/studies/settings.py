@@ -9,7 +9,10 @@ from momrel.methods.registry import METHODS, with_prerequisites
 from momrel.options import DEFAULT_METHODS, Options
 
 
-def settle(case: Case, given: Mapping[str, object]) -> Options:
+def settle(
+    case: Case, given: Mapping[str, object], default: tuple[str, ...] | None = DEFAULT_METHODS
+) -> Options:
+    """`default` has the methods to run where none is named; None for a study that runs none."""
     overrides = read_overrides(given)
     from_file = dict(case.analysis)
     # The file's fixed number of samples would defeat the caller's target or budget.
@@ -18,8 +21,12 @@ def settle(case: Case, given: Mapping[str, object]) -> Options:
     ):
         from_file.pop("samples", None)
     options = Options(**from_file | overrides)
+    if default is None:
+        return options
+    if default != DEFAULT_METHODS:
+        options = options._replace(methods=options.methods or default)
 
-    running = with_prerequisites(options.methods or DEFAULT_METHODS)
+    running = with_prerequisites(options.methods or default)
     for option, value in overrides.items():
         users = [name for name, method in METHODS.items() if option in method.options]
         if value and users and not set(users) & set(running):

@@ -5,11 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from momrel.numerics import Array
+from momrel.numerics import Array, normal
 from momrel.results import Caution, Coordinate, FormResult, MethodResult, SamplingResult
 from momrel.studies.marginals import Fitted
 from momrel.studies.problem import CaseProblem
 from momrel.transform.distributions.elementary import Normal
+from momrel.transform.knowledge import LMoments
+from momrel.transform.measurements import Measurements
 from momrel.transform.registry import TRANSFORMS, applicable
 
 _NEAR = 0.5  # in z
@@ -33,9 +35,11 @@ def fold_cautions(
     )
     seen = [np.zeros(problem.dimension), *(u for result in sampled for u in result.failures)]
 
-    for index in sorted(problem.limit_state.inputs):
+    for index in problem.used:
         item = fitted[index]
         here = point[item.name] if point else None
+        if item.transform == "pearson" and nothing_found:
+            yield from _limit(item, None)
         for fold in filter(math.isfinite, item.marginal.monotone_range):
             if here and (here.z - fold) * math.copysign(1, fold) > -_NEAR:
                 where = "beyond" if abs(here.z) > abs(fold) else "close to"
@@ -54,7 +58,9 @@ def fold_cautions(
 def _shields(problem: CaseProblem, index: int, fold: float, points: Sequence[Array]) -> bool:
     """Whether g would fall if the variable could pass its limit, at any of these points."""
     marginal = problem.joint.marginals[index]
-    x = problem.joint.x(np.array(points).T)
+    if index not in problem.limit_state.inputs:  # it acts through a conditional variable
+        return True
+    x = problem.x(np.array(points).T)
     x[index] = marginal.tangent(fold)[0]
     at_limit = problem.limit_state(x)
     for _ in range(3):
@@ -70,12 +76,11 @@ def _fold(item: Fitted, fold: float, consequence: str) -> Caution:
         for name, marginal in applicable(item.variable.knowledge).items()
         if min(map(abs, marginal.monotone_range)) >= _FAR
     ]
-    advice = f"the {unfolded[0]} transform has no fold"
-    if unfolded[0] == "normal":
-        advice = (
-            "name a distribution for the exact transform, or compare with normal; "
-            "neither has a fold"
-        )
+    advice = "name a distribution for the exact transform, which has no fold"
+    if unfolded and unfolded[0] != "normal":
+        advice = f"the {unfolded[0]} transform has no fold"
+    elif unfolded:
+        advice += ", and nor has normal"
     return Caution(
         "near-fold",
         f"the {item.transform} transform of {item.name} turns back at {item.name} = "
@@ -85,19 +90,65 @@ def _fold(item: Fitted, fold: float, consequence: str) -> Caution:
     )
 
 
-def has_assumed_tail(item: Fitted) -> bool:
-    return TRANSFORMS[item.transform].assumes_tail and not isinstance(
-        item.variable.knowledge, Normal
+def _limit(item: Fitted, here: Coordinate | None) -> Iterator[Caution]:
+    """A Pearson curve may end, which is as much of a hard limit as a fold."""
+    mean, std = item.marginal.moments[:2]
+    for limit in item.marginal.limits:
+        close = (
+            here
+            and here.importance > 0.01
+            and abs(here.x - limit) < 0.5 * std
+            and (limit - mean) * here.z > 0
+        )
+        if close or (not here and abs(limit - mean) < _FAR * std):
+            consequence = (
+                "and the design point lies close to it"
+                if close
+                else "which may be why no failure was found"
+            )
+            yield Caution(
+                "near-limit",
+                f"the Pearson curve of {item.name} ends at {limit:.5g}, a limit that nobody "
+                f"declared, {consequence}; if {item.name} can pass it, name a distribution",
+            )
+
+
+def _is_assumed(item: Fitted) -> bool:
+    known = item.variable.knowledge
+    return TRANSFORMS[item.transform].assumes_tail and not isinstance(known, Normal)
+
+
+def has_unknown_tail(item: Fitted) -> bool:
+    return (
+        _is_assumed(item)
+        or isinstance(item.variable.knowledge, Measurements)
+        or item.transform == "pearson"
     )
 
 
 def tail_cautions(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> Iterator[Caution]:
-    for item in filter(has_assumed_tail, fitted):
-        here = point[item.name]
-        if here.importance > 0.1 and abs(here.z) > 2:
+    for item in fitted:
+        here, known = point[item.name], item.variable.knowledge
+        if item.transform == "pearson":
+            yield from _limit(item, here)
+        if here.importance <= 0.1:
+            continue
+        if _is_assumed(item) and abs(here.z) > 2:
+            advice = "use its skewness and kurtosis, or a distribution"
+            if isinstance(known, Measurements | LMoments):
+                advice = "'momrel compare' shows what others give"
             yield Caution(
                 "tail-assumed",
                 f"the answer rests on the tail of {item.name} (z = {here.z:.2f}, importance "
                 f"{here.importance:.0%}), whose shape the {item.transform} transform has to "
-                "assume; use its skewness and kurtosis, or a distribution",
+                f"assume; {advice}",
+            )
+        if isinstance(known, Measurements) and abs(here.z) > normal.beta_of(
+            3 / (len(known.values) + 4)
+        ):
+            yield Caution(
+                "beyond-data",
+                f"the answer rests on {item.name} = {here.x:.5g}, further into the tail than "
+                f"{len(known.values):,} values can show (they run from {known.values.min():.5g} to "
+                f"{known.values.max():.5g}); 'momrel compare' shows how far β could be off",
             )

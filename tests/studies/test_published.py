@@ -29,6 +29,18 @@ FORM = [
     ("cantilever", "exact", 3.339593),
     ("cantilever-skewed", "exact", 1.33900),
     ("roof-truss", "exact", 2.837472),
+    ("cantilever", "l-moment", 3.397329),
+    ("cantilever-skewed", "l-moment", 1.270657),
+    ("roof-truss", "l-moment", 2.953485),
+    ("resistance-load", "hermite", 2.977293),
+    ("resistance-load", "l-moment-cubic", 2.999213),
+    ("resistance-load", "pearson", 2.969701),
+    ("steel-column", "winterstein", 2.103928),
+    ("steel-column", "fisher-cornish", 1.959006),
+    ("combined-stress", "pearson", 3.098348),
+    ("steel-column-correlated", "pearson", 2.009484),
+    ("exponential-conditional", "exact", 3.283054),
+    ("exponential-conditional-reversed", "exact", 3.175953),
 ]
 
 
@@ -41,7 +53,8 @@ def test_form(name, transform, beta):
 
 def test_every_case_is_tested_and_names_its_source():
     paths = list((ROOT / "cases").glob("*.yaml"))
-    assert {path.stem for path in paths} == {row[0] for row in FORM}
+    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("*.py"))
+    assert [path.stem for path in paths if f'"{path.stem}"' not in tests] == []
     assert all("example" in path.read_text("utf-8").splitlines()[0] for path in paths)
 
 
@@ -81,10 +94,24 @@ def test_the_third_moment_formula_against_zhao_and_lus_portal_frame():
         ("steel-column", 0.01820003),
         ("steel-column-correlated", 0.02268712),
         ("combined-stress", 0.001848972),
+        ("exponential-conditional", 0.00049279),
     ],
 )
 def test_monte_carlo(name, pf):
     assert momrel.run(published(name), methods="mcs", samples=4e6).pf == sampled(pf, 4e6)
+
+
+def test_point_fitting_against_zhao_and_lus_portal_frame():
+    sorm = momrel.run(published("portal-frame"), methods="sorm", sorm_fit="point").results["sorm"]
+    assert sorm.estimates["third-moment"].beta == pytest.approx(2.816, abs=0.002)
+
+
+def test_the_hermite_coefficients_of_wang_et_al():
+    gamma = {"distribution": "gamma", "shape": 10, "scale": 7, "transform": "hermite", "order": 5}
+    found = momrel.transforms(momrel.load({"variables": {"X": gamma}})).variables["X"].hermite
+    assert found == pytest.approx(
+        [70, 21.89276, 2.31112, 0.06342753, -0.002598733, 3.714904e-5], rel=1e-5
+    )
 
 
 def test_the_correlation_printed_by_lu_et_al():

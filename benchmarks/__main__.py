@@ -1,0 +1,14 @@
+"""Run the groups of benchmarks that are named, or all of them."""
+
+import sys
+from importlib import import_module
+
+GROUPS = ("core", "transforms")
+VERDICTS = {True: "target met", False: "TARGET MISSED", None: ""}
+
+for group in sys.argv[1:] or GROUPS:
+    if group not in GROUPS:
+        sys.exit(f"the groups are {', '.join(GROUPS)}")
+    for benchmark in import_module(group).BENCHMARKS:
+        for name, figure, met in benchmark():
+            print(f"{name:32}{figure:64}{VERDICTS[met]}".rstrip(), flush=True)

@@ -1,0 +1,76 @@
+"""The options that commands share. Values arrive as text, and are read like those in a case."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from momrel.case.analysis import flag_of
+from momrel.methods.registry import METHODS
+from momrel.transform.registry import TRANSFORMS
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+# Each option's value as the help shows it (nothing for a switch), and its help.
+_OPTIONS = {
+    "methods": ("NAME", f"{', '.join(METHODS)}; repeated or with commas."),
+    "transform": (
+        "NAME",
+        f"For every variable with none of its own: auto, {', '.join(TRANSFORMS)}.",
+    ),
+    "samples": ("N", "Draw exactly so many samples, such as 1e6."),
+    "target_cov": ("COV", "Sample until Pf has this CoV. Default: 0.02."),
+    "max_evaluations": ("N", "The budget of each method. Default: 1e8."),
+    "seed": ("N", "Of the random numbers. Default: 0."),
+    "workers": ("N", "Threads for sampling. Default: one for each core."),
+    "sampler": ("cholesky|factor", "How plain sampling correlates. Default: cholesky."),
+    "sorm_fit": ("curvature|point", "Where SORM gets its curvatures. Default: curvature."),
+    "target_beta": ("BETA", "Exit 1 unless β is shown to reach this."),
+    "repair": ("", "Repair the correlation matrix however indefinite it is."),
+    "trace": ("", "Show FORM's iterations."),
+}
+_REPEATED = ("methods",)
+
+SPACE = ("transform", "repair")
+ANALYSIS = (
+    "methods",
+    *SPACE,
+    "samples",
+    "target_cov",
+    "max_evaluations",
+    "seed",
+    "workers",
+    "sampler",
+    "sorm_fit",
+)
+
+Cases = Annotated[list[str], typer.Argument(metavar="CASE...", help="YAML case files.")]
+Format = Annotated[
+    str, typer.Option("--format", metavar="table|json", help="JSON is one line for each case.")
+]
+
+
+def taking(*names: str) -> Callable[[Command], Command]:
+    """Give a command these options, as its `**options`. One that was not given is None."""
+
+    def decorate(command: Command) -> Command:
+        signature = inspect.signature(command)
+        *own, _ = signature.parameters.values()
+        shared = [
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_annotation(name)
+            )
+            for name in names
+        ]
+        command.__signature__ = signature.replace(parameters=[*own, *shared])  # type: ignore[attr-defined]
+        command.__annotations__ = {p.name: p.annotation for p in (*own, *shared)}
+        return command
+
+    return decorate
+
+
+def _annotation(name: str) -> Any:
+    value, text = _OPTIONS[name]
+    kind: Any = list[str] if name in _REPEATED else str if value else bool
+    return Annotated[kind | None, typer.Option(flag_of(name), metavar=value or None, help=text)]

@@ -1,0 +1,59 @@
+"""The table of `momrel compare`, with the spread first."""
+
+from collections.abc import Iterator
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from momrel.errors import listing
+from momrel.methods.registry import METHODS
+from momrel.report.layout import heading, line, table, warnings
+from momrel.report.wording import fixed, probability
+from momrel.studies.compare import Candidate, CompareResult
+
+
+def page(outcome: CompareResult) -> Iterator[RenderableType]:
+    yield heading(outcome)
+    yield Text()
+    answered = {name: row for name, row in outcome.transforms.items() if row.beta is not None}
+    if outcome.beta_range:
+        low, high = outcome.beta_range
+        yield line(
+            f"β = {fixed(low)} to {fixed(high)}, a spread of {fixed(high - low)}, under "
+            f"{len(answered)} transform(s)",
+            "bold",
+        )
+    else:
+        yield line("No answer.", "bold red")
+    if outcome.basis and outcome.beta is not None:
+        yield line(
+            f"As the case is declared, β = {fixed(outcome.beta)}, from "
+            f"{METHODS[outcome.basis].label}."
+        )
+    if outcome.bootstrap and outcome.bootstrap.beta_ci95:
+        low, high = outcome.bootstrap.beta_ci95
+        yield line(
+            f"Other test results could give FORM's β from {fixed(low, 2)} to {fixed(high, 2)} (95% "
+            f"of {outcome.bootstrap.resamples} resamples)."
+        )
+    yield from warnings(outcome)
+    if answered:
+        headers = ["<Transform", "β", "Pf", "<Warnings", "<Kept another"]
+        yield from table("", headers, (_row(*item) for item in answered.items()))
+    if any(row.warnings for row in answered.values()):
+        yield line("'momrel run --transform NAME' spells out a row's warnings.", "dim")
+    if rest := [
+        [name, row.reason or ""] for name, row in outcome.transforms.items() if row.beta is None
+    ]:
+        yield from table("No β", ["<Transform", "<Why"], rest)
+
+
+def _row(name: str, row: Candidate) -> list[str]:
+    groups: dict[str, list[str]] = {}
+    for variable, transform in row.kept.items():
+        groups.setdefault(transform, []).append(variable)
+    kept = "; ".join(
+        f"{listing(names, most=4)}: {transform}" for transform, names in groups.items()
+    )
+    codes = ", ".join(dict.fromkeys(caution.code for caution in row.warnings))
+    return [name, fixed(row.beta), probability(row.pf), codes, kept]

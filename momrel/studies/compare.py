@@ -1,0 +1,122 @@
+"""`compare`: how much β depends on the transform, and on the luck of the measurements."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from momrel.case.model import Case
+from momrel.errors import CaseError, located
+from momrel.methods.problem import Progress
+from momrel.options import Options
+from momrel.results import OPTIONAL, Caution, Outcome, RunResult, Status
+from momrel.studies.bootstrap import Bootstrap, bootstrap_beta
+from momrel.studies.marginals import follows
+from momrel.studies.run import solve
+from momrel.studies.settings import settle
+from momrel.transform.measurements import Measurements
+from momrel.transform.registry import TRANSFORMS
+
+
+@dataclass(frozen=True)
+class Candidate:
+    status: Status
+    beta: float | None = None
+    pf: float | None = None
+    reason: str | None = None  # why it has no β
+    basis: str | None = None
+    kept: Mapping[str, str] = field(default_factory=dict)  # variables with another transform
+    warnings: tuple[Caution, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareResult(Outcome):
+    """`beta`, `pf` and `warnings` are those of the case as it is declared."""
+
+    transforms: Mapping[str, Candidate]
+    beta_range: tuple[float, float] | None
+    bootstrap: Bootstrap | None = field(default=None, metadata=OPTIONAL)
+
+
+def compare(case: Case, *, progress: Progress | None = None, **options: object) -> CompareResult:
+    """β under every transform, by FORM unless `methods` names others."""
+    with located(path=case.path):
+        settings = settle(case, options, ("form",))._replace(target_beta=None)
+    declared = _attempt(case, settings, progress)
+    runs = {
+        name: _attempt(case, settings._replace(transform=name), progress)
+        for name in TRANSFORMS
+        if any(follows(variable, name) for variable in case.variables)
+    }
+    if declared.error and all(run.status == "invalid" for run in (declared, *runs.values())):
+        raise declared.error
+    shared = set(declared.warnings).intersection(
+        *(run.warnings for run in runs.values() if run.status != "invalid")
+    )
+    rows = {name: _row(case, name, runs.get(name), shared) for name in TRANSFORMS}
+    betas = [b for b in (declared.beta, *(row.beta for row in rows.values())) if b is not None]
+
+    cautions, bootstrap = (
+        [
+            replace(c, message=c.message.partition("; 'momrel compare'")[0])
+            for c in declared.warnings
+        ],
+        None,
+    )
+    if declared.error and betas:
+        cautions.append(
+            Caution(
+                "method-failed", f"as it is declared, the case has no β: {declared.error.message}"
+            )
+        )
+    if declared.beta is not None and any(
+        isinstance(v.knowledge, Measurements) for v in case.variables
+    ):
+        bootstrap, doubts = bootstrap_beta(case, settings, progress)
+        cautions += doubts
+    return CompareResult(
+        case=case.path,
+        title=case.title,
+        status="ok" if betas else "failed",
+        beta=declared.beta,
+        pf=declared.pf,
+        basis=declared.basis,
+        warnings=tuple(cautions),
+        error=None
+        if betas
+        else declared.error
+        or CaseError("no transform gives a β, only a bound; sample more", path=case.path),
+        transforms=rows,
+        beta_range=(min(betas), max(betas)) if betas else None,
+        bootstrap=bootstrap,
+    )
+
+
+def _attempt(case: Case, settings: Options, progress: Progress | None) -> Outcome:
+    try:
+        result = solve(case, settings, progress)
+    except CaseError as error:
+        return Outcome(case=case.path, status="invalid", error=error)
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    return replace(result, beta=None, pf=None, basis=None) if result.error else result
+
+
+def _row(case: Case, name: str, run: Outcome | None, shared: set[Caution]) -> Candidate:
+    if run is None:
+        informed = any(TRANSFORMS[name].is_informed(v.knowledge) for v in case.variables)
+        reason = "each variable that could take it has a transform of its own"
+        return Candidate(
+            "invalid", reason=reason if informed else f"it needs {TRANSFORMS[name].needs}"
+        )
+    if not isinstance(run, RunResult):
+        assert run.error
+        return Candidate("invalid", reason=run.error.message.split(";")[0])
+    reason = run.error.message if run.error else "sampling gives only a bound"
+    return Candidate(
+        run.status,
+        run.beta,
+        run.pf,
+        reason if run.beta is None else None,
+        run.basis,
+        {key: v.transform for key, v in run.variables.items() if v.transform != name},
+        tuple(c for c in run.warnings if c not in shared and c.code != "transform-changed"),
+    )

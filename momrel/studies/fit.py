@@ -1,0 +1,180 @@
+"""`fit`: the statistics of measurements, each with a bootstrap interval."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from momrel.case.analysis import read_overrides
+from momrel.case.data import checked, data_cautions
+from momrel.case.table import Table
+from momrel.errors import CaseError, located
+from momrel.numerics import Array, Indices
+from momrel.results import Caution, Outcome
+from momrel.transform.measurements import (
+    ENOUGH,
+    Measurements,
+    paired_correlation,
+    sample_l_moments,
+    sample_moments,
+)
+
+RESAMPLES = 2000
+_LEAST_RESAMPLES, _WORK = 200, 2e7  # a long file gets fewer, to keep to so many resampled values
+_STATISTICS = ("mean", "std", "skewness", "kurtosis", "l2", "l3", "l4", "t3", "t4")
+
+Interval = tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Column:
+    """NaN is a statistic that needs more values."""
+
+    n: int
+    missing: int
+    mean: float
+    std: float
+    skewness: float
+    kurtosis: float
+    l_moments: tuple[float, ...]
+    min: float
+    max: float
+    ci95: Mapping[str, Interval]
+
+
+@dataclass(frozen=True)
+class ColumnPair:
+    a: str
+    b: str
+    rho: float
+    ci95: Interval
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitResult(Outcome):
+    columns: Mapping[str, Column]
+    correlation: Sequence[Sequence[float]]  # Pearson's, in the order of `columns`
+    pairs: Sequence[ColumnPair]
+    resamples: int
+    seed: int
+
+
+def fit(
+    path: str | os.PathLike[str],
+    *,
+    columns: Sequence[str] = (),
+    sheet: str | None = None,
+    seed: int | str | None = None,
+) -> FitResult:
+    """Of the named columns of a CSV file or workbook, or of all that hold numbers."""
+    path = os.fspath(path)
+    number = read_overrides({"seed": seed}).get("seed", 0)
+    with located(path=path):
+        data, cautions = _read(
+            Table(path, sheet), [columns] if isinstance(columns, str) else columns
+        )
+    rows = np.array([column.rows for column in data.values()])
+    resamples = int(np.clip(_WORK / rows.size, _LEAST_RESAMPLES, RESAMPLES))
+    random = np.random.default_rng(number)
+
+    def picks(count: int) -> Iterator[Indices]:
+        batch = max(1, 1_000_000 // (count * len(rows)))
+        for start in range(0, resamples, batch):
+            yield random.integers(count, size=(min(batch, resamples - start), count))
+
+    summaries = {name: _column(column, picks(len(column.values))) for name, column in data.items()}
+    rho, names = paired_correlation(list(data.values()), "pearson"), list(data)
+    first, second = np.triu_indices(len(names), 1)
+    pairs = []
+    if len(names) > 1:
+        draws = np.concatenate(
+            [_correlations(rows[:, pick])[:, first, second] for pick in picks(rows.shape[1])]
+        )
+        pairs = [
+            ColumnPair(names[a], names[b], float(rho[a, b]), _interval(draw))
+            for a, b, draw in zip(first, second, draws.T, strict=True)
+        ]
+    return FitResult(
+        case=path,
+        status="ok",
+        warnings=tuple(cautions),
+        columns=summaries,
+        correlation=rho.tolist(),
+        pairs=pairs,
+        resamples=resamples,
+        seed=number,
+    )
+
+
+def _read(table: Table, wanted: Sequence[str]) -> tuple[dict[str, Measurements], list[Caution]]:
+    data, cautions = {}, []
+    for index in dict.fromkeys(map(table.find, wanted)) or table.numeric:
+        name = table.name(index)
+        if name in data:
+            raise CaseError(f"two columns are called '{name}'; rename one")
+        with located(about=name):
+            column = Measurements(table.column(index), "")
+            values = column.values
+            counts = len(values) > 3 and (np.diff(values) == 1).all()
+            if not wanted and len(table.numeric) > 1 and (counts or len(set(values.tolist())) < 2):
+                why = "only counts the rows" if counts else "has no scatter"
+                cautions.append(Caution("column-skipped", f"{name} {why}, and is left out"))
+                continue
+            data[name] = checked(column)
+        cautions += data_cautions(name, column)
+        if len(values) < ENOUGH:
+            cautions.append(
+                Caution(
+                    "few-values",
+                    f"{name} has {len(values)} values; skewness needs at least 3 and kurtosis 4, "
+                    f"and below {ENOUGH} even the intervals are much too narrow",
+                )
+            )
+    if not data:
+        raise CaseError("no column has two different values; give more rows")
+    return data, cautions
+
+
+def _column(data: Measurements, picks: Iterator[Indices]) -> Column:
+    values = data.values
+    draws = np.hstack([_statistics(values[pick]) for pick in picks])
+    mean, std, skewness, kurtosis = sample_moments(values).tolist()
+    return Column(
+        len(values),
+        len(data.rows) - len(values),
+        mean,
+        std,
+        skewness,
+        kurtosis,
+        data.l_moments,
+        float(values.min()),
+        float(values.max()),
+        dict(zip(_STATISTICS, map(_interval, draws), strict=True)),
+    )
+
+
+@np.errstate(all="ignore")
+def _statistics(x: Array) -> Array:
+    l_moments = sample_l_moments(x)
+    return np.vstack([sample_moments(x), l_moments[1:], l_moments[2:] / l_moments[1]])
+
+
+@np.errstate(all="ignore")
+def _correlations(x: Array) -> Array:
+    """From (column, resample, row) to (resample, column, column), over rows with both values."""
+    x = (x - np.nan_to_num(np.nanmax(x, axis=(1, 2), keepdims=True))).swapaxes(0, 1)
+    present, x = 1.0 - np.isnan(x), np.nan_to_num(x)
+    count, sums, squares = (a @ present.mT for a in (present, x, x * x))
+    spread = squares - sums * sums / count
+    return np.asarray(
+        np.clip((x @ x.mT - sums * sums.mT / count) / np.sqrt(spread * spread.mT), -1, 1)
+    )
+
+
+def _interval(draws: Array) -> Interval:
+    known = draws[np.isfinite(draws)]
+    if 2 * len(known) < len(draws):
+        return None
+    low, high = np.quantile(known, [0.025, 0.975]).tolist()
+    return low, high

@@ -1,0 +1,114 @@
+"""`sample`: correlated samples of the variables, a block at a time."""
+
+import io
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import BinaryIO
+
+import numpy as np
+
+from momrel.case.model import Case
+from momrel.errors import CaseError, located
+from momrel.methods import chunks
+from momrel.methods.normals import Normals
+from momrel.methods.problem import Progress
+from momrel.numerics import Array
+from momrel.output import whole_file
+from momrel.results import Caution, Outcome, VariableSummary
+from momrel.studies.marginals import summaries
+from momrel.studies.settings import settle
+from momrel.studies.space import Space, normal_space
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampleResult(Outcome):
+    variables: Mapping[str, VariableSummary]
+    samples: int
+    seed: int
+    output: str | None
+
+
+def sample(
+    case: Case,
+    output: str | os.PathLike[str] | BinaryIO,
+    *,
+    progress: Progress | None = None,
+    **options: object,
+) -> SampleResult:
+    """Write a row for each sample, in the declared order: as `.npy` to such a path, else as CSV."""
+    with located(path=case.path):
+        settings = settle(case, options, None)
+        if not (count := settings.samples):
+            raise CaseError("say how many samples to draw, as in --samples 1000")
+        space = normal_space(case, settings)
+    undefined = 0
+
+    def write(file: BinaryIO, binary: bool) -> None:
+        nonlocal undefined
+        file.write(
+            _npy_header(count, len(case.names)) if binary else ",".join(case.names).encode() + b"\n"
+        )
+        done = 0
+        for x in _blocks(space, count, settings.seed):
+            undefined += int(np.count_nonzero(~np.isfinite(x).all(axis=0)))
+            file.write(x.T.astype("<f8").tobytes() if binary else _csv_rows(x))
+            done += x.shape[1]
+            if progress:
+                progress("Sampling", done, count)
+
+    path = os.fspath(output) if isinstance(output, str | os.PathLike) else None
+    if isinstance(output, str | os.PathLike):
+        suffix = os.path.splitext(output)[1].lower()
+        if suffix in (".npz", ".xlsx", ".xls", ".json", ".yaml", ".yml", ".parquet", ".mat"):
+            raise CaseError(
+                f"samples cannot be written as {suffix}; name a .csv or .npy file", path=path
+            )
+        with whole_file(os.fspath(output), case.inputs) as file:
+            write(file, suffix == ".npy")
+    else:
+        write(output, False)
+    if undefined:
+        space.cautions.append(
+            Caution(
+                "undefined-samples",
+                f"in {undefined:,} of {count:,} samples a variable has no value, and stands as "
+                "nan; check the parameters that depend on other variables",
+            )
+        )
+    return SampleResult(
+        case=case.path,
+        title=case.title,
+        status="ok",
+        warnings=tuple(space.cautions),
+        variables=summaries(space.fitted),
+        samples=count,
+        seed=settings.seed,
+        output=path,
+    )
+
+
+def _blocks(space: Space, count: int, seed: int) -> Iterator[Array]:
+    """The samples that Monte Carlo draws with this seed. Each block overwrites the last."""
+    size = chunks.block_size(space.mixing.dimension)
+    u, x = np.empty((space.mixing.dimension, size)), np.empty((len(space.fitted), size))
+    normals, transform = Normals(u), space.joint.bind(u, x, space.mixing)
+    for chunk in chunks.plan(count, size):
+        bits = chunks.stream(seed, chunk.number)
+        for start in range(0, chunk.samples, size):
+            normals.fill(bits)
+            transform()
+            yield x[:, : chunk.samples - start]
+
+
+def _npy_header(rows: int, columns: int) -> bytes:
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        header, {"descr": "<f8", "fortran_order": False, "shape": (rows, columns)}
+    )
+    return header.getvalue()
+
+
+def _csv_rows(x: Array) -> bytes:
+    row = ",".join(["%r"] * len(x)) + "\n"
+    return str(row * x.shape[1] % tuple(x.T.ravel().tolist())).encode()

@@ -1,0 +1,39 @@
+"""A case's variables as functions of independent standard normal ones."""
+
+from typing import NamedTuple
+
+from momrel.case.model import Case
+from momrel.options import Options
+from momrel.results import Caution
+from momrel.studies.dependence import Dependence
+from momrel.studies.marginals import Fitted, fit_marginals
+from momrel.transform.joint import Joint
+from momrel.transform.knowledge import Conditional
+from momrel.transform.mixing import CommonFactors, Mixing
+
+
+class Space(NamedTuple):
+    fitted: list[Fitted]
+    joint: Joint
+    mixing: Mixing  # for plain sampling
+    cautions: list[Caution]
+
+
+def normal_space(case: Case, options: Options) -> Space:
+    """A `CaseError` if a transform is out of range, or the correlation cannot hold."""
+    fitted, cautions = fit_marginals(case, options.transform)
+    marginals = [item.marginal for item in fitted]
+    dependence = Dependence(case, marginals, options.repair)
+    for _, fault in dependence.faults:
+        raise fault
+    assert dependence.normal_matrix is not None
+    conditionals = {
+        index: variable.knowledge
+        for index, variable in enumerate(case.variables)
+        if isinstance(variable.knowledge, Conditional)
+    }
+    joint = Joint(marginals, dependence.normal_matrix, conditionals)
+    mixing: Mixing = joint.cholesky
+    if options.sampler == "factor":
+        mixing = CommonFactors(dependence.normal_matrix, case.names)
+    return Space(fitted, joint, mixing, [*case.warnings, *cautions, *dependence.cautions])

@@ -1,0 +1,81 @@
+"""`transform`: what each variable's transform is, and one point in all three spaces."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from momrel.case.model import Case
+from momrel.case.points import read_point
+from momrel.errors import CaseError, listing, located
+from momrel.numerics import Array
+from momrel.results import OPTIONAL, Caution, Outcome, VariableSummary
+from momrel.studies.marginals import summaries
+from momrel.studies.settings import settle
+from momrel.studies.space import normal_space
+
+Values = str | Mapping[str, float] | Sequence[float]
+
+
+@dataclass(frozen=True)
+class Position:
+    x: float
+    z: float
+    u: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class TransformResult(Outcome):
+    variables: Mapping[str, VariableSummary]
+    point: Mapping[str, Position] | None = field(default=None, metadata=OPTIONAL)
+    jacobian: Array | None = field(default=None, metadata=OPTIONAL, compare=False)  # dx_i/du_j
+
+
+def transforms(
+    case: Case,
+    *,
+    x: Values | None = None,
+    u: Values | None = None,
+    transform: str | None = None,
+    repair: bool | None = None,
+) -> TransformResult:
+    """A point has a value for each variable: by name, or in the declared order."""
+    point = jacobian = None
+    with located(path=case.path):
+        if x is not None and u is not None:
+            raise CaseError("both --x and --u are given; keep one")
+        options = settle(case, {"transform": transform, "repair": repair}, None)
+        fitted, joint, _, cautions = normal_space(case, options._replace(sampler="cholesky"))
+        at = None if u is None else read_point(u, case.names, "--u")
+        if x is not None:
+            given = read_point(x, case.names, "--x")
+            with located(about="--x"):
+                at = joint.inverse(given, case.names)
+        if at is not None:
+            tangent = joint.tangent(z := joint.z(at))
+            if lost := [case.names[i] for i in np.flatnonzero(~np.isfinite(tangent.x + z))]:
+                raise CaseError(
+                    f"this point is too far out to compute {listing(lost)}; give a nearer one"
+                )
+            rows = np.array([tangent.x if x is None else given, z, at]).T.tolist()
+            point = {name: Position(*row) for name, row in zip(case.names, rows, strict=True)}
+            jacobian = tangent.pull_back(np.eye(len(z))) @ joint.cholesky.factor + 0.0
+            for item, value in zip(fitted, z.tolist(), strict=True):
+                low, high = item.marginal.monotone_range
+                if not low <= value <= high:
+                    cautions.append(
+                        Caution(
+                            "near-fold",
+                            f"z = {value:.4g} lies beyond the fold of {item.name} at z = "
+                            f"{low if value < 0 else high:.4g}, so --x would not lead back to it",
+                        )
+                    )
+    return TransformResult(
+        case=case.path,
+        title=case.title,
+        status="ok",
+        warnings=tuple(cautions),
+        variables=summaries(fitted, achieved=True),
+        point=point,
+        jacobian=jacobian,
+    )
