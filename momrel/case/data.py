@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -49,6 +50,10 @@ class Files:
             return checked(_listed(node))
         from momrel.case.table import Table
 
+        if re.fullmatch(r"[-+0-9.,; ]+", scalars.text(node, "data")):
+            raise CaseError(
+                "put a list of values in brackets, as in data: [35.2, 36.1, 34.9]", node.line
+            )
         column, sheet = (scalars.optional_text(given.get(key), key) for key in ("column", "sheet"))
         with self.reading(node, "data") as path:
             source = (
@@ -95,9 +100,18 @@ def data_cautions(name: str, data: Measurements) -> Iterator[Caution]:
         )
     low, middle, high = np.quantile(data.values, [0.1, 0.5, 0.9])
     farthest = data.values[np.abs(data.values - middle).argmax()]
-    if len(data.values) > 10 and abs(farthest - middle) > 10 * (high - low) > 0:
+    if len(data.values) > 10 and abs(farthest - middle) > 4 * (high - low) > 0:
         yield Caution(
             "check-value",
             f"{name}: the value {farthest:g} lies very far from the rest, most of which are from "
             f"{low:g} to {high:g}; check that it is not a slip or a code for 'missing'",
         )
+    for count in range(max(10, len(data.values) - 5), len(data.values)):
+        value, above = float(data.values[count]), data.values[:count]
+        rounding = 0.5 * 10.0 ** -len(f"{value:.12g}".partition(".")[2])
+        if abs(value - above.mean()) <= rounding < 0.003 * above.std():
+            yield Caution(
+                "check-value",
+                f"{name}: the value {value:g}, near the end, is the mean of those above it; if it "
+                "is a summary, remove it",
+            )

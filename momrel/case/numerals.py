@@ -22,6 +22,7 @@ _PLAIN = {
 }
 _TWO_READINGS = re.compile(r"[-+−]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _CENSORED = re.compile(r"[<>≤≥~≈]=?\s*[-+−]?[.,]?[0-9]")
+_MARKED = re.compile(r"[-+−]?([0-9]+[.,][0-9]+ ?[^\d\s.,;|]+|[0-9]+ ?[*%?†]+)")
 _MISSING = {"", "-", "–", "—", "?", ".", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#nv"}
 
 
@@ -34,8 +35,8 @@ def is_missing(cell: Cell) -> bool:
 
 
 def is_measured(cell: Cell) -> bool:
-    """A number, or a limit on one such as `<0.5`."""
-    return is_number(cell) or bool(_CENSORED.match(str(cell)))
+    """A number, or one with something added, as in `<0.5` and `21.5*`."""
+    return is_number(cell) or bool(_CENSORED.match(str(cell)) or _MARKED.fullmatch(str(cell)))
 
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
@@ -80,9 +81,14 @@ def read_numbers(cells: Sequence[Cell], lines: Sequence[int], usual: set[str]) -
 def _fault(cell: str) -> str:
     if is_number(cell):
         return f"{quoted(cell)} has another decimal mark than the values above it; use one mark"
+    if _MARKED.fullmatch(cell):
+        return f"{quoted(cell)} is not a plain number; remove any mark, unit or percent sign"
     if is_measured(cell):
         return (
             f"{quoted(cell)} is a limit and not a value, and leaving it out would bias the tail; "
             "give a value for it, or fit a distribution to the censored data and declare that"
         )
-    return f"{quoted(cell)} is not a number; correct it, or empty the cell if it is missing"
+    return (
+        f"{quoted(cell)} is not a number; correct it, or empty the cell if it is missing; if this "
+        "row is the header, remove those with numbers above it"
+    )

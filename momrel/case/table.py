@@ -1,6 +1,7 @@
 """A data file's columns of measurements, and their names."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -49,6 +50,27 @@ class Table:
 
     def _check_rows(self, is_spaced: bool) -> None:
         model = self._header or self._body[0]
+        labels = [cell for cell in model.cells if not is_measured(cell) and not is_missing(cell)]
+        if (
+            not self._header
+            and labels
+            and all(
+                float(c).is_integer() if isinstance(c, float) else c.isdigit()
+                for c in map(model.at, self.numeric)
+            )
+        ):
+            raise CaseError(
+                "this row could be the header or the first result; give the file a header whose "
+                "names start with a letter",
+                model.line,
+            )
+        gaps = [k for k, (a, b) in enumerate(pairwise(self._body), 1) if b.line > a.line + 1]
+        if len(gaps) == 1 and gaps[0] >= 10 and len(self._body) - gaps[0] <= 5:
+            raise CaseError(
+                "the rows from here stand apart like a summary, which would count as test "
+                "results; remove them, or the empty row above them",
+                self._body[gaps[0]].line,
+            )
         for row in self._body:
             extra = any(map(is_number, row.cells[len(model.cells) :]))
             if extra or (is_spaced and row.width != model.width):
@@ -86,7 +108,13 @@ class Table:
                     raise CaseError(f"{len(found)} columns are called {quoted(wanted)}; rename one")
                 if found:
                     return found[0]
-        raise CaseError(f"it has no column {quoted(wanted)}; {suggestion(wanted, names)}")
+        advice = suggestion(wanted, names)
+        if not self._header:
+            advice = (
+                "its first row is read as values, so start each name in a header with a letter, "
+                f"or {advice}"
+            )
+        raise CaseError(f"it has no column {quoted(wanted)}; {advice}")
 
     def column(self, index: int) -> Array:
         """NaN where a cell is missing."""

@@ -16,6 +16,7 @@ from momrel.transform.ranks import RANKS, Rank
 
 REPAIRABLE = -0.05  # the lowest eigenvalue that is repaired without being asked
 _ACCURACY = 1e-4  # of an achieved ρ
+_MATTERS = 0.02  # in a ρ that a polynomial misses
 _RANK_FOLD = 3.5  # a fold beyond this reorders too few values to matter
 _MOST_LISTED = 10
 
@@ -80,6 +81,7 @@ class Dependence:
             )
 
     def _inaccuracies(self) -> Iterator[Caution]:
+        correlated = np.count_nonzero(self._declared, axis=0) > 1
         errors = np.nan_to_num(self.solution.error)
         if errors.max(initial=0) > _ACCURACY:
             yield Caution(
@@ -87,8 +89,23 @@ class Dependence:
                 f"the correlation of {self._pair(int(errors.argmax()))} is met only to about "
                 f"{errors.max():.1g}, since a tail is very heavy or a distribution very steep",
             )
+        if not self._rank and self.rho.any():
+            ratios = np.array(
+                [
+                    m.moments.std / m.achieved.std if paired else 1
+                    for m, paired in zip(self._marginals, correlated, strict=True)
+                ]
+            )
+            achieved = self.rho * np.nan_to_num(ratios[self.first] * ratios[self.second], nan=1.0)
+            worst = int(np.abs(achieved - self.rho).argmax())
+            if abs(achieved[worst] - self.rho[worst]) > _MATTERS:
+                yield Caution(
+                    "correlation-approximate",
+                    f"{self._pair(worst)} get their covariance, but a correlation of "
+                    f"{achieved[worst]:.3f} and not {self.rho[worst]:.3f}, since a transform's own "
+                    "std is not the declared one",
+                )
         if self._is_ranked:
-            correlated = np.count_nonzero(self._declared, axis=0) > 1
             folded = [
                 name
                 for name, marginal, paired in zip(

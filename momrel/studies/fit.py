@@ -1,5 +1,6 @@
 """`fit`: the statistics of measurements, each with a bootstrap interval."""
 
+import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -131,6 +132,13 @@ def _read(table: Table, wanted: Sequence[str]) -> tuple[dict[str, Measurements],
                     f"and below {ENOUGH} even the intervals are much too narrow",
                 )
             )
+    if len(data) > max((len(column.rows) for column in data.values()), default=math.inf):
+        cautions.append(
+            Caution(
+                "check-value",
+                "there are more columns than rows; if each variable is a row, transpose the file",
+            )
+        )
     if not data:
         raise CaseError("no column has two different values; give more rows")
     return data, cautions

@@ -78,7 +78,7 @@ def _fold(item: Fitted, fold: float, consequence: str) -> Caution:
     ]
     advice = "name a distribution for the exact transform, which has no fold"
     if unfolded and unfolded[0] != "normal":
-        advice = f"the {unfolded[0]} transform has no fold"
+        advice = f"the {unfolded[0]} transform has no fold within |z| = {_FAR:g}"
     elif unfolded:
         advice += ", and nor has normal"
     return Caution(
@@ -148,7 +148,9 @@ def tail_cautions(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> 
         ):
             yield Caution(
                 "beyond-data",
-                f"the answer rests on {item.name} = {here.x:.5g}, further into the tail than "
-                f"{len(known.values):,} values can show (they run from {known.values.min():.5g} to "
+                f"the answer rests on {item.name} = {here.x:.5g}, in a tail where fewer than three "
+                "of "
+                f"its {len(known.values):,} values are to be expected (they run from "
+                f"{known.values.min():.5g} to "
                 f"{known.values.max():.5g}); 'momrel compare' shows how far β could be off",
             )

@@ -96,6 +96,10 @@ def test_two_columns_of_whole_numbers(read):
         ("f_y,t\n1.5,2\n3,4\n", "no column 'fy'; did you mean 'f_y'"),
         ('id,fy\na,1.5\nb,2.5\n"c,3.5\nd,4.5\n', "quotes"),
         ("fy,t\n", "no numbers"),
+        ("id,fy\nX,21.5*\na,35.5\nb,36\n", r":2: '21.5\*' is not a plain number"),
+        ("fy\n12%\n13%\n", "percent sign"),
+        ("id,7,28\na,21.5,30.1\nb,22.5,31.3\n", ":1: this row could be the header"),
+        ("fy\n" + "".join(f"{k}.5\n" for k in range(12)) + "\n6\n3.6\n", ":15: .*like a summary"),
         (b"PK\x03\x04junk", "workbook cannot be read"),
     ],
 )
@@ -114,6 +118,12 @@ def test_a_code_for_missing_is_pointed_out(read):
     assert "-999" in message(
         read("fy\n-999\n" + "".join(f"{k}\n" for k in range(20))), "check-value"
     )
+
+
+def test_an_unlabelled_mean_is_pointed_out(read):
+    text = "fy\n" + "".join(f"{k * k}\n" for k in range(12))
+    assert not codes(read(text))
+    assert "mean of those above" in message(read(text + "42.17\n"), "check-value")
 
 
 def test_a_workbook(read, tmp_path):
