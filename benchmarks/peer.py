@@ -1,6 +1,7 @@
 """The collapse mechanism in OpenTURNS, as a user's script would have it.
 
 peer.py form               prints β
+peer.py importance COV     prints Pf, by importance sampling at the design point
 peer.py mcs SAMPLES BLOCK  prints samples a second, timing the sampling alone
 """
 
@@ -20,12 +21,22 @@ joint = ot.JointDistribution(marginals, ot.NormalCopula(correlation))
 g = ot.SymbolicFunction(["M1", "M2", "M3", "S1", "S2"], ["2*(M1 + M2 + M3) - 4.5*(S1 + S2)"])
 event = ot.ThresholdEvent(ot.CompositeRandomVector(g, ot.RandomVector(joint)), ot.LessOrEqual(), 0)
 
-if sys.argv[1] == "form":
+if sys.argv[1] in ("form", "importance"):
     solver = ot.AbdoRackwitz()
     solver.setStartingPoint(joint.getMean())
     form = ot.FORM(solver, event)
     form.run()
+if sys.argv[1] == "form":
     print(form.getResult().getHasoferReliabilityIndex())
+elif sys.argv[1] == "importance":
+    centred = ot.Normal(form.getResult().getStandardSpaceDesignPoint(), ot.CovarianceMatrix(5))
+    experiment = ot.ImportanceSamplingExperiment(centred)
+    sampling = ot.ProbabilitySimulationAlgorithm(ot.StandardEvent(event), experiment)
+    sampling.setBlockSize(1000)
+    sampling.setMaximumOuterSampling(10**6)
+    sampling.setMaximumCoefficientOfVariation(float(sys.argv[2]))
+    sampling.run()
+    print(sampling.getResult().getProbabilityEstimate())
 else:
     samples, block = map(int, sys.argv[2:])
     sampling = ot.ProbabilitySimulationAlgorithm(event, ot.MonteCarloExperiment())

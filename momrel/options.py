@@ -13,6 +13,7 @@ class Options(NamedTuple):
     target_cov: float | None = None
     max_evaluations: int = 10**8  # for each method
     seed: int = 0
+    starts: int | None = None  # None to leave it to the search
     workers: int | None = None  # None for one on each core
     sampler: str = "cholesky"
     sorm_fit: str = "curvature"

@@ -69,6 +69,10 @@ class FormResult(MethodResult):
     other_design_points: tuple[DesignPoint, ...] = ()
     trace: tuple[Iterate, ...] | None = None
     curvatures: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
+    # In rows, the points of normal space around which failure is most likely.
+    centres: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
+    # The unit vector in u along which g falls at the design point.
+    direction: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +84,16 @@ class SormResult(MethodResult):
     estimates: Mapping[str, Estimate] | None = None
 
 
+@dataclass(frozen=True)
+class Check:
+    """A second estimate, by other means."""
+
+    estimator: str
+    pf: float
+    cov: float
+    evaluations: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class SamplingResult(MethodResult):
     cov: float | None = None
@@ -87,6 +101,7 @@ class SamplingResult(MethodResult):
     seed: int
     undefined: float
     estimator: str | None = field(default=None, metadata=OPTIONAL)
+    checks: tuple[Check, ...] | None = field(default=None, metadata=OPTIONAL)
     interrupted: bool = field(default=False, metadata=INTERNAL)
     # A few of the points u that failed.
     failures: tuple[Array, ...] = field(default=(), metadata=INTERNAL, compare=False, repr=False)
@@ -125,8 +140,18 @@ class Outcome:
     error: CaseError | None = None
 
 
+@dataclass(frozen=True)
+class Component:
+    """One limit state of a system."""
+
+    results: Mapping[str, MethodResult]
+    warnings: tuple[Caution, ...]
+
+
 @dataclass(frozen=True, kw_only=True)
 class RunResult(Outcome):
     target_beta: float | None
     variables: Mapping[str, VariableSummary]
     results: Mapping[str, MethodResult]
+    components: Mapping[str, Component] | None = field(default=None, metadata=OPTIONAL)
+    system_bounds: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)

@@ -9,6 +9,12 @@ from momrel.errors import CaseError
 from momrel.methods.registry import METHODS
 from momrel.transform.registry import TRANSFORMS
 
+_METHOD_SYNONYMS = {
+    "monte-carlo": "mcs",
+    "importance-sampling": "importance",
+    "subset-simulation": "subset",
+}
+
 
 def transform_name(node: Node, what: str = "") -> str:
     return scalars.choice(node, "transform", ["auto", *TRANSFORMS], {"nataf": "exact"})
@@ -21,7 +27,7 @@ def _methods(node: Node, what: str) -> tuple[str, ...]:
     ]
     if not words:
         raise CaseError(f"{what} is empty; name a method, or remove it", node.line)
-    return tuple(scalars.choice(word, "method", METHODS, {"monte-carlo": "mcs"}) for word in words)
+    return tuple(scalars.choice(word, "method", METHODS, _METHOD_SYNONYMS) for word in words)
 
 
 def _whole(least: int, most: int = 10**15) -> Callable[[Node, str], int]:
@@ -43,6 +49,7 @@ OPTIONS: dict[str, Callable[[Node, str], Any]] = {
     "target_cov": _target_cov,
     "max_evaluations": _whole(1),
     "seed": _whole(0),
+    "starts": _whole(1, 10_000),
     "workers": _whole(1, 1024),
     "sampler": lambda node, what: scalars.choice(node, "sampler", ("cholesky", "factor")),
     "sorm_fit": lambda node, what: scalars.choice(node, "SORM fit", ("curvature", "point")),

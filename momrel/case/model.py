@@ -36,6 +36,15 @@ class Correlation(NamedTuple):
     from_data: bool = False
 
 
+class System(NamedTuple):
+    components: Mapping[str, Expression]
+    cut_sets: tuple[frozenset[int], ...]  # it fails where all the components of one of them do
+
+    @property
+    def is_series(self) -> bool:
+        return all(len(cut) == 1 for cut in self.cut_sets)
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     """Get one from `momrel.load`."""
@@ -46,6 +55,7 @@ class Case:
     correlation: Correlation
     limit_state: Expression | None
     analysis: Mapping[str, Any]  # the options that the file sets
+    system: System | None = None  # then `limit_state` is that of the whole
     files: tuple[str, ...] = ()  # the others that it reads
     warnings: tuple[Caution, ...] = ()  # from reading it
 

@@ -8,12 +8,14 @@ from momrel.case import scalars, variables
 from momrel.case.analysis import OPTIONS, read_analysis
 from momrel.case.correlation import read_correlation
 from momrel.case.data import Files
-from momrel.case.model import Case
+from momrel.case.model import Case, System
 from momrel.case.scope import Scope
+from momrel.case.system import read_system
 from momrel.case.text import decode, read_bytes
 from momrel.case.tree import Node, Scalar, fields, from_python, named, plain_key
 from momrel.case.yaml_tree import parse_yaml
 from momrel.errors import CaseError, listing, located
+from momrel.limit_state.expression import Expression
 from momrel.results import Caution
 
 _KEYS = (
@@ -24,6 +26,8 @@ _KEYS = (
     "correlation_type",
     "define",
     "limit_state",
+    "limit_states",
+    "system",
     "analysis",
 )
 _EXAMPLE = "variables: {R: {mean: 10, std: 2}}"
@@ -58,7 +62,7 @@ def _read(root: Node, path: str | None) -> Case:
     if node := given.get("define"):
         for key, value in named(node, "define", "{capacity: A * Y}").values():
             scope.add_definition(key, value)
-    limit_state = scope.limit_state(given["limit_state"]) if "limit_state" in given else None
+    system, limit_state = _failure(given, scope)
     _refuse_strays(given["variables"], scope)
     if limit_state and (unused := scope.unused()):
         message = f"nothing uses {listing(unused)}; check that nothing is missing from the case"
@@ -70,9 +74,21 @@ def _read(root: Node, path: str | None) -> Case:
         correlation=correlation,
         limit_state=limit_state,
         analysis=MappingProxyType(read_analysis(given["analysis"]) if "analysis" in given else {}),
+        system=system,
         files=tuple(dict.fromkeys(files.paths)),
         warnings=(*declared.cautions, *cautions),
     )
+
+
+def _failure(given: Mapping[str, Node], scope: Scope) -> tuple[System | None, Expression | None]:
+    one, several, logic = (given.get(key) for key in ("limit_state", "limit_states", "system"))
+    if one and several:
+        raise CaseError("both limit_state and limit_states are given; keep one", one.line)
+    if several:
+        return read_system(several, logic, scope)
+    if logic:
+        raise CaseError("system needs limit_states; name them, or remove it", logic.line)
+    return None, scope.limit_state(one) if one else None
 
 
 def _refuse_strays(node: Node, scope: Scope) -> None:

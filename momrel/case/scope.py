@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Iterable
+from functools import reduce
 
 from momrel.case import scalars
 from momrel.case.tree import Node, Scalar
@@ -87,7 +89,8 @@ class Scope:
     def limit_state(self, node: Node, what: str = "limit_state") -> Expression:
         if not isinstance(node, Scalar):
             raise CaseError(
-                f"{what} must be one expression; for several failure modes write min(a, b)",
+                f"{what} must be one expression; name several under limit_states, as in "
+                f"{{sway: …, beam: …}}",
                 node.line,
             )
         root = self._parse(node, what)
@@ -103,6 +106,15 @@ class Scope:
                 f"{what} depends on no random variable; use at least one in it", node.line
             )
         return expression
+
+    def least_of_greatest(self, groups: list[list[Node]]) -> Expression:
+        """At most 0 where all of some group are."""
+
+        def joined(operation: str, roots: Iterable[int]) -> int:
+            return reduce(lambda a, b: self._graph.apply(operation, a, b), roots)
+
+        greatest = (joined("max", (self._parse(node, "") for node in group)) for group in groups)
+        return Expression(self._graph.extract(joined("min", greatest)))
 
     def _refuse_later(self, expression: Expression, node: Node, what: str, limit: int) -> None:
         if (latest := max(expression.inputs)) >= limit:

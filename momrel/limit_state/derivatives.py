@@ -10,6 +10,18 @@ from momrel.limit_state.operations import OPERATIONS, apply
 from momrel.numerics import Array
 
 
+@np.errstate(all="ignore")
+def forward(nodes: Sequence[Node], x: Array) -> list[np.float64]:
+    """Every node's value at one point."""
+    values: list[np.float64] = []
+    for operation, arguments, value in nodes:
+        if arguments:
+            values.append(apply(operation, [values[used] for used in arguments]))
+        else:
+            values.append(np.float64(value if operation == CONSTANT else x[int(value)]))
+    return values
+
+
 class Tape:
     """One forward sweep for the values, and one back for the result's derivative by each node.
 
@@ -20,14 +32,7 @@ class Tape:
     @np.errstate(all="ignore")
     def __init__(self, nodes: Sequence[Node], x: Array) -> None:
         self._nodes = nodes
-        self._values: list[np.float64] = []
-        for node in nodes:
-            if node.arguments:
-                value = apply(node.operation, [self._values[used] for used in node.arguments])
-            else:
-                value = np.float64(node.value if node.operation == CONSTANT else x[int(node.value)])
-            self._values.append(value)
-
+        self._values = forward(nodes, x)
         self.value = float(self._values[-1])
         self.gradient: Array = np.zeros(len(x))
         self._adjoints: dict[int, Any] = {len(nodes) - 1: 1.0}

@@ -9,8 +9,11 @@ import numpy as np
 from momrel.errors import CaseError
 from momrel.limit_state.derivatives import Tape
 from momrel.limit_state.graph import INPUT, Node
+from momrel.limit_state.pieces import Piece, has_pieces
 from momrel.limit_state.program import bind
 from momrel.numerics import Array
+
+_QUICK = {"+", "-", "*", "/", "square", "negate", "abs", "min", "max"}
 
 
 class Expression:
@@ -21,6 +24,9 @@ class Expression:
                 "by zero, or the root or logarithm of a negative number"
             )
         self._nodes = nodes
+        self.cost = sum(
+            1.0 if node.operation in _QUICK else 6.0 for node in nodes if node.arguments
+        )
         self.inputs = frozenset(int(node.value) for node in nodes if node.operation == INPUT)
 
     def __call__(self, x: Array) -> Array:
@@ -42,3 +48,6 @@ class Expression:
     def at(self, x: Array) -> Tape:
         """The value and derivatives at one point."""
         return Tape(self._nodes, x)
+
+    def piece(self, x: Array) -> Piece | None:
+        return Piece(self._nodes, x) if has_pieces(self._nodes) else None

@@ -3,11 +3,15 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Generator as Closable
 from itertools import islice
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from momrel.methods.normals import Bits
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
 
 T = TypeVar("T")
 _MOST_BLOCKS = 16  # in a chunk
@@ -25,23 +29,31 @@ def block_size(dimension: int) -> int:
     return max(256, min(1 << 15, 1 << (300_000 // dimension).bit_length() - 1))
 
 
-def plan(samples: int, block: int) -> Iterator[Chunk]:
+def plan(samples: int, block: int, most: int = _MOST_BLOCKS) -> Iterator[Chunk]:
     """The first chunks are small, so that an easy target is reached without waste."""
     number, size = 0, block
     while samples > 0:
         yield Chunk(number, min(size, samples))
-        number, samples, size = number + 1, samples - size, min(size + block, _MOST_BLOCKS * block)
+        number, samples, size = (
+            number + 1,
+            samples - size,
+            min(size + block, min(most, _MOST_BLOCKS) * block),
+        )
 
 
 def stream(seed: int, chunk: int) -> Bits:
-    from numpy.random import SFC64, SeedSequence
+    return generator(seed, chunk).bit_generator.random_raw
 
-    return SFC64(SeedSequence(seed, spawn_key=(chunk,))).random_raw
+
+def generator(seed: int, *key: int) -> "Generator":
+    from numpy.random import SFC64, Generator, SeedSequence
+
+    return Generator(SFC64(SeedSequence(seed, spawn_key=key)))
 
 
 def in_order(
     make_worker: Callable[[], Callable[[Chunk], T]], chunks: Iterable[Chunk], workers: int | None
-) -> Generator[T, None, None]:
+) -> Closable[T, None, None]:
     """Each chunk's result. Each thread makes one worker, with its own buffers.
 
     Closing the generator stops the work. Only a few chunks are under way at any time.

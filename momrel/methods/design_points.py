@@ -3,22 +3,29 @@
 A search may stall, or end on a saddle, on a surface that g touches but does not cross, or on
 a minimum of the distance that is not the nearest. So its end point is checked; searches restart
 from perturbed points; and probes around the origin look for failure that no known point explains.
+Where g has kinks or jumps, each of its smooth pieces is searched as well.
 """
 
 import math
+from collections import deque
+from collections.abc import Hashable, Iterator
+from itertools import islice, repeat
 from random import Random
 from typing import NamedTuple
 
 import numpy as np
 
+from momrel.methods.corners import Corner, nearest_within
 from momrel.methods.normals import Normals
-from momrel.methods.problem import Job
+from momrel.methods.problem import Job, Piece
 from momrel.methods.search import Path, Point, length, search
 from momrel.numerics import Array
 
 FLAT = 1e-5  # a factor 1 + βκ within this of 0 is 0
 _RESTARTS = 8
-_FURTHER_SEARCHES = 8
+_FRUITLESS, _MOST_POINTS = 8, 200  # further searches end at either
+_PIECES = 64  # and all that border on the first
+_REMOTE = 2 * math.log(1e4)  # in β², beyond the nearest point
 _DIRECTIONS = 128
 _PROBE_MARGIN = 1.0  # probes lie this far beyond the nearest design point
 
@@ -26,10 +33,16 @@ _PROBE_MARGIN = 1.0  # probes lie this far beyond the nearest design point
 class Found(NamedTuple):
     path: list[Point]
     curvatures: Array | None  # None where g has no second derivatives
+    at_corner: bool = False
 
     @property
     def point(self) -> Point:
         return self.path[-1]
+
+    @property
+    def is_isolated(self) -> bool:
+        """Unlike one of a whole ring of points that are equally near."""
+        return self.curvatures is None or bool((1 + self.point.beta * self.curvatures > FLAT).all())
 
 
 class _BudgetSpent(Exception):
@@ -41,6 +54,7 @@ class Survey:
 
     def __init__(self, job: Job) -> None:
         self._problem, self._budget = job.problem, job.options.max_evaluations
+        self._starts = job.options.starts
         self._random = Random(job.options.seed)  # lighter to import than numpy.random
         self.evaluations = 1
         self.at_origin = float(self._problem.values(np.zeros((self._problem.dimension, 1)))[0])
@@ -53,11 +67,17 @@ class Survey:
 
     def explore(self) -> None:
         try:
-            self._find_first()
+            start = self._problem.start()
+            # A nearly singular correlation matrix can put the means very far out.
+            self._search_from(start if length(start) < 3 + len(start) ** 0.5 else 0 * start)
+            if self._starts == 1:
+                return
+            self._restart()
+            self._search_pieces()
+            self._follow_contradiction()
             if self.found:
                 self._find_others()
-            if self.is_contradicted and self.nearest_across is not None:
-                self._search_from(self.nearest_across)
+            self._follow_contradiction()
         except _BudgetSpent:
             self.budget_spent = True
 
@@ -71,53 +91,139 @@ class Survey:
             or length(self.nearest_across) < self.found[0].point.distance * (1 - 1e-4) - 1e-6
         )
 
-    def _find_first(self) -> None:
-        start = self._problem.start()
-        # A nearly singular correlation matrix can put the means very far out.
-        self._search_from(start if length(start) < 3 + len(start) ** 0.5 else np.zeros(len(start)))
-        if self.found:
+    def _follow_contradiction(self) -> None:
+        if self.is_contradicted and self.nearest_across is not None:
+            self._search_from(self._on_surface(self.nearest_across))
+
+    def _on_surface(self, across: Array) -> Array:
+        """On the way to it from the origin. Away from g = 0 the gradient may be of no use."""
+        low, high = 0.0, 1.0
+        for _ in range(4):
+            shares = np.linspace(low, high, 9)
+            crossed = np.append(self.sign * self._values(np.outer(across, shares[1:-1])) <= 0, True)
+            low, high = shares[crossed.argmax() :][:2]
+        return high * across
+
+    def _restart(self) -> None:
+        """As often as was asked; or else until there is a design point."""
+        count = self._starts - 1 if self._starts else _RESTARTS
+        if self.found and not self._starts:
             return
-        for attempt, direction in enumerate(self._directions(_RESTARTS).T):
-            self._search_from(direction * (1 + attempt) / 2)
-            if self.found:
+        for attempt, direction in enumerate(self._directions(count + count % 2).T[:count]):
+            self._search_from(direction * (1 + attempt % _RESTARTS) / 2)
+            if self.found and not self._starts:
                 return
         for radius in (2, 4, 8):  # g may be flat for a long way
             if self.nearest_across is None:
                 self._values(radius * self._all_around())
+
+    def _search_pieces(self) -> None:
+        """Breadth first, from the origin's piece and from those in which searches stalled."""
+        origin = np.zeros(self._problem.dimension)
+        if (first := self._problem.piece(origin)) is None:
+            return
+        stalled = [path.points[-1].u for path in self.paths if not path.converged]
+        stalled += [] if self.nearest_across is None else [self.nearest_across]
+        seeds = [
+            (first, origin),
+            *((piece, u) for u in stalled if (piece := self._problem.piece(u))),
+        ]
+        waiting: deque[Iterator[tuple[Piece, Array]]] = deque([iter(seeds)])
+        seen, groups = set[Hashable](), 0
+        while waiting:
+            groups += 1
+            for piece, start in islice(waiting.popleft(), 8 * _PIECES):
+                if groups > 2 and len(seen) > _PIECES:
+                    return
+                if piece.key not in seen:
+                    seen.add(piece.key)
+                    end = self._search_piece(piece, start)
+                    waiting.append(zip(piece.neighbours(end), repeat(origin)))
+
+    def _search_piece(self, piece: Piece, start: Array) -> Array:
+        """First as if it had no borders, which is quick and often enough. Gives where it ended."""
+
+        def evaluate(u: Array) -> Point:
+            self._spend(1)
+            return Point(u, *piece.tangent(u))
+
+        def limits(u: Array) -> tuple[Array, Array]:
+            body, (values, gradients) = evaluate(u), piece.borders(u)
+            return np.append(self.sign * body.g, values), np.vstack(
+                [self.sign * body.gradient, gradients]
+            )
+
+        aside = start + 0.3 * self._directions(2)[:, 0]  # off any line of symmetry
+        if not self.sign * evaluate(0 * start).g <= 0:
+            path = search(evaluate, start)
+            path = path if path.converged or start.any() else search(evaluate, aside)
+            end = path.points[-1]
+            if not path.converged and not any(self.sign * p.g <= 0 for p in path.points):
+                return start
+            if path.converged:
+                if self.found and end.distance**2 > self.found[0].point.distance ** 2 + _REMOTE:
+                    return end.u
+                inside, outside = self.sign * self._values(np.outer(end.u, [0.9999, 1.0001])) > 0
+                if inside and not outside:
+                    self._search_from(end.u)
+                if not outside:
+                    return end.u
+                aside = end.u + (aside - start) / 10
+        corner = nearest_within(limits, aside)
+        if corner and corner.is_smooth:
+            self._search_from(corner.u)
+        elif corner:
+            self._accept(corner)
+        return corner.u if corner else start
+
+    def _accept(self, corner: Corner) -> None:
+        """If g itself changes sign there, and nowhere close by that is nearer the origin."""
+        u, around = corner.u, corner.around()
+        g = self._values(around)
+        across = g <= 0 if self.sign > 0 else g > 0
+        nearer = np.linalg.norm(around, axis=0) < length(u)
+        if across[0] and not (across & nearer).any() and length(u) > 0 and not self._is_known(u):
+            self._add(Found([Point(u, 0.0, -self.sign * u)], None, at_corner=True))
+
+    def _is_known(self, u: Array) -> bool:
+        return any(length(u - found.point.u) < 1e-2 * max(1.0, length(u)) for found in self.found)
+
+    def _add(self, found: Found) -> None:
+        self.found = sorted([*self.found, found], key=lambda item: round(item.point.distance, 7))
 
     def _find_others(self) -> None:
         around, radius = self._all_around(), self.found[0].point.distance
         self._values(0.999 * radius * around)
         probes = (radius + _PROBE_MARGIN) * around
         probes = probes[:, self.sign * self._values(probes) <= 0]
-        for _ in range(_FURTHER_SEARCHES):
+        fruitless = 0
+        while fruitless < _FRUITLESS and len(self.found) < _MOST_POINTS:
             for found in self.found:  # what lies behind a known point's tangent plane is explained
                 probes = probes[:, found.point.u @ probes < found.point.distance**2]
             if not probes.size:
                 return
             likeness = (np.array([found.point.u for found in self.found]) @ probes).max(axis=0)
             start = probes[:, likeness.argmin()]
-            self._search_from(start)
+            before = sum(found.is_isolated for found in self.found)
+            self._search_from(self._on_surface(start))
+            fruitless += before == sum(found.is_isolated for found in self.found)
             probes = probes[:, start @ probes < 0.9 * (start @ start)]
 
     def _search_from(self, start: Array, escapes: int = 3) -> None:
         self.paths.append(path := search(self._evaluate, start))
         end = path.points[-1]
-        near = 1e-2 * max(1.0, end.distance)
-        known = any(length(end.u - found.point.u) < near for found in self.found)
-        if not path.converged or known or not self._is_crossed(end):
+        if not path.converged or self._is_known(end.u) or not self._is_crossed(end):
             return
         curvatures, directions = main_curvatures(self._problem.hessian(end.u), end)
         factors = 1 + self.sign * end.distance * curvatures
         if not np.isfinite(factors).all():
-            self.found.append(Found(path.points, None))
+            self._add(Found(path.points, None))
         elif (factors > -FLAT).all():
-            self.found.append(Found(path.points, curvatures))
+            self._add(Found(path.points, curvatures))
         elif escapes:  # a saddle: the distance falls both ways along this direction
             downhill = directions[:, factors.argmin()] * 0.3 * end.distance
             for side in (1, -1):
                 self._search_from(end.u + side * downhill, escapes - 1)
-        self.found.sort(key=lambda found: round(found.point.distance, 7))
 
     def _is_crossed(self, point: Point) -> bool:
         """Whether one leaves the origin's side of g = 0 here, on the way out."""

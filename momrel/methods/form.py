@@ -1,15 +1,16 @@
 """FORM: β is the signed distance from the origin to the design point, and Pf = Φ(−β)."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from momrel.methods.design_points import Survey
+from momrel.errors import listing
+from momrel.methods.design_points import Found, Survey
 from momrel.methods.problem import Job
 from momrel.methods.search import Point, length
-from momrel.numerics import normal
-from momrel.results import Caution, DesignPoint, FormResult, Iterate
+from momrel.numerics import Array, normal
+from momrel.results import Caution, Coordinate, DesignPoint, FormResult, Iterate
 
 _MATTERS = 0.01  # another design point is listed if its Pf is this share of the nearest one's
 
@@ -26,12 +27,13 @@ def form(job: Job) -> FormResult:
             reason=f"no design point: {_why_not(job, survey)}",
             iterations=max(0, len(path) - 1),
             trace=_trace(job, path),
+            centres=_centres(job, survey),
         )
 
     nearest, *rest = survey.found
     beta = nearest.point.beta
     others = tuple(
-        DesignPoint(found.point.beta, job.problem.coordinates(found.point.u))
+        DesignPoint(found.point.beta, _coordinates(job, found))
         for found in rest
         if (beta**2 - found.point.beta**2) / 2 > math.log(_MATTERS)
     )
@@ -42,11 +44,29 @@ def form(job: Job) -> FormResult:
         evaluations=survey.evaluations,
         warnings=tuple(_cautions(job, survey, others)),
         iterations=len(nearest.path) - 1,
-        design_point=job.problem.coordinates(nearest.point.u),
+        design_point=_coordinates(job, nearest),
         other_design_points=others,
         trace=_trace(job, nearest.path),
         curvatures=nearest.curvatures,
+        centres=_centres(job, survey),
+        direction=-nearest.point.normal,
     )
+
+
+def _coordinates(job: Job, found: Found) -> Mapping[str, Coordinate]:
+    return job.problem.coordinates(found.point.u, found.point.normal if found.at_corner else None)
+
+
+def _centres(job: Job, survey: Survey) -> Array | None:
+    if survey.sign < 0:
+        return np.zeros((1, job.problem.dimension))
+    points = [found.point.u for found in survey.found]
+    points += (
+        [survey.nearest_across]
+        if survey.is_contradicted and survey.nearest_across is not None
+        else []
+    )
+    return np.array(points) if points else None
 
 
 def _trace(job: Job, path: Sequence[Point]) -> tuple[Iterate, ...] | None:
@@ -73,7 +93,7 @@ def _why_not(job: Job, survey: Survey) -> str:
             f"the limit state changes sign within {length(survey.nearest_across):.4g} of the "
             f"origin (it has at {describe(survey.nearest_across)}), but no search ended "
             "on a smooth "
-            "nearest point; it may have a kink or a jump there, so use --method mcs"
+            "nearest point; it may have a kink or a jump there, so rely on sampling"
         )
     seen = [point for path in survey.paths for point in path.points if math.isfinite(point.g)]
     if not seen:
@@ -86,7 +106,7 @@ def _why_not(job: Job, survey: Survey) -> str:
     return (
         f"the limit state stayed {side} 0 in {len(survey.paths)} searches (closest: "
         f"{closest.g:.4g} at {describe(closest.u)}); the structure may {verdict} with these "
-        "variables, which --method mcs can check"
+        "variables, which sampling can check"
     )
 
 
@@ -98,11 +118,17 @@ def _cautions(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterat
             "the limit state is positive where the structure is safe",
         )
     if others:
-        betas = ", ".join(f"{other.beta:.3f}" for other in others)
+        betas = listing([f"{other.beta:.3f}" for other in others], most=6)
         yield Caution(
             "several-design-points",
             f"there are other design points, at β = {betas}; FORM and SORM count only the "
             "nearest, so rely on sampling",
+        )
+    if survey.found[0].at_corner:
+        yield Caution(
+            "kink",
+            "the design point lies on a kink or a jump of the limit state, where Φ(−β) can be far "
+            "from Pf and SORM has no value; rely on sampling",
         )
     undefined = survey.nearest_undefined
     if undefined is not None and length(undefined) < survey.found[0].point.distance:

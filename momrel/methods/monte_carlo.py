@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,11 +39,12 @@ class Tally(NamedTuple):
         return math.sqrt(1 / self.failed - 1 / self.samples) if self.failed else math.inf
 
 
-def monte_carlo(job: Job) -> SamplingResult:
+def monte_carlo(job: Job, limit: int | None = None, worth: int | None = None) -> SamplingResult:
+    """With at most `limit` samples. It gives up once the target needs more than it is `worth`."""
     options = job.options
-    limit = options.samples or options.max_evaluations
+    limit = limit or options.samples or options.max_evaluations
     stop_at = -1.0 if options.samples else options.target_cov or DEFAULT_TARGET_COV
-    block = chunks.block_size(job.problem.sampler.dimension)
+    block = job.problem.sampler.block
     total = Tally()
     try:
         work = chunks.in_order(
@@ -56,6 +56,9 @@ def monte_carlo(job: Job) -> SamplingResult:
                 # A handful of failures says nothing, not even of the CoV.
                 if total.cov <= stop_at and total.failed >= 10:
                     break
+                at_best = (total.failed + 2 * total.failed**0.5 + 3) / total.samples
+                if worth and at_best * worth * stop_at**2 < 1:
+                    break
                 needed = total.samples * (total.cov / stop_at) ** 2 if stop_at > 0 else limit
                 job.progress(
                     "Monte Carlo", total.samples, int(min(limit, max(needed, total.samples)))
@@ -63,13 +66,8 @@ def monte_carlo(job: Job) -> SamplingResult:
     except KeyboardInterrupt:
         if not total.samples:
             raise
-        return replace(_result(job, total), interrupted=True)
+        return _result(job, total, interrupted=True)
     return _result(job, total)
-
-
-def automatic(job: Job) -> SamplingResult:
-    """The sampling method that suits the problem. So far there is one to choose from."""
-    return replace(monte_carlo(job), estimator="mcs")
 
 
 def _worker(job: Job, block: int) -> Callable[[chunks.Chunk], Tally]:
@@ -98,7 +96,7 @@ def _count(g: Array, u: Array) -> Tally:
     return Tally(len(g), failed, undefined, (u[:, safe.argmin()].copy(),), undefined_at)
 
 
-def _result(job: Job, total: Tally) -> SamplingResult:
+def _result(job: Job, total: Tally, interrupted: bool = False) -> SamplingResult:
     samples, failed, undefined = total[:3]
     point = job.problem.sampler.point
     total = total._replace(
@@ -124,16 +122,19 @@ def _result(job: Job, total: Tally) -> SamplingResult:
         beta=normal.beta_of(failed / samples) if mixed else None,
         pf=failed / samples,
         evaluations=samples,
-        warnings=tuple(_cautions(job, total, interval)),
+        warnings=tuple(_cautions(job, total, interval, interrupted)),
         cov=total.cov if mixed else None,
         ci95=interval,
         seed=job.options.seed,
         undefined=undefined / samples,
+        interrupted=interrupted,
         failures=total.failures,
     )
 
 
-def _cautions(job: Job, total: Tally, interval: tuple[float, float]) -> Iterator[Caution]:
+def _cautions(
+    job: Job, total: Tally, interval: tuple[float, float], interrupted: bool
+) -> Iterator[Caution]:
     options, samples = job.options, total.samples
     if total.undefined_at is not None:
         yield Caution(
@@ -144,11 +145,14 @@ def _cautions(job: Job, total: Tally, interval: tuple[float, float]) -> Iterator
         )
     more = "--samples" if options.samples else "--max-evaluations"
     target = options.target_cov or (None if options.samples else DEFAULT_TARGET_COV)
+    further = f"raise {more}, or use --method auto, to see further"
+    if samples < (options.samples or options.max_evaluations):
+        further = "--method mcs with more --samples sees further"
     if not total.failed:
         yield Caution(
             "no-failures",
             f"none of {samples:,} samples failed, which shows only that Pf is below "
-            f"{interval[1]:.2e}; raise {more} to see further",
+            f"{interval[1]:.2e}; {further}",
         )
     elif total.failed == samples:
         yield Caution(
@@ -156,7 +160,7 @@ def _cautions(job: Job, total: Tally, interval: tuple[float, float]) -> Iterator
             f"all {samples:,} samples failed; check that the limit state is positive where the "
             "structure is safe",
         )
-    elif total.cov > (target or ROUGH_COV):
+    elif total.cov > (target or ROUGH_COV) and not interrupted:
         goal = target or ROUGH_COV
         yield Caution(
             "target-cov-not-reached" if target else "few-failures",

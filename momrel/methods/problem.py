@@ -1,6 +1,6 @@
 """What a method is given."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import NamedTuple, Protocol
 
 from momrel.numerics import Array
@@ -16,10 +16,29 @@ class Sampler(Protocol):
     @property
     def dimension(self) -> int: ...
 
+    @property
+    def block(self) -> int:
+        """How many samples it is best given at a time."""
+
     def bind(self, draws: Array) -> Callable[[], Array]: ...
 
     def point(self, draw: Array) -> Array:
         """The u of one draw."""
+
+
+class Piece(Protocol):
+    """One smooth piece of a g with kinks or jumps, continued beyond its borders."""
+
+    @property
+    def key(self) -> Hashable: ...
+
+    def tangent(self, u: Array) -> tuple[float, Array]: ...
+
+    def borders(self, u: Array) -> tuple[Array, Array]:
+        """Functions that are at most 0 within the piece, and their gradients in rows."""
+
+    def neighbours(self, u: Array) -> Iterator["Piece"]:
+        """The pieces beyond each border. `u` settles any choice that is new in them."""
 
 
 class Problem(Protocol):
@@ -31,6 +50,13 @@ class Problem(Protocol):
     @property
     def sampler(self) -> Sampler:
         """For plain sampling."""
+
+    @property
+    def cost(self) -> float:
+        """Of one sample, in rough nanoseconds. It is reckoned and not timed, so runs repeat."""
+
+    def piece(self, u: Array) -> Piece | None:
+        """The one that `u` lies in; None if g is not known to have any."""
 
     def start(self) -> Array:
         """The image of the means."""
@@ -46,8 +72,8 @@ class Problem(Protocol):
 
     def hessian(self, u: Array) -> Array: ...
 
-    def coordinates(self, u: Array) -> Mapping[str, Coordinate]:
-        """A design point in the user's terms."""
+    def coordinates(self, u: Array, normal: Array | None = None) -> Mapping[str, Coordinate]:
+        """A design point in the user's terms. `normal` stands in for ∇g at a kink."""
 
     def describe(self, u: Array) -> str:
         """Any point in the user's terms, for a message."""

@@ -1,13 +1,17 @@
 """The methods by name, in the order in which they run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from momrel.methods.automatic import automatic
+from momrel.methods.directional import directional
 from momrel.methods.form import form
-from momrel.methods.monte_carlo import automatic, monte_carlo
+from momrel.methods.importance import importance
+from momrel.methods.monte_carlo import monte_carlo
 from momrel.methods.problem import Job
 from momrel.methods.sorm import sorm
-from momrel.results import MethodResult
+from momrel.methods.subset import subset
+from momrel.results import MethodResult, SamplingResult
 
 
 class Method(NamedTuple):
@@ -20,13 +24,38 @@ class Method(NamedTuple):
 _SAMPLING = ("samples", "target_cov")
 
 METHODS: dict[str, Method] = {
-    "form": Method(form, "FORM", ("trace",)),
+    "form": Method(form, "FORM", ("trace", "starts")),
     "sorm": Method(sorm, "SORM", ("sorm_fit",), builds_on=("form",)),
     "mcs": Method(monte_carlo, "Monte Carlo", (*_SAMPLING, "sampler")),
-    "auto": Method(automatic, "Sampling", (*_SAMPLING, "sampler")),
+    "importance": Method(importance, "Importance", _SAMPLING, ("form",)),
+    "subset": Method(subset, "Subset", _SAMPLING),
+    "directional": Method(directional, "Directional", _SAMPLING),
+    "auto": Method(automatic, "Sampling", (*_SAMPLING, "sampler"), ("form",)),
 }
 
 
 def with_prerequisites(names: tuple[str, ...]) -> list[str]:
     wanted = {*names, *(earlier for name in names for earlier in METHODS[name].builds_on)}
     return [name for name in METHODS if name in wanted]
+
+
+def run_methods(job: Job, names: Sequence[str]) -> dict[str, MethodResult]:
+    """An interrupt ends it early, with a last result that says so."""
+    results: dict[str, MethodResult] = {}
+    for name in names:
+        try:
+            results[name] = result = METHODS[name].run(job._replace(earlier=results))
+        except KeyboardInterrupt:
+            if name in ("form", "sorm") or not any(r.status == "ok" for r in results.values()):
+                raise
+            results[name] = result = SamplingResult(
+                status="failed",
+                evaluations=0,
+                reason="interrupted",
+                seed=job.options.seed,
+                undefined=0.0,
+                interrupted=True,
+            )
+        if isinstance(result, SamplingResult) and result.interrupted:
+            break
+    return results

@@ -51,7 +51,7 @@ def sorm(job: Job) -> SormResult:
         pf=quoted.pf,
         evaluations=evaluations,
         reason=None if formula else "the surface is too curved for any formula",
-        warnings=_cautions(estimates) if formula else (),
+        warnings=(*_cautions(estimates), *_misfit(first, quoted)) if formula else (),
         curvatures=tuple((curvatures + 0.0).tolist()),
         mean_radius=len(curvatures) / total if abs(total) > 1e-8 else None,
         formula=formula,
@@ -81,6 +81,21 @@ def _cautions(estimates: dict[str, Estimate]) -> tuple[Caution, ...]:
         "the others may be far off; rely on sampling"
     )
     return (Caution("strong-curvature", message),)
+
+
+def _misfit(first: FormResult, quoted: Estimate) -> tuple[Caution, ...]:
+    """Point fitting has no mixed terms. Where the true curvatures are known, that shows."""
+    if first.curvatures is None or first.beta is None or quoted.beta is None:
+        return ()
+    betas = (estimate.beta for estimate in second_order(first.beta, first.curvatures).values())
+    exact = next((beta for beta in betas if beta is not None), quoted.beta)
+    if abs(exact - quoted.beta) < 0.02:
+        return ()
+    message = (
+        f"point fitting gives β = {quoted.beta:.3f}, but the curvatures at the design point give "
+        f"{exact:.3f}; rely on sampling"
+    )
+    return (Caution("fit-differs", message),)
 
 
 def _log_tail(beta: float) -> float:

@@ -18,6 +18,13 @@ from momrel.results import (
     SormResult,
 )
 
+_IN_FULL = {
+    "Importance": "importance sampling",
+    "Subset": "subset simulation",
+    "Directional": "directional sampling",
+}
+_MOST_POINTS = 3  # further design points in full
+
 
 def page(outcome: RunResult) -> Iterator[RenderableType]:
     yield heading(outcome)
@@ -25,7 +32,10 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
     yield from _answer(outcome)
     yield from warnings(outcome)
     headers = ["<Method", "β", "Pf", "95% interval of Pf", "CoV", "Evaluations"]
-    yield from table("", headers, (_method_row(*item) for item in outcome.results.items()))
+    yield from table(
+        "", headers, (row for item in outcome.results.items() for row in _method_rows(*item))
+    )
+    yield from _components(outcome)
 
     form, sorm = outcome.results.get("form"), outcome.results.get("sorm")
     shown = list(outcome.variables)[:MOST_VARIABLES]
@@ -33,9 +43,11 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
         leading = set(sorted(point, key=lambda name: -point[name].importance)[:MOST_VARIABLES])
         shown = [name for name in point if name in leading]
         yield from _design_point("Design point", outcome, point, shown)
-        for other in form.other_design_points:
+        for other in form.other_design_points[:_MOST_POINTS]:
             title = f"Another design point, at β = {fixed(other.beta)}"
             yield from _design_point(title, outcome, other.design_point, shown)
+        if hidden := len(form.other_design_points[_MOST_POINTS:]):
+            yield line(f"{hidden:,} more design points are in --format json.", "dim")
     yield from variables_table(outcome.variables, shown)
     if isinstance(sorm, SormResult):
         yield from _second_order(sorm)
@@ -48,9 +60,10 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
 
 def _label(name: str, result: MethodResult) -> str:
     if isinstance(result, SamplingResult) and result.estimator:
-        return METHODS[result.estimator].label
+        name = result.estimator if name == "auto" or result.estimator == "mcs" else name
+        return METHODS.get(name, METHODS["subset"]).label
     if isinstance(result, SormResult) and result.formula:
-        return f"SORM ({result.formula.capitalize()})"
+        return f"SORM ({'point fit' if result.fit == 'point' else result.formula.capitalize()})"
     return METHODS[name].label
 
 
@@ -59,11 +72,15 @@ def _answer(outcome: RunResult) -> Iterator[Text]:
         yield line("No answer.", "bold red")
         return
     result = outcome.results[outcome.basis]
-    source = f"From {_label(outcome.basis, result)}"
+    source = f"From {_IN_FULL.get(label := _label(outcome.basis, result), label)}"
     figures = f"β = {fixed(result.beta)}    Pf = {probability(result.pf)}"
     if isinstance(result, SamplingResult) and result.ci95:
         low, high = result.ci95
-        source += f", {result.evaluations:,} samples, seed {result.seed}"
+        source += (
+            f", {result.evaluations:,} "
+            f"{'samples' if result.estimator in (None, 'mcs') else 'evaluations'}, seed "
+            f"{result.seed}"
+        )
         if result.status == "ok":
             source += f"; 95% interval of β: {fixed(beta_of(high))} to {fixed(beta_of(low))}"
         elif result.pf == 0:
@@ -89,13 +106,50 @@ def _answer(outcome: RunResult) -> Iterator[Text]:
         )
 
 
-def _method_row(name: str, result: MethodResult) -> list[str]:
+def _method_rows(name: str, result: MethodResult) -> Iterator[list[str]]:
     pf = {"ok": probability(result.pf), "bound": NOTHING, "failed": "no answer"}[result.status]
     interval = cov = ""
     if isinstance(result, SamplingResult) and result.ci95:
         interval = " to ".join(probability(end) if end else "0" for end in result.ci95)
         cov = general(result.cov, 2)
-    return [_label(name, result), fixed(result.beta), pf, interval, cov, f"{result.evaluations:,}"]
+    yield [_label(name, result), fixed(result.beta), pf, interval, cov, f"{result.evaluations:,}"]
+    for check in getattr(result, "checks", None) or ():
+        yield [
+            f"  by {check.estimator}",
+            fixed(beta_of(check.pf)),
+            probability(check.pf),
+            "(a check)",
+            general(check.cov, 2),
+            "",
+        ]
+
+
+def _components(outcome: RunResult) -> Iterator[RenderableType]:
+    if not outcome.components:
+        return
+
+    def beta(result: MethodResult) -> str:
+        if isinstance(result, SamplingResult) and result.ci95 and result.status == "bound":
+            return (
+                f"> {fixed(beta_of(result.ci95[1]))}"
+                if not result.pf
+                else f"< {fixed(beta_of(result.ci95[0]))}"
+            )
+        return fixed(result.beta)
+
+    rows = (
+        [
+            name,
+            *map(beta, part.results.values()),
+            ", ".join(dict.fromkeys(c.code for c in part.warnings)),
+        ]
+        for name, part in outcome.components.items()
+    )
+    headers = ["<Limit state", *(METHODS[name].label for name in outcome.results), "<Warnings"]
+    yield from table("β of each component", headers, rows)
+    if outcome.system_bounds:
+        low, high = map(probability, outcome.system_bounds)
+        yield line(f"Ditlevsen's bounds on the first-order Pf: {low} to {high}.")
 
 
 def _design_point(

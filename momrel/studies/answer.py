@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import permutations
 
 from momrel.methods.monte_carlo import ROUGH_COV
 from momrel.methods.registry import METHODS
@@ -20,6 +21,13 @@ def _sampled(results: Mapping[str, MethodResult]) -> dict[str, SamplingResult]:
 def choose_basis(results: Mapping[str, MethodResult]) -> str | None:
     sampled = _sampled(results)
     precise = [name for name, r in sampled.items() if r.cov is not None and r.cov <= ROUGH_COV]
+    # One that another shows to have missed something comes last, however small its CoV.
+    precise.sort(
+        key=lambda name: (
+            not _is_plain(name, sampled[name])
+            and any(_is_below(sampled[name], r) for r in sampled.values())
+        )
+    )
     intervals = [r.ci95 for r in sampled.values() if r.ci95]
 
     def stands(name: str) -> bool:
@@ -36,6 +44,7 @@ def disagreements(results: Mapping[str, MethodResult], basis: str | None) -> Ite
     low, high = (
         quoted.ci95 if isinstance(quoted, SamplingResult) and quoted.ci95 else (centre, centre)
     )
+    yield from _between_samples(_sampled(results))
     apart = [
         f"{METHODS[name].label} gives Pf = {result.pf:.2e}"
         for name, result in results.items()
@@ -53,6 +62,33 @@ def disagreements(results: Mapping[str, MethodResult], basis: str | None) -> Ite
             "it by sampling"
         )
     yield Caution("methods-disagree", f"{' and '.join(apart)}, but {verdict}")
+
+
+def _between_samples(sampled: Mapping[str, SamplingResult]) -> Iterator[Caution]:
+    for (a, lower), (b, higher) in permutations(sampled.items(), 2):
+        if _is_below(lower, higher):
+            if _is_plain(a, lower) or _is_plain(b, higher):
+                verdict = f"believe {a if _is_plain(a, lower) else b}, which is plain Monte Carlo"
+            else:
+                verdict = (
+                    f"believe {b}, since these methods err by missing a part of the failure domain"
+                )
+            yield Caution(
+                "methods-disagree",
+                f"{a} gives Pf = {lower.pf:.2e}, but {b} gives {higher.pf:.2e}; {verdict}",
+            )
+
+
+def _is_plain(name: str, result: SamplingResult) -> bool:
+    return (result.estimator or name) == "mcs"
+
+
+def _is_below(one: SamplingResult, other: SamplingResult) -> bool:
+    """By more than the two errors explain, and by a tenth at least."""
+    if not (one.ci95 and other.ci95 and other.pf) or one.pf is None:
+        return False
+    slack = math.hypot(one.ci95[1] - one.pf, other.pf - other.ci95[0])
+    return other.pf - one.pf > max(1.8 * slack, 0.1 * other.pf)
 
 
 def meets(
@@ -81,8 +117,9 @@ def _doubt(result: MethodResult, target_beta: float, results: Mapping[str, Metho
     if not isinstance(form := results.get("form"), FormResult):
         return ""
     others = sum(normal.cdf(-point.beta) for point in form.other_design_points)
-    if others and (result.pf or 0) + others > normal.cdf(-target_beta):
+    counted = not any(caution.code == "several-design-points" for caution in form.warnings)
+    if not counted and (result.pf or 0) + others > normal.cdf(-target_beta):
         return "not if the other design points are added"
-    doubts = {"strong-curvature", "undefined-region", "search-cut-short"}
+    doubts = {"strong-curvature", "kink", "fit-differs", "undefined-region", "search-cut-short"}
     found = doubts & {caution.code for caution in (*form.warnings, *result.warnings)}
     return f"it is an approximation with the warning {min(found)}" if found else ""

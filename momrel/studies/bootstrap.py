@@ -27,7 +27,7 @@ def bootstrap_beta(
     case: Case, options: Options, progress: Progress | None
 ) -> tuple[Bootstrap, list[Caution]]:
     random, betas = np.random.default_rng(options.seed), []
-    options = options._replace(sampler="cholesky", repair=True, trace=False)
+    options = options._replace(sampler="cholesky", repair=True, trace=False, starts=1)
     for done in range(RESAMPLES):
         try:
             beta = form(Job(prepare(_resampled(case, random), options)[1], options)).beta

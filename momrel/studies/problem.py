@@ -1,12 +1,15 @@
 """A case as the function g(u) that the methods work on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from momrel.errors import listing
+from momrel.limit_state.derivatives import Tape
 from momrel.limit_state.expression import Expression
+from momrel.limit_state.pieces import Piece
+from momrel.methods.chunks import block_size
 from momrel.methods.search import length
 from momrel.numerics import Array
 from momrel.results import Coordinate
@@ -28,6 +31,14 @@ class CaseProblem:
         self.dimension = len(names)
         self.used = sorted(joint.with_parents(limit_state.inputs))
         self.sampler = _Sampler(joint, limit_state, mixing or joint.cholesky)
+        self.cost = 5 + joint.cost + limit_state.cost
+
+    def with_limit_state(self, limit_state: Expression) -> "CaseProblem":
+        return CaseProblem(self.names, self.joint, limit_state, self.sampler.mixing)
+
+    def piece(self, u: Array) -> "_Piece | None":
+        piece = self.limit_state.piece(self.x(u[:, None])[:, 0])
+        return _Piece(self.joint, piece) if piece else None
 
     def start(self) -> Array:
         return self.joint.image_of_means()
@@ -41,11 +52,9 @@ class CaseProblem:
     def bind(self, u: Array) -> Callable[[], Array]:
         return _Sampler(self.joint, self.limit_state, self.joint.cholesky).bind(u)
 
-    @np.errstate(all="ignore")
     def tangent(self, u: Array) -> tuple[float, Array]:
-        tangent = self.joint.tangent(self.joint.z(u))
-        tape = self.limit_state.at(tangent.x)
-        return tape.value, tangent.pull_back(tape.gradient) @ self.joint.cholesky.factor
+        values, gradients = _tangents(self.joint, u, lambda x: [self.limit_state.at(x)])
+        return float(values[0]), gradients[0]
 
     @np.errstate(all="ignore")
     def hessian(self, u: Array) -> Array:
@@ -54,9 +63,12 @@ class CaseProblem:
         by_z = tangent.pull_back(tangent.pull_back(tape.hessian()).T)
         return factor.T @ (by_z + self.joint.bending(z, tape.gradient)) @ factor
 
-    def coordinates(self, u: Array) -> dict[str, Coordinate]:
+    def coordinates(self, u: Array, normal: Array | None = None) -> dict[str, Coordinate]:
         tangent = self.joint.tangent(z := self.joint.z(u))
-        by_z = tangent.pull_back(self.limit_state.at(tangent.x).gradient)
+        if normal is None:
+            by_z = tangent.pull_back(self.limit_state.at(tangent.x).gradient)
+        else:
+            by_z = np.linalg.lstsq(self.joint.cholesky.factor.T, normal)[0].astype(float)
         alpha = 0.0 - by_z / length(by_z)
         rows = np.array([tangent.x, z, u, alpha, alpha**2]).T + 0.0
         return {name: Coordinate(*row) for name, row in zip(self.names, rows.tolist(), strict=True)}
@@ -64,6 +76,35 @@ class CaseProblem:
     def describe(self, u: Array) -> str:
         x = self.x(u[:, None])[:, 0]
         return listing([f"{self.names[i]} = {x[i]:.5g}" for i in self.used])
+
+
+@np.errstate(all="ignore")
+def _tangents(joint: Joint, u: Array, at: Callable[[Array], list[Tape]]) -> tuple[Array, Array]:
+    """Some functions of x at one point, and their gradients in u."""
+    tangent = joint.tangent(joint.z(u))
+    tapes = at(tangent.x)
+    by_x = np.array([tape.gradient for tape in tapes]).reshape(len(tapes), len(u))
+    return np.array([tape.value for tape in tapes]), tangent.pull_back(by_x) @ joint.cholesky.factor
+
+
+class _Piece(NamedTuple):
+    joint: Joint
+    piece: Piece
+
+    @property
+    def key(self) -> Hashable:
+        return self.piece.key
+
+    def tangent(self, u: Array) -> tuple[float, Array]:
+        values, gradients = _tangents(self.joint, u, lambda x: [self.piece.at(x)])
+        return float(values[0]), gradients[0]
+
+    def borders(self, u: Array) -> tuple[Array, Array]:
+        return _tangents(self.joint, u, self.piece.borders_at)
+
+    def neighbours(self, u: Array) -> Iterator["_Piece"]:
+        x = self.joint.x(self.joint.z(u[:, None]))[:, 0]
+        return (_Piece(self.joint, piece) for piece in self.piece.neighbours(x))
 
 
 class _Sampler(NamedTuple):
@@ -74,6 +115,10 @@ class _Sampler(NamedTuple):
     @property
     def dimension(self) -> int:
         return self.mixing.dimension
+
+    @property
+    def block(self) -> int:
+        return block_size(self.dimension)
 
     def bind(self, draws: Array) -> Callable[[], Array]:
         x = np.empty((len(self.joint.marginals), draws.shape[1]))

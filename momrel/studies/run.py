@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from momrel.case.model import Case
 from momrel.errors import CaseError, listing, located
 from momrel.methods.problem import Job, Progress
-from momrel.methods.registry import METHODS, with_prerequisites
+from momrel.methods.registry import METHODS, run_methods, with_prerequisites
 from momrel.options import DEFAULT_METHODS, Options
 from momrel.results import Caution, FormResult, MethodResult, RunResult, SamplingResult, Status
 from momrel.studies import answer, tails
@@ -13,6 +13,7 @@ from momrel.studies.marginals import Fitted, summaries
 from momrel.studies.problem import CaseProblem
 from momrel.studies.settings import settle
 from momrel.studies.space import normal_space
+from momrel.studies.system import with_components
 
 
 def run(case: Case, *, progress: Progress | None = None, **options: object) -> RunResult:
@@ -28,21 +29,22 @@ def solve(case: Case, settings: Options, progress: Progress | None = None) -> Ru
     with located(path=case.path):
         fitted, problem, cautions = prepare(case, settings)
 
-    results: dict[str, MethodResult] = {}
-    job = Job(problem, settings, results, progress or (lambda method, done, expected: None))
-    interrupted = False
-    for name in with_prerequisites(settings.methods or DEFAULT_METHODS):
-        results[name] = result = METHODS[name].run(job)
-        cautions += result.warnings
-        if interrupted := isinstance(result, SamplingResult) and result.interrupted:
-            break
+    job = Job(problem, settings, {}, progress or (lambda method, done, expected: None))
+    results = run_methods(job, with_prerequisites(settings.methods or DEFAULT_METHODS))
+    interrupted = any(isinstance(r, SamplingResult) and r.interrupted for r in results.values())
+    components = system_bounds = None
+    if case.system and interrupted:  # FORM and SORM have seen only the nearest mode so far
+        results = {name: r for name, r in results.items() if isinstance(r, SamplingResult)}
+    elif case.system:
+        results, components, system_bounds = with_components(case.system, problem, job, results)
+    cautions += [caution for result in results.values() for caution in result.warnings]
 
     basis = answer.choose_basis(results)
     quoted = results[basis] if basis else None
     cautions += answer.disagreements(results, basis)
     cautions += _marginal_cautions(fitted, problem, settings, results)
 
-    failures = {name: r for name, r in results.items() if r.status == "failed"}
+    failures = {name: r for name, r in results.items() if r.status == "failed" and not interrupted}
     status: Status = "ok"
     error = None
     if quoted is None or failures.keys() & set(settings.methods or ()):
@@ -66,6 +68,8 @@ def solve(case: Case, settings: Options, progress: Progress | None = None) -> Ru
         target_beta=settings.target_beta,
         variables=summaries(fitted),
         results=results,
+        components=components,
+        system_bounds=system_bounds,
     )
 
 

@@ -30,6 +30,8 @@ def exact(distribution: Distribution) -> Marginal:
 
 
 class _Exact(Marginal):
+    cost = 20.0
+
     def __init__(self, distribution: Distribution) -> None:
         self.distribution = distribution
         self.moments = distribution.moments
@@ -95,6 +97,8 @@ class _Exact(Marginal):
 
 class _Exponentiated(_Exact):
     """The lognormal, for which everything has a closed form."""
+
+    cost = 3.0
 
     def __init__(self, distribution: Lognormal) -> None:
         super().__init__(distribution)

@@ -51,6 +51,13 @@ class Joint:
         self.cholesky = Cholesky(normal_matrix)
         self._involved = sorted(self.with_parents(conditionals))
 
+    @property
+    def cost(self) -> float:
+        """Of one sample, in rough nanoseconds."""
+        size = len(self.marginals)
+        mixing = size * size / 20 if np.count_nonzero(self.normal_matrix) > size else 0
+        return mixing + sum(4 + m.cost for m in self.marginals) + 600 * len(self.conditionals)
+
     def with_parents(self, indices: Iterable[int]) -> set[int]:
         """These variables, and all on which they are conditional."""
         found = set(indices)

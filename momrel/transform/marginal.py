@@ -18,6 +18,7 @@ class Series(NamedTuple):
 
 class Marginal(ABC):
     moments: Moments  # as declared, before any polynomial is fitted
+    cost = 2.0  # of a sample, in rough nanoseconds
     monotone_range: tuple[float, float] = (-math.inf, math.inf)  # in z; a finite end is a fold
 
     @abstractmethod

@@ -58,8 +58,7 @@ def test_a_problem_on_which_the_plain_iteration_cycles():
         ("exp(a)", "stayed above 0"),
         ("-1 - a^2", "stayed below 0"),
         ("(a - 3)^2 + 1e-30", "stayed above 0"),  # touches 0 and never crosses
-        ("where(a > 2, -1, 1)", "jump"),
-        ("min(5 - b, where(a > 2, -1, 9))", "jump"),  # nearer than the smooth point
+        ("round(2 - a, 4) + 0.00005", "jump"),  # too many steps to search them all
         ("sqrt(a - 1)", "no value"),
     ],
 )
@@ -165,3 +164,42 @@ def test_random_curved_problems_match_a_search_over_rays(seed):
         correlation=[["a", "b", rng.uniform(-0.6, 0.6)]],
     )
     assert form(case).beta == pytest.approx(nearest_on_any_ray(problem_of(case)), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("limit_state", "point"),
+    [
+        ("max(3 - a, 2 - b)", (3, 2)),
+        ("3 - a + 2*abs(b)", (3, 0)),
+        ("3 - a + 2*abs(b - 1)", (3, 1)),
+        ("where(a > 2, -1, 1)", (2, 0)),
+        ("min(5 - b, where(a > 2, -1, 9))", (2, 0)),  # nearer than the smooth point
+        ("where(a > 1 and b < -2, 0.5 - a, 7 - a)", (1, -2)),
+        ("floor(4 - a) + 0.5", (4, 0)),
+        ("-max(3 - a, 2 - b)", (3, 2)),
+    ],
+)
+def test_a_design_point_at_a_kink_or_a_jump(limit_state, point):
+    result = form(case_of(limit_state))
+    found = result.results["form"].design_point.values()
+    assert [at.x for at in found] == pytest.approx(point, abs=1e-5)
+    assert [abs(at.alpha) for at in found] == pytest.approx(
+        np.abs(point) / np.hypot(*point), abs=1e-5
+    )
+    assert result.beta == pytest.approx(np.hypot(*point) * (-1 if limit_state[0] == "-" else 1))
+    assert "kink" in codes(result)
+
+
+def test_each_branch_is_searched_however_many_variables_hide_it():
+    names = [f"x{i}" for i in range(60)]
+    hidden = f"1000*(4 - ({' + '.join(names[1:])})/sqrt(59))"
+    result = form(case_of(f"min(4.3 - x0, {hidden})", dict.fromkeys(names, STANDARD)))
+    assert [result.beta, result.results["form"].other_design_points[0].beta] == pytest.approx(
+        [4, 4.3]
+    )
+
+
+def test_starts_sets_the_number_of_searches():
+    case = case_of("min(4 - a, 10*(3 + a))")
+    assert form(case, starts=1).beta == pytest.approx(4)
+    assert form(case, starts=6).beta == pytest.approx(3)

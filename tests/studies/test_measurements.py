@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import momrel
 from momrel.cli.app import app
 from momrel.errors import CaseError
-from tests.helpers import ROOT, STANDARD, case_of, codes, published, sampled
+from tests.helpers import ROOT, STANDARD, case_of, codes, message, published, sampled
 
 PLATE = ROOT / "cases" / "plate.csv"
 FY, T = np.loadtxt(PLATE, delimiter=",", skiprows=1, usecols=(1, 2)).T
@@ -201,3 +201,17 @@ def test_an_approximation_with_other_design_points_does_not_settle_a_close_targe
 def test_each_command_prints_its_page(command):
     done = CliRunner().invoke(app, [*command.split(), str(ROOT / "cases" / "plate.yaml")])
     assert (done.exit_code, "fy" in done.stdout or "pearson" in done.stdout) == (0, True)
+
+
+def test_a_correlation_that_a_polynomial_misses_is_reported():
+    wide = {"l_moments": [0, 1, 0], "std": 1.7}  # the polynomial's own std is √π
+    case = case_of("a - b", {"a": wide, "b": wide}, correlation=[["a", "b", 0.8]])
+    assert f"{0.8 * 1.7**2 / math.pi:.3f}" in message(
+        momrel.bounds(case), "correlation-approximate"
+    )
+
+
+def test_point_fitting_says_when_it_misses_a_mixed_term():
+    case = case_of("3 - a - 0.2*b*c", dict.fromkeys("abc", STANDARD))
+    result = momrel.run(case, methods="sorm", sorm_fit="point", target_beta=2.99)
+    assert (result.status, codes(result)) == ("unmet", {"fit-differs", "target-undecided"})

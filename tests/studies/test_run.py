@@ -16,19 +16,24 @@ def test_the_defaults_quote_sampling_with_nothing_to_warn_of():
 
 
 def test_rough_sampling_gives_way_to_an_approximation_that_it_allows():
-    assert momrel.run(published("steel-column"), samples=1000).basis == "sorm"
-    assert momrel.run(published("collapse-mechanism"), samples=1000).basis == "sorm"
+    assert momrel.run(published("steel-column"), methods="sorm,mcs", samples=1000).basis == "sorm"
+    assert (
+        momrel.run(published("collapse-mechanism"), methods="sorm,mcs", samples=1000).basis
+        == "sorm"
+    )
 
 
 def test_an_approximation_that_sampling_rules_out_is_passed_over():
-    result = momrel.run(case_of("2 - b + 256*a^4"), samples=10_000)  # Pf = 0.0032, not 0.023
-    assert result.results["auto"].cov > 0.1
-    assert result.basis == "auto"
+    result = momrel.run(
+        case_of("2 - b + 256*a^4"), methods="sorm,mcs", samples=10_000
+    )  # Pf = 0.0032, not 0.023
+    assert result.results["mcs"].cov > 0.1
+    assert result.basis == "mcs"
     assert "believe the sampling" in message(result, "methods-disagree")
 
 
 def test_a_method_with_no_answer_fails_the_run_only_if_it_was_named():
-    case = case_of("where(a + b > 2, -1, 1)")
+    case = case_of("round(2 - a - b, 4) + 0.00005")
     unnamed, named = momrel.run(case), momrel.run(case, methods="form,auto")
     assert (unnamed.status, unnamed.error, codes(unnamed)) == ("ok", None, {"method-failed"})
     assert (named.status, named.basis) == ("failed", "auto")

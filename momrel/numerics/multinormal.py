@@ -1,0 +1,68 @@
+"""P(A u ≤ b) for standard normal u, by Genz's separation of variables.
+
+SciPy's integral controls only the absolute error, which says nothing at 1e-12. This one has a
+relative error, and takes more planes than there are dimensions.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from momrel.numerics import Array, Indices
+
+_DEPENDENT = 1e-7  # what is left of a plane's normal after the earlier axes
+_SHIFTS = 8
+
+
+class Polyhedron:
+    @np.errstate(all="ignore")
+    def __init__(self, normals: Array, limits: Array) -> None:
+        """The axes are chosen in turn, each along the plane that is then least likely to hold."""
+        self._limits, rest = limits, normals.copy()
+        self._factor = np.zeros((len(limits), min(normals.shape)))
+        self._groups: list[Indices] = []  # the planes that each axis is the last to move
+        waiting, means = np.arange(len(limits)), np.zeros((self._factor.shape[1], 1))
+        while waiting.size:
+            axis, sizes = len(self._groups), np.linalg.norm(rest[waiting], axis=1)
+            pick = ((limits[waiting] - self._factor[waiting] @ means[:, 0]) / sizes).argmin()
+            direction = rest[waiting[pick]] / sizes[pick]
+            self._factor[waiting, axis] = rest[waiting] @ direction
+            rest[waiting] -= np.outer(self._factor[waiting, axis], direction)
+            ended = np.linalg.norm(rest[waiting], axis=1) < _DEPENDENT
+            self._groups.append(waiting[ended])
+            waiting = waiting[~ended]
+            means[axis] = self._step(axis, means, np.array([0.5]))[1]
+
+    def _step(self, axis: int, y: Array, w: Array) -> tuple[Array, Array]:
+        """The probability of this axis's interval given the earlier y, and its quantile w."""
+        rows = self._groups[axis]
+        slopes = self._factor[rows, axis]
+        ends = (self._limits[rows, None] - self._factor[rows, :axis] @ y[:axis]) / slopes[:, None]
+        low = ends[slopes < 0].max(axis=0, initial=-np.inf)
+        high = ends[slopes > 0].min(axis=0, initial=np.inf)
+        sign = np.where(low > 0, -1.0, 1.0)  # work in the lower tail, which keeps its digits
+        start = ndtr(np.where(low > 0, -high, low))
+        mass = np.maximum(ndtr(np.where(low > 0, -low, high)) - start, 0)
+        return mass, sign * np.clip(ndtri(start + w * mass), -38, 38)
+
+    def probability(self, points: int) -> tuple[float, float]:
+        """And its standard error, from shifted lattices of this many points."""
+        random, size = np.random.default_rng(points), len(self._groups)
+        steps, estimates = np.sqrt(_primes(size)), []
+        for _ in range(_SHIFTS):
+            y, product = np.empty((size, points)), np.ones(points)
+            for axis in range(size):
+                w = np.abs(2 * ((np.arange(points) * steps[axis] + random.random()) % 1) - 1)
+                mass, y[axis] = self._step(axis, y, w)
+                product *= mass
+            estimates.append(product.mean())
+        return float(np.mean(estimates)), float(np.std(estimates, ddof=1)) / math.sqrt(_SHIFTS)
+
+
+def _primes(count: int) -> list[int]:
+    primes, candidate = [2], 3
+    while len(primes) < count:
+        primes += [candidate] if all(candidate % p for p in primes) else []
+        candidate += 2
+    return primes
