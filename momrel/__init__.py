@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from momrel.studies.bounds import BoundsResult, bounds
     from momrel.studies.compare import CompareResult, compare
     from momrel.studies.fit import FitResult, fit
+    from momrel.studies.moments import MomentsResult, moments
     from momrel.studies.run import run
     from momrel.studies.sample import SampleResult, sample
     from momrel.studies.transform import TransformResult, transforms
@@ -28,6 +29,7 @@ __all__ = [
     "CaseError",
     "CompareResult",
     "FitResult",
+    "MomentsResult",
     "RunResult",
     "SampleResult",
     "TransformResult",
@@ -36,6 +38,7 @@ __all__ = [
     "compare",
     "fit",
     "load",
+    "moments",
     "run",
     "sample",
     "transforms",

@@ -17,6 +17,8 @@ class Options(NamedTuple):
     workers: int | None = None  # None for one on each core
     sampler: str = "cholesky"
     sorm_fit: str = "curvature"
+    rule: str | None = None  # for moments; None for the most accurate that is cheap
+    points: int | None = None
     target_beta: float | None = None
     repair: bool = False
     trace: bool = False

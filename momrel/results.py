@@ -84,6 +84,13 @@ class SormResult(MethodResult):
     estimates: Mapping[str, Estimate] | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class MomentResult(MethodResult):
+    rule: str | None = None
+    moments: Mapping[str, float] | None = None  # of the limit state
+    estimates: Mapping[str, Estimate] | None = None
+
+
 @dataclass(frozen=True)
 class Check:
     """A second estimate, by other means."""

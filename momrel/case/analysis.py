@@ -7,6 +7,8 @@ from momrel.case import scalars
 from momrel.case.tree import Items, Node, Scalar, fields, from_python
 from momrel.errors import CaseError
 from momrel.methods.registry import METHODS
+from momrel.methods.response_moments import MOST_POINTS
+from momrel.methods.rules import RULES
 from momrel.transform.registry import TRANSFORMS
 
 _METHOD_SYNONYMS = {
@@ -53,6 +55,8 @@ OPTIONS: dict[str, Callable[[Node, str], Any]] = {
     "workers": _whole(1, 1024),
     "sampler": lambda node, what: scalars.choice(node, "sampler", ("cholesky", "factor")),
     "sorm_fit": lambda node, what: scalars.choice(node, "SORM fit", ("curvature", "point")),
+    "rule": lambda node, what: scalars.choice(node, "rule", RULES),
+    "points": _whole(2, MOST_POINTS),
     "target_beta": scalars.number,
     "repair": scalars.flag,
     "trace": scalars.flag,

@@ -1,7 +1,7 @@
 """A case as it was declared, checked and immutable."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from momrel.limit_state.expression import Expression
@@ -56,6 +56,8 @@ class Case:
     limit_state: Expression | None
     analysis: Mapping[str, Any]  # the options that the file sets
     system: System | None = None  # then `limit_state` is that of the whole
+    # One expression; or two, for the mean and std of a response that is random itself.
+    responses: Mapping[str, tuple[Expression, ...]] = field(default_factory=dict)
     files: tuple[str, ...] = ()  # the others that it reads
     warnings: tuple[Caution, ...] = ()  # from reading it
 

@@ -28,6 +28,7 @@ _KEYS = (
     "limit_state",
     "limit_states",
     "system",
+    "responses",
     "analysis",
 )
 _EXAMPLE = "variables: {R: {mean: 10, std: 2}}"
@@ -63,8 +64,9 @@ def _read(root: Node, path: str | None) -> Case:
         for key, value in named(node, "define", "{capacity: A * Y}").values():
             scope.add_definition(key, value)
     system, limit_state = _failure(given, scope)
+    responses = _responses(given["responses"], scope) if "responses" in given else {}
     _refuse_strays(given["variables"], scope)
-    if limit_state and (unused := scope.unused()):
+    if (limit_state or responses) and (unused := scope.unused()):
         message = f"nothing uses {listing(unused)}; check that nothing is missing from the case"
         cautions.append(Caution("unused-name", message))
     return Case(
@@ -75,6 +77,7 @@ def _read(root: Node, path: str | None) -> Case:
         limit_state=limit_state,
         analysis=MappingProxyType(read_analysis(given["analysis"]) if "analysis" in given else {}),
         system=system,
+        responses=responses,
         files=tuple(dict.fromkeys(files.paths)),
         warnings=(*declared.cautions, *cautions),
     )
@@ -89,6 +92,21 @@ def _failure(given: Mapping[str, Node], scope: Scope) -> tuple[System | None, Ex
     if logic:
         raise CaseError("system needs limit_states; name them, or remove it", logic.line)
     return None, scope.limit_state(one) if one else None
+
+
+def _responses(node: Node, scope: Scope) -> dict[str, tuple[Expression, ...]]:
+    responses, example = {}, '{mean: "peak_mean(s, f, T)", std: "peak_std(s, f, T)"}'
+    for name, (key, value) in named(node, "responses", "{drift: q * L^4 / (8*E*I)}").items():
+        if name == "limit_state":
+            raise CaseError("a response cannot be called limit_state; rename it", key.line)
+        parts = [value]
+        if not isinstance(value, Scalar):
+            given = fields(value, name, ("mean", "std"), example)
+            if len(given) < 2:
+                raise CaseError(f"{name} needs both a mean and a std, as in {example}", key.line)
+            parts = [given["mean"], given["std"]]
+        responses[name] = tuple(scope.expression(part, name) for part in parts)
+    return responses
 
 
 def _refuse_strays(node: Node, scope: Scope) -> None:

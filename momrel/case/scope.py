@@ -107,6 +107,9 @@ class Scope:
             )
         return expression
 
+    def expression(self, node: Node, what: str) -> Expression:
+        return self._expression(self._parse(node, what), node, what)
+
     def least_of_greatest(self, groups: list[list[Node]]) -> Expression:
         """At most 0 where all of some group are."""
 

@@ -97,6 +97,32 @@ def compare(cases: Cases, output_format: Format = "table", **options: Any) -> No
 
 
 @app.command()
+@taking("rule", "points", "samples", "max_evaluations", "seed", "workers", *SPACE)
+def moments(
+    cases: Cases,
+    vary_only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="Hold the other variables at their means."),
+    ] = None,
+    independent: Annotated[
+        bool, typer.Option("--independent", help="Leave out the correlation.")
+    ] = False,
+    output_format: Format = "table",
+    **options: Any,
+) -> None:
+    """Find how much each response scatters, and why.
+
+    Example: momrel moments oscillator.yaml --rule univariate
+    """
+    study = on_case(
+        lambda case: with_progress(
+            momrel.moments, case, vary_only=vary_only or None, independent=independent, **options
+        )
+    )
+    raise typer.Exit(answer_each(cases, study, options, output_format))
+
+
+@app.command()
 @taking("seed")
 def fit(
     data: Annotated[list[str], typer.Argument(metavar="DATA...", help="CSV files or workbooks.")],

@@ -27,6 +27,12 @@ _OPTIONS = {
     "workers": ("N", "Threads for sampling. Default: one for each core."),
     "sampler": ("cholesky|factor", "How plain sampling correlates. Default: cholesky."),
     "sorm_fit": ("curvature|point", "Where SORM gets its curvatures. Default: curvature."),
+    "rule": (
+        "NAME",
+        "For moments: univariate, bivariate, full or sampling. Default: the most accurate that is "
+        "cheap.",
+    ),
+    "points": ("N", "For moments: Gauss-Hermite points on each axis. Default: 5."),
     "target_beta": ("BETA", "Exit 1 unless β is shown to reach this."),
     "repair": ("", "Repair the correlation matrix however indefinite it is."),
     "trace": ("", "Show FORM's iterations."),
@@ -45,6 +51,8 @@ ANALYSIS = (
     "workers",
     "sampler",
     "sorm_fit",
+    "rule",
+    "points",
 )
 
 Cases = Annotated[list[str], typer.Argument(metavar="CASE...", help="YAML case files.")]

@@ -1,6 +1,6 @@
 """What a method is given."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from momrel.numerics import Array
@@ -54,6 +54,10 @@ class Problem(Protocol):
     @property
     def cost(self) -> float:
         """Of one sample, in rough nanoseconds. It is reckoned and not timed, so runs repeat."""
+
+    @property
+    def axes(self) -> Sequence[int]:
+        """The u_i on which g depends."""
 
     def piece(self, u: Array) -> Piece | None:
         """The one that `u` lies in; None if g is not known to have any."""

@@ -7,6 +7,7 @@ from momrel.methods.automatic import automatic
 from momrel.methods.directional import directional
 from momrel.methods.form import form
 from momrel.methods.importance import importance
+from momrel.methods.moment_index import moment_index
 from momrel.methods.monte_carlo import monte_carlo
 from momrel.methods.problem import Job
 from momrel.methods.sorm import sorm
@@ -26,6 +27,7 @@ _SAMPLING = ("samples", "target_cov")
 METHODS: dict[str, Method] = {
     "form": Method(form, "FORM", ("trace", "starts")),
     "sorm": Method(sorm, "SORM", ("sorm_fit",), builds_on=("form",)),
+    "moments": Method(moment_index, "Moments", ("rule", "points")),
     "mcs": Method(monte_carlo, "Monte Carlo", (*_SAMPLING, "sampler")),
     "importance": Method(importance, "Importance", _SAMPLING, ("form",)),
     "subset": Method(subset, "Subset", _SAMPLING),

@@ -141,7 +141,11 @@ def _third_moment(beta: float, curvatures: Array) -> float:
     count = len(curvatures)
     mean = float(curvatures.mean()) if count else 0.0
     std = math.sqrt(1 + count * mean * mean / 2)
-    second, skewness = (beta + count * mean / 2) / std, count * (mean / std) ** 3
+    return third_moment_index((beta + count * mean / 2) / std, count * (mean / std) ** 3)
+
+
+def third_moment_index(second: float, skewness: float) -> float:
+    """From the second-moment index; NaN where the formula has no value."""
     if skewness == 0:
         return second
     if skewness * second >= 3:

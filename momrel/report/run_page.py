@@ -13,12 +13,14 @@ from momrel.results import (
     Coordinate,
     FormResult,
     MethodResult,
+    MomentResult,
     RunResult,
     SamplingResult,
     SormResult,
 )
 
 _IN_FULL = {
+    "Moments": "four moments of the limit state",
     "Importance": "importance sampling",
     "Subset": "subset simulation",
     "Directional": "directional sampling",
@@ -51,6 +53,8 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
     yield from variables_table(outcome.variables, shown)
     if isinstance(sorm, SormResult):
         yield from _second_order(sorm)
+    if isinstance(by_moments := outcome.results.get("moments"), MomentResult):
+        yield from _by_moments(by_moments)
     if isinstance(form, FormResult) and form.trace:
         rows = (
             [str(step.iteration), fixed(step.distance, 6), general(step.g)] for step in form.trace
@@ -186,3 +190,16 @@ def _second_order(sorm: SormResult) -> Iterator[RenderableType]:
     )
     radius = f"; mean radius {general(sorm.mean_radius, 4)}" if sorm.mean_radius else ""
     yield line(f"Curvatures: {curvatures}{radius}.")
+
+
+def _by_moments(result: MomentResult) -> Iterator[RenderableType]:
+    if result.estimates and result.moments:
+        rows = (
+            [f"{name.capitalize()}-moment", fixed(e.beta), probability(e.pf)]
+            for name, e in result.estimates.items()
+        )
+        yield from table(f"From moments, by the {result.rule} rule", ["<Index", "β", "Pf"], rows)
+        yield line(
+            "g has "
+            f"{', '.join(f'{key} {general(value, 4)}' for key, value in result.moments.items())}."
+        )

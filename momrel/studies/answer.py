@@ -34,7 +34,9 @@ def choose_basis(results: Mapping[str, MethodResult]) -> str | None:
         pf = results[name].pf if name in results and results[name].status == "ok" else None
         return pf is not None and all(low <= pf <= high for low, high in intervals)
 
-    return next(iter([*precise, *filter(stands, ["sorm", "form", *sampled]), *sampled]), None)
+    return next(
+        iter([*precise, *filter(stands, ["sorm", "form", *sampled, "moments"]), *sampled]), None
+    )
 
 
 def disagreements(results: Mapping[str, MethodResult], basis: str | None) -> Iterator[Caution]:
@@ -48,7 +50,7 @@ def disagreements(results: Mapping[str, MethodResult], basis: str | None) -> Ite
     apart = [
         f"{METHODS[name].label} gives Pf = {result.pf:.2e}"
         for name, result in results.items()
-        if name in ("form", "sorm")
+        if name in ("form", "sorm", "moments")
         and result.pf is not None
         and not low / _MATTERS <= result.pf <= high * _MATTERS
     ]
@@ -114,12 +116,22 @@ def meets(
 
 def _doubt(result: MethodResult, target_beta: float, results: Mapping[str, MethodResult]) -> str:
     """Why an approximation that meets a target does not show that it is met."""
-    if not isinstance(form := results.get("form"), FormResult):
-        return ""
+    form = results.get("form")
+    if not isinstance(form, FormResult):
+        form = FormResult(status="failed", evaluations=0, iterations=0)
     others = sum(normal.cdf(-point.beta) for point in form.other_design_points)
     counted = not any(caution.code == "several-design-points" for caution in form.warnings)
     if not counted and (result.pf or 0) + others > normal.cdf(-target_beta):
         return "not if the other design points are added"
-    doubts = {"strong-curvature", "kink", "fit-differs", "undefined-region", "search-cut-short"}
+    doubts = {
+        "strong-curvature",
+        "kink",
+        "fit-differs",
+        "beyond-moments",
+        "interactions",
+        "rule-inaccurate",
+        "undefined-region",
+        "search-cut-short",
+    }
     found = doubts & {caution.code for caution in (*form.warnings, *result.warnings)}
     return f"it is an approximation with the warning {min(found)}" if found else ""

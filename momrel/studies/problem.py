@@ -33,6 +33,10 @@ class CaseProblem:
         self.sampler = _Sampler(joint, limit_state, mixing or joint.cholesky)
         self.cost = 5 + joint.cost + limit_state.cost
 
+    @property
+    def axes(self) -> list[int]:
+        return self.joint.axes(self.used)
+
     def with_limit_state(self, limit_state: Expression) -> "CaseProblem":
         return CaseProblem(self.names, self.joint, limit_state, self.sampler.mixing)
 
@@ -47,7 +51,7 @@ class CaseProblem:
         return self.joint.x(self.joint.z(u))
 
     def values(self, u: Array) -> Array:
-        return self.limit_state(self.x(u))
+        return self.limit_state(self.joint.at(u))
 
     def bind(self, u: Array) -> Callable[[], Array]:
         return _Sampler(self.joint, self.limit_state, self.joint.cholesky).bind(u)

@@ -30,7 +30,8 @@ def solve(case: Case, settings: Options, progress: Progress | None = None) -> Ru
         fitted, problem, cautions = prepare(case, settings)
 
     job = Job(problem, settings, {}, progress or (lambda method, done, expected: None))
-    results = run_methods(job, with_prerequisites(settings.methods or DEFAULT_METHODS))
+    with located(path=case.path):
+        results = run_methods(job, with_prerequisites(settings.methods or DEFAULT_METHODS))
     interrupted = any(isinstance(r, SamplingResult) and r.interrupted for r in results.values())
     components = system_bounds = None
     if case.system and interrupted:  # FORM and SORM have seen only the nearest mode so far
@@ -80,6 +81,7 @@ def prepare(case: Case, options: Options) -> tuple[list[Fitted], CaseProblem, li
         raise CaseError(
             "the case has no limit_state; add one that is 0 or less at failure, as in "
             "limit_state: R - S"
+            + ("; or use 'momrel moments' for its responses" if case.responses else "")
         )
     problem = CaseProblem(case.names, joint, case.limit_state, mixing)
     used = set(problem.used)

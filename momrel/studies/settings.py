@@ -29,6 +29,7 @@ def settle(
     running = with_prerequisites(options.methods or default)
     for option, value in overrides.items():
         users = [name for name, method in METHODS.items() if option in method.options]
+        users += ["moments"] if option == "samples" and options.rule == "sampling" else []
         if value and users and not set(users) & set(running):
             raise CaseError(
                 f"{flag_of(option)} has no effect on {listing(running)}; add "

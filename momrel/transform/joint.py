@@ -16,6 +16,7 @@ from momrel.transform.mixing import Cholesky, Mixing
 
 # A conditional variable's derivatives are sixth-order central differences in z.
 _OFFSETS = 0.01 * np.array([-3, -2, -1, 1, 2, 3])
+_MANY = 5000
 _STENCIL = np.array([-1, 9, -45, 45, -9, 1]) / 0.6
 
 
@@ -65,6 +66,18 @@ class Joint:
             if index in found:
                 found |= self.conditionals[index].parents
         return found
+
+    def axes(self, indices: Iterable[int]) -> list[int]:
+        """The u_i on which these variables depend."""
+        rows = self.cholesky.factor[sorted(self.with_parents(indices))]
+        return np.flatnonzero(rows.any(axis=0)).tolist()
+
+    def at(self, u: Array) -> Array:
+        """x at the columns of u. Where they are many, it is found as it is for samples."""
+        if u.shape[1] < _MANY:
+            return self.x(self.z(u))
+        self.bind(u, x := np.empty(u.shape))()
+        return x
 
     def z(self, u: Array, mixing: Mixing | None = None) -> Array:
         z = np.empty((len(self.marginals), *u.shape[1:]))

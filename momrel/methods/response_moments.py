@@ -1,0 +1,295 @@
+"""The moments of some responses: which rule to use, and how far it may be off."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from momrel.errors import CaseError
+from momrel.methods import chunks
+from momrel.methods.problem import Progress
+from momrel.methods.rules import (
+    Evaluator,
+    Grid,
+    NoValue,
+    Reduced,
+    Source,
+    Summary,
+    powers_of,
+    sampled,
+)
+from momrel.numerics import Array
+from momrel.options import Options
+from momrel.results import Caution
+
+DEFAULT_POINTS, MOST_POINTS = 5, 41
+LARGEST_GRID = 10**7
+_LARGEST_PAIRS = 4e9  # coordinates of all the bivariate rule's points
+_CHEAP_WORK, _CHEAP_POINTS = 2e8, 150
+_CHECKS, _GROUPS = 20_000, 8
+
+
+class Response(NamedTuple):
+    """Which rows of the source are its. One that is random itself has three: m, s and m² + s²."""
+
+    name: str
+    row: int
+    is_random: bool = False
+
+
+class Estimate(NamedTuple):
+    """The arrays have a row for each response: mean, std, skewness and kurtosis."""
+
+    rule: str
+    points: int | None
+    evaluations: int
+    moments: Array
+    effects: Array  # variances, with a row for each response and a column for each axis
+    grid_error: Array  # from the number of points or samples; NaN where it is not known
+    interaction_error: Array
+    other_std: Array  # that of the reduced function, where the rule's own is found otherwise
+
+    @property
+    def error(self) -> Array:
+        return np.hypot(self.grid_error, self.interaction_error)
+
+    @np.errstate(all="ignore")
+    def excess(self, error: Array) -> Array:
+        """For each response, an error over the largest that does not matter."""
+        _, std, skewness, kurtosis = self.moments.T
+        allowed = np.array(
+            [0.02 * std, 0.02 * std, 0.15 * np.fmax(1, np.abs(skewness)), 0.15 * kurtosis]
+        ).T
+        ratios: Array = np.nan_to_num(
+            error / np.maximum(allowed, 1e-9 * np.abs(self.moments)), posinf=1e9
+        )
+        return np.asarray(ratios.max(axis=1))
+
+
+class Estimator:
+    def __init__(
+        self, source: Source, responses: Sequence[Response], options: Options, progress: Progress
+    ) -> None:
+        self._responses, self._options, self._expected = responses, options, 0
+        self.evaluate = Evaluator(
+            source, lambda done: progress("Moments", done, max(done, self._expected))
+        )
+
+    def estimate(self) -> Estimate:
+        """A `CaseError` if the rule is too large, and `NoValue` if one of its points has none."""
+        options = self._options
+        if options.rule == "sampling":
+            return self._by_sampling()
+        points = options.points or DEFAULT_POINTS
+        best = self._on_grid(options.rule or self._cheap_rule(points) or "univariate", points)
+        if options.rule or options.points:
+            return best
+        try:  # nothing was asked for, so do better for as long as that is cheap
+            while (
+                best.excess(best.grid_error).max() > 0.05
+                and points < 17
+                and self._is_cheap(Grid(self.evaluate, 2 * points - 1).evaluations(best.rule))
+            ):
+                best = self._on_grid(best.rule, points := 2 * points - 1)
+            if best.excess(best.error).max() > 0.5 and self._is_cheap(10**5):
+                best = min(best, self._by_sampling(), key=lambda e: e.excess(e.error).max())
+        except NoValue:
+            pass
+        return best
+
+    def _is_cheap(self, count: float) -> bool:
+        within = self.evaluate.count + 3 * count <= self._options.max_evaluations
+        return within and count <= max(
+            _CHEAP_POINTS, _CHEAP_WORK / max(self.evaluate.source.cost, 100)
+        )
+
+    def _cheap_rule(self, points: int) -> str | None:
+        grid = Grid(self.evaluate, points)
+        return next(
+            (rule for rule in ("full", "bivariate") if self._is_cheap(grid.evaluations(rule))), None
+        )
+
+    def _refuse_large(self, grid: Grid, rule: str) -> int:
+        count, budget = grid.evaluations(rule), self._options.max_evaluations
+        limit = {"full": LARGEST_GRID, "bivariate": int(_LARGEST_PAIRS / grid.size)}.get(
+            rule, budget
+        )
+        if count <= min(limit, budget):
+            return count
+        fitting = [
+            other
+            for other in ("bivariate", "univariate")
+            if grid.evaluations(other) <= min(budget, _LARGEST_PAIRS / grid.size)
+        ]
+        advice = (
+            f"use --rule {fitting[0]}, which takes {grid.evaluations(fitting[0]):,}"
+            if fitting
+            else "raise --max-evaluations"
+        )
+        needs = f"{count:,}" if count < 1e15 else f"{grid.points}^{grid.size}"
+        raise CaseError(
+            f"the {rule} rule with {grid.points} points on {grid.size} variables takes {needs} "
+            f"evaluations, and the limit is {min(limit, budget):,}; {advice}"
+        )
+
+    @np.errstate(all="ignore")
+    def _on_grid(self, rule: str, points: int) -> Estimate:
+        grid = Grid(self.evaluate, points)
+        count = self._refuse_large(grid, rule)
+        self._expected = self.evaluate.count + count
+        reduced = None if rule == "full" else Reduced(grid, rule == "bivariate")
+        summary = reduced.summary(self._options.seed) if reduced else grid.full()
+        moments = self._moments(summary, rule == "univariate")
+        interaction = 0 * moments
+        if reduced and grid.size > (2 if rule == "bivariate" else 1):
+            interaction = self._interaction_error(grid, reduced, summary, moments)
+        return Estimate(
+            rule,
+            points,
+            count,
+            moments,
+            self._effects(summary),
+            self._grid_error(rule, points, moments),
+            interaction,
+            self._moments(summary)[:, 1],
+        )
+
+    def _grid_error(self, rule: str, points: int, moments: Array) -> Array:
+        """The change with one point more, or else one fewer. That also shows up a kink."""
+        for other in (Grid(self.evaluate, points + 1), Grid(self.evaluate, points - 1)):
+            with suppress(NoValue):
+                if rule == "full" and self._is_cheap(other.evaluations(rule) / 2):
+                    return np.abs(self._moments(other.full()) - moments)
+                if (
+                    self.evaluate.count + 2 * other.evaluations("univariate")
+                    <= self._options.max_evaluations
+                ):
+                    grids = Grid(self.evaluate, points), other
+                    ours, theirs = (
+                        self._moments(Reduced(grid, False).summary(0)) for grid in grids
+                    )
+                    return np.asarray(np.abs(ours - theirs))
+        return np.nan * moments
+
+    def _interaction_error(
+        self, grid: Grid, reduced: Reduced, summary: Summary, moments: Array
+    ) -> Array:
+        """From the functions themselves, less the reduced ones, at random points of the grid."""
+        count = max(
+            _GROUPS * 3,
+            min(_CHECKS, int(_CHEAP_WORK / max(self.evaluate.source.cost, grid.size**2))),
+        )
+        if self.evaluate.count + count > self._options.max_evaluations:
+            return np.nan * moments
+        try:
+            if grid.evaluations("full") <= count:
+                return np.abs(self._moments(grid.full()) - moments)
+            index = grid.random_indices(count, chunks.generator(self._options.seed, 0, 95))
+            true, ours = (
+                powers_of(values - summary.mean[:, None])
+                for values in (self.evaluate(grid.nodes[index]), reduced(index))
+            )
+        except NoValue:
+            return np.nan * moments
+        corrected = [
+            self._moments(
+                Summary.of_powers(summary.mean, summary.powers + part.mean(axis=2), summary.effects)
+            )
+            for part in (true - ours, *np.array_split(true - ours, _GROUPS, axis=2))
+        ]
+        noise = np.nan_to_num(np.std(corrected[1:], axis=0), nan=np.inf) / math.sqrt(_GROUPS)
+        return np.asarray(np.hypot(corrected[0] - moments, noise))
+
+    @np.errstate(all="ignore")
+    def _by_sampling(self) -> Estimate:
+        options = self._options
+        usual = int(np.clip(10 * _CHEAP_WORK / self.evaluate.source.cost, 1000, 10**6))
+        samples = options.samples or min(usual, options.max_evaluations - self.evaluate.count)
+        if samples < 32:
+            raise CaseError(f"the sampling rule needs at least 32 samples, not {samples}")
+        self._expected = self.evaluate.count + samples
+        summary, parts = sampled(self.evaluate, samples, options.seed)
+        moments = self._moments(summary)
+        error = (
+            2
+            * np.std([self._moments(part) for part in parts], axis=0, ddof=1)
+            / math.sqrt(len(parts))
+        )
+        return Estimate(
+            "sampling",
+            None,
+            samples,
+            moments,
+            self._effects(summary),
+            error,
+            0 * error,
+            moments[:, 1],
+        )
+
+    def _effects(self, summary: Summary) -> Array:
+        return summary.effects.T[[response.row for response in self._responses]]
+
+    @np.errstate(all="ignore")
+    def _moments(self, summary: Summary, separately: bool = False) -> Array:
+        """A negative variance gives a std of NaN.
+
+        With `separately`, a response that is random itself has m and m² + s² reduced each for
+        itself, as Fu et al. (2022) do.
+        """
+        rows = []
+        for _, row, is_random in self._responses:
+            mean, (variance, third, fourth) = summary.mean[row], summary.central[:, row]
+            if is_random:
+                variance += summary.mean[row + 1] ** 2 + summary.central[0, row + 1]
+                variance, third, fourth = (
+                    summary.mean[row + 2] - mean**2 if separately else variance,
+                    np.nan,
+                    np.nan,
+                )
+            if abs(variance) < (1e-14 * mean) ** 2:  # it is constant but for rounding
+                variance, third, fourth = 0.0, np.nan, np.nan
+            rows.append(
+                [
+                    mean,
+                    np.sqrt(variance),
+                    third / np.sqrt(variance) ** 3,
+                    fourth / np.square(variance),
+                ]
+            )
+        return np.array(rows)
+
+
+def cautions(estimate: Estimate, responses: Sequence[Response]) -> Iterator[Caution]:
+    rule, (grid, mixed) = (
+        estimate.rule,
+        map(estimate.excess, (estimate.grid_error, estimate.interaction_error)),
+    )
+    for k, (name, _, _) in enumerate(responses):
+        std, other = estimate.moments[k, 1], estimate.other_std[k]
+        if mixed[k] > 1 or abs(other - std) > 0.05 * std:
+            better = "bivariate" if rule == "univariate" else "full or sampling"
+            also = (
+                f" (the reduced function has a std of {other:.4g}, not {std:.4g})"
+                if abs(other - std) > 0.05 * std
+                else ""
+            )
+            yield Caution(
+                "interactions",
+                f"the variables act together in {name}, so the {rule} rule is unreliable for "
+                f"it{also}; use --rule {better}",
+            )
+        if grid[k] > 1:
+            advice = "more --samples" if rule == "sampling" else "more --points, or --rule sampling"
+            yield Caution(
+                "rule-inaccurate",
+                f"the moments of {name} have not settled, as happens with a kink or a heavy tail; "
+                f"see their errors, and try {advice}",
+            )
+        if np.isnan(estimate.error[k, 0]):
+            yield Caution(
+                "rule-inaccurate",
+                f"the error in the moments of {name} is not known, since its check has no value at "
+                "some point or would pass the budget",
+            )

@@ -1,0 +1,78 @@
+"""The tables of `momrel moments`."""
+
+import math
+from collections.abc import Iterator
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from momrel.report.layout import MOST_VARIABLES, heading, line, table, warnings
+from momrel.report.wording import NOTHING, fixed, general
+from momrel.studies.moments import MomentsResult, Scatter
+
+_WIDEST = 6  # responses in one table of shares
+
+
+def page(outcome: MomentsResult) -> Iterator[RenderableType]:
+    yield heading(outcome)
+    if not outcome.responses:
+        yield Text()
+        yield line("No answer.", "bold red")
+        yield from warnings(outcome)
+        return
+    rows = (row for item in outcome.responses.items() for row in _rows(*item))
+    yield from table("", ["<Response", "Mean", "Std", "CoV", "Skewness", "Kurtosis"], rows)
+    rule = f"the {outcome.rule} rule with {outcome.points} points" if outcome.points else "sampling"
+    more = (
+        f", and {outcome.check_evaluations:,} more for its error"
+        if outcome.check_evaluations
+        else ""
+    )
+    yield Text()
+    yield line(f"By {rule}: {outcome.evaluations:,} evaluations{more}.")
+    yield from warnings(outcome)
+
+    items = list(outcome.responses.items())
+    for start in range(0, len(items), _WIDEST):
+        names, responses = zip(*items[start : start + _WIDEST], strict=True)
+        largest = sorted(
+            responses[0].shares, key=lambda name: -max(r.shares[name] for r in responses)
+        )
+        shown = [name for name in responses[0].shares if name in largest[:MOST_VARIABLES]]
+        shares = [[name, *(f"{r.shares[name]:.1%}" for r in responses)] for name in shown]
+        rest = [
+            max(0.0, 1 - sum(r.shares[name] for name in shown)) if r.std else 0 for r in responses
+        ]
+        if max(rest) >= 0.0005:
+            shares.append(["the rest", *(f"{share:.1%}" for share in rest)])
+        yield from table(
+            "Share of the variance", ["<Variable", *(f" {name}" for name in names)], shares
+        )
+    if outcome.is_correlated:
+        yield line(
+            "A share includes what the variable brings about in those declared after it.", "dim"
+        )
+
+
+def _rows(name: str, r: Scatter) -> Iterator[list[str]]:
+    def error(key: str, scale: float) -> str:
+        value = r.rule_error[key]
+        return NOTHING if math.isnan(value) else general(value if value > 1e-11 * scale else 0, 2)
+
+    yield [
+        name,
+        general(r.mean, 6),
+        general(r.std),
+        general(r.cov, 3),
+        fixed(r.skewness),
+        fixed(r.kurtosis),
+    ]
+    size = abs(r.mean) + r.std
+    yield [
+        "  error about",
+        error("mean", size),
+        error("std", size),
+        "",
+        error("skewness", 100),
+        error("kurtosis", 100),
+    ]
