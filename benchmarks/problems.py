@@ -35,6 +35,10 @@ PROBLEMS = {
         _case(4, "(5.3 - x1) * tanh(20*(5 - (x2 + x3 + x4)/sqrt(3)))"),
         Q(5.3) + Q(5) - 2 * Q(5) * Q(5.3),
     ),
+    "thin strip": (
+        _case(2, "6 - x1 - 10*exp(-((x2 + 3)/0.01)^2)"),
+        Q(6) + _mean(lambda t: Q(6 - 10 * math.exp(-(((t + 3) / 0.01) ** 2))), -3.03, -2.97),
+    ),
     "20 exponentials": (
         _case(20, f"{_sum(1, 20)} - 5", {"distribution": "exponential", "mean": 1}),
         stats.gamma.cdf(5, 20),

@@ -5,7 +5,7 @@ every choice fixed the expression is smooth, and it is the true one within the c
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -38,7 +38,13 @@ def _inner(nodes: Sequence[Node]) -> set[int]:
 class Piece:
     """The piece at `x`, but for the choices that are `forced`."""
 
-    def __init__(self, nodes: Sequence[Node], x: Array, forced: Mapping[int, float] = {}) -> None:
+    def __init__(
+        self,
+        nodes: Sequence[Node],
+        x: Array,
+        forced: Mapping[int, float] = {},
+        made: set[Hashable] | None = None,
+    ) -> None:
         self._nodes, self._graph = nodes, Graph()
         self._values = [float(value) for value in forward(nodes, x)]
         self._choices, self._new = dict(forced), list[int]()
@@ -48,6 +54,7 @@ class Piece:
             self._new.append(self._rewritten(position, node))
         live = self._live()
         self.key = frozenset(item for item in self._choices.items() if item[0] in live)
+        self._made: set[Hashable] = {self.key} if made is None else made
         self._borders = [
             b
             for position in sorted(live, reverse=True)
@@ -62,8 +69,12 @@ class Piece:
         return [Tape(nodes, x) for nodes in self._differences]
 
     def neighbours(self, x: Array) -> Iterator["Piece"]:
+        """But for those that this piece's family has made before."""
         for border in self._borders:
-            yield Piece(self._nodes, x, dict(self.key) | {border.switch: border.beyond})
+            forced = dict(self.key) | {border.switch: border.beyond}
+            if (key := frozenset(forced.items())) not in self._made:
+                self._made.add(key)
+                yield Piece(self._nodes, x, forced, self._made)
 
     @cached_property
     def _differences(self) -> list[Sequence[Node]]:

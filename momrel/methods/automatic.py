@@ -9,7 +9,7 @@ from momrel.methods import importance
 from momrel.methods.monte_carlo import ROUGH_COV, monte_carlo
 from momrel.methods.problem import Job
 from momrel.methods.subset import by_particles, scout
-from momrel.methods.weighted import AFFORDABLE, budget_of, plainly, target_of
+from momrel.methods.weighted import affordable_samples, budget_of, plainly, target_of
 from momrel.results import SamplingResult
 
 _SUBSET_VARIANCE = 6  # of one evaluation, over (ln Pf)²
@@ -17,7 +17,7 @@ _SUBSET_VARIANCE = 6  # of one evaluation, over (ln Pf)²
 
 def automatic(job: Job) -> SamplingResult:
     budget, target = budget_of(job), target_of(job)
-    affordable = min(budget // 2, int(AFFORDABLE / job.problem.cost)) if target else budget
+    affordable = min(budget // 2, affordable_samples(job)) if target else budget
 
     def suffices(pf: float, samples: int) -> bool:
         return pf > 0.1 or pf * samples * (target or ROUGH_COV) ** 2 > 1
@@ -51,13 +51,16 @@ def automatic(job: Job) -> SamplingResult:
     plan = plan._replace(evaluations=plan.evaluations + spent)
     if not plan.is_needed:
         return plainly(job, plan.evaluations)
+    plan = importance.netted(job, plan)
+    if plan.is_blind:
+        return importance.by_importance(job, plan)
     left = budget - plan.evaluations
-    has_choice = any(run.found for run in plan.scouts)
+    has_choice = any(run.found for run in plan.scouts[:2])
     suits = not has_choice or plan.variance < _SUBSET_VARIANCE * plan.log_pf**2
     # Where it does not suit, a short run still checks the other: what it finds is there.
     estimate = importance.sampled(job, plan, left if suits else min(20_000, left // 10))
-    if estimate.interrupted or (
-        suits and not (estimate.falls_short and 4 * estimate.evaluations < left)
-    ):
+    may_switch = has_choice and estimate.falls_short and 4 * estimate.evaluations < left
+    if estimate.interrupted or (suits and not may_switch):
         return importance.checked(job, plan, estimate)
-    return by_particles(job, plan.scouts, plan.evaluations + estimate.evaluations, [estimate])
+    spent = plan.evaluations + estimate.evaluations
+    return by_particles(job, plan.scouts[:2], spent, [estimate, *plan.scouts[2:]])

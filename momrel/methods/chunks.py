@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from collections.abc import Generator as Closable
+from contextlib import closing
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
@@ -13,7 +14,10 @@ from momrel.methods.normals import Bits
 if TYPE_CHECKING:
     from numpy.random import Generator
 
+    from momrel.cluster import Cluster
+
 T = TypeVar("T")
+_CHUNKS_IN_A_TASK = 16
 _MOST_BLOCKS = 16  # in a chunk
 
 
@@ -58,7 +62,7 @@ def in_order(
 
     Closing the generator stops the work. Only a few chunks are under way at any time.
     """
-    workers = workers or _cores()
+    workers = workers or cores()
     if workers == 1:
         yield from map(make_worker(), chunks)
         return
@@ -84,5 +88,15 @@ def in_order(
         pool.shutdown(cancel_futures=True)
 
 
-def _cores() -> int:
+def on_cluster(
+    cluster: "Cluster", make_worker: Callable[[], Callable[[Chunk], T]], chunks: Iterator[Chunk]
+) -> Closable[T, None, None]:
+    """As `in_order`. A task has several chunks, since one takes little longer than sending it."""
+    tasks = iter(lambda: list(islice(chunks, _CHUNKS_IN_A_TASK)), [])
+    with closing(cluster.in_order(lambda task: list(map(make_worker(), task)), tasks)) as results:
+        for some in results:
+            yield from some
+
+
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -18,10 +18,11 @@ import numpy as np
 from momrel.methods.corners import Corner, nearest_within
 from momrel.methods.normals import Normals
 from momrel.methods.problem import Job, Piece
-from momrel.methods.search import Path, Point, length, search
+from momrel.methods.search import EXACT, NOISY, Path, Point, length, search
 from momrel.numerics import Array
 
 FLAT = 1e-5  # a factor 1 + βκ within this of 0 is 0
+_NOISY_FLAT = 0.02
 _RESTARTS = 8
 _FRUITLESS, _MOST_POINTS = 8, 200  # further searches end at either
 _PIECES = 64  # and all that border on the first
@@ -54,7 +55,11 @@ class Survey:
 
     def __init__(self, job: Job) -> None:
         self._problem, self._budget = job.problem, job.options.max_evaluations
-        self._starts = job.options.starts
+        self._starts, self._is_outside = job.options.starts, self._problem.is_outside
+        self._moves = len(self._problem.axes) if self._is_outside else 0  # for a gradient
+        wanted = "sorm" in (job.options.methods or ()) and job.options.sorm_fit == "curvature"
+        self._takes_hessian = wanted or not self._is_outside
+        self._last_valued: Array | None = None
         self._random = Random(job.options.seed)  # lighter to import than numpy.random
         self.evaluations = 1
         self.at_origin = float(self._problem.values(np.zeros((self._problem.dimension, 1)))[0])
@@ -73,6 +78,8 @@ class Survey:
             if self._starts == 1:
                 return
             self._restart()
+            if self._is_outside:
+                return
             self._search_pieces()
             self._follow_contradiction()
             if self.found:
@@ -86,9 +93,10 @@ class Survey:
         """Whether g is known to change sign nearer the origin than any design point."""
         if self.nearest_across is None:
             return False
+        slack = 5e-3 if self._is_outside else 1e-4
         return (
             not self.found
-            or length(self.nearest_across) < self.found[0].point.distance * (1 - 1e-4) - 1e-6
+            or length(self.nearest_across) < self.found[0].point.distance * (1 - slack) - slack / 10
         )
 
     def _follow_contradiction(self) -> None:
@@ -113,7 +121,7 @@ class Survey:
             self._search_from(direction * (1 + attempt % _RESTARTS) / 2)
             if self.found and not self._starts:
                 return
-        for radius in (2, 4, 8):  # g may be flat for a long way
+        for radius in () if self._is_outside else (2, 4, 8):  # g may be flat for a long way
             if self.nearest_across is None:
                 self._values(radius * self._all_around())
 
@@ -210,15 +218,20 @@ class Survey:
             probes = probes[:, start @ probes < 0.9 * (start @ start)]
 
     def _search_from(self, start: Array, escapes: int = 3) -> None:
-        self.paths.append(path := search(self._evaluate, start))
+        manner = (NOISY, self._value) if self._is_outside else (EXACT, None)
+        self.paths.append(path := search(self._evaluate, start, *manner))
         end = path.points[-1]
         if not path.converged or self._is_known(end.u) or not self._is_crossed(end):
             return
+        if not self._takes_hessian:
+            self._add(Found(path.points, None))
+            return
+        self._spend(self._moves * (self._moves + 1))
         curvatures, directions = main_curvatures(self._problem.hessian(end.u), end)
         factors = 1 + self.sign * end.distance * curvatures
         if not np.isfinite(factors).all():
             self._add(Found(path.points, None))
-        elif (factors > -FLAT).all():
+        elif (factors > -(_NOISY_FLAT if self._is_outside else FLAT)).all():
             self._add(Found(path.points, curvatures))
         elif escapes:  # a saddle: the distance falls both ways along this direction
             downhill = directions[:, factors.argmin()] * 0.3 * end.distance
@@ -227,7 +240,7 @@ class Survey:
 
     def _is_crossed(self, point: Point) -> bool:
         """Whether one leaves the origin's side of g = 0 here, on the way out."""
-        step = 1e-4 * max(1.0, point.distance)
+        step = (0.03 if self._is_outside else 1e-4) * max(1.0, point.distance)
         if self.sign * (point.u @ point.normal) > step:
             return False
         sides = point.u[:, None] + np.outer(point.normal, [step, -step])
@@ -235,10 +248,14 @@ class Survey:
         return bool(safe > 0 and not failed > 0)
 
     def _evaluate(self, u: Array) -> Point:
-        self._spend(1)
+        self._spend(self._moves + (u is not self._last_valued))
         point = Point(u, *self._problem.tangent(u))
         self._note(u[:, None], np.array([point.g]))
         return point
+
+    def _value(self, u: Array) -> float:
+        self._last_valued = u
+        return float(self._values(u[:, None])[0])
 
     def _values(self, u: Array) -> Array:
         self._spend(u.shape[1])

@@ -81,7 +81,7 @@ def _why_not(job: Job, survey: Survey) -> str:
         return (
             "the limit state has no value at the medians, "
             f"{describe(np.zeros(job.problem.dimension))}; "
-            "check its roots, logarithms and powers"
+            f"check {'the model' if job.problem.is_outside else 'its roots, logarithms and powers'}"
         )
     if survey.budget_spent:
         return (
@@ -107,6 +107,7 @@ def _why_not(job: Job, survey: Survey) -> str:
         f"the limit state stayed {side} 0 in {len(survey.paths)} searches (closest: "
         f"{closest.g:.4g} at {describe(closest.u)}); the structure may {verdict} with these "
         "variables, which sampling can check"
+        + (", as can more --starts" if job.options.starts == 1 else "")
     )
 
 
@@ -114,7 +115,8 @@ def _cautions(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterat
     if survey.sign < 0:
         yield Caution(
             "origin-fails",
-            "the structure fails with every variable at its median, so β is negative; check that "
+            "the structure fails with every variable at its median, so FORM's β is negative; "
+            "check that "
             "the limit state is positive where the structure is safe",
         )
     if others:

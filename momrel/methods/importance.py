@@ -11,12 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momrel.methods import chunks
+from momrel.methods import chunks, net
 from momrel.methods.average import Batch, Integrand, average
 from momrel.methods.mixture import Mixture, defended
 from momrel.methods.problem import Job
 from momrel.methods.subset import SCOUT_FLOOR, confirms, disagreement, scout, unconfirmed
-from momrel.methods.weighted import COMMON, Weighted, budget_of, plainly, result_of
+from momrel.methods.weighted import (
+    COMMON,
+    Weighted,
+    affordable_samples,
+    budget_of,
+    plainly,
+    result_of,
+)
 from momrel.numerics import Array, normal
 from momrel.results import FormResult, SamplingResult
 
@@ -30,6 +37,7 @@ class Plan(NamedTuple):
     variance: float  # of one sample, over Pf²
     scouts: list[Weighted]  # which the mixture was not fitted to
     evaluations: int
+    is_blind: bool = False  # it is mostly the net
 
     @property
     def is_needed(self) -> bool:
@@ -37,11 +45,34 @@ class Plan(NamedTuple):
 
 
 def importance(job: Job) -> SamplingResult:
-    scouts = scout(job, budget_of(job) // 3)
+    # Scouts would cost a model several times what its design point's samples do.
+    trusting = job.problem.is_outside and len(_design_points(job)[0])
+    scouts = [] if trusting else scout(job, budget_of(job) // 3)
     planned = plan(job, scouts)
     if not planned.is_needed:
         return plainly(job, planned.evaluations)
-    return checked(job, planned, sampled(job, planned, budget_of(job) - planned.evaluations))
+    return by_importance(job, planned if trusting else netted(job, planned))
+
+
+def netted(job: Job, planned: Plan) -> Plan:
+    """Where the net catches what nothing leads to, only more such samples can measure it."""
+    caught = net.cast(
+        job, planned.log_pf, planned.scouts, (budget_of(job) - planned.evaluations) // 10
+    )
+    spent = planned.evaluations + caught.evaluations
+    if not net.refutes(caught, planned.log_pf, planned.scouts):
+        return planned._replace(scouts=planned.scouts + [caught] * caught.found, evaluations=spent)
+    wide = net.net(job.problem.dimension, caught.log_pf)
+    mixture = wide.blended(planned.mixture, 0.1) if planned.mixture else wide
+    return Plan(mixture, caught.log_pf, caught.evaluations * caught.cov**2, [caught], spent, True)
+
+
+def by_importance(job: Job, planned: Plan) -> SamplingResult:
+    left = budget_of(job) - planned.evaluations
+    if not planned.is_blind:
+        return checked(job, planned, sampled(job, planned, left))
+    left = left if job.options.samples else min(left, 3 * affordable_samples(job))
+    return checked(job, planned, sampled(job, planned, left, sobol=False))
 
 
 def checked(job: Job, planned: Plan, estimate: Weighted) -> SamplingResult:
@@ -51,7 +82,10 @@ def checked(job: Job, planned: Plan, estimate: Weighted) -> SamplingResult:
     ]
     if estimate.log_pf > SCOUT_FLOOR + 10 and not any(confirms(run, estimate) for run in scouts):
         cautions.append(unconfirmed(estimate))
-    estimate = estimate._replace(evaluations=estimate.evaluations + planned.evaluations)
+    higher = (math.exp(run.log_pf + min(run.cov, 1)) for run in scouts if run.exceeds(estimate))
+    estimate = estimate._replace(
+        at_least=max(higher, default=0.0), evaluations=estimate.evaluations + planned.evaluations
+    )
     return result_of(job, estimate, tuple(scouts), tuple(cautions))
 
 

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from momrel.methods import chunks
 from momrel.methods.normals import Normals
-from momrel.methods.problem import Job
+from momrel.methods.problem import Job, Sampler
 from momrel.numerics import Array, binomial, normal
 from momrel.options import DEFAULT_TARGET_COV
 from momrel.results import Caution, SamplingResult
@@ -44,11 +45,18 @@ def monte_carlo(job: Job, limit: int | None = None, worth: int | None = None) ->
     options = job.options
     limit = limit or options.samples or options.max_evaluations
     stop_at = -1.0 if options.samples else options.target_cov or DEFAULT_TARGET_COV
-    block = job.problem.sampler.block
-    total = Tally()
+    sampler, total = job.problem.sampler, Tally()
+    make_worker = partial(_worker, sampler, options.seed)
+    plan = (
+        chunks.plan(limit, sampler.block, 1)
+        if job.problem.is_outside
+        else chunks.plan(limit, sampler.block)
+    )
     try:
-        work = chunks.in_order(
-            lambda: _worker(job, block), chunks.plan(limit, block), options.workers
+        work = (
+            chunks.on_cluster(job.cluster, make_worker, plan)
+            if job.cluster
+            else chunks.in_order(make_worker, plan, options.workers)
         )
         with closing(work):
             for tally in work:
@@ -70,16 +78,16 @@ def monte_carlo(job: Job, limit: int | None = None, worth: int | None = None) ->
     return _result(job, total)
 
 
-def _worker(job: Job, block: int) -> Callable[[chunks.Chunk], Tally]:
-    u = np.empty((job.problem.sampler.dimension, block))
-    normals, evaluate = Normals(u), job.problem.sampler.bind(u)
+def _worker(sampler: Sampler, seed: int) -> Callable[[chunks.Chunk], Tally]:
+    u = np.empty((sampler.dimension, block := sampler.block))
+    normals, evaluate = Normals(u), sampler.bind(u)
 
     def run(chunk: chunks.Chunk) -> Tally:
-        bits = chunks.stream(job.options.seed, chunk.number)
-        total = Tally()
-        for start in range(0, chunk.samples, block):
+        bits, total = chunks.stream(seed, chunk.number), Tally()
+        for left in range(chunk.samples, 0, -block):
             normals.fill(bits)
-            total = total.plus(_count(evaluate()[: chunk.samples - start], u))
+            g = evaluate() if left >= block else sampler.bind(u[:, :left].copy())()
+            total = total.plus(_count(g, u))
         return total
 
     return run

@@ -1,11 +1,14 @@
 """What a method is given."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from momrel.numerics import Array
 from momrel.options import Options
 from momrel.results import Coordinate, MethodResult
+
+if TYPE_CHECKING:
+    from momrel.cluster import Cluster
 
 Progress = Callable[[str, int, int], None]  # a method's name, evaluations done, and expected
 
@@ -59,6 +62,10 @@ class Problem(Protocol):
     def axes(self) -> Sequence[int]:
         """The u_i on which g depends."""
 
+    @property
+    def is_outside(self) -> bool:
+        """Then evaluations are dear and noisy, and derivatives take many of them."""
+
     def piece(self, u: Array) -> Piece | None:
         """The one that `u` lies in; None if g is not known to have any."""
 
@@ -88,3 +95,4 @@ class Job(NamedTuple):
     options: Options
     earlier: Mapping[str, MethodResult] = {}  # of the methods that this one builds on
     progress: Progress = lambda method, done, expected: None
+    cluster: "Cluster | None" = None  # for Monte Carlo's chunks

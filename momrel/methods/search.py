@@ -13,7 +13,6 @@ import numpy as np
 
 from momrel.numerics import Array
 
-_MAX_ITERATIONS = 200
 _MOST_CRAWLS = 5  # steps that the line search cuts to almost nothing
 _MEMORY = 20
 
@@ -66,25 +65,44 @@ class Path(NamedTuple):
 Evaluate = Callable[[Array], Point]
 
 
+class Precision(NamedTuple):
+    """Distances off the surface and off its normal, relative to that from the origin."""
+
+    goal: tuple[float, float]
+    enough: tuple[float, float]  # if rounding in g stops it early: ε sideways costs only ε² in β
+    least_step: float
+    iterations: int
+
+
+EXACT = Precision((1e-10, 1e-7), (1e-6, 1e-4), 1e-12, 200)
+NOISY = Precision((1e-4, 4e-3), (1e-3, 3e-2), 1e-3, 30)
+
+
 def length(vector: Array) -> float:
     """Unlike `numpy.linalg.norm` this cannot overflow, whatever the units of g."""
     return math.hypot(*vector.tolist())
 
 
 @np.errstate(all="ignore")
-def search(evaluate: Evaluate, start: Array) -> Path:
+def search(
+    evaluate: Evaluate,
+    start: Array,
+    precision: Precision = EXACT,
+    value: Callable[[Array], float] | None = None,
+) -> Path:
+    """With `value`, a trial point gets its gradient only once it is accepted."""
     points = [here := evaluate(start)]
     if not here.is_usable:
         return Path(points, False)
     memory: list[tuple[Array, Array]] = []
     crawls = 0
     while (
-        len(points) <= _MAX_ITERATIONS
+        len(points) <= precision.iterations
         and crawls < _MOST_CRAWLS
-        and not here.is_stationary(1e-10, 1e-7)
+        and not here.is_stationary(*precision.goal)
     ):
         step, multiplier = _direction(here, memory)
-        there = _line_search(evaluate, here, step, multiplier)
+        there = _line_search(evaluate, value, here, step, multiplier, precision.least_step)
         if there is None:
             if not memory:
                 break
@@ -99,8 +117,7 @@ def search(evaluate: Evaluate, start: Array) -> Path:
         else:
             memory = []
         points.append(here := there)
-    # Rounding in g may stop the search early. An error ε sideways costs only ε² in β.
-    return Path(points, here.is_stationary(1e-6, 1e-4))
+    return Path(points, here.is_stationary(*precision.enough))
 
 
 def _direction(here: Point, memory: Sequence[tuple[Array, Array]]) -> tuple[Array, float]:
@@ -122,28 +139,38 @@ def _inverse_hessian(memory: Sequence[tuple[Array, Array]], rows: Array) -> Arra
     return rows
 
 
-def _line_search(evaluate: Evaluate, here: Point, step: Array, multiplier: float) -> Point | None:
+def _line_search(
+    evaluate: Evaluate,
+    value: Callable[[Array], float] | None,
+    here: Point,
+    step: Array,
+    multiplier: float,
+    least: float,
+) -> Point | None:
     penalty = 2 * max(abs(multiplier), here.distance) / here.steepness
     descent = float(here.u @ step) - penalty * abs(here.g)
 
-    def accepts(there: Point, share: float) -> bool:
-        moved = there.u - here.u
+    def attempt(u: Array, share: float) -> tuple[float, Point | None]:
+        there = Point(u, value(u), here.gradient) if value else evaluate(u)
+        moved = u - here.u
         gain = float(moved @ (here.u + moved / 2)) + penalty * (abs(there.g) - abs(here.g))
-        return there.is_usable and gain <= 1e-4 * share * descent
+        if not gain <= 1e-4 * share * descent:
+            return there.g, None
+        there = evaluate(u) if value else there
+        return there.g, there if there.is_usable else None
 
     size = length(step)
     if not (0 < size < math.inf and descent < 0):
         return None
     share = min(1.0, max(4.0, here.distance) / size)
-    while share * size > 1e-12 * max(1.0, here.distance):
-        there = evaluate(here.u + share * step)
-        if accepts(there, share):
-            return there
+    shortest = min(share / 2, least * max(1.0, here.distance) / size)
+    while share > shortest:
+        g, there = attempt(u := here.u + share * step, share)
         # A good step along a curved surface leaves it, so try coming back before cutting the step.
-        back = (there.g - (1 - share) * here.g) / here.steepness
-        if abs(back) < share * size and accepts(
-            there := evaluate(there.u - back * here.normal), share
-        ):
+        back = (g - (1 - share) * here.g) / here.steepness
+        if not there and abs(back) < share * size:
+            there = attempt(u - back * here.normal, share)[1]
+        if there:
             return there
         share /= 2
     return None

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import numpy as np
 
-from momrel.methods import chunks, particles
+from momrel.methods import chunks, net, particles
 from momrel.methods.particles import CHAIN, Guide, Levels, Scales
 from momrel.methods.problem import Job
 from momrel.methods.weighted import (
@@ -30,7 +30,11 @@ _LEAST_RUNS = 8
 
 def subset(job: Job) -> SamplingResult:
     scouts = scout(job, budget_of(job) // 2, log_floor=normal.LOG_SMALLEST)
-    return by_particles(job, scouts, sum(run.evaluations for run in scouts))
+    spent, log_pf = sum(run.evaluations for run in scouts), max(run.log_pf for run in scouts)
+    if not -math.inf < log_pf < COMMON:
+        return plainly(job, spent)
+    caught = net.cast(job, log_pf, scouts, (budget_of(job) - spent) // 10)
+    return by_particles(job, scouts, spent + caught.evaluations, [caught])
 
 
 def scout(job: Job, budget: int, round: int = 0, log_floor: float = SCOUT_FLOOR) -> list[Weighted]:

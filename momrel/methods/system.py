@@ -12,7 +12,7 @@ from momrel.numerics.multinormal import Polyhedron
 CutSets = Sequence[frozenset[int]]
 
 _ACCURACY = 1e-5  # relative; it settles for less rather than pass `_WORK`
-_WORK = 2e6  # lattice points times planes
+_WORK = 5e5  # lattice points times planes
 _MOST_EVENTS = 2000
 _NEGLIGIBLE = 1e-7
 

@@ -41,7 +41,7 @@ class Weighted(NamedTuple):
 
     @property
     def falls_short(self) -> bool:
-        return self.unseen > max(0.01, self.cov)
+        return self.unseen > max(0.02, 2 * self.cov)
 
     def exceeds(self, other: "Weighted", errors: float = 3.5) -> bool:
         """By more than matters, and more than the two errors explain."""
@@ -59,11 +59,16 @@ def target_of(job: Job) -> float:
     return 0.0 if job.options.samples else job.options.target_cov or DEFAULT_TARGET_COV
 
 
+def affordable_samples(job: Job) -> int:
+    """However dear a sample is, the other methods take about as many as this least number."""
+    return max(20_000, int(AFFORDABLE / job.problem.cost))
+
+
 def plainly(job: Job, spent: int) -> SamplingResult:
     """Monte Carlo with what is left: for a Pf that is large, or of which nothing was found."""
     left = max(1, budget_of(job) - spent)
     if not job.options.samples:
-        left = min(left, max(1000, int(4 * AFFORDABLE / job.problem.cost)))
+        left = min(left, 4 * affordable_samples(job))
     result = monte_carlo(job, left)
     return replace(result, evaluations=result.evaluations + spent, estimator="mcs")
 

@@ -12,7 +12,7 @@ from momrel.numerics import Array, normal
 from momrel.transform import quadrature
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.distributions.elementary import Lognormal, Normal
-from momrel.transform.interpolation import Interpolant
+from momrel.transform.interpolation import Interpolant, overwriter
 from momrel.transform.marginal import Marginal, Series
 from momrel.transform.polynomial import Polynomial
 
@@ -76,11 +76,7 @@ class _Exact(Marginal):
 
     @classmethod
     def kernel(cls, marginals: Sequence[Self], z: Array) -> Callable[[], None]:
-        def overwrite() -> None:
-            for marginal, row in zip(marginals, z, strict=True):
-                marginal._interpolant.overwrite(row)
-
-        return overwrite
+        return overwriter([marginal._interpolant for marginal in marginals], z)
 
     @cached_property
     def series(self) -> Series:

@@ -73,7 +73,7 @@ def test_monte_carlo_is_the_answer_where_it_is_affordable():
 def test_a_rare_event_is_checked_without_its_design_point():
     result = momrel.run(published("collapse-mechanism"))
     assert holds(result.results["auto"], 4.510047e-07)
-    assert {check.estimator for check in result.results["auto"].checks} == {"subset", "scaling"}
+    assert {check.estimator for check in result.results["auto"].checks} >= {"subset", "scaling"}
     assert (result.basis, codes(result)) == ("auto", set())
 
 
@@ -164,3 +164,14 @@ def test_an_interrupt_keeps_the_estimate_so_far(method):
     )
     assert result.status == "interrupted"
     assert holds(result.results[method], Q(5))
+
+
+def test_form_alone_says_when_the_curvature_undoes_it():
+    case = momrel.load(
+        PROBLEMS["20 exponentials"][0]
+        | {"limit_state": "50 - " + " - ".join(f"x{i + 1}" for i in range(20))}
+    )
+    exact = stats.norm.isf(stats.gamma.sf(50, 20))
+    result = momrel.run(case, methods="form", target_beta=exact + 0.5)
+    assert result.beta > exact + 0.5
+    assert (result.status, codes(result)) == ("unmet", {"strong-curvature", "target-undecided"})
