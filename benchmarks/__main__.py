@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-GROUPS = ("core", "transforms", "rare", "coverage", "moments")
+GROUPS = ("core", "transforms", "rare", "coverage", "moments", "models")
 VERDICTS = {True: "target met", False: "TARGET MISSED", None: ""}
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from momrel.methods.form import form
 from momrel.methods.problem import Job
 from momrel.methods.subset import scout
 from momrel.options import Options
+from momrel.studies.context import Context
 from momrel.studies.run import prepare
 
 
@@ -44,7 +45,7 @@ def sobol_gain():
         "plane, 10 variables",
         "20 exponentials",
     ):
-        job = Job(prepare(momrel.load(PROBLEMS[name][0]), options)[1], options)
+        job = Job(prepare(momrel.load(PROBLEMS[name][0]), options, Context())[1], options)
         job = job._replace(earlier={"form": form(job)})
         plan, gains = importance.plan(job, scout(job, 10**6)), []
         for runs in (

@@ -1,9 +1,10 @@
 """The options that shape an analysis."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 DEFAULT_METHODS = ("form", "sorm", "auto")
 DEFAULT_TARGET_COV = 0.02
+MODEL_DEFAULTS: dict[str, Any] = {"max_evaluations": 10**4, "starts": 1}
 
 
 class Options(NamedTuple):
@@ -22,3 +23,7 @@ class Options(NamedTuple):
     target_beta: float | None = None
     repair: bool = False
     trace: bool = False
+    # These never come from a case file.
+    allow_code: bool = False
+    journal: str | None = None
+    scheduler: str | None = None

@@ -8,6 +8,7 @@ import pytest
 
 import momrel
 from momrel.options import Options
+from momrel.studies.context import Context
 from momrel.studies.marginals import fit_marginals
 from momrel.studies.run import prepare
 
@@ -30,7 +31,7 @@ def marginal_of(**declaration):
 
 
 def problem_of(case, **options):
-    return prepare(case, Options(**options))[1]
+    return prepare(case, Options(**options), Context())[1]
 
 
 def codes(result):

@@ -12,6 +12,7 @@ LAYERS = [
     "transform",
     "results",
     "options",
+    "cluster",
     "output",
     "numerics",
     "errors",

@@ -4,11 +4,12 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from momrel.case import scalars
-from momrel.case.tree import Items, Node, Scalar, fields, from_python
+from momrel.case.tree import Items, Node, Scalar, fields, from_python, named, plain_key
 from momrel.errors import CaseError
 from momrel.methods.registry import METHODS
 from momrel.methods.response_moments import MOST_POINTS
 from momrel.methods.rules import RULES
+from momrel.numerics.normal import beta_of
 from momrel.transform.registry import TRANSFORMS
 
 _METHOD_SYNONYMS = {
@@ -44,6 +45,16 @@ def _target_cov(node: Node, what: str) -> float:
     return value
 
 
+def _target_beta(node: Node, what: str) -> float:
+    if 0 < (value := scalars.number(node, what)) <= 0.1:
+        raise CaseError(
+            f"{what} is {value:g}, which looks like a probability; a Pf of {value:g} is β = "
+            f"{beta_of(value):.3f}",
+            node.line,
+        )
+    return value
+
+
 OPTIONS: dict[str, Callable[[Node, str], Any]] = {
     "methods": _methods,
     "transform": transform_name,
@@ -57,9 +68,17 @@ OPTIONS: dict[str, Callable[[Node, str], Any]] = {
     "sorm_fit": lambda node, what: scalars.choice(node, "SORM fit", ("curvature", "point")),
     "rule": lambda node, what: scalars.choice(node, "rule", RULES),
     "points": _whole(2, MOST_POINTS),
-    "target_beta": scalars.number,
+    "target_beta": _target_beta,
     "repair": scalars.flag,
     "trace": scalars.flag,
+}
+
+
+# A case may come from anyone, so it cannot allow its own code or say where to write.
+_CALLERS: dict[str, Callable[[Node, str], Any]] = {
+    "allow_code": scalars.flag,
+    "journal": scalars.text,
+    "scheduler": scalars.text,
 }
 
 
@@ -69,18 +88,30 @@ def flag_of(option: str) -> str:
 
 
 def read_analysis(node: Node) -> dict[str, Any]:
-    return _read(node, "analysis", str)
+    for name, (key, _) in named(node, "analysis", "{methods: [form, mcs]}").items():
+        if plain_key(name) in (*_CALLERS, "output", "report", "format"):
+            raise CaseError(
+                f"{name} cannot stand in a case; give {flag_of(plain_key(name))} on the command "
+                "line",
+                key.line,
+            )
+    return _read(node, "analysis", str, OPTIONS)
 
 
 def read_overrides(given: Mapping[str, object]) -> dict[str, Any]:
     """Options from the command line or from Python. None stands for one that was not given."""
     present = {key: value for key, value in given.items() if value is not None}
-    return _read(from_python(present), "the options", flag_of)
+    return _read(from_python(present), "the options", flag_of, OPTIONS | _CALLERS)
 
 
-def _read(node: Node, what: str, spell: Callable[[str], str]) -> dict[str, Any]:
-    given = fields(node, what, OPTIONS, "{methods: [form, mcs]}", {"method": "methods"})
-    options = {key: OPTIONS[key](value, spell(key)) for key, value in given.items()}
+def _read(
+    node: Node,
+    what: str,
+    spell: Callable[[str], str],
+    readers: Mapping[str, Callable[[Node, str], Any]],
+) -> dict[str, Any]:
+    given = fields(node, what, readers, "{methods: [form, mcs]}", {"method": "methods"})
+    options = {key: readers[key](value, spell(key)) for key, value in given.items()}
     if options.get("samples", 0) > options.get("max_evaluations", float("inf")):
         raise CaseError(
             f"{spell('samples')} is {options['samples']:,}, more than {spell('max_evaluations')} "

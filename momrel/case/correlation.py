@@ -39,7 +39,8 @@ def read_correlation(
     elif node is not None:
         if not (from_data := scalars.text(node, "correlation").lower() == "data"):
             raise CaseError(
-                f"correlation is {quoted(node.text or '')}; give {_FORMS}; or {{matrix: FILE}}; or "
+                f"correlation is {quoted(scalars.text(node, ''))}; give {_FORMS}; or "
+                f"{{matrix: FILE}}; or "
                 "the word data",
                 node.line,
             )

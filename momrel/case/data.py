@@ -25,7 +25,7 @@ class Files:
     """Paths are relative to the case file. Each table is read once."""
 
     def __init__(self, case_path: str | None) -> None:
-        self._folder = os.path.dirname(case_path or "")
+        self.folder = os.path.dirname(case_path or "")
         self._tables: dict[str, Table] = {}
         self.paths: list[str] = []
 
@@ -33,7 +33,7 @@ class Files:
     def reading(self, node: Node, what: str) -> Iterator[str]:
         """The path. An error in the file names it and its line, at the case's line."""
         written = scalars.text(node, what)
-        path = os.path.join(self._folder, written)
+        path = os.path.join(self.folder, written)
         if "\\" in written and not os.path.exists(path):  # a case from Windows
             path = path.replace("\\", "/")
         self.paths.append(path)

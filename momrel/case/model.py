@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from momrel.limit_state.expression import Expression
+from momrel.limit_state.outside.model import Model
 from momrel.numerics import Array, Indices
 from momrel.results import Caution
 from momrel.transform.hermite import DEFAULT_ORDER
@@ -58,6 +59,9 @@ class Case:
     system: System | None = None  # then `limit_state` is that of the whole
     # One expression; or two, for the mean and std of a response that is random itself.
     responses: Mapping[str, tuple[Expression, ...]] = field(default_factory=dict)
+    model: Model | None = None  # its outputs follow the variables among the expressions' inputs
+    constants: Mapping[str, float] = field(default_factory=dict)
+    for_model_alone: tuple[str, ...] = ()  # constants that no expression uses
     files: tuple[str, ...] = ()  # the others that it reads
     warnings: tuple[Caution, ...] = ()  # from reading it
 

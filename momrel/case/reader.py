@@ -12,7 +12,7 @@ from momrel.case.model import Case, System
 from momrel.case.scope import Scope
 from momrel.case.system import read_system
 from momrel.case.text import decode, read_bytes
-from momrel.case.tree import Node, Scalar, fields, from_python, named, plain_key
+from momrel.case.tree import Code, Entries, Node, Scalar, fields, from_python, named, plain_key
 from momrel.case.yaml_tree import parse_yaml
 from momrel.errors import CaseError, listing, located
 from momrel.limit_state.expression import Expression
@@ -29,6 +29,7 @@ _KEYS = (
     "limit_states",
     "system",
     "responses",
+    "model",
     "analysis",
 )
 _EXAMPLE = "variables: {R: {mean: 10, std: 2}}"
@@ -60,11 +61,30 @@ def _read(root: Node, path: str | None) -> Case:
     correlation, cautions = read_correlation(
         given.get("correlation"), given.get("correlation_type"), declared.read, scope, files
     )
+    model = None
+    if isinstance(given.get("limit_state"), Code) and "model" not in given:
+        output = Scalar("limit_state")
+        given["model"] = Entries(
+            [(Scalar("python"), given["limit_state"]), (Scalar("outputs"), output)]
+        )
+        given["limit_state"] = output
+    if "model" in given:
+        from momrel.case.outside import read_model
+
+        model = read_model(given["model"], scope, files)
     if node := given.get("define"):
         for key, value in named(node, "define", "{capacity: A * Y}").values():
             scope.add_definition(key, value)
     system, limit_state = _failure(given, scope)
     responses = _responses(given["responses"], scope) if "responses" in given else {}
+    # What a Python function takes is not known until it may be run.
+    pending = (
+        [name for name in scope.unused() if name in scope.constants]
+        if model and model.function
+        else []
+    )
+    for name in pending:
+        scope.use(name)
     _refuse_strays(given["variables"], scope)
     if (limit_state or responses) and (unused := scope.unused()):
         message = f"nothing uses {listing(unused)}; check that nothing is missing from the case"
@@ -78,6 +98,9 @@ def _read(root: Node, path: str | None) -> Case:
         analysis=MappingProxyType(read_analysis(given["analysis"]) if "analysis" in given else {}),
         system=system,
         responses=responses,
+        model=model,
+        constants=MappingProxyType(scope.constants),
+        for_model_alone=tuple(pending),
         files=tuple(dict.fromkeys(files.paths)),
         warnings=(*declared.cautions, *cautions),
     )

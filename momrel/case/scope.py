@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import reduce
 
 from momrel.case import scalars
@@ -33,13 +33,29 @@ class Scope:
         self._nodes = _Names()
         self._lines: dict[str, int | None] = {}
         self._random: list[str] = []
+        self._inputs = 0  # the variables, and then a model's outputs
+        self.constants: dict[str, float] = {}
 
     def add_constant(self, key: Scalar, node: Node) -> None:
-        self._declare(key, self._graph.constant(self.number(node, str(key.text))))
+        self._declare(key, self._graph.constant(value := self.number(node, str(key.text))))
+        # A model may need a count as an integer.
+        is_whole = re.fullmatch(r"[-+]?[0-9]{1,15}", scalars.text(node, ""))
+        self.constants[str(key.text)] = int(value) if is_whole else value
 
     def add_variable(self, key: Scalar, index: int) -> None:
         self._declare(key, self._graph.input(index))
         self._random.append(str(key.text))
+        self._inputs += 1
+
+    def add_output(self, key: Scalar) -> None:
+        self._declare(key, self._graph.input(self._inputs))
+        self._inputs += 1
+
+    def use(self, name: str) -> None:
+        self._nodes.used.add(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._nodes)
 
     def add_definition(self, key: Scalar, node: Node) -> None:
         self._declare(key, self._parse(node, str(key.text)))

@@ -32,7 +32,14 @@ class Entries(NamedTuple):
     merged: tuple["Entries", ...] = ()  # from `<<`
 
 
-Node = Scalar | Items | Entries
+class Code(NamedTuple):
+    """A function in a case that a script has built."""
+
+    function: Callable[..., object]
+    line: int | None = None
+
+
+Node = Scalar | Items | Entries | Code
 
 
 def from_python(value: object, depth: int = 0) -> Node:
@@ -46,6 +53,8 @@ def from_python(value: object, depth: int = 0) -> Node:
         return Items([from_python(item, depth + 1) for item in value])
     if value is None or isinstance(value, str | Number | os.PathLike):
         return Scalar(None if value is None else str(value))
+    if callable(value):
+        return Code(value)
     raise CaseError(f"a case holds text, numbers, lists and mappings, not {type(value).__name__}")
 
 

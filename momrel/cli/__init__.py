@@ -4,6 +4,7 @@ import codecs
 import gc
 import io
 import os
+import signal
 import sys
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -23,8 +24,12 @@ _SPELLED = {
 
 def main() -> None:
     """Set the process up, before NumPy is imported, and run the command."""
-    for name in _BLAS_THREADS:  # sampling has threads of its own, which BLAS's would fight
-        os.environ.setdefault(name, "1")
+    # Sampling has threads of its own, which BLAS's would fight.
+    limited = [name for name in _BLAS_THREADS if name not in os.environ]
+    os.environ.update(dict.fromkeys(limited, "1"), MOMREL_LIMITED=" ".join(limited))
+    for name in ("SIGTERM", "SIGHUP"):  # like Ctrl-C, so that a model's processes end too
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
     codecs.register_error("momrel", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -7,7 +7,7 @@ import typer
 
 import momrel
 from momrel.cli.batch import answer_each, complain, on_case
-from momrel.cli.options import ANALYSIS, SPACE, Cases, Format, taking
+from momrel.cli.options import ANALYSIS, MODEL, SPACE, Cases, Format, taking
 from momrel.cli.progress import with_progress
 from momrel.results import Outcome
 
@@ -97,7 +97,7 @@ def compare(cases: Cases, output_format: Format = "table", **options: Any) -> No
 
 
 @app.command()
-@taking("rule", "points", "samples", "max_evaluations", "seed", "workers", *SPACE)
+@taking("rule", "points", "samples", "max_evaluations", "seed", *SPACE, *MODEL)
 def moments(
     cases: Cases,
     vary_only: Annotated[

@@ -21,10 +21,10 @@ _OPTIONS = {
     ),
     "samples": ("N", "Draw exactly so many samples, such as 1e6."),
     "target_cov": ("COV", "Sample until Pf has this CoV. Default: 0.02."),
-    "max_evaluations": ("N", "The budget of each method. Default: 1e8."),
+    "max_evaluations": ("N", "The budget of each method. Default: 1e8, or 1e4 for a model."),
     "seed": ("N", "Of the random numbers. Default: 0."),
     "starts": ("N", "Searches for a design point. Default: as many as seem needed."),
-    "workers": ("N", "Threads for sampling. Default: one for each core."),
+    "workers": ("N", "Threads for sampling, or model runs at a time. Default: one for each core."),
     "sampler": ("cholesky|factor", "How plain sampling correlates. Default: cholesky."),
     "sorm_fit": ("curvature|point", "Where SORM gets its curvatures. Default: curvature."),
     "rule": (
@@ -35,11 +35,15 @@ _OPTIONS = {
     "points": ("N", "For moments: Gauss-Hermite points on each axis. Default: 5."),
     "target_beta": ("BETA", "Exit 1 unless β is shown to reach this."),
     "repair": ("", "Repair the correlation matrix however indefinite it is."),
+    "allow_code": ("", "Let the case run its model. Only for a case that you trust."),
+    "journal": ("FILE", "Store each run of the model here, and reuse those that it has."),
+    "scheduler": ("ADDRESS", "Send model runs and Monte Carlo to this Dask scheduler."),
     "trace": ("", "Show FORM's iterations."),
 }
 _REPEATED = ("methods",)
 
-SPACE = ("transform", "repair")
+SPACE = ("transform", "repair", "allow_code")
+MODEL = ("workers", "journal", "scheduler")
 ANALYSIS = (
     "methods",
     *SPACE,
@@ -48,11 +52,11 @@ ANALYSIS = (
     "max_evaluations",
     "seed",
     "starts",
-    "workers",
     "sampler",
     "sorm_fit",
     "rule",
     "points",
+    *MODEL,
 )
 
 Cases = Annotated[list[str], typer.Argument(metavar="CASE...", help="YAML case files.")]

@@ -52,7 +52,7 @@ def _new_bar() -> "rich.progress.Progress":
         progress.TextColumn("{task.description}"),
         progress.BarColumn(bar_width=24),
         progress.TaskProgressColumn(),
-        progress.TextColumn("{task.completed:,} samples"),
+        progress.TextColumn("{task.completed:,} evaluations"),
         progress.TimeRemainingColumn(),
         console=Console(stderr=True),
         transient=True,

@@ -27,6 +27,7 @@ class Expression:
         self.cost = sum(
             1.0 if node.operation in _QUICK else 6.0 for node in nodes if node.arguments
         )
+        self.has_pieces = has_pieces(nodes)
         self.inputs = frozenset(int(node.value) for node in nodes if node.operation == INPUT)
 
     def __call__(self, x: Array) -> Array:
@@ -49,5 +50,5 @@ class Expression:
         """The value and derivatives at one point."""
         return Tape(self._nodes, x)
 
-    def piece(self, x: Array) -> Piece | None:
-        return Piece(self._nodes, x) if has_pieces(self._nodes) else None
+    def piece(self, x: Array) -> Piece:
+        return Piece(self._nodes, x)

@@ -149,7 +149,11 @@ def _components(outcome: RunResult) -> Iterator[RenderableType]:
         ]
         for name, part in outcome.components.items()
     )
-    headers = ["<Limit state", *(METHODS[name].label for name in outcome.results), "<Warnings"]
+    headers = [
+        "<Limit state",
+        *(METHODS[name].label for name in next(iter(outcome.components.values())).results),
+        "<Warnings",
+    ]
     yield from table("β of each component", headers, rows)
     if outcome.system_bounds:
         low, high = map(probability, outcome.system_bounds)

@@ -6,9 +6,11 @@ from itertools import permutations
 
 from momrel.methods.monte_carlo import ROUGH_COV
 from momrel.methods.registry import METHODS
+from momrel.methods.sorm import second_order
 from momrel.numerics import normal
 from momrel.results import Caution, FormResult, MethodResult, SamplingResult
 
+_CURVED = 3.0  # such a ratio, between FORM and the SORM that was not asked for
 _MATTERS = 2.0  # a ratio of two probabilities
 
 
@@ -93,6 +95,31 @@ def _is_below(one: SamplingResult, other: SamplingResult) -> bool:
     return other.pf - one.pf > max(1.8 * slack, 0.1 * other.pf)
 
 
+def form_alone(results: Mapping[str, MethodResult], basis: str | None) -> Iterator[Caution]:
+    """FORM has the curvatures anyway, so it can tell when it is far off."""
+    form = results.get("form")
+    if (
+        basis == "form"
+        and "sorm" not in results
+        and isinstance(form, FormResult)
+        and (second := _second_order(form)) is not None
+    ):
+        pf = normal.cdf(-second)
+        if not (form.pf or 0) / _CURVED <= pf <= (form.pf or 0) * _CURVED:
+            yield Caution(
+                "strong-curvature",
+                "the surface is so curved at the design point that SORM would give β = "
+                f"{second:.3f}; rely on sampling",
+            )
+
+
+def _second_order(form: FormResult) -> float | None:
+    if form.beta is None or form.curvatures is None:
+        return None
+    betas = (estimate.beta for estimate in second_order(form.beta, form.curvatures).values())
+    return next((beta for beta in betas if beta is not None), None)
+
+
 def meets(
     result: MethodResult, target_beta: float, results: Mapping[str, MethodResult]
 ) -> tuple[bool, list[Caution]]:
@@ -123,9 +150,14 @@ def _doubt(result: MethodResult, target_beta: float, results: Mapping[str, Metho
     counted = not any(caution.code == "several-design-points" for caution in form.warnings)
     if not counted and (result.pf or 0) + others > normal.cdf(-target_beta):
         return "not if the other design points are added"
+    if (
+        result is form
+        and any(form_alone(results, "form"))
+        and (_second_order(form) or 0) < target_beta
+    ):
+        return "not if the curvature is allowed for"
     doubts = {
         "strong-curvature",
-        "kink",
         "fit-differs",
         "beyond-moments",
         "interactions",

@@ -87,8 +87,17 @@ class BoundsResult(Outcome):
     min_eigenvalue: float | None
 
 
-def bounds(case: Case, *, transform: str | None = None, repair: bool | None = None) -> BoundsResult:
-    """Every pair's admissible range. The status is `unmet` if `run` would refuse the case's."""
+def bounds(
+    case: Case,
+    *,
+    transform: str | None = None,
+    repair: bool | None = None,
+    allow_code: bool | None = None,
+) -> BoundsResult:
+    """Every pair's admissible range. The status is `unmet` if `run` would refuse the case's.
+
+    It runs no model, so `allow_code` is only for a caller that passes it to every study.
+    """
     with located(path=case.path):
         options = settle(case, {"transform": transform, "repair": repair}, None)
         fitted, cautions = fit_marginals(case, options.transform)

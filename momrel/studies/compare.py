@@ -9,6 +9,7 @@ from momrel.methods.problem import Progress
 from momrel.options import Options
 from momrel.results import OPTIONAL, Caution, Outcome, RunResult, Status
 from momrel.studies.bootstrap import Bootstrap, bootstrap_beta
+from momrel.studies.context import Context, opened
 from momrel.studies.marginals import follows
 from momrel.studies.run import solve
 from momrel.studies.settings import settle
@@ -40,9 +41,14 @@ def compare(case: Case, *, progress: Progress | None = None, **options: object) 
     """β under every transform, by FORM unless `methods` names others."""
     with located(path=case.path):
         settings = settle(case, options, ("form",))._replace(target_beta=None)
-    declared = _attempt(case, settings, progress)
+    with opened(case, settings, progress) as context:
+        return _compare(case, settings, context)
+
+
+def _compare(case: Case, settings: Options, context: Context) -> CompareResult:
+    declared = _attempt(case, settings, context)
     runs = {
-        name: _attempt(case, settings._replace(transform=name), progress)
+        name: _attempt(case, settings._replace(transform=name), context)
         for name in TRANSFORMS
         if any(follows(variable, name) for variable in case.variables)
     }
@@ -70,7 +76,7 @@ def compare(case: Case, *, progress: Progress | None = None, **options: object) 
     if declared.beta is not None and any(
         isinstance(v.knowledge, Measurements) for v in case.variables
     ):
-        bootstrap, doubts = bootstrap_beta(case, settings, progress)
+        bootstrap, doubts = bootstrap_beta(case, settings, context, declared)
         cautions += doubts
     return CompareResult(
         case=case.path,
@@ -90,9 +96,9 @@ def compare(case: Case, *, progress: Progress | None = None, **options: object) 
     )
 
 
-def _attempt(case: Case, settings: Options, progress: Progress | None) -> Outcome:
+def _attempt(case: Case, settings: Options, context: Context) -> Outcome:
     try:
-        result = solve(case, settings, progress)
+        result = solve(case, settings, context)
     except CaseError as error:
         return Outcome(case=case.path, status="invalid", error=error)
     if result.status == "interrupted":

@@ -15,7 +15,9 @@ from momrel.methods.rules import NoValue, Source
 from momrel.numerics import Array
 from momrel.options import Options
 from momrel.results import INTERNAL, Caution, Outcome, VariableSummary
+from momrel.studies.context import Context, opened
 from momrel.studies.marginals import summaries
+from momrel.studies.problem import Function
 from momrel.studies.settings import settle
 from momrel.studies.space import Space, normal_space
 from momrel.transform.moments import Moments
@@ -56,48 +58,61 @@ def moments(
     """Of the responses and the limit state. Variables that do not vary stay at their means."""
     with located(path=case.path):
         settings = _settings(case, options)
-        expressions = {
-            **case.responses,
-            **({"limit_state": (case.limit_state,)} if case.limit_state else {}),
-        }
-        if not expressions:
-            raise CaseError("the case has no responses; add some, as in responses: {drift: q/E}")
-        varied = _varied(case, vary_only)
-        rho = np.eye(len(case.names))
-        if not independent:
-            rho[np.ix_(varied, varied)] = case.correlation.rho[np.ix_(varied, varied)]
-        space = normal_space(
-            replace(case, correlation=case.correlation._replace(rho=rho)),
-            settings._replace(sampler="cholesky"),
+    with opened(case, settings, progress) as context:
+        result = _moments(case, settings, context, vary_only, independent)
+        error = result.error and CaseError(context.explained(result.error.message), path=case.path)
+        return replace(result, warnings=(*result.warnings, *context.model_cautions()), error=error)
+
+
+def _moments(
+    case: Case,
+    settings: Options,
+    context: Context,
+    vary_only: str | Sequence[str] | None,
+    independent: bool,
+) -> MomentsResult:
+    expressions = {
+        **case.responses,
+        **({"limit_state": (case.limit_state,)} if case.limit_state else {}),
+    }
+    if not expressions:
+        raise CaseError("the case has no responses; add some, as in responses: {drift: q/E}")
+    varied = _varied(case, vary_only)
+    rho = np.eye(len(case.names))
+    if not independent:
+        rho[np.ix_(varied, varied)] = case.correlation.rho[np.ix_(varied, varied)]
+    space = normal_space(
+        replace(case, correlation=case.correlation._replace(rho=rho)),
+        settings._replace(sampler="cholesky"),
+    )
+    source, responses = _source(space, _functions(case, expressions, context), varied)
+    estimator = Estimator(source, responses, settings, context.progress)
+    head = MomentsResult(
+        case=case.path,
+        title=case.title,
+        status="failed",
+        warnings=(*space.cautions, *_cautions(case, space, varied, independent)),
+        variables=summaries(space.fitted),
+        responses={},
+    )
+    try:
+        found = estimator.estimate()
+    except NoValue as fault:
+        x = space.joint.at(fault.u[:, None])[:, 0]
+        point = listing(
+            [f"{name} = {value:.5g}" for name, value in zip(case.names, x, strict=True)]
         )
-        source, responses = _source(space, expressions, varied)
-        estimator = Estimator(source, responses, settings, progress or (lambda *_: None))
-        head = MomentsResult(
-            case=case.path,
-            title=case.title,
-            status="failed",
-            warnings=(*space.cautions, *_cautions(case, space, varied, independent)),
-            variables=summaries(space.fitted),
-            responses={},
+        name, row, is_random = [r for r in responses if r.row <= fault.row][-1]
+        what = f"the std of {name} is negative or" if is_random and fault.row > row else name
+        advice = (
+            "check its roots and logarithms; or truncate the variable that is out of range, "
+            "or use fewer --points"
         )
-        try:
-            found = estimator.estimate()
-        except NoValue as fault:
-            x = space.joint.at(fault.u[:, None])[:, 0]
-            point = listing(
-                [f"{name} = {value:.5g}" for name, value in zip(case.names, x, strict=True)]
-            )
-            name, row, is_random = [r for r in responses if r.row <= fault.row][-1]
-            what = f"the std of {name} is negative or" if is_random and fault.row > row else name
-            advice = (
-                "check its roots and logarithms; or truncate the variable that is out of range, "
-                "or use fewer --points"
-            )
-            return replace(
-                head,
-                error=CaseError(f"{what} has no value at {point}; {advice}", path=case.path),
-                evaluations=estimator.evaluate.count,
-            )
+        return replace(
+            head,
+            error=CaseError(f"{what} has no value at {point}; {advice}", path=case.path),
+            evaluations=estimator.evaluate.count,
+        )
 
     head = replace(
         head,
@@ -154,8 +169,21 @@ def _varied(case: Case, wanted: str | Sequence[str] | None) -> list[int]:
     return [index for index, name in enumerate(case.names) if name in names]
 
 
+def _functions(
+    case: Case, expressions: Mapping[str, tuple[Expression, ...]], context: Context
+) -> Mapping[str, tuple[Function, ...]]:
+    if not context.runner:
+        return expressions
+    from momrel.studies.model_problem import Modelled
+
+    return {
+        name: tuple(Modelled(part, case, context.runner) for part in parts)
+        for name, parts in expressions.items()
+    }
+
+
 def _source(
-    space: Space, expressions: Mapping[str, tuple[Expression, ...]], varied: Sequence[int]
+    space: Space, expressions: Mapping[str, tuple[Function, ...]], varied: Sequence[int]
 ) -> tuple[Source, list[Response]]:
     joint, every = space.joint, [part for parts in expressions.values() for part in parts]
     responses, row = [], 0

@@ -1,7 +1,8 @@
 """A case as the function g(u) that the methods work on."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,32 +18,37 @@ from momrel.transform.joint import Joint
 from momrel.transform.mixing import Mixing
 
 
-class CaseProblem:
-    """g(u) = G(x(z)) with z = L u, and its derivatives by the chain rule."""
+class Function(Protocol):
+    """Of the variables, which are the rows of x."""
+
+    @property
+    def inputs(self) -> frozenset[int]: ...
+
+    @property
+    def cost(self) -> float: ...
+
+    def __call__(self, x: Array) -> Array: ...
+
+    def bind(self, x: Array) -> Callable[[], Array]: ...
+
+
+class Sampled(ABC):
+    """g(u) = G(x(z)) with z = L u: all of a problem but its derivatives."""
+
+    is_outside = False
 
     def __init__(
-        self,
-        names: Sequence[str],
-        joint: Joint,
-        limit_state: Expression,
-        mixing: Mixing | None = None,
+        self, names: Sequence[str], joint: Joint, limit_state: Function, mixing: Mixing, block: int
     ) -> None:
         self.names, self.joint, self.limit_state = names, joint, limit_state
         self.dimension = len(names)
         self.used = sorted(joint.with_parents(limit_state.inputs))
-        self.sampler = _Sampler(joint, limit_state, mixing or joint.cholesky)
+        self.sampler = _Sampler(joint, limit_state, mixing, block)
         self.cost = 5 + joint.cost + limit_state.cost
 
     @property
     def axes(self) -> list[int]:
         return self.joint.axes(self.used)
-
-    def with_limit_state(self, limit_state: Expression) -> "CaseProblem":
-        return CaseProblem(self.names, self.joint, limit_state, self.sampler.mixing)
-
-    def piece(self, u: Array) -> "_Piece | None":
-        piece = self.limit_state.piece(self.x(u[:, None])[:, 0])
-        return _Piece(self.joint, piece) if piece else None
 
     def start(self) -> Array:
         return self.joint.image_of_means()
@@ -54,7 +60,53 @@ class CaseProblem:
         return self.limit_state(self.joint.at(u))
 
     def bind(self, u: Array) -> Callable[[], Array]:
-        return _Sampler(self.joint, self.limit_state, self.joint.cholesky).bind(u)
+        return self.sampler._replace(mixing=self.joint.cholesky).bind(u)
+
+    def coordinates(self, u: Array, normal: Array | None = None) -> dict[str, Coordinate]:
+        if normal is None:
+            by_z = self._by_z(u)
+        else:
+            by_z = np.linalg.lstsq(self.joint.cholesky.factor.T, normal)[0].astype(float)
+        alpha, z = 0.0 - by_z / length(by_z), self.joint.z(u)
+        rows = np.array([self.joint.tangent(z).x, z, u, alpha, alpha**2]).T + 0.0
+        return {name: Coordinate(*row) for name, row in zip(self.names, rows.tolist(), strict=True)}
+
+    def describe(self, u: Array) -> str:
+        x = self.x(u[:, None])[:, 0]
+        farthest = sorted(self.used, key=lambda i: -abs(u[i])) if len(self.used) > 12 else self.used
+        return listing([f"{self.names[i]} = {x[i]:.5g}" for i in farthest], most=12)
+
+    @abstractmethod
+    def _by_z(self, u: Array) -> Array:
+        """The gradient of g with respect to z."""
+
+    @abstractmethod
+    def tangent(self, u: Array) -> tuple[float, Array]: ...
+
+    @abstractmethod
+    def hessian(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def piece(self, u: Array) -> "_Piece | None": ...
+
+
+class CaseProblem(Sampled):
+    """G is an expression, so the derivatives follow by the chain rule."""
+
+    limit_state: Expression
+
+    def __init__(
+        self, names: Sequence[str], joint: Joint, limit_state: Expression, mixing: Mixing
+    ) -> None:
+        super().__init__(names, joint, limit_state, mixing, block_size(mixing.dimension))
+
+    def piece(self, u: Array) -> "_Piece | None":
+        piece = (
+            self.limit_state.piece(self.x(u[:, None])[:, 0])
+            if self.limit_state.has_pieces
+            else None
+        )
+        return _Piece(self.joint, piece) if piece else None
 
     def tangent(self, u: Array) -> tuple[float, Array]:
         values, gradients = _tangents(self.joint, u, lambda x: [self.limit_state.at(x)])
@@ -67,19 +119,9 @@ class CaseProblem:
         by_z = tangent.pull_back(tangent.pull_back(tape.hessian()).T)
         return factor.T @ (by_z + self.joint.bending(z, tape.gradient)) @ factor
 
-    def coordinates(self, u: Array, normal: Array | None = None) -> dict[str, Coordinate]:
-        tangent = self.joint.tangent(z := self.joint.z(u))
-        if normal is None:
-            by_z = tangent.pull_back(self.limit_state.at(tangent.x).gradient)
-        else:
-            by_z = np.linalg.lstsq(self.joint.cholesky.factor.T, normal)[0].astype(float)
-        alpha = 0.0 - by_z / length(by_z)
-        rows = np.array([tangent.x, z, u, alpha, alpha**2]).T + 0.0
-        return {name: Coordinate(*row) for name, row in zip(self.names, rows.tolist(), strict=True)}
-
-    def describe(self, u: Array) -> str:
-        x = self.x(u[:, None])[:, 0]
-        return listing([f"{self.names[i]} = {x[i]:.5g}" for i in self.used])
+    def _by_z(self, u: Array) -> Array:
+        tangent = self.joint.tangent(self.joint.z(u))
+        return tangent.pull_back(self.limit_state.at(tangent.x).gradient)
 
 
 @np.errstate(all="ignore")
@@ -113,16 +155,13 @@ class _Piece(NamedTuple):
 
 class _Sampler(NamedTuple):
     joint: Joint
-    limit_state: Expression
+    limit_state: Function
     mixing: Mixing
+    block: int
 
     @property
     def dimension(self) -> int:
         return self.mixing.dimension
-
-    @property
-    def block(self) -> int:
-        return block_size(self.dimension)
 
     def bind(self, draws: Array) -> Callable[[], Array]:
         x = np.empty((len(self.joint.marginals), draws.shape[1]))

@@ -4,16 +4,20 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from momrel.case.model import Case
 from momrel.errors import CaseError, listing, located
+from momrel.limit_state.expression import Expression
 from momrel.methods.problem import Job, Progress
 from momrel.methods.registry import METHODS, run_methods, with_prerequisites
 from momrel.options import DEFAULT_METHODS, Options
 from momrel.results import Caution, FormResult, MethodResult, RunResult, SamplingResult, Status
 from momrel.studies import answer, tails
+from momrel.studies.context import Context, opened
 from momrel.studies.marginals import Fitted, summaries
-from momrel.studies.problem import CaseProblem
+from momrel.studies.problem import CaseProblem, Sampled
 from momrel.studies.settings import settle
-from momrel.studies.space import normal_space
+from momrel.studies.space import Space, normal_space
 from momrel.studies.system import with_components
+
+_IMPLAUSIBLE = 15
 
 
 def run(case: Case, *, progress: Progress | None = None, **options: object) -> RunResult:
@@ -22,35 +26,57 @@ def run(case: Case, *, progress: Progress | None = None, **options: object) -> R
     A wrong case raises `CaseError`. A method with no answer does not: see `status`.
     """
     with located(path=case.path):
-        return solve(case, settle(case, options), progress)
+        settings = settle(case, options)
+    with opened(case, settings, progress) as context:
+        return solve(case, settings, context)
 
 
-def solve(case: Case, settings: Options, progress: Progress | None = None) -> RunResult:
-    with located(path=case.path):
-        fitted, problem, cautions = prepare(case, settings)
-
-    job = Job(problem, settings, {}, progress or (lambda method, done, expected: None))
-    with located(path=case.path):
-        results = run_methods(job, with_prerequisites(settings.methods or DEFAULT_METHODS))
+def solve(case: Case, settings: Options, context: Context) -> RunResult:
+    space, problem = prepare(case, settings, context)
+    fitted, cautions = space.fitted, space.cautions
+    # A model's runs are spread by its runner, and not by the methods' threads.
+    job = (
+        Job(problem, settings._replace(workers=1), {}, context.progress)
+        if case.model
+        else Job(problem, settings, {}, context.progress, context.cluster)
+    )
+    results = run_methods(job, with_prerequisites(settings.methods or DEFAULT_METHODS))
     interrupted = any(isinstance(r, SamplingResult) and r.interrupted for r in results.values())
     components = system_bounds = None
     if case.system and interrupted:  # FORM and SORM have seen only the nearest mode so far
         results = {name: r for name, r in results.items() if isinstance(r, SamplingResult)}
     elif case.system:
-        results, components, system_bounds = with_components(case.system, problem, job, results)
+        parts = {
+            name: _problem(case, space, part, context)
+            for name, part in case.system.components.items()
+        }
+        results, components, system_bounds = with_components(case.system, parts, job, results)
     cautions += [caution for result in results.values() for caution in result.warnings]
 
     basis = answer.choose_basis(results)
     quoted = results[basis] if basis else None
     cautions += answer.disagreements(results, basis)
-    cautions += _marginal_cautions(fitted, problem, settings, results)
+    cautions += answer.form_alone(results, basis)
+    if quoted and (quoted.beta or 0) > _IMPLAUSIBLE:
+        cautions.append(
+            Caution(
+                "check-value",
+                f"β is beyond {_IMPLAUSIBLE}, where no distribution is known; check the units, and "
+                "that the limit state is a margin such as 1 - S/R and not a ratio such as S/R",
+            )
+        )
+    cautions += _marginal_cautions(fitted, problem, settings, results, interrupted)
+    cautions += context.model_cautions()
 
     failures = {name: r for name, r in results.items() if r.status == "failed" and not interrupted}
     status: Status = "ok"
     error = None
     if quoted is None or failures.keys() & set(settings.methods or ()):
         status = "failed"
-        error = CaseError("; ".join(_why(name, r) for name, r in failures.items()), path=case.path)
+        error = CaseError(
+            context.explained("; ".join(_why(name, r) for name, r in failures.items())),
+            path=case.path,
+        )
     else:
         cautions += [Caution("method-failed", _why(name, r)) for name, r in failures.items()]
         if settings.target_beta is not None:
@@ -74,23 +100,34 @@ def solve(case: Case, settings: Options, progress: Progress | None = None) -> Ru
     )
 
 
-def prepare(case: Case, options: Options) -> tuple[list[Fitted], CaseProblem, list[Caution]]:
-    """The case as a problem in normal space, with the warnings that arose on the way."""
-    fitted, joint, mixing, cautions = normal_space(case, options)
+def prepare(case: Case, options: Options, context: Context) -> tuple[Space, Sampled]:
+    """The case as a problem in normal space. The space has the warnings that arose on the way."""
+    space = normal_space(case, options)
     if case.limit_state is None:
+        other = "; or use 'momrel moments' for its responses" if case.responses else ""
         raise CaseError(
             "the case has no limit_state; add one that is 0 or less at failure, as in "
-            "limit_state: R - S"
-            + ("; or use 'momrel moments' for its responses" if case.responses else "")
+            f"limit_state: R - S{other}",
+            1 if case.path else None,
         )
-    problem = CaseProblem(case.names, joint, case.limit_state, mixing)
+    problem = _problem(case, space, case.limit_state, context)
     used = set(problem.used)
     if unused := [name for i, name in enumerate(case.names) if i not in used]:
         message = (
             f"the limit state does not use {listing(unused)}; check that nothing is missing from it"
         )
-        cautions.append(Caution("unused-variable", message))
-    return fitted, problem, cautions
+        space.cautions.append(Caution("unused-variable", message))
+    return space, problem
+
+
+def _problem(case: Case, space: Space, limit_state: Expression, context: Context) -> Sampled:
+    if not context.runner:
+        return CaseProblem(case.names, space.joint, limit_state, space.mixing)
+    from momrel.studies.model_problem import Modelled, ModelProblem
+
+    return ModelProblem(
+        case.names, space.joint, Modelled(limit_state, case, context.runner), space.mixing
+    )
 
 
 def _why(name: str, result: MethodResult) -> str:
@@ -99,14 +136,15 @@ def _why(name: str, result: MethodResult) -> str:
 
 def _marginal_cautions(
     fitted: Sequence[Fitted],
-    problem: CaseProblem,
+    problem: Sampled,
     options: Options,
     results: Mapping[str, MethodResult],
+    interrupted: bool,
 ) -> Iterator[Caution]:
     yield from tails.fold_cautions(fitted, problem, results)
     form = results.get("form")
-    if form is None and any(map(tails.has_unknown_tail, fitted)):
+    if form is None and not interrupted and any(map(tails.has_unknown_tail, fitted)):
         # An assumed tail misleads sampling just as much, and it takes a design point to see it.
-        form = METHODS["form"].run(Job(problem, Options(seed=options.seed)))
+        form = METHODS["form"].run(Job(problem, Options(seed=options.seed, starts=options.starts)))
     if isinstance(form, FormResult) and form.design_point:
         yield from tails.tail_cautions(fitted, form.design_point)

@@ -6,7 +6,7 @@ from momrel.case.analysis import flag_of, read_overrides
 from momrel.case.model import Case
 from momrel.errors import CaseError, listing
 from momrel.methods.registry import METHODS, with_prerequisites
-from momrel.options import DEFAULT_METHODS, Options
+from momrel.options import DEFAULT_METHODS, MODEL_DEFAULTS, Options
 
 
 def settle(
@@ -20,13 +20,22 @@ def settle(
         "max_evaluations", float("inf")
     ):
         from_file.pop("samples", None)
-    options = Options(**from_file | overrides)
+    options = Options(**(MODEL_DEFAULTS if case.model else {}) | from_file | overrides)
+    if options.journal and not case.model:
+        raise CaseError("--journal stores a model's runs, and this case has no model; leave it out")
     if default is None:
         return options
-    if default != DEFAULT_METHODS:
-        options = options._replace(methods=options.methods or default)
+    if case.model or default != DEFAULT_METHODS:
+        options = options._replace(
+            methods=options.methods or (("form",) if case.model else default)
+        )
 
     running = with_prerequisites(options.methods or default)
+    if options.scheduler and not case.model and not {"mcs", "auto"} & set(running):
+        raise CaseError(
+            "--scheduler takes a model's runs and Monte Carlo, and neither is asked for; leave it "
+            "out"
+        )
     for option, value in overrides.items():
         users = [name for name, method in METHODS.items() if option in method.options]
         users += ["moments"] if option == "samples" and options.rule == "sampling" else []

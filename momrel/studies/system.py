@@ -6,32 +6,32 @@ from dataclasses import replace
 import numpy as np
 
 from momrel.case.model import System
-from momrel.methods.problem import Job
+from momrel.methods.problem import Job, Problem
 from momrel.methods.registry import run_methods
 from momrel.numerics import Array, normal
-from momrel.results import Caution, Component, FormResult, MethodResult, SamplingResult
-from momrel.studies.problem import CaseProblem
+from momrel.results import Caution, Component, FormResult, MethodResult, SamplingResult, SormResult
 
 _OF_THE_WHOLE = ("origin-fails", "undefined-region")  # the warnings that outlast the integral
+_MOST_SAMPLED = 12  # components
 _LEAST_BUDGET = 2_000_000
 
 
 def with_components(
-    system: System, problem: CaseProblem, job: Job, results: Mapping[str, MethodResult]
+    system: System, parts: Mapping[str, Problem], job: Job, results: Mapping[str, MethodResult]
 ) -> tuple[dict[str, MethodResult], dict[str, Component], tuple[float, float] | None]:
     """From the results on the whole: those to report, each component's, and a series' bounds."""
     from momrel.methods.system import ditlevsen
 
     # A component that hardly ever fails is not worth more samples than the system took.
-    spent = max([_LEAST_BUDGET, *(result.evaluations for result in results.values())])
+    least = 100 * job.problem.dimension if job.problem.is_outside else _LEAST_BUDGET
+    spent = max([least, *(result.evaluations for result in results.values())])
     options = job.options._replace(
         max_evaluations=min(job.options.max_evaluations, spent), trace=False
     )
     components = {}
-    for name, limit_state in system.components.items():
-        own = run_methods(
-            Job(problem.with_limit_state(limit_state), options, {}, job.progress), list(results)
-        )
+    methods = [name for name in results if len(parts) <= _MOST_SAMPLED or name in ("form", "sorm")]
+    for name, problem in parts.items():
+        own = run_methods(job._replace(problem=problem, options=options), methods)
         if any(
             isinstance(result, SamplingResult) and result.interrupted for result in own.values()
         ):
@@ -72,14 +72,14 @@ def _integrated(
             if pf is None
             else f"the components' tangent planes give Pf = {pf:g}",
         )
-    if not isinstance(whole, FormResult):
-        whole = type(whole)(status="ok", evaluations=whole.evaluations)
+    kept = whole if isinstance(whole, FormResult) else SormResult(status="ok", evaluations=0)
     return replace(
-        whole,
+        kept,
         status="failed" if reason else "ok",
         beta=None if pf is None else normal.beta_of(pf),
         pf=pf,
         reason=reason,
+        curvatures=None,
         evaluations=whole.evaluations + sum(part.evaluations for part in parts.values()),
         warnings=() if reason else tuple(_cautions(whole, parts)),
     )

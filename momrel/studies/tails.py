@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from momrel.errors import listing
 from momrel.numerics import Array, normal
 from momrel.results import Caution, Coordinate, FormResult, MethodResult, SamplingResult
 from momrel.studies.marginals import Fitted
-from momrel.studies.problem import CaseProblem
+from momrel.studies.problem import Sampled
 from momrel.transform.distributions.elementary import Normal
 from momrel.transform.knowledge import LMoments
 from momrel.transform.measurements import Measurements
@@ -19,7 +20,7 @@ _FAR = 8.0  # a fold beyond this z holds no probability that a method could miss
 
 
 def fold_cautions(
-    fitted: Sequence[Fitted], problem: CaseProblem, results: Mapping[str, MethodResult]
+    fitted: Sequence[Fitted], problem: Sampled, results: Mapping[str, MethodResult]
 ) -> Iterator[Caution]:
     """A fold is a hard limit on x, so it can make a structure look safe."""
     form = results.get("form")
@@ -55,10 +56,11 @@ def fold_cautions(
                 yield _fold(item, fold, "on the side of failure")
 
 
-def _shields(problem: CaseProblem, index: int, fold: float, points: Sequence[Array]) -> bool:
+def _shields(problem: Sampled, index: int, fold: float, points: Sequence[Array]) -> bool:
     """Whether g would fall if the variable could pass its limit, at any of these points."""
     marginal = problem.joint.marginals[index]
-    if index not in problem.limit_state.inputs:  # it acts through a conditional variable
+    # It is not worth a model's runs, and cannot be seen through a conditional variable.
+    if problem.is_outside or index not in problem.limit_state.inputs:
         return True
     x = problem.x(np.array(points).T)
     x[index] = marginal.tangent(fold)[0]
@@ -127,6 +129,7 @@ def has_unknown_tail(item: Fitted) -> bool:
 
 
 def tail_cautions(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> Iterator[Caution]:
+    assumed: dict[tuple[str, bool], list[str]] = {}
     for item in fitted:
         here, known = point[item.name], item.variable.knowledge
         if item.transform == "pearson":
@@ -134,15 +137,9 @@ def tail_cautions(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> 
         if here.importance <= 0.1:
             continue
         if _is_assumed(item) and abs(here.z) > 2:
-            advice = "use its skewness and kurtosis, or a distribution"
-            if isinstance(known, Measurements | LMoments):
-                advice = "'momrel compare' shows what others give"
-            yield Caution(
-                "tail-assumed",
-                f"the answer rests on the tail of {item.name} (z = {here.z:.2f}, importance "
-                f"{here.importance:.0%}), whose shape the {item.transform} transform has to "
-                f"assume; {advice}",
-            )
+            assumed.setdefault(
+                (item.transform, isinstance(known, Measurements | LMoments)), []
+            ).append(f"{item.name} (z = {here.z:.2f}, importance {here.importance:.0%})")
         if isinstance(known, Measurements) and abs(here.z) > normal.beta_of(
             3 / (len(known.values) + 4)
         ):
@@ -154,3 +151,14 @@ def tail_cautions(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> 
                 f"{known.values.min():.5g} to "
                 f"{known.values.max():.5g}); 'momrel compare' shows how far β could be off",
             )
+    for (transform, by_l_moments), names in assumed.items():
+        advice = (
+            "'momrel compare' shows what others give"
+            if by_l_moments
+            else "use its skewness and kurtosis, or a distribution"
+        )
+        yield Caution(
+            "tail-assumed",
+            f"the answer rests on the tail of {listing(names)}, whose shape the {transform} "
+            f"transform has to assume; {advice}",
+        )

@@ -38,6 +38,7 @@ def transforms(
     u: Values | None = None,
     transform: str | None = None,
     repair: bool | None = None,
+    allow_code: bool | None = None,  # as in `bounds`
 ) -> TransformResult:
     """A point has a value for each variable: by name, or in the declared order."""
     point = jacobian = None

@@ -1,0 +1,221 @@
+"""`model`: a Python function or a program. Reading it runs nothing."""
+
+import os
+import re
+import shlex
+import warnings
+from collections.abc import Mapping
+
+from momrel.case import scalars
+from momrel.case.data import Files
+from momrel.case.scope import Scope
+from momrel.case.text import read_bytes
+from momrel.case.tree import Code, Items, Node, Scalar, fields, named
+from momrel.errors import CaseError, quoted, suggestion
+from momrel.limit_state.outside.model import Model, Output
+
+PYTHON_KEYS = ("python", "outputs", "vectorized", "files", "timeout")
+PROGRAM_KEYS = ("command", "outputs", "templates", "files", "timeout")
+OUTPUT_KEYS = ("pattern", "file", "match")
+_SCRIPTS = (".py", ".sh", ".tcl", ".m", ".jl", ".R", ".pl")
+_EXAMPLE = "{python: frame.py:drift, outputs: [top]}"
+_OUTPUT = r"{top: {pattern: 'top\s*=\s*(\S+)', file: out.txt}}"
+
+
+def read_model(node: Node, scope: Scope, files: Files) -> Model:
+    """Its outputs become names in the scope."""
+    given = fields(
+        node,
+        "model",
+        dict.fromkeys(PYTHON_KEYS + PROGRAM_KEYS),
+        _EXAMPLE,
+        {"vectorised": "vectorized", "output": "outputs"},
+    )
+    if ("python" in given) == ("command" in given) or "outputs" not in given:
+        raise CaseError(
+            f"a model needs outputs, and either python or command, as in {_EXAMPLE}", node.line
+        )
+    kind, keys = ("python", PYTHON_KEYS) if "python" in given else ("command", PROGRAM_KEYS)
+    for key in given.keys() - set(keys):
+        raise CaseError(f"{key} does not go with {kind}; remove it", given[key].line)
+    timeout = scope.number(given["timeout"], "timeout") if "timeout" in given else None
+    if timeout is not None and not 0 < timeout < 1e8:
+        raise CaseError(f"timeout is {timeout:g}; give seconds, above 0", given["timeout"].line)
+    listed = {
+        name: path
+        for item in _items(given.get("files"))
+        for name, path in _located(item, files).items()
+    }
+    model = Model((), files.folder or ".", listed, timeout, node.line)
+    model, outputs = (_function if kind == "python" else _program)(model, given, scope, files)
+    if not outputs:
+        raise CaseError("outputs is empty; name what the model gives", given["outputs"].line)
+    for output in outputs:
+        scope.add_output(output)
+    return model._replace(outputs=tuple(str(output.text) for output in outputs))
+
+
+def _items(node: Node | None) -> list[Node]:
+    return [] if node is None else node.items if isinstance(node, Items) else [node]
+
+
+def _inside(name: str) -> bool:
+    return not os.path.isabs(name) and os.path.normpath(name).split(os.sep)[0] not in ("..", ".")
+
+
+def _located(node: Node, files: Files) -> dict[str, str]:
+    """A file, or those of a folder, by their names in a run's folder."""
+    with files.reading(node, "a file of the model") as path:
+        if not os.path.exists(path):
+            raise CaseError("there is no such file; check the name and the folder")
+    written = os.path.normpath(scalars.text(node, "").replace("\\", "/"))
+    name = written if _inside(written) or written == "." else os.path.basename(written)
+    if not os.path.isdir(path):
+        return {name: path}
+    found = (os.path.join(home, file) for home, _, names in os.walk(path) for file in sorted(names))
+    return {
+        os.path.normpath(os.path.join(name, os.path.relpath(file, path))): file for file in found
+    }
+
+
+def _function(
+    model: Model, given: Mapping[str, Node], scope: Scope, files: Files
+) -> tuple[Model, list[Scalar]]:
+    outputs = [
+        Scalar(scalars.text(item, "an output"), item.line) for item in _items(given["outputs"])
+    ]
+    model = model._replace(
+        vectorized="vectorized" in given and scalars.flag(given["vectorized"], "vectorized")
+    )
+    if isinstance(node := given["python"], Code):
+        if model.timeout:
+            raise CaseError("a timeout needs the function in a file, as in python: model.py:name")
+        return model._replace(function=node.function), outputs
+    script, _, function = scalars.text(node, "python").rpartition(":")
+    if not (script.strip().endswith(".py") and function.strip().isidentifier()):
+        raise CaseError(
+            "write python as a file and a function, as in python: frame.py:drift", node.line
+        )
+    found = _located(Scalar(script, node.line), files)
+    return model._replace(
+        script=next(iter(found), ""), function=function.strip(), files={**model.files, **found}
+    ), outputs
+
+
+def _program(
+    model: Model, given: Mapping[str, Node], scope: Scope, files: Files
+) -> tuple[Model, list[Scalar]]:
+    command, listed, templates = _words(given["command"]), dict(model.files), {}
+    if (
+        not os.path.isabs(command[0])
+        and "/" in command[0]
+        and os.path.isfile(os.path.join(model.folder, command[0]))
+    ):
+        listed |= (found := _located(Scalar(command[0], given["command"].line), files))
+        command[0] = next(iter(found))
+    for name, (key, source) in (
+        named(given["templates"], "templates", "{input.txt: input.in}").items()
+        if "templates" in given
+        else ()
+    ):
+        with files.reading(source, "a template") as path:
+            templates[_in_run(key)] = text = read_bytes(path)
+            for number, row in enumerate(text.splitlines(), 1):
+                _use(Model((), templates={name: row}).placeholders, scope, number)
+    _use(Model((), command=tuple(command)).placeholders, scope, given["command"].line)
+    for word in command[1:]:
+        if (
+            _inside(word)
+            and os.path.isfile(os.path.join(model.folder, word))
+            and word.endswith(_SCRIPTS)
+            and os.path.normpath(word) not in {*listed, *templates}
+        ):
+            raise CaseError(
+                f"each run has a folder of its own, which would not have {word}; add files: "
+                f"[{word}]",
+                given["command"].line,
+            )
+
+    entries = named(given["outputs"], "outputs", _OUTPUT).values()
+    readers = tuple(_output(str(key.text), value) for key, value in entries)
+    for reader in readers:
+        if reader.file in listed or reader.file in templates:
+            raise CaseError(
+                f"{reader.file} is both an input and an output, so an old result could pass for a "
+                "new one; take it out of files and templates",
+                given["outputs"].line,
+            )
+    return model._replace(
+        command=tuple(command), files=listed, templates=templates, readers=readers
+    ), [key for key, _ in entries]
+
+
+def _words(node: Node) -> list[str]:
+    if isinstance(node, Items):
+        words = [
+            (item.text or "")
+            if isinstance(item, Scalar)
+            else scalars.text(item, "an argument of command")
+            for item in node.items
+        ]
+    else:
+        try:
+            words = shlex.split(line := scalars.text(node, "command"), posix=os.name != "nt")
+        except ValueError:
+            raise CaseError("a quote in command is not closed; close it", node.line) from None
+        if any(
+            re.fullmatch(r"[<>|;&]+|[12]?>\S*|<\S+", word)
+            for word in shlex.split(line, posix=False)
+        ):
+            raise CaseError(
+                "command runs with no shell, so <, >, | and && have no meaning; put them in a "
+                "script, and run that",
+                node.line,
+            )
+    if not words or not words[0]:
+        raise CaseError("command is empty; name a program", node.line)
+    return words
+
+
+def _in_run(node: Node) -> str:
+    if not _inside(name := scalars.text(node, "a file")):
+        raise CaseError(
+            f"{quoted(name)} is outside the run's own folder, where runs would overwrite each "
+            "other; give a plain name",
+            node.line,
+        )
+    return os.path.normpath(name)
+
+
+def _use(names: list[str], scope: Scope, line: int | None) -> None:
+    for name in names:
+        if name not in scope:
+            raise CaseError(
+                f"{{{{{name}}}}} is not a variable or constant; {suggestion(name, scope)}", line
+            )
+        scope.use(name)
+
+
+def _output(name: str, node: Node) -> Output:
+    given = (
+        {"pattern": node} if isinstance(node, Scalar) else fields(node, name, OUTPUT_KEYS, _OUTPUT)
+    )
+    if "pattern" not in given:
+        raise CaseError(f"{name} needs a pattern, as in {_OUTPUT}", node.line)
+    scalars.text(written := given["pattern"], "pattern")
+    assert isinstance(written, Scalar) and written.text
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            groups = re.compile(written.text).groups
+    except (re.error, RecursionError, OverflowError) as error:
+        raise CaseError(
+            f"the pattern of {name} is not a regular expression ({error}); correct it", written.line
+        ) from None
+    if groups > 1:
+        raise CaseError(
+            f"the pattern of {name} has {groups} groups; keep one, round the number, and write the "
+            "others (?:…)",
+            written.line,
+        )
+    match = scalars.choice(given["match"], "match", ("first", "last")) if "match" in given else None
+    return Output(written.text, _in_run(given["file"]) if "file" in given else None, match)

@@ -1,0 +1,1 @@
+"""Models that momrel does not compute itself: Python functions and programs."""

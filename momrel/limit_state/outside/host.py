@@ -1,0 +1,130 @@
+"""The process in which a Python model runs, so that its crash or timeout is not momrel's.
+
+It is started as a script, and imports nothing of momrel. It answers pickled requests on its
+standard input and output; what the model prints goes to its standard error.
+"""
+
+import importlib.util
+import inspect
+import math
+import os
+import pickle
+import sys
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+Answer = tuple[float, ...] | str  # the outputs, or why there are none
+
+
+def parameters(function: Callable[..., object]) -> tuple[list[str] | None, list[str]]:
+    """The names that it takes, or None if it takes any; and those that it must have."""
+    found = inspect.signature(function).parameters.values()
+    named = [p for p in found if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+    takes_any = any(p.kind == p.VAR_KEYWORD for p in found)
+    return None if takes_any else [p.name for p in named], [
+        p.name for p in named if p.default is p.empty
+    ]
+
+
+def answers(
+    function: Callable[..., object],
+    points: Sequence[Mapping[str, float]],
+    outputs: Sequence[str],
+    arrays: Sequence[str] | None,
+) -> list[Answer]:
+    """`arrays` names the inputs that a vectorised function gets for all the points at once."""
+    try:
+        if arrays is None:
+            rows = [[float(value) for value in _split(function(**points[0]), outputs, False)]]
+        else:
+            import numpy as np
+
+            given = {**points[0], **{name: np.array([p[name] for p in points]) for name in arrays}}
+            columns = [np.asarray(value) for value in _split(function(**given), outputs, True)]
+            if any(
+                column.shape != (len(points),) or column.dtype.kind not in "fiu"
+                for column in columns
+            ):
+                raise TypeError(
+                    f"a vectorized model must return {len(points)} real value(s) for each output"
+                )
+            rows = np.array(columns, dtype=float).T.tolist()
+    except (Exception, SystemExit) as error:
+        if len(points) > 1:  # find out which of them is at fault
+            return [answers(function, [point], outputs, arrays)[0] for point in points]
+        return [described(error)]
+    return [
+        tuple(row) if all(map(math.isfinite, row)) else f"it returned {', '.join(map(str, row))}"
+        for row in rows
+    ]
+
+
+def _split(result: Any, outputs: Sequence[str], vectorized: bool) -> Sequence[Any]:
+    if isinstance(result, Mapping):
+        if missing := [name for name in outputs if name not in result]:
+            raise KeyError(f"its result has no {missing[0]}")
+        values = [result[name] for name in outputs]
+    elif isinstance(result, tuple) or (len(outputs) > 1 and hasattr(result, "__len__")):
+        values = list(result)
+    else:
+        values = [result]
+    if len(values) != len(outputs):
+        raise TypeError(f"it returned {len(values)} value(s) for {len(outputs)} output(s)")
+    for value in values:
+        kind = getattr(getattr(value, "dtype", None), "kind", "f")
+        if not vectorized and (value is None or isinstance(value, bool | str) or kind in "bc"):
+            raise TypeError(f"it returned {value!r}, which is not a real number")
+    return values
+
+
+def described(error: BaseException) -> str:
+    frames = [
+        f
+        for f in traceback.extract_tb(error.__traceback__)
+        if f.filename != __file__ and "importlib" not in f.filename
+    ]
+    where = f" at {os.path.basename(frames[-1].filename)}:{frames[-1].lineno}" if frames else ""
+    return f"{type(error).__name__}{where}: {str(error)[:600]}"
+
+
+def _load(script: str, name: str) -> Callable[..., object]:
+    sys.path.insert(0, os.path.dirname(script))
+    sys.argv, sys.dont_write_bytecode = [script], True
+    spec = importlib.util.spec_from_file_location(os.path.basename(script)[:-3], script)
+    assert spec and spec.loader
+    module = sys.modules.setdefault(spec.name, importlib.util.module_from_spec(spec))
+    if module.__spec__ is not spec:  # its name is that of a module already loaded
+        module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    function: Callable[..., object] = getattr(module, name)
+    return function
+
+
+def _serve(script: str, name: str) -> None:
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+
+    def reply(message: object) -> None:
+        sys.stdout.flush()
+        pickle.dump(message, replies)
+        replies.flush()
+
+    try:
+        function = _load(script, name)
+        modules = [
+            path
+            for module in list(sys.modules.values())
+            if isinstance(path := getattr(module, "__file__", None), str)
+        ]
+        reply((*parameters(function), modules))
+    except (Exception, SystemExit) as error:
+        reply(described(error))
+        return
+    while requests.peek(1):
+        reply(answers(function, *pickle.load(requests)))
+
+
+if __name__ == "__main__":
+    _serve(*sys.argv[1:])

@@ -1,0 +1,113 @@
+"""What a study has open while it works: the progress bar, a running model, a cluster."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from typing import TYPE_CHECKING, NamedTuple
+
+from momrel.case.model import Case
+from momrel.errors import CaseError, listing, located
+from momrel.methods.chunks import cores
+from momrel.methods.problem import Progress
+from momrel.options import Options
+from momrel.results import Caution
+
+if TYPE_CHECKING:
+    from momrel.cluster import Cluster
+    from momrel.limit_state.outside.runner import Runner
+
+
+class Context(NamedTuple):
+    progress: Progress = lambda label, done, expected: None
+    runner: "Runner | None" = None
+    cluster: "Cluster | None" = None
+    cautions: tuple[Caution, ...] = ()
+
+    def model_cautions(self) -> list[Caution]:
+        """So far."""
+        if not self.runner or not self.runner.failed:
+            return list(self.cautions)
+        runner = self.runner
+        message = (
+            f"{runner.failed:,} of {runner.runs:,} runs of the model failed, and none of them "
+            f"counts as safe; the first was {runner.first_failure}"
+        )
+        return [*self.cautions, Caution("model-failed", message)]
+
+    def explained(self, message: str) -> str:
+        """Why there is no answer, with the model's own failure if it had one."""
+        return (
+            f"{message}; the model failed {self.runner.first_failure}"
+            if self.runner and self.runner.failed
+            else message
+        )
+
+
+@contextmanager
+def opened(case: Case, options: Options, progress: Progress | None) -> Iterator[Context]:
+    """Errors within it are about this case. Nothing that it starts outlives it."""
+    context = Context(progress) if progress else Context()
+    with located(path=case.path), ExitStack() as stack:
+        allowed = options.allow_code or os.environ.get("MOMREL_ALLOW_CODE") == "1"
+        if case.model and not (allowed or callable(case.model.function)):
+            what = (
+                f"the function {case.model.function} of {case.model.script}"
+                if case.model.function
+                else f"the command '{' '.join(case.model.command)}'"
+            )
+            raise CaseError(
+                f"this case runs {what}; if you trust it, add --allow-code or set "
+                "MOMREL_ALLOW_CODE=1",
+                case.model.line,
+            )
+        if options.scheduler:
+            from momrel.cluster import Cluster
+
+            context = context._replace(
+                cluster=(cluster := stack.enter_context(closing(Cluster(options.scheduler))))
+            )
+            context.progress("Waiting for a worker", 0, 1)
+            cluster.wait_for_a_worker()
+        yield _with_model(case, options, context, stack) if case.model else context
+
+
+def _with_model(case: Case, options: Options, context: Context, stack: ExitStack) -> Context:
+    from momrel.limit_state.outside.runner import Runner
+
+    assert case.model
+    runner = Runner(
+        case.model,
+        case.names,
+        list(case.constants),
+        stack,
+        options.workers or cores(),
+        context.cluster,
+    )
+    cautions, remaining = [], [0]
+    if idle := [name for name in case.for_model_alone if name not in runner.constants]:
+        cautions.append(
+            Caution(
+                "unused-name",
+                f"nothing uses {listing(idle)}; check its indentation, and the function's "
+                "parameters",
+            )
+        )
+    if options.journal:
+        runner.keep_journal(options.journal)
+        if runner.journal and runner.journal.foreign:
+            cautions.append(
+                Caution(
+                    "journal-changed",
+                    f"the {runner.journal.foreign:,} evaluations in {options.journal} are from "
+                    "another model, or from this one before a change; they are kept, but not used",
+                )
+            )
+
+    # The bar counts the model's runs. A method only says how many more it expects.
+    def from_method(label: str, done: int, expected: int) -> None:
+        remaining[0] = runner.runs + expected - done
+
+    runner.progress = lambda done, expected: context.progress(
+        "Model", done, max(expected, remaining[0])
+    )
+    return Context(from_method, runner, context.cluster, tuple(cautions))
