@@ -5,14 +5,17 @@ from typing import Any
 
 from momrel.case import scalars
 from momrel.case.tree import Items, Node, Scalar, fields, from_python, named, plain_key
-from momrel.errors import CaseError
+from momrel.errors import CaseError, Faults
 from momrel.methods.registry import METHODS
 from momrel.methods.response_moments import MOST_POINTS
 from momrel.methods.rules import RULES
 from momrel.numerics.normal import beta_of
 from momrel.transform.registry import TRANSFORMS
 
-_METHOD_SYNONYMS = {
+SAMPLERS, SORM_FITS = ("cholesky", "factor"), ("curvature", "point")
+TRANSFORM_SYNONYMS = {"nataf": "exact"}
+OPTION_SYNONYMS = {"method": "methods"}
+METHOD_SYNONYMS = {
     "monte-carlo": "mcs",
     "importance-sampling": "importance",
     "subset-simulation": "subset",
@@ -20,7 +23,7 @@ _METHOD_SYNONYMS = {
 
 
 def transform_name(node: Node, what: str = "") -> str:
-    return scalars.choice(node, "transform", ["auto", *TRANSFORMS], {"nataf": "exact"})
+    return scalars.choice(node, "transform", ["auto", *TRANSFORMS], TRANSFORM_SYNONYMS)
 
 
 def _methods(node: Node, what: str) -> tuple[str, ...]:
@@ -30,7 +33,7 @@ def _methods(node: Node, what: str) -> tuple[str, ...]:
     ]
     if not words:
         raise CaseError(f"{what} is empty; name a method, or remove it", node.line)
-    return tuple(scalars.choice(word, "method", METHODS, _METHOD_SYNONYMS) for word in words)
+    return tuple(scalars.choice(word, "method", METHODS, METHOD_SYNONYMS) for word in words)
 
 
 def _whole(least: int, most: int = 10**15) -> Callable[[Node, str], int]:
@@ -64,13 +67,14 @@ OPTIONS: dict[str, Callable[[Node, str], Any]] = {
     "seed": _whole(0),
     "starts": _whole(1, 10_000),
     "workers": _whole(1, 1024),
-    "sampler": lambda node, what: scalars.choice(node, "sampler", ("cholesky", "factor")),
-    "sorm_fit": lambda node, what: scalars.choice(node, "SORM fit", ("curvature", "point")),
+    "sampler": lambda node, what: scalars.choice(node, "sampler", SAMPLERS),
+    "sorm_fit": lambda node, what: scalars.choice(node, "SORM fit", SORM_FITS),
     "rule": lambda node, what: scalars.choice(node, "rule", RULES),
     "points": _whole(2, MOST_POINTS),
     "target_beta": _target_beta,
     "repair": scalars.flag,
     "trace": scalars.flag,
+    "sensitivities": scalars.flag,
 }
 
 
@@ -110,8 +114,12 @@ def _read(
     spell: Callable[[str], str],
     readers: Mapping[str, Callable[[Node, str], Any]],
 ) -> dict[str, Any]:
-    given = fields(node, what, readers, "{methods: [form, mcs]}", {"method": "methods"})
-    options = {key: readers[key](value, spell(key)) for key, value in given.items()}
+    options, faults = {}, Faults()
+    given = fields(node, what, readers, "{methods: [form, mcs]}", OPTION_SYNONYMS, faults)
+    for key, value in given.items():
+        with faults:
+            options[key] = readers[key](value, spell(key))
+    faults.refuse()
     if options.get("samples", 0) > options.get("max_evaluations", float("inf")):
         raise CaseError(
             f"{spell('samples')} is {options['samples']:,}, more than {spell('max_evaluations')} "

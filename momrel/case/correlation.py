@@ -1,6 +1,6 @@
 """`correlation`, as pairs, groups, a matrix, or that of the data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,12 +9,13 @@ from momrel.case.data import Files
 from momrel.case.model import Correlation, Variable
 from momrel.case.scope import Scope
 from momrel.case.tree import Entries, Items, Node, Scalar, fields, refuse_glued
-from momrel.errors import CaseError, listing, quoted, suggestion
+from momrel.errors import CaseError, Faults, listing, quoted, suggestion
 from momrel.results import Caution
 from momrel.transform.knowledge import Conditional
 from momrel.transform.measurements import Measurements, paired_correlation
 from momrel.transform.ranks import RANKS
 
+MATRIX_KEYS = ("variables", "matrix")
 _FORMS = "pairs such as [[R, S, 0.8]], or a matrix such as [[1, 0.8], [0.8, 1]]"
 
 
@@ -24,6 +25,7 @@ def read_correlation(
     variables: Sequence[Variable],
     scope: Scope,
     files: Files,
+    changes: Mapping[tuple[str, str], float] = {},
 ) -> tuple[Correlation, list[Caution]]:
     kind = (
         scalars.choice(kind_node, "correlation_type", ["pearson", *RANKS])
@@ -45,6 +47,10 @@ def read_correlation(
                 node.line,
             )
         cautions = reader.data(node, variables, kind)
+    for pair, value in changes.items():
+        a, b = reader.members([Scalar(name) for name in pair])
+        reader.rho[a, b] = reader.rho[b, a] = reader.coefficient(Scalar(repr(value)), (a, b))
+        reader.lines[a, b] = reader.lines[b, a] = 0
     np.fill_diagonal(reader.rho, 1.0)
     rho = np.nan_to_num(reader.rho, copy=False)
     rho.flags.writeable = False
@@ -102,12 +108,15 @@ class _Reader:
         if scalars.literal(rows[0].items[0], "correlation") is not None:
             self.matrix(node, range(len(self.names)))
         else:
+            faults = Faults()
             for row in rows:
-                self.group(row)
+                with faults:
+                    self.group(row)
+            faults.refuse()
 
     def some_variables(self, node: Entries) -> None:
         example = "{variables: [R, S], matrix: [[1, 0.8], [0.8, 1]]}"
-        given = fields(node, "correlation", ("variables", "matrix"), example)
+        given = fields(node, "correlation", MATRIX_KEYS, example)
         chosen, matrix = given.get("variables"), given.get("matrix")
         if matrix is None or isinstance(matrix, Entries) or not isinstance(chosen, Items | None):
             raise CaseError(f"write this correlation as {example}", node.line)

@@ -28,7 +28,7 @@ PARAMETERS = (
     },
     "parameters",
 )
-_FAMILY_SYNONYMS = {
+FAMILY_SYNONYMS = {
     "gaussian": "normal",
     "gauss": "normal",
     "log-normal": "lognormal",
@@ -53,7 +53,9 @@ def read_distribution(
             base.check()
     except CaseError as error:
         where = ", with the earlier variables at their medians" if reader.parents else ""
-        raise CaseError(error.message.replace(";", f"{where};", 1), error.line) from None
+        raise CaseError(
+            error.message.replace(";", f"{where};", 1), error.line, others=error.others
+        ) from None
     if reader.parents:
         return Conditional(frozenset(reader.parents), lambda x: reader.build(lambda: x))
     if distribution.moments.std == 0:
@@ -155,7 +157,7 @@ def _named(
     written = scalars.text(name, "distribution").lower()
     if written.startswith("scipy."):
         return _from_scipy(written.split(".")[-1], parameters, number)
-    way = _declaration(scalars.choice(name, "distribution", FAMILIES, _FAMILY_SYNONYMS), parameters)
+    way = _declaration(scalars.choice(name, "distribution", FAMILIES, FAMILY_SYNONYMS), parameters)
     return way.build(**{**way.defaults, **read_parameters(parameters, number)})
 
 

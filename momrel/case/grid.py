@@ -130,7 +130,7 @@ def _one_or_two(separator: str, rows: list[Row], body: list[Row], whole: str) ->
         return whole
     if above and separator == "," and ", " not in above[-1] and not padded:
         return separator
-    example = next(row for row in body if separator[0] in str(row.cells[0]))
+    example = next((row for row in body if separator[0] in str(row.cells[0])), body[0])
     raise CaseError(
         f"{quoted(str(example.cells[0]))} could be one number or two; add the first line "
         f"'sep=;' for one column, or 'sep={separator[0]}' for several",

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from momrel.case.scope import Scope
+from momrel.case.tree import Node
 from momrel.limit_state.expression import Expression
 from momrel.limit_state.outside.model import Model
 from momrel.numerics import Array, Indices
@@ -46,6 +48,14 @@ class System(NamedTuple):
         return all(len(cut) == 1 for cut in self.cut_sets)
 
 
+class Source(NamedTuple):
+    """What a case was read from, so that it can be read again with other values."""
+
+    tree: Node
+    rho: Mapping[tuple[str, str], float]
+    scope: Scope
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     """Get one from `momrel.load`."""
@@ -56,6 +66,7 @@ class Case:
     correlation: Correlation
     limit_state: Expression | None
     analysis: Mapping[str, Any]  # the options that the file sets
+    source: Source = field(repr=False)
     system: System | None = None  # then `limit_state` is that of the whole
     # One expression; or two, for the mean and std of a response that is random itself.
     responses: Mapping[str, tuple[Expression, ...]] = field(default_factory=dict)
@@ -72,4 +83,4 @@ class Case:
     @property
     def inputs(self) -> list[str]:
         """Every file that it was read from."""
-        return [*filter(None, [self.path]), *self.files]
+        return [self.path, *self.files] if self.path and self.path != "-" else list(self.files)

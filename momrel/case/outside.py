@@ -17,6 +17,8 @@ from momrel.limit_state.outside.model import Model, Output
 PYTHON_KEYS = ("python", "outputs", "vectorized", "files", "timeout")
 PROGRAM_KEYS = ("command", "outputs", "templates", "files", "timeout")
 OUTPUT_KEYS = ("pattern", "file", "match")
+SYNONYMS = {"vectorised": "vectorized", "output": "outputs"}
+MATCHES = ("first", "last")
 _SCRIPTS = (".py", ".sh", ".tcl", ".m", ".jl", ".R", ".pl")
 _EXAMPLE = "{python: frame.py:drift, outputs: [top]}"
 _OUTPUT = r"{top: {pattern: 'top\s*=\s*(\S+)', file: out.txt}}"
@@ -29,7 +31,7 @@ def read_model(node: Node, scope: Scope, files: Files) -> Model:
         "model",
         dict.fromkeys(PYTHON_KEYS + PROGRAM_KEYS),
         _EXAMPLE,
-        {"vectorised": "vectorized", "output": "outputs"},
+        SYNONYMS,
     )
     if ("python" in given) == ("command" in given) or "outputs" not in given:
         raise CaseError(
@@ -217,5 +219,5 @@ def _output(name: str, node: Node) -> Output:
             "others (?:…)",
             written.line,
         )
-    match = scalars.choice(given["match"], "match", ("first", "last")) if "match" in given else None
+    match = scalars.choice(given["match"], "match", MATCHES) if "match" in given else None
     return Output(written.text, _in_run(given["file"]) if "file" in given else None, match)

@@ -1,24 +1,26 @@
 """A whole case."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
+from typing import Any
 
 from momrel.case import scalars, variables
 from momrel.case.analysis import OPTIONS, read_analysis
 from momrel.case.correlation import read_correlation
 from momrel.case.data import Files
-from momrel.case.model import Case, System
+from momrel.case.model import Case, Source, System
 from momrel.case.scope import Scope
 from momrel.case.system import read_system
 from momrel.case.text import decode, read_bytes
 from momrel.case.tree import Code, Entries, Node, Scalar, fields, from_python, named, plain_key
 from momrel.case.yaml_tree import parse_yaml
-from momrel.errors import CaseError, listing, located
+from momrel.errors import CaseError, Faults, listing, located
 from momrel.limit_state.expression import Expression
+from momrel.limit_state.outside.model import Model
 from momrel.results import Caution
 
-_KEYS = (
+KEYS = (
     "title",
     "constants",
     "variables",
@@ -32,51 +34,68 @@ _KEYS = (
     "model",
     "analysis",
 )
+RESPONSE_KEYS = ("mean", "std")
 _EXAMPLE = "variables: {R: {mean: 10, std: 2}}"
 
 
 def load(source: str | os.PathLike[str] | Mapping[str, object]) -> Case:
     """Read a case from a YAML file, or from a mapping with the same keys."""
     if isinstance(source, Mapping):
-        return _read(from_python(source), None)
+        return read_case(from_python(source), None)
     path = os.fspath(source)
     with located(path=path):
-        return _read(parse_yaml(decode(read_bytes(path))), path)
+        return read_case(parse_yaml(decode(read_bytes(path))), path)
 
 
-def _read(root: Node, path: str | None) -> Case:
-    given = {
+def sections(root: Node, faults: Faults | None = None) -> dict[str, Node]:
+    """But for the empty ones."""
+    given = fields(root, "the case", KEYS, _EXAMPLE, faults=faults)
+    return {
         key: node
-        for key, node in fields(root, "the case", _KEYS, _EXAMPLE).items()
-        if not isinstance(node, Scalar) or node.text is not None  # an empty section
+        for key, node in given.items()
+        if not isinstance(node, Scalar) or node.text is not None
     }
-    if "variables" not in given:
-        raise CaseError(f"the case has no variables; declare them as in {_EXAMPLE}", root.line)
 
-    scope, files = Scope(), Files(path)
-    if node := given.get("constants"):
-        for key, value in named(node, "constants", "{span: 6.0}").values():
-            scope.add_constant(key, value)
-    declared = variables.Variables(given["variables"], scope, files)
-    correlation, cautions = read_correlation(
-        given.get("correlation"), given.get("correlation_type"), declared.read, scope, files
-    )
-    model = None
-    if isinstance(given.get("limit_state"), Code) and "model" not in given:
-        output = Scalar("limit_state")
-        given["model"] = Entries(
-            [(Scalar("python"), given["limit_state"]), (Scalar("outputs"), output)]
+
+def read_case(root: Node, path: str | None, rho: Mapping[tuple[str, str], float] = {}) -> Case:
+    """`rho` has correlations that replace the declared ones."""
+    scope, files, faults = Scope(), Files(path), Faults()
+    given, parts = sections(root, faults), dict[str, Any]()
+    with faults:
+        parts["title"] = scalars.optional_text(given.get("title"), "title")
+    with faults:
+        parts["analysis"] = MappingProxyType(
+            read_analysis(given["analysis"]) if "analysis" in given else {}
         )
-        given["limit_state"] = output
-    if "model" in given:
-        from momrel.case.outside import read_model
+    _add_each(given, "constants", "{span: 6.0}", scope.add_constant, faults)
+    declared = None
+    with faults:
+        if "variables" not in given:
+            raise CaseError(f"the case has no variables; declare them as in {_EXAMPLE}", root.line)
+        declared = variables.Variables(given["variables"], scope, files, faults)
+    if declared is None:
+        faults.refuse()
+    assert declared
+    cautions = declared.cautions
+    with faults:
+        if not (faults.any and isinstance(given.get("correlation"), Scalar)):  # it needs the data
+            parts["correlation"], doubts = read_correlation(
+                given.get("correlation"),
+                given.get("correlation_type"),
+                declared.read,
+                scope,
+                files,
+                rho,
+            )
+            cautions += doubts
+    model = _model(given, scope, files, faults)
+    _add_each(given, "define", "{capacity: A * Y}", scope.add_definition, faults)
+    with faults:
+        parts["system"], parts["limit_state"] = _failure(given, scope)
+    with faults:
+        parts["responses"] = _responses(given["responses"], scope) if "responses" in given else {}
+    faults.refuse()
 
-        model = read_model(given["model"], scope, files)
-    if node := given.get("define"):
-        for key, value in named(node, "define", "{capacity: A * Y}").values():
-            scope.add_definition(key, value)
-    system, limit_state = _failure(given, scope)
-    responses = _responses(given["responses"], scope) if "responses" in given else {}
     # What a Python function takes is not known until it may be run.
     pending = (
         [name for name in scope.unused() if name in scope.constants]
@@ -86,24 +105,50 @@ def _read(root: Node, path: str | None) -> Case:
     for name in pending:
         scope.use(name)
     _refuse_strays(given["variables"], scope)
-    if (limit_state or responses) and (unused := scope.unused()):
+    if (parts["limit_state"] or parts["responses"]) and (unused := scope.unused()):
         message = f"nothing uses {listing(unused)}; check that nothing is missing from the case"
         cautions.append(Caution("unused-name", message))
     return Case(
         path=path,
-        title=scalars.optional_text(given.get("title"), "title"),
         variables=tuple(declared.read),
-        correlation=correlation,
-        limit_state=limit_state,
-        analysis=MappingProxyType(read_analysis(given["analysis"]) if "analysis" in given else {}),
-        system=system,
-        responses=responses,
         model=model,
         constants=MappingProxyType(scope.constants),
         for_model_alone=tuple(pending),
         files=tuple(dict.fromkeys(files.paths)),
-        warnings=(*declared.cautions, *cautions),
+        warnings=tuple(cautions),
+        source=Source(root, rho, scope),
+        **parts,
     )
+
+
+def _add_each(
+    given: Mapping[str, Node],
+    key: str,
+    example: str,
+    add: Callable[[Scalar, Node], None],
+    faults: Faults,
+) -> None:
+    with faults:
+        for name, value in named(given[key], key, example).values() if key in given else ():
+            with faults:
+                add(name, value)
+
+
+def _model(given: dict[str, Node], scope: Scope, files: Files, faults: Faults) -> Model | None:
+    if isinstance(given.get("limit_state"), Code) and "model" not in given:
+        output = Scalar("limit_state")
+        given["model"] = Entries(
+            [(Scalar("python"), given["limit_state"]), (Scalar("outputs"), output)]
+        )
+        given["limit_state"] = output
+    if "model" not in given:
+        return None
+    from momrel.case.outside import read_model
+
+    with faults:
+        return read_model(given["model"], scope, files)
+    faults.refuse()  # without its outputs, the expressions would only show unknown names
+    return None
 
 
 def _failure(given: Mapping[str, Node], scope: Scope) -> tuple[System | None, Expression | None]:
@@ -124,7 +169,7 @@ def _responses(node: Node, scope: Scope) -> dict[str, tuple[Expression, ...]]:
             raise CaseError("a response cannot be called limit_state; rename it", key.line)
         parts = [value]
         if not isinstance(value, Scalar):
-            given = fields(value, name, ("mean", "std"), example)
+            given = fields(value, name, RESPONSE_KEYS, example)
             if len(given) < 2:
                 raise CaseError(f"{name} needs both a mean and a std, as in {example}", key.line)
             parts = [given["mean"], given["std"]]

@@ -3,17 +3,21 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import reduce
 
 from momrel.case import scalars
 from momrel.case.tree import Node, Scalar
-from momrel.errors import CaseError, located, quoted
+from momrel.errors import CaseError, Consequence, located, quoted
 from momrel.limit_state.expression import Expression
 from momrel.limit_state.graph import Graph
 from momrel.limit_state.parser import as_difference, parse
 from momrel.limit_state.tokens import NAME, NUMBER
 
 _WITH_UNIT = re.compile(rf"([-+]?{NUMBER}) +([^\W\d][\w/²³^·*]*)")
+
+
+_FAULTY = -1  # the node of a name whose own value is wrong
 
 
 class _Names(dict[str, int]):
@@ -24,6 +28,8 @@ class _Names(dict[str, int]):
 
     def __getitem__(self, name: str) -> int:
         self.used.add(name)
+        if super().__getitem__(name) == _FAULTY:
+            raise Consequence
         return super().__getitem__(name)
 
 
@@ -37,15 +43,16 @@ class Scope:
         self.constants: dict[str, float] = {}
 
     def add_constant(self, key: Scalar, node: Node) -> None:
-        self._declare(key, self._graph.constant(value := self.number(node, str(key.text))))
+        with self._declaring(key):
+            self._declare(key, self._graph.constant(value := self.number(node, str(key.text))))
         # A model may need a count as an integer.
         is_whole = re.fullmatch(r"[-+]?[0-9]{1,15}", scalars.text(node, ""))
         self.constants[str(key.text)] = int(value) if is_whole else value
 
     def add_variable(self, key: Scalar, index: int) -> None:
-        self._declare(key, self._graph.input(index))
         self._random.append(str(key.text))
         self._inputs += 1
+        self._declare(key, self._graph.input(index))
 
     def add_output(self, key: Scalar) -> None:
         self._declare(key, self._graph.input(self._inputs))
@@ -58,7 +65,17 @@ class Scope:
         return iter(self._nodes)
 
     def add_definition(self, key: Scalar, node: Node) -> None:
-        self._declare(key, self._parse(node, str(key.text)))
+        with self._declaring(key):
+            self._declare(key, self._parse(node, str(key.text)))
+
+    @contextmanager
+    def _declaring(self, key: Scalar) -> Iterator[None]:
+        """A name that fails is still known, so that its users do not report it as unknown."""
+        try:
+            yield
+        finally:
+            self._nodes.setdefault(key.text or "", _FAULTY)
+            self._lines.setdefault(key.text or "", key.line)
 
     def __contains__(self, name: str) -> bool:
         return name in self._nodes

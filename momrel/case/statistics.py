@@ -6,13 +6,14 @@ import numpy as np
 
 from momrel.case.scope import Scope
 from momrel.case.tree import Entries, Items, Node, fields, refuse_glued
-from momrel.errors import CaseError, located
+from momrel.errors import CaseError, Faults, located
 from momrel.results import Caution
 from momrel.transform.distributions.base import Parameter, require
 from momrel.transform.knowledge import LMoments
 from momrel.transform.moments import Moments
 
 MOMENTS = ("mean", "std", "cov", "skewness", "kurtosis", "excess_kurtosis")
+L_KEYS = ("l1", "l2", "t3", "t4", "l3", "l4")
 _L_FORMS = "[λ1, λ2, λ3], with λ4 if known, or {l1: 100, l2: 10, t3: 0.1, t4: 0.14} for ratios"
 
 Number = Callable[[Node, str, bool], Parameter]  # a node, its key, and whether % is allowed
@@ -23,7 +24,11 @@ def read_parameters(given: Mapping[str, Node], number: Number) -> dict[str, Para
     for one, other in (("std", "cov"), ("kurtosis", "excess_kurtosis")):
         if one in given and other in given:
             raise CaseError(f"both {one} and {other} are given; keep one", given[other].line)
-    values = {key: number(node, key, key == "cov") for key, node in given.items()}
+    values, faults = {}, Faults()
+    for name, node in given.items():
+        with faults:
+            values[name] = number(node, name, name == "cov")
+    faults.refuse()
     if key := "cov" if "cov" in values else "std" if "std" in values else None:
         with located(given[key].line):
             spread = values.pop(key)
@@ -107,7 +112,7 @@ def _l_values(node: Node, scope: Scope) -> tuple[float, ...]:
         if len(node.items) in (3, 4):
             return tuple(scope.number(item, f"λ{k}") for k, item in enumerate(node.items, 1))
     elif isinstance(node, Entries):
-        given = fields(node, "l_moments", ("l1", "l2", "t3", "t4", "l3", "l4"), _L_FORMS)
+        given = fields(node, "l_moments", L_KEYS, _L_FORMS)
         orders = sorted(given, key=lambda key: key[1])
         if "".join(key[1] for key in orders) in ("123", "1234"):
             values = {key: scope.number(given[key], key) for key in orders}

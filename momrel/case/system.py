@@ -7,6 +7,7 @@ from momrel.case.tree import Items, Node, Scalar, named
 from momrel.errors import CaseError, listing, quoted, suggestion
 from momrel.limit_state.expression import Expression
 
+LOGICS = ("series", "parallel")
 _FORMS = "series, parallel, or cut sets such as [[sway], [beam, joint]]"
 
 
@@ -20,8 +21,7 @@ def read_system(node: Node, logic: Node | None, scope: Scope) -> tuple[System, E
     if isinstance(logic, Items):
         cut_sets = _cut_sets(logic, names)
     elif logic is None or (
-        isinstance(logic, Scalar)
-        and scalars.choice(logic, "system", ("series", "parallel")) == "series"
+        isinstance(logic, Scalar) and scalars.choice(logic, "system", LOGICS) == "series"
     ):
         cut_sets = [frozenset([index]) for index in range(len(names))]
     elif isinstance(logic, Scalar):

@@ -17,12 +17,12 @@ _MARKS = (
 
 def read_bytes(path: str) -> bytes:
     try:
-        with open(path, "rb") as file:
+        with open(0 if path == "-" else path, "rb", closefd=path != "-") as file:
             data = file.read(MAX_BYTES + 1)
     except FileNotFoundError:
         raise CaseError("there is no such file; check the name and the folder") from None
     except IsADirectoryError:
-        raise CaseError("this is a folder; name the files in it, as in folder/*.yaml") from None
+        raise CaseError("this is a folder; name a file in it") from None
     except (OSError, ValueError) as error:
         raise CaseError(f"the file cannot be read: {getattr(error, 'strerror', error)}") from None
     if len(data) > MAX_BYTES:

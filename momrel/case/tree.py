@@ -7,10 +7,11 @@ its key says what it has to be.
 import os
 import re
 from collections.abc import Callable, Collection, Mapping
+from functools import lru_cache
 from numbers import Number
 from typing import NamedTuple
 
-from momrel.errors import CaseError, quoted, suggestion
+from momrel.errors import CaseError, Faults, quoted, suggestion
 
 MAX_DEPTH = 20
 
@@ -58,6 +59,7 @@ def from_python(value: object, depth: int = 0) -> Node:
     raise CaseError(f"a case holds text, numbers, lists and mappings, not {type(value).__name__}")
 
 
+@lru_cache(maxsize=1024)
 def plain_key(text: str, joiner: str = "_") -> str:
     """Letter case does not count in a key, and a space or hyphen equals an underscore."""
     return re.sub(r"[\s_-]+", joiner, text.strip().lower())
@@ -69,16 +71,27 @@ def named(node: Node, what: str, example: str) -> dict[str, tuple[Scalar, Node]]
 
 
 def fields(
-    node: Node, what: str, known: Collection[str], example: str, synonyms: Mapping[str, str] = {}
+    node: Node,
+    what: str,
+    known: Collection[str],
+    example: str,
+    synonyms: Mapping[str, str] = {},
+    faults: Faults | None = None,
 ) -> dict[str, Node]:
-    """A mapping whose keys are among `known`."""
-    found = _collect(node, what, example, lambda key: synonyms.get(plain_key(key), plain_key(key)))
-    for name, (key, value) in found.items():
-        if name not in known:
-            raise CaseError(
-                f"unknown key {quoted(key.text or '')} in {what}; {_advice(name, value, known)}",
-                key.line,
-            )
+    """A mapping whose keys are among `known`. Others are refused, or noted in `faults`."""
+    found = _collect(node, what, example, lambda key: synonyms.get(plain := plain_key(key), plain))
+    if unknown := [name for name in found if name not in known]:
+        noted = faults or Faults()
+        for name in unknown:
+            key, value = found.pop(name)
+            with noted:
+                raise CaseError(
+                    f"unknown key {quoted(key.text or '')} in {what}; "
+                    f"{_advice(name, value, known)}",
+                    key.line,
+                )
+        if not faults:
+            noted.refuse()
     return {name: value for name, (_, value) in found.items()}
 
 
@@ -126,3 +139,16 @@ def refuse_glued(*nodes: Node) -> None:
                 "decimal point and no commas, and put a space after a comma between values",
                 node.line,
             )
+
+
+def as_text(node: Node, most: int = 200) -> str:
+    """On one line, much as YAML would have it, and with long lists cut short."""
+    if isinstance(node, Scalar):
+        return "null" if node.text is None else " ".join(node.text.split())
+    if isinstance(node, Code):
+        return getattr(node.function, "__qualname__", "a function")
+    if isinstance(node, Items):
+        more = [f"… {len(node.items) - most:,} more"] if len(node.items) > most else []
+        return f"[{', '.join([*(as_text(item, most) for item in node.items[:most]), *more])}]"
+    entries = (f"{key}: {as_text(value, most)}" for key, (_, value) in named(node, "", "").items())
+    return f"{{{', '.join(entries)}}}"

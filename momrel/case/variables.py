@@ -12,12 +12,13 @@ from momrel.case.model import Characteristic, Variable
 from momrel.case.scope import Scope
 from momrel.case.statistics import MOMENTS, doubts, read_l_moments, read_moments
 from momrel.case.tree import Entries, Node, Scalar, fields, named
-from momrel.errors import CaseError, listing, located, quoted
+from momrel.errors import CaseError, Consequence, Faults, listing, located, quoted
 from momrel.numerics import Array
 from momrel.results import Caution
 from momrel.transform.hermite import DEFAULT_ORDER, MAX_ORDER
 from momrel.transform.knowledge import Conditional, Knowledge, centre
 from momrel.transform.measurements import Measurements
+from momrel.transform.moments import Moments
 
 MAX_VARIABLES = 5000
 _LABELS = ("unit", "description", "transform", "order", "characteristic")
@@ -41,6 +42,7 @@ KEY_SYNONYMS = {
     "lmoments": "l_moments",
     "coefficient_of_variation": "cov",
 }
+_STAND_IN = Moments(0.0, 1.0)  # for a variable with a fault, so that the rest can be read
 _SCATTER = re.compile(r"\+/?-|±|^(N|LN|U|normal|lognormal|gumbel|uniform) ?\(", re.IGNORECASE)
 _RANGE = re.compile(r"([0-9]+\.?[0-9]*) ?[-–] ?([0-9]+\.?[0-9]*)")
 
@@ -48,7 +50,7 @@ _RANGE = re.compile(r"([0-9]+\.?[0-9]*) ?[-–] ?([0-9]+\.?[0-9]*)")
 class Variables:
     """Reads them in the declared order."""
 
-    def __init__(self, node: Node, scope: Scope, files: data.Files) -> None:
+    def __init__(self, node: Node, scope: Scope, files: data.Files, faults: Faults) -> None:
         self._scope, self._files = scope, files
         self.read: list[Variable] = []
         self.cautions: list[Caution] = []
@@ -60,15 +62,19 @@ class Variables:
                 f"the case has {len(random):,} variables; the limit is {MAX_VARIABLES:,}", node.line
             )
         for index, (key, _) in enumerate(random):
-            scope.add_variable(key, index)
+            with faults:
+                scope.add_variable(key, index)
         for key, value in entries:
             if isinstance(value, Scalar):
-                _refuse_scatter(key, value)
-                scope.add_constant(key, value)
-        if not random:
+                with faults:
+                    _add_constant(key, value, scope)
+        if not random and not faults.any:
             raise CaseError("no variable is random; give at least one a mean and std", node.line)
         for key, value in random:
-            self.read.append(self._variable(str(key.text), key.line, value))
+            variable = Variable(str(key.text), key.line, _STAND_IN)
+            with faults:
+                variable = self._variable(variable.name, key.line, value)
+            self.read.append(variable)
 
     def _variable(self, name: str, line: int | None, node: Node) -> Variable:
         given = fields(node, name, KEYS, "{mean: 10, std: 2}", KEY_SYNONYMS)
@@ -122,6 +128,8 @@ class Variables:
 
     def _typical(self) -> Array:
         for variable in self.read[len(self._centres) :]:
+            if variable.knowledge is _STAND_IN:
+                raise Consequence
             self._centres.append(centre(variable.knowledge, np.array(self._centres)))
         return np.array(self._centres)
 
@@ -141,13 +149,15 @@ class Variables:
         return Characteristic(quantile, is_quantile=True)
 
 
-def _refuse_scatter(key: Scalar, value: Scalar) -> None:
+def _add_constant(key: Scalar, value: Scalar, scope: Scope) -> None:
     """`200 +- 20` and `180-220` are arithmetic too, and would pass for constants."""
     text = (value.text or "").strip()
     ends = _RANGE.fullmatch(text)
     if _SCATTER.search(text) or (ends and float(ends[1]) < float(ends[2])):
+        scope.add_constant(key, Scalar("1"))
         raise CaseError(
             f"{key.text} is {quoted(text)}; write a random variable as {{mean: 200, std: 20}} or "
             "{distribution: uniform, lower: 180, upper: 220}, and a constant as one number",
             value.line,
         )
+    scope.add_constant(key, value)

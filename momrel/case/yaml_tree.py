@@ -8,6 +8,7 @@ import yaml
 from momrel.case.tree import MAX_DEPTH, Entries, Items, Node, Scalar
 from momrel.errors import CaseError, quoted
 
+MAX_VALUES = 500_000
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _HARMLESS_TAGS = (
@@ -36,6 +37,10 @@ class _Builder:
         self.events = yaml.parse(text, _LOADER)
         self.anchors: dict[str, Node] = {}
         self.last_scalar: Any = None
+        # Of the tree with its aliases written out, so far and for each anchor.
+        self.size = self.deepest = 0
+        self.sizes: dict[str, int] = {}
+        self.heights: dict[str, int] = {}
 
     def document(self) -> Node:
         documents = [
@@ -60,6 +65,18 @@ class _Builder:
                     f"no anchor &{event.anchor} is complete before this alias; define it first",
                     line,
                 )
+            self.size += self.sizes[event.anchor]
+            if self.size > MAX_VALUES:
+                raise CaseError(
+                    f"aliases expand this file past the limit of {MAX_VALUES:,} values; write it "
+                    "with fewer",
+                    line,
+                )
+            if depth + self.heights[event.anchor] > MAX_DEPTH:
+                raise CaseError(
+                    f"aliases nest this file more than {MAX_DEPTH} deep; write it with fewer", line
+                )
+            self.deepest = max(self.deepest, depth + self.heights[event.anchor])
             return self.anchors[event.anchor]
         if event.tag not in _HARMLESS_TAGS:
             raise CaseError(
@@ -72,6 +89,14 @@ class _Builder:
                 f"the file is nested more than {MAX_DEPTH} deep; check its brackets", line
             )
         node: Node
+        before, outer, self.deepest = self.size, self.deepest, depth
+        self.size += 1 + len(getattr(event, "value", "")) // 100
+        if self.size > MAX_VALUES:
+            raise CaseError(
+                f"the file passes the limit of {MAX_VALUES:,} values; put data and matrices in "
+                "files of their own",
+                line,
+            )
         if isinstance(event, yaml.ScalarEvent):
             node = self.scalar(event, line)
         else:
@@ -81,7 +106,9 @@ class _Builder:
             is_list = isinstance(event, yaml.SequenceStartEvent)
             node = Items(children, line) if is_list else _entries(children, line)
         if event.anchor:
-            self.anchors[event.anchor] = node
+            self.anchors[event.anchor], self.sizes[event.anchor] = node, self.size - before
+            self.heights[event.anchor] = self.deepest - depth
+        self.deepest = max(outer, self.deepest)
         return node
 
     def scalar(self, event: Any, line: int) -> Scalar:

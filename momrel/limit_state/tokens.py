@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from momrel.errors import CaseError, quoted
 
+MAX_LENGTH = 500_000
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _RAISED = str.maketrans(_SUPERSCRIPTS + "⁻", "0123456789-")
 _SPELLINGS = {
@@ -44,6 +45,11 @@ class Token(NamedTuple):
 
 
 def tokenize(text: str) -> list[Token]:
+    if len(text) > MAX_LENGTH:
+        raise CaseError(
+            f"it has {len(text):,} characters, and the limit is {MAX_LENGTH:,}; compute it in a "
+            "model"
+        )
     tokens = []
     for match in _TOKEN.finditer(text.rstrip()):
         kind = str(match.lastgroup)

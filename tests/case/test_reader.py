@@ -214,10 +214,35 @@ def test_what_could_be_misread_is_refused_with_its_line(solve, content, line, sa
         solve(content)
 
 
-def test_aliases_are_never_expanded(solve):
-    merges = "".join(f"  v{i + 1}: &v{i + 1} {{<<: [*v{i}, *v{i}]}}\n" for i in range(60))
-    text = with_r("&v0 {mean: 10, std: 0.6}").replace("limit_state", merges + "limit_state")
-    assert solve(text).beta == pytest.approx(3)
+def doubling(levels, width):
+    """Each variable merges the one before it so many times."""
+    merges = (
+        f"  v{i + 1}: &v{i + 1} {{<<: [{', '.join([f'*v{i}'] * width)}]}}\n" for i in range(levels)
+    )
+    return with_r("&v0 {mean: 10, std: 0.6}").replace(
+        "limit_state", "".join(merges) + "limit_state"
+    )
+
+
+def test_aliases_within_the_limits(solve):
+    assert solve(doubling(6, 3)).beta == pytest.approx(3)
+
+
+def test_all_of_a_files_errors_come_at_once_and_none_of_their_consequences(solve):
+    text = """constants: {k: 1/0, m: 2*k}
+variables:
+  R: {mean: 10, sdd: 1, skw: 2}
+  S: {mean: x, std: m}
+  T: {distribution: normal, mean: R, std: 1}
+corelation: []
+define: {d: R +, e: 2*d}
+limit_state: k*R - e
+analysis: {seed: -1, samples: many}
+"""
+    with pytest.raises(momrel.CaseError) as caught:
+        solve(text)
+    assert [fault.line for fault in caught.value.each()] == [1, 3, 3, 4, 6, 7, 9, 9]
+    assert all(word in str(caught.value) for word in ("'std'?", "'skewness'?", "'correlation'?"))
 
 
 def test_a_mapping_with_numpy_values():

@@ -1,0 +1,211 @@
+"""A case's parameters by name: a constant, `VARIABLE.key` or `rho.A.B`."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from momrel.case import scalars
+from momrel.case.model import Case
+from momrel.case.reader import read_case, sections
+from momrel.case.tree import Entries, Items, Node, Scalar, fields, from_python, named, plain_key
+from momrel.case.variables import KEY_SYNONYMS, KEYS
+from momrel.errors import CaseError, located, quoted, suggestion
+
+_RIVALS = {"std": "cov", "cov": "std", "kurtosis": "excess_kurtosis", "excess_kurtosis": "kurtosis"}
+# The entries of a list have names too.
+_LISTS = {"l_moments": ("l1", "l2", "l3", "l4"), "truncate": ("truncate.lower", "truncate.upper")}
+_NOT_NUMBERS = {
+    "distribution",
+    "cdf",
+    "data",
+    "column",
+    "sheet",
+    "unit",
+    "description",
+    "transform",
+    "characteristic",
+    "order",
+    "maximum_of",
+}
+
+
+def with_parameters(case: Case, values: Mapping[str, object]) -> Case:
+    """The case with other values. Changing a mean keeps whichever of std and cov was declared."""
+    with located(path=case.path):
+        tree, rho = _changed(case, values)
+        return read_case(tree, case.path, rho)
+
+
+def check_name(case: Case, name: str) -> None:
+    for pair in _changed(case, {name: 0})[1]:
+        for member in set(pair) - set(case.names):
+            raise CaseError(
+                f"{quoted(member)} in {quoted(name)} is not a random variable; "
+                f"{suggestion(member, case.names)}"
+            )
+
+
+def _changed(case: Case, values: Mapping[str, object]) -> tuple[Node, dict[tuple[str, str], float]]:
+    given, rho = sections(case.source.tree), dict(case.source.rho)
+    for name, value in values.items():
+        node, (owner, _, key) = from_python(value), name.partition(".")
+        if not key:
+            _set_constant(case, given, name, node)
+        elif (
+            owner == "rho"
+            and "." in key
+            and (owner not in case.names or key.split(".")[0] in case.names)
+        ):
+            a, _, b = key.partition(".")
+            rho.pop((b, a), None)
+            rho[a, b] = case.source.scope.number(node, name)
+        else:
+            variables = _plain(given["variables"])
+            if owner not in case.names:
+                raise CaseError(
+                    f"{quoted(owner)} in {quoted(name)} is not a random variable; "
+                    f"{suggestion(owner, case.names)}"
+                )
+            variables[owner] = _set_key(variables[owner], owner, key, node)
+            given["variables"] = _rebuilt(given["variables"], variables)
+    tree = Entries([(Scalar(key), node) for key, node in given.items()], case.source.tree.line)
+    return tree, rho
+
+
+def _plain(node: Node) -> dict[str, Node]:
+    return {name: value for name, (_, value) in named(node, "", "").items()}
+
+
+def _rebuilt(node: Node, values: Mapping[str, Node]) -> Entries:
+    """With the keys' own lines."""
+    return Entries(
+        [(key, values[name]) for name, (key, _) in named(node, "", "").items()], node.line
+    )
+
+
+def _set_constant(case: Case, given: dict[str, Node], name: str, node: Node) -> None:
+    if name not in case.constants:
+        advice = (
+            f"name one of its keys, as in {name}.mean"
+            if name in case.names
+            else suggestion(name, declared_values(case))
+        )
+        raise CaseError(f"{quoted(name)} is not a parameter of this case; {advice}")
+    for section in ("constants", "variables"):
+        if section in given and name in (values := _plain(given[section])):
+            given[section] = _rebuilt(given[section], values | {name: node})
+
+
+def _entries(node: Node, owner: str) -> dict[str, Node]:
+    return fields(node, owner, KEYS, "", KEY_SYNONYMS)
+
+
+def _inner(key: str, node: Node) -> dict[str, Node]:
+    """The parameters within a key that holds several."""
+    if isinstance(node, Items) and key in _LISTS:
+        return dict(zip(_LISTS[key], node.items, strict=False))
+    return _plain(node) if isinstance(node, Entries) and key in ("l_moments", "parameters") else {}
+
+
+def _set_key(declared: Node, owner: str, written: str, node: Node) -> Entries:
+    keys, key = _entries(declared, owner), KEY_SYNONYMS.get(plain_key(written), plain_key(written))
+    holder = next((k for k, value in keys.items() if key in map(plain_key, _inner(k, value))), None)
+    if holder:
+        inner = {
+            k: node if plain_key(k) == key else v for k, v in _inner(holder, keys[holder]).items()
+        }
+        keys[holder] = (
+            Items(list(inner.values()))
+            if isinstance(keys[holder], Items)
+            else _rebuilt(keys[holder], inner)
+        )
+    elif key in KEYS:
+        keys.pop(_RIVALS.get(key, ""), None)
+        keys[key] = node
+    else:
+        known = [name for k, value in keys.items() for name in _inner(k, value) or [k]]
+        raise CaseError(f"{owner} has no key {quoted(written)}; {suggestion(key, known)}")
+    return Entries([(Scalar(k, value.line), value) for k, value in keys.items()], declared.line)
+
+
+def declared_values(case: Case) -> dict[str, float]:
+    """Every parameter that is a real number, and every correlation that is declared."""
+    values, scope = (
+        {name: float(value) for name, value in case.constants.items()},
+        case.source.scope,
+    )
+    variables = _plain(sections(case.source.tree)["variables"])
+    for owner in case.names:
+        for key, value in _entries(variables[owner], owner).items():
+            for name, node in (
+                (_inner(key, value) or {key: value}).items() if key not in _NOT_NUMBERS else ()
+            ):
+                if (
+                    isinstance(node, Scalar)
+                    and node.text
+                    and node.text.lstrip("-.") != "inf"
+                    and scope.is_constant(node)
+                ):
+                    values[f"{owner}.{name}"] = scope.number(node, name, percent=True)
+    rho, names = case.correlation.rho, case.names
+    for a, b in np.argwhere(np.triu(rho != 0, 1)).tolist():
+        values[f"rho.{names[a]}.{names[b]}"] = float(rho[a, b])
+    return values
+
+
+def value_of(case: Case, name: str) -> float:
+    """The present value of a parameter that is a number, whether or not it is declared."""
+    values, (owner, _, key) = declared_values(case), name.partition(".")
+    key = KEY_SYNONYMS.get(plain_key(key), plain_key(key))
+    if (found := values.get(name, values.get(f"{owner}.{key}"))) is not None:
+        return found
+    if (
+        (mean := values.get(f"{owner}.mean"))
+        and (spread := values.get(f"{owner}.{_RIVALS.get(key)}"))
+        and key in ("std", "cov")
+    ):
+        return spread * abs(mean) if key == "std" else spread / abs(mean)
+    a, _, b = name.removeprefix("rho.").partition(".")
+    if owner == "rho" and {a, b} <= set(case.names):
+        return float(case.correlation.rho[case.names.index(a), case.names.index(b)])
+    raise CaseError(
+        f"{quoted(name)} is not a number in this case; {suggestion(name, values)}", path=case.path
+    )
+
+
+def read_assignments(texts: Iterable[str], what: str, example: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        name, sign, value = (part.strip() for part in text.partition("="))
+        if not (name and sign and value):
+            raise CaseError(f"{what} is {quoted(text)}; write it as in {what} {example}")
+        if name in found:
+            raise CaseError(f"{what} gives {quoted(name)} twice; keep one")
+        found[name] = value
+    return found
+
+
+def read_values(name: str, given: object, most: int) -> list[float | str]:
+    """From `start:stop:count`, `a,b,c`, or a list."""
+    what = f"--vary {name}"
+    if isinstance(given, str) and ":" in given:
+        if len(parts := given.split(":")) != 3:
+            raise CaseError(f"{what} is {quoted(given)}; write start:stop:count, as in 40:100:13")
+        start, stop, count = (scalars.number(Scalar(part), what, percent=True) for part in parts)
+        values = np.linspace(
+            start, stop, scalars.whole(count, Scalar(None), f"the count of {what}", 2, most)
+        )
+        noise = 1e-13 * max(abs(start), abs(stop))
+        return [float(f"{value:.13g}") if abs(value) > noise else 0.0 for value in values]
+    node = (
+        Items([Scalar(part) for part in given.split(",")])
+        if isinstance(given, str)
+        else from_python(list(given) if isinstance(given, range) else given)
+    )
+    items = node.items if isinstance(node, Items) else [node]
+    return [
+        number
+        if (number := scalars.literal(item, what, True)) is not None
+        else scalars.text(item, what)
+        for item in items
+    ]
