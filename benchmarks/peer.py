@@ -1,8 +1,10 @@
-"""The collapse mechanism in OpenTURNS, as a user's script would have it.
+"""Cases in OpenTURNS, as a user's script would have them. See core.py for how each is timed.
 
-peer.py form               prints β
-peer.py importance COV     prints Pf, by importance sampling at the design point
-peer.py mcs SAMPLES BLOCK  prints samples a second, timing the sampling alone
+peer.py form CASE                  prints β
+peer.py importance CASE COV        prints Pf, by importance sampling at the design point
+peer.py mcs CASE SAMPLES BLOCK     prints samples a second, timing the sampling alone
+peer.py many COUNT                 prints β and the seconds for FORM on so many variables
+peer.py files FOLDER               prints β for each case file
 """
 
 import math
@@ -11,38 +13,118 @@ import time
 
 import openturns as ot
 
-moments = [(700, 105)] * 3 + [(100, 25), (200, 50)]
-correlation = ot.CorrelationMatrix(5)
-for i, j, rho in [(0, 1, 0.21), (0, 2, 0.21), (1, 2, 0.21), (3, 4, 0.35)]:
-    variance = (moments[i][1] / moments[i][0]) ** 2  # Nataf's ρ for two equal lognormals
-    correlation[i, j] = math.log1p(rho * variance) / math.log1p(variance)
-marginals = [ot.LogNormalMuSigma(mean, std).getDistribution() for mean, std in moments]
-joint = ot.JointDistribution(marginals, ot.NormalCopula(correlation))
-g = ot.SymbolicFunction(["M1", "M2", "M3", "S1", "S2"], ["2*(M1 + M2 + M3) - 4.5*(S1 + S2)"])
-event = ot.ThresholdEvent(ot.CompositeRandomVector(g, ot.RandomVector(joint)), ot.LessOrEqual(), 0)
 
-if sys.argv[1] in ("form", "importance"):
+def event(marginals, names, formula, pairs=()):
+    correlation = ot.CorrelationMatrix(len(names))
+    for i, j, rho in pairs:
+        correlation[i, j] = rho
+    joint = (
+        ot.JointDistribution(marginals, ot.NormalCopula(correlation))
+        if pairs
+        else ot.JointDistribution(marginals)
+    )
+    g = ot.CompositeRandomVector(ot.SymbolicFunction(names, [formula]), ot.RandomVector(joint))
+    return ot.ThresholdEvent(g, ot.LessOrEqual(), 0)
+
+
+def lognormals(names, moments, formula, pairs):
+    """With Nataf's ρ in its closed form."""
+    covs = [std / mean for mean, std in moments]
+    logs = [math.sqrt(math.log1p(cov**2)) for cov in covs]
+    normal = [
+        (i, j, math.log1p(rho * covs[i] * covs[j]) / (logs[i] * logs[j])) for i, j, rho in pairs
+    ]
+    return event(
+        [ot.LogNormalMuSigma(*pair).getDistribution() for pair in moments], names, formula, normal
+    )
+
+
+def collapse_mechanism():
+    pairs = [(0, 1, 0.21), (0, 2, 0.21), (1, 2, 0.21), (3, 4, 0.35)]
+    moments = [(700, 105)] * 3 + [(100, 25), (200, 50)]
+    return lognormals(
+        ["M1", "M2", "M3", "S1", "S2"], moments, "2*(M1 + M2 + M3) - 4.5*(S1 + S2)", pairs
+    )
+
+
+def combined_stress():
+    marginals = [ot.LogNormalMuSigma(1, 0.16), ot.GumbelMuSigma(20, 2), ot.WeibullMinMuSigma(48, 3)]
+    return event(
+        [m.getDistribution() for m in marginals],
+        ["X1", "X2", "X3"],
+        "X3 - sqrt(300*X1^2 + 1.92*X2^2)",
+    )
+
+
+def steel_column():
+    """OpenTURNS has no variable by four moments, so two lognormals stand in for those."""
+    return lognormals(["A", "Y", "C"], [(71.656, 3.691), (3.055, 0.364), (100, 40)], "A*Y - C", [])
+
+
+def form(failure):
     solver = ot.AbdoRackwitz()
-    solver.setStartingPoint(joint.getMean())
-    form = ot.FORM(solver, event)
-    form.run()
-if sys.argv[1] == "form":
-    print(form.getResult().getHasoferReliabilityIndex())
-elif sys.argv[1] == "importance":
-    centred = ot.Normal(form.getResult().getStandardSpaceDesignPoint(), ot.CovarianceMatrix(5))
-    experiment = ot.ImportanceSamplingExperiment(centred)
-    sampling = ot.ProbabilitySimulationAlgorithm(ot.StandardEvent(event), experiment)
-    sampling.setBlockSize(1000)
-    sampling.setMaximumOuterSampling(10**6)
-    sampling.setMaximumCoefficientOfVariation(float(sys.argv[2]))
-    sampling.run()
-    print(sampling.getResult().getProbabilityEstimate())
-else:
-    samples, block = map(int, sys.argv[2:])
-    sampling = ot.ProbabilitySimulationAlgorithm(event, ot.MonteCarloExperiment())
+    solver.setStartingPoint(failure.getAntecedent().getMean())
+    solver.setMaximumCallsNumber(10**6)
+    analysis = ot.FORM(solver, failure)
+    analysis.run()
+    return analysis.getResult()
+
+
+def sample(failure, experiment, block, blocks, cov):
+    sampling = ot.ProbabilitySimulationAlgorithm(failure, experiment)
     sampling.setBlockSize(block)
-    sampling.setMaximumOuterSampling(samples // block)
-    sampling.setMaximumCoefficientOfVariation(0)
-    started = time.perf_counter()
+    sampling.setMaximumOuterSampling(blocks)
+    sampling.setMaximumCoefficientOfVariation(cov)
     sampling.run()
-    print(sampling.getResult().getOuterSampling() * block / (time.perf_counter() - started))
+    return sampling.getResult()
+
+
+def from_file(path):
+    import yaml
+
+    with open(path, encoding="utf-8") as file:
+        case = yaml.load(file, yaml.CSafeLoader)
+    names = list(case["variables"])
+    moments = [(v["mean"], v["cov"] * v["mean"]) for v in case["variables"].values()]
+    groups = [([names.index(name) for name in row[:-1]], row[-1]) for row in case["correlation"]]
+    pairs = [(i, j, rho) for group, rho in groups for i in group for j in group if i < j]
+    return lognormals(names, moments, case["limit_state"], pairs)
+
+
+work, subject, *rest = sys.argv[1:]
+if work == "files":
+    import glob
+
+    for path in sorted(glob.glob(f"{subject}/*.yaml")):
+        print(form(from_file(path)).getHasoferReliabilityIndex())
+elif work == "many":
+    count, started = int(subject), time.perf_counter()
+    names, pairs = (
+        [f"x{i}" for i in range(count)],
+        [(i, j, 0.3) for i in range(count) for j in range(i)],
+    )
+    failure = lognormals(
+        names,
+        [(1, 0.1 + 0.1 * i / count) for i in range(count)],
+        f"{1.3 * count} - ({' + '.join(names)})",
+        pairs,
+    )
+    print(form(failure).getHasoferReliabilityIndex(), time.perf_counter() - started)
+else:
+    failure = globals()[subject.replace("-", "_")]()
+    if work == "form":
+        print(form(failure).getHasoferReliabilityIndex())
+    elif work == "importance":
+        point = form(failure).getStandardSpaceDesignPoint()
+        experiment = ot.ImportanceSamplingExperiment(
+            ot.Normal(point, ot.CovarianceMatrix(len(point)))
+        )
+        print(
+            sample(
+                ot.StandardEvent(failure), experiment, 1000, 10**6, float(rest[0])
+            ).getProbabilityEstimate()
+        )
+    else:
+        (samples, block), started = map(int, rest), time.perf_counter()
+        result = sample(failure, ot.MonteCarloExperiment(), block, samples // block, 0)
+        print(result.getOuterSampling() * block / (time.perf_counter() - started))

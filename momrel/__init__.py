@@ -12,15 +12,19 @@ from momrel.version import __version__
 
 if TYPE_CHECKING:
     from momrel.case.model import Case
+    from momrel.case.parameters import with_parameters
     from momrel.case.reader import load
     from momrel.errors import CaseError
+    from momrel.report.html import write_report
     from momrel.results import RunResult
     from momrel.studies.bounds import BoundsResult, bounds
     from momrel.studies.compare import CompareResult, compare
+    from momrel.studies.design import DesignResult, design
     from momrel.studies.fit import FitResult, fit
     from momrel.studies.moments import MomentsResult, moments
     from momrel.studies.run import run
     from momrel.studies.sample import SampleResult, sample
+    from momrel.studies.sweep import SweepResult, sweep
     from momrel.studies.transform import TransformResult, transforms
 
 __all__ = [
@@ -28,20 +32,26 @@ __all__ = [
     "Case",
     "CaseError",
     "CompareResult",
+    "DesignResult",
     "FitResult",
     "MomentsResult",
     "RunResult",
     "SampleResult",
+    "SweepResult",
     "TransformResult",
     "__version__",
     "bounds",
     "compare",
+    "design",
     "fit",
     "load",
     "moments",
     "run",
     "sample",
+    "sweep",
     "transforms",
+    "with_parameters",
+    "write_report",
 ]
 
 # Every other name is a study or its result, in the module of that study.
@@ -49,6 +59,8 @@ _HOMES = {
     "Case": "case.model",
     "CaseError": "errors",
     "RunResult": "results",
+    "with_parameters": "case.parameters",
+    "write_report": "report.html",
     "load": "case.reader",
     "transforms": "studies.transform",
 }

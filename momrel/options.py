@@ -23,6 +23,7 @@ class Options(NamedTuple):
     target_beta: float | None = None
     repair: bool = False
     trace: bool = False
+    sensitivities: bool = False
     # These never come from a case file.
     allow_code: bool = False
     journal: str | None = None

@@ -1,7 +1,8 @@
 """What methods and studies return. Field names are the keys of the JSON output."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Literal
 
 from momrel.errors import CaseError
@@ -11,6 +12,11 @@ INTERNAL = {"json": False}  # metadata of a field that the JSON leaves out
 OPTIONAL = {"json": "unless None"}
 
 Status = Literal["ok", "unmet", "invalid", "failed", "interrupted"]
+_WORST_FIRST: tuple[Status, ...] = ("interrupted", "invalid", "failed", "unmet", "ok")
+
+
+def worst(statuses: Iterable[Status]) -> Status:
+    return min(statuses, key=_WORST_FIRST.index, default="ok")
 
 
 @dataclass(frozen=True)
@@ -68,6 +74,10 @@ class FormResult(MethodResult):
     design_point: Mapping[str, Coordinate] | None = None
     other_design_points: tuple[DesignPoint, ...] = ()
     trace: tuple[Iterate, ...] | None = None
+    sensitivities: Mapping[str, float | None] | None = field(default=None, metadata=OPTIONAL)
+    parameter_values: Mapping[str, float] = field(default_factory=dict, metadata=INTERNAL)
+    at_corner: bool = field(default=False, metadata=INTERNAL)
+    distances: tuple[float, ...] = field(default=(), metadata=INTERNAL)  # at each iteration
     curvatures: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
     # In rows, the points of normal space around which failure is most likely.
     centres: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
@@ -110,6 +120,10 @@ class SamplingResult(MethodResult):
     estimator: str | None = field(default=None, metadata=OPTIONAL)
     checks: tuple[Check, ...] | None = field(default=None, metadata=OPTIONAL)
     interrupted: bool = field(default=False, metadata=INTERNAL)
+    # On the way to it: the evaluations so far, Pf and its CoV.
+    history: tuple[tuple[int, float, float], ...] = field(
+        default=(), metadata=INTERNAL, compare=False, repr=False
+    )
     # A few of the points u that failed.
     failures: tuple[Array, ...] = field(default=(), metadata=INTERNAL, compare=False, repr=False)
 
@@ -145,6 +159,15 @@ class Outcome:
     basis: str | None = None
     warnings: tuple[Caution, ...] = ()
     error: CaseError | None = None
+    # In a sweep, or with --set: the values that replace the case's own.
+    parameters: Mapping[str, float | str] | None = field(default=None, metadata=OPTIONAL)
+
+    def __str__(self) -> str:
+        return str(import_module("momrel.report").tables(self, plain=True) or self.error)
+
+    def _repr_html_(self) -> str:
+        """For a notebook."""
+        return str(import_module("momrel.report.html").fragment(self))
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,14 @@
 """The commands."""
 
-import sys
 from typing import Annotated, Any
 
 import typer
 
 import momrel
-from momrel.cli.batch import answer_each, complain, on_case
-from momrel.cli.options import ANALYSIS, MODEL, SPACE, Cases, Format, taking
-from momrel.cli.progress import with_progress
-from momrel.results import Outcome
+from momrel.cli.batch import FORMATS, complain, deliver
+from momrel.cli.options import ANALYSIS, MODEL, RESULTS, SPACE, Cases, own, taking
 
 app = typer.Typer(
-    add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
@@ -38,113 +34,125 @@ def root(
 @app.command(
     epilog="Exit: 0 answered, 1 target not met, 2 wrong input, 3 no answer, 130 interrupted."
 )
-@taking(*ANALYSIS, "target_beta", "trace")
-def run(cases: Cases, output_format: Format = "table", **options: Any) -> None:
+@taking(*ANALYSIS, "target_beta", "trace", "sensitivities", *RESULTS)
+def run(cases: Cases, **options: Any) -> None:
     """Find β, Pf and the design point.
 
-    The default methods are form, sorm and auto.
+    The default methods are form, sorm and auto; for a case with a model, form.
 
     Example: momrel run column.yaml --target-beta 3.8
     """
-    study = on_case(lambda case: with_progress(momrel.run, case, **options))
-    raise typer.Exit(answer_each(cases, study, options, output_format))
+    raise typer.Exit(deliver("run", cases, options))
 
 
 @app.command(epilog="Exit: 0 admissible, 1 'run' would refuse the correlation, 2 wrong input.")
-@taking(*SPACE)
-def bounds(cases: Cases, output_format: Format = "table", **options: Any) -> None:
+@taking(*SPACE, *RESULTS)
+def bounds(cases: Cases, **options: Any) -> None:
     """Show the range of ρ that each pair of variables allows.
 
     Example: momrel bounds column.yaml
     """
-    study = on_case(lambda case: momrel.bounds(case, **options))
-    raise typer.Exit(answer_each(cases, study, options, output_format))
+    raise typer.Exit(deliver("bounds", cases, options))
 
 
 @app.command()
-@taking(*SPACE)
+@taking(*SPACE, *RESULTS)
 def transform(
     cases: Cases,
-    x: Annotated[
-        str | None,
-        typer.Option("--x", metavar="R=120,S=60", help="Map this point to normal space."),
-    ] = None,
-    u: Annotated[
-        str | None, typer.Option("--u", metavar="1,0", help="Map this point of normal space back.")
-    ] = None,
-    output_format: Format = "table",
+    x: Annotated[str | None, own("R=120,S=60", "Map this point to normal space.", "--x")] = None,
+    u: Annotated[str | None, own("1,0", "Map this point of normal space back.", "--u")] = None,
     **options: Any,
 ) -> None:
     """Show each variable's transform, and map a point.
 
     Example: momrel transform column.yaml --u 0,0,2
     """
-    study = on_case(lambda case: momrel.transforms(case, x=x, u=u, **options))
-    raise typer.Exit(answer_each(cases, study, options, output_format))
+    raise typer.Exit(deliver("transform", cases, options | {"x": x, "u": u}))
 
 
 @app.command()
-@taking(*ANALYSIS)
-def compare(cases: Cases, output_format: Format = "table", **options: Any) -> None:
+@taking(*ANALYSIS, *RESULTS)
+def compare(cases: Cases, **options: Any) -> None:
     """Show how much β depends on the transform and on the data.
 
     The default method is form.
 
     Example: momrel compare column.yaml
     """
-    study = on_case(lambda case: with_progress(momrel.compare, case, **options))
-    raise typer.Exit(answer_each(cases, study, options, output_format))
+    raise typer.Exit(deliver("compare", cases, options))
 
 
 @app.command()
-@taking("rule", "points", "samples", "max_evaluations", "seed", *SPACE, *MODEL)
+@taking("rule", "points", "samples", "max_evaluations", "seed", *SPACE, *MODEL, *RESULTS)
 def moments(
     cases: Cases,
-    vary_only: Annotated[
-        list[str] | None,
-        typer.Option(metavar="A,B", help="Hold the other variables at their means."),
-    ] = None,
-    independent: Annotated[
-        bool, typer.Option("--independent", help="Leave out the correlation.")
-    ] = False,
-    output_format: Format = "table",
+    vary_only: Annotated[list[str] | None, own("A,B", "Hold the others at their means.")] = None,
+    independent: Annotated[bool, own("", "Leave out the correlation.", "--independent")] = False,
     **options: Any,
 ) -> None:
     """Find how much each response scatters, and why.
 
     Example: momrel moments oscillator.yaml --rule univariate
     """
-    study = on_case(
-        lambda case: with_progress(
-            momrel.moments, case, vary_only=vary_only or None, independent=independent, **options
-        )
-    )
-    raise typer.Exit(answer_each(cases, study, options, output_format))
+    options |= {"vary_only": vary_only or None, "independent": independent}
+    raise typer.Exit(deliver("moments", cases, options))
 
 
 @app.command()
-@taking("seed")
+@taking(*ANALYSIS, "target_beta", "sensitivities", *RESULTS)
+def sweep(
+    cases: Cases,
+    vary: Annotated[
+        list[str] | None,
+        own(
+            "PARAMETER=VALUES",
+            "start:stop:count, or a,b,c. Several make a grid; 'transform' may be one.",
+        ),
+    ] = None,
+    **options: Any,
+) -> None:
+    """Find β for each value of a parameter.
+
+    The default method is form.
+
+    Example: momrel sweep column.yaml --vary C.mean=60:140:9
+    """
+    raise typer.Exit(deliver("sweep", cases, options | {"vary": vary}))
+
+
+@app.command()
+@taking("target_beta", *ANALYSIS, *RESULTS)
+def design(
+    cases: Cases,
+    solve: Annotated[str, own("PARAMETER", "A constant, VARIABLE.key or rho.A.B.")] = "",
+    **options: Any,
+) -> None:
+    """Find the value that reaches a target β, and partial factors.
+
+    The default method is form.
+
+    Example: momrel design column.yaml --solve A.mean --target-beta 3.8
+    """
+    raise typer.Exit(deliver("design", cases, options | {"solve": solve}))
+
+
+@app.command()
+@taking("seed", "output", "report")
 def fit(
     data: Annotated[list[str], typer.Argument(metavar="DATA...", help="CSV files or workbooks.")],
-    column: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Just this one; may be repeated.")
+    column: Annotated[list[str] | None, own("NAME", "Just this one; may be repeated.")] = None,
+    sheet: Annotated[str | None, own("NAME", "Of a workbook.")] = None,
+    kind: Annotated[
+        str | None, own("table|json|csv|yaml", "YAML is variables for a case.", "--format")
     ] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")] = None,
-    output_format: Annotated[
-        str,
-        typer.Option("--format", metavar="table|json|yaml", help="YAML is variables for a case."),
-    ] = "table",
     **options: Any,
 ) -> None:
     """Find the moments and correlation of test results.
 
     Example: momrel fit coupons.csv --format yaml > plate.yaml
     """
-
-    def study(path: str) -> Outcome:
-        return momrel.fit(path, columns=column or (), sheet=sheet, **options)
-
-    raise typer.Exit(answer_each(data, study, options, output_format, ("table", "json", "yaml")))
+    options |= {"columns": column or (), "sheet": sheet, "format": kind}
+    raise typer.Exit(deliver("fit", data, options, (*FORMATS, "yaml")))
 
 
 @app.command()
@@ -152,20 +160,47 @@ def fit(
 def sample(
     case: Annotated[str, typer.Argument(metavar="CASE", help="A YAML case file.")],
     output: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="CSV, or .npy. Default: CSV on standard output."),
+        str | None, own("FILE", "CSV, or .npy. Default: CSV on standard output.")
     ] = None,
-    output_format: Format = "table",
+    kind: Annotated[
+        str | None, own("table|json", "Of what is printed beside the file.", "--format")
+    ] = None,
     **options: Any,
 ) -> None:
     """Write correlated samples of the variables.
 
     Example: momrel sample column.yaml --samples 1e5 --output column.csv
     """
-    if output is None and output_format.lower() != "table":
-        complain("--format is for what is printed beside the file; name one with --output")
+    if not output and kind not in (None, "csv"):
+        complain("error: --format is for what is printed beside the file; name one with --output")
         raise typer.Exit(2)
-    study = on_case(
-        lambda case: with_progress(momrel.sample, case, output or sys.stdout.buffer, **options)
-    )
-    raise typer.Exit(answer_each([case], study, options, output_format if output else None))
+    options |= {"output": output, "format": None if kind == "csv" else kind}
+    raise typer.Exit(deliver("sample", [case], options, ("table", "json") if output else ("none",)))
+
+
+@app.command()
+def example(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="With none, list them.")
+    ] = None,
+) -> None:
+    """Write a bundled case into the current folder.
+
+    Example: momrel example steel-column && momrel run steel-column.yaml
+    """
+    from momrel.cli.examples import list_or_write
+
+    raise typer.Exit(list_or_write(name))
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a case file, for an editor.
+
+    Example: momrel schema > momrel.schema.json
+    """
+    import json
+
+    from momrel.case.schema import case_schema
+
+    print(json.dumps(case_schema(), indent=1))

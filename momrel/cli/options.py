@@ -39,10 +39,18 @@ _OPTIONS = {
     "journal": ("FILE", "Store each run of the model here, and reuse those that it has."),
     "scheduler": ("ADDRESS", "Send model runs and Monte Carlo to this Dask scheduler."),
     "trace": ("", "Show FORM's iterations."),
+    "sensitivities": ("", "Find dβ/dθ for every parameter, constant and correlation."),
+    "set": ("PARAMETER=VALUE", "Change a constant, VARIABLE.key or rho.A.B; may be repeated."),
+    "format": (
+        "table|json|csv",
+        "JSON is one line for each case. Default: table, or by --output's name.",
+    ),
+    "output": ("FILE", "Write the results here, and not to standard output."),
+    "report": ("FILE.html", "Also write a page with the inputs, the results and figures."),
 }
-_REPEATED = ("methods",)
+_REPEATED = ("methods", "set")
 
-SPACE = ("transform", "repair", "allow_code")
+SPACE = ("set", "transform", "repair", "allow_code")
 MODEL = ("workers", "journal", "scheduler")
 ANALYSIS = (
     "methods",
@@ -58,11 +66,17 @@ ANALYSIS = (
     "points",
     *MODEL,
 )
+RESULTS = ("format", "output", "report")
 
-Cases = Annotated[list[str], typer.Argument(metavar="CASE...", help="YAML case files.")]
-Format = Annotated[
-    str, typer.Option("--format", metavar="table|json", help="JSON is one line for each case.")
+Cases = Annotated[
+    list[str],
+    typer.Argument(metavar="CASE...", help="YAML files, folders of them, or - for standard input."),
 ]
+
+
+def own(value: str, text: str, *flag: str) -> Any:
+    """An option of one command."""
+    return typer.Option(*flag, metavar=value or None, help=text)
 
 
 def taking(*names: str) -> Callable[[Command], Command]:
@@ -70,15 +84,15 @@ def taking(*names: str) -> Callable[[Command], Command]:
 
     def decorate(command: Command) -> Command:
         signature = inspect.signature(command)
-        *own, _ = signature.parameters.values()
+        *first, _ = signature.parameters.values()
         shared = [
             inspect.Parameter(
                 name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_annotation(name)
             )
             for name in names
         ]
-        command.__signature__ = signature.replace(parameters=[*own, *shared])  # type: ignore[attr-defined]
-        command.__annotations__ = {p.name: p.annotation for p in (*own, *shared)}
+        command.__signature__ = signature.replace(parameters=[*first, *shared])  # type: ignore[attr-defined]
+        command.__annotations__ = {p.name: p.annotation for p in (*first, *shared)}
         return command
 
     return decorate

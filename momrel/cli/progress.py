@@ -2,12 +2,11 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from momrel.methods.problem import Progress
-from momrel.results import Outcome
 
 if TYPE_CHECKING:
     import rich.progress
@@ -15,14 +14,9 @@ if TYPE_CHECKING:
 _PATIENCE = 0.3  # seconds
 
 
-def with_progress(study: Callable[..., Outcome], *arguments: object, **options: object) -> Outcome:
-    with _progress_bar() as progress:
-        return study(*arguments, progress=progress, **options)
-
-
 @contextmanager
-def _progress_bar() -> Iterator[Progress | None]:
-    if not sys.stderr.isatty():
+def progress_bar(wanted: bool) -> Iterator[Progress | None]:
+    if not (wanted and sys.stderr.isatty()):
         yield None
         return
     started = time.monotonic()
@@ -52,7 +46,7 @@ def _new_bar() -> "rich.progress.Progress":
         progress.TextColumn("{task.description}"),
         progress.BarColumn(bar_width=24),
         progress.TaskProgressColumn(),
-        progress.TextColumn("{task.completed:,} evaluations"),
+        progress.TextColumn("{task.completed:,}"),
         progress.TimeRemainingColumn(),
         console=Console(stderr=True),
         transient=True,

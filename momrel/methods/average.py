@@ -89,7 +89,7 @@ def average(job: Job, integrand: Integrand, budget: int, sobol: bool | None = No
             for sums in results:
                 total = total.plus(sums)
                 means += [sums.powers[1] / sums.powers[0]] if sobol else []
-                estimate = _estimate(integrand, total, means)
+                estimate = _estimate(integrand, total, means).after(estimate)
                 settled = (
                     estimate.steady
                     and total.hits >= _LEAST_HITS

@@ -49,6 +49,8 @@ def form(job: Job) -> FormResult:
         trace=_trace(job, nearest.path),
         curvatures=nearest.curvatures,
         centres=_centres(job, survey),
+        at_corner=nearest.at_corner,
+        distances=tuple(point.distance for point in nearest.path),
         direction=-nearest.point.normal,
     )
 
@@ -88,6 +90,13 @@ def _why_not(job: Job, survey: Survey) -> str:
             f"the search needs more than {job.options.max_evaluations:,} evaluations; raise "
             "--max-evaluations"
         )
+    if job.problem.is_outside and survey.paths:
+        end = survey.paths[0].points[-1]
+        return (
+            f"the search stalled at {describe(end.u)}, where g = {end.g:.4g}; the model may print "
+            "too few digits, have a kink there, or never fail, so try more digits, more --starts "
+            "or sampling"
+        )
     if survey.nearest_across is not None:
         return (
             f"the limit state changes sign within {length(survey.nearest_across):.4g} of the "
@@ -104,10 +113,9 @@ def _why_not(job: Job, survey: Survey) -> str:
     closest = min(seen, key=lambda point: abs(point.g))
     side, verdict = ("above", "never fail") if survey.sign > 0 else ("below", "always fail")
     return (
-        f"the limit state stayed {side} 0 in {len(survey.paths)} searches (closest: "
+        f"the limit state stayed {side} 0 in {len(survey.paths)} search(es) (closest: "
         f"{closest.g:.4g} at {describe(closest.u)}); the structure may {verdict} with these "
         "variables, which sampling can check"
-        + (", as can more --starts" if job.options.starts == 1 else "")
     )
 
 

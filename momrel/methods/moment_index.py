@@ -19,6 +19,7 @@ from momrel.transform.fourth_moment import fourth_moment
 from momrel.transform.moments import Moments
 from momrel.transform.polynomial import Polynomial
 
+_UNSETTLED = 0.25
 _FAR = 3.0  # beyond this β, four moments leave it uncertain by tenths
 
 
@@ -42,7 +43,7 @@ def moment_index(job: Job) -> MomentResult:
             raise CaseError("it does not vary at the rule's points")
         cubic = Polynomial(moments, fourth_moment(skewness, kurtosis))
         fourth = -cubic.z(0.0)
-        doubts += _doubts(fourth, cubic)
+        doubts += _doubts(fourth, third_moment_index(second, skewness), cubic)
     except CaseError as error:
         reason = (
             f"the moments of the limit state give no fourth-moment β: {error.message}; use sampling"
@@ -65,9 +66,15 @@ def moment_index(job: Job) -> MomentResult:
     )
 
 
-def _doubts(beta: float, cubic: Polynomial) -> Iterator[Caution]:
+def _doubts(beta: float, third: float, cubic: Polynomial) -> Iterator[Caution]:
     folds = any(abs(fold + beta) < 1 for fold in cubic.monotone_range)
-    if abs(beta) > _FAR or folds:
+    if not abs(beta - third) < _UNSETTLED and abs(beta) <= _FAR:
+        yield Caution(
+            "beyond-moments",
+            f"β = {beta:.3f} from four moments is far from what three give, so a fifth would "
+            "change it too; confirm it with --method auto",
+        )
+    elif abs(beta) > _FAR or folds:
         where = (
             "near where their cubic turns back" if folds else "further out than they can speak for"
         )

@@ -25,14 +25,21 @@ class Tally(NamedTuple):
     undefined: int = 0
     failures: tuple[Array, ...] = ()
     undefined_at: Array | None = None
+    marks: tuple[tuple[int, int], ...] = ()  # samples and failures on the way, ever further apart
 
     def plus(self, other: "Tally") -> "Tally":
-        return Tally(
+        samples, failed, marks = (
             self.samples + other.samples,
             self.failed + other.failed,
+            self.marks or other.marks,
+        )
+        return Tally(
+            samples,
+            failed,
             self.undefined + other.undefined,
             (self.failures + other.failures)[:_KEPT_FAILURES],
             other.undefined_at if self.undefined_at is None else self.undefined_at,
+            (*marks, (samples, failed)) if marks and samples > 1.2 * marks[-1][0] else marks,
         )
 
     @property
@@ -88,6 +95,14 @@ def _worker(sampler: Sampler, seed: int) -> Callable[[chunks.Chunk], Tally]:
             normals.fill(bits)
             g = evaluate() if left >= block else sampler.bind(u[:, :left].copy())()
             total = total.plus(_count(g, u))
+            if chunk.number == 0 and not total.marks:
+                counts, at = (
+                    np.cumsum(~(g > 0)),
+                    np.geomspace(min(10, len(g)), len(g), 30).astype(int),
+                )
+                total = total._replace(
+                    marks=tuple(zip(at.tolist(), counts[at - 1].tolist(), strict=True))
+                )
         return total
 
     return run
@@ -136,6 +151,7 @@ def _result(job: Job, total: Tally, interrupted: bool = False) -> SamplingResult
         seed=job.options.seed,
         undefined=undefined / samples,
         interrupted=interrupted,
+        history=tuple((n, k / n, math.sqrt(1 / k - 1 / n)) for n, k in total.marks if k >= 3),
         failures=total.failures,
     )
 

@@ -25,7 +25,7 @@ class Method(NamedTuple):
 _SAMPLING = ("samples", "target_cov")
 
 METHODS: dict[str, Method] = {
-    "form": Method(form, "FORM", ("trace", "starts")),
+    "form": Method(form, "FORM", ("trace", "starts", "sensitivities")),
     "sorm": Method(sorm, "SORM", ("sorm_fit",), builds_on=("form",)),
     "moments": Method(moment_index, "Moments", ("rule", "points")),
     "mcs": Method(monte_carlo, "Monte Carlo", (*_SAMPLING, "sampler")),

@@ -28,6 +28,7 @@ DEFAULT_POINTS, MOST_POINTS = 5, 41
 LARGEST_GRID = 10**7
 _LARGEST_PAIRS = 4e9  # coordinates of all the bivariate rule's points
 _CHEAP_WORK, _CHEAP_POINTS = 2e8, 150
+_WIDE = 20  # points, which reach to z = 7.6
 _CHECKS, _GROUPS = 20_000, 8
 
 
@@ -65,7 +66,7 @@ class Estimate(NamedTuple):
         ratios: Array = np.nan_to_num(
             error / np.maximum(allowed, 1e-9 * np.abs(self.moments)), posinf=1e9
         )
-        return np.asarray(ratios.max(axis=1))
+        return np.where(std == 0, 1e9, ratios.max(axis=1))  # it may vary between the points
 
 
 class Estimator:
@@ -151,7 +152,7 @@ class Estimator:
             count,
             moments,
             self._effects(summary),
-            self._grid_error(rule, points, moments),
+            np.fmax(self._grid_error(rule, points, moments), self._tail_error(points)),
             interaction,
             self._moments(summary)[:, 1],
         )
@@ -166,12 +167,20 @@ class Estimator:
                     self.evaluate.count + 2 * other.evaluations("univariate")
                     <= self._options.max_evaluations
                 ):
-                    grids = Grid(self.evaluate, points), other
-                    ours, theirs = (
-                        self._moments(Reduced(grid, False).summary(0)) for grid in grids
-                    )
-                    return np.asarray(np.abs(ours - theirs))
+                    return self._change(Grid(self.evaluate, points), other)
         return np.nan * moments
+
+    def _tail_error(self, points: int) -> Array | float:
+        """Where it is cheap, a wide grid shows what a response does beyond the rule's points."""
+        wide = Grid(self.evaluate, _WIDE)
+        with suppress(NoValue):
+            if points < _WIDE and self._is_cheap(_CHEAP_POINTS + wide.evaluations("univariate")):
+                return self._change(Grid(self.evaluate, points), wide)
+        return np.nan
+
+    def _change(self, *grids: Grid) -> Array:
+        one, other = (self._moments(Reduced(grid, False).summary(0)) for grid in grids)
+        return np.asarray(np.abs(one - other))
 
     def _interaction_error(
         self, grid: Grid, reduced: Reduced, summary: Summary, moments: Array
@@ -268,6 +277,13 @@ def cautions(estimate: Estimate, responses: Sequence[Response]) -> Iterator[Caut
     )
     for k, (name, _, _) in enumerate(responses):
         std, other = estimate.moments[k, 1], estimate.other_std[k]
+        if std == 0:
+            yield Caution(
+                "rule-inaccurate",
+                f"{name} does not vary at the rule's points; if it varies elsewhere, try --rule "
+                "sampling",
+            )
+            continue
         if mixed[k] > 1 or abs(other - std) > 0.05 * std:
             better = "bivariate" if rule == "univariate" else "full or sampling"
             also = (

@@ -9,7 +9,6 @@ All four moments are those of this reduced function. Reducing the powers of R in
 a variance of 0 over three variables.
 """
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations, islice
 from typing import NamedTuple
@@ -22,6 +21,7 @@ from momrel.numerics import Array, Indices
 RULES = ("univariate", "bivariate", "full", "sampling")
 _BATCH = 1 << 21  # coordinates at a time
 _REMEMBERED = 1 << 23  # coordinates
+_BINS = 480
 _ENUMERATED = 400_000  # points of the reduced function that are summed in full
 _SAMPLING_WORK = 2e10  # multiplications, where there are more
 
@@ -227,7 +227,7 @@ def sampled(
 ) -> tuple[Summary, list[Summary]]:
     """Of all the samples, and of each of some groups of them, whose scatter shows the error."""
     random, size = chunks.generator(seed, 0, 96), len(evaluate.source.axes)
-    about, sums, projections, squares = None, [], np.zeros(1), np.zeros(1)
+    about, sums, binned = None, [], np.zeros(1)
     counts = [samples // groups + (k < samples % groups) for k in range(min(groups, samples))]
     for count in counts:
         total = 0.0
@@ -237,12 +237,24 @@ def sampled(
             about = np.median(values, axis=1) if about is None else about
             values = values - about[:, None]
             total = total + powers_of(values).sum(axis=2)
-            # The mean given u_i, as its first three Hermite terms.
-            basis = np.array([u, (u * u - 1) / math.sqrt(2), u * (u * u - 3) / math.sqrt(6)])
-            projections, squares = projections + basis @ values.T, squares + basis**2 @ values.T**2
+            # The mean given u_i, in narrow bins.
+            bins = (
+                np.clip((u + 6) * (_BINS / 12), 0, _BINS - 1).astype(np.intp)
+                + _BINS * np.arange(size)[:, None]
+            )
+            rows = [np.ones(u.shape[1]), *values, *values**2]
+            binned = binned + [
+                np.bincount(bins.ravel(), np.tile(row, size), size * _BINS) for row in rows
+            ]
         sums.append(np.asarray(total))
     assert about is not None
-    effects = np.maximum(0, (projections**2 - squares).sum(axis=0) / samples**2)
+    tally, (firsts, seconds) = binned[0], binned[1:].reshape(2, len(about), -1)
+    # Products of two different samples in a bin are free of the noise in its mean.
+    squares = np.where(tally > 1, (firsts**2 - seconds) / np.maximum(tally - 1, 1), seconds)
+    shift = np.sum(sums, axis=0)[0] / samples
+    effects = np.maximum(
+        0, squares.reshape(len(about), size, _BINS).sum(axis=2).T / samples - shift**2
+    )
     parts = [
         Summary.of_powers(about, total / count, effects)
         for total, count in zip(sums, counts, strict=True)

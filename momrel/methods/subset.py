@@ -155,7 +155,7 @@ def _pooled(job: Job, trial: Weighted, target: float, budget: int, round: int = 
         with closing(chunks.in_order(lambda: one, plan, job.options.workers)) as results:
             for run in results:
                 runs.append(run if len(runs) < 2 else run._replace(failures=None))
-                total = _combined(runs)
+                total = _combined(runs).after(total)
                 if total.evaluations + 1.3 * max(r.evaluations for r in runs) > budget:
                     break
                 if total.cov <= target and len(runs) >= _LEAST_RUNS // 2 and total.steady:

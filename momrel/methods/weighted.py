@@ -34,6 +34,14 @@ class Weighted(NamedTuple):
     at_least: float = 0.0  # the upper end of the interval, if a check lies above it
     steady: bool = True  # unless a few samples carry the variance
     interrupted: bool = False
+    history: tuple[tuple[int, float, float], ...] = ()
+
+    def after(self, earlier: "Weighted") -> "Weighted":
+        """With the history of the estimates that led to it."""
+        history = earlier.history
+        if self.found and (not history or self.evaluations > 1.1 * history[-1][0]):
+            history += ((self.evaluations, math.exp(self.log_pf), self.cov),)
+        return self._replace(history=history)
 
     @property
     def found(self) -> bool:
@@ -114,6 +122,7 @@ def result_of(
         )
         or None,
         interrupted=estimate.interrupted,
+        history=estimate.history,
         failures=failures,
     )
 

@@ -20,12 +20,25 @@ def line(text: str, style: str = "") -> Text:
 
 def heading(outcome: Outcome) -> Text:
     if not outcome.title:
-        return Text.assemble(line(outcome.case or "", "bold"), no_wrap=True)
+        return Text.assemble(line(outcome.case or "Case", "bold"), no_wrap=True)
     path = line(f"  ({outcome.case})" if outcome.case else "", "dim")
     return Text.assemble(line(outcome.title, "bold"), path, no_wrap=True)
 
 
+def verdict(outcome: Outcome) -> str:
+    words = {"ok": "", "unmet": "NOT met", "invalid": "refused", "failed": "no answer"}
+    if outcome.status == "ok" and getattr(outcome, "target_beta", None) is not None:
+        return "met"
+    return words.get(outcome.status, outcome.status)
+
+
 def warnings(outcome: Outcome) -> Iterator[RenderableType]:
+    if outcome.parameters:
+        values = (
+            f"{key} = {value:.10g}" if isinstance(value, float) else f"{key} = {value}"
+            for key, value in outcome.parameters.items()
+        )
+        yield line(f"With {', '.join(values)}.")
     for caution in outcome.warnings:
         yield Text()
         yield Text.assemble((f"Warning ({caution.code}): ", "bold yellow"), line(caution.message))

@@ -50,6 +50,8 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
             yield from _design_point(title, outcome, other.design_point, shown)
         if hidden := len(form.other_design_points[_MOST_POINTS:]):
             yield line(f"{hidden:,} more design points are in --format json.", "dim")
+    if isinstance(form, FormResult) and form.sensitivities:
+        yield from _sensitivities(form.sensitivities, form.parameter_values)
     yield from variables_table(outcome.variables, shown)
     if isinstance(sorm, SormResult):
         yield from _second_order(sorm)
@@ -207,3 +209,20 @@ def _by_moments(result: MomentResult) -> Iterator[RenderableType]:
             "g has "
             f"{', '.join(f'{key} {general(value, 4)}' for key, value in result.moments.items())}."
         )
+
+
+def _sensitivities(
+    slopes: Mapping[str, float | None], values: Mapping[str, float]
+) -> Iterator[RenderableType]:
+    effects = {name: (slopes.get(name) or 0) * value / 10 for name, value in values.items()}
+    leading = sorted(effects, key=lambda name: -abs(effects[name]))[: 2 * MOST_VARIABLES]
+    rows = (
+        [name, general(values[name], 6), general(slopes[name], 4), fixed(effects[name])]
+        for name in values
+        if name in leading
+    )
+    yield from table(
+        "Sensitivities of FORM's β", ["<Parameter", "Value", "dβ/dθ", "Δβ for +10%"], rows
+    )
+    if hidden := len(values) - len(leading):
+        yield line(f"{hidden:,} smaller ones are in --format json.", "dim")

@@ -23,23 +23,31 @@ class Context(NamedTuple):
     cluster: "Cluster | None" = None
     cautions: tuple[Caution, ...] = ()
 
+    def afresh(self) -> "Context":
+        """For another analysis, which earlier failures of the model are no part of."""
+        if self.runner:
+            self.runner.forget_failures()
+        return self
+
     def model_cautions(self) -> list[Caution]:
         """So far."""
         if not self.runner or not self.runner.failed:
             return list(self.cautions)
         runner = self.runner
         message = (
-            f"{runner.failed:,} of {runner.runs:,} runs of the model failed, and none of them "
+            f"{runner.failed:,} of {runner.runs - runner.earlier:,} runs of the model failed, and "
+            "none of them "
             f"counts as safe; the first was {runner.first_failure}"
         )
         return [*self.cautions, Caution("model-failed", message)]
 
     def explained(self, message: str) -> str:
-        """Why there is no answer, with the model's own failure if it had one."""
+        """Why there is no answer. If the model failed, that is the likely cause."""
+        if not (self.runner and self.runner.failed):
+            return message
         return (
-            f"{message}; the model failed {self.runner.first_failure}"
-            if self.runner and self.runner.failed
-            else message
+            f"there is no answer, since the model failed {self.runner.first_failure}; correct the "
+            "model, or truncate the variable that takes it out of its range"
         )
 
 

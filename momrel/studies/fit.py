@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from momrel.case.data import checked, data_cautions
 from momrel.case.table import Table
 from momrel.errors import CaseError, located
 from momrel.numerics import Array, Indices
-from momrel.results import Caution, Outcome
+from momrel.results import INTERNAL, Caution, Outcome
 from momrel.transform.measurements import (
     ENOUGH,
     Measurements,
@@ -42,6 +42,7 @@ class Column:
     min: float
     max: float
     ci95: Mapping[str, Interval]
+    values: Array = field(metadata=INTERNAL, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -159,6 +160,7 @@ def _column(data: Measurements, picks: Iterator[Indices]) -> Column:
         float(values.min()),
         float(values.max()),
         dict(zip(_STATISTICS, map(_interval, draws), strict=True)),
+        values,
     )
 
 

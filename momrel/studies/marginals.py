@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from momrel.case.model import Case, Variable
-from momrel.errors import CaseError, listing
+from momrel.errors import CaseError, Faults, listing
 from momrel.numerics import normal
 from momrel.results import Caution, VariableSummary
 from momrel.transform.distributions.base import Distribution
@@ -35,7 +35,11 @@ class Fitted(NamedTuple):
 
 
 def fit_marginals(case: Case, case_wide: str) -> tuple[list[Fitted], list[Caution]]:
-    fitted = [_fit(variable, case_wide) for variable in case.variables]
+    fitted, faults = [], Faults()
+    for variable in case.variables:
+        with faults:
+            fitted.append(_fit(variable, case_wide))
+    faults.refuse()
     return fitted, [*_changes(fitted, case_wide), *(c for item in fitted for c in _doubts(item))]
 
 

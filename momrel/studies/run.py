@@ -1,6 +1,7 @@
 """`run`: β, Pf and design points."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from momrel.case.model import Case
 from momrel.errors import CaseError, listing, located
@@ -8,7 +9,15 @@ from momrel.limit_state.expression import Expression
 from momrel.methods.problem import Job, Progress
 from momrel.methods.registry import METHODS, run_methods, with_prerequisites
 from momrel.options import DEFAULT_METHODS, Options
-from momrel.results import Caution, FormResult, MethodResult, RunResult, SamplingResult, Status
+from momrel.results import (
+    Caution,
+    Component,
+    FormResult,
+    MethodResult,
+    RunResult,
+    SamplingResult,
+    Status,
+)
 from momrel.studies import answer, tails
 from momrel.studies.context import Context, opened
 from momrel.studies.marginals import Fitted, summaries
@@ -51,6 +60,10 @@ def solve(case: Case, settings: Options, context: Context) -> RunResult:
             for name, part in case.system.components.items()
         }
         results, components, system_bounds = with_components(case.system, parts, job, results)
+    if settings.sensitivities and not interrupted and "form" in results:
+        results["form"] = _with_sensitivities(
+            case, settings, context, space, results["form"], components
+        )
     cautions += [caution for result in results.values() for caution in result.warnings]
 
     basis = answer.choose_basis(results)
@@ -127,6 +140,38 @@ def _problem(case: Case, space: Space, limit_state: Expression, context: Context
 
     return ModelProblem(
         case.names, space.joint, Modelled(limit_state, case, context.runner), space.mixing
+    )
+
+
+def _with_sensitivities(
+    case: Case,
+    options: Options,
+    context: Context,
+    space: Space,
+    whole: MethodResult,
+    components: Mapping[str, Component] | None,
+) -> MethodResult:
+    from momrel.case.parameters import declared_values
+    from momrel.studies.sensitivities import sensitivities
+
+    results = [part.results["form"] for part in components.values()] if components else [whole]
+    forms = [form for form in results if isinstance(form, FormResult)]
+    if whole.status != "ok" or not isinstance(whole, FormResult):
+        return whole
+    if any(form.at_corner for form in forms):
+        message = "sensitivities need a smooth design point; use 'momrel sweep' for this one"
+        return replace(whole, warnings=(*whole.warnings, Caution("kink", message)))
+
+    def problems_of(changed: Case) -> list[Sampled]:
+        moved = normal_space(changed, options._replace(sampler="cholesky"))
+        parts = changed.system.components.values() if changed.system else [changed.limit_state]
+        return [_problem(changed, moved, part, context) for part in parts if part]
+
+    stds = {name: summary.std for name, summary in summaries(space.fitted).items()}
+    return replace(
+        whole,
+        sensitivities=sensitivities(case, forms, problems_of, stds),
+        parameter_values=declared_values(case),
     )
 
 

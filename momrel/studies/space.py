@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from momrel.case.model import Case
+from momrel.errors import CaseError
 from momrel.options import Options
 from momrel.results import Caution
 from momrel.studies.dependence import Dependence
@@ -24,8 +25,9 @@ def normal_space(case: Case, options: Options) -> Space:
     fitted, cautions = fit_marginals(case, options.transform)
     marginals = [item.marginal for item in fitted]
     dependence = Dependence(case, marginals, options.repair)
-    for _, fault in dependence.faults:
-        raise fault
+    if dependence.faults:
+        first, *others = (fault for _, fault in dependence.faults)
+        raise CaseError(first.message, first.line, others=others)
     assert dependence.normal_matrix is not None
     conditionals = {
         index: variable.knowledge

@@ -61,7 +61,7 @@ def test_monte_carlo_gives_the_local_result(cluster, options):
     )
 
 
-@pytest.mark.parametrize("name", ["frame/frame", "solver/cantilever"])
+@pytest.mark.parametrize("name", ["frame/frame", "solver/cantilever-solver"])
 def test_a_model_travels_with_its_files(cluster, name):
     case = momrel.load(ROOT / "cases" / f"{name}.yaml")
     assert momrel.run(case, allow_code=True, scheduler=cluster[0]) == momrel.run(

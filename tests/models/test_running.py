@@ -83,7 +83,7 @@ def test_the_frame_in_opensees():
 
 
 def test_a_program_that_prints_six_digits(scratch):
-    result = run(ROOT / "cases" / "solver" / "cantilever.yaml", methods="sorm")
+    result = run(ROOT / "cases" / "solver" / "cantilever-solver.yaml", methods="sorm")
     assert (result.results["form"].beta, result.beta) == pytest.approx(
         (3.339593, 3.339593), abs=1e-3
     )
@@ -321,7 +321,7 @@ def test_after_a_kill_the_journal_goes_on_to_the_same_answer(write, tmp_path):
 
 def test_a_journal_from_a_changed_model_is_kept_and_not_used(write, tmp_path):
     path, journal = (
-        write("from helper import K\ndef f(a, b): return K*a + 0*b"),
+        write("def f(a, b):\n    from helper import K\n    return K*a + 0*b"),
         tmp_path / "runs.db",
     )
     for factor, changed in (("1", False), ("1.5", True), ("1", False)):

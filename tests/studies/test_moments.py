@@ -204,3 +204,30 @@ def test_four_moments_do_not_settle_a_far_target():
     result = momrel.run(published("collapse-mechanism"), methods="moments", target_beta=4)
     assert (result.basis, result.status) == ("moments", "unmet")
     assert codes(result) == {"beyond-moments", "target-undecided"}
+
+
+def test_a_response_that_acts_only_beyond_the_grid_is_not_missed():
+    declared = case("max(a - 3.4, 0)", "a")
+    assert "rule-inaccurate" in codes(momrel.moments(declared, rule="full"))
+    found = momrel.moments(declared).responses["r"]
+    assert found.mean == pytest.approx(
+        stats.norm.pdf(3.4) - 3.4 * stats.norm.sf(3.4), abs=2 * found.rule_error["mean"]
+    )
+
+
+def test_sampled_shares():
+    shares = (
+        momrel.moments(case("sign(a - 0.3) + b*c", "abc"), rule="sampling").responses["r"].shares
+    )
+    step = 4 * stats.norm.cdf(0.3) * stats.norm.sf(0.3)
+    assert list(shares.values()) == pytest.approx([step / (1 + step), 0, 0], abs=0.01)
+
+
+def test_moments_that_have_not_settled_on_a_beta_say_so():
+    variables = {
+        "R": {"distribution": "lognormal", "mean": 2, "cov": 0.1},
+        "S": {"distribution": "lognormal", "mean": 1, "cov": 0.25},
+    }
+    assert "beyond-moments" in codes(
+        momrel.run(case_of("(R/S)^2 - 1", variables), methods="moments")
+    )

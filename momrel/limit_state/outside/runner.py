@@ -1,15 +1,16 @@
 """Runs a model at many points: in parallel, each point once, and through the journal."""
 
-import hashlib
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from queue import SimpleQueue
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from momrel.errors import CaseError, listing, suggestion
+from momrel.limit_state.outside.fingerprint import fingerprint, with_modules
 from momrel.limit_state.outside.function import Function
 from momrel.limit_state.outside.model import Engine, Inputs, Model, Run
 from momrel.limit_state.outside.program import Program
@@ -43,13 +44,13 @@ class Runner:
         )
         self.journal: Journal | None = None
         self.progress: Callable[[int, int], None] = lambda done, expected: None
-        self.runs, self.failed = 0, 0
+        self.runs = self.earlier = self.failed = 0
         self.first_failure = ""
         takes: Sequence[str] | None = model.placeholders
         if model.function:
             self._engine = function = stack.enter_context(closing(Function(model)))
             function.load()
-            takes, model = function.takes, _with_modules(model, function.modules)
+            takes, model = function.takes, with_modules(model, function.modules)
             for name in set(function.needs) - {*variables, *constants}:
                 raise CaseError(
                     f"the model's parameter '{name}' is not a variable or constant; "
@@ -74,6 +75,12 @@ class Runner:
             key = fingerprint(model) + os.urandom(8).hex()
             self._shipped = cluster.ship(Parcel.of(model, self.variables, key).run)
             stack.callback(cluster.on_every_worker, release, key)
+
+    def forget_failures(self) -> None:
+        """They are tried again, and counted again, if they come up."""
+        if self.failed:
+            self._known = {key: run for key, run in self._known.items() if run.outputs}
+        self.earlier, self.failed, self.first_failure = self.runs, 0, ""
 
     def keep_journal(self, path: str) -> None:
         from momrel.limit_state.outside.journal import Journal
@@ -134,51 +141,16 @@ class Runner:
             yield from ((task, self._engine.run(task)) for task in tasks)
             return
         futures = {self._pool.submit(self._engine.run, task): task for task in tasks}
+        ended: SimpleQueue[Future[list[Run]]] = SimpleQueue()
         try:
-            yield from ((futures[future], future.result()) for future in as_completed(futures))
+            for future in futures:
+                future.add_done_callback(ended.put)
+            while futures:  # all that have ended go to the journal together, so it keeps up
+                some = [ended.get() for _ in range(max(1, ended.qsize()))]
+                yield (
+                    [point for done in some for point in futures.pop(done)],
+                    [run for done in some for run in done.result()],
+                )
         finally:
             for future in futures:
                 future.cancel()
-
-
-def _with_modules(model: Model, paths: Sequence[str]) -> Model:
-    """The user's own modules that a script imports are a part of the model."""
-    if not model.script:
-        return model
-    home = os.path.dirname(os.path.abspath(model.files[model.script]))
-    own = (
-        os.path.relpath(path, home)
-        for path in paths
-        if path.startswith(home + os.sep) and "site-packages" not in path
-    )
-    beside = {
-        os.path.join(os.path.dirname(model.script), name): os.path.join(home, name)
-        for name in own
-        if not name.startswith("momrel" + os.sep)
-    }
-    return model._replace(files={**beside, **model.files})
-
-
-def fingerprint(model: Model) -> str:
-    """Of all that could change its outputs. Journals hold it, so its recipe is a format."""
-    if callable(model.function):
-        raise CaseError(
-            "a journal or a cluster needs the function in a file, as in python: model.py:name"
-        )
-    described = [
-        model.outputs,
-        model.script,
-        model.function,
-        model.command,
-        sorted(model.templates.items()),
-        [tuple(reader) for reader in model.readers],
-    ]
-    digest = hashlib.sha256(ascii(described).encode())
-    named = [(word, word) for word in model.command if os.path.isabs(word) and os.path.isfile(word)]
-    for name, path in [*sorted(model.files.items()), *named]:
-        try:
-            with open(path, "rb") as file:
-                digest.update(name.encode() + hashlib.file_digest(file, "sha256").digest())
-        except OSError as error:
-            raise CaseError(f"{path} cannot be read: {error.strerror}", model.line) from None
-    return digest.hexdigest()

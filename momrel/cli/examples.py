@@ -1,0 +1,60 @@
+"""The bundled cases."""
+
+import os
+from pathlib import Path
+
+from momrel.case.reader import load
+from momrel.cli.batch import complain
+from momrel.errors import CaseError, listing, quoted, suggestion
+from momrel.limit_state.outside.fingerprint import with_modules
+from momrel.output import whole_file
+from momrel.report.layout import line, render, table
+
+_PACKAGE = Path(__file__).parent.parent
+# A wheel has them inside the package, and a checkout beside it.
+_HOME = _PACKAGE / "cases" if (_PACKAGE / "cases").is_dir() else _PACKAGE.parent / "cases"
+
+
+def list_or_write(name: str | None) -> int:
+    paths = {path.stem: path for path in sorted(_HOME.rglob("*.yaml"), key=lambda path: path.stem)}
+    if name is None:
+        rows = ([stem, load(path).title or ""] for stem, path in paths.items())
+        print(
+            render(
+                [
+                    *table("", ["<Name", "<Case"], rows),
+                    line("'momrel example NAME' writes one here.", "dim"),
+                ]
+            ).lstrip("\n")
+        )
+        return 0
+    try:
+        if (stem := name.removesuffix(".yaml")) not in paths:
+            raise CaseError(f"there is no example {quoted(name)}; {suggestion(stem, paths)}")
+        print(_write(paths[stem]))
+    except CaseError as error:
+        complain(f"error: {error}")
+        return 2
+    return 0
+
+
+def _write(path: Path) -> str:
+    case = load(path)
+    beside = map(Path, with_modules(case.model, []).files.values() if case.model else ())
+    files = {source.name: source.read_bytes() for source in (path, *map(Path, case.files), *beside)}
+    for name, content in files.items():
+        if os.path.lexists(name) and not (
+            os.path.isfile(name) and Path(name).read_bytes() == content
+        ):
+            raise CaseError(
+                "this file is here already, and would be lost; move it, or use another folder",
+                path=name,
+            )
+    for name, content in files.items():
+        with whole_file(name) as file:
+            file.write(content)
+    command = (
+        f"momrel {'run' if case.limit_state else 'moments'} "
+        f"{path.name}{' --allow-code' if case.model else ''}"
+    )
+    return f"Wrote {listing(list(files))}. Now try: {command}"

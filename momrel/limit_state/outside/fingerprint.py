@@ -1,0 +1,74 @@
+"""What a model is made of, and a digest of that."""
+
+import ast
+import hashlib
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from momrel.errors import CaseError
+from momrel.limit_state.outside.model import Model
+
+
+def with_modules(model: Model, loaded: Sequence[str]) -> Model:
+    """The user's own modules are a part of it: those loaded, and those that it may import later."""
+    if not model.script:
+        return model
+    script = Path(os.path.abspath(model.files[model.script]))
+    home, package = script.parent, Path(__file__).parents[2]
+    waiting = [script, *(path for path in map(Path, loaded) if path.is_relative_to(home))]
+    found: dict[str, str] = {}
+    while waiting:
+        path = waiting.pop()
+        name = os.path.join(os.path.dirname(model.script), path.relative_to(home))
+        if (
+            name not in found
+            and "site-packages" not in path.relative_to(home).parts
+            and not path.is_relative_to(package)
+        ):
+            found[name] = str(path)
+            waiting += _imported(path, home)
+    return model._replace(files={**found, **model.files})
+
+
+def _imported(path: Path, home: Path) -> Iterator[Path]:
+    try:
+        tree = ast.parse(path.read_bytes())
+    except (OSError, SyntaxError, ValueError):
+        return
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            for name in [
+                getattr(node, "module", None) or "",
+                *(alias.name for alias in node.names),
+            ]:
+                top = home / name.split(".")[0]
+                if name and top.is_dir():
+                    yield from top.rglob("*.py")
+                elif name and top.with_suffix(".py").is_file():
+                    yield top.with_suffix(".py")
+
+
+def fingerprint(model: Model) -> str:
+    """Of all that could change its outputs. Journals hold it, so its recipe is a format."""
+    if callable(model.function):
+        raise CaseError(
+            "a journal or a cluster needs the function in a file, as in python: model.py:name"
+        )
+    described = [
+        model.outputs,
+        model.script,
+        model.function,
+        model.command,
+        sorted(model.templates.items()),
+        [tuple(reader) for reader in model.readers],
+    ]
+    digest = hashlib.sha256(ascii(described).encode())
+    named = [(word, word) for word in model.command if os.path.isabs(word) and os.path.isfile(word)]
+    for name, path in [*sorted(model.files.items()), *named]:
+        try:
+            with open(path, "rb") as file:
+                digest.update(name.encode() + hashlib.file_digest(file, "sha256").digest())
+        except OSError as error:
+            raise CaseError(f"{path} cannot be read: {error.strerror}", model.line) from None
+    return digest.hexdigest()

@@ -1,0 +1,97 @@
+"""Results as CSV. Each command has its own columns, the same for every case."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from momrel.report.wording import harmless
+from momrel.results import Outcome
+
+_RUN = (
+    "beta",
+    "pf",
+    "basis",
+    "cov",
+    "ci95_low",
+    "ci95_high",
+    "target_beta",
+    "form_beta",
+    "sorm_beta",
+)
+_MOMENTS = ("mean", "std", "skewness", "kurtosis")
+# For each command: what it has a row for, if not for the case, and its columns.
+_LAYOUTS: dict[str, tuple[str, tuple[str, ...]]] = {
+    "run": ("", _RUN),
+    "sweep": ("", _RUN),
+    "bounds": ("pairs", ("a", "b", "rho", "min", "max", "rho_normal", "admissible")),
+    "transform": ("variables", ("name", "transform", *_MOMENTS, "x", "z", "u")),
+    "compare": ("transforms", ("name", "beta", "pf", "reason")),
+    "moments": ("responses", ("name", *_MOMENTS, "cov", "rule", "evaluations")),
+    "design": (
+        "design_point",
+        ("solve", "value", "beta", "name", "x", "characteristic", "partial_factor"),
+    ),
+    "fit": ("columns", ("name", "n", *_MOMENTS, "min", "max")),
+}
+
+
+def header(command: str, parameters: Sequence[str]) -> str:
+    return _line(
+        ["case", "title", *parameters, "status", *_LAYOUTS[command][1], "warnings", "error"]
+    )
+
+
+def csv_rows(command: str, parameters: Sequence[str], outcome: Outcome) -> str:
+    given = [(outcome.parameters or {}).get(name) for name in parameters]
+    return "\n".join(
+        _line([outcome.case, outcome.title, *given, outcome.status, *row])
+        for row in _rows(command, outcome)
+    )
+
+
+def _rows(command: str, outcome: Outcome) -> Iterator[list[object]]:
+    group, columns = _LAYOUTS[command]
+    items: Any = getattr(outcome, group, None) or {None: None}
+    for name, item in (
+        items.items() if isinstance(items, Mapping) else ((None, item) for item in items)
+    ):
+        sources = [item, (getattr(outcome, "point", None) or {}).get(name), outcome]
+        known = {"name": name, **_of_methods(outcome)}
+        cells = [
+            known[key]
+            if key in known
+            else next((getattr(s, key) for s in sources if hasattr(s, key)), None)
+            for key in columns
+        ]
+        codes = dict.fromkeys(
+            caution.code
+            for source in (outcome, item)
+            for caution in getattr(source, "warnings", ())
+        )
+        yield [*cells, " ".join(codes), outcome.error and str(outcome.error)]
+
+
+def _of_methods(outcome: Outcome) -> dict[str, object]:
+    if (results := getattr(outcome, "results", None)) is None:
+        return {}
+    quoted = results.get(outcome.basis)
+    low, high = getattr(quoted, "ci95", None) or (None, None)
+    betas = {f"{name}_beta": results[name].beta for name in ("form", "sorm") if name in results}
+    return {"cov": getattr(quoted, "cov", None), "ci95_low": low, "ci95_high": high, **betas}
+
+
+def _line(cells: Iterable[object]) -> str:
+    csv.writer(line := io.StringIO(), lineterminator="").writerow(map(_cell, cells))
+    return line.getvalue()
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, str):
+        # A spreadsheet would run these as a formula, also after a semicolon in some locales.
+        return re.sub(r"(^|;)(?=[\s\"]*[=+@-])", r"\1'", harmless(value))
+    if isinstance(value, float):
+        return repr(float(value)) if math.isfinite(value) else ""
+    return "" if value is None else str(value).lower()

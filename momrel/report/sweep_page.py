@@ -1,0 +1,92 @@
+"""The table of `momrel sweep`, and β as a curve in characters."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from momrel.report.layout import heading, line, table, verdict
+from momrel.report.wording import fixed, general, probability
+from momrel.results import Outcome
+from momrel.studies.sweep import SweepResult, curves
+
+_WIDTH, _HEIGHT, _MARKS = 60, 14, "o+x*#@%&"
+
+
+def page(outcome: SweepResult) -> Iterator[RenderableType]:
+    yield heading(outcome)
+    names = list(outcome.points[0].parameters or {})
+    yield from table("", [*names, "β", "Pf", "<From", "<Note"], map(_row, outcome.points))
+    name, lines = curves(outcome)
+    if 0 < len(lines) <= len(_MARKS) and any(point.beta is not None for point in outcome.points):
+        yield Group(Text(), *_chart(name, lines))
+    # Each kind of warning or refusal once, where it first arose.
+    notes: dict[str, tuple[str, Outcome]] = {}
+    for point in outcome.points:
+        for caution in point.warnings:
+            notes.setdefault(f"Warning ({caution.code})", (caution.message, point))
+        if point.error:
+            notes.setdefault(f"Warning ({verdict(point)})", (point.error.message, point))
+    for kind, (message, point) in notes.items():
+        yield Text()
+        yield Text.assemble(
+            (f"{kind}: ", "bold yellow"),
+            line(
+                "at "
+                f"{', '.join(f'{k} = {_shown(v)}' for k, v in (point.parameters or {}).items())}, "
+                f"{message}"
+            ),
+        )
+
+
+def _shown(value: float | str) -> str:
+    return general(value, 7) if isinstance(value, float) else str(value)
+
+
+def _row(point: Outcome) -> list[str]:
+    notes = [verdict(point)] * (point.status != "ok") + [caution.code for caution in point.warnings]
+    values = map(_shown, (point.parameters or {}).values())
+    return [
+        *values,
+        fixed(point.beta),
+        probability(point.pf),
+        point.basis or "",
+        ", ".join(dict.fromkeys(notes)),
+    ]
+
+
+def _chart(name: str, lines: Mapping[str, tuple[list[float], list[float]]]) -> Iterator[Text]:
+    xs, betas = (np.concatenate([line[k] for line in lines.values()]) for k in (0, 1))
+    left, right, low, high = xs.min(), xs.max(), np.nanmin(betas), np.nanmax(betas)
+    low, high = (low, high) if high - low > 0.002 else (low - 0.001, high + 0.001)
+    cells = np.full((_HEIGHT, _WIDTH), " ")
+    placed = [
+        (
+            (np.array(x) - left) / (right - left) * (_WIDTH - 1),
+            (high - np.array(y)) / (high - low) * (_HEIGHT - 1),
+        )
+        for x, y in lines.values()
+    ]
+    between = [(np.arange(_WIDTH), np.interp(np.arange(_WIDTH), x, y)) for x, y in placed]
+    for mark, (columns, rows) in [
+        *zip("." * len(lines), between, strict=True),
+        *zip(_MARKS, placed, strict=False),
+    ]:
+        known = ~np.isnan(rows)
+        cells[rows[known].round().astype(int), columns[known].round().astype(int)] = mark
+    yield line(f"{'β':>8}")
+    for k, row in enumerate(cells):
+        label = (
+            fixed(high - k * (high - low) / (_HEIGHT - 1))
+            if k in (0, _HEIGHT // 2, _HEIGHT - 1)
+            else ""
+        )
+        yield line(f"{label:>8} |{''.join(row)}")
+    start, end = general(float(left)), general(float(right))
+    yield line(f"{'':8} +{'-' * _WIDTH}")
+    yield line(f"{'':10}{start}{name[:30]:^{_WIDTH - len(start) - len(end)}}{end}")
+    if len(lines) > 1:
+        yield line(
+            "   ".join(f"{mark} {label}" for mark, label in zip(_MARKS, lines, strict=False))
+        )
