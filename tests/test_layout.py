@@ -6,6 +6,7 @@ LAYERS = [
     "cli",
     "report",
     "studies",
+    "compiled",
     "case",
     "methods",
     "limit_state",

@@ -203,6 +203,11 @@ def read_values(name: str, given: object, most: int) -> list[float | str]:
         else from_python(list(given) if isinstance(given, range) else given)
     )
     items = node.items if isinstance(node, Items) else [node]
+    if isinstance(given, str) and len({scalars.text(item, what) for item in items}) < len(items):
+        raise CaseError(
+            f"{what} has a value twice in {quoted(given)}; write decimal points, and commas only "
+            "between values"
+        )
     return [
         number
         if (number := scalars.literal(item, what, True)) is not None

@@ -12,6 +12,8 @@ _PLAIN = re.compile(rf"[-+]?{NUMBER}")
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _SEPARATED = re.compile(r"[-+]?[0-9]+(?:[.,:_'’ ][0-9]+)+")
+_RANGE = re.compile(r"[0-9]+[.,]?[0-9]* ?%? ?(?:[-–—]|\.\.\.?|…|to) ?[0-9]+[.,]?[0-9]*")
+_NOT_PERCENT = {"std": "cov: {}", "characteristic": "characteristic: {{quantile: {}}}"}
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -50,6 +52,15 @@ def literal(node: Node, what: str, percent: bool = False) -> float | None:
                 f"{what} is {quoted(written)}, which is too large; use larger units", node.line
             )
         return value / divisor
+    if _RANGE.fullmatch(digits):
+        raise CaseError(
+            f"{what} is {quoted(written)}, which could be a range or a difference; give one number",
+            node.line,
+        )
+    if not percent and _PLAIN.fullmatch(digits.removesuffix("%").rstrip()) and what in _NOT_PERCENT:
+        raise CaseError(
+            f"{what} is {quoted(written)}; write {_NOT_PERCENT[what].format(written)}", node.line
+        )
     if _SEPARATED.fullmatch(digits):
         raise CaseError(
             f"{what} is {quoted(written)}, which is not a plain number; write digits and at most "

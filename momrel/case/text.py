@@ -32,7 +32,8 @@ def read_bytes(path: str) -> bytes:
 
 def decode(data: bytes) -> str:
     # A no-break space looks like any other, and YAML would make it part of a key.
-    return re.sub(r"\r\n?", "\n", _decode(data)).replace("\xa0", " ").replace("\u202f", " ")
+    text = _decode(data).replace("\u200b", "")  # and a zero-width one cannot be seen at all
+    return re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").replace("\u202f", " ")
 
 
 def _decode(data: bytes) -> str:

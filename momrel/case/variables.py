@@ -11,7 +11,7 @@ from momrel.case.distribution import MODIFIERS, PARAMETERS, read_distribution
 from momrel.case.model import Characteristic, Variable
 from momrel.case.scope import Scope
 from momrel.case.statistics import MOMENTS, doubts, read_l_moments, read_moments
-from momrel.case.tree import Entries, Node, Scalar, fields, named
+from momrel.case.tree import Entries, Node, Scalar, fields, named, plain_key
 from momrel.errors import CaseError, Consequence, Faults, listing, located, quoted
 from momrel.numerics import Array
 from momrel.results import Caution
@@ -75,6 +75,19 @@ class Variables:
             with faults:
                 variable = self._variable(variable.name, key.line, value)
             self.read.append(variable)
+        # A key that has slipped out of its variable is the likely cause of that one's fault.
+        for key, value in entries if faults.any else ():
+            if (
+                isinstance(value, Scalar)
+                and plain_key(str(key.text)) in ("std", "cov", "mean")
+                and key.text in scope.unused()
+            ):
+                with faults:
+                    raise CaseError(
+                        f"'{key.text}' stands here as a constant; indent it under its variable if "
+                        "it belongs to one",
+                        key.line,
+                    )
 
     def _variable(self, name: str, line: int | None, node: Node) -> Variable:
         given = fields(node, name, KEYS, "{mean: 10, std: 2}", KEY_SYNONYMS)

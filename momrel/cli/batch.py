@@ -140,20 +140,37 @@ def _refuse_overwriting(targets: Sequence[str | None], paths: Sequence[str]) -> 
     written = targets[:-1]  # a journal refuses any other file by itself
     if len({os.path.realpath(path) for path in targets if path}) < sum(map(bool, targets)):
         raise CaseError("--output, --report and --journal need files of their own; rename one")
+    for target in filter(None, written):
+        if target.lower().endswith((".xlsx", ".xls", ".ods", ".pdf", ".docx")):
+            raise CaseError(
+                "results are written as text; name a .csv, .json or .txt file", path=target
+            )
     for target in filter(os.path.isfile, filter(None, written)):
         refuse_input(target, paths)
+        if target.lower().endswith((".yaml", ".yml", ".py", ".csv", ".tsv")) and not _holds_results(
+            target
+        ):
+            raise CaseError(
+                "this file does not hold earlier results, and would be lost; name another, or "
+                "remove it first",
+                path=target,
+            )
         names = {os.path.basename(target), os.path.basename(os.path.realpath(target))}
         for path in (path for path in paths if os.path.isfile(path)):
             try:
                 text = re.sub(r"(?m)(^|\s)#.*", "", decode(read_bytes(path)))
             except CaseError:
                 continue
-            if target.endswith(".py") or any(
-                re.search(rf"(?<![\w.-]){re.escape(name)}(?![\w.])", text) for name in names
-            ):
+            if any(re.search(rf"(?<![\w.-]){re.escape(name)}(?![\w.])", text) for name in names):
                 raise CaseError(
                     f"{path} may read this file, which would be lost; name another", path=target
                 )
+
+
+def _holds_results(path: str) -> bool:
+    """Or nothing. A case or test results are never replaced, whichever run they belong to."""
+    with open(path, "rb") as file:
+        return (start := file.read(20)) == b"" or start.startswith((b"case,title,", b'{"schema"'))
 
 
 def _each(request: Request, paths: Sequence[str]) -> Generator[Answer, None, None]:

@@ -23,7 +23,7 @@ class Expression:
                 "a part of it that holds only constants has no finite value; look for a division "
                 "by zero, or the root or logarithm of a negative number"
             )
-        self._nodes = nodes
+        self.nodes = nodes
         self.cost = sum(
             1.0 if node.operation in _QUICK else 6.0 for node in nodes if node.arguments
         )
@@ -44,11 +44,11 @@ class Expression:
 
     def bind(self, x: Array) -> Callable[[], Array]:
         """For repeated use on a buffer `x` that the caller refills."""
-        return bind(self._nodes, x)
+        return bind(self.nodes, x)
 
     def at(self, x: Array) -> Tape:
         """The value and derivatives at one point."""
-        return Tape(self._nodes, x)
+        return Tape(self.nodes, x)
 
     def piece(self, x: Array) -> Piece:
-        return Piece(self._nodes, x)
+        return Piece(self.nodes, x)

@@ -27,6 +27,9 @@ _TOKEN = re.compile(
     rf"\s*(?:(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<superscript>⁻?[{_SUPERSCRIPTS}]+)"
     r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^(),<>−–×·⋅÷≤≥≠])|(?P<other>\S))"
 )
+_RAISED_POINT = re.compile(
+    rf"(?<![\w.])[0-9]+[·⋅](?!10(?:\^|\*\*|[⁻{_SUPERSCRIPTS}]))[0-9]+(?![0-9.])"
+)
 _ADVICE = {
     "=": "write only the right-hand side, and '==' to compare",
     "[]{}": "group with round brackets",
@@ -50,6 +53,11 @@ def tokenize(text: str) -> list[Token]:
             f"it has {len(text):,} characters, and the limit is {MAX_LENGTH:,}; compute it in a "
             "model"
         )
+    if raised := _RAISED_POINT.search(text):
+        raise CaseError(
+            f"'{raised[0]}' could be a decimal number or a product {near(text, raised.start())}; "
+            "write a point or *"
+        )
     tokens = []
     for match in _TOKEN.finditer(text.rstrip()):
         kind = str(match.lastgroup)
@@ -59,7 +67,10 @@ def tokenize(text: str) -> list[Token]:
                 (advice for signs, advice in _ADVICE.items() if word in signs),
                 "use numbers, names, functions and + - * / ^",
             )
-            raise CaseError(f"'{word}' has no meaning {near(text, start)}; {advice}")
+            shown = (
+                f"'{word}'" if word.isprintable() else f"the invisible character U+{ord(word):04X}"
+            )
+            raise CaseError(f"{shown} has no meaning {near(text, start)}; {advice}")
         if kind != "name":
             word = _SPELLINGS.get(word, word).translate(_RAISED).replace("−", "-")
         tokens.append(Token(kind, word, start, match.end()))

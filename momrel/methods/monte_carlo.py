@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from momrel.options import DEFAULT_TARGET_COV
 from momrel.results import Caution, SamplingResult
 
 _KEPT_FAILURES = 8
+_COMPILED_FROM = 24  # chunks, which take about as long as compiling does
 ROUGH_COV = 0.1
 
 
@@ -88,9 +89,14 @@ def monte_carlo(job: Job, limit: int | None = None, worth: int | None = None) ->
 def _worker(sampler: Sampler, seed: int) -> Callable[[chunks.Chunk], Tally]:
     u = np.empty((sampler.dimension, block := sampler.block))
     normals, evaluate = Normals(u), sampler.bind(u)
+    screen = cache(sampler.screen)
 
     def run(chunk: chunks.Chunk) -> Tally:
         bits, total = chunks.stream(seed, chunk.number), Tally()
+        if chunk.number >= _COMPILED_FROM and not chunk.samples % block and (sift := screen()):
+            kept = sift(chunks.generator(seed, chunk.number), chunk.samples // block)
+            total = _count(sampler.bind(kept)(), kept) if kept.size else total
+            return total._replace(samples=chunk.samples)
         for left in range(chunk.samples, 0, -block):
             normals.fill(bits)
             g = evaluate() if left >= block else sampler.bind(u[:, :left].copy())()

@@ -18,8 +18,9 @@ from momrel.numerics import Array
 
 Bits = Callable[[int], "np.ndarray[Any, np.dtype[np.uint64]]"]  # that many random words
 
-_TAIL_BITS = 16
-_TO_UNIT = np.float32(2.0**-32 * (1 - 2.0**-24))  # so that U never rounds up to 1
+TAIL_BITS = 16
+FAR = 1 << (32 - TAIL_BITS)  # a radius whose bits are below this is drawn afresh
+TO_UNIT = np.float32(2.0**-32 * (1 - 2.0**-24))  # so that U never rounds up to 1
 _TO_ANGLE = np.float32(math.pi / 2**31)
 
 
@@ -35,7 +36,7 @@ class Normals:
     def fill(self, bits: Bits) -> None:
         radius, (cos, sin) = self._radius, self._unit
         for_radius, for_angle = bits(self._pairs).view(np.uint32).reshape(2, -1)
-        far = np.flatnonzero(for_radius < 1 << (32 - _TAIL_BITS)).tolist()
+        far = np.flatnonzero(for_radius < FAR).tolist()
 
         np.bitwise_or(for_angle, 1, for_angle)  # an odd multiple: no z is exactly 0
         np.copyto(sin, for_angle.view(np.int32), "unsafe")
@@ -46,7 +47,7 @@ class Normals:
         np.copyto(radius, for_radius, "unsafe")
         for index in far:
             radius[index] = 1
-        radius *= _TO_UNIT
+        radius *= TO_UNIT
         np.log(radius, radius)
         radius *= -2
         np.sqrt(radius, radius)
@@ -59,7 +60,7 @@ class Normals:
 
 def _far_radius(bits: Bits) -> float:
     """r, given that U < 2⁻¹⁶."""
-    halvings = _TAIL_BITS
-    while (word := int(bits(1)[0])) < 1 << (64 - _TAIL_BITS):
-        halvings += _TAIL_BITS
+    halvings = TAIL_BITS
+    while (word := int(bits(1)[0])) < 1 << (64 - TAIL_BITS):
+        halvings += TAIL_BITS
     return math.sqrt(2 * (halvings * math.log(2) - math.log(word / 2**64)))

@@ -8,8 +8,11 @@ from momrel.options import Options
 from momrel.results import Coordinate, MethodResult
 
 if TYPE_CHECKING:
+    from numpy.random import Generator
+
     from momrel.cluster import Cluster
 
+Screen = Callable[["Generator", int], Array]
 Progress = Callable[[str, int, int], None]  # a method's name, evaluations done, and expected
 
 
@@ -24,6 +27,9 @@ class Sampler(Protocol):
         """How many samples it is best given at a time."""
 
     def bind(self, draws: Array) -> Callable[[], Array]: ...
+
+    def screen(self) -> Screen | None:
+        """For one thread, if it can be compiled: the draws of some blocks that may fail."""
 
     def point(self, draw: Array) -> Array:
         """The u of one draw."""

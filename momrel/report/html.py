@@ -81,7 +81,10 @@ def article(outcome: Outcome, case: Case | None, options: Mapping[str, object]) 
     if plots := [figure(drawing) for drawing in figures(drawn, case, settings)]:
         parts += [tag("h2", "Figures"), tag("div", *plots, class_="figures")]
     if case:
-        parts += [tag("h2", "Input"), *_inputs(case)]
+        parts += [
+            tag("h2", "Input" if drawn is outcome else "Input, with the value that was found"),
+            *_inputs(case),
+        ]
     chosen = {
         key: value
         for key, value in settings._asdict().items()

@@ -222,7 +222,7 @@ def _sensitivities(
         if name in leading
     )
     yield from table(
-        "Sensitivities of FORM's β", ["<Parameter", "Value", "dβ/dθ", "Δβ for +10%"], rows
+        "Sensitivities of FORM's β", ["<Parameter", "Value", "dβ/dθ", "× 10% of θ"], rows
     )
     if hidden := len(values) - len(leading):
         yield line(f"{hidden:,} smaller ones are in --format json.", "dim")

@@ -98,8 +98,8 @@ def bounds(
 
     It runs no model, so `allow_code` is only for a caller that passes it to every study.
     """
+    options = settle(case, {"transform": transform, "repair": repair}, None)
     with located(path=case.path):
-        options = settle(case, {"transform": transform, "repair": repair}, None)
         fitted, cautions = fit_marginals(case, options.transform)
     marginals = [item.marginal for item in fitted]
     dependence = Dependence(case, marginals, options.repair, every_pair=True)

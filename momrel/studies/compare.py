@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from momrel.case.model import Case
-from momrel.errors import CaseError, located
+from momrel.errors import CaseError
 from momrel.methods.problem import Progress
 from momrel.options import Options
 from momrel.results import OPTIONAL, Caution, Outcome, RunResult, Status
@@ -39,8 +39,7 @@ class CompareResult(Outcome):
 
 def compare(case: Case, *, progress: Progress | None = None, **options: object) -> CompareResult:
     """β under every transform, by FORM unless `methods` names others."""
-    with located(path=case.path):
-        settings = settle(case, options, ("form",))._replace(target_beta=None)
+    settings = settle(case, options, ("form",))._replace(target_beta=None)
     with opened(case, settings, progress) as context:
         return _compare(case, settings, context)
 

@@ -41,8 +41,8 @@ def design(
     case: Case, solve: str, *, progress: Progress | None = None, **options: object
 ) -> DesignResult:
     """Search from the value in the case. β is FORM's unless `methods` names others."""
+    settings = settle(case, options, ("form",))
     with located(path=case.path):
-        settings = settle(case, options, ("form",))
         if (target := settings.target_beta) is None:
             raise CaseError("say what β to design for, as in --target-beta 3.8")
         if not solve:

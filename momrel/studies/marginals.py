@@ -110,6 +110,18 @@ def _doubts(item: Fitted) -> Iterator[Caution]:
             f"{item.name} rests on {len(known.values)} values, which say little of its scatter and "
             "less of its tails; 'momrel compare' shows how far β could be off",
         )
+    declared, (mean, std) = item.variable.characteristic, item.marginal.moments[:2]
+    if (
+        declared
+        and not declared.is_quantile
+        and 0 < declared.value < 1
+        and abs(declared.value - mean) > 5 * std
+    ):
+        yield Caution(
+            "check-value",
+            f"{item.name}: its characteristic value {declared.value:g} is far from its mean; for a "
+            f"quantile write characteristic: {{quantile: {declared.value:g}}}",
+        )
     if item.variable.order != DEFAULT_ORDER and item.transform != "hermite":
         yield Caution("check-value", f"{item.name}: order has no effect without transform: hermite")
 

@@ -1,5 +1,6 @@
 """A case as the function g(u) that the methods work on."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple, Protocol
@@ -11,6 +12,7 @@ from momrel.limit_state.derivatives import Tape
 from momrel.limit_state.expression import Expression
 from momrel.limit_state.pieces import Piece
 from momrel.methods.chunks import block_size
+from momrel.methods.problem import Screen
 from momrel.methods.search import length
 from momrel.numerics import Array
 from momrel.results import Coordinate
@@ -172,6 +174,33 @@ class _Sampler(NamedTuple):
             return evaluate()
 
         return sample
+
+    def screen(self) -> Screen | None:
+        joint, limit_state = self.joint, self.limit_state
+        if (
+            joint.conditionals
+            or self.mixing is not joint.cholesky
+            or not isinstance(limit_state, Expression)
+            or os.environ.get("MOMREL_FAST") == "0"
+        ):
+            return None
+        try:
+            from momrel.compiled import screen
+
+            if screen.suits(self.dimension, limit_state.nodes):
+                return screen.Screen(
+                    joint.cholesky.factor,
+                    [m.recipe for m in joint.marginals],
+                    limit_state.nodes,
+                    self.block,
+                )
+        except (
+            ImportError,
+            OSError,
+            RuntimeError,
+        ):  # llvmlite is absent, too old, or not allowed to run
+            pass
+        return None
 
     def point(self, draw: Array) -> Array:
         if self.mixing is self.joint.cholesky:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from momrel.case.model import Case
-from momrel.errors import CaseError, listing, located
+from momrel.errors import CaseError, listing
 from momrel.limit_state.expression import Expression
 from momrel.methods.problem import Job, Progress
 from momrel.methods.registry import METHODS, run_methods, with_prerequisites
@@ -34,8 +34,7 @@ def run(case: Case, *, progress: Progress | None = None, **options: object) -> R
 
     A wrong case raises `CaseError`. A method with no answer does not: see `status`.
     """
-    with located(path=case.path):
-        settings = settle(case, options)
+    settings = settle(case, options)
     with opened(case, settings, progress) as context:
         return solve(case, settings, context)
 

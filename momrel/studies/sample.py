@@ -37,8 +37,8 @@ def sample(
     **options: object,
 ) -> SampleResult:
     """Write a row for each sample, in the declared order: as `.npy` to such a path, else as CSV."""
+    settings = settle(case, options, None)
     with located(path=case.path):
-        settings = settle(case, options, None)
         if not (count := settings.samples):
             raise CaseError("say how many samples to draw, as in --samples 1000")
         space = normal_space(case, settings)

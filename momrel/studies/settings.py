@@ -1,10 +1,11 @@
 """The options in force: the caller's, then the case file's, then the defaults."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from momrel.case.analysis import flag_of, read_overrides
 from momrel.case.model import Case
-from momrel.errors import CaseError, listing
+from momrel.errors import CaseError, listing, located
 from momrel.methods.registry import METHODS, with_prerequisites
 from momrel.options import DEFAULT_METHODS, MODEL_DEFAULTS, Options
 
@@ -13,14 +14,22 @@ def settle(
     case: Case, given: Mapping[str, object], default: tuple[str, ...] | None = DEFAULT_METHODS
 ) -> Options:
     """`default` has the methods to run where none is named; None for a study that runs none."""
-    overrides = read_overrides(given)
+    if not isinstance(case, Case):
+        raise TypeError(
+            f"a study takes a Case, not {type(case).__name__}; get one with momrel.load"
+        )
+    with located(path=case.path):
+        return _settled(case, read_overrides(given), default)
+
+
+def _settled(case: Case, overrides: Mapping[str, Any], default: tuple[str, ...] | None) -> Options:
     from_file = dict(case.analysis)
     # The file's fixed number of samples would defeat the caller's target or budget.
     if "target_cov" in overrides or from_file.get("samples", 0) > overrides.get(
         "max_evaluations", float("inf")
     ):
         from_file.pop("samples", None)
-    options = Options(**(MODEL_DEFAULTS if case.model else {}) | from_file | overrides)
+    options = Options(**{**(MODEL_DEFAULTS if case.model else {}), **from_file, **overrides})
     if options.journal and not case.model:
         raise CaseError("--journal stores a model's runs, and this case has no model; leave it out")
     if default is None:

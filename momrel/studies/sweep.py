@@ -47,8 +47,8 @@ def each_point(
     case: Case, vary: Mapping[str, object], *, progress: Progress | None = None, **options: object
 ) -> Iterator[Outcome]:
     """The last parameter changes fastest. A point that is refused does not end it."""
+    settings = settle(case, options, ("form",))
     with located(path=case.path):
-        settings = settle(case, options, ("form",))
         axes = {name: read_values(name, values, MAX_POINTS) for name, values in vary.items()}
         by_transform = "transform" in axes and "transform" not in case.constants
         if by_transform and options.get("transform"):

@@ -12,8 +12,8 @@ from momrel.numerics import Array, normal
 from momrel.transform import quadrature
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.distributions.elementary import Lognormal, Normal
-from momrel.transform.interpolation import Interpolant, overwriter
-from momrel.transform.marginal import Marginal, Series
+from momrel.transform.interpolation import POLYNOMIAL_REACH, Interpolant, one_polynomial, overwriter
+from momrel.transform.marginal import Marginal, Recipe, Series
 from momrel.transform.polynomial import Polynomial
 
 _NEGLIGIBLE = 1e-14  # share of the variance
@@ -74,6 +74,15 @@ class _Exact(Marginal):
     def _interpolant(self) -> Interpolant:
         return Interpolant(self.x)
 
+    @property
+    def recipe(self) -> Recipe:
+        coefficients = one_polynomial(self.x)
+        return (
+            Recipe(coefficients, reach=POLYNOMIAL_REACH)
+            if coefficients
+            else Recipe(table=self._interpolant.cubics)
+        )
+
     @classmethod
     def kernel(cls, marginals: Sequence[Self], z: Array) -> Callable[[], None]:
         return overwriter([marginal._interpolant for marginal in marginals], z)
@@ -111,6 +120,10 @@ class _Exponentiated(_Exact):
 
     def bend(self, z: float) -> float:
         return self._std * self.tangent(z)[1]
+
+    @property
+    def recipe(self) -> Recipe:
+        return Recipe((self._mean, self._std), self._location)
 
     @classmethod
     def kernel(cls, marginals: Sequence[Self], z: Array) -> Callable[[], None]:

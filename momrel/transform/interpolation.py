@@ -5,9 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from momrel.numerics import Array
+from momrel.transform.polynomial import horner
 
 TOLERANCE = 1e-9  # the error in x, as the shift of z that would cause it
-_REACH, _CELLS_PER_UNIT = 7, 128
+_POLYNOMIAL_TOLERANCE = 3e-8  # a sample's z is itself rounded by about as much
+REACH, CELLS_PER_UNIT = 7, 128
+POLYNOMIAL_REACH = 4.5
 _AT_A_TIME = 1 << 15  # values
 _FIT = np.array([0.0, 0.25, 0.75, 1.0])
 _CHECK = np.array([0.1, 0.5, 0.9])  # near where the error of a cubic through `_FIT` peaks
@@ -23,16 +26,30 @@ class Interpolant:
     @np.errstate(all="ignore")
     def __init__(self, function: Callable[[Array], Array]) -> None:
         self.function = function
-        starts = np.arange(-_REACH * _CELLS_PER_UNIT, _REACH * _CELLS_PER_UNIT)
-        fit, check = (function((starts + at[:, None]) / _CELLS_PER_UNIT) for at in (_FIT, _CHECK))
+        starts = np.arange(-REACH * CELLS_PER_UNIT, REACH * CELLS_PER_UNIT)
+        fit, check = (function((starts + at[:, None]) / CELLS_PER_UNIT) for at in (_FIT, _CHECK))
         cubics = np.linalg.inv(np.vander(_FIT)) @ (fit - fit[0])
         cubics[-1] = fit[0]
-        slope = (fit[-1] - fit[0]) * _CELLS_PER_UNIT
+        slope = (fit[-1] - fit[0]) * CELLS_PER_UNIT
         allowed = TOLERANCE * slope + 8 * np.spacing(np.abs(fit[0]))
         good = (np.abs(np.vander(_CHECK, 4) @ cubics - check) <= allowed).all(axis=0)
         self.cubics = np.pad(
             np.where(good, cubics, np.nan), ((0, 0), (1, 1)), constant_values=np.nan
         )
+
+
+@np.errstate(all="ignore")
+def one_polynomial(function: Callable[[Array], Array]) -> list[float]:
+    """A polynomial that is good enough within its reach, if a short one is."""
+    z = np.linspace(-POLYNOMIAL_REACH, POLYNOMIAL_REACH, 2001)
+    x = function(z)
+    allowed = _POLYNOMIAL_TOLERANCE * np.gradient(x, z)
+    for degree in range(8, 25, 2) if np.isfinite(x).all() else ():
+        series = np.polynomial.Chebyshev.interpolate(function, degree, [z[0], z[-1]])
+        powers = np.asarray(series.convert(kind=np.polynomial.Polynomial).coef, float).tolist()
+        if (np.abs(horner(powers, z) - x) <= allowed).all():
+            return list(powers)
+    return []
 
 
 def overwriter(tables: Sequence[Interpolant], z: Array) -> Callable[[], None]:
@@ -47,8 +64,8 @@ def overwriter(tables: Sequence[Interpolant], z: Array) -> Callable[[], None]:
     def overwrite() -> None:
         for start in range(0, len(z), rows):
             part = z[start : start + rows]
-            within = part * _CELLS_PER_UNIT
-            within += _REACH * _CELLS_PER_UNIT + 1
+            within = part * CELLS_PER_UNIT
+            within += REACH * CELLS_PER_UNIT + 1
             cells = within.astype(np.intp)
             within -= cells
             if len(distinct) > 1:

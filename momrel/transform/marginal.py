@@ -16,6 +16,15 @@ class Series(NamedTuple):
     left_out: float = 0.0  # the share of the variance in the terms that are not there
 
 
+class Recipe(NamedTuple):
+    """x(z) for compiled code: a polynomial; location + exp of one; or an `Interpolant`'s cubics."""
+
+    coefficients: Sequence[float] = ()
+    location: float | None = None
+    table: Array | None = None
+    reach: float = math.inf  # the polynomial holds only for a smaller |z|
+
+
 class Marginal(ABC):
     moments: Moments  # as declared, before any polynomial is fitted
     cost = 2.0  # of a sample, in rough nanoseconds
@@ -48,6 +57,10 @@ class Marginal(ABC):
     @abstractmethod
     def limits(self) -> tuple[float, float]:
         """The range of x on the rising branch."""
+
+    @property
+    @abstractmethod
+    def recipe(self) -> Recipe: ...
 
     @property
     def achieved(self) -> Moments:

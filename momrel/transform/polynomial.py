@@ -11,7 +11,7 @@ import numpy as np
 from momrel.errors import CaseError
 from momrel.numerics import Array
 from momrel.numerics.roots import rising_root
-from momrel.transform.marginal import Marginal, Series
+from momrel.transform.marginal import Marginal, Recipe, Series
 from momrel.transform.moments import Moments
 
 
@@ -116,6 +116,10 @@ class Polynomial(Marginal):
             np.add(z, constant, z)
 
         return overwrite
+
+    @property
+    def recipe(self) -> Recipe:
+        return Recipe(self._unscaled)
 
     @cached_property
     def series(self) -> Series:

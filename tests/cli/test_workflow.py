@@ -96,6 +96,13 @@ def test_no_input_is_overwritten_even_by_a_wrong_case(tmp_path, option, target):
     assert {path: path.read_text() for path in tmp_path.iterdir()} == before
 
 
+def test_a_forgotten_output_name_costs_no_case_but_results_can_be_replaced(folder, tmp_path):
+    assert command("run", "--output", *sorted(folder.iterdir())).returncode == 2
+    assert (folder / "c0.yaml").read_text() == CASE.format(1)
+    for _ in range(2):
+        assert command("run", COLUMN, "--output", tmp_path / "out.csv").returncode == 0
+
+
 @posix_only
 def test_an_interrupted_batch_leaves_no_process_and_the_old_file(folder, tmp_path):
     (out := tmp_path / "out.json").write_text("old")

@@ -1,0 +1,1 @@
+"""Long Monte Carlo runs as machine code, where the extra `fast` (llvmlite) is installed."""
