@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-GROUPS = ("core", "transforms", "rare", "coverage", "moments", "models")
+GROUPS = ("core", "stages", "transforms", "rare", "moments", "models", "sizes", "coverage")
 VERDICTS = {True: "target met", False: "TARGET MISSED", None: ""}
 
 if __name__ == "__main__":
@@ -14,4 +14,4 @@ if __name__ == "__main__":
             sys.exit(f"the groups are {', '.join(GROUPS)}")
         for benchmark in import_module(group).BENCHMARKS:
             for name, figure, met in benchmark():
-                print(f"{name:32}{figure:64}{VERDICTS[met]}".rstrip(), flush=True)
+                print(f"{name:34}{figure:66} {VERDICTS[met]}".rstrip(), flush=True)

@@ -4,7 +4,7 @@ peer.py form CASE                  prints β
 peer.py importance CASE COV        prints Pf, by importance sampling at the design point
 peer.py mcs CASE SAMPLES BLOCK     prints samples a second, timing the sampling alone
 peer.py many COUNT                 prints β and the seconds for FORM on so many variables
-peer.py files FOLDER               prints β for each case file
+peer.py files FOLDER SOLVER        prints β for each case file
 """
 
 import math
@@ -61,10 +61,11 @@ def steel_column():
     return lognormals(["A", "Y", "C"], [(71.656, 3.691), (3.055, 0.364), (100, 40)], "A*Y - C", [])
 
 
-def form(failure):
-    solver = ot.AbdoRackwitz()
+def form(failure, solver="AbdoRackwitz"):
+    solver = getattr(ot, solver)()
     solver.setStartingPoint(failure.getAntecedent().getMean())
     solver.setMaximumCallsNumber(10**6)
+    solver.setMaximumIterationNumber(1000)
     analysis = ot.FORM(solver, failure)
     analysis.run()
     return analysis.getResult()
@@ -96,7 +97,7 @@ if work == "files":
     import glob
 
     for path in sorted(glob.glob(f"{subject}/*.yaml")):
-        print(form(from_file(path)).getHasoferReliabilityIndex())
+        print(form(from_file(path), *rest).getHasoferReliabilityIndex())
 elif work == "many":
     count, started = int(subject), time.perf_counter()
     names, pairs = (

@@ -3,7 +3,7 @@
 import json
 import sys
 
-from core import PEER, RUN
+from core import COLLAPSE, PEER, run
 from problems import PROBLEMS
 from timing import COLD_FORM, MOMREL, case_file, measure, seconds
 
@@ -19,7 +19,7 @@ from momrel.studies.run import prepare
 
 
 def beside_openturns():
-    commands = [*RUN, "--target-cov", "0.01"], [*PEER, "importance", "0.01"]
+    commands = run(COLLAPSE, "--target-cov", 0.01), [*PEER, "importance", COLLAPSE, 0.01]
     pf = json.loads(measure([*commands[0], "--format", "json"])[0])["pf"]
     if abs(pf / float(measure(commands[1])[0]) - 1) > 0.06:
         sys.exit("the two programs are not solving the same problem")

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 DEFAULT_METHODS = ("form", "sorm", "auto")
 DEFAULT_TARGET_COV = 0.02
+ROUGH_COV = 0.1  # a sampled Pf with a larger one is not quoted before an approximation
+RULES, MOST_POINTS = ("univariate", "bivariate", "full", "sampling"), 41
 MODEL_DEFAULTS: dict[str, Any] = {"max_evaluations": 10**4, "starts": 1}
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from momrel.errors import CaseError
 from momrel.numerics import Array
@@ -19,22 +19,19 @@ def worst(statuses: Iterable[Status]) -> Status:
     return min(statuses, key=_WORST_FIRST.index, default="ok")
 
 
-@dataclass(frozen=True)
-class Caution:
+class Caution(NamedTuple):
     """A warning about an answer."""
 
     code: str
     message: str
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(NamedTuple):
     beta: float | None
     pf: float | None
 
 
-@dataclass(frozen=True)
-class Coordinate:
+class Coordinate(NamedTuple):
     """One variable at a design point."""
 
     x: float
@@ -44,14 +41,12 @@ class Coordinate:
     importance: float
 
 
-@dataclass(frozen=True)
-class DesignPoint:
+class DesignPoint(NamedTuple):
     beta: float
     design_point: Mapping[str, Coordinate]
 
 
-@dataclass(frozen=True)
-class Iterate:
+class Iterate(NamedTuple):
     iteration: int
     distance: float  # from the origin of normal space
     g: float
@@ -101,8 +96,7 @@ class MomentResult(MethodResult):
     estimates: Mapping[str, Estimate] | None = None
 
 
-@dataclass(frozen=True)
-class Check:
+class Check(NamedTuple):
     """A second estimate, by other means."""
 
     estimator: str
@@ -170,8 +164,7 @@ class Outcome:
         return str(import_module("momrel.report.html").fragment(self))
 
 
-@dataclass(frozen=True)
-class Component:
+class Component(NamedTuple):
     """One limit state of a system."""
 
     results: Mapping[str, MethodResult]

@@ -7,9 +7,8 @@ from momrel.case import scalars
 from momrel.case.tree import Items, Node, Scalar, fields, from_python, named, plain_key
 from momrel.errors import CaseError, Faults
 from momrel.methods.registry import METHODS
-from momrel.methods.response_moments import MOST_POINTS
-from momrel.methods.rules import RULES
 from momrel.numerics.normal import beta_of
+from momrel.options import MOST_POINTS, RULES
 from momrel.transform.registry import TRANSFORMS
 
 SAMPLERS, SORM_FITS = ("cholesky", "factor"), ("curvature", "point")

@@ -51,12 +51,15 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
 
 def read_numbers(cells: Sequence[Cell], lines: Sequence[int], usual: set[str]) -> list[float]:
     """One column, with NaN where a cell is missing. `usual` has the rest of the file's marks."""
-    own = decimal_marks(cells)
-    grouped = any(isinstance(cell, str) and "." in cell and "," in cell for cell in cells)
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    grouped = any("." in cell and "," in cell for cell in texts)
+    own = next(
+        filter(None, (decimal_marks([cell]) for cell in texts)), set()
+    )  # the first to show one
     # Beside 998, the value 1.002 is more likely a thousand and two.
-    hundreds = not own and any(isinstance(c, str) and len(c) == 3 and c.isdigit() for c in cells)
+    hundreds = not own and any(len(cell) == 3 and cell.isdigit() for cell in texts)
     marks = own or usual
-    mark = next((m for cell in cells for m in decimal_marks([cell])), min(marks, default="."))
+    mark = min(marks, default=".")
     values = []
     for cell, line in zip(cells, lines, strict=True):
         if isinstance(cell, float) or is_missing(cell):

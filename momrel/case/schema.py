@@ -9,7 +9,7 @@ from momrel.case.correlation import MATRIX_KEYS
 from momrel.case.statistics import L_KEYS
 from momrel.case.system import LOGICS
 from momrel.methods.registry import METHODS
-from momrel.methods.rules import RULES
+from momrel.options import RULES
 from momrel.transform.distributions.catalogue import FAMILIES
 from momrel.transform.ranks import RANKS
 from momrel.transform.registry import TRANSFORMS

@@ -42,6 +42,13 @@ def main() -> None:
 
         gc.freeze()
         gc.enable()
+        # Typer would otherwise build the options of every command.
+        named = [
+            c
+            for c in app.registered_commands
+            if c.callback and [c.callback.__name__] == sys.argv[1:2]
+        ]
+        app.registered_commands = named or app.registered_commands
         app(prog_name="momrel")
     except KeyboardInterrupt:
         sys.exit(130)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import cache
 from typing import Annotated, Any, TypeVar
 
 import typer
@@ -98,6 +99,7 @@ def taking(*names: str) -> Callable[[Command], Command]:
     return decorate
 
 
+@cache
 def _annotation(name: str) -> Any:
     value, text = _OPTIONS[name]
     kind: Any = list[str] if name in _REPEATED else str if value else bool

@@ -32,27 +32,26 @@ class Tape:
     @np.errstate(all="ignore")
     def __init__(self, nodes: Sequence[Node], x: Array) -> None:
         self._nodes = nodes
-        self._values = forward(nodes, x)
+        self._values = values = forward(nodes, x)
         self.value = float(self._values[-1])
         self.gradient: Array = np.zeros(len(x))
-        self._adjoints: dict[int, Any] = {len(nodes) - 1: 1.0}
+        self._adjoints = adjoints = {len(nodes) - 1: 1.0}
         self._edges: dict[int, list[tuple[int, Any]]] = {}
         for position in reversed(range(len(nodes))):
-            if position in self._adjoints:
-                self._pass_back(position)
-
-    def _pass_back(self, position: int) -> None:
-        node, adjoint = self._nodes[position], self._adjoints[position]
-        self._edges[position] = []
-        if node.operation == INPUT:
-            self.gradient[int(node.value)] = adjoint
-        if not node.arguments:
-            return
-        slopes = OPERATIONS[node.operation].first(*self._operands(position))
-        for used, slope in zip(node.arguments, slopes, strict=True):
-            if slope is not None and self._nodes[used].operation != CONSTANT:
-                self._edges[position].append((used, slope))
-                self._adjoints[used] = self._adjoints.get(used, 0.0) + adjoint * slope
+            if (adjoint := adjoints.get(position)) is None:
+                continue
+            operation, arguments, index = nodes[position]
+            self._edges[position] = edges = []
+            if operation == INPUT:
+                self.gradient[int(index)] = adjoint
+            elif arguments:
+                slopes = OPERATIONS[operation].first(
+                    values[position], *[values[k] for k in arguments]
+                )
+                for used, slope in zip(arguments, slopes, strict=True):
+                    if slope is not None and nodes[used].operation != CONSTANT:
+                        edges.append((used, slope))
+                        adjoints[used] = adjoints.get(used, 0.0) + adjoint * slope
 
     def _operands(self, position: int) -> list[np.float64]:
         return [self._values[index] for index in (position, *self._nodes[position].arguments)]
@@ -61,6 +60,11 @@ class Tape:
     def hessian(self) -> Array:
         """Σ over the nodes of adjoint × f_ab × ∇a ∇bᵀ, as one matrix product."""
         size = len(self.gradient)
+        if not any(
+            edges and OPERATIONS[self._nodes[k].operation].second
+            for k, edges in self._edges.items()
+        ):
+            return np.zeros((size, size))
         tangents: dict[int, Array] = {}
         left, right = [np.zeros(size)], [np.zeros(size)]
         for position, edges in reversed(self._edges.items()):

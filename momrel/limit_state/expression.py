@@ -27,6 +27,7 @@ class Expression:
         self.cost = sum(
             1.0 if node.operation in _QUICK else 6.0 for node in nodes if node.arguments
         )
+        self._last: tuple[bytes, Tape | None] = b"", None
         self.has_pieces = has_pieces(nodes)
         self.inputs = frozenset(int(node.value) for node in nodes if node.operation == INPUT)
 
@@ -48,7 +49,10 @@ class Expression:
 
     def at(self, x: Array) -> Tape:
         """The value and derivatives at one point."""
-        return Tape(self.nodes, x)
+        key, tape = self._last  # a search ends by asking for its last point again
+        if tape is None or key != x.tobytes():
+            self._last = x.tobytes(), (tape := Tape(self.nodes, x))
+        return tape
 
     def piece(self, x: Array) -> Piece:
         return Piece(self.nodes, x)

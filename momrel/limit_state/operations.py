@@ -6,6 +6,7 @@ that it could affect, so that a point with no value is never mistaken for a safe
 
 import math
 from collections.abc import Callable, Sequence
+from operator import add, mul, sub, truediv
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -176,8 +177,14 @@ OPERATIONS: dict[str, Operation] = {
 }
 
 
+_ARITHMETIC: dict[str, Callable[..., Any]] = {"+": add, "-": sub, "*": mul, "/": truediv}
+
+
 def apply(name: str, arguments: Sequence[Any]) -> np.float64:
     """One operation on single values."""
+    if name in _ARITHMETIC:  # far quicker than a ufunc, and the same for NumPy's numbers
+        value: np.float64 = _ARITHMETIC[name](*arguments)
+        return value
     out = np.empty(())
     OPERATIONS[name].compute(*arguments, out)
     return np.float64(out[()])

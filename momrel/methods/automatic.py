@@ -6,10 +6,11 @@ import math
 from dataclasses import replace
 
 from momrel.methods import importance
-from momrel.methods.monte_carlo import ROUGH_COV, monte_carlo
+from momrel.methods.monte_carlo import monte_carlo
 from momrel.methods.problem import Job
 from momrel.methods.subset import by_particles, scout
 from momrel.methods.weighted import affordable_samples, budget_of, plainly, target_of
+from momrel.options import ROUGH_COV
 from momrel.results import SamplingResult
 
 _SUBSET_VARIANCE = 6  # of one evaluation, over (ln Pf)²

@@ -227,14 +227,14 @@ class Survey:
             self._add(Found(path.points, None))
             return
         self._spend(self._moves * (self._moves + 1))
-        curvatures, directions = main_curvatures(self._problem.hessian(end.u), end)
+        curvatures = main_curvatures(hessian := self._problem.hessian(end.u), end)
         factors = 1 + self.sign * end.distance * curvatures
         if not np.isfinite(factors).all():
             self._add(Found(path.points, None))
         elif (factors > -(_NOISY_FLAT if self._is_outside else FLAT)).all():
             self._add(Found(path.points, curvatures))
         elif escapes:  # a saddle: the distance falls both ways along this direction
-            downhill = directions[:, factors.argmin()] * 0.3 * end.distance
+            downhill = _main_direction(hessian, end, int(factors.argmin())) * 0.3 * end.distance
             for side in (1, -1):
                 self._search_from(end.u + side * downhill, escapes - 1)
 
@@ -294,15 +294,29 @@ def _nearest(best: Array | None, points: Array) -> Array | None:
     return candidate if best is None or length(candidate) < length(best) else best
 
 
-@np.errstate(all="ignore")
-def main_curvatures(hessian: Array, point: Point) -> tuple[Array, Array]:
-    """Rising, and positive where the failure domain is convex; with their directions."""
-    normal = point.normal
-    mirror = normal.copy()  # Householder: the reflection that takes the normal to the first axis
-    mirror[0] += math.copysign(1, normal[0])
-    plane = (np.eye(len(normal)) - np.outer(mirror, mirror) / abs(mirror[0]))[:, 1:]
-    bending = plane.T @ (hessian / point.steepness) @ plane
+def main_curvatures(hessian: Array, point: Point) -> Array:
+    """Rising, and positive where the failure domain is convex."""
+    bending = _in_plane(hessian, point)[0]
     if not np.isfinite(bending).all():
-        return np.full(len(bending), np.nan), plane
-    curvatures, directions = np.linalg.eigh(bending)
-    return curvatures, plane @ directions
+        return np.full(len(bending), np.nan)
+    return np.linalg.eigvalsh(bending).astype(float)
+
+
+def _main_direction(hessian: Array, point: Point, index: int) -> Array:
+    bending, mirror = _in_plane(hessian, point)
+    direction = np.append(0.0, np.linalg.eigh(bending)[1][:, index])
+    return np.asarray(direction - mirror * (mirror @ direction))
+
+
+@np.errstate(all="ignore")
+def _in_plane(hessian: Array, point: Point) -> tuple[Array, Array]:
+    """The Hessian over |∇g| in the tangent plane, and the m of the reflection I − m mᵀ.
+
+    That is Householder's, which takes the normal to the first axis.
+    """
+    mirror, bending = point.normal, hessian / point.steepness
+    mirror[0] += math.copysign(1, mirror[0])
+    mirror /= math.sqrt(abs(mirror[0]))
+    turned = bending @ mirror
+    change = np.outer(mirror, turned - mirror * (mirror @ turned) / 2)
+    return (bending - change - change.T)[1:, 1:], mirror

@@ -12,12 +12,11 @@ from momrel.methods import chunks
 from momrel.methods.normals import Normals
 from momrel.methods.problem import Job, Sampler
 from momrel.numerics import Array, binomial, normal
-from momrel.options import DEFAULT_TARGET_COV
+from momrel.options import DEFAULT_TARGET_COV, ROUGH_COV
 from momrel.results import Caution, SamplingResult
 
 _KEPT_FAILURES = 8
 _COMPILED_FROM = 24  # chunks, which take about as long as compiling does
-ROUGH_COV = 0.1
 
 
 class Tally(NamedTuple):

@@ -49,5 +49,5 @@ def point_fit(problem: Problem, u: Array, budget: int) -> tuple[Fit | None, int]
         end, previous = path.points[-1], beta
         u, beta = end.u, end.beta
         if abs(beta - previous) < 1e-5:
-            return Fit(beta, main_curvatures(np.diag(surface.bends), end)[0]), spent
+            return Fit(beta, main_curvatures(np.diag(surface.bends), end)), spent
     return None, spent

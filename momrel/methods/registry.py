@@ -1,38 +1,37 @@
 """The methods by name, in the order in which they run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from importlib import import_module
 from typing import NamedTuple
 
-from momrel.methods.automatic import automatic
-from momrel.methods.directional import directional
-from momrel.methods.form import form
-from momrel.methods.importance import importance
-from momrel.methods.moment_index import moment_index
-from momrel.methods.monte_carlo import monte_carlo
 from momrel.methods.problem import Job
-from momrel.methods.sorm import sorm
-from momrel.methods.subset import subset
 from momrel.results import MethodResult, SamplingResult
 
 
 class Method(NamedTuple):
-    run: Callable[[Job], MethodResult]
+    module: str  # with a function of the same name; it is imported only when it is to run
     label: str
     options: tuple[str, ...] = ()  # those that only some methods use
     builds_on: tuple[str, ...] = ()
+
+    def run(self, job: Job) -> MethodResult:
+        result: MethodResult = getattr(import_module(f"momrel.methods.{self.module}"), self.module)(
+            job
+        )
+        return result
 
 
 _SAMPLING = ("samples", "target_cov")
 
 METHODS: dict[str, Method] = {
-    "form": Method(form, "FORM", ("trace", "starts", "sensitivities")),
-    "sorm": Method(sorm, "SORM", ("sorm_fit",), builds_on=("form",)),
-    "moments": Method(moment_index, "Moments", ("rule", "points")),
-    "mcs": Method(monte_carlo, "Monte Carlo", (*_SAMPLING, "sampler")),
-    "importance": Method(importance, "Importance", _SAMPLING, ("form",)),
-    "subset": Method(subset, "Subset", _SAMPLING),
-    "directional": Method(directional, "Directional", _SAMPLING),
-    "auto": Method(automatic, "Sampling", (*_SAMPLING, "sampler"), ("form",)),
+    "form": Method("form", "FORM", ("trace", "starts", "sensitivities")),
+    "sorm": Method("sorm", "SORM", ("sorm_fit",), ("form",)),
+    "moments": Method("moment_index", "Moments", ("rule", "points")),
+    "mcs": Method("monte_carlo", "Monte Carlo", (*_SAMPLING, "sampler")),
+    "importance": Method("importance", "Importance", _SAMPLING, ("form",)),
+    "subset": Method("subset", "Subset", _SAMPLING),
+    "directional": Method("directional", "Directional", _SAMPLING),
+    "auto": Method("automatic", "Sampling", (*_SAMPLING, "sampler"), ("form",)),
 }
 
 

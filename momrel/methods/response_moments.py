@@ -24,7 +24,7 @@ from momrel.numerics import Array
 from momrel.options import Options
 from momrel.results import Caution
 
-DEFAULT_POINTS, MOST_POINTS = 5, 41
+DEFAULT_POINTS = 5
 LARGEST_GRID = 10**7
 _LARGEST_PAIRS = 4e9  # coordinates of all the bivariate rule's points
 _CHEAP_WORK, _CHEAP_POINTS = 2e8, 150

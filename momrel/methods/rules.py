@@ -18,7 +18,6 @@ import numpy as np
 from momrel.methods import chunks
 from momrel.numerics import Array, Indices
 
-RULES = ("univariate", "bivariate", "full", "sampling")
 _BATCH = 1 << 21  # coordinates at a time
 _REMEMBERED = 1 << 23  # coordinates
 _BINS = 480

@@ -73,6 +73,14 @@ def second_order(beta: float, curvatures: Array) -> dict[str, Estimate]:
     return estimates
 
 
+def quoted_index(beta: float, curvatures: Array) -> float | None:
+    """That of the first formula with a value."""
+    sign = -1 if beta < 0 else 1
+    with np.errstate(all="ignore"):
+        indices = (sign * formula(sign * beta, sign * curvatures) for formula in _FORMULAS.values())
+        return next(filter(math.isfinite, indices), None)
+
+
 def _cautions(estimates: dict[str, Estimate]) -> tuple[Caution, ...]:
     if estimates["tvedt"].beta is not None:
         return ()
@@ -87,9 +95,8 @@ def _misfit(first: FormResult, quoted: Estimate) -> tuple[Caution, ...]:
     """Point fitting has no mixed terms. Where the true curvatures are known, that shows."""
     if first.curvatures is None or first.beta is None or quoted.beta is None:
         return ()
-    betas = (estimate.beta for estimate in second_order(first.beta, first.curvatures).values())
-    exact = next((beta for beta in betas if beta is not None), quoted.beta)
-    if abs(exact - quoted.beta) < 0.02:
+    exact = quoted_index(first.beta, first.curvatures)
+    if exact is None or abs(exact - quoted.beta) < 0.02:
         return ()
     message = (
         f"point fitting gives β = {quoted.beta:.3f}, but the curvatures at the design point give "

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momrel.methods.monte_carlo import ROUGH_COV, monte_carlo
+from momrel.methods.monte_carlo import monte_carlo
 from momrel.methods.problem import Job
 from momrel.numerics import Array, normal
-from momrel.options import DEFAULT_TARGET_COV
+from momrel.options import DEFAULT_TARGET_COV, ROUGH_COV
 from momrel.results import Caution, Check, SamplingResult
 
 AFFORDABLE = 1e9  # work, in the units of `Problem.cost`: about a second

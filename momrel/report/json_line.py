@@ -42,6 +42,8 @@ def _plain(value: object) -> object:
         return value
     if isinstance(value, CaseError):
         return {"message": str(value), "line": value.line}
+    if hasattr(value, "_asdict"):
+        return _plain(value._asdict())
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):

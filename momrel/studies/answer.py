@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Mapping
 from itertools import permutations
 
-from momrel.methods.monte_carlo import ROUGH_COV
 from momrel.methods.registry import METHODS
-from momrel.methods.sorm import second_order
+from momrel.methods.sorm import quoted_index
 from momrel.numerics import normal
+from momrel.options import ROUGH_COV
 from momrel.results import Caution, FormResult, MethodResult, SamplingResult
 
 _CURVED = 3.0  # such a ratio, between FORM and the SORM that was not asked for
@@ -116,8 +116,7 @@ def form_alone(results: Mapping[str, MethodResult], basis: str | None) -> Iterat
 def _second_order(form: FormResult) -> float | None:
     if form.beta is None or form.curvatures is None:
         return None
-    betas = (estimate.beta for estimate in second_order(form.beta, form.curvatures).values())
-    return next((beta for beta in betas if beta is not None), None)
+    return quoted_index(form.beta, form.curvatures)
 
 
 def meets(

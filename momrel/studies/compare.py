@@ -61,7 +61,7 @@ def _compare(case: Case, settings: Options, context: Context) -> CompareResult:
 
     cautions, bootstrap = (
         [
-            replace(c, message=c.message.partition("; 'momrel compare'")[0])
+            c._replace(message=c.message.partition("; 'momrel compare'")[0])
             for c in declared.warnings
         ],
         None,

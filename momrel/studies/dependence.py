@@ -51,7 +51,7 @@ class Dependence:
         self.normal_matrix: Array | None = None
         self.min_eigenvalue: float | None = None
         if not self.faults:
-            self._assemble(repair)
+            self._assemble(repair, every_pair)
 
     def _pairs(self, first: Indices, second: Indices) -> Pairs | Rank:
         return self._rank or Pairs(self._marginals, first, second)
@@ -120,12 +120,14 @@ class Dependence:
                     "its rank correlations are met only roughly",
                 )
 
-    def _assemble(self, repair: bool) -> None:
+    def _assemble(self, repair: bool, with_eigenvalue: bool) -> None:
         self.normal_matrix = normal = np.eye(len(self._names))
         normal[self.first, self.second] = normal[self.second, self.first] = self.solution.normal
         self.min_eigenvalue = 1.0
         for members in list(matrix.blocks(normal)):
             cells = np.ix_(members, members)
+            if not with_eigenvalue and matrix.is_definite(normal[cells]):
+                continue
             smallest = matrix.smallest_eigenvalue(normal[cells])
             self.min_eigenvalue = min(self.min_eigenvalue, smallest)
             if smallest < REPAIRABLE and not repair:

@@ -24,7 +24,6 @@ from momrel.studies.marginals import Fitted, summaries
 from momrel.studies.problem import CaseProblem, Sampled
 from momrel.studies.settings import settle
 from momrel.studies.space import Space, normal_space
-from momrel.studies.system import with_components
 
 _IMPLAUSIBLE = 15
 
@@ -54,6 +53,8 @@ def solve(case: Case, settings: Options, context: Context) -> RunResult:
     if case.system and interrupted:  # FORM and SORM have seen only the nearest mode so far
         results = {name: r for name, r in results.items() if isinstance(r, SamplingResult)}
     elif case.system:
+        from momrel.studies.system import with_components
+
         parts = {
             name: _problem(case, space, part, context)
             for name, part in case.system.components.items()

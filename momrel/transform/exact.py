@@ -30,7 +30,7 @@ def exact(distribution: Distribution) -> Marginal:
 
 
 class _Exact(Marginal):
-    cost = 20.0
+    cost, is_tabulated = 20.0, True
 
     def __init__(self, distribution: Distribution) -> None:
         self.distribution = distribution
@@ -103,12 +103,16 @@ class _Exact(Marginal):
 class _Exponentiated(_Exact):
     """The lognormal, for which everything has a closed form."""
 
-    cost = 3.0
+    cost, is_tabulated = 3.0, False
 
     def __init__(self, distribution: Lognormal) -> None:
         super().__init__(distribution)
         self._mean, self._std = float(distribution.log.mean), float(distribution.log.std)
         self._location = float(distribution.location)
+
+    @np.errstate(all="ignore")
+    def x(self, z: Array) -> Array:
+        return np.exp(self._mean + self._std * z) + self._location
 
     def _z(self, x: Array) -> Array:
         return (np.log(x - self._location) - self._mean) / self._std

@@ -50,6 +50,7 @@ class Joint:
             normal_matrix,
         )
         self.cholesky = Cholesky(normal_matrix)
+        self._has_tables = any(marginal.is_tabulated for marginal in marginals)
         self._involved = sorted(self.with_parents(conditionals))
 
     @property
@@ -73,8 +74,8 @@ class Joint:
         return np.flatnonzero(rows.any(axis=0)).tolist()
 
     def at(self, u: Array) -> Array:
-        """x at the columns of u. Where they are many, it is found as it is for samples."""
-        if u.shape[1] < _MANY:
+        """x at the columns of u. Tables are worth building only for many."""
+        if u.shape[1] < (_MANY if self._has_tables else 0):
             return self.x(self.z(u))
         self.bind(u, x := np.empty(u.shape))()
         return x

@@ -28,6 +28,7 @@ class Recipe(NamedTuple):
 class Marginal(ABC):
     moments: Moments  # as declared, before any polynomial is fitted
     cost = 2.0  # of a sample, in rough nanoseconds
+    is_tabulated = False  # while sampling
     monotone_range: tuple[float, float] = (-math.inf, math.inf)  # in z; a finite end is a fold
 
     @abstractmethod

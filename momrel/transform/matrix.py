@@ -24,6 +24,14 @@ def blocks(matrix: Array) -> Iterator[Indices]:
         yield np.flatnonzero(members)
 
 
+def is_definite(matrix: Array) -> bool:
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
 def smallest_eigenvalue(matrix: Array) -> float:
     return float(np.linalg.eigvalsh(matrix)[0])
 

@@ -129,7 +129,7 @@ def test_a_component_with_no_design_point_leaves_the_answer_to_sampling():
 @pytest.mark.parametrize(
     ("system", "pattern"),
     [
-        ("serial", "use series or parallel"),
+        ("serial", "did you mean 'series'"),
         (["x", "y"], "cut sets such as"),
         ([["x"]], "no cut set has y"),
         ([["x"], ["w"]], "'w' in system"),

@@ -1,0 +1,48 @@
+"""The time of each stage of a Monte Carlo sample on one core, beside that of its random bits."""
+
+import timeit
+
+import numpy as np
+from timing import CASES
+
+import momrel
+from momrel.methods import chunks
+from momrel.methods.normals import Normals
+from momrel.options import Options
+from momrel.studies.context import Context
+from momrel.studies.run import prepare
+
+
+def _stages(problem):
+    size, joint = problem.sampler.block, problem.joint
+    u, x, bits = (
+        np.empty((problem.dimension, size)),
+        np.empty((problem.dimension, size)),
+        chunks.stream(0, 0),
+    )
+    normals, screen = Normals(u), problem.sampler.screen()
+
+    def cost(work):
+        return min(timeit.repeat(work, number=5, repeat=40)) / 5 / size * 1e9
+
+    found = {"bits": cost(lambda: bits(u.size // 2))}
+    found["normals"] = cost(lambda: normals.fill(bits)) - found["bits"]
+    found["correlation"] = cost(lambda: joint.cholesky.mix(u, x))
+    found["marginals"] = cost(joint.bind(u, x)) - found["correlation"]
+    found["limit state"] = cost(problem.limit_state.bind(x))
+    if screen:
+        found["all, compiled"] = cost(lambda: screen(chunks.generator(0, 0), 16)) / 16
+    return found
+
+
+def stages():
+    for name in ("collapse-mechanism", "combined-stress"):
+        found = _stages(prepare(momrel.load(CASES / f"{name}.yaml"), Options(), Context())[1])
+        yield (
+            f"ns a sample, {name}",
+            ", ".join(f"{stage} {ns:.1f}" for stage, ns in found.items()),
+            None,
+        )
+
+
+BENCHMARKS = (stages,)
