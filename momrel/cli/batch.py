@@ -1,20 +1,17 @@
-"""One study on each of several files: where the answers go, and the exit code."""
+"""One study on each of several files: their answers in order, and the exit code."""
 
 import os
-import re
-import shlex
 import sys
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import ExitStack, closing
 from typing import Any
 
 from momrel.case.analysis import read_overrides
-from momrel.case.text import decode, read_bytes
 from momrel.cli.answers import FAULT, Answer, Request, answers, delivered
+from momrel.cli.destinations import refuse_overwriting, to_file, to_report, to_terminal
 from momrel.errors import CaseError, listing, quoted
 from momrel.methods.chunks import cores
 from momrel.options import Options
-from momrel.output import refuse_input, whole_file
 from momrel.report.wording import harmless
 from momrel.results import Outcome
 
@@ -49,7 +46,7 @@ def deliver(
                 _checked(request, changes),
                 _files(arguments) if command != "fit" else arguments,
             )
-            _refuse_overwriting([output, report, options.get("journal")], paths)
+            refuse_overwriting([output, report, options.get("journal")], paths)
             found = _each(request, paths)
         except CaseError as error:
             refused = [
@@ -69,12 +66,12 @@ def deliver(
             )
         with ExitStack() as stack:
             stack.enter_context(closing(found))
-            show = _to_file(stack, output) if output else _to_terminal
+            show = to_file(stack, output) if output else to_terminal
             code = _write(
                 request,
                 found,
                 show,
-                _to_report(stack, report, paths) if report else None,
+                to_report(stack, report, paths) if report else None,
                 len(paths) > 1,
             )
             if code == 130 and (output or report):
@@ -135,44 +132,6 @@ def _files(arguments: Sequence[str]) -> list[str]:
     return paths
 
 
-def _refuse_overwriting(targets: Sequence[str | None], paths: Sequence[str]) -> None:
-    """Before anything runs, and even if a case turns out too wrong to say what files it reads."""
-    written = targets[:-1]  # a journal refuses any other file by itself
-    if len({os.path.realpath(path) for path in targets if path}) < sum(map(bool, targets)):
-        raise CaseError("--output, --report and --journal need files of their own; rename one")
-    for target in filter(None, written):
-        if target.lower().endswith((".xlsx", ".xls", ".ods", ".pdf", ".docx")):
-            raise CaseError(
-                "results are written as text; name a .csv, .json or .txt file", path=target
-            )
-    for target in filter(os.path.isfile, filter(None, written)):
-        refuse_input(target, paths)
-        if target.lower().endswith((".yaml", ".yml", ".py", ".csv", ".tsv")) and not _holds_results(
-            target
-        ):
-            raise CaseError(
-                "this file does not hold earlier results, and would be lost; name another, or "
-                "remove it first",
-                path=target,
-            )
-        names = {os.path.basename(target), os.path.basename(os.path.realpath(target))}
-        for path in (path for path in paths if os.path.isfile(path)):
-            try:
-                text = re.sub(r"(?m)(^|\s)#.*", "", decode(read_bytes(path)))
-            except CaseError:
-                continue
-            if any(re.search(rf"(?<![\w.-]){re.escape(name)}(?![\w.])", text) for name in names):
-                raise CaseError(
-                    f"{path} may read this file, which would be lost; name another", path=target
-                )
-
-
-def _holds_results(path: str) -> bool:
-    """Or nothing. A case or test results are never replaced, whichever run they belong to."""
-    with open(path, "rb") as file:
-        return (start := file.read(20)) == b"" or start.startswith((b"case,title,", b'{"schema"'))
-
-
 def _each(request: Request, paths: Sequence[str]) -> Generator[Answer, None, None]:
     workers = min(
         len(paths),
@@ -224,30 +183,6 @@ def _write(
 
         show(gap[1:] + render(summary(summaries), request.is_plain))
     return min(codes, key=_WORST_FIRST.index)
-
-
-def _to_terminal(text: str) -> None:
-    print(text, flush=True)
-
-
-def _to_file(stack: ExitStack, path: str) -> Callable[[str], None]:
-    file = stack.enter_context(whole_file(path))
-
-    def write(text: str) -> None:
-        file.write(text.encode(errors="replace") + b"\n")
-
-    return write
-
-
-def _to_report(stack: ExitStack, path: str, paths: Sequence[str]) -> Callable[[str], None]:
-    from momrel.report import html
-
-    if not path.lower().endswith((".html", ".htm")):
-        raise CaseError("a report is an HTML page; end its name in .html", path=path)
-    write = _to_file(stack, path)
-    write(html.opening(listing(paths, most=3)))
-    stack.callback(write, html.closing(shlex.join(["momrel", *sys.argv[1:]])))
-    return write
 
 
 def complain(message: str) -> None:

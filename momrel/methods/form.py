@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from momrel.errors import listing
-from momrel.methods.design_points import Found, Survey
+from momrel.methods.design_points import explore
 from momrel.methods.problem import Job
 from momrel.methods.search import Point, length
+from momrel.methods.survey import Found, Survey
 from momrel.numerics import Array, normal
 from momrel.results import Caution, Coordinate, DesignPoint, FormResult, Iterate
 
@@ -18,7 +19,7 @@ _MATTERS = 0.01  # another design point is listed if its Pf is this share of the
 def form(job: Job) -> FormResult:
     survey = Survey(job)
     if not math.isnan(survey.at_origin):
-        survey.explore()
+        explore(survey)
     if not survey.found or survey.is_contradicted:
         path = survey.paths[0].points if survey.paths else []
         return FormResult(

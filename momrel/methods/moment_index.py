@@ -9,8 +9,9 @@ import math
 from collections.abc import Iterator
 
 from momrel.errors import CaseError
+from momrel.methods.moment_estimate import Response, cautions
 from momrel.methods.problem import Job
-from momrel.methods.response_moments import Estimator, Response, cautions
+from momrel.methods.response_moments import Estimator
 from momrel.methods.rules import NoValue, Source
 from momrel.methods.sorm import third_moment_index
 from momrel.numerics import normal

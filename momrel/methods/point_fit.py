@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momrel.methods.design_points import main_curvatures
+from momrel.methods.curvature import main_curvatures
 from momrel.methods.problem import Problem
 from momrel.methods.search import Point, search
 from momrel.numerics import Array

@@ -15,7 +15,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from momrel.methods.design_points import FLAT
+from momrel.methods.curvature import FLAT
 from momrel.methods.point_fit import point_fit
 from momrel.methods.problem import Job
 from momrel.numerics import Array, normal

@@ -9,8 +9,9 @@ import numpy as np
 from momrel.case.model import Case
 from momrel.errors import CaseError, listing, located, quoted, suggestion
 from momrel.limit_state.expression import Expression
+from momrel.methods.moment_estimate import Estimate, Response, cautions
 from momrel.methods.problem import Progress
-from momrel.methods.response_moments import Estimate, Estimator, Response, cautions
+from momrel.methods.response_moments import Estimator
 from momrel.methods.rules import NoValue, Source
 from momrel.numerics import Array
 from momrel.options import Options
