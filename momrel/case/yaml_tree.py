@@ -149,6 +149,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> CaseError:
     number = min(mark.line, len(lines) - 1) if mark else 0
     if "\t" in lines[number]:
         advice = "use spaces, not tabs"
+    elif lines[number].startswith("```"):
+        advice = "remove the ``` lines that were copied with it"
     elif "nesting" in (error.problem or ""):
         advice = "the brackets are nested too deep, so check that they close"
     elif "flow" in context:

@@ -16,16 +16,21 @@ def with_modules(model: Model, loaded: Sequence[str]) -> Model:
         return model
     script = Path(os.path.abspath(model.files[model.script]))
     home, package = script.parent, Path(__file__).parents[2]
-    waiting = [script, *(path for path in map(Path, loaded) if path.is_relative_to(home))]
+    # The script's folder may also hold a virtual environment, or a checkout of momrel.
+    beside = (path for path in map(Path, loaded) if path.is_relative_to(home))
+    waiting = [
+        script,
+        *(
+            p
+            for p in beside
+            if "site-packages" not in p.relative_to(home).parts and not p.is_relative_to(package)
+        ),
+    ]
     found: dict[str, str] = {}
     while waiting:
         path = waiting.pop()
         name = os.path.join(os.path.dirname(model.script), path.relative_to(home))
-        if (
-            name not in found
-            and "site-packages" not in path.relative_to(home).parts
-            and not path.is_relative_to(package)
-        ):
+        if name not in found:
             found[name] = str(path)
             waiting += _imported(path, home)
     return model._replace(files={**found, **model.files})

@@ -1,0 +1,32 @@
+"""The wheel, away from the checkout."""
+
+import os
+import subprocess
+import sys
+import zipfile
+
+from tests.helpers import ROOT
+
+
+def test_the_wheel_has_its_examples_its_style_and_its_types(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
+        cwd=ROOT,
+        check=True,
+        capture_output=True,
+    )
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(installed := tmp_path / "site-packages")
+    assert (installed / "momrel" / "py.typed").exists()
+
+    def momrel(*arguments):
+        environment = os.environ | {"PYTHONPATH": str(installed), "PYTHONIOENCODING": "utf-8"}
+        return subprocess.check_output(
+            [sys.executable, "-m", "momrel", *arguments],
+            cwd=tmp_path,
+            env=environment,
+            encoding="utf-8",
+        )
+
+    momrel("example", "frame")
+    assert "β = 2.980" in momrel("run", "frame.yaml", "--allow-code", "--report", "frame.html")
