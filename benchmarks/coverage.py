@@ -23,7 +23,7 @@ def _cell(task):
         if not result.warnings:
             silent, covered = silent + 1, covered + (result.ci95[0] <= pf <= result.ci95[1])
         if seed == 19 and not silent:  # it is not a method for this problem
-            return "warns in the first 20 runs", None
+            return "warns in all of the first 20 runs", None
     figure = f"{covered / silent:.1%} of {silent} runs with no warning"
     return figure, covered >= 0.9 * silent if silent >= ENOUGH else None
 

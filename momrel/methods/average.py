@@ -5,6 +5,7 @@ scrambled Sobol points, and the error is the scatter between independent scrambl
 """
 
 import math
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from itertools import count
@@ -22,6 +23,7 @@ SOBOL_DIMENSIONS = 6  # beyond this they gain too little
 _SCRAMBLINGS = 16  # at least
 _LEAST_HITS = 200  # samples that are not 0
 _STEADY = 0.1  # the relative variance of the estimated variance, at most
+_loading = threading.Lock()  # SciPy fills a shared table on first use, and threads would spoil it
 _SALT = 1 << 40  # keeps these streams apart from Monte Carlo's
 
 
@@ -175,7 +177,8 @@ def _scrambled(job: Job, number: int, shape: tuple[int, ...]) -> Iterator[Array]
 
     random = chunks.generator(job.options.seed, _SALT + number)
     seeding: Any = {"rng" if "rng" in signature(Sobol).parameters else "seed": random}
-    engine = Sobol(shape[0], bits=30, **seeding)
+    with _loading:
+        engine = Sobol(shape[0], bits=30, **seeding)
     for _ in count():
         # Random bits below the engine's thirty, or the tails would end at 6σ.
         points = engine.random(shape[1]).T + random.random(shape) * 2.0**-30
