@@ -56,17 +56,22 @@ def generator(seed: int, *key: int) -> "Generator":
 
 
 def in_order(
-    make_worker: Callable[[], Callable[[Chunk], T]], chunks: Iterable[Chunk], workers: int | None
+    make_worker: Callable[[], Callable[[Chunk], T]],
+    chunks: Iterable[Chunk],
+    workers: int | None,
+    alone: int = 0,
 ) -> Closable[T, None, None]:
     """Each chunk's result. Each thread makes one worker, with its own buffers.
 
-    Closing the generator stops the work. Only a few chunks are under way at any time.
+    Closing the generator stops the work. Only a few chunks are under way at any time. The first
+    `alone` are done without threads, which take longer to load than those take to run.
     """
-    workers = workers or cores()
-    if workers == 1:
-        yield from map(make_worker(), chunks)
-        return
+    workers, chunks = workers or cores(), iter(chunks)
+    if workers == 1 or alone:
+        yield from map(make_worker(), chunks if workers == 1 else islice(chunks, alone))
 
+    if workers == 1:
+        return
     from concurrent.futures import ThreadPoolExecutor
 
     own = threading.local()

@@ -63,7 +63,7 @@ def monte_carlo(job: Job, limit: int | None = None, worth: int | None = None) ->
         work = (
             chunks.on_cluster(job.cluster, make_worker, plan)
             if job.cluster
-            else chunks.in_order(make_worker, plan, options.workers)
+            else chunks.in_order(make_worker, plan, options.workers, alone=4)
         )
         with closing(work):
             for tally in work:

@@ -62,7 +62,7 @@ class Sampled(ABC):
         return self.limit_state(self.joint.at(u))
 
     def bind(self, u: Array) -> Callable[[], Array]:
-        return self.sampler._replace(mixing=self.joint.cholesky).bind(u)
+        return self.sampler._replace(mixing=self.joint.cholesky, is_plain=False).bind(u)
 
     def coordinates(self, u: Array, normal: Array | None = None) -> dict[str, Coordinate]:
         if normal is None:
@@ -160,6 +160,7 @@ class _Sampler(NamedTuple):
     limit_state: Function
     mixing: Mixing
     block: int
+    is_plain: bool = True  # for Monte Carlo, and not for a method that looks closely at g
 
     @property
     def dimension(self) -> int:
@@ -167,7 +168,12 @@ class _Sampler(NamedTuple):
 
     def bind(self, draws: Array) -> Callable[[], Array]:
         x = np.empty((len(self.joint.marginals), draws.shape[1]))
-        transform, evaluate = self.joint.bind(draws, x, self.mixing), self.limit_state.bind(x)
+        # A model's runs are stored by their inputs, so those are not rounded.
+        rough = self.is_plain and isinstance(self.limit_state, Expression)
+        transform, evaluate = (
+            self.joint.bind(draws, x, self.mixing, rough),
+            self.limit_state.bind(x),
+        )
 
         def sample() -> Array:
             transform()

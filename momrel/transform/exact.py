@@ -84,7 +84,7 @@ class _Exact(Marginal):
         )
 
     @classmethod
-    def kernel(cls, marginals: Sequence[Self], z: Array) -> Callable[[], None]:
+    def kernel(cls, marginals: Sequence[Self], z: Array, rough: bool = False) -> Callable[[], None]:
         return overwriter([marginal._interpolant for marginal in marginals], z)
 
     @cached_property
@@ -130,16 +130,23 @@ class _Exponentiated(_Exact):
         return Recipe((self._mean, self._std), self._location)
 
     @classmethod
-    def kernel(cls, marginals: Sequence[Self], z: Array) -> Callable[[], None]:
+    def kernel(cls, marginals: Sequence[Self], z: Array, rough: bool = False) -> Callable[[], None]:
         std, mean, location = np.array([(m._std, m._mean, m._location) for m in marginals]).T[
             :, :, None
         ]
         shifted = location.any()
+        # In single precision exp is four times as quick. It keeps z to 3e-7 over the log's std.
+        is_single = rough and 0.04 < std.min() <= std.max() < 2 and np.abs(mean).max() < 600
+        single = np.empty(z.shape, np.float32) if is_single else None
 
         def overwrite() -> None:
-            np.multiply(z, std, z)
-            np.add(z, mean, z)
-            np.exp(z, z)
+            if single is None:
+                np.multiply(z, std, z)
+                np.add(z, mean, z)
+                np.exp(z, z)
+            else:
+                np.multiply(z, std, single, casting="same_kind")
+                np.multiply(np.exp(single, single), np.exp(mean), z)
             if shifted:
                 np.add(z, location, z)
 

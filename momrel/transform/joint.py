@@ -156,13 +156,15 @@ class Joint:
             total[self._involved] += _STENCIL @ slopes.reshape(-1, len(_STENCIL), len(z))
         return (total + total.T) / 2
 
-    def bind(self, u: Array, x: Array, mixing: Mixing | None = None) -> Callable[[], None]:
+    def bind(
+        self, u: Array, x: Array, mixing: Mixing | None = None, rough: bool = False
+    ) -> Callable[[], None]:
         """A function that fills the buffer `x` from the buffer `u`, for one thread's samples."""
         mix = (mixing or self.cholesky).mix
         kernels, start = [], 0
         for _, group in groupby(self.marginals, type):
             alike = list(group)
-            kernels.append(alike[0].kernel(alike, x[start : start + len(alike)]))
+            kernels.append(alike[0].kernel(alike, x[start : start + len(alike)], rough))
             start += len(alike)
 
         def fill() -> None:

@@ -48,10 +48,11 @@ class Marginal(ABC):
 
     @classmethod
     @abstractmethod
-    def kernel(cls, marginals: Sequence[Self], z: Array) -> Callable[[], None]:
+    def kernel(cls, marginals: Sequence[Self], z: Array, rough: bool = False) -> Callable[[], None]:
         """A function that turns the buffer `z`, with a row for each marginal, into x in place.
 
         It takes many marginals because threads run well only on few and long array calls.
+        `rough` allows a rounding of up to 1e-5 in z, which samples cannot show.
         """
 
     @property

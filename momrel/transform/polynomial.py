@@ -102,7 +102,7 @@ class Polynomial(Marginal):
         return float(horner(_derivative(self._rise), z))
 
     @classmethod
-    def kernel(cls, marginals: Sequence[Self], z: Array) -> Callable[[], None]:
+    def kernel(cls, marginals: Sequence[Self], z: Array, rough: bool = False) -> Callable[[], None]:
         columns = zip_longest(*(marginal._unscaled for marginal in marginals), fillvalue=0.0)
         constant, *middle, top = np.array(list(columns))[:, :, None]
         scratch = np.empty_like(z)

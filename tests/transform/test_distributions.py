@@ -248,3 +248,12 @@ def test_a_scipy_tail_that_has_lost_its_digits_has_no_value():
 def test_a_value_outside_the_support_has_no_z():
     with pytest.raises(CaseError, match=r"outside \(0, inf\)"):
         marginal_of(distribution="gamma", mean=1, std=1).z(-1)
+
+
+@pytest.mark.parametrize("log_std", [1e-4, 0.041, 0.3, 1.99, 5])
+def test_a_rough_lognormal_keeps_z_far_into_the_tails(log_std):
+    marginal = marginal_of(distribution="lognormal", log_mean=20, log_std=log_std)
+    x = (z := np.linspace(-12, 12, 100_001)[None]).copy()
+    marginal.kernel([marginal], x, rough=True)()
+    errors = (np.log(x) - 20) / log_std - z
+    assert (np.abs(errors).max() < 1e-5, abs(errors.mean()) < 1e-6) == (True, True)
