@@ -28,7 +28,7 @@ def _stages(problem):
     found = {"bits": cost(lambda: bits(u.size // 2))}
     found["normals"] = cost(lambda: normals.fill(bits)) - found["bits"]
     found["correlation"] = cost(lambda: joint.cholesky.mix(u, x))
-    found["marginals"] = cost(joint.bind(u, x)) - found["correlation"]
+    found["marginals"] = cost(joint.bind(u, x, rough=True)) - found["correlation"]
     found["limit state"] = cost(problem.limit_state.bind(x))
     if screen:
         found["all, compiled"] = cost(lambda: screen(chunks.generator(0, 0), 16)) / 16

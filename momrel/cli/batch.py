@@ -22,10 +22,6 @@ _BY_SUFFIX = {".json": "json", ".jsonl": "json", ".csv": "csv", ".yaml": "yaml",
 _PARALLEL_FROM = 4  # cases
 
 
-class _Stopped(Exception):
-    """An interrupted batch leaves the files that it would have written as they were."""
-
-
 def deliver(
     command: str,
     arguments: Sequence[str],
@@ -42,46 +38,21 @@ def deliver(
             raise CaseError(f"unknown format {quoted(chosen)}; use {listing(formats, 'or')}")
         request = Request(command, options, chosen, is_plain=bool(output), with_report=bool(report))
         try:
-            request, paths = (
-                _checked(request, changes),
-                _files(arguments) if command != "fit" else arguments,
-            )
+            request = _checked(request, changes)
+            paths = arguments if command == "fit" else _files(arguments)
             refuse_overwriting([output, report, options.get("journal")], paths)
-            found = _each(request, paths)
         except CaseError as error:
-            refused = [
-                delivered(
-                    request._replace(with_report=False),
-                    Outcome(case=path, status="invalid", error=error),
-                    None,
-                )
-                for path in arguments
-            ]
-            return _write(
-                request,
-                [refused[0], *(a._replace(complaints=()) for a in refused[1:])],
-                print,
-                None,
-                False,
-            )
+            return _refuse_all(request, arguments, error)
         with ExitStack() as stack:
-            stack.enter_context(closing(found))
+            found = stack.enter_context(closing(_each(request, paths)))
             show = to_file(stack, output) if output else to_terminal
-            code = _write(
-                request,
-                found,
-                show,
-                to_report(stack, report, paths) if report else None,
-                len(paths) > 1,
-            )
-            if code == 130 and (output or report):
-                raise _Stopped
+            add = to_report(stack, report, paths) if report else None
+            if (code := _write(request, found, show, add, len(paths) > 1)) == 130:
+                raise KeyboardInterrupt  # so that the files stay as they were
         return code
-    except _Stopped:
-        complain(
-            f"interrupted, so {listing([path for path in (output, report) if path])} was not "
-            "written"
-        )
+    except KeyboardInterrupt:
+        for path in filter(None, (output, report)):
+            complain(f"interrupted, so {path} was not written")
         return 130
     except CaseError as error:
         complain(f"error: {error}")
@@ -93,6 +64,16 @@ def deliver(
             return CLOSED_PIPE
         complain(f"error: the results cannot be written: {error.strerror}")
         return FAULT
+
+
+def _refuse_all(request: Request, arguments: Sequence[str], error: CaseError) -> int:
+    """For a wrong command line: a line for each case, and one complaint."""
+    request = request._replace(with_report=False)
+    first, *rest = (
+        delivered(request, Outcome(case=path, status="invalid", error=error), None)
+        for path in arguments
+    )
+    return _write(request, [first, *(a._replace(complaints=()) for a in rest)], print, None, False)
 
 
 def _checked(request: Request, changes: Sequence[str] | None) -> Request:
@@ -165,7 +146,8 @@ def _write(
         show(header(request.command, request.parameters))
     for answer in found:
         if answer.text:
-            show(gap + answer.text)
+            # The estimate so far must not go with a file that will not be kept.
+            (to_terminal if answer.code == 130 else show)(gap + answer.text)
             gap = {"table": "\n\n", "yaml": "---\n"}.get(request.format, "")
         sys.stdout.flush()
         for complaint in answer.complaints:
