@@ -118,6 +118,8 @@ def delivered(request: Request, outcome: Outcome, case: Case | None) -> Answer:
             },
         )
     complaints = [f"error: {fault}" for fault in outcome.error.each()] if outcome.error else []
+    if outcome.status == "interrupted" and type(outcome) is Outcome:
+        complaints.append(f"{outcome.case}: interrupted before there was an estimate")
     if request.command == "sample" and not request.options["output"]:
         complaints += [
             f"warning ({caution.code}): {caution.message}" for caution in outcome.warnings

@@ -39,7 +39,7 @@ def deliver(
         request = Request(command, options, chosen, is_plain=bool(output), with_report=bool(report))
         try:
             request = _checked(request, changes)
-            paths = arguments if command == "fit" else _files(arguments)
+            paths = arguments if command in ("fit", "sample") else _files(arguments)
             refuse_overwriting([output, report, options.get("journal")], paths)
         except CaseError as error:
             return _refuse_all(request, arguments, error)
