@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from momrel.errors import CaseError
 from momrel.numerics import Array
 
@@ -78,6 +80,11 @@ class FormResult(MethodResult):
     centres: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
     # The unit vector in u along which g falls at the design point.
     direction: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
+
+    @property
+    def u(self) -> Array:
+        """The design point in normal space; empty if there is none."""
+        return np.array([at.u for at in (self.design_point or {}).values()])
 
 
 @dataclass(frozen=True, kw_only=True)

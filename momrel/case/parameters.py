@@ -96,6 +96,10 @@ def _set_constant(case: Case, given: dict[str, Node], name: str, node: Node) -> 
             given[section] = _rebuilt(given[section], values | {name: node})
 
 
+def _usual(key: str) -> str:
+    return KEY_SYNONYMS.get(plain := plain_key(key), plain)
+
+
 def _entries(node: Node, owner: str) -> dict[str, Node]:
     return fields(node, owner, KEYS, "", KEY_SYNONYMS)
 
@@ -108,7 +112,7 @@ def _inner(key: str, node: Node) -> dict[str, Node]:
 
 
 def _set_key(declared: Node, owner: str, written: str, node: Node) -> Entries:
-    keys, key = _entries(declared, owner), KEY_SYNONYMS.get(plain_key(written), plain_key(written))
+    keys, key = _entries(declared, owner), _usual(written)
     holder = next((k for k, value in keys.items() if key in map(plain_key, _inner(k, value))), None)
     if holder:
         inner = {
@@ -156,7 +160,7 @@ def declared_values(case: Case) -> dict[str, float]:
 def value_of(case: Case, name: str) -> float:
     """The present value of a parameter that is a number, whether or not it is declared."""
     values, (owner, _, key) = declared_values(case), name.partition(".")
-    key = KEY_SYNONYMS.get(plain_key(key), plain_key(key))
+    key = _usual(key)
     if (found := values.get(name, values.get(f"{owner}.{key}"))) is not None:
         return found
     if (

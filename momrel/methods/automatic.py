@@ -9,7 +9,7 @@ from momrel.methods import importance
 from momrel.methods.monte_carlo import monte_carlo
 from momrel.methods.problem import Job
 from momrel.methods.subset import by_particles, scout
-from momrel.methods.weighted import affordable_samples, budget_of, plainly, target_of
+from momrel.methods.weighted import affordable_samples, plainly
 from momrel.options import ROUGH_COV
 from momrel.results import SamplingResult
 
@@ -17,7 +17,7 @@ _SUBSET_VARIANCE = 6  # of one evaluation, over (ln Pf)²
 
 
 def automatic(job: Job) -> SamplingResult:
-    budget, target = budget_of(job), target_of(job)
+    budget, target = job.budget, job.target
     affordable = min(budget // 2, affordable_samples(job)) if target else budget
 
     def suffices(pf: float, samples: int) -> bool:

@@ -8,7 +8,6 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ import numpy as np
 from momrel.methods import chunks
 from momrel.methods.normals import Normals
 from momrel.methods.problem import Job
-from momrel.methods.weighted import AFFORDABLE, Weighted, target_of
+from momrel.methods.weighted import AFFORDABLE, Weighted
 from momrel.numerics import Array
 
 SOBOL_DIMENSIONS = 6  # beyond this they gain too little
@@ -66,7 +65,7 @@ class _Sums(NamedTuple):
 
 def average(job: Job, integrand: Integrand, budget: int, sobol: bool | None = None) -> Weighted:
     """Within `budget` evaluations. `sobol` is None to leave that choice to it."""
-    target, limit = target_of(job), budget // integrand.evaluations
+    target, limit = job.target, budget // integrand.evaluations
     planned = min(limit, integrand.variance / target**2) if target else limit
     work = planned * integrand.evaluations * 3 * job.problem.cost
     if sobol is None:
@@ -99,12 +98,7 @@ def average(job: Job, integrand: Integrand, budget: int, sobol: bool | None = No
                 )
                 if settled and target and estimate.cov <= target:
                     break
-                needed = total.evaluations * (estimate.cov / target) ** 2 if target else budget
-                job.progress(
-                    integrand.label,
-                    total.evaluations,
-                    int(min(budget, max(needed, total.evaluations))),
-                )
+                job.report(integrand.label, total.evaluations, estimate.cov, target, budget)
     except KeyboardInterrupt:
         return estimate._replace(interrupted=True)
     return estimate
@@ -179,7 +173,7 @@ def _scrambled(job: Job, number: int, shape: tuple[int, ...]) -> Iterator[Array]
     seeding: Any = {"rng" if "rng" in signature(Sobol).parameters else "seed": random}
     with _loading:
         engine = Sobol(shape[0], bits=30, **seeding)
-    for _ in count():
+    while True:
         # Random bits below the engine's thirty, or the tails would end at 6σ.
         points = engine.random(shape[1]).T + random.random(shape) * 2.0**-30
         yield ndtri(np.clip(points, 1e-300, 1 - 2.0**-53))

@@ -14,7 +14,7 @@ import numpy as np
 from momrel.methods import chunks
 from momrel.methods.average import Batch, Integrand, average
 from momrel.methods.problem import Job, Problem
-from momrel.methods.weighted import budget_of, plainly, result_of
+from momrel.methods.weighted import plainly, result_of
 from momrel.numerics import Array
 from momrel.results import SamplingResult
 
@@ -24,7 +24,7 @@ _LOG_FLOOR = math.log(1e-290)
 
 
 def directional(job: Job, sobol: bool | None = None) -> SamplingResult:
-    problem, budget = job.problem, budget_of(job)
+    problem, budget = job.problem, job.budget
     random, spent = chunks.generator(job.options.seed, 0, 98), 0
     # A first look, out to ever smaller probabilities, says how far the rays must reach.
     for log_pf in (math.log(1e-12), math.log(1e-60), _LOG_FLOOR):

@@ -20,7 +20,6 @@ from momrel.methods.weighted import (
     COMMON,
     Weighted,
     affordable_samples,
-    budget_of,
     plainly,
     result_of,
 )
@@ -47,7 +46,7 @@ class Plan(NamedTuple):
 def importance(job: Job) -> SamplingResult:
     # Scouts would cost a model several times what its design point's samples do.
     trusting = job.problem.is_outside and len(_design_points(job)[0])
-    scouts = [] if trusting else scout(job, budget_of(job) // 3)
+    scouts = [] if trusting else scout(job, job.budget // 3)
     planned = plan(job, scouts)
     if not planned.is_needed:
         return plainly(job, planned.evaluations)
@@ -56,9 +55,7 @@ def importance(job: Job) -> SamplingResult:
 
 def netted(job: Job, planned: Plan) -> Plan:
     """Where the net catches what nothing leads to, only more such samples can measure it."""
-    caught = net.cast(
-        job, planned.log_pf, planned.scouts, (budget_of(job) - planned.evaluations) // 10
-    )
+    caught = net.cast(job, planned.log_pf, planned.scouts, (job.budget - planned.evaluations) // 10)
     spent = planned.evaluations + caught.evaluations
     if not net.refutes(caught, planned.log_pf, planned.scouts):
         return planned._replace(scouts=planned.scouts + [caught] * caught.found, evaluations=spent)
@@ -68,7 +65,7 @@ def netted(job: Job, planned: Plan) -> Plan:
 
 
 def by_importance(job: Job, planned: Plan) -> SamplingResult:
-    left = budget_of(job) - planned.evaluations
+    left = job.budget - planned.evaluations
     if not planned.is_blind:
         return checked(job, planned, sampled(job, planned, left))
     left = left if job.options.samples else min(left, 3 * affordable_samples(job))
@@ -131,7 +128,7 @@ def sampled(job: Job, planned: Plan, budget: int, sobol: bool | None = None) -> 
     visible = estimate.evaluations * max(estimate.cov, 0.005)
     shares = [
         float(np.mean(_relative(mixture, run.failures, estimate.log_pf) > visible))
-        * min(1.0, math.exp(min(0.0, run.log_pf - estimate.log_pf)))
+        * math.exp(min(0.0, run.log_pf - estimate.log_pf))
         for run in planned.scouts
         if run.failures is not None
     ]
@@ -152,7 +149,7 @@ def plan(job: Job, scouts: Sequence[Weighted]) -> Plan:
     ideal = 1 + 1.25 * math.sqrt(max(0.0, -2 * log_pf))  # that of a plane
     mixture = defended(start, log_pf)
     variance = _variance(mixture, found, log_pf) if found else ideal
-    allowance = budget_of(job) // 2 - 2 * spent
+    allowance = job.budget // 2 - 2 * spent
     if variance > 3 * ideal and log_pf < COMMON and allowance > 100 * _ROUNDS:
         mixture, trials = _adapted(
             job,
@@ -162,7 +159,7 @@ def plan(job: Job, scouts: Sequence[Weighted]) -> Plan:
             ideal,
             min(_TRIAL_SAMPLES + 20 * job.problem.dimension, allowance // _ROUNDS),
         )
-        scouts = scout(job, budget_of(job) // 3, round=1)
+        scouts = scout(job, job.budget // 3, round=1)
         spent += trials + sum(run.evaluations for run in scouts)
         variance = _variance(mixture, [run for run in scouts if run.found] or found, log_pf)
     return Plan(mixture, log_pf, variance, list(scouts), spent)

@@ -12,7 +12,7 @@ from momrel.methods import chunks
 from momrel.methods.normals import Normals
 from momrel.methods.problem import Job, Sampler
 from momrel.numerics import Array, binomial, normal
-from momrel.options import DEFAULT_TARGET_COV, ROUGH_COV
+from momrel.options import ROUGH_COV
 from momrel.results import Caution, SamplingResult
 
 _KEPT_FAILURES = 8
@@ -50,8 +50,7 @@ class Tally(NamedTuple):
 def monte_carlo(job: Job, limit: int | None = None, worth: int | None = None) -> SamplingResult:
     """With at most `limit` samples. It gives up once the target needs more than it is `worth`."""
     options = job.options
-    limit = limit or options.samples or options.max_evaluations
-    stop_at = -1.0 if options.samples else options.target_cov or DEFAULT_TARGET_COV
+    limit, stop_at = limit or job.budget, job.target
     sampler, total = job.problem.sampler, Tally()
     make_worker = partial(_worker, sampler, options.seed)
     plan = (
@@ -69,15 +68,12 @@ def monte_carlo(job: Job, limit: int | None = None, worth: int | None = None) ->
             for tally in work:
                 total = total.plus(tally)
                 # A handful of failures says nothing, not even of the CoV.
-                if total.cov <= stop_at and total.failed >= 10:
+                if stop_at and total.cov <= stop_at and total.failed >= 10:
                     break
                 at_best = (total.failed + 2 * total.failed**0.5 + 3) / total.samples
                 if worth and at_best * worth * stop_at**2 < 1:
                     break
-                needed = total.samples * (total.cov / stop_at) ** 2 if stop_at > 0 else limit
-                job.progress(
-                    "Monte Carlo", total.samples, int(min(limit, max(needed, total.samples)))
-                )
+                job.report("Monte Carlo", total.samples, total.cov, stop_at, limit)
     except KeyboardInterrupt:
         if not total.samples:
             raise
@@ -173,9 +169,9 @@ def _cautions(
             f"{job.problem.describe(total.undefined_at)}; they count as failures",
         )
     more = "--samples" if options.samples else "--max-evaluations"
-    target = options.target_cov or (None if options.samples else DEFAULT_TARGET_COV)
+    target = options.target_cov or job.target
     further = f"raise {more}, or use --method auto, to see further"
-    if samples < (options.samples or options.max_evaluations):
+    if samples < job.budget:
         further = "--method mcs with more --samples sees further"
     if not total.failed:
         yield Caution(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from momrel.numerics import Array
-from momrel.options import Options
+from momrel.options import DEFAULT_TARGET_COV, Options
 from momrel.results import Coordinate, MethodResult
 
 if TYPE_CHECKING:
@@ -102,3 +102,17 @@ class Job(NamedTuple):
     earlier: Mapping[str, MethodResult] = {}  # of the methods that this one builds on
     progress: Progress = lambda method, done, expected: None
     cluster: "Cluster | None" = None  # for Monte Carlo's chunks
+
+    @property
+    def budget(self) -> int:
+        return self.options.samples or self.options.max_evaluations
+
+    @property
+    def target(self) -> float:
+        """The CoV at which to stop; 0 for never, if the number of samples is given."""
+        return 0.0 if self.options.samples else self.options.target_cov or DEFAULT_TARGET_COV
+
+    def report(self, label: str, done: int, cov: float, target: float, limit: int) -> None:
+        """Progress toward a target CoV, or else toward the limit."""
+        needed = done * (cov / target) ** 2 if target else limit
+        self.progress(label, done, int(min(limit, max(needed, done))))

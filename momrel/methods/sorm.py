@@ -33,8 +33,7 @@ def sorm(job: Job) -> SormResult:
     beta, curvatures, fit = first.beta, first.curvatures, job.options.sorm_fit
     reason = "the limit state has no second derivatives at the design point"
     if fit == "point":
-        u = np.array([at.u for at in first.design_point.values()])
-        fitted, spent = point_fit(job.problem, u, job.options.max_evaluations)
+        fitted, spent = point_fit(job.problem, first.u, job.options.max_evaluations)
         beta, curvatures = fitted or (beta, None)
         evaluations += spent
         reason = "point fitting did not settle on a surface; try --sorm-fit curvature"
@@ -123,10 +122,7 @@ def _log_product(t: complex, curvatures: Array) -> complex:
 
 
 def _index(log_pf: float) -> float:
-    if not -math.inf < log_pf < 0:
-        return math.nan
-    log_q = np.array(log_pf)
-    return float(normal.quantile(normal.log_complement(log_q), log_q))
+    return normal.beta_of_log(log_pf) if -math.inf < log_pf < 0 else math.nan
 
 
 def _breitung(beta: float, curvatures: Array) -> float:

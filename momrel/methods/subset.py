@@ -13,10 +13,8 @@ from momrel.methods.weighted import (
     COMMON,
     USEFUL_COV,
     Weighted,
-    budget_of,
     plainly,
     result_of,
-    target_of,
 )
 from momrel.numerics import normal
 from momrel.results import Caution, SamplingResult
@@ -29,11 +27,11 @@ _LEAST_RUNS = 8
 
 
 def subset(job: Job) -> SamplingResult:
-    scouts = scout(job, budget_of(job) // 2, log_floor=normal.LOG_SMALLEST)
+    scouts = scout(job, job.budget // 2, log_floor=normal.LOG_SMALLEST)
     spent, log_pf = sum(run.evaluations for run in scouts), max(run.log_pf for run in scouts)
     if not -math.inf < log_pf < COMMON:
         return plainly(job, spent)
-    caught = net.cast(job, log_pf, scouts, (budget_of(job) - spent) // 10)
+    caught = net.cast(job, log_pf, scouts, (job.budget - spent) // 10)
     return by_particles(job, scouts, spent + caught.evaluations, [caught])
 
 
@@ -76,7 +74,7 @@ def by_particles(
         first, second = second, first
     if not first.found or first.log_pf > COMMON:
         return plainly(job, spent)
-    target, left = target_of(job), budget_of(job) - spent
+    target, left = job.target, job.budget - spent
     main = _pooled(job, first, target, left - left // 5 * second.found)
     left -= main.evaluations
     if second.found and not main.interrupted:
@@ -96,7 +94,7 @@ def by_particles(
     if not any(confirms(other, main) for other in (second, *others)):
         cautions.append(unconfirmed(main))
     main = main._replace(
-        evaluations=budget_of(job) - left, interrupted=main.interrupted or second.interrupted
+        evaluations=job.budget - left, interrupted=main.interrupted or second.interrupted
     )
     return result_of(job, main, (second, *others), tuple(cautions))
 
@@ -114,8 +112,7 @@ def unconfirmed(estimate: Weighted) -> Caution:
     return Caution(
         "unconfirmed",
         f"no second method reached the Pf that {estimate.estimator} gives, so a failure mode may "
-        "be "
-        "missing from it; plain Monte Carlo is the only way to be sure",
+        "be missing from it; plain Monte Carlo is the only way to be sure",
     )
 
 
@@ -160,12 +157,7 @@ def _pooled(job: Job, trial: Weighted, target: float, budget: int, round: int = 
                     break
                 if total.cov <= target and len(runs) >= _LEAST_RUNS // 2 and total.steady:
                     break
-                needed = total.evaluations * (total.cov / target) ** 2 if target else budget
-                job.progress(
-                    "Subset simulation",
-                    total.evaluations,
-                    int(min(budget, max(needed, total.evaluations))),
-                )
+                job.report("Subset simulation", total.evaluations, total.cov, target, budget)
     except KeyboardInterrupt:
         return total._replace(interrupted=True)
     return total if total.found else trial._replace(evaluations=total.evaluations)

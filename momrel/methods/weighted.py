@@ -5,12 +5,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from momrel.methods.monte_carlo import monte_carlo
 from momrel.methods.problem import Job
 from momrel.numerics import Array, normal
-from momrel.options import DEFAULT_TARGET_COV, ROUGH_COV
+from momrel.options import ROUGH_COV
 from momrel.results import Caution, Check, SamplingResult
 
 AFFORDABLE = 1e9  # work, in the units of `Problem.cost`: about a second
@@ -58,15 +56,6 @@ class Weighted(NamedTuple):
         return self.log_pf - other.log_pf > max(0.05, errors * math.hypot(self.cov, other.cov))
 
 
-def budget_of(job: Job) -> int:
-    return job.options.samples or job.options.max_evaluations
-
-
-def target_of(job: Job) -> float:
-    """The CoV at which to stop: never, if the number of samples is given."""
-    return 0.0 if job.options.samples else job.options.target_cov or DEFAULT_TARGET_COV
-
-
 def affordable_samples(job: Job) -> int:
     """However dear a sample is, the other methods take about as many as this least number."""
     return max(20_000, int(AFFORDABLE / job.problem.cost))
@@ -74,7 +63,7 @@ def affordable_samples(job: Job) -> int:
 
 def plainly(job: Job, spent: int) -> SamplingResult:
     """Monte Carlo with what is left: for a Pf that is large, or of which nothing was found."""
-    left = max(1, budget_of(job) - spent)
+    left = max(1, job.budget - spent)
     if not job.options.samples:
         left = min(left, 4 * affordable_samples(job))
     result = monte_carlo(job, left)
@@ -103,7 +92,7 @@ def result_of(
     )
     return SamplingResult(
         status="ok",
-        beta=float(normal.quantile(normal.log_complement(np.array(log_pf)), np.array(log_pf))),
+        beta=normal.beta_of_log(log_pf),
         pf=pf,
         evaluations=estimate.evaluations,
         warnings=(*cautions, *_cautions(job, estimate)),
@@ -133,10 +122,9 @@ def _cautions(job: Job, estimate: Weighted) -> Iterator[Caution]:
         yield Caution(
             "undefined-samples",
             f"{estimate.undefined:.1%} of Pf is from samples at which the limit state has no "
-            "value, "
-            f"such as {job.problem.describe(estimate.undefined_at)}; they count as failures",
+            f"value, such as {job.problem.describe(estimate.undefined_at)}; they count as failures",
         )
-    target = options.target_cov or target_of(job)
+    target = options.target_cov or job.target
     if estimate.cov > (goal := target or ROUGH_COV) and not estimate.interrupted:
         needed = estimate.evaluations * min(estimate.cov / goal, 1e3) ** 2 * 1.05
         yield Caution(

@@ -73,6 +73,12 @@ def quantile(log_p: Array, log_q: Array) -> Array:
     return np.where(log_p < log_q, z, -z)
 
 
+def beta_of_log(log_pf: float) -> float:
+    """As `beta_of`, for a Pf strictly between 0 and 1 that may be too small for a float."""
+    log_q = np.array(log_pf)
+    return float(quantile(log_complement(log_q), log_q))
+
+
 def each(function: Callable[[float], float], values: Array) -> Array:
     """A function of `math` on an array."""
     flat = np.ravel(values).tolist()

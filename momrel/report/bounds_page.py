@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 from rich.text import Text
 
-from momrel.report.layout import heading, line, table, warnings
+from momrel.report.layout import heading, left_out, line, table, warnings
 from momrel.report.wording import NOTHING, fixed, general
 from momrel.studies.bounds import BoundsResult, Pair
 from momrel.studies.dependence import inward, toward_zero
@@ -37,8 +37,7 @@ def page(outcome: BoundsResult) -> Iterator[RenderableType]:
         yield from table(
             "", ["<Pair", rho, "Lowest", "Highest", "Normal-space ρ", "<Fault"], map(_row, pairs)
         )
-    if hidden := len(outcome.pairs) - len(pairs):
-        yield line(f"{hidden:,} more pairs are in --format json.", "dim")
+    yield from left_out(len(outcome.pairs) - len(pairs), "more pairs")
     yield Text()
     if outcome.common_range:
         low, high = inward(*outcome.common_range)

@@ -67,6 +67,11 @@ def table(
     yield grid
 
 
+def left_out(count: int, what: str) -> Iterator[Text]:
+    if count:
+        yield line(f"{count:,} {what} are in --format json.", "dim")
+
+
 def variables_table(
     variables: Mapping[str, VariableSummary], shown: Sequence[str]
 ) -> Iterator[RenderableType]:
@@ -84,8 +89,7 @@ def variables_table(
     )
     headers = ["<Variable", "<Transform", "Mean", "Std", "Skewness", "Kurtosis", "Values"]
     yield from table("Variables", headers, rows)
-    if hidden := len(variables) - len(shown):
-        yield line(f"{hidden:,} more variables are in --format json.", "dim")
+    yield from left_out(len(variables) - len(shown), "more variables")
 
 
 def render(parts: Iterable[RenderableType], plain: bool = False) -> str:

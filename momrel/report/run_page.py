@@ -7,7 +7,15 @@ from rich.text import Text
 
 from momrel.methods.registry import METHODS
 from momrel.numerics.normal import beta_of
-from momrel.report.layout import MOST_VARIABLES, heading, line, table, variables_table, warnings
+from momrel.report.layout import (
+    MOST_VARIABLES,
+    heading,
+    left_out,
+    line,
+    table,
+    variables_table,
+    warnings,
+)
 from momrel.report.wording import NOTHING, fixed, general, probability
 from momrel.results import (
     Coordinate,
@@ -48,8 +56,7 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
         for other in form.other_design_points[:_MOST_POINTS]:
             title = f"Another design point, at β = {fixed(other.beta)}"
             yield from _design_point(title, outcome, other.design_point, shown)
-        if hidden := len(form.other_design_points[_MOST_POINTS:]):
-            yield line(f"{hidden:,} more design points are in --format json.", "dim")
+        yield from left_out(len(form.other_design_points[_MOST_POINTS:]), "more design points")
     if isinstance(form, FormResult) and form.sensitivities:
         yield from _sensitivities(form.sensitivities, form.parameter_values)
     yield from variables_table(outcome.variables, shown)
@@ -224,5 +231,4 @@ def _sensitivities(
     yield from table(
         "Sensitivities of FORM's β", ["<Parameter", "Value", "dβ/dθ", "× 10% of θ"], rows
     )
-    if hidden := len(values) - len(leading):
-        yield line(f"{hidden:,} smaller ones are in --format json.", "dim")
+    yield from left_out(len(values) - len(leading), "smaller ones")

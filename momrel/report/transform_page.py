@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from rich.console import RenderableType
 
-from momrel.report.layout import MOST_VARIABLES, heading, line, table, warnings
+from momrel.report.layout import MOST_VARIABLES, heading, left_out, line, table, warnings
 from momrel.report.wording import fixed, general
 from momrel.results import VariableSummary
 from momrel.studies.transform import TransformResult
@@ -46,8 +46,7 @@ def page(outcome: TransformResult) -> Iterator[RenderableType]:
             ["<Variable", "z from", "z to", "x from", "x to"],
             ranges,
         )
-    if hidden := len(outcome.variables) - len(shown):
-        yield line(f"{hidden:,} more variables are in --format json.", "dim")
+    yield from left_out(len(outcome.variables) - len(shown), "more variables")
 
 
 def _end(value: float | str, digits: int) -> str:

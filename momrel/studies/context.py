@@ -36,8 +36,7 @@ class Context(NamedTuple):
         runner = self.runner
         message = (
             f"{runner.failed:,} of {runner.runs - runner.earlier:,} runs of the model failed, and "
-            "none of them "
-            f"counts as safe; the first was {runner.first_failure}"
+            f"none of them counts as safe; the first was {runner.first_failure}"
         )
         return [*self.cautions, Caution("model-failed", message)]
 

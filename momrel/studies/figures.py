@@ -212,9 +212,9 @@ def _density(item: Fitted, at: Coordinate | None) -> Plot:
 
 def _around(form: FormResult, problem: Sampled | None, names: Sequence[str]) -> Plot:
     """A slice through the design point, along the two axes on which it lies furthest out."""
-    assert form.design_point and form.direction is not None
-    centre = np.array([at.u for at in form.design_point.values()])
-    axes = np.argsort(-np.abs(form.direction), kind="stable")[:2]
+    centre, direction = form.u, form.direction
+    assert form.design_point and direction is not None
+    axes = np.argsort(-np.abs(direction), kind="stable")[:2]
     half = max(3.0, 0.5 * float(np.abs(centre[axes]).max()) + 2)
     middle = np.resize(centre[axes] / 2, 2)
     box = (middle[0] - half, middle[0] + half, middle[1] - half, middle[1] + half)
@@ -222,7 +222,7 @@ def _around(form: FormResult, problem: Sampled | None, names: Sequence[str]) -> 
     steps = (np.arange(cells) + 0.5) / cells * 2 * half - half
 
     def g(u: Array) -> Array:
-        return problem.values(u) if problem else np.asarray(form.direction @ (centre[:, None] - u))
+        return problem.values(u) if problem else np.asarray(direction @ (centre[:, None] - u))
 
     if len(axes) == 1:
         series = [
@@ -238,7 +238,7 @@ def _around(form: FormResult, problem: Sampled | None, names: Sequence[str]) -> 
     (a, b), angles = centre[axes], np.linspace(0, 2 * math.pi, 121)
     radius, along = (
         math.hypot(a, b),
-        form.direction[axes] / np.linalg.norm(form.direction[axes]) * 3 * half,
+        direction[axes] / np.linalg.norm(direction[axes]) * 3 * half,
     )
     series = [
         Series("dashed", radius * np.cos(angles), radius * np.sin(angles), "", -1),

@@ -168,11 +168,9 @@ def _with_sensitivities(
         return [_problem(changed, moved, part, context) for part in parts if part]
 
     stds = {name: summary.std for name, summary in summaries(space.fitted).items()}
-    return replace(
-        whole,
-        sensitivities=sensitivities(case, forms, problems_of, stds),
-        parameter_values=declared_values(case),
-    )
+    declared = declared_values(case)
+    slopes = sensitivities(case, declared, forms, problems_of, stds)
+    return replace(whole, sensitivities=slopes, parameter_values=declared)
 
 
 def _why(name: str, result: MethodResult) -> str:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from momrel.case.model import Case
-from momrel.case.parameters import declared_values, value_of, with_parameters
+from momrel.case.parameters import with_parameters
 from momrel.errors import CaseError
 from momrel.methods.problem import Problem
 from momrel.methods.search import Point, search
@@ -22,6 +22,7 @@ _PLACES = ("mean", "location", "loc", "lower", "upper", "mode", "l1")  # they mo
 
 def sensitivities(
     case: Case,
+    declared: Mapping[str, float],
     forms: Sequence[FormResult],
     problems_of: Callable[[Case], Sequence[Problem]],
     stds: Mapping[str, float | None],
@@ -30,7 +31,7 @@ def sensitivities(
 
     None is for a parameter that cannot move either way.
     """
-    points = [np.array([at.u for at in (form.design_point or {}).values()]) for form in forms]
+    points = [form.u for form in forms]
     problems = problems_of(case)
     bases = [Point(u, *problem.tangent(u)) for u, problem in zip(points, problems, strict=True)]
     # A model's last digits, and the system's integral, need a longer step.
@@ -54,12 +55,11 @@ def sensitivities(
         )
         return np.nan if pf is None else normal.beta_of(pf)
 
-    values, middle = declared_values(case), beta(problems)
-    values |= {
-        std: value_of(case, std)
-        for name in values
-        if name.endswith(".cov") and f"{name[:-4]}.mean" in values and (std := f"{name[:-4]}.std")
-    }
+    middle = beta(problems)
+    values = dict(declared)
+    for owner in case.names:
+        if f"{owner}.cov" in declared and f"{owner}.mean" in declared:
+            values[f"{owner}.std"] = declared[f"{owner}.cov"] * abs(declared[f"{owner}.mean"])
     found: dict[str, float | None] = {}
     for name, value in values.items():
         owner, key = name.split(".")[0], name.split(".")[-1]
