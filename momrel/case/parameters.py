@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from momrel.case import scalars
+from momrel.case.data import KEYS as DATA_KEYS
 from momrel.case.model import Case
 from momrel.case.reader import read_case, sections
 from momrel.case.tree import Entries, Items, Node, Scalar, fields, from_python, named, plain_key
@@ -17,9 +18,7 @@ _LISTS = {"l_moments": ("l1", "l2", "l3", "l4"), "truncate": ("truncate.lower", 
 _NOT_NUMBERS = {
     "distribution",
     "cdf",
-    "data",
-    "column",
-    "sheet",
+    *DATA_KEYS,
     "unit",
     "description",
     "transform",
