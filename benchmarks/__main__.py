@@ -4,7 +4,17 @@ import os
 import sys
 from importlib import import_module
 
-GROUPS = ("core", "stages", "transforms", "rare", "moments", "models", "sizes", "coverage")
+GROUPS = (
+    "core",
+    "stages",
+    "transforms",
+    "rare",
+    "targets",
+    "moments",
+    "models",
+    "sizes",
+    "coverage",
+)
 VERDICTS = {True: "target met", False: "TARGET MISSED", None: ""}
 
 if __name__ == "__main__":

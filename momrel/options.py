@@ -23,6 +23,7 @@ class Options(NamedTuple):
     rule: str | None = None  # for moments; None for the most accurate that is cheap
     points: int | None = None
     target_beta: float | None = None
+    unchecked: bool = False
     repair: bool = False
     trace: bool = False
     sensitivities: bool = False

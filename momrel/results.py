@@ -9,6 +9,8 @@ import numpy as np
 
 from momrel.errors import CaseError
 from momrel.numerics import Array
+from momrel.numerics.normal import beta_of
+from momrel.warnings import Caution as Caution
 
 INTERNAL = {"json": False}  # metadata of a field that the JSON leaves out
 OPTIONAL = {"json": "unless None"}
@@ -19,13 +21,6 @@ _WORST_FIRST: tuple[Status, ...] = ("interrupted", "invalid", "failed", "unmet",
 
 def worst(statuses: Iterable[Status]) -> Status:
     return min(statuses, key=_WORST_FIRST.index, default="ok")
-
-
-class Caution(NamedTuple):
-    """A warning about an answer."""
-
-    code: str
-    message: str
 
 
 class Estimate(NamedTuple):
@@ -73,6 +68,9 @@ class FormResult(MethodResult):
     trace: tuple[Iterate, ...] | None = None
     sensitivities: Mapping[str, float | None] | None = field(default=None, metadata=OPTIONAL)
     parameter_values: Mapping[str, float] = field(default_factory=dict, metadata=INTERNAL)
+    at_origin: float = field(default=np.nan, metadata=INTERNAL, compare=False)  # This is g there.
+    # This is true if the searches ran to their end and saw g above 0 everywhere.
+    never_fails: bool = field(default=False, metadata=INTERNAL)
     at_corner: bool = field(default=False, metadata=INTERNAL)
     distances: tuple[float, ...] = field(default=(), metadata=INTERNAL)  # at each iteration
     curvatures: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
@@ -120,6 +118,8 @@ class SamplingResult(MethodResult):
     undefined: float
     estimator: str | None = field(default=None, metadata=OPTIONAL)
     checks: tuple[Check, ...] | None = field(default=None, metadata=OPTIONAL)
+    # Plain Monte Carlo gives the number of its samples here; `evaluations` may include more.
+    plain_samples: int | None = field(default=None, metadata=INTERNAL)
     interrupted: bool = field(default=False, metadata=INTERNAL)
     # On the way to it: the evaluations so far, Pf and its CoV.
     history: tuple[tuple[int, float, float], ...] = field(
@@ -127,6 +127,16 @@ class SamplingResult(MethodResult):
     )
     # A few of the points u that failed.
     failures: tuple[Array, ...] = field(default=(), metadata=INTERNAL, compare=False, repr=False)
+
+    @property
+    def is_plain(self) -> bool:
+        """Say whether this is plain Monte Carlo, which cannot miss a failure mode unnoticed."""
+        return self.plain_samples is not None
+
+    def side_of(self, target_beta: float) -> Literal["safe", "across", "unsafe"]:
+        """Say where the 95% interval lies in relation to a target."""
+        highest, lowest = map(beta_of, self.ci95 or (0.0, 1.0))
+        return "safe" if lowest >= target_beta else "unsafe" if highest < target_beta else "across"
 
 
 @dataclass(frozen=True)
@@ -160,6 +170,8 @@ class Outcome:
     basis: str | None = None
     warnings: tuple[Caution, ...] = ()
     error: CaseError | None = None
+    checked: bool | None = None  # This is None where there is no β or bound to check.
+    model_runs: int | None = 0  # This is None if the command ended before they were counted.
     # In a sweep, or with --set: the values that replace the case's own.
     parameters: Mapping[str, float | str] | None = field(default=None, metadata=OPTIONAL)
 

@@ -38,6 +38,10 @@ def codes(result):
     return {warning.code for warning in result.warnings}
 
 
+def doubts(result):
+    return {warning.code for warning in result.warnings if warning.severity == "doubt"}
+
+
 def message(result, code):
     return " ".join(warning.message for warning in result.warnings if warning.code == code)
 

@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import momrel
 from momrel.cli.app import app
+from momrel.warnings import KINDS
 from tests.helpers import ROOT
 
 TEXT = "\n".join(
@@ -44,8 +45,6 @@ def test_python(text, capsys):
     assert capsys.readouterr().out
 
 
-def test_every_warning_is_in_the_manual():
-    source = "\n".join(path.read_text("utf-8") for path in (ROOT / "momrel").rglob("*.py"))
-    codes = set(re.findall(r'Caution\(\s*"([a-z-]+)"', source))
-    assert len(codes) > 10
-    assert {code for code in codes if f"`{code}`" not in TEXT} == set()
+def test_the_manual_lists_every_warning_as_it_is_declared():
+    rows = [f"| `{code}` | {k.severity} | {k.cause} | {k.advice} |" for code, k in KINDS.items()]
+    assert "\n".join(rows) in (ROOT / "docs" / "warnings.md").read_text("utf-8")

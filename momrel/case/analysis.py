@@ -71,6 +71,7 @@ OPTIONS: dict[str, Callable[[Node, str], Any]] = {
     "rule": lambda node, what: scalars.choice(node, "rule", RULES),
     "points": _whole(2, MOST_POINTS),
     "target_beta": _target_beta,
+    "unchecked": scalars.flag,
     "repair": scalars.flag,
     "trace": scalars.flag,
     "sensitivities": scalars.flag,

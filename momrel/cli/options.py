@@ -35,6 +35,7 @@ _OPTIONS = {
     ),
     "points": ("N", "For moments: Gauss-Hermite points on each axis. Default: 5."),
     "target_beta": ("BETA", "Exit 1 unless β is shown to reach this."),
+    "unchecked": ("", "Let FORM, SORM or moments meet the target without a check by sampling."),
     "repair": ("", "Repair the correlation matrix however indefinite it is."),
     "allow_code": ("", "Let the case run its model. Only for a case that you trust."),
     "journal": ("FILE", "Store each run of the model here, and reuse those that it has."),

@@ -42,3 +42,16 @@ def bind(nodes: Sequence[Node], x: Array) -> Callable[[], Array]:
         return result
 
     return evaluate
+
+
+@np.errstate(all="ignore")
+def evaluate_nodes(nodes: Sequence[Node], x: Array, wanted: Sequence[int]) -> Array:
+    """Return a row for each `wanted` node, at the columns of `x`."""
+    values: list[Any] = []
+    for operation, arguments, value in nodes[: max(wanted) + 1]:
+        if arguments:
+            values.append(np.empty(x.shape[1]))
+            OPERATIONS[operation].compute(*(values[used] for used in arguments), values[-1])
+        else:
+            values.append(x[int(value)] if operation == INPUT else np.array(value))
+    return np.array([values[position] for position in wanted])

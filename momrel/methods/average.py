@@ -20,6 +20,7 @@ from momrel.numerics import Array
 
 SOBOL_DIMENSIONS = 6  # beyond this they gain too little
 _SCRAMBLINGS = 16  # at least
+_QUICK_CHUNK = 1024  # Fewer samples of an expression take hardly less time than so many.
 _LEAST_HITS = 200  # samples that are not 0
 _STEADY = 0.1  # the relative variance of the estimated variance, at most
 _loading = threading.Lock()  # SciPy fills a shared table on first use, and threads would spoil it
@@ -76,6 +77,8 @@ def average(job: Job, integrand: Integrand, budget: int, sobol: bool | None = No
             and planned >= 64 * _SCRAMBLINGS
         )
     size = 1 << max(4, int(planned / (4 * _SCRAMBLINGS if sobol else 8)) | 1).bit_length() - 1
+    if job.effort < 1 and not job.problem.is_outside:
+        size = max(size, _QUICK_CHUNK)
     block = min(size, chunks.block_size(integrand.dimension * integrand.evaluations) // 2)
     if sobol:
         plan: Iterator[chunks.Chunk] = (chunks.Chunk(k, size) for k in range(limit // size))

@@ -4,12 +4,14 @@ and from probes that find failure which no known point explains.
 
 import numpy as np
 
+from momrel.methods.dips import find_dips, scan_lines
 from momrel.methods.piecewise import search_pieces
 from momrel.methods.search import length
 from momrel.methods.survey import BudgetSpent, Survey
 
 _RESTARTS = 8
 _FRUITLESS, _MOST_POINTS = 8, 200  # further searches end at either
+_FARTHEST = 8.0  # Nothing beyond this distance bears on a structure's safety.
 _PROBE_MARGIN = 1.0  # probes lie this far beyond the nearest design point
 
 
@@ -24,6 +26,7 @@ def explore(survey: Survey) -> None:
         if survey.problem.is_outside:
             return
         search_pieces(survey)
+        _search_dips(survey)
         _follow_contradiction(survey)
         if survey.found:
             _find_others(survey)
@@ -44,6 +47,14 @@ def _restart(survey: Survey) -> None:
     for radius in () if survey.problem.is_outside else (2, 4, 8):  # g may be flat for a long way
         if survey.nearest_across is None:
             survey.values(radius * survey.all_around())
+
+
+def _search_dips(survey: Survey) -> None:
+    """Search from each narrow dip of g that lies near enough to matter."""
+    nearest = survey.found[0].point.distance if survey.found else _FARTHEST
+    for line in scan_lines(survey.problem, min(nearest, _FARTHEST) + _PROBE_MARGIN):
+        for start in find_dips(line, survey.sign * survey.values(line.points)).T:
+            survey.search_from(start)
 
 
 def _follow_contradiction(survey: Survey) -> None:

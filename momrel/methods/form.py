@@ -9,11 +9,15 @@ from momrel.errors import listing
 from momrel.methods.design_points import explore
 from momrel.methods.problem import Job
 from momrel.methods.search import Point, length
+from momrel.methods.sorm import quoted_index
 from momrel.methods.survey import Found, Survey
 from momrel.numerics import Array, normal
+from momrel.options import DEFAULT_METHODS
 from momrel.results import Caution, Coordinate, DesignPoint, FormResult, Iterate
 
 _MATTERS = 0.01  # another design point is listed if its Pf is this share of the nearest one's
+_DOUBTFUL_SHARE = 0.25  # Other design points that add less than this move β by under 0.06.
+_CURVED = 3.0  # FORM is in doubt if SORM's Pf would differ from its own by this factor.
 
 
 def form(job: Job) -> FormResult:
@@ -29,6 +33,8 @@ def form(job: Job) -> FormResult:
             iterations=max(0, len(path) - 1),
             trace=_trace(job, path),
             centres=_centres(job, survey),
+            at_origin=survey.at_origin,
+            never_fails=survey.nearest_across is None and not survey.budget_spent,
         )
 
     nearest, *rest = survey.found
@@ -50,6 +56,7 @@ def form(job: Job) -> FormResult:
         trace=_trace(job, nearest.path),
         curvatures=nearest.curvatures,
         centres=_centres(job, survey),
+        at_origin=survey.at_origin,
         at_corner=nearest.at_corner,
         distances=tuple(point.distance for point in nearest.path),
         direction=-nearest.point.normal,
@@ -128,13 +135,17 @@ def _cautions(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterat
             "check that "
             "the limit state is positive where the structure is safe",
         )
+    nearest = survey.found[0]
     if others:
+        added = sum(normal.cdf(-abs(other.beta)) for other in others)
         betas = listing([f"{other.beta:.3f}" for other in others], most=6)
         yield Caution(
             "several-design-points",
             f"there are other design points, at β = {betas}; FORM and SORM count only the "
             "nearest, so rely on sampling",
+            None if added > _DOUBTFUL_SHARE * normal.cdf(-abs(nearest.point.beta)) else "check",
         )
+    yield from _warn_of_curvature(job, nearest)
     if survey.found[0].at_corner:
         yield Caution(
             "kink",
@@ -154,4 +165,19 @@ def _cautions(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterat
             "search-cut-short",
             "FORM ran out of evaluations while looking for a nearer design point; raise "
             "--max-evaluations",
+        )
+
+
+def _warn_of_curvature(job: Job, found: Found) -> Iterator[Caution]:
+    """Warn if SORM, which is not to run, would give a very different Pf."""
+    if found.curvatures is None or "sorm" in (job.options.methods or DEFAULT_METHODS):
+        return
+    if (second := quoted_index(found.point.beta, found.curvatures)) is None:
+        return
+    pf = normal.cdf(-found.point.beta)
+    if not pf / _CURVED <= normal.cdf(-second) <= pf * _CURVED:
+        yield Caution(
+            "strong-curvature",
+            f"the surface is so curved at the design point that SORM would give β = {second:.3f}; "
+            "rely on sampling",
         )

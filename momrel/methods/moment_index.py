@@ -73,7 +73,7 @@ def _doubts(beta: float, third: float, cubic: Polynomial) -> Iterator[Caution]:
         yield Caution(
             "beyond-moments",
             f"β = {beta:.3f} from four moments is far from what three give, so a fifth would "
-            "change it too; confirm it with --method auto",
+            "change it too; confirm it by sampling",
         )
     elif abs(beta) > _FAR or folds:
         where = (
@@ -82,5 +82,5 @@ def _doubts(beta: float, third: float, cubic: Polynomial) -> Iterator[Caution]:
         yield Caution(
             "beyond-moments",
             f"β = {beta:.3f} is from four moments of the limit state, and lies {where}; confirm it "
-            "with --method auto",
+            "by sampling",
         )

@@ -151,6 +151,7 @@ def _result(job: Job, total: Tally, interrupted: bool = False) -> SamplingResult
         ci95=interval,
         seed=job.options.seed,
         undefined=undefined / samples,
+        plain_samples=samples,
         interrupted=interrupted,
         history=tuple((n, k / n, math.sqrt(1 / k - 1 / n)) for n, k in total.marks if k >= 3),
         failures=total.failures,
@@ -170,7 +171,9 @@ def _cautions(
         )
     more = "--samples" if options.samples else "--max-evaluations"
     target = options.target_cov or job.target
-    further = f"raise {more}, or use --method auto, to see further"
+    further = f"raise {more} to see further"
+    if options.methods == ("mcs",):
+        further = f"raise {more}, or use --method auto, to see further"
     if samples < job.budget:
         further = "--method mcs with more --samples sees further"
     if not total.failed:

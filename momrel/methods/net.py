@@ -16,6 +16,8 @@ from momrel.methods.problem import Job
 from momrel.methods.weighted import AFFORDABLE, Weighted
 
 _WORK = AFFORDABLE / 40
+_QUICK_SHARE = 2.5  # With little effort the net gets more than its usual share, since it is cheap.
+_LEAST_SAMPLES = 4000  # Fewer would miss a strip that holds a thousandth of the probability.
 _KEPT, _SHARP = 1000, 0.2
 
 
@@ -28,10 +30,13 @@ def net(dimension: int, log_pf: float) -> Mixture:
 def cast(job: Job, log_pf: float, scouts: Sequence[Weighted], budget: int) -> Weighted:
     """It has an estimate only if that is sharp, or else refutes the rough one."""
     problem, mixture = job.problem, net(job.problem.dimension, log_pf)
+    work = int(_WORK * min(1.0, _QUICK_SHARE * job.effort) / problem.cost)
     size = min(problem.sampler.block, budget // 4 * 2)
+    if job.effort < 1:
+        size = min(size, max(_LEAST_SAMPLES, work) // 4 * 2)
     if not size:
         return Weighted("net", 0)
-    rounds = max(1, min(budget, int(_WORK / problem.cost)) // (2 * size))
+    rounds = max(1, min(budget, work) // (2 * size))
     u, random = np.empty((problem.dimension, size)), chunks.generator(job.options.seed, 0, 94)
     normals, evaluate, failed = Normals(u), problem.bind(u), []
     for scale in [*mixture.scales] * rounds:

@@ -14,7 +14,7 @@ The variance comes from the final weight's shares among the first stage's ancest
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 CHAIN = 10
 _ACCEPTANCE = 0.4
+_DRAWN_AT_ONCE = 8192  # Fewer normal samples than this cost more in calls than in arithmetic.
 _KEPT = 1000  # failures that a run hands back
 
 
@@ -90,7 +91,12 @@ def run(
     chains -= chains % 2  # normal samples come in pairs
     guide, size = kind(), chains * CHAIN
     buffer = np.empty((problem.dimension, chains))
-    sample, spent, normals = problem.bind(buffer), 0, Normals(noise := np.empty_like(buffer))
+    ahead = max(1, _DRAWN_AT_ONCE // buffer.size)
+    sample, spent, normals = (
+        problem.bind(buffer),
+        0,
+        Normals(noise := np.empty((ahead, *buffer.shape))),
+    )
 
     def evaluate(points: Array) -> Array:
         nonlocal spent
@@ -98,9 +104,12 @@ def run(
         buffer[:] = points
         return np.fmax(sample(), -np.inf)  # no value is the worst
 
-    def draw() -> Array:
-        normals.fill(random.bit_generator.random_raw)
-        return noise
+    def draw_endlessly() -> Iterator[Array]:
+        while True:
+            normals.fill(random.bit_generator.random_raw)
+            yield from noise
+
+    draw = draw_endlessly().__next__
 
     if budget < 2 * size or not guide.prepare(evaluate, draw):
         return Weighted(guide.estimator, spent)

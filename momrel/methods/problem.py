@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
+from momrel.limit_state.features import InnerQuantity
 from momrel.numerics import Array
 from momrel.options import DEFAULT_TARGET_COV, Options
 from momrel.results import Coordinate, MethodResult
@@ -72,6 +73,13 @@ class Problem(Protocol):
     def is_outside(self) -> bool:
         """Then evaluations are dear and noisy, and derivatives take many of them."""
 
+    @property
+    def inner_quantities(self) -> Sequence[InnerQuantity]:
+        """List the parts of the limit state near whose zeros g may change sharply."""
+
+    def inner_values(self, u: Array) -> Array:
+        """Return a row for each of `inner_quantities`, at the columns of `u`."""
+
     def piece(self, u: Array) -> Piece | None:
         """The one that `u` lies in; None if g is not known to have any."""
 
@@ -102,6 +110,7 @@ class Job(NamedTuple):
     earlier: Mapping[str, MethodResult] = {}  # of the methods that this one builds on
     progress: Progress = lambda method, done, expected: None
     cluster: "Cluster | None" = None  # for Monte Carlo's chunks
+    effort: float = 1.0  # This is the share of the usual work to spend on looking for failures.
 
     @property
     def budget(self) -> int:

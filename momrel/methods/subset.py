@@ -22,6 +22,7 @@ from momrel.results import Caution, SamplingResult
 GUIDES: dict[str, Guide] = {"subset": Levels, "scaling": Scales}
 SCOUT_FLOOR = math.log(1e-40)  # a check need not follow a design point further than this
 _SCOUT_CHAINS, _LEAST_CHAINS, _MOST_CHAINS = 400, 20, 4000
+_QUICK_CHAINS = 100  # These give a CoV of about 0.4 at a Pf of 1e-6, which shows a gross miss.
 _USUAL_STAGES = 8
 _LEAST_RUNS = 8
 
@@ -38,7 +39,7 @@ def subset(job: Job) -> SamplingResult:
 def scout(job: Job, budget: int, round: int = 0, log_floor: float = SCOUT_FLOOR) -> list[Weighted]:
     """One small run under each guide: a rough Pf, and failures from wherever they matter."""
     chains = min(
-        _SCOUT_CHAINS,
+        max(_QUICK_CHAINS, int(_SCOUT_CHAINS * job.effort)),
         _chains_in_memory(job),
         max(_LEAST_CHAINS, budget // (4 * _USUAL_STAGES * CHAIN)),
     )

@@ -58,7 +58,7 @@ class Weighted(NamedTuple):
 
 def affordable_samples(job: Job) -> int:
     """However dear a sample is, the other methods take about as many as this least number."""
-    return max(20_000, int(AFFORDABLE / job.problem.cost))
+    return max(20_000, int(job.effort * AFFORDABLE / job.problem.cost))
 
 
 def plainly(job: Job, spent: int) -> SamplingResult:
@@ -137,7 +137,7 @@ def _cautions(job: Job, estimate: Weighted) -> Iterator[Caution]:
         yield Caution(
             "interval-doubtful",
             "a few samples carry most of the scatter, so Pf may well be above its interval; sample "
-            "more, or compare with --method auto",
+            "more, or compare with another sampling method",
         )
     if estimate.falls_short:
         yield Caution(

@@ -21,6 +21,7 @@ _RUN = (
     "form_beta",
     "sorm_beta",
 )
+_WORTH = ("checked", "doubts", "model_runs")  # These end every row.
 _MOMENTS = ("mean", "std", "skewness", "kurtosis")
 # For each command: what it has a row for, if not for the case, and its columns.
 _LAYOUTS: dict[str, tuple[str, tuple[str, ...]]] = {
@@ -40,7 +41,16 @@ _LAYOUTS: dict[str, tuple[str, tuple[str, ...]]] = {
 
 def header(command: str, parameters: Sequence[str]) -> str:
     return _line(
-        ["case", "title", *parameters, "status", *_LAYOUTS[command][1], "warnings", "error"]
+        [
+            "case",
+            "title",
+            *parameters,
+            "status",
+            *_LAYOUTS[command][1],
+            "warnings",
+            "error",
+            *_WORTH,
+        ]
     )
 
 
@@ -66,12 +76,11 @@ def _rows(command: str, outcome: Outcome) -> Iterator[list[object]]:
             else next((getattr(s, key) for s in sources if hasattr(s, key)), None)
             for key in columns
         ]
-        codes = dict.fromkeys(
-            caution.code
-            for source in (outcome, item)
-            for caution in getattr(source, "warnings", ())
-        )
-        yield [*cells, " ".join(codes), outcome.error and str(outcome.error)]
+        cautions = [c for source in (outcome, item) for c in getattr(source, "warnings", ())]
+        codes = " ".join(dict.fromkeys(caution.code for caution in cautions))
+        doubts = " ".join(dict.fromkeys(c.code for c in cautions if c.severity == "doubt"))
+        error = outcome.error and str(outcome.error)
+        yield [*cells, codes, error, outcome.checked, doubts, outcome.model_runs]
 
 
 def _of_methods(outcome: Outcome) -> dict[str, object]:

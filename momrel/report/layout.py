@@ -39,9 +39,13 @@ def warnings(outcome: Outcome) -> Iterator[RenderableType]:
             for key, value in outcome.parameters.items()
         )
         yield line(f"With {', '.join(values)}.")
-    for caution in outcome.warnings:
+    for severity, word, style in (("doubt", "Doubt", "red"), ("check", "Warning", "yellow")):
+        for code, message in (c for c in outcome.warnings if c.severity == severity):
+            yield Text()
+            yield Text.assemble((f"{word} ({code}): ", f"bold {style}"), line(message))
+    if notes := [*dict.fromkeys(c.code for c in outcome.warnings if c.severity == "note")]:
         yield Text()
-        yield Text.assemble((f"Warning ({caution.code}): ", "bold yellow"), line(caution.message))
+        yield line(f"Notes that do not bear on this answer: {', '.join(notes)}.", "dim")
 
 
 def table(

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from rich.console import RenderableType
 from rich.text import Text
 
-from momrel.methods.registry import METHODS
+from momrel.methods.registry import CHECK, METHODS, method_named
 from momrel.numerics.normal import beta_of
 from momrel.report.layout import (
     MOST_VARIABLES,
@@ -73,11 +73,11 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
 
 def _label(name: str, result: MethodResult) -> str:
     if isinstance(result, SamplingResult) and result.estimator:
-        name = result.estimator if name == "auto" or result.estimator == "mcs" else name
+        name = result.estimator if name in ("auto", CHECK) or result.is_plain else name
         return METHODS.get(name, METHODS["subset"]).label
     if isinstance(result, SormResult) and result.formula:
         return f"SORM ({'point fit' if result.fit == 'point' else result.formula.capitalize()})"
-    return METHODS[name].label
+    return method_named(name).label
 
 
 def _answer(outcome: RunResult) -> Iterator[Text]:
@@ -89,10 +89,9 @@ def _answer(outcome: RunResult) -> Iterator[Text]:
     figures = f"β = {fixed(result.beta)}    Pf = {probability(result.pf)}"
     if isinstance(result, SamplingResult) and result.ci95:
         low, high = result.ci95
+        count = result.plain_samples or result.evaluations
         source += (
-            f", {result.evaluations:,} "
-            f"{'samples' if result.estimator in (None, 'mcs') else 'evaluations'}, seed "
-            f"{result.seed}"
+            f", {count:,} {'samples' if result.is_plain else 'evaluations'}, seed {result.seed}"
         )
         if result.status == "ok":
             source += f"; 95% interval of β: {fixed(beta_of(high))} to {fixed(beta_of(low))}"
@@ -100,10 +99,16 @@ def _answer(outcome: RunResult) -> Iterator[Text]:
             figures = f"β > {fixed(beta_of(high))}    Pf < {probability(high)}    (a bound only)"
         else:
             figures = f"β < {fixed(beta_of(low))}    Pf > {probability(low)}    (a bound only)"
+    elif outcome.checked:
+        source += ", and confirmed by sampling"
     else:
         source += ", an approximation that sampling has not confirmed"
     yield line(figures, "bold")
     yield line(f"{source}.")
+    if outcome.basis == CHECK:
+        yield line("Sampling was run to check the approximation, and rules it out.")
+    if outcome.model_runs:
+        yield line(f"The model was run {outcome.model_runs:,} times in all.")
     if outcome.status == "interrupted":
         yield line("Interrupted: this is the estimate so far.", "bold yellow")
     elif outcome.status == "failed":
@@ -125,7 +130,8 @@ def _method_rows(name: str, result: MethodResult) -> Iterator[list[str]]:
     if isinstance(result, SamplingResult) and result.ci95:
         interval = " to ".join(probability(end) if end else "0" for end in result.ci95)
         cov = general(result.cov, 2)
-    yield [_label(name, result), fixed(result.beta), pf, interval, cov, f"{result.evaluations:,}"]
+    label = f"Check ({_label(name, result)})" if name == CHECK else _label(name, result)
+    yield [label, fixed(result.beta), pf, interval, cov, f"{result.evaluations:,}"]
     for check in getattr(result, "checks", None) or ():
         yield [
             f"  by {check.estimator}",

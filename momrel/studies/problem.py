@@ -10,7 +10,9 @@ import numpy as np
 from momrel.errors import listing
 from momrel.limit_state.derivatives import Tape
 from momrel.limit_state.expression import Expression
+from momrel.limit_state.features import InnerQuantity, find_inner_quantities
 from momrel.limit_state.pieces import Piece
+from momrel.limit_state.program import evaluate_nodes
 from momrel.methods.chunks import block_size
 from momrel.methods.problem import Screen
 from momrel.methods.search import length
@@ -38,6 +40,7 @@ class Sampled(ABC):
     """g(u) = G(x(z)) with z = L u: all of a problem but its derivatives."""
 
     is_outside = False
+    inner_quantities: Sequence[InnerQuantity] = ()
 
     def __init__(
         self, names: Sequence[str], joint: Joint, limit_state: Function, mixing: Mixing, block: int
@@ -60,6 +63,9 @@ class Sampled(ABC):
 
     def values(self, u: Array) -> Array:
         return self.limit_state(self.joint.at(u))
+
+    def inner_values(self, u: Array) -> Array:
+        return np.zeros((0, u.shape[1]))
 
     def bind(self, u: Array) -> Callable[[], Array]:
         return self.sampler._replace(mixing=self.joint.cholesky, is_plain=False).bind(u)
@@ -101,6 +107,11 @@ class CaseProblem(Sampled):
         self, names: Sequence[str], joint: Joint, limit_state: Expression, mixing: Mixing
     ) -> None:
         super().__init__(names, joint, limit_state, mixing, block_size(mixing.dimension))
+        self.inner_quantities = find_inner_quantities(limit_state.nodes)
+
+    def inner_values(self, u: Array) -> Array:
+        wanted = [quantity.position for quantity in self.inner_quantities]
+        return evaluate_nodes(self.limit_state.nodes, self.joint.at(u), wanted)
 
     def piece(self, u: Array) -> "_Piece | None":
         piece = (

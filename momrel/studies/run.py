@@ -2,30 +2,34 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
 
 from momrel.case.model import Case
 from momrel.errors import CaseError, listing
 from momrel.limit_state.expression import Expression
 from momrel.methods.problem import Job, Progress
-from momrel.methods.registry import METHODS, run_methods, with_prerequisites
+from momrel.methods.registry import CHECK, METHODS, method_named, run_methods, with_prerequisites
 from momrel.options import DEFAULT_METHODS, Options
 from momrel.results import (
     Caution,
     Component,
+    Coordinate,
     FormResult,
     MethodResult,
     RunResult,
     SamplingResult,
     Status,
 )
-from momrel.studies import answer, tails
+from momrel.studies import margin, tails
 from momrel.studies.context import Context, opened
 from momrel.studies.marginals import Fitted, summaries
 from momrel.studies.problem import CaseProblem, Sampled
 from momrel.studies.settings import settle
 from momrel.studies.space import Space, normal_space
-
-_IMPLAUSIBLE = 15
+from momrel.verdict.basis import choose_basis, sampled_results
+from momrel.verdict.judgement import judge, needs_check
 
 
 def run(case: Case, *, progress: Progress | None = None, **options: object) -> RunResult:
@@ -38,7 +42,7 @@ def run(case: Case, *, progress: Progress | None = None, **options: object) -> R
         return solve(case, settings, context)
 
 
-def solve(case: Case, settings: Options, context: Context) -> RunResult:
+def solve(case: Case, settings: Options, context: Context, always_check: bool = False) -> RunResult:
     space, problem = prepare(case, settings, context)
     fitted, cautions = space.fitted, space.cautions
     # A model's runs are spread by its runner, and not by the methods' threads.
@@ -48,9 +52,9 @@ def solve(case: Case, settings: Options, context: Context) -> RunResult:
         else Job(problem, settings, {}, context.progress, context.cluster)
     )
     results = run_methods(job, with_prerequisites(settings.methods or DEFAULT_METHODS))
-    interrupted = any(isinstance(r, SamplingResult) and r.interrupted for r in results.values())
+    parts = {}
     components = system_bounds = None
-    if case.system and interrupted:  # FORM and SORM have seen only the nearest mode so far
+    if case.system and _is_interrupted(results):  # FORM and SORM have seen only one mode so far
         results = {name: r for name, r in results.items() if isinstance(r, SamplingResult)}
     elif case.system:
         from momrel.studies.system import with_components
@@ -60,57 +64,56 @@ def solve(case: Case, settings: Options, context: Context) -> RunResult:
             for name, part in case.system.components.items()
         }
         results, components, system_bounds = with_components(case.system, parts, job, results)
+    if not _is_interrupted(results) and (always_check or needs_check(results, settings)):
+        results = run_methods(job._replace(earlier=results), [CHECK])
+    interrupted = _is_interrupted(results)
     if settings.sensitivities and not interrupted and "form" in results:
-        results["form"] = _with_sensitivities(
+        results["form"], kink = _with_sensitivities(
             case, settings, context, space, results["form"], components
         )
-    cautions += [caution for result in results.values() for caution in result.warnings]
+        cautions += kink
 
-    basis = answer.choose_basis(results)
-    quoted = results[basis] if basis else None
-    cautions += answer.disagreements(results, basis)
-    cautions += answer.form_alone(results, basis)
-    if quoted and (quoted.beta or 0) > _IMPLAUSIBLE:
-        cautions.append(
-            Caution(
-                "check-value",
-                f"β is beyond {_IMPLAUSIBLE}, where no distribution is known; check the units, and "
-                "that the limit state is a margin such as 1 - S/R and not a ratio such as S/R",
-            )
-        )
-    cautions += _marginal_cautions(fitted, problem, settings, results, interrupted)
+    if not interrupted:
+        cautions += _warn_of_case(case, space.fitted, problem, parts, settings, results, components)
+    cautions += tails.fold_cautions(fitted, problem, results)
     cautions += context.model_cautions()
-
     failures = {name: r for name, r in results.items() if r.status == "failed" and not interrupted}
-    status: Status = "ok"
-    error = None
-    if quoted is None or failures.keys() & set(settings.methods or ()):
-        status = "failed"
-        error = CaseError(
-            context.explained("; ".join(_why(name, r) for name, r in failures.items())),
-            path=case.path,
-        )
+    is_refused = bool(failures.keys() & set(settings.methods or ()))
+    verdict = judge(
+        results, settings._replace(target_beta=None) if is_refused else settings, cautions
+    )
+    quoted = results[verdict.basis] if verdict.basis else None
+    status: Status = "ok" if verdict.meets_target else "unmet"
+    error, warnings = None, verdict.warnings
+    if quoted is None or is_refused:
+        reasons = "; ".join(_why(name, result) for name, result in failures.items())
+        status, error = "failed", CaseError(context.explained(reasons), path=case.path)
     else:
-        cautions += [Caution("method-failed", _why(name, r)) for name, r in failures.items()]
-        if settings.target_beta is not None:
-            met, undecided = answer.meets(quoted, settings.target_beta, results)
-            status, cautions = "ok" if met else "unmet", cautions + undecided
-
+        warnings += tuple(
+            Caution("method-failed", _why(name, result), "note" if verdict.checked else None)
+            for name, result in failures.items()
+        )
     return RunResult(
         case=case.path,
         title=case.title,
         status="interrupted" if interrupted else status,
         beta=quoted.beta if quoted else None,
         pf=quoted.pf if quoted and quoted.status == "ok" else None,
-        basis=basis,
-        warnings=tuple(dict.fromkeys(cautions)),
+        basis=verdict.basis,
+        warnings=warnings,
         error=error,
+        checked=verdict.checked if quoted else None,
+        model_runs=context.runner.runs - context.runner.earlier if context.runner else 0,
         target_beta=settings.target_beta,
         variables=summaries(fitted),
         results=results,
         components=components,
         system_bounds=system_bounds,
     )
+
+
+def _is_interrupted(results: Mapping[str, MethodResult]) -> bool:
+    return any(isinstance(r, SamplingResult) and r.interrupted for r in results.values())
 
 
 def prepare(case: Case, options: Options, context: Context) -> tuple[Space, Sampled]:
@@ -150,17 +153,17 @@ def _with_sensitivities(
     space: Space,
     whole: MethodResult,
     components: Mapping[str, Component] | None,
-) -> MethodResult:
+) -> tuple[MethodResult, list[Caution]]:
     from momrel.case.parameters import declared_values
     from momrel.studies.sensitivities import sensitivities
 
     results = [part.results["form"] for part in components.values()] if components else [whole]
     forms = [form for form in results if isinstance(form, FormResult)]
     if whole.status != "ok" or not isinstance(whole, FormResult):
-        return whole
+        return whole, []
     if any(form.at_corner for form in forms):
         message = "sensitivities need a smooth design point; use 'momrel sweep' for this one"
-        return replace(whole, warnings=(*whole.warnings, Caution("kink", message)))
+        return whole, [Caution("kink", message, "check")]
 
     def problems_of(changed: Case) -> list[Sampled]:
         moved = normal_space(changed, options._replace(sampler="cholesky"))
@@ -170,24 +173,62 @@ def _with_sensitivities(
     stds = {name: summary.std for name, summary in summaries(space.fitted).items()}
     declared = declared_values(case)
     slopes = sensitivities(case, declared, forms, problems_of, stds)
-    return replace(whole, sensitivities=slopes, parameter_values=declared)
+    return replace(whole, sensitivities=slopes, parameter_values=declared), []
 
 
 def _why(name: str, result: MethodResult) -> str:
-    return f"{METHODS[name].label} has no answer ({result.reason})"
+    return f"{method_named(name).label} has no answer ({result.reason})"
 
 
-def _marginal_cautions(
+def _warn_of_case(
+    case: Case,
     fitted: Sequence[Fitted],
     problem: Sampled,
+    parts: Mapping[str, Sampled],
     options: Options,
     results: Mapping[str, MethodResult],
-    interrupted: bool,
+    components: Mapping[str, Component] | None,
 ) -> Iterator[Caution]:
-    yield from tails.fold_cautions(fitted, problem, results)
+    """Warn of what misleads every method alike: the limit state's form, and assumed tails."""
+    assert case.limit_state
+    basis = choose_basis(results)
+    beta = results[basis].beta if basis else None
+    if beta is not None and beta > margin.IMPLAUSIBLE_BETA:
+        yield Caution(
+            "check-value",
+            f"β is beyond {margin.IMPLAUSIBLE_BETA}, where no distribution is known; check the "
+            "units, and that the limit state is a margin such as 1 - S/R and not a ratio such as "
+            "S/R",
+        )
+    first_order = cache(partial(_find_first_order, problem, options, results))
+    if case.system and components:
+        for name, part in parts.items():
+            own = partial(_find_first_order, part, options, components[name].results)
+            for caution in margin.warn_of_ratio(part, case.system.components[name].nodes, own):
+                yield caution.within(name)
+    else:
+        yield from margin.warn_of_ratio(problem, case.limit_state.nodes, first_order)
+    yield from margin.warn_of_pole(problem, beta)
+    if "form" in results or any(map(tails.has_unknown_tail, fitted)):
+        form = first_order()
+        if point := form.design_point if form else _locate_failures(problem, results):
+            yield from tails.tail_cautions(fitted, point)
+
+
+def _find_first_order(
+    problem: Sampled, options: Options, results: Mapping[str, MethodResult]
+) -> FormResult | None:
+    """Return FORM's result, for the sake of a warning. A model is never run for that."""
     form = results.get("form")
-    if form is None and not interrupted and any(map(tails.has_unknown_tail, fitted)):
-        # An assumed tail misleads sampling just as much, and it takes a design point to see it.
+    if form is None and not problem.is_outside:
         form = METHODS["form"].run(Job(problem, Options(seed=options.seed, starts=options.starts)))
-    if isinstance(form, FormResult) and form.design_point:
-        yield from tails.tail_cautions(fitted, form.design_point)
+    return form if isinstance(form, FormResult) else None
+
+
+def _locate_failures(
+    problem: Sampled, results: Mapping[str, MethodResult]
+) -> Mapping[str, Coordinate] | None:
+    """Return the centre of the failed samples, which stands in for a design point."""
+    failures = [u for result in sampled_results(results).values() for u in result.failures]
+    centre = np.mean(failures, axis=0) if failures else np.zeros(1)
+    return problem.coordinates(centre, -centre) if centre.any() else None

@@ -31,7 +31,7 @@ def with_components(
     components = {}
     methods = [name for name in results if len(parts) <= _MOST_SAMPLED or name in ("form", "sorm")]
     for name, problem in parts.items():
-        own = run_methods(job._replace(problem=problem, options=options), methods)
+        own = run_methods(job._replace(problem=problem, options=options, earlier={}), methods)
         if any(
             isinstance(result, SamplingResult) and result.interrupted for result in own.values()
         ):
@@ -90,4 +90,4 @@ def _cautions(whole: MethodResult, parts: Mapping[str, MethodResult]) -> Iterato
     for name, part in parts.items():
         for caution in part.warnings:
             if caution.code not in _OF_THE_WHOLE:
-                yield Caution(caution.code, f"in {name}, {caution.message}")
+                yield caution.within(name)

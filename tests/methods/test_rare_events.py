@@ -15,7 +15,7 @@ from momrel.methods.mixture import Mixture
 from momrel.methods.problem import Job
 from momrel.methods.subset import scout
 from momrel.options import Options
-from tests.helpers import STANDARD, case_of, codes, message, problem_of, published
+from tests.helpers import STANDARD, case_of, codes, doubts, message, problem_of, published
 
 Q = stats.norm.sf
 FEW_VARIABLES = [name for name, (case, _) in PROBLEMS.items() if len(case["variables"]) <= 5]
@@ -80,7 +80,9 @@ def test_a_rare_event_is_checked_without_its_design_point():
 def test_a_mode_that_form_misses_is_found_and_said():
     names = [f"x{i}" for i in range(40)]
     hidden = f"tanh(20*(5 - ({' + '.join(names[1:])})/sqrt(39)))"
-    result = momrel.run(case_of(f"(5.4 - x0) * {hidden}", dict.fromkeys(names, STANDARD)))
+    case = case_of(f"(5.4 - x0) * {hidden}", dict.fromkeys(names, STANDARD))
+    assert momrel.run(case, methods="form").beta == pytest.approx(5)
+    result = momrel.run(case, starts=1)
     assert result.results["form"].beta == pytest.approx(5.4)
     assert holds(result.results["auto"], Q(5) + Q(5.4))
     assert "believe the sampling" in message(result, "methods-disagree")
@@ -172,6 +174,7 @@ def test_form_alone_says_when_the_curvature_undoes_it():
         | {"limit_state": "50 - " + " - ".join(f"x{i + 1}" for i in range(20))}
     )
     exact = stats.norm.isf(stats.gamma.sf(50, 20))
-    result = momrel.run(case, methods="form", target_beta=exact + 0.5)
+    result = momrel.run(case, methods="form")
     assert result.beta > exact + 0.5
-    assert (result.status, codes(result)) == ("unmet", {"strong-curvature", "target-undecided"})
+    assert doubts(result) == {"strong-curvature"}
+    assert momrel.run(case, methods="form", target_beta=exact + 0.5).status == "unmet"

@@ -191,7 +191,7 @@ def test_point_fitting_is_exact_on_a_quadric():
 
 def test_an_approximation_with_other_design_points_does_not_settle_a_close_target():
     result = momrel.run(case_of("5.5 - abs(a) + 0*b"), methods="form", target_beta=5.45)
-    assert (result.status, "target-undecided" in codes(result)) == ("unmet", True)
+    assert (result.status, result.basis) == ("unmet", "check")
     assert momrel.run(case_of("5.5 - abs(a)"), methods="form", target_beta=5).status == "ok"
 
 
@@ -214,4 +214,4 @@ def test_a_correlation_that_a_polynomial_misses_is_reported():
 def test_point_fitting_says_when_it_misses_a_mixed_term():
     case = case_of("3 - a - 0.2*b*c", dict.fromkeys("abc", STANDARD))
     result = momrel.run(case, methods="sorm", sorm_fit="point", target_beta=2.99)
-    assert (result.status, codes(result)) == ("unmet", {"fit-differs", "target-undecided"})
+    assert (result.status, codes(result)) == ("unmet", {"fit-differs"})

@@ -201,7 +201,9 @@ def test_beta_from_moments():
 
 
 def test_four_moments_do_not_settle_a_far_target():
-    result = momrel.run(published("collapse-mechanism"), methods="moments", target_beta=4)
+    result = momrel.run(
+        published("collapse-mechanism"), methods="moments", target_beta=4, unchecked=True
+    )
     assert (result.basis, result.status) == ("moments", "unmet")
     assert codes(result) == {"beyond-moments", "target-undecided"}
 

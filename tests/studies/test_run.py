@@ -42,7 +42,8 @@ def test_a_method_with_no_answer_fails_the_run_only_if_it_was_named():
 @pytest.mark.parametrize(
     ("options", "target", "status", "undecided"),
     [
-        ({"methods": "form"}, 2, "ok", False),
+        ({"methods": "form", "unchecked": True}, 2, "ok", False),
+        ({"methods": "form"}, 1.99, "ok", False),
         ({"methods": "form"}, 2.001, "unmet", False),
         ({"samples": 1e5}, 1.9, "ok", False),
         ({"samples": 1e5}, 1.995, "unmet", True),

@@ -1,0 +1,79 @@
+"""Narrow dips of g, such as a resonance, which neither random probes nor samples would meet.
+
+A dip lies where some inner quantity of the limit state, such as a divisor, passes or comes close
+to 0. However many variables there are, that happens along one direction: the quantity's gradient.
+So g is scanned along each such line through the origin, and most finely where the quantity is
+least.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from momrel.methods.problem import Problem
+from momrel.numerics import Array
+
+# With this many points on a line, they are about a tenth of a standard deviation apart.
+_POINTS = 121
+# Each closer look spans two steps of the last one, so three resolve about 1e-4 in u.
+_CLOSER_LOOKS, _CLOSER_POINTS = 3, 21
+_MOST_LINES = 64  # This keeps the scan to a few thousand evaluations.
+_DIFFERENCE = 1e-4  # The step in u for a quantity's gradient, of which only the direction is used.
+_MOST_DIPS = 4  # A periodic g has many dips on a line, and the nearest are the likeliest.
+
+
+class Line(NamedTuple):
+    """A scan along the gradient of one inner quantity."""
+
+    quantity: int  # This is its row in `Problem.inner_values`.
+    direction: Array
+    distances: Array  # These rise, and are negative on one side of the origin.
+    values: Array  # These are the quantity's.
+
+    @property
+    def points(self) -> Array:
+        return np.outer(self.direction, self.distances)
+
+
+@np.errstate(all="ignore")
+def scan_lines(problem: Problem, reach: float) -> list[Line]:
+    """Return the lines on which an inner quantity passes 0, or turns back, within `reach`."""
+    if not problem.inner_quantities:
+        return []
+    steps = _DIFFERENCE * np.eye(problem.dimension, problem.dimension + 1)
+    around = problem.inner_values(steps)
+    gradients = around[:, :-1] - around[:, -1:]
+    sizes = np.linalg.norm(gradients, axis=1)
+    usable = np.flatnonzero(np.isfinite(sizes) & (sizes > 0))
+    # To first order, the quantities that reach 0 soonest come first.
+    usable = usable[np.argsort(np.abs(around[usable, -1]) / sizes[usable])][:_MOST_LINES]
+    distances, lines = np.linspace(-reach, reach, _POINTS), []
+    for quantity in usable.tolist():
+        direction = gradients[quantity] / sizes[quantity]
+        values = problem.inner_values(np.outer(direction, distances))[quantity]
+        if 0 < _find_least(values) < _POINTS - 1 or np.nanmin(values) < 0 < np.nanmax(values):
+            lines.append(_look_closer(problem, Line(quantity, direction, distances, values)))
+    return lines
+
+
+def find_dips(line: Line, g: Array) -> Array:
+    """Return in columns the points of the line at which g has a local minimum, nearest first."""
+    lowest = 1 + np.flatnonzero((g[1:-1] < g[:-2]) & (g[1:-1] <= g[2:]))
+    nearest = lowest[np.argsort(np.abs(line.distances[lowest]))][:_MOST_DIPS]
+    return np.outer(line.direction, line.distances[nearest])
+
+
+def _find_least(values: Array) -> int:
+    return int(np.nan_to_num(np.abs(values), nan=np.inf).argmin())
+
+
+def _look_closer(problem: Problem, line: Line) -> Line:
+    """Add points to the line round the place where the quantity is nearest to 0."""
+    distances, values = line.distances, line.values
+    for _ in range(_CLOSER_LOOKS):
+        least = min(max(_find_least(values), 1), len(values) - 2)
+        added = np.linspace(distances[least - 1], distances[least + 1], _CLOSER_POINTS + 1)[1:-1]
+        more = problem.inner_values(np.outer(line.direction, added))[line.quantity]
+        distances, order = np.unique(np.append(distances, added), return_index=True)
+        values = np.append(values, more)[order]
+    return line._replace(distances=distances, values=values)

@@ -1,0 +1,274 @@
+"""Every warning that momrel can give, declared once with its severity, cause and way out.
+
+The severity says what a warning means for the quoted answer:
+
+- `doubt`: the answer may be wrong, so no target is met;
+- `check`: an input may be a slip, or the answer rests on an assumption;
+- `note`: the warning does not bear on the answer.
+"""
+
+from typing import Any, Literal, NamedTuple
+
+Severity = Literal["doubt", "check", "note"]
+
+
+class Kind(NamedTuple):
+    """What a warning's code stands for. The manual's table of warnings is made from these."""
+
+    severity: Severity
+    cause: str
+    advice: str
+    # A method's warning is only a note when another method gives the answer, unless what the
+    # method has noticed is in the case itself.
+    is_about_case: bool = False
+    # Such a warning questions Φ(−β) as a value of Pf, and leaves FORM's β itself standing.
+    spares_form_beta: bool = False
+
+
+KINDS: dict[str, Kind] = {
+    # The case as it was read.
+    "check-value": Kind(
+        "check",
+        "A value is possible but more often a slip, such as `cov: 10`, a far outlier or a β "
+        "above 15.",
+        "Check the value.",
+    ),
+    "unused-variable": Kind(
+        "check", "The limit state does not use a variable.", "Use it or remove it."
+    ),
+    "unused-name": Kind("check", "Nothing uses a constant or definition.", "Use it or remove it."),
+    "not-a-margin": Kind(
+        "doubt",
+        "The limit state looks like a ratio such as S/R, which fails only if a load or a "
+        "strength changes its sign.",
+        "Write `1 - S/R`.",
+    ),
+    "pole": Kind(
+        "doubt",
+        "The limit state passes through infinity and changes its sign there, as 1/(1 − P/Pe) does.",
+        "Say with `where` what holds beyond.",
+    ),
+    "origin-fails": Kind(
+        "check",
+        "The structure fails at the medians, so β is negative.",
+        "Check the sign of the limit state.",
+        is_about_case=True,
+    ),
+    # Test results.
+    "few-values": Kind("check", "A variable has fewer than 30 measurements.", "Test more."),
+    "missing-values": Kind("check", "Cells with no value were left out.", "Check the file."),
+    "rows-left-out": Kind(
+        "check", "Rows that do not look like test results were left out.", "Give a `range`."
+    ),
+    "hidden-rows": Kind(
+        "check", "Hidden rows of a workbook count as test results.", "Show or delete them."
+    ),
+    "beyond-data": Kind(
+        "check",
+        "The answer rests on a tail in which fewer than three of the measurements are expected.",
+        "See `momrel compare`.",
+    ),
+    "data-unpaired": Kind(
+        "check",
+        "`correlation: data` leaves variables from different files uncorrelated.",
+        "Put them in one file.",
+    ),
+    "column-skipped": Kind(
+        "check",
+        "`fit` left out a column that is constant or counts the rows.",
+        "Name it with `--column`.",
+    ),
+    "bootstrap-incomplete": Kind(
+        "check", "Over 2.5% of the resamples in `compare` have no β.", "Distrust the interval."
+    ),
+    # Transforms and correlation.
+    "near-fold": Kind(
+        "doubt",
+        "A polynomial transform puts a [limit on a variable](transforms.md#folds) that matters "
+        "here.",
+        "Choose a transform with no fold.",
+    ),
+    "near-limit": Kind(
+        "check",
+        "A distribution or a Pearson curve ends where it matters.",
+        "Check that the variable cannot pass that end.",
+    ),
+    "tail-assumed": Kind(
+        "check",
+        "The answer rests on the tail of a variable known by only two or three moments.",
+        "Give more moments, or a distribution.",
+    ),
+    "transform-changed": Kind(
+        "check",
+        "A variable does not follow the case-wide transform, or has `pearson` since no cubic fits.",
+        "Give it a `transform` of its own.",
+    ),
+    "transform-range": Kind(
+        "check",
+        "A transform misses the moments, or is beyond the range that it was fitted for.",
+        "See `momrel compare`.",
+    ),
+    "matrix-repaired": Kind(
+        "check", "The correlation matrix was changed to hold together.", "See `momrel bounds`."
+    ),
+    "correlation-approximate": Kind(
+        "check",
+        "A correlation is met less closely than 0.0001, or than 0.02 where a polynomial has "
+        "another std than the declared one.",
+        "Choose another transform.",
+    ),
+    "correlation-inadmissible": Kind(
+        "doubt", "In `bounds`: a pair cannot have its correlation.", "Weaken it."
+    ),
+    "matrix-conflict": Kind(
+        "doubt", "In `bounds`: the correlations cannot hold together.", "Weaken them."
+    ),
+    # FORM and SORM.
+    "several-design-points": Kind(
+        "doubt",
+        "FORM and SORM count only the nearest of several design points. It is a `check` if the "
+        "others add less than a quarter.",
+        "Sample.",
+        spares_form_beta=True,
+    ),
+    "kink": Kind(
+        "doubt", "The design point lies on a kink or a jump.", "Sample.", spares_form_beta=True
+    ),
+    "strong-curvature": Kind(
+        "doubt",
+        "SORM's best formula has no value; or FORM runs alone, and SORM's Pf would differ by a "
+        "factor of 3.",
+        "Sample.",
+        spares_form_beta=True,
+    ),
+    "fit-differs": Kind(
+        "doubt", "Point fitting and the curvatures give different values of β.", "Sample."
+    ),
+    "undefined-region": Kind(
+        "doubt",
+        "The limit state has no value somewhere more likely than the design point.",
+        "Define it there, or sample.",
+    ),
+    "search-cut-short": Kind(
+        "doubt",
+        "The budget ended FORM's search for a nearer design point.",
+        "Raise `--max-evaluations`.",
+    ),
+    # Moments.
+    "interactions": Kind(
+        "doubt", "A rule for moments leaves out too much interaction.", "Use a fuller `--rule`."
+    ),
+    "rule-inaccurate": Kind(
+        "doubt", "A rule for moments has too few points.", "Give more `--points`."
+    ),
+    "beyond-moments": Kind("doubt", "β lies too far out for four moments of g.", "Sample."),
+    "heavy-tail": Kind(
+        "check",
+        "A variable has no kurtosis, so a response may have none.",
+        "Distrust the higher moments.",
+    ),
+    "still-conditional": Kind(
+        "check",
+        "`--independent` or `--vary-only` cannot free a conditional variable.",
+        "Declare it without the condition.",
+    ),
+    # Sampling.
+    "no-failures": Kind("check", "No sample failed, so there is only a bound.", "Sample more."),
+    "all-failures": Kind(
+        "check",
+        "Every sample failed.",
+        "Check the sign of the limit state.",
+        is_about_case=True,
+    ),
+    "few-failures": Kind("check", "The sampled Pf has a CoV above 0.1.", "Raise `--samples`."),
+    "target-cov-not-reached": Kind(
+        "check", "The sampled Pf is rougher than the target CoV.", "Raise `--max-evaluations`."
+    ),
+    "undefined-samples": Kind(
+        "check",
+        "Samples at which the limit state has no value were counted as failures.",
+        "Define it there.",
+        is_about_case=True,
+    ),
+    "unconfirmed": Kind(
+        "doubt", "No second estimate reached a rare event's Pf.", "Raise the budget, or use `mcs`."
+    ),
+    "interval-doubtful": Kind(
+        "doubt",
+        "A few samples carry the variance, or a part of the failure domain is hardly sampled.",
+        "Sample more, or by another method.",
+    ),
+    # Models.
+    "model-failed": Kind("check", "Runs of a model failed.", "Correct the model."),
+    "model-changed": Kind(
+        "doubt", "A file that the model reads changed during the study.", "Run the case again."
+    ),
+    "coarse-format": Kind(
+        "check", "A placeholder's format drops digits that matter.", "Give it more digits."
+    ),
+    "journal-locked": Kind(
+        "check",
+        "Another program holds the journal, so finished runs wait in a folder beside it.",
+        "Close that program.",
+    ),
+    "journal-changed": Kind(
+        "check",
+        "The journal's runs are from another model, or cannot be trusted, and are not used.",
+        "Nothing is lost.",
+    ),
+    # The answer as a whole.
+    "methods-disagree": Kind(
+        "doubt",
+        "An approximation is more than a factor of 2 from the quoted Pf and its interval, or two "
+        "sampled estimates differ by more than their errors explain. It is a `note` if the quoted "
+        "one is the one to believe.",
+        "The message says which to believe.",
+    ),
+    "method-failed": Kind(
+        "check",
+        "One of the default methods has no answer. It is a `note` if the answer is checked.",
+        "The message gives the reason.",
+    ),
+    "target-undecided": Kind(
+        "doubt",
+        "β reaches the target, or may do so, but the sampled interval or another doubt leaves "
+        "that open.",
+        "Sample more, or settle that doubt.",
+    ),
+}
+
+
+class _CodeAndMessage(NamedTuple):
+    code: str
+    message: str
+
+
+class Caution(_CodeAndMessage):
+    """A warning, with its `code`, `message` and `severity`.
+
+    It unpacks as the pair (code, message). The severity is that of its kind, unless one is given.
+    """
+
+    severity: Severity
+
+    def __new__(cls, code: str, message: str, severity: Severity | None = None) -> "Caution":
+        caution = super().__new__(cls, code, message)
+        caution.severity = severity or KINDS[code].severity
+        return caution
+
+    @property
+    def kind(self) -> Kind:
+        return KINDS[self.code]
+
+    def with_severity(self, severity: Severity) -> "Caution":
+        return Caution(self.code, self.message, severity)
+
+    def within(self, part: str) -> "Caution":
+        """Return the warning as one about this part of the case, such as a system's component."""
+        return Caution(self.code, f"in {part}, {self.message}", self.severity)
+
+    def _asdict(self) -> dict[str, Any]:
+        return {"code": self.code, "message": self.message, "severity": self.severity}
+
+    def _replace(self, **changes: Any) -> "Caution":
+        return Caution(**(self._asdict() | changes))
