@@ -55,8 +55,11 @@ class Cluster:
         try:
             with self._guarded():
                 futures = {self._submit(shipped, task): task for task in tasks}
-                for future in self._dask.as_completed(futures, loop=self._client.loop):
-                    yield futures[future], future.result()
+                for future in self._dask.as_completed(list(futures), loop=self._client.loop):
+                    task, result = futures.pop(future), future.result()
+                    # While it is held, Dask would run it again if its worker were lost.
+                    future.release()
+                    yield task, result
         finally:
             self._cancel(futures)
 

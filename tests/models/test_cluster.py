@@ -4,10 +4,14 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import closing
+from itertools import islice
 
 import pytest
+from distributed import Client
 
 import momrel
+from momrel.cluster import Cluster
 from momrel.errors import CaseError
 from tests.helpers import ROOT, published
 from tests.models.test_running import wait_for
@@ -42,8 +46,6 @@ def cluster(tmp_path_factory):
         processes += [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
         wait_for(lambda: details.exists() and details.read_text().rstrip().endswith("}"))
         address = json.loads(details.read_text())["address"]
-        from distributed import Client
-
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
         yield address, processes[1:]
@@ -67,6 +69,20 @@ def test_a_model_travels_with_its_files(cluster, name):
     assert momrel.run(case, allow_code=True, scheduler=cluster[0]) == momrel.run(
         case, allow_code=True
     )
+
+
+def test_the_cluster_forgets_a_result_once_it_is_fetched(cluster):
+    """What it still held would be run again if its worker were lost."""
+    with closing(Cluster(cluster[0])) as ours, Client(cluster[0], set_as_default=False) as client:
+
+        def count_held():
+            tasks = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.tasks))
+            return sum("apply" in key for key in tasks)
+
+        results = ours.as_they_end(ours.ship(abs), range(10))
+        assert len(list(islice(results, 9))) == 9
+        wait_for(lambda: count_held() == 1)
+        results.close()
 
 
 def test_losing_a_worker_midway_changes_nothing(cluster, write):
