@@ -10,9 +10,10 @@ from momrel.case import scalars
 from momrel.case.data import Files
 from momrel.case.scope import Scope
 from momrel.case.text import read_bytes
-from momrel.case.tree import Code, Items, Node, Scalar, fields, named
-from momrel.errors import CaseError, quoted, suggestion
+from momrel.case.tree import Code, Entries, Items, Node, Scalar, fields, named
+from momrel.errors import CaseError, quoted
 from momrel.limit_state.outside.model import Model, Output
+from momrel.limit_state.outside.placeholders import BRACES
 
 PYTHON_KEYS = ("python", "outputs", "vectorized", "files", "timeout")
 PROGRAM_KEYS = ("command", "outputs", "templates", "files", "timeout")
@@ -24,7 +25,19 @@ _EXAMPLE = "{python: frame.py:drift, outputs: [top]}"
 _OUTPUT = r"{top: {pattern: 'top\s*=\s*(\S+)', file: out.txt}}"
 
 
-def read_model(node: Node, scope: Scope, files: Files) -> Model:
+class ModelSection(Entries):
+    """The `model` section, with what was found in the files that it names.
+
+    It takes the section's place in a case's tree. When the case is read again with other values,
+    it then has the same model, whatever has become of those files or of the current folder.
+    """
+
+    model: Model
+    outputs: list[Scalar]
+    paths: list[str]
+
+
+def read_model(node: Node, scope: Scope, files: Files) -> tuple[Model, ModelSection]:
     """Its outputs become names in the scope."""
     given = fields(
         node,
@@ -43,18 +56,30 @@ def read_model(node: Node, scope: Scope, files: Files) -> Model:
     timeout = scope.number(given["timeout"], "timeout") if "timeout" in given else None
     if timeout is not None and not 0 < timeout < 1e8:
         raise CaseError(f"timeout is {timeout:g}; give seconds, above 0", given["timeout"].line)
+    if isinstance(node, ModelSection):
+        files.paths += node.paths
+    else:
+        node = _read_files(node, given, files)
+    for output in node.outputs:
+        scope.add_output(output)
+    return node.model._replace(timeout=timeout), node
+
+
+def _read_files(node: Node, given: Mapping[str, Node], files: Files) -> ModelSection:
+    assert isinstance(node, Entries)
+    section, earlier = ModelSection(*node), len(files.paths)
     listed = {
         name: path
         for item in _items(given.get("files"))
         for name, path in _located(item, files).items()
     }
-    model = Model((), files.folder or ".", listed, timeout, node.line)
-    model, outputs = (_function if kind == "python" else _program)(model, given, scope, files)
+    model = Model((), os.path.abspath(files.folder), listed, line=node.line)
+    model, outputs = (_function if "python" in given else _program)(model, given, files)
     if not outputs:
         raise CaseError("outputs is empty; name what the model gives", given["outputs"].line)
-    for output in outputs:
-        scope.add_output(output)
-    return model._replace(outputs=tuple(str(output.text) for output in outputs))
+    section.model = model._replace(outputs=tuple(str(output.text) for output in outputs))
+    section.outputs, section.paths = outputs, files.paths[earlier:]
+    return section
 
 
 def _items(node: Node | None) -> list[Node]:
@@ -72,6 +97,7 @@ def _located(node: Node, files: Files) -> dict[str, str]:
             raise CaseError("there is no such file; check the name and the folder")
     written = os.path.normpath(scalars.text(node, "").replace("\\", "/"))
     name = written if _inside(written) or written == "." else os.path.basename(written)
+    path = os.path.abspath(path)  # the process may change its folder before the model runs
     if not os.path.isdir(path):
         return {name: path}
     found = (os.path.join(home, file) for home, _, names in os.walk(path) for file in sorted(names))
@@ -80,9 +106,7 @@ def _located(node: Node, files: Files) -> dict[str, str]:
     }
 
 
-def _function(
-    model: Model, given: Mapping[str, Node], scope: Scope, files: Files
-) -> tuple[Model, list[Scalar]]:
+def _function(model: Model, given: Mapping[str, Node], files: Files) -> tuple[Model, list[Scalar]]:
     outputs = [
         Scalar(scalars.text(item, "an output"), item.line) for item in _items(given["outputs"])
     ]
@@ -90,7 +114,7 @@ def _function(
         vectorized="vectorized" in given and scalars.flag(given["vectorized"], "vectorized")
     )
     if isinstance(node := given["python"], Code):
-        if model.timeout:
+        if "timeout" in given:
             raise CaseError("a timeout needs the function in a file, as in python: model.py:name")
         return model._replace(function=node.function), outputs
     script, _, function = scalars.text(node, "python").rpartition(":")
@@ -104,10 +128,9 @@ def _function(
     ), outputs
 
 
-def _program(
-    model: Model, given: Mapping[str, Node], scope: Scope, files: Files
-) -> tuple[Model, list[Scalar]]:
+def _program(model: Model, given: Mapping[str, Node], files: Files) -> tuple[Model, list[Scalar]]:
     command, listed, templates = _words(given["command"]), dict(model.files), {}
+    origins = {"": ("command", given["command"].line)}
     if (
         not os.path.isabs(command[0])
         and "/" in command[0]
@@ -115,16 +138,14 @@ def _program(
     ):
         listed |= (found := _located(Scalar(command[0], given["command"].line), files))
         command[0] = next(iter(found))
-    for name, (key, source) in (
-        named(given["templates"], "templates", "{input.txt: input.in}").items()
+    for key, source in (
+        named(given["templates"], "templates", "{input.txt: input.in}").values()
         if "templates" in given
         else ()
     ):
         with files.reading(source, "a template") as path:
-            templates[_in_run(key)] = text = read_bytes(path)
-            for number, row in enumerate(text.splitlines(), 1):
-                _use(Model((), templates={name: row}).placeholders, scope, number)
-    _use(Model((), command=tuple(command)).placeholders, scope, given["command"].line)
+            templates[_in_run(key)] = read_bytes(path)
+            origins[_in_run(key)] = path, source.line
     for word in command[1:]:
         if (
             _inside(word)
@@ -148,7 +169,7 @@ def _program(
                 given["outputs"].line,
             )
     return model._replace(
-        command=tuple(command), files=listed, templates=templates, readers=readers
+        command=tuple(command), files=listed, templates=templates, readers=readers, origins=origins
     ), [key for key, _ in entries]
 
 
@@ -174,6 +195,14 @@ def _words(node: Node) -> list[str]:
                 "script, and run that",
                 node.line,
             )
+        if BRACES.findall(" ".join(words).encode()) != [
+            inside for word in words for inside in BRACES.findall(word.encode())
+        ]:
+            raise CaseError(
+                "a space inside {{…}} splits it into two arguments of command; take the space "
+                "out, or put quotes round the argument",
+                node.line,
+            )
     if not words or not words[0]:
         raise CaseError("command is empty; name a program", node.line)
     return words
@@ -187,15 +216,6 @@ def _in_run(node: Node) -> str:
             node.line,
         )
     return os.path.normpath(name)
-
-
-def _use(names: list[str], scope: Scope, line: int | None) -> None:
-    for name in names:
-        if name not in scope:
-            raise CaseError(
-                f"{{{{{name}}}}} is not a variable or constant; {suggestion(name, scope)}", line
-            )
-        scope.use(name)
 
 
 def _output(name: str, node: Node) -> Output:

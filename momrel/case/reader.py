@@ -6,16 +6,26 @@ from types import MappingProxyType
 from typing import Any
 
 from momrel.case import scalars, variables
-from momrel.case.analysis import OPTIONS, read_analysis
+from momrel.case.analysis import OPTION_SYNONYMS, OPTIONS, read_analysis
 from momrel.case.correlation import read_correlation
 from momrel.case.data import Files
 from momrel.case.model import Case, Source, System
 from momrel.case.scope import Scope
 from momrel.case.system import read_system
 from momrel.case.text import decode, read_bytes
-from momrel.case.tree import Code, Entries, Node, Scalar, fields, from_python, named, plain_key
+from momrel.case.tree import (
+    Code,
+    Entries,
+    Node,
+    Scalar,
+    as_text,
+    fields,
+    from_python,
+    named,
+    plain_key,
+)
 from momrel.case.yaml_tree import parse_yaml
-from momrel.errors import CaseError, Faults, listing, located
+from momrel.errors import CaseError, Faults, listing, located, quoted
 from momrel.limit_state.expression import Expression
 from momrel.limit_state.outside.model import Model
 from momrel.results import Caution
@@ -49,12 +59,29 @@ def load(source: str | os.PathLike[str] | Mapping[str, object]) -> Case:
 
 def sections(root: Node, faults: Faults | None = None) -> dict[str, Node]:
     """But for the empty ones."""
-    given = fields(root, "the case", KEYS, _EXAMPLE, faults=faults)
+    given = fields(_without_options(root, faults), "the case", KEYS, _EXAMPLE, faults=faults)
     return {
         key: node
         for key, node in given.items()
         if not isinstance(node, Scalar) or node.text is not None
     }
+
+
+def _without_options(root: Node, faults: Faults | None) -> Node:
+    """An option of `analysis` that stands at the top level is a fault, and is told where to go."""
+    noted, kept = faults or Faults(), []
+    for name, (key, value) in named(root, "the case", _EXAMPLE).items():
+        with noted:
+            if (word := plain_key(name)) in OPTIONS or word in OPTION_SYNONYMS:
+                raise CaseError(
+                    f"{quoted(name)} is an option of the analysis; indent it under 'analysis', as "
+                    f"in analysis: {{{name}: {as_text(value, 6)[:40]}}}",
+                    key.line,
+                )
+            kept.append((key, value))
+    if not faults:
+        noted.refuse()
+    return Entries(kept, root.line)
 
 
 def read_case(root: Node, path: str | None, rho: Mapping[tuple[str, str], float] = {}) -> Case:
@@ -90,6 +117,11 @@ def read_case(root: Node, path: str | None, rho: Mapping[tuple[str, str], float]
             cautions += doubts
     model = _model(given, scope, files, faults)
     _add_each(given, "define", "{capacity: A * Y}", scope.add_definition, faults)
+    if model and model.command:
+        from momrel.case.templates import with_placeholders
+
+        with faults:
+            model = with_placeholders(model, scope)
     with faults:
         parts["system"], parts["limit_state"] = _failure(given, scope)
     with faults:
@@ -116,9 +148,20 @@ def read_case(root: Node, path: str | None, rho: Mapping[tuple[str, str], float]
         for_model_alone=tuple(pending),
         files=tuple(dict.fromkeys(files.paths)),
         warnings=tuple(cautions),
-        source=Source(root, rho, scope),
+        source=Source(_with_section(root, given), rho, scope),
         **parts,
     )
+
+
+def _with_section(root: Node, given: Mapping[str, Node]) -> Node:
+    """The tree with the `model` section as `read_model` has returned it."""
+    if "model" not in given:
+        return root
+    entries = [
+        (key, given["model"] if plain_key(name) == "model" else value)
+        for name, (key, value) in named(root, "the case", _EXAMPLE).items()
+    ]
+    return Entries(entries, root.line)
 
 
 def _add_each(
@@ -146,7 +189,8 @@ def _model(given: dict[str, Node], scope: Scope, files: Files, faults: Faults) -
     from momrel.case.outside import read_model
 
     with faults:
-        return read_model(given["model"], scope, files)
+        model, given["model"] = read_model(given["model"], scope, files)
+        return model
     faults.refuse()  # without its outputs, the expressions would only show unknown names
     return None
 

@@ -10,7 +10,7 @@ from momrel.case import scalars
 from momrel.case.tree import Node, Scalar
 from momrel.errors import CaseError, Consequence, located, quoted
 from momrel.limit_state.expression import Expression
-from momrel.limit_state.graph import Graph
+from momrel.limit_state.graph import INPUT, Graph
 from momrel.limit_state.parser import as_difference, parse
 from momrel.limit_state.tokens import NAME, NUMBER
 
@@ -40,6 +40,7 @@ class Scope:
         self._lines: dict[str, int | None] = {}
         self._random: list[str] = []
         self._inputs = 0  # the variables, and then a model's outputs
+        self._definitions: set[str] = set()
         self.constants: dict[str, float] = {}
 
     def add_constant(self, key: Scalar, node: Node) -> None:
@@ -67,6 +68,19 @@ class Scope:
     def add_definition(self, key: Scalar, node: Node) -> None:
         with self._declaring(key):
             self._declare(key, self._parse(node, str(key.text)))
+        self._definitions.add(str(key.text))
+
+    def definition(self, name: str) -> Expression | None:
+        """None if the name is that of something else. A condition has the value 1 or 0."""
+        if name not in self._definitions:
+            return None
+        with located(self._lines[name], about=name):
+            return Expression(self._graph.extract(self._nodes[name]))
+
+    def uses_output(self, name: str) -> bool:
+        """Whether this is an output of the model, or a definition that depends on one."""
+        nodes = self._graph.extract(self._nodes[name])
+        return any(node.operation == INPUT and node.value >= len(self._random) for node in nodes)
 
     @contextmanager
     def _declaring(self, key: Scalar) -> Iterator[None]:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 from momrel.case.model import Case
@@ -27,18 +27,13 @@ class Context(NamedTuple):
         """For another analysis, which earlier failures of the model are no part of."""
         if self.runner:
             self.runner.forget_failures()
+            self.runner.coarse_formats.clear()
+            self.runner.correct = None
         return self
 
     def model_cautions(self) -> list[Caution]:
         """So far."""
-        if not self.runner or not self.runner.failed:
-            return list(self.cautions)
-        runner = self.runner
-        message = (
-            f"{runner.failed:,} of {runner.runs - runner.earlier:,} runs of the model failed, and "
-            f"none of them counts as safe; the first was {runner.first_failure}"
-        )
-        return [*self.cautions, Caution("model-failed", message)]
+        return [*self.cautions, *(_runner_cautions(self.runner) if self.runner else ())]
 
     def explained(self, message: str) -> str:
         """Why there is no answer. If the model failed, that is the likely cause."""
@@ -47,6 +42,49 @@ class Context(NamedTuple):
         return (
             f"there is no answer, since the model failed {self.runner.first_failure}; correct the "
             "model, or truncate the variable that takes it out of its range"
+        )
+
+
+def _runner_cautions(runner: "Runner") -> Iterator[Caution]:
+    if runner.failed:
+        yield Caution(
+            "model-failed",
+            f"{runner.failed:,} of {runner.runs - runner.earlier:,} runs of the model failed, and "
+            f"none of them counts as safe; the first was {runner.first_failure}",
+        )
+    for message in runner.coarse_formats.values():
+        yield Caution("coarse-format", message)
+    if runner.watch.changed:
+        stored = ", and those since then are not in the journal" if runner.journal else ""
+        yield Caution(
+            "model-changed",
+            f"{runner.watch.changed} changed while the model was running, so the answer may mix "
+            f"runs of two models{stored}; run the case again",
+        )
+    if journal := runner.journal:
+        journal.catch_up()
+        if journal.obstacle:
+            yield Caution(
+                "journal-locked",
+                f"the journal could not be written ({journal.obstacle}), so runs were kept in "
+                f"{journal.waiting_room}; leave that folder there, and momrel moves them in once "
+                "no other program holds the journal",
+            )
+
+
+def _journal_cautions(runner: "Runner", path: str) -> Iterator[Caution]:
+    suspect, unused = runner.keep_journal(path)
+    if suspect:
+        yield Caution(
+            "journal-changed",
+            f"{suspect:,} evaluations in {path} are from an earlier version of momrel, which could "
+            "cut or misread a number on its way to or from a program; they are kept, but not used",
+        )
+    elif unused:
+        yield Caution(
+            "journal-changed",
+            f"the {unused:,} evaluations in {path} are from another model, or from this one "
+            "before a change; they are kept, but not used",
         )
 
 
@@ -99,16 +137,17 @@ def _with_model(case: Case, options: Options, context: Context, stack: ExitStack
                 "parameters",
             )
         )
+    if any(placeholder.format for placeholder in case.model.placeholders):
+        from momrel.studies.model_problem import ModelInputs
+        from momrel.studies.space import normal_space
+
+        joint = None
+        with suppress(CaseError):  # the study itself reports what is wrong with the variables
+            joint = normal_space(case, options).joint
+        if joint:
+            ModelInputs(case, runner).judge_formats(joint)
     if options.journal:
-        runner.keep_journal(options.journal)
-        if runner.journal and runner.journal.foreign:
-            cautions.append(
-                Caution(
-                    "journal-changed",
-                    f"the {runner.journal.foreign:,} evaluations in {options.journal} are from "
-                    "another model, or from this one before a change; they are kept, but not used",
-                )
-            )
+        cautions += _journal_cautions(runner, options.journal)
 
     # The bar counts the model's runs. A method only says how many more it expects.
     def from_method(label: str, done: int, expected: int) -> None:

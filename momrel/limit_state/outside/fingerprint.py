@@ -54,6 +54,19 @@ def _imported(path: Path, home: Path) -> Iterator[Path]:
                     yield top.with_suffix(".py")
 
 
+def named_files(model: Model) -> list[str]:
+    """The arguments of its command that are absolute paths to files."""
+    return [word for word in model.command if os.path.isabs(word) and os.path.isfile(word)]
+
+
+def revise(first: str, model: Model) -> str:
+    """The fingerprint under which runs are stored, from the one that `fingerprint` gives.
+
+    A program's runs under the first may hold numbers that were cut on their way to it or from it.
+    """
+    return hashlib.sha256(f"whole numbers {first}".encode()).hexdigest() if model.command else first
+
+
 def fingerprint(model: Model) -> str:
     """Of all that could change its outputs. Journals hold it, so its recipe is a format."""
     if callable(model.function):
@@ -69,11 +82,17 @@ def fingerprint(model: Model) -> str:
         [tuple(reader) for reader in model.readers],
     ]
     digest = hashlib.sha256(ascii(described).encode())
-    named = [(word, word) for word in model.command if os.path.isabs(word) and os.path.isfile(word)]
+    named = [(word, word) for word in named_files(model)]
     for name, path in [*sorted(model.files.items()), *named]:
-        try:
-            with open(path, "rb") as file:
-                digest.update(name.encode() + hashlib.file_digest(file, "sha256").digest())
-        except OSError as error:
-            raise CaseError(f"{path} cannot be read: {error.strerror}", model.line) from None
+        digest.update(name.encode() + _digest_file(model, path))
     return digest.hexdigest()
+
+
+def _digest_file(model: Model, path: str) -> bytes:
+    if path in model.sources:
+        return hashlib.sha256(model.sources[path]).digest()
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").digest()
+    except OSError as error:
+        raise CaseError(f"{path} cannot be read: {error.strerror}", model.line) from None

@@ -46,15 +46,14 @@ class _Host:
             os.close(handle)
 
     def ask(self, request: object, seconds: float | None) -> Any:
-        """With no request, the reply is to its loading."""
+        """The first request holds the model's sources, and the reply is to its loading."""
         process = self._process
         assert process.stdin and process.stdout
         with self._children.limited(process, seconds) as late:
             try:
-                if request:
-                    os.truncate(self._log, 0)
-                    pickle.dump(request, process.stdin)
-                    process.stdin.flush()
+                os.truncate(self._log, 0)
+                pickle.dump(request, process.stdin)
+                process.stdin.flush()
                 return pickle.load(process.stdout)
             except (EOFError, OSError, ValueError, pickle.UnpicklingError):
                 with suppress(subprocess.TimeoutExpired):
@@ -102,7 +101,8 @@ class Function:
     def _started(self) -> _Host:
         with self._lock:
             self._all.add(new := _Host(self._model, self._children))
-        loaded = new.ask(None, self._model.timeout and max(self._model.timeout, _LEAST_LOADING))
+        seconds = self._model.timeout and max(self._model.timeout, _LEAST_LOADING)
+        loaded = new.ask(dict(self._model.sources), seconds)
         if isinstance(loaded, str):
             raise _Lost(loaded)
         self.takes, self.needs, self.modules = loaded

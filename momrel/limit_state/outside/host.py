@@ -4,6 +4,7 @@ It is started as a script, and imports nothing of momrel. It answers pickled req
 standard input and output; what the model prints goes to its standard error.
 """
 
+import importlib.machinery
 import importlib.util
 import inspect
 import math
@@ -88,6 +89,19 @@ def described(error: BaseException) -> str:
     return f"{type(error).__name__}{where}: {str(error)[:600]}"
 
 
+def _pin(sources: Mapping[str, bytes]) -> None:
+    """Import these modules from the text given, whatever has become of their files since."""
+    texts = {os.path.realpath(path): text for path, text in sources.items()}
+    loader: Any = importlib.machinery.SourceFileLoader
+    from_disk = loader.get_code
+
+    def get_code(self: Any, name: str) -> Any:
+        text = texts.get(os.path.realpath(self.path))
+        return from_disk(self, name) if text is None else self.source_to_code(text, self.path)
+
+    loader.get_code = get_code
+
+
 def _load(script: str, name: str) -> Callable[..., object]:
     sys.path.insert(0, os.path.dirname(script))
     sys.argv, sys.dont_write_bytecode = [script], True
@@ -111,6 +125,7 @@ def _serve(script: str, name: str) -> None:
         pickle.dump(message, replies)
         replies.flush()
 
+    _pin(pickle.load(requests))
     try:
         function = _load(script, name)
         modules = [

@@ -1,10 +1,10 @@
 """An outside model as it was declared, and what one run of it gives."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-PLACEHOLDER = re.compile(rb"\{\{\s*([^\s{}]+?)\s*\}\}")
+from momrel.limit_state.expression import Expression
+from momrel.limit_state.outside.placeholders import Placeholder
 
 Inputs = Mapping[str, float]
 
@@ -20,25 +20,22 @@ class Output(NamedTuple):
 class Model(NamedTuple):
     outputs: tuple[str, ...]
     folder: str = "."  # that of the case
-    files: Mapping[str, str] = {}  # the path of each, by its name in a run's folder
+    files: Mapping[str, str] = {}  # the absolute path of each, by its name in a run's folder
     timeout: float | None = None
     line: int | None = None
     # A Python function: in one of the files, or given by a script that uses momrel.
     script: str | None = None
     function: str | Callable[..., object] | None = None
     vectorized: bool = False
+    sources: Mapping[str, bytes] = {}  # its modules by their paths, as a study found them
     # A program.
     command: tuple[str, ...] = ()
     templates: Mapping[str, bytes] = {}
     readers: tuple[Output, ...] = ()
-
-    @property
-    def placeholders(self) -> list[str]:
-        texts = [*self.templates.values(), *(word.encode() for word in self.command)]
-        found = (
-            name.decode(errors="replace") for text in texts for name in PLACEHOLDER.findall(text)
-        )
-        return list(dict.fromkeys(found))
+    placeholders: tuple[Placeholder, ...] = ()
+    definitions: Mapping[str, Expression] = {}  # those that the placeholders name
+    # The file and the case's line of each template, and under "" those of the command.
+    origins: Mapping[str, tuple[str, int | None]] = {}
 
 
 class Run(NamedTuple):

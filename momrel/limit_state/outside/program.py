@@ -1,8 +1,6 @@
 """A program as a model. It is started with no shell, and each run has a folder of its own."""
 
-import math
 import os
-import re
 import shutil
 import subprocess
 import tempfile
@@ -12,12 +10,12 @@ from itertools import count
 
 from momrel.errors import CaseError, quoted
 from momrel.limit_state.outside.children import Children, ending, last_words
-from momrel.limit_state.outside.model import PLACEHOLDER, Inputs, Model, Output, Run
+from momrel.limit_state.outside.model import Inputs, Model, Output, Run
+from momrel.limit_state.outside.placeholders import fill
+from momrel.limit_state.outside.reading import Unreadable, read_number
 
 KEPT_FOLDERS = 10
 _STDOUT, _STDERR = "momrel-stdout.txt", "momrel-stderr.txt"
-# Fortran writes 1.0D-03, and 1.0-103 where the exponent has three digits.
-_NUMBER = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdD]([-+]?[0-9]+)|([-+][0-9]{3}))?")
 
 
 class _Failure(Exception):
@@ -54,7 +52,7 @@ class Program:
                 "",
                 time.monotonic() - started,
             )
-        except (_Failure, OSError) as error:
+        except (_Failure, Unreadable, OSError) as error:
             keep = not self._children.closed and next(self._failures) <= KEPT_FOLDERS
             words = last_words(os.path.join(folder, _STDOUT), os.path.join(folder, _STDERR))
             return Run(
@@ -69,9 +67,6 @@ class Program:
     def _execute(self, point: Inputs, folder: str) -> None:
         model = self._model
 
-        def filled(text: bytes) -> bytes:
-            return PLACEHOLDER.sub(lambda match: repr(point[match[1].decode()]).encode(), text)
-
         def place(name: str) -> str:
             os.makedirs(os.path.dirname(path := os.path.join(folder, name)), exist_ok=True)
             return path
@@ -80,8 +75,8 @@ class Program:
             shutil.copy(source, place(name))
         for name, template in model.templates.items():
             with open(place(name), "wb") as file:
-                file.write(filled(template))
-        command = [filled(word.encode()).decode() for word in model.command]
+                file.write(fill(template, point))
+        command = [fill(word.encode(), point).decode() for word in model.command]
         command[0] = place(command[0]) if command[0] in model.files else command[0]
         with open(place(_STDOUT), "wb") as out, open(place(_STDERR), "wb") as err:
             process = self._children.start(
@@ -99,36 +94,11 @@ class Program:
 
 
 def _read(name: str, output: Output, folder: str) -> float:
-    where = output.file or "its standard output"
     try:
         with open(
             os.path.join(folder, output.file or _STDOUT), errors="replace", encoding="utf-8"
         ) as file:
             text = file.read()
     except FileNotFoundError:
-        raise _Failure(f"it wrote no {where}") from None
-    matches = list(re.finditer(output.pattern, text, re.MULTILINE))
-    if not matches:
-        raise _Failure(f"the pattern of {name} matches nothing in {where}")
-    if len(matches) > 1 and not output.match:
-        raise _Failure(
-            f"the pattern of {name} matches {len(matches)} times in {where} (narrow it, or give "
-            "match: first or match: last)"
-        )
-    match = matches[-1 if output.match == "last" else 0]
-    group = min(1, match.re.groups)
-    written, rest = (match[group] or "").strip(), text[match.end(group) :][:6]
-    if not (number := _NUMBER.fullmatch(written)) or not math.isfinite(
-        value := float(f"{number[1]}e{number[2] or number[3] or 0}")
-    ):
-        raise _Failure(f"{name} is {quoted(written)}, which is not a finite number")
-    # [0-9.]+ would take 1.5 from -1.5E-03.
-    start = match.start(group)
-    if re.match(r"[eEdD][-+]?[0-9]|\.[0-9]", rest) or (
-        text[start - 1 : start] == "-" and group and not re.search(r"-\W*\(", output.pattern)
-    ):
-        raise _Failure(
-            f"the pattern of {name} takes only {written} from a longer number (capture it with "
-            "(\\S+))"
-        )
-    return value
+        raise _Failure(f"it wrote no {output.file or _STDOUT}") from None
+    return read_number(name, output, text)

@@ -27,10 +27,10 @@ class Parcel(NamedTuple):
     @classmethod
     def of(cls, model: Model, variables: Sequence[str], key: str) -> "Parcel":
         contents = {
-            name: (Path(path).read_bytes(), os.stat(path).st_mode)
+            name: (model.sources.get(path) or Path(path).read_bytes(), os.stat(path).st_mode)
             for name, path in model.files.items()
         }
-        return cls(model, variables, contents, key)
+        return cls(model._replace(sources={}, definitions={}), variables, contents, key)
 
     def run(self, points: Sequence[Inputs]) -> list[Run]:
         with _lock:
