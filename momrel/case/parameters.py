@@ -24,7 +24,6 @@ _NOT_NUMBERS = {
     "transform",
     "characteristic",
     "order",
-    "maximum_of",
 }
 
 
@@ -90,9 +89,21 @@ def _set_constant(case: Case, given: dict[str, Node], name: str, node: Node) -> 
             else suggestion(name, declared_values(case))
         )
         raise CaseError(f"{quoted(name)} is not a parameter of this case; {advice}")
+    node = _as_declared(case.constants[name], node, name)
     for section in ("constants", "variables"):
         if section in given and name in (values := _plain(given[section])):
             given[section] = _rebuilt(given[section], values | {name: node})
+
+
+def _as_declared(declared: float, node: Node, name: str) -> Node:
+    """Write a whole value as the case wrote the constant: as an integer, or as a real number.
+
+    A model may need the one for a count, and the other for a field of its input file.
+    """
+    value = scalars.literal(node, name) if isinstance(node, Scalar) and node.text else None
+    if value is None or not float(value).is_integer():
+        return node
+    return Scalar(repr(int(value) if isinstance(declared, int) else float(value)), node.line)
 
 
 def _usual(key: str) -> str:
@@ -168,6 +179,8 @@ def value_of(case: Case, name: str) -> float:
         and key in ("std", "cov")
     ):
         return spread * abs(mean) if key == "std" else spread / abs(mean)
+    if key == "maximum_of" and owner in case.names:
+        return 1.0
     a, _, b = name.removeprefix("rho.").partition(".")
     if owner == "rho" and {a, b} <= set(case.names):
         return float(case.correlation.rho[case.names.index(a), case.names.index(b)])

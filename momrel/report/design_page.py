@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 from rich.text import Text
 
+from momrel.errors import listing
 from momrel.methods.registry import METHODS
 from momrel.report.layout import heading, line, table, warnings
 from momrel.report.wording import fixed, general, probability
-from momrel.studies.design import DesignResult, DesignValue
+from momrel.studies.design import DesignResult
+from momrel.studies.partial_factors import DesignValue
 
 
 def page(outcome: DesignResult) -> Iterator[RenderableType]:
@@ -39,13 +41,22 @@ def page(outcome: DesignResult) -> Iterator[RenderableType]:
                 "For partial factors, give variables characteristic: {quantile: 0.05} or a value.",
                 "dim",
             )
+        if without := [
+            name
+            for name, at in point.items()
+            if at.role and at.characteristic is not None and at.partial_factor is None
+        ]:
+            yield line(
+                f"No factor has a meaning for {listing(without)}: the design and characteristic "
+                "values differ in sign, or one is 0. Use the design value itself.",
+                "dim",
+            )
 
 
 def _row(name: str, at: DesignValue) -> list[str]:
-    role = "resistance" if at.alpha < 0 else "load" if at.alpha > 0 else ""
     factor = (
         ["", ""]
         if at.characteristic is None
         else [general(at.characteristic, 6), fixed(at.partial_factor)]
     )
-    return [name, role, fixed(at.alpha), general(at.x, 6), at.unit or "", *factor]
+    return [name, at.role or "", fixed(at.alpha), general(at.x, 6), at.unit or "", *factor]

@@ -1,29 +1,28 @@
 """`design`: the value of a parameter that reaches a target β, and the partial factors there."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from momrel.case.model import Case
 from momrel.case.parameters import value_of, with_parameters
 from momrel.errors import CaseError, located
 from momrel.methods.problem import Progress
 from momrel.numerics import normal
-from momrel.results import INTERNAL, FormResult, Outcome, RunResult, SamplingResult
-from momrel.studies.context import opened
+from momrel.options import Options
+from momrel.results import INTERNAL, Caution, Outcome, RunResult, SamplingResult
+from momrel.studies.context import Context, opened
+from momrel.studies.counts import is_count
+from momrel.studies.partial_factors import DesignValue, design_values
 from momrel.studies.run import solve as solve_case
 from momrel.studies.settings import settle
+from momrel.studies.space import normal_space
+from momrel.studies.target_search import FRUGAL, THOROUGH, find_nearest
 
-_OUTWARD, _INWARD = 18, 60  # trials on each side of the start, and within a bracket
-
-
-@dataclass(frozen=True)
-class DesignValue:
-    x: float
-    characteristic: float | None
-    partial_factor: float | None
-    alpha: float  # negative for a resistance
-    unit: str | None = field(default=None, metadata=INTERNAL)
+_MANY_VARIABLES = 50  # beyond which even FORM on a formula is too slow for hundreds of trials
+_FAR = 2.0  # from the target, in β: there a rough β is enough to show the way
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +39,7 @@ class DesignResult(Outcome):
 def design(
     case: Case, solve: str, *, progress: Progress | None = None, **options: object
 ) -> DesignResult:
-    """Search from the value in the case. β is FORM's unless `methods` names others."""
+    """Find the value nearest to the case's own. β is FORM's unless `methods` names others."""
     settings = settle(case, options, ("form",))
     with located(path=case.path):
         if (target := settings.target_beta) is None:
@@ -65,44 +64,80 @@ def design(
                 return math.nan
             if run.status == "interrupted":
                 raise KeyboardInterrupt
-            if run.beta is None or run.error:
-                return math.nan
-            return (
-                0.0
-                if abs(run.beta - target) <= _tolerance(run, bool(case.model))
-                else run.beta - target
-            )
+            return _miss(case, run, target)
 
-        value = _root(miss, start)
-
-    betas = {at: run.beta for at, run in runs.items() if run.beta is not None and not run.error}
-    head = DesignResult(
-        case=case.path,
-        title=case.title,
-        status="failed",
-        solve=solve,
-        target_beta=target,
-        start=start,
-        beta_range=(min(betas.values()), max(betas.values())) if betas else None,
-    )
-    if value is None:
-        return replace(
-            head,
-            warnings=runs[start].warnings,
-            error=CaseError(_why_not(solve, target, betas, runs[start]), path=case.path),
+        is_quick = (
+            not case.model
+            and set(methods) <= {"form", "sorm"}
+            and len(case.names) <= _MANY_VARIABLES
         )
-    run = runs[value]
+        is_whole = _is_count(case, solve, settings, context)
+        value = find_nearest(miss, start, THOROUGH if is_quick else FRUGAL, is_whole)
+
+        betas = {at: run.beta for at, run in runs.items() if run.beta is not None and not run.error}
+        head = DesignResult(
+            case=case.path,
+            title=case.title,
+            status="failed",
+            solve=solve,
+            target_beta=target,
+            start=start,
+            beta_range=(min(betas.values()), max(betas.values())) if betas else None,
+        )
+        if value is None or value not in betas:
+            return replace(
+                head,
+                warnings=runs[start].warnings,
+                error=CaseError(_why_not(solve, target, betas, runs[start]), path=case.path),
+            )
+        return _solution(head, value, runs[value], is_whole)
+
+
+def _solution(head: DesignResult, value: float, run: RunResult, is_whole: bool) -> DesignResult:
+    """Build the result from the analysis at the value that was found."""
+    cautions = list(run.warnings)
+    if is_whole:
+        message = (
+            f"the model takes {head.solve} in whole steps only, so this is the whole number at "
+            f"which β reaches {head.target_beta:g}; the results are those of that number"
+        )
+        cautions.append(Caution("whole-number", message))
     return replace(
         head,
         status="ok",
         beta=run.beta,
         pf=run.pf,
         basis=run.basis,
-        warnings=run.warnings,
+        warnings=tuple(cautions),
         value=value,
-        design_point=_design_values(run),
+        design_point=design_values(run),
         run=run,
     )
+
+
+def _is_count(case: Case, name: str, settings: Options, context: Context) -> bool:
+    """Ask the model, if there is one, at the medians of the variables."""
+    if not context.runner or name not in case.constants:
+        return False
+    medians = normal_space(case, settings).joint.x(np.zeros((len(case.names), 1)))[:, 0]
+    point = dict(zip(case.names, medians.tolist(), strict=True))
+    return is_count(case, name, context.runner, point)
+
+
+def _miss(case: Case, run: RunResult, target: float) -> float:
+    if run.beta is None or run.error:
+        rough = _governing_beta(case, run) - target
+        return rough if abs(rough) > _FAR else math.nan
+    return 0.0 if abs(run.beta - target) <= _tolerance(run, bool(case.model)) else run.beta - target
+
+
+def _governing_beta(case: Case, run: RunResult) -> float:
+    """A system whose Pf rounds to 0 or 1 has no β, but its components still show the way."""
+    betas = [part.results["form"].beta for part in (run.components or {}).values()]
+    known = [beta for beta in betas if beta is not None]
+    if not case.system or not known or len(known) < len(betas):
+        return math.nan
+    return min(max(known[i] for i in cut) for cut in case.system.cut_sets)
 
 
 def _tolerance(run: RunResult, is_noisy: bool) -> float:
@@ -110,50 +145,6 @@ def _tolerance(run: RunResult, is_noisy: bool) -> float:
     if isinstance(quoted, SamplingResult) and quoted.ci95:
         return min(0.01, abs(normal.beta_of(quoted.ci95[1]) - (run.beta or 0)) / 4)
     return 5e-4 if is_noisy else 1e-4 if run.components else 1e-6
-
-
-def _root(miss: Callable[[float], float], start: float) -> float | None:
-    """It steps out on the side that helps, then on the other, and backs off from refused values."""
-    scale, known = abs(start) or 1.0, {start: miss(start)}
-    if known[start] == 0:
-        return start
-    known[start + 0.1 * scale] = miss(start + 0.1 * scale)
-    helps = (
-        abs(known[start + 0.1 * scale]) < abs(known[start])
-        or known[start + 0.1 * scale] * known[start] <= 0
-    )
-    for side in (1, -1) if helps else (-1, 1):
-        last, step, wall = start, 0.1 * scale, None
-        for _ in range(_OUTWARD):
-            value = last + side * step if wall is None else (last + wall) / 2
-            here = known[value] if value in known else known.setdefault(value, miss(value))
-            if here * known[last] <= 0 or here == 0:
-                return _within(miss, last, known[last], value, here)
-            if math.isnan(here) and not math.isnan(known[last]):
-                wall = value
-            else:
-                ahead = (
-                    here * abs(value - last) / (known[last] - here)
-                    if known[last] != here
-                    else math.inf
-                )
-                last, step = value, min(3 * step, 1.3 * ahead) if ahead > 0 else 3 * step
-    return None
-
-
-def _within(
-    miss: Callable[[float], float], a: float, at_a: float, b: float, at_b: float
-) -> float | None:
-    """The Illinois form of false position."""
-    for _ in range(_INWARD):
-        if at_b == 0:
-            return b
-        value = b - at_b * (b - a) / (at_b - at_a)
-        if math.isnan(here := miss(value)) or abs(b - a) < 1e-12 * abs(b):
-            return None
-        a, at_a = (b, at_b) if here * at_b < 0 else (a, at_a / 2)
-        b, at_b = value, here
-    return None
 
 
 def _why_not(name: str, target: float, betas: Mapping[float, float], first: RunResult) -> str:
@@ -174,18 +165,3 @@ def _why_not(name: str, target: float, betas: Mapping[float, float], first: RunR
             "look at it with 'momrel sweep'"
         )
     return f"β = {target:g} is out of reach: {found}; solve for another parameter"
-
-
-def _design_values(run: RunResult) -> dict[str, DesignValue] | None:
-    form = run.results.get("form")
-    if not isinstance(form, FormResult) or not form.design_point:
-        return None
-    values = {}
-    for name, at in form.design_point.items():
-        variable, factor = run.variables[name], None
-        if variable.characteristic and at.x and at.alpha:
-            factor = (
-                variable.characteristic / at.x if at.alpha < 0 else at.x / variable.characteristic
-            )
-        values[name] = DesignValue(at.x, variable.characteristic, factor, at.alpha, variable.unit)
-    return values

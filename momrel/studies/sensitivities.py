@@ -6,6 +6,8 @@ also depends on how its planes turn, so there each design point takes a few step
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +18,10 @@ from momrel.methods.problem import Problem
 from momrel.methods.search import Point, search
 from momrel.numerics import Array, normal
 from momrel.results import FormResult
+from momrel.studies import counts
+
+if TYPE_CHECKING:
+    from momrel.limit_state.outside.runner import Runner
 
 _PLACES = ("mean", "location", "loc", "lower", "upper", "mode", "l1")  # they move x as a whole
 
@@ -35,7 +41,8 @@ def sensitivities(
     problems = problems_of(case)
     bases = [Point(u, *problem.tangent(u)) for u, problem in zip(points, problems, strict=True)]
     # A model's last digits, and the system's integral, need a longer step.
-    share = 0.01 if case.model or case.system else 1e-4
+    share = counts.MODEL_STEP if case.model or case.system else 1e-4
+    runner = _runner_of(problems[0]) if case.model else None
 
     def beta(moved: Sequence[Problem]) -> float:
         if not case.system:
@@ -68,12 +75,17 @@ def sensitivities(
         step = share * (
             1.0 if is_shape and owner != name else min(scale or np.inf, abs(value) or scale or 1.0)
         )
+        if runner and counts.is_given_whole(case, name, runner):
+            point = {key: at.x for key, at in (forms[0].design_point or {}).items()}
+            # A large number loses nothing by a whole step, so the model need not be asked.
+            if step > counts.LONGEST_FRACTION or counts.is_count(case, name, runner, point):
+                step = max(1, round(step))
         samples = [(0.0, middle)]
         for shift in (-step, step):
             try:
-                samples.append(
-                    (shift, beta(problems_of(with_parameters(case, {name: value + shift}))))
-                )
+                with counts.excusing_failures(runner) if runner else nullcontext():
+                    moved = problems_of(with_parameters(case, {name: value + shift}))
+                    samples.append((shift, beta(moved)))
             except CaseError:
                 continue
         known = sorted(sample for sample in samples if np.isfinite(sample[1]))
@@ -83,6 +95,12 @@ def sensitivities(
             else None
         )
     return found
+
+
+def _runner_of(problem: Problem) -> "Runner | None":
+    from momrel.studies.model_problem import ModelProblem
+
+    return problem.limit_state._runner if isinstance(problem, ModelProblem) else None
 
 
 def _settled(problem: Problem, u: Array) -> Point:

@@ -67,14 +67,7 @@ def each_point(
     with opened(case, settings, progress if case.model else None) as context:
         for done, chosen in enumerate(product(*axes.values()), 1):
             parameters = dict(zip(axes, chosen, strict=True))
-            changes = {
-                name: int(value)
-                if isinstance(case.constants.get(name), int)
-                and isinstance(value, float)
-                and value.is_integer()
-                else value
-                for name, value in parameters.items()
-            }
+            changes = dict(parameters)
             here = (
                 settings._replace(transform=str(changes.pop("transform")))
                 if by_transform

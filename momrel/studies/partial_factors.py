@@ -1,0 +1,41 @@
+"""Design values: what each variable does at the design point, and its partial factor."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from momrel.results import INTERNAL, Coordinate, FormResult, RunResult, VariableSummary
+
+_ROUNDING = 1e-12  # an α, or a value in standard deviations, below this is 0
+
+
+@dataclass(frozen=True)
+class DesignValue:
+    x: float
+    characteristic: float | None
+    partial_factor: float | None
+    alpha: float  # negative where a lower value is less safe
+    unit: str | None = field(default=None, metadata=INTERNAL)
+    role: Literal["load", "resistance"] | None = None
+
+
+def design_values(run: RunResult) -> dict[str, DesignValue] | None:
+    form = run.results.get("form")
+    if not isinstance(form, FormResult) or not form.design_point:
+        return None
+    return {name: _design_value(at, run.variables[name]) for name, at in form.design_point.items()}
+
+
+def _design_value(at: Coordinate, variable: VariableSummary) -> DesignValue:
+    """A load is less safe the larger its size, and a resistance the smaller, whatever its sign."""
+    characteristic, zero = variable.characteristic, _ROUNDING * (variable.std or 0)
+    # Where the usual and the design value differ in sign, the larger says which way it acts.
+    acting = max(characteristic or variable.mean or 0.0, at.x, key=abs)
+    if abs(at.alpha) <= _ROUNDING or abs(acting) <= zero:
+        return DesignValue(at.x, characteristic, None, at.alpha, variable.unit)
+    is_load, factor = at.alpha * acting > 0, None
+    # No factor turns a value into one of the other sign, or leads to or from 0.
+    if characteristic and characteristic * at.x > 0 and min(abs(characteristic), abs(at.x)) > zero:
+        factor = at.x / characteristic if is_load else characteristic / at.x
+    return DesignValue(
+        at.x, characteristic, factor, at.alpha, variable.unit, "load" if is_load else "resistance"
+    )

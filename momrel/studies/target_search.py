@@ -1,0 +1,216 @@
+"""The search of `design`: the value, nearest to a start, at which β equals its target.
+
+Nothing is assumed of β. It may rise and fall, jump, or have no value. The search keeps every trial,
+and takes the next one from the most promising place among them: where β crosses the target, where
+it comes close and turns back, where it is on its way when values run out, and then further afield.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+# Distances from the start are in units of its size, or of 1 if it is 0.
+_FIRST_STEP = 0.1
+_GROWTH = 3  # of the distance from one outward trial to the next
+_FARTHEST = 1e7  # while β is still coming closer; by then it has reached any limit that it has
+_OVERSHOOT = 1.3  # past where a straight line puts the target, so as to bracket it
+_SURVEY = [0.05 * 1.25**k for k in range(32)]  # up to 50, when nothing else has found the target
+_GOLDEN = 0.382  # the share of an interval that a golden-section search moves into it
+_TOWARDS_ZERO = 4  # a life or a scatter may have to shrink by orders of magnitude
+
+
+class Effort(NamedTuple):
+    """How hard to look. Every trial is a whole analysis."""
+
+    trials: int  # in all
+    farthest: float  # on a side where β is not coming closer
+    refinements: int  # of one turning point, or of one edge of the values that have a β
+    optimism: float  # how many times more than its slopes suggest a turning point may hide
+    resolution: float  # the share of a bracket within which a crossing counts as a jump
+    checks: int  # on each side of the start, for a solution nearer than the one found
+    surveys: bool
+
+
+THOROUGH = Effort(400, _FARTHEST, 30, 1000, 1e-13, 8, surveys=True)
+FRUGAL = Effort(80, 30, 12, 2, 1e-7, 1, surveys=False)
+
+
+def find_nearest(
+    miss: Callable[[float], float], start: float, effort: Effort, is_count: bool = False
+) -> float | None:
+    """Find where `miss` is 0. That is β less its target, and NaN where there is no β.
+
+    A count takes whole values only, so its solution is the one on the safe side of a crossing.
+    """
+    return _Search(miss, start, effort, is_count).run()
+
+
+class _Trial(NamedTuple):
+    value: float
+    depth: int = 0  # how many refinements led to it
+
+
+class _Search:
+    def __init__(
+        self, miss: Callable[[float], float], start: float, effort: Effort, is_count: bool
+    ) -> None:
+        self._miss, self._start, self._effort, self._is_count = miss, start, effort, is_count
+        self._scale = abs(start) or 1.0
+        self._misses: dict[float, float] = {}
+        self._depths: dict[float, int] = {}
+        self._jumps: list[tuple[float, float]] = []  # crossings that hold no solution
+        self._solution: float | None = None
+
+    def run(self) -> float | None:
+        self._try(_Trial(self._start))
+        while self._solution != self._start and len(self._misses) < self._effort.trials:
+            if crossing := next(self._crossings(), None):
+                self._close_in(*crossing)
+                continue
+            proposals = chain(
+                self._turning_points(),
+                self._edges(promising=True),
+                self._outward(),
+                self._checks(),
+                self._edges(promising=False),
+                self._survey(),
+            )
+            trial = next((t for t in proposals if self._allowed(t.value) not in self._misses), None)
+            if trial is None:
+                break
+            self._try(trial)
+        return self._solution
+
+    def _allowed(self, value: float) -> float:
+        return float(round(value)) if self._is_count else value
+
+    def _try(self, trial: _Trial) -> float:
+        value = self._allowed(trial.value)
+        if value not in self._misses:
+            self._misses[value], self._depths[value] = self._miss(value), trial.depth
+            if self._misses[value] == 0:
+                self._accept(value)
+        return value
+
+    def _accept(self, value: float) -> None:
+        if self._is_nearer(value):
+            self._solution = value
+
+    def _distance(self, *values: float) -> float:
+        """Measure from the start to the nearest point of the span of these values."""
+        return max(min(values) - self._start, self._start - max(values), 0.0)
+
+    def _is_nearer(self, *values: float) -> bool:
+        return self._solution is None or self._distance(*values) < self._distance(self._solution)
+
+    def _neighbours(self, count: int) -> list[list[float]]:
+        """List the runs of adjacent trials that could hold a nearer solution, nearest first."""
+        values = sorted(self._misses)
+        runs = (values[i : i + count] for i in range(len(values) - count + 1))
+        return sorted(
+            (run for run in runs if self._is_nearer(*run)), key=lambda run: self._distance(*run)
+        )
+
+    def _crossings(self) -> Iterator[tuple[float, float]]:
+        for a, b in self._neighbours(2):
+            is_spent = any(low <= a and b <= high for low, high in self._jumps)
+            if self._misses[a] * self._misses[b] < 0 and not is_spent:
+                yield a, b
+
+    def _close_in(self, a: float, b: float) -> None:
+        """Narrow a crossing by the Illinois form of false position."""
+        at_a, at_b = self._misses[a], self._misses[b]
+        finest = max(self._effort.resolution * (b - a), 4 * math.ulp(max(abs(a), abs(b))))
+        margin = 1 if self._is_count else 0
+        for _ in range(self._effort.trials // 3):
+            if abs(b - a) <= max(finest, margin):
+                break
+            guess = b - at_b * (b - a) / (at_b - at_a)
+            value = self._try(_Trial(min(max(guess, min(a, b) + margin), max(a, b) - margin)))
+            here = self._misses[value]
+            if here == 0 or math.isnan(here):
+                return
+            a, at_a = (b, at_b) if here * at_b < 0 else (a, at_a / 2)
+            b, at_b = value, here
+        self._jumps.append((min(a, b), max(a, b)))
+        if abs(b - a) == margin == 1:
+            self._accept(max(a, b, key=self._misses.__getitem__))
+
+    def _turning_points(self) -> Iterator[_Trial]:
+        """Look between trials where β comes closer and turns back, for it may cross twice."""
+        for a, b, c in self._neighbours(3):
+            side = math.copysign(1, self._misses[b])
+            at_a, at_b, at_c = (side * self._misses[value] for value in (a, b, c))
+            if not (at_a >= at_b > 0 and at_c >= at_b):
+                continue
+            gain = max((at_a - at_b) * (c - b) / (b - a), (at_c - at_b) * (b - a) / (c - b))
+            depth = 1 + max(self._depths[value] for value in (a, b, c))
+            if self._effort.optimism * gain > at_b and depth <= self._effort.refinements:
+                for end in sorted((a, c), key=lambda end: -abs(end - b)):
+                    step = max(_GOLDEN * abs(end - b), self._is_count)
+                    yield _Trial(b + math.copysign(step, end - b), depth)
+
+    def _edges(self, promising: bool) -> Iterator[_Trial]:
+        """Look between a trial that has a β and one that has none."""
+        most = self._effort.refinements if promising else self._effort.checks + 1
+        for a, b in self._neighbours(2):
+            good, bad = (b, a) if math.isnan(self._misses[a]) else (a, b)
+            if not (math.isnan(self._misses[bad]) and abs(self._misses[good]) > 0):
+                continue
+            depth = 1 + max(self._depths[a], self._depths[b])
+            if depth <= most and self._is_promising(good, bad - good) == promising:
+                if good * bad <= 0:
+                    yield _Trial(good / _TOWARDS_ZERO, depth)
+                yield _Trial((good + bad) / 2, depth)
+
+    def _next_with_beta(self, value: float, direction: float) -> float | None:
+        beyond = (
+            other
+            for other, miss in self._misses.items()
+            if (other - value) * direction > 0 and not math.isnan(miss)
+        )
+        return min(beyond, key=lambda other: abs(other - value), default=None)
+
+    def _is_promising(self, value: float, direction: float) -> bool:
+        """Tell whether β may be on its way to the target, going from a trial in this direction."""
+        here = self._misses[value]
+        ahead, behind = (self._next_with_beta(value, way) for way in (direction, -direction))
+        if math.isnan(here):
+            return False
+        if ahead is not None and here * self._misses[ahead] < 0:
+            return True
+        return behind is None or 0 < here / (self._misses[behind] or math.nan) < 1
+
+    def _outward(self) -> Iterator[_Trial]:
+        """Go beyond the trials so far: first where β comes closer, then on the shorter side."""
+        if self._solution is not None:
+            return
+        ends = [(max(self._misses), 1), (min(self._misses), -1)]
+        ends.sort(key=lambda end: (not self._is_promising(*end), self._distance(end[0])))
+        for end, side in ends:
+            is_promising, distance = self._is_promising(end, side), self._distance(end)
+            if distance > self._scale * (_FARTHEST if is_promising else self._effort.farthest):
+                continue
+            step = max(_FIRST_STEP * self._scale, _GROWTH * distance)
+            if is_promising and (behind := self._next_with_beta(end, -side)) is not None:
+                here, before = self._misses[end], self._misses[behind]
+                step = min(step, _OVERSHOOT * abs(end - behind) * here / (before - here))
+            yield _Trial(end + side * max(step, self._is_count))
+
+    def _checks(self) -> Iterator[_Trial]:
+        """Look for a solution nearer than the one found, on both sides of the start."""
+        if self._solution is None:
+            return
+        reach, count = self._solution - self._start, self._effort.checks
+        known = sorted(self._misses)
+        for k in chain([-count], range(1 - count, count)):
+            value = self._start + reach * k / count
+            gaps = (b - a for a, b in pairwise(known) if a <= value <= b)
+            if min(gaps, default=math.inf) > abs(reach) / count:
+                yield _Trial(value)
+
+    def _survey(self) -> Iterator[_Trial]:
+        if self._solution is None and self._effort.surveys:
+            for distance in _SURVEY:
+                yield from (_Trial(self._start + side * distance * self._scale) for side in (1, -1))
