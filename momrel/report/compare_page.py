@@ -33,7 +33,7 @@ def page(outcome: CompareResult) -> Iterator[RenderableType]:
     if outcome.bootstrap and outcome.bootstrap.beta_ci95:
         low, high = outcome.bootstrap.beta_ci95
         yield line(
-            f"Other test results could give FORM's β from {fixed(low, 2)} to {fixed(high, 2)} (95% "
+            f"Other test results could give that β from {fixed(low, 2)} to {fixed(high, 2)} (95% "
             f"of {outcome.bootstrap.resamples} resamples)."
         )
     yield from warnings(outcome)

@@ -72,8 +72,10 @@ def _compare(case: Case, settings: Options, context: Context) -> CompareResult:
                 "method-failed", f"as it is declared, the case has no β: {declared.error.message}"
             )
         )
-    if declared.beta is not None and any(
-        isinstance(v.knowledge, Measurements) for v in case.variables
+    if (
+        isinstance(declared, RunResult)
+        and declared.beta is not None
+        and any(isinstance(v.knowledge, Measurements) for v in case.variables)
     ):
         bootstrap, doubts = bootstrap_beta(case, settings, context, declared)
         cautions += doubts

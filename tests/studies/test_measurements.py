@@ -118,6 +118,60 @@ def test_the_bootstrap_of_beta_against_normal_theory():
     )
 
 
+SCORES = stats.norm.ppf((np.arange(100) + 0.5) / 100)
+
+
+def interval_of(beta_of):
+    """Resample the scores apart from momrel. `beta_of` takes their mean and std."""
+    drawn = np.random.default_rng(1).choice(SCORES, (4000, len(SCORES)))
+    betas = beta_of(drawn.mean(axis=1), drawn.std(axis=1, ddof=1))
+    return pytest.approx(np.quantile(betas, [0.025, 0.975]), abs=0.08)
+
+
+@pytest.mark.parametrize("by_model", [False, True])
+@pytest.mark.parametrize("system", ["series", "parallel"])
+def test_the_bootstrap_of_a_system_is_the_systems(system, by_model):
+    case = {
+        "variables": {"a": {"data": SCORES, "transform": "normal"}, "b": STANDARD},
+        "limit_states": {"one": "1.5 - y" if by_model else "1.5 - a", "two": "1.5 - b"},
+        "system": system,
+    }
+    if by_model:
+        case["model"] = {"python": lambda a: a, "outputs": "y"}
+
+    def beta_of(mean, std):
+        one, two = stats.norm.sf((1.5 - mean) / std), stats.norm.sf(1.5)
+        return stats.norm.isf(one * two if system == "parallel" else one + two - one * two)
+
+    assert momrel.compare(momrel.load(case)).bootstrap.beta_ci95 == interval_of(beta_of)
+
+
+def test_the_bootstrap_of_a_sampled_beta_surrounds_it():
+    variables = {"a": {"data": SCORES, "transform": "normal"}, "b": STANDARD}
+    result = momrel.compare(case_of("3 - 0.1*a - abs(b)", variables), methods="mcs", samples=10**5)
+    low, high = result.bootstrap.beta_ci95
+    assert low < result.beta < high < 2.9  # FORM's β is 2.99
+
+
+def test_lists_of_one_length_are_not_resampled_as_pairs():
+    """As pairs, their means would move together and cancel."""
+    variables = {
+        name: {"data": SCORES + mean, "transform": "normal"} for name, mean in (("a", 0), ("b", 1))
+    }
+    result = momrel.compare(case_of("b - a", variables))
+    error = math.sqrt((1 + result.beta**2 / 4) / len(SCORES))
+    assert result.bootstrap.beta_ci95 == pytest.approx(
+        stats.norm.interval(0.95, result.beta, error), abs=0.04
+    )
+
+
+def test_variables_that_share_their_test_results_share_the_resamples():
+    variables = {name: {"data": SCORES, "transform": "normal"} for name in "ab"}
+    assert momrel.compare(case_of("1 - a - b", variables)).bootstrap.beta_ci95 == interval_of(
+        lambda mean, std: (1 - 2 * mean) / (std * math.sqrt(2))
+    )
+
+
 def test_a_point_and_its_jacobian_as_lu_et_al_print_them():
     result = momrel.transforms(published("resistance-load"), transform="zhao-lu", x="R=100,S=50")
     assert (result.point["R"].z, result.point["S"].u) == pytest.approx((0.0993, 0.1955), abs=1e-4)
@@ -161,9 +215,11 @@ def test_sample_loses_no_file(tmp_path):
     def interrupt(*_):
         raise KeyboardInterrupt
 
+    momrel.sample(published("plate"), earlier := tmp_path / "samples.csv", samples=3)
+    before = {data: text, earlier: earlier.read_text()}
     with pytest.raises(KeyboardInterrupt):
-        momrel.sample(published("plate"), data, samples=5, progress=interrupt)
-    assert [path.read_text() for path in tmp_path.iterdir()] == [text]
+        momrel.sample(published("plate"), earlier, samples=5, progress=interrupt)
+    assert {path: path.read_text() for path in tmp_path.iterdir()} == before
 
 
 def test_the_factor_sampler():
