@@ -1,11 +1,52 @@
-"""Writing a file so that it is either whole or not there, and is never one of the inputs."""
+"""Writing a file so that it is either whole or not there, and no work is lost by it."""
 
 import os
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from typing import BinaryIO
 
 from momrel.errors import CaseError
+
+DOCUMENTS = (".xlsx", ".xls", ".ods", ".pdf", ".docx")  # which momrel does not write
+_HEAD = 1 << 16  # bytes, which are enough to tell what a file holds
+_OF_INPUTS = (".yaml", ".yml", ".py", ".csv", ".tsv", ".npy")
+# The start of results as CSV, as JSON or as a report; or the rule under the head of a table.
+_RESULTS = re.compile(
+    r'\A(case,title,|\{"schema"|<!DOCTYPE html><html lang="en"><head>)|^─{10,}$', re.MULTILINE
+)
+_CASE = re.compile(r"""^[{\s]*["']?variables["']?\s*:""", re.MULTILINE | re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?\.?\d[\d.]*([eE][-+]?\d+)?")
+
+
+class KeptAside(CaseError):
+    """A finished file could not take its place, and has another name."""
+
+
+def holds_no_work(path: str) -> bool:
+    """Tell whether results may replace this file. A case, a model or test results never may be."""
+    with open(path, "rb") as file:
+        text = file.read(_HEAD).decode(errors="replace")
+    if not text.strip() or _RESULTS.search(text):
+        return True
+    if path.lower().endswith(_OF_INPUTS) or os.path.realpath(path).lower().endswith(_OF_INPUTS):
+        return False
+    rows = [cells for line in text.splitlines() if (cells := re.findall(r"[^\s,;]+", line))]
+    numeric = sum(2 * sum(bool(_NUMBER.fullmatch(c)) for c in row) >= len(row) for row in rows)
+    is_binary = "\0" in text  # such as a workbook or a journal
+    return not (is_binary or _CASE.search(text) or 2 * numeric > len(rows))
+
+
+def refuse_replacing(path: str, may_replace: Callable[[str], bool]) -> None:
+    """A file that cannot be read just now passes, since `whole_file` asks again at the end."""
+    with suppress(OSError):
+        if os.path.isfile(path) and not may_replace(path):
+            raise CaseError(
+                "this file does not hold earlier results, and would be lost; name another, or "
+                "remove it first",
+                path=path,
+            )
 
 
 def refuse_input(path: str, inputs: Iterable[str]) -> None:
@@ -18,21 +59,30 @@ def refuse_input(path: str, inputs: Iterable[str]) -> None:
 
 
 @contextmanager
-def whole_file(path: str, inputs: Iterable[str] = ()) -> Iterator[BinaryIO]:
+def whole_file(
+    path: str, inputs: Iterable[str] = (), may_replace: Callable[[str], bool] = lambda path: True
+) -> Iterator[BinaryIO]:
     """It is written beside its place, and moved there when it is complete."""
     refuse_input(path, inputs)
+    refuse_replacing(path, may_replace)
     is_stream = os.path.exists(path) and not os.path.isfile(path)  # a pipe or a device
     target = path if is_stream else os.path.realpath(path)
     draft = target if is_stream else f"{target}.{os.getpid()}.part"
+    aside: list[CaseError] = []
+    is_complete = False
     try:
         if os.path.isfile(target) and not os.access(target, os.W_OK):
             raise PermissionError(13, "it is read-only")
         with open(draft, "wb") as file:
-            yield file
-        if not is_stream:
-            if os.path.exists(target):
-                os.chmod(draft, os.stat(target).st_mode)
-            os.replace(draft, target)
+            try:
+                yield file
+            except KeptAside as other:  # another file's trouble, which comes when both are complete
+                aside += other.each()
+        is_complete = True
+        if not is_stream and (reason := _move_into_place(draft, target, may_replace)):
+            kept = _keep_aside(draft, target)
+            message = f"this file cannot be replaced ({reason}), so the new results are in {kept}"
+            aside.append(CaseError(message, path=path))
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -41,6 +91,33 @@ def whole_file(path: str, inputs: Iterable[str] = ()) -> Iterator[BinaryIO]:
             path=path,
         ) from None
     finally:
-        if not is_stream:
+        if not (is_stream or is_complete):
             with suppress(OSError):
                 os.remove(draft)
+    if aside:
+        raise KeptAside(aside[0].message, path=aside[0].path, others=aside[1:])
+
+
+def _move_into_place(draft: str, target: str, may_replace: Callable[[str], bool]) -> str | None:
+    """Return the reason if that is not possible. Windows locks a file that is open in Excel."""
+    try:
+        if os.path.isfile(target):
+            if not may_replace(target):
+                return "it does not hold earlier results"
+            with suppress(OSError):  # some file systems have no permissions
+                os.chmod(draft, os.stat(target).st_mode)
+        os.replace(draft, target)
+    except OSError as error:
+        return f"{error.strerror or error}; it may be open in another program"
+    return None
+
+
+def _keep_aside(draft: str, target: str) -> str:
+    """Give the draft a free name such as `results-2.csv`, and return the name that it has."""
+    stem, suffix = os.path.splitext(target)
+    spare = next(name for k in count(2) if not os.path.lexists(name := f"{stem}-{k}{suffix}"))
+    try:
+        os.rename(draft, spare)
+    except OSError:
+        return draft
+    return spare

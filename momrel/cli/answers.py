@@ -119,7 +119,7 @@ def delivered(request: Request, outcome: Outcome, case: Case | None) -> Answer:
         )
     complaints = [f"error: {fault}" for fault in outcome.error.each()] if outcome.error else []
     if outcome.status == "interrupted" and type(outcome) is Outcome:
-        complaints.append(f"{outcome.case}: interrupted before there was an estimate")
+        complaints.append(f"{outcome.case}: {_interruption(request)}")
     if request.command == "sample" and not request.options["output"]:
         complaints += [
             f"warning ({caution.code}): {caution.message}" for caution in outcome.warnings
@@ -139,6 +139,15 @@ def delivered(request: Request, outcome: Outcome, case: Case | None) -> Answer:
     )
     code = FAULT if isinstance(outcome.error, _Fault) else _EXIT_CODES[outcome.status]
     return Answer(code, _text(request, outcome), complaints, summary, html)
+
+
+def _interruption(request: Request) -> str:
+    if request.command != "sample":
+        missing = "an estimate" if request.command in ("run", "sweep") else "an answer"
+        return f"interrupted before there was {missing}"
+    if output := request.options["output"]:
+        return f"interrupted, so {output} was not written"
+    return "interrupted before all the samples were written"
 
 
 def _number(text: str) -> float | str:

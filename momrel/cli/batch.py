@@ -40,12 +40,12 @@ def deliver(
         try:
             request = _checked(request, changes)
             paths = arguments if command in ("fit", "sample") else _files(arguments)
-            refuse_overwriting([output, report, options.get("journal")], paths)
+            refuse_overwriting(command, output, report, options.get("journal"), paths)
         except CaseError as error:
             return _refuse_all(request, arguments, error)
         with ExitStack() as stack:
             found = stack.enter_context(closing(_each(request, paths)))
-            show = to_file(stack, output) if output else to_terminal
+            show = to_file(stack, output, command) if output else to_terminal
             add = to_report(stack, report, paths) if report else None
             if (code := _write(request, found, show, add, len(paths) > 1)) == 130:
                 raise KeyboardInterrupt  # so that the files stay as they were
@@ -55,7 +55,8 @@ def deliver(
             complain(f"interrupted, so {path} was not written")
         return 130
     except CaseError as error:
-        complain(f"error: {error}")
+        for fault in error.each():
+            complain(f"error: {fault}")
         return 2
     except OSError as error:
         # Or the exit would flush again.

@@ -9,29 +9,32 @@ from contextlib import ExitStack
 
 from momrel.case.text import decode, read_bytes
 from momrel.errors import CaseError, listing
-from momrel.output import refuse_input, whole_file
+from momrel.output import DOCUMENTS, holds_no_work, refuse_input, refuse_replacing, whole_file
+
+_NOT_A_PAGE = "a report is an HTML page, which a browser can print as PDF; end its name in .html"
+# Each line that `fit` writes as YAML. With any other, someone has begun to make a case of it.
+_FITTED_LINE = re.compile(
+    r"# From .*\. Add a limit_state\.|# Warning \(.*|---|variables:|correlation:"
+    r"|  \w+:  # [\d,]+ values|    (l_moments|mean|std): [-+\d.e, \[\]]+|    unit: \".*\""
+    r"|  - \[\w+, \w+, [-+\d.e]+\]"
+)
 
 
-def refuse_overwriting(targets: Sequence[str | None], paths: Sequence[str]) -> None:
+def refuse_overwriting(
+    command: str, output: str | None, report: str | None, journal: str | None, paths: Sequence[str]
+) -> None:
     """Before anything runs, and even if a case turns out too wrong to say what files it reads."""
-    written = targets[:-1]  # a journal refuses any other file by itself
-    if len({os.path.realpath(path) for path in targets if path}) < sum(map(bool, targets)):
+    targets = [path for path in (output, report, journal) if path]
+    if len(set(map(os.path.realpath, targets))) < len(targets):
         raise CaseError("--output, --report and --journal need files of their own; rename one")
-    for target in filter(None, written):
-        if target.lower().endswith((".xlsx", ".xls", ".ods", ".pdf", ".docx")):
-            raise CaseError(
-                "results are written as text; name a .csv, .json or .txt file", path=target
-            )
-    for target in filter(os.path.isfile, filter(None, written)):
+    if output and output.lower().endswith(DOCUMENTS):
+        raise CaseError("results are written as text; name a .csv, .json or .txt file", path=output)
+    if report and report.lower().endswith(DOCUMENTS):
+        raise CaseError(_NOT_A_PAGE, path=report)
+    # A journal refuses any other file by itself.
+    for target in filter(os.path.isfile, filter(None, (output, report))):
         refuse_input(target, paths)
-        if target.lower().endswith((".yaml", ".yml", ".py", ".csv", ".tsv")) and not _holds_results(
-            target
-        ):
-            raise CaseError(
-                "this file does not hold earlier results, and would be lost; name another, or "
-                "remove it first",
-                path=target,
-            )
+        refuse_replacing(target, _guard(command))
         names = {os.path.basename(target), os.path.basename(os.path.realpath(target))}
         for path in (path for path in paths if os.path.isfile(path)):
             try:
@@ -44,18 +47,26 @@ def refuse_overwriting(targets: Sequence[str | None], paths: Sequence[str]) -> N
                 )
 
 
-def _holds_results(path: str) -> bool:
-    """Or nothing. A case or test results are never replaced, whichever run they belong to."""
-    with open(path, "rb") as file:
-        return (start := file.read(20)) == b"" or start.startswith((b"case,title,", b'{"schema"'))
+def _guard(command: str) -> Callable[[str], bool]:
+    """Choose the test of whether this command may replace a file."""
+    if command == "fit":
+        return lambda path: holds_no_work(path) or _holds_only_a_fit(path)
+    return holds_no_work
+
+
+def _holds_only_a_fit(path: str) -> bool:
+    with open(path, encoding="utf-8", errors="replace") as file:
+        return file.readline().startswith("# From ") and all(
+            _FITTED_LINE.fullmatch(line.rstrip("\n")) for line in file
+        )
 
 
 def to_terminal(text: str) -> None:
     print(text, flush=True)
 
 
-def to_file(stack: ExitStack, path: str) -> Callable[[str], None]:
-    file = stack.enter_context(whole_file(path))
+def to_file(stack: ExitStack, path: str, command: str = "") -> Callable[[str], None]:
+    file = stack.enter_context(whole_file(path, may_replace=_guard(command)))
 
     def write(text: str) -> None:
         file.write(text.encode(errors="replace") + b"\n")
@@ -67,7 +78,7 @@ def to_report(stack: ExitStack, path: str, paths: Sequence[str]) -> Callable[[st
     from momrel.report import html
 
     if not path.lower().endswith((".html", ".htm")):
-        raise CaseError("a report is an HTML page; end its name in .html", path=path)
+        raise CaseError(_NOT_A_PAGE, path=path)
     write = to_file(stack, path)
     write(html.opening(listing(paths, most=3)))
     stack.callback(write, html.closing(shlex.join(["momrel", *sys.argv[1:]])))

@@ -15,7 +15,7 @@ from momrel.case.parameters import with_parameters
 from momrel.case.reader import sections
 from momrel.case.tree import Entries, as_text, named
 from momrel.options import Options
-from momrel.output import whole_file
+from momrel.output import holds_no_work, whole_file
 from momrel.report import page_of
 from momrel.report.layout import heading
 from momrel.report.markup import Markup, joined, tag
@@ -156,5 +156,6 @@ def write_report(
         + article(result, case, options)
         + closing("a Python script")
     )
-    with whole_file(os.fspath(path), case.inputs if case else filter(None, [result.case])) as file:
+    inputs = case.inputs if case else filter(None, [result.case])
+    with whole_file(os.fspath(path), inputs, holds_no_work) as file:
         file.write(page.encode())

@@ -1,6 +1,7 @@
 """`sample`: correlated samples of the variables, a block at a time."""
 
 import io
+import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -14,11 +15,16 @@ from momrel.methods import chunks
 from momrel.methods.normals import Normals
 from momrel.methods.problem import Progress
 from momrel.numerics import Array
-from momrel.output import whole_file
+from momrel.output import DOCUMENTS, holds_no_work, whole_file
 from momrel.results import Caution, Outcome, VariableSummary
 from momrel.studies.marginals import summaries
 from momrel.studies.settings import settle
 from momrel.studies.space import Space, normal_space
+
+_NOT_WRITTEN = (".npz", ".json", ".yaml", ".yml", ".parquet", ".mat", *DOCUMENTS)
+_ROWS_SEEN = 100  # of an existing file, to tell whether it holds samples
+_LONGEST_ROW = 1 << 20  # bytes
+_MEASURED_DIGITS = 12  # no test result has more, apart from the rounding of a change of units
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,11 +66,11 @@ def sample(
     path = os.fspath(output) if isinstance(output, str | os.PathLike) else None
     if isinstance(output, str | os.PathLike):
         suffix = os.path.splitext(output)[1].lower()
-        if suffix in (".npz", ".xlsx", ".xls", ".json", ".yaml", ".yml", ".parquet", ".mat"):
+        if suffix in _NOT_WRITTEN:
             raise CaseError(
                 f"samples cannot be written as {suffix}; name a .csv or .npy file", path=path
             )
-        with whole_file(os.fspath(output), case.inputs) as file:
+        with whole_file(os.fspath(output), case.inputs, _may_replace) as file:
             write(file, suffix == ".npy")
     else:
         write(output, False)
@@ -86,6 +92,33 @@ def sample(
         seed=settings.seed,
         output=path,
     )
+
+
+def _may_replace(path: str) -> bool:
+    """Earlier samples may go. Unlike test results, most of them use every digit of a number."""
+    try:
+        values = [value for value in _first_values(path) if math.isfinite(value)]
+    except (ValueError, EOFError):
+        values = []
+    rounded = sum(
+        abs(float(f"{value:.{_MEASURED_DIGITS}g}") - value) <= 2 * math.ulp(value)
+        for value in values
+    )
+    return 2 * rounded <= len(values) > 0 or holds_no_work(path)
+
+
+def _first_values(path: str) -> list[float]:
+    """Read the first rows of a file, if they are written exactly as `sample` writes them."""
+    with open(path, "rb") as file:
+        if file.peek().startswith(np.lib.format.MAGIC_PREFIX):
+            table = np.load(path, mmap_mode="r")
+            is_ours = table.ndim == 2 and table.dtype == "<f8"
+            return list(table[:_ROWS_SEEN].ravel().tolist()) if is_ours else []
+        names = file.readline(_LONGEST_ROW).decode().removesuffix("\n").split(",")
+        text = b"".join(file.readline(_LONGEST_ROW) for _ in range(_ROWS_SEEN))
+    table = np.array([line.split(",") for line in text.decode().splitlines()], dtype=float)
+    is_ours = table.shape[1:] == (len(names),) and _csv_rows(table.T) == text
+    return list(table.ravel().tolist()) if is_ours else []
 
 
 def _blocks(space: Space, count: int, seed: int) -> Iterator[Array]:
