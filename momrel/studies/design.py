@@ -19,9 +19,10 @@ from momrel.studies.partial_factors import DesignValue, design_values
 from momrel.studies.run import solve as solve_case
 from momrel.studies.settings import settle
 from momrel.studies.space import normal_space
-from momrel.studies.target_search import FRUGAL, THOROUGH, find_nearest
+from momrel.studies.target_search import FRUGAL, THOROUGH, Effort, find_nearest
 
 _MANY_VARIABLES = 50  # beyond which even FORM on a formula is too slow for hundreds of trials
+_MUCH_WORK = 50_000  # evaluations; a trial takes hundreds, and over 10,000 where FORM fails
 _FAR = 2.0  # from the target, in β: there a rough β is enough to show the way
 
 
@@ -66,13 +67,13 @@ def design(
                 raise KeyboardInterrupt
             return _miss(case, run, target)
 
-        is_quick = (
-            not case.model
-            and set(methods) <= {"form", "sorm"}
-            and len(case.names) <= _MANY_VARIABLES
-        )
+        def effort() -> Effort:
+            spent = sum(r.evaluations for run in runs.values() for r in run.results.values())
+            is_quick = set(methods) <= {"form", "sorm"} and len(case.names) <= _MANY_VARIABLES
+            return THOROUGH if is_quick and not case.model and spent < _MUCH_WORK else FRUGAL
+
         is_whole = _is_count(case, solve, settings, context)
-        value = find_nearest(miss, start, THOROUGH if is_quick else FRUGAL, is_whole)
+        value = find_nearest(miss, start, effort, is_whole)
 
         betas = {at: run.beta for at, run in runs.items() if run.beta is not None and not run.error}
         head = DesignResult(

@@ -37,13 +37,17 @@ FRUGAL = Effort(80, 30, 12, 2, 1e-7, 1, surveys=False)
 
 
 def find_nearest(
-    miss: Callable[[float], float], start: float, effort: Effort, is_count: bool = False
+    miss: Callable[[float], float],
+    start: float,
+    effort: Callable[[], Effort],
+    is_count: bool = False,
 ) -> float | None:
     """Find where `miss` is 0. That is β less its target, and NaN where there is no β.
 
+    `effort` is asked before each step, since trials may turn out dearer than they looked.
     A count takes whole values only, so its solution is the one on the safe side of a crossing.
     """
-    return _Search(miss, start, effort, is_count).run()
+    return _Search(miss, start, effort(), is_count).run(effort)
 
 
 class _Trial(NamedTuple):
@@ -62,9 +66,10 @@ class _Search:
         self._jumps: list[tuple[float, float]] = []  # crossings that hold no solution
         self._solution: float | None = None
 
-    def run(self) -> float | None:
+    def run(self, effort: Callable[[], Effort]) -> float | None:
         self._try(_Trial(self._start))
-        while self._solution != self._start and len(self._misses) < self._effort.trials:
+        while self._solution != self._start:
+            self._effort = effort()
             if crossing := next(self._crossings(), None):
                 self._close_in(*crossing)
                 continue
@@ -77,7 +82,7 @@ class _Search:
                 self._survey(),
             )
             trial = next((t for t in proposals if self._allowed(t.value) not in self._misses), None)
-            if trial is None:
+            if trial is None or len(self._misses) >= self._effort.trials:
                 break
             self._try(trial)
         return self._solution

@@ -59,7 +59,7 @@ def test_the_search(name, effort):
         trials.append(value)
         return 0.0 if abs(function(value)) < 1e-4 else function(value)
 
-    assert find_nearest(miss, 100.0, effort) == pytest.approx(expected, rel=1e-3)
+    assert find_nearest(miss, 100.0, lambda: effort) == pytest.approx(expected, rel=1e-3)
     assert effort is THOROUGH or len(trials) <= most
 
 
