@@ -79,7 +79,14 @@ KINDS: dict[str, Kind] = {
         "Name it with `--column`.",
     ),
     "bootstrap-incomplete": Kind(
-        "check", "Over 2.5% of the resamples in `compare` have no β.", "Distrust the interval."
+        "check",
+        "Over 2.5% of the resamples in `compare` have no β, or the case has no design point.",
+        "Distrust the interval.",
+    ),
+    "bootstrap-rough": Kind(
+        "check",
+        "The interval of `compare` takes its width from a β more than 0.5 from the quoted one.",
+        "Take it as a rough guide.",
     ),
     # Transforms and correlation.
     "near-fold": Kind(
@@ -223,6 +230,16 @@ KINDS: dict[str, Kind] = {
         "sampled estimates differ by more than their errors explain. It is a `note` if the quoted "
         "one is the one to believe.",
         "The message says which to believe.",
+    ),
+    "check-differs": Kind(
+        "check",
+        "At the value that `design` found, sampling gives a β that differs by 0.05 or more.",
+        "Design with `--method auto`.",
+    ),
+    "whole-number": Kind(
+        "check",
+        "`design` solved for a count, and gives the whole number on the safe side.",
+        "Note that β is above the target.",
     ),
     "method-failed": Kind(
         "check",

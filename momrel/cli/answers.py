@@ -67,7 +67,9 @@ def answers(request: Request, path: str) -> Iterator[Answer]:
             "MOMREL_DEBUG=1 prints"
         )
         outcome = Outcome(case=path, status="failed", error=_Fault(message, path=path))
-    yield delivered(request, replace(outcome, title=case.title if case else None), None)
+    runs = None if case and case.model else 0
+    outcome = replace(outcome, title=case.title if case else None, model_runs=runs)
+    yield delivered(request, outcome, None)
 
 
 def _of_case(request: Request, case: Case) -> Iterator[Answer]:

@@ -24,6 +24,8 @@ _SEPARATION = 3.0
 # Each round at least halves the CoV, so the interval is looked at only a few times. Looking
 # often would let chance alone carry it clear of the target.
 _LEAST_GAIN, _MOST_GAIN = 2.0, 5.0
+# With no target to be clear of, as for a design, this CoV shows a difference of 0.05 in β.
+_SOLUTION_COV = 0.03
 _ROUGHNESS = ("target-cov-not-reached", "few-failures")
 
 
@@ -36,7 +38,7 @@ def check(job: Job) -> SamplingResult:
         starts = options.starts if job.problem.is_outside else None
         first_order = form(job._replace(options=options._replace(starts=starts)))
         job, spent = job._replace(earlier={"form": first_order}), first_order.evaluations
-    goal, effort, best = ROUGH_COV, _QUICK_EFFORT, None
+    goal, effort, best = _SOLUTION_COV if target is None else ROUGH_COV, _QUICK_EFFORT, None
     while True:
         budget = max(1, options.max_evaluations - spent)
         round_options = options._replace(target_cov=goal, max_evaluations=budget)

@@ -6,7 +6,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from momrel.errors import listing
-from momrel.methods.registry import METHODS
+from momrel.methods.registry import CHECK, METHODS
 from momrel.report.layout import heading, line, table, warnings
 from momrel.report.wording import fixed, general, probability
 from momrel.studies.design import DesignResult
@@ -24,6 +24,8 @@ def page(outcome: DesignResult) -> Iterator[RenderableType]:
             f"That gives β = {fixed(outcome.beta)} and Pf = {probability(outcome.pf)}, from "
             f"{METHODS[outcome.basis or 'form'].label}. The case has {general(outcome.start, 6)}."
         )
+    if (check := (outcome.results or {}).get(CHECK)) and check.beta is not None:
+        yield line(f"A check by sampling gives β = {fixed(check.beta, 2)}.")
     yield from warnings(outcome)
     if point := outcome.design_point:
         headers = [

@@ -66,7 +66,9 @@ def _element(part: RenderableType, is_first: bool, heads_a_table: bool) -> str:
     if heads_a_table and part.style == "bold":
         return tag("h3", part.plain)
     return tag(
-        "p", part.plain, class_="warning" if part.plain.startswith("Warning (") else part.style
+        "p",
+        part.plain,
+        class_="warning" if part.plain.startswith(("Warning (", "Doubt (")) else part.style,
     )
 
 

@@ -86,6 +86,8 @@ def _compare(case: Case, settings: Options, context: Context) -> CompareResult:
         beta=declared.beta,
         pf=declared.pf,
         basis=declared.basis,
+        checked=declared.checked,
+        model_runs=context.count_runs(),
         warnings=tuple(cautions),
         error=None
         if betas

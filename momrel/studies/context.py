@@ -31,6 +31,10 @@ class Context(NamedTuple):
             self.runner.correct = None
         return self
 
+    def count_runs(self) -> int:
+        """Return the number of times that the model has been called since the study began."""
+        return self.runner.runs if self.runner else 0
+
     def model_cautions(self) -> list[Caution]:
         """So far."""
         return [*self.cautions, *(_runner_cautions(self.runner) if self.runner else ())]

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from momrel.case.model import Case
+from momrel.case.parameters import with_parameters
+from momrel.errors import CaseError
 from momrel.numerics import Array
 
 if TYPE_CHECKING:
@@ -31,12 +33,19 @@ def is_count(case: Case, name: str, runner: "Runner", point: Mapping[str, float]
     """Try the model at one point of the variables. That takes two to four more runs."""
     if not is_given_whole(case, name, runner):
         return False
-    x = np.array([point[key] for key in runner.variables])[:, None]
+    from momrel.studies.model_problem import ModelInputs
+
+    x = np.array([point[key] for key in case.names])[:, None]
     value = case.constants[name]
 
+    def run(changed: float) -> Array:
+        return ModelInputs(with_parameters(case, {name: changed}), runner).run(x)
+
     def change(shift: float) -> Array:
-        moved = runner(x, {**case.constants, name: value + shift})
-        return np.asarray(np.abs(moved - runner(x, case.constants))[:, 0])
+        try:
+            return np.asarray(np.abs(run(value + shift) - run(value))[:, 0])
+        except CaseError:  # A format such as {{bolts:3d}} refuses a fraction.
+            return np.array([np.nan])
 
     step = min(MODEL_STEP * (abs(value) or 1), LONGEST_FRACTION)
     with excusing_failures(runner):

@@ -10,9 +10,10 @@ from momrel.case.model import Case
 from momrel.case.parameters import value_of, with_parameters
 from momrel.errors import CaseError, located
 from momrel.methods.problem import Progress
+from momrel.methods.registry import CHECK, METHODS
 from momrel.numerics import normal
 from momrel.options import Options
-from momrel.results import INTERNAL, Caution, Outcome, RunResult, SamplingResult
+from momrel.results import INTERNAL, Caution, MethodResult, Outcome, RunResult, SamplingResult
 from momrel.studies.context import Context, opened
 from momrel.studies.counts import is_count
 from momrel.studies.partial_factors import DesignValue, design_values
@@ -23,6 +24,7 @@ from momrel.studies.target_search import FRUGAL, THOROUGH, Effort, find_nearest
 
 _MANY_VARIABLES = 50  # beyond which even FORM on a formula is too slow for hundreds of trials
 _MUCH_WORK = 50_000  # evaluations; a trial takes hundreds, and over 10,000 where FORM fails
+_DIFFERS = 0.05  # A smaller difference in β changes no design by more than a percent or so.
 _FAR = 2.0  # from the target, in β: there a rough β is enough to show the way
 
 
@@ -34,6 +36,7 @@ class DesignResult(Outcome):
     value: float | None = None
     design_point: Mapping[str, DesignValue] | None = None
     beta_range: tuple[float, float] | None = None  # of all that were tried
+    results: Mapping[str, MethodResult] | None = None  # These are at the value, with the check.
     run: RunResult | None = field(default=None, metadata=INTERNAL, repr=False)  # at the value
 
 
@@ -83,6 +86,7 @@ def design(
             solve=solve,
             target_beta=target,
             start=start,
+            model_runs=context.count_runs(),
             beta_range=(min(betas.values()), max(betas.values())) if betas else None,
         )
         if value is None or value not in betas:
@@ -91,7 +95,28 @@ def design(
                 warnings=runs[start].warnings,
                 error=CaseError(_why_not(solve, target, betas, runs[start]), path=case.path),
             )
-        return _solution(head, value, runs[value], is_whole)
+        solution = _solution(head, value, runs[value], is_whole)
+        if solution.checked or settings.unchecked or case.model:
+            return solution
+        at_value = with_parameters(case, {solve: value})
+        return _with_check(solution, solve_case(at_value, settings, context, always_check=True))
+
+
+def _with_check(solution: DesignResult, run: RunResult) -> DesignResult:
+    """Add what sampling says of the solution. The value stays that of the chosen method."""
+    if run.status == "interrupted":
+        raise KeyboardInterrupt
+    check, solution = run.results[CHECK], replace(solution, results=run.results)
+    if run.basis == solution.basis:
+        return replace(solution, checked=run.checked, warnings=run.warnings)
+    if check.beta is not None and abs(check.beta - (solution.beta or 0)) < _DIFFERS:
+        return solution
+    found = "only a bound" if check.beta is None else f"β = {check.beta:.2f}"
+    message = (
+        f"at this value sampling gives {found}, where {METHODS[solution.basis or 'form'].label} "
+        f"gives {solution.beta:.2f}; to design by sampling, add --method auto"
+    )
+    return replace(solution, warnings=(*solution.warnings, Caution("check-differs", message)))
 
 
 def _solution(head: DesignResult, value: float, run: RunResult, is_whole: bool) -> DesignResult:
@@ -109,6 +134,8 @@ def _solution(head: DesignResult, value: float, run: RunResult, is_whole: bool) 
         beta=run.beta,
         pf=run.pf,
         basis=run.basis,
+        checked=run.checked,
+        results=run.results,
         warnings=tuple(cautions),
         value=value,
         design_point=design_values(run),

@@ -62,7 +62,8 @@ def moments(
     with opened(case, settings, progress) as context:
         result = _moments(case, settings, context, vary_only, independent)
         error = result.error and CaseError(context.explained(result.error.message), path=case.path)
-        return replace(result, warnings=(*result.warnings, *context.model_cautions()), error=error)
+        warnings = (*result.warnings, *context.model_cautions())
+        return replace(result, warnings=warnings, error=error, model_runs=context.count_runs())
 
 
 def _moments(

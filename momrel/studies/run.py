@@ -172,7 +172,7 @@ def _with_sensitivities(
 
     stds = {name: summary.std for name, summary in summaries(space.fitted).items()}
     declared = declared_values(case)
-    slopes = sensitivities(case, declared, forms, problems_of, stds)
+    slopes = sensitivities(case, declared, forms, problems_of, stds, context.runner)
     return replace(whole, sensitivities=slopes, parameter_values=declared), []
 
 

@@ -32,6 +32,7 @@ def sensitivities(
     forms: Sequence[FormResult],
     problems_of: Callable[[Case], Sequence[Problem]],
     stds: Mapping[str, float | None],
+    runner: "Runner | None",
 ) -> dict[str, float | None]:
     """`forms` and `problems_of` have the one limit state, or each of a system's.
 
@@ -42,7 +43,6 @@ def sensitivities(
     bases = [Point(u, *problem.tangent(u)) for u, problem in zip(points, problems, strict=True)]
     # A model's last digits, and the system's integral, need a longer step.
     share = counts.MODEL_STEP if case.model or case.system else 1e-4
-    runner = _runner_of(problems[0]) if case.model else None
 
     def beta(moved: Sequence[Problem]) -> float:
         if not case.system:
@@ -95,12 +95,6 @@ def sensitivities(
             else None
         )
     return found
-
-
-def _runner_of(problem: Problem) -> "Runner | None":
-    from momrel.studies.model_problem import ModelProblem
-
-    return problem.limit_state._runner if isinstance(problem, ModelProblem) else None
 
 
 def _settled(problem: Problem, u: Array) -> Point:

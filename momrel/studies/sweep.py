@@ -32,6 +32,7 @@ class SweepResult(Outcome):
             case=case.path,
             title=case.title,
             status=worst(point.status for point in kept),
+            model_runs=sum(point.model_runs or 0 for point in kept),
             points=kept,
         )
 
@@ -73,6 +74,7 @@ def each_point(
                 if by_transform
                 else settings
             )
+            before = context.count_runs()
             outcome = Outcome(case=case.path, title=case.title, status="interrupted")
             try:
                 with located(path=case.path):
@@ -81,7 +83,7 @@ def each_point(
                 outcome = replace(outcome, status="invalid", error=error)
             except KeyboardInterrupt:
                 pass
-            yield replace(outcome, parameters=parameters)
+            yield replace(outcome, parameters=parameters, model_runs=context.count_runs() - before)
             if outcome.status == "interrupted":
                 return
             if progress and not case.model:

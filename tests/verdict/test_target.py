@@ -176,3 +176,34 @@ def test_the_number_of_samples_is_the_same_wherever_it_is_shown():
     count = message(result, "no-failures").split()[2]
     assert f"Monte Carlo, {count} samples" in str(result)
     assert "--method auto" not in str(result)
+
+
+def test_a_design_keeps_its_method_and_says_what_sampling_makes_of_it():
+    flat = momrel.design(case_of("k - a", constants={"k": 2}), "k", target_beta=3.8)
+    assert (flat.status, flat.value, codes(flat)) == ("ok", pytest.approx(3.8), {"unused-variable"})
+    curved = case_of("k - a - 0.1*b^2", constants={"k": 2})
+    result = momrel.design(curved, "k", target_beta=3.8)
+    assert (result.status, result.value, result.checked) == ("ok", pytest.approx(3.8), False)
+    assert [w.severity for w in result.warnings if w.code == "check-differs"] == ["check"]
+    exact = expected_over(lambda t: Q(3.8 - 0.1 * t * t))
+    assert result.results["check"].pf == pytest.approx(exact, rel=0.12)
+    assert "check" not in momrel.design(curved, "k", target_beta=3.8, unchecked=True).results
+
+
+def test_every_command_counts_its_runs_of_a_model():
+    calls = []
+
+    def margin(a, b, k):
+        calls.append(a)
+        return k - a - 0.5 * b
+
+    case = case_of(margin, constants={"k": 3.5})
+    for study in (
+        lambda: momrel.design(case, "k", target_beta=3),
+        lambda: momrel.sweep(case, {"k": [3, 4]}),
+        lambda: momrel.compare(case),
+        lambda: momrel.moments(case),
+        lambda: momrel.run(case, sensitivities=True),
+    ):
+        calls.clear()
+        assert study().model_runs == len(calls) > 0
