@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 from momrel.numerics import Array, Indices
 
 _DEPENDENT = 1e-7  # what is left of a plane's normal after the earlier axes
+_REPRODUCED = 10 * _DEPENDENT  # the factor may miss the cosine between two planes by this
 _SHIFTS = 8
 
 
@@ -23,16 +24,22 @@ class Polyhedron:
         self._factor = np.zeros((len(limits), min(normals.shape)))
         self._groups: list[Indices] = []  # the planes that each axis is the last to move
         waiting, means = np.arange(len(limits)), np.zeros((self._factor.shape[1], 1))
-        while waiting.size:
+        axes = np.zeros((self._factor.shape[1], normals.shape[1]))
+        while waiting.size and len(self._groups) < len(axes):
             axis, sizes = len(self._groups), np.linalg.norm(rest[waiting], axis=1)
             pick = ((limits[waiting] - self._factor[waiting] @ means[:, 0]) / sizes).argmin()
             direction = rest[waiting[pick]] / sizes[pick]
+            # Of nearly parallel planes little is left, and rounding tilts it toward earlier axes.
+            direction -= (axes @ direction) @ axes
+            axes[axis] = direction
             self._factor[waiting, axis] = rest[waiting] @ direction
             rest[waiting] -= np.outer(self._factor[waiting, axis], direction)
             ended = np.linalg.norm(rest[waiting], axis=1) < _DEPENDENT
             self._groups.append(waiting[ended])
             waiting = waiting[~ended]
             means[axis] = self._step(axis, means, np.array([0.5]))[1]
+        miss = np.abs(self._factor @ self._factor.T - normals @ normals.T).max(initial=0)
+        self._is_factored = not waiting.size and miss <= _REPRODUCED
 
     def _step(self, axis: int, y: Array, w: Array) -> tuple[Array, Array]:
         """The probability of this axis's interval given the earlier y, and its quantile w."""
@@ -47,7 +54,12 @@ class Polyhedron:
         return mass, sign * np.clip(ndtri(start + w * mass), -38, 38)
 
     def probability(self, points: int) -> tuple[float, float]:
-        """And its standard error, from shifted lattices of this many points."""
+        """And its standard error, from shifted lattices of this many points.
+
+        Both are NaN if the factor does not reproduce the angles between the planes.
+        """
+        if not self._is_factored:
+            return math.nan, math.nan
         random, size = np.random.default_rng(points), len(self._groups)
         steps, estimates = np.sqrt(_primes(size)), []
         for _ in range(_SHIFTS):

@@ -16,6 +16,7 @@ def rising_root(
     """Newton's method, with bisection wherever a step would leave the bracket or gain little.
 
     `function` gives values and slopes. It is at most 0 at `low` and at least 0 at `high`.
+    The result is NaN where the search does not settle.
     """
     x = np.asarray(np.clip(start, low, high), dtype=float)
     step = np.asarray(np.subtract(high, low))
@@ -28,7 +29,7 @@ def rising_root(
             good = (newton >= low) & (newton <= high) & (np.abs(newton - x) <= 0.7 * np.abs(step))
             step = np.where(settled, 0.0, np.where(good, newton, (low + high) / 2) - x)
             x = x + step
-            settled |= np.abs(step) <= 1e-14 * np.abs(x) + 1e-17
+            settled |= np.isnan(x) | (np.abs(step) <= 1e-14 * np.abs(x) + 1e-17)
             if settled.all():
                 break
-    return x
+    return np.where(settled, x, np.nan)

@@ -30,7 +30,7 @@ class Solution(NamedTuple):
     low: Array
     high: Array
     normal: Array  # ρ0; NaN where ρ is not admissible
-    error: Array  # a bound on what the series' truncation does to ρ
+    error: Array  # a bound on what the series' truncation and the root's own error do to ρ
 
 
 class Pairs:
@@ -69,18 +69,19 @@ class Pairs:
 
     def solve(self, rho: Array) -> Solution:
         """The range of ρ, and ρ0 from ρ."""
-        table = np.empty((3, len(rho)))
+        table = np.empty((4, len(rho)))
         left_out = np.sqrt(self._left_out[self._first] * self._left_out[self._second])
         folds = self._folds[self._first] | self._folds[self._second]
         for part, terms in self._batches():
             slack = _ROUNDING + np.minimum(left_out[part], 1e-4)
             table[:, part] = _solve(terms, rho[part], folds[part], slack)
-        low, high, normal = np.where(np.isnan(left_out), np.nan, table)
+        low, high, normal, miss = np.where(np.isnan(left_out), np.nan, table)
         normal[rho == 0] = 0.0
-        return Solution(low, high, normal, left_out * np.abs(normal) ** len(self._terms))
+        return Solution(low, high, normal, left_out * np.abs(normal) ** len(self._terms) + miss)
 
 
-def _solve(terms: Array, rho: Array, folds: Mask, slack: Array) -> tuple[Array, Array, Array]:
+def _solve(terms: Array, rho: Array, folds: Mask, slack: Array) -> tuple[Array, ...]:
+    """Return the ends of the range, ρ0, and by how much that ρ0 misses its ρ."""
     slopes = terms * np.arange(1, len(terms) + 1)[:, None]
     left, right = np.full(len(rho), -1.0), np.ones(len(rho))
     # Two rising marginals give a rising ρ(ρ0), and so does a dominant first term.
@@ -96,7 +97,8 @@ def _solve(terms: Array, rho: Array, folds: Mask, slack: Array) -> tuple[Array, 
     normal = np.where(np.abs(rho - high) <= _ROUNDING, right, normal)
     normal = np.where(np.abs(rho - low) <= _ROUNDING, left, normal)
     admissible = np.abs(rho - target) <= slack
-    return np.maximum(low, -1), np.minimum(high, 1), np.where(admissible, normal, np.nan)
+    miss = np.abs(normal * horner(terms, normal) - target)
+    return np.maximum(low, -1), np.minimum(high, 1), np.where(admissible, normal, np.nan), miss
 
 
 def _branch_end(slopes: Array, side: int) -> Array:

@@ -19,6 +19,7 @@ Triple = tuple[float, float, float]
 
 _NORMAL = (0.0, 3.0)
 _HEAVY = 46.0  # a kurtosis that a cubic can have with any skewness up to 5
+_REPRODUCED = 1e-8  # a root must meet the three equations this closely
 
 
 @lru_cache(maxsize=1024)
@@ -77,7 +78,7 @@ def _newton(start: Triple, skewness: float, excess: float) -> Triple | None:
             return None
         root, length = (b - step[0], c - step[1], d - step[2]), max(map(abs, step))
         if length < 1e-12:
-            return root
+            return root if max(map(abs, residual)) < _REPRODUCED else None
         if length > longest:
             return None
         longest = 0.7 * length

@@ -17,6 +17,7 @@ from momrel.transform.mixing import Cholesky, Mixing
 # A conditional variable's derivatives are sixth-order central differences in z.
 _OFFSETS = 0.01 * np.array([-3, -2, -1, 1, 2, 3])
 _MANY = 5000
+_FARTHEST = 40.0  # in u; the normal density is 0 in floating point beyond it
 _STENCIL = np.array([-1, 9, -45, 45, -9, 1]) / 0.6
 
 
@@ -107,19 +108,27 @@ class Joint:
                     float(x[index])
                 )
         u = self.cholesky.unmix(z)
-        if (missed := ~(np.abs(self.z(u) - z) < 1e-6)).any():
+        if not (misses := np.abs(self.z(u) - z)).max() < 1e-6:
             raise CaseError(
-                f"{names[int(missed.argmax())]} cannot have this value, given the variables before "
-                "it"
+                f"{names[int(misses.argmax())]} cannot have this value, given the variables that "
+                "are correlated with it, since they determine it; give every digit of a point "
+                "that can occur, or give it with --u"
             )
         return u
 
     def image_of_means(self) -> Array:
-        """A variable with no mean of its own stands at its median."""
+        """A variable with no mean of its own stands at its median.
+
+        So do those of a nearly singular block whose means cannot occur together.
+        """
         means = ((m, m.moments.mean) for m in self.marginals)
-        return self.cholesky.unmix(
+        u = self.cholesky.unmix(
             np.array([m.z(mean) if math.isfinite(mean) else 0.0 for m, mean in means])
         )
+        for members in self.cholesky.nearly_singular:
+            if np.abs(u[members]).max() > _FARTHEST:
+                u[members] = 0.0
+        return u
 
     @np.errstate(all="ignore")
     def tangent(self, z: Array) -> Tangent:

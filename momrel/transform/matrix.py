@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from momrel.errors import CaseError
 from momrel.numerics import Array, Indices
 
 ROUNDING = 1e-9  # an eigenvalue this far below 0 is 0
 _RAISED_TO = 0.001
+_REPRODUCED = 10 * ROUNDING  # L Lᵀ may miss a correlation by this, as such eigenvalues are dropped
 
 
 def blocks(matrix: Array) -> Iterator[Indices]:
@@ -61,7 +63,40 @@ def in_conflict(matrix: Array) -> Indices:
 
 
 def cholesky(matrix: Array) -> Array:
-    """The lower factor of a positive semi-definite matrix, with a zero column at a zero pivot."""
+    """A lower factor L of a positive semi-definite matrix, checked to give L Lᵀ = matrix."""
+    return factorize(matrix)[0]
+
+
+def factorize(matrix: Array) -> tuple[Array, list[Indices]]:
+    """Return the lower factor, and the blocks that were too nearly singular for elimination."""
+    factor, nearly_singular = _eliminate(matrix), []
+    for members in blocks(matrix):
+        cells = np.ix_(members, members)
+        if _reproduces(factor[cells], matrix[cells]):
+            continue
+        factor[members, :] = factor[:, members] = 0.0
+        factor[cells] = _factor_by_eigenvalues(matrix[cells])
+        nearly_singular.append(members)
+        if not _reproduces(factor[cells], matrix[cells]):
+            raise CaseError(
+                "the correlation matrix cannot be factored, since it has the eigenvalue "
+                f"{smallest_eigenvalue(matrix[cells]):.3g} in normal space; weaken the strongest "
+                "correlations a little"
+            )
+    return factor, nearly_singular
+
+
+@np.errstate(all="ignore")
+def _reproduces(factor: Array, matrix: Array) -> bool:
+    return bool(np.abs(factor @ factor.T - matrix).max() <= _REPRODUCED)
+
+
+@np.errstate(all="ignore")
+def _eliminate(matrix: Array) -> Array:
+    """Factor by Cholesky's method, with a zero column at a zero pivot.
+
+    Small pivots magnify rounding errors, so the result can be far off and has to be checked.
+    """
     try:
         factor = np.linalg.cholesky(matrix).astype(float, copy=False)
         if np.diag(factor).min() ** 2 > ROUNDING:
@@ -73,4 +108,12 @@ def cholesky(matrix: Array) -> Array:
         column = matrix[j:, j] - factor[j:, :j] @ factor[j, :j]
         if column[0] > ROUNDING / 1000:
             factor[j:, j] = column / np.sqrt(column[0])
+    return factor
+
+
+def _factor_by_eigenvalues(matrix: Array) -> Array:
+    """Rotate the factor V √Λ into a lower triangle by QR, which divides by no pivot."""
+    values, vectors = np.linalg.eigh(matrix)
+    upper = np.asarray(np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T, mode="r"))
+    factor: Array = upper.T * np.where(np.diag(upper) < 0, -1.0, 1.0) + 0.0
     return factor

@@ -1,15 +1,18 @@
 """Linear maps from independent normal variables u to correlated ones z."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from momrel.errors import CaseError, listing
-from momrel.numerics import Array
+from momrel.numerics import Array, Indices
 from momrel.transform import matrix
 
 _STRUCTURE = 1e-6  # how closely ρ0 must equal r_i r_j
+# A direction in which z has a smaller std than this holds only the rounding of the matrix.
+_NO_SCATTER = 1e-7
 
 
 class Mixing(Protocol):
@@ -23,7 +26,7 @@ class Cholesky:
     """z = L u."""
 
     def __init__(self, normal_matrix: Array) -> None:
-        self.factor = matrix.cholesky(normal_matrix)
+        self.factor, self.nearly_singular = matrix.factorize(normal_matrix)
         self.dimension = len(normal_matrix)
         self._correlated = np.count_nonzero(normal_matrix) > self.dimension
 
@@ -34,12 +37,27 @@ class Cholesky:
             np.copyto(z, u)
 
     def unmix(self, z: Array) -> Array:
-        """For one point. A variable that earlier ones determine has u = 0."""
-        u = np.zeros(len(z))
+        """Find u for one point. A variable that earlier ones determine has u = 0.
+
+        A nearly singular block gets the shortest u that comes nearest to its z. Not every z can
+        be reached, so a caller that needs this very z must check it.
+        """
+        u, solved = np.zeros(len(z)), np.zeros(len(z), dtype=bool)
+        for members, inverse in self._pseudo_inverses:
+            u[members], solved[members] = inverse @ z[members], True
         for i, row in enumerate(self.factor):
-            if row[i]:
+            if row[i] and not solved[i]:
                 u[i] = (z[i] - row @ u) / row[i]
         return u
+
+    @cached_property
+    def _pseudo_inverses(self) -> list[tuple[Indices, Array]]:
+        inverses = []
+        for members in self.nearly_singular:
+            left, stds, right = np.linalg.svd(self.factor[np.ix_(members, members)])
+            kept = stds > _NO_SCATTER
+            inverses.append((members, (right[kept].T / stds[kept]) @ left[:, kept].T))
+        return inverses
 
 
 class CommonFactors:

@@ -14,6 +14,8 @@ from momrel.numerics.roots import rising_root
 from momrel.transform.marginal import Marginal, Recipe, Series
 from momrel.transform.moments import Moments
 
+_REPRODUCED = 1e-6  # in stds: how closely an inverse must lead back to its x
+
 
 def horner(coefficients: Sequence[Any] | Array, z: Any) -> Any:
     """The polynomial with these coefficients, in rising powers."""
@@ -75,7 +77,7 @@ class Polynomial(Marginal):
             if reach > 1e30:
                 raise self._out_of_reach(x)
             reach *= 4
-        return float(
+        root = float(
             rising_root(
                 lambda z: (horner(self.coefficients, z) - target, horner(self._slope, z)),
                 target,
@@ -83,6 +85,9 @@ class Polynomial(Marginal):
                 high,
             )
         )
+        if not abs(horner(self.coefficients, root) - target) <= _REPRODUCED * (1 + abs(target)):
+            raise CaseError(f"this transform cannot be inverted at {x:g}; give a nearer value")
+        return root
 
     @property
     def limits(self) -> tuple[float, float]:

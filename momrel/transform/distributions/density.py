@@ -11,6 +11,7 @@ from momrel.transform.distributions.base import Distribution
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _DEPTH = 760.0  # the panels end where the log density has fallen this far
 _FALL = 4.0  # at most, in one panel
+_REPRODUCED = 1e-6  # how closely a quantile must give back its log-odds
 
 
 class Density(Distribution):
@@ -73,7 +74,8 @@ class Density(Distribution):
 
         start = np.interp(target, odds[1:-1], self._edges[1:-1])
         x = rising_root(excess, start, self._edges[panel], self._edges[panel + 1])
-        return np.where(np.minimum(log_p, log_q) > 20 - _DEPTH, x, np.nan)
+        found = np.abs(excess(x)[0]) <= _REPRODUCED * (1 + np.abs(target))
+        return np.where(found & (np.minimum(log_p, log_q) > 20 - _DEPTH), x, np.nan)
 
     def log_pdf(self, x: Array) -> Array:
         return np.asarray(self._log_density(x) - self._log_total)

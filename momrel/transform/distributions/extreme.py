@@ -6,11 +6,12 @@ import numpy as np
 
 from momrel.numerics import Array, normal
 from momrel.numerics.roots import rising_root
-from momrel.transform.distributions.base import Distribution, Parameter
+from momrel.transform.distributions.base import Distribution, Parameter, require
 from momrel.transform.moments import Moments
 
 _GUMBEL = Moments(np.euler_gamma, math.pi / math.sqrt(6), 1.1395470994046487, 5.4)
 _CANCELS = 0.02  # for a smaller power of E the gamma-function formulas lose digits
+_REPRODUCED = 1e-6  # how closely a fitted shape must give back its cov, as a share of it
 
 
 def log_exponential(log_below: Array, log_above: Array) -> Array:
@@ -42,7 +43,17 @@ class Power(Distribution):
             return np.where(np.abs(gap) < 1e-10 * here, 0.0, gap), (here - beside) / (1e-6 * size)
 
         size = rising_root(excess, cov / 2, 0.0, 40 if sign > 0 else 0.5 - 1e-15)
-        return cls(sign * size[()])
+        achieved = np.sqrt(np.expm1(_log_spread(sign * size)))
+        return cls(
+            require(
+                np.abs(achieved - cov) <= _REPRODUCED * cov,
+                sign * size[()],
+                lambda: (
+                    f"no shape can be computed for a std of {cov:g} times the mean; check both, "
+                    "or give 'shape' and 'scale'"
+                ),
+            )
+        )
 
     def log_tails(self, x: Array) -> tuple[Array, Array]:
         return self._ordered(*exponential_tails(np.log(x) / self.power))
