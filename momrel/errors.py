@@ -3,10 +3,13 @@
 An analysis with no answer is not an exception: it is a result with the status `failed`.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 MOST_FAULTS = 20
+_MOST_OFFERED = 48  # known words in one message, which is enough for all of a variable's keys
+_MOST_GUESSES = 4
 
 
 class CaseError(Exception):
@@ -94,21 +97,67 @@ def quoted(text: str, most: int = 60) -> str:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The known word that was probably meant, or else all of them."""
-    from difflib import get_close_matches
-
-    names = list(known)
-    folded = {name.casefold(): name for name in names}
-    word = word[:100].casefold()
-    longer = [
-        name for name in folded if len(word) > 2 and name[:2] == word[:2] and _holds(name, word)
-    ]
-    if close := get_close_matches(word, folded, n=1, cutoff=0.65) or sorted(longer, key=len):
-        return f"did you mean '{folded[close[0]]}'?"
-    return f"use {listing(names, 'or')}" if names else "none is declared before this point"
+    """The known word of which this is a misspelling or the beginning, or else all of them."""
+    names, start = list(known), squashed(word)
+    begun = [name for name in names if len(start) > 2 and _begins(squashed(name), start)]
+    if 0 < len(close := misspelt(word, names) or begun) <= _MOST_GUESSES:
+        return f"did you mean {listing([quoted(name, 200) for name in close], 'or')}?"
+    if not names:
+        return "none is declared before this point"
+    return f"use {listing(names, 'or', _MOST_OFFERED)}"
 
 
-def _holds(name: str, short: str) -> bool:
-    """Whether these letters stand in the name, in this order."""
-    letters = iter(name)
-    return all(letter in letters for letter in short)
+def _begins(name: str, start: str) -> bool:
+    """Whether the name begins so, or would with one vowel put back, as in `skw`."""
+    shortened = (
+        name[:k] + name[k + 1 :] for k in range(2, len(start)) if name[k : k + 1] in "aeiou"
+    )
+    return any(form.startswith(start) for form in (name, *shortened))
+
+
+def squashed(word: str) -> str:
+    """Without letter case, spaces, hyphens and underscores."""
+    return re.sub(r"[\s_-]+", "", word.casefold())
+
+
+def misspelt(word: str, known: Iterable[str]) -> list[str]:
+    """The known words from which the fewest slips of the finger lead to this one.
+
+    Words that are merely alike do not count: `median` is not `mean`, nor `minimum` `maximum`.
+    """
+    slips = {name: count for name in known if (count := _slips(word, name)) is not None}
+    fewest = min(slips.values(), default=0)
+    return [name for name, count in slips.items() if count == fewest]
+
+
+def _slips(word: str, name: str) -> int | None:
+    """Count them, or return None if the two are different words."""
+    a, b = squashed(word), squashed(name)
+    if a == b:
+        return 0
+    # Another digit or first letter makes another word: log2 and log, or pdf and cdf.
+    starts_alike = a[:1] == b[:1] or a[:2] == b[1::-1]
+    if not starts_alike or re.findall(r"\d", a) != re.findall(r"\d", b):
+        return None
+    if abs(len(a) - len(b)) > 1 or len(a) > 100:
+        return None
+    if len(a) == len(b) <= 3:  # fck and fcd are two symbols
+        return 1 if sorted(a) == sorted(b) or a[::2] == b[::2] and len(a) == 3 else None
+    if _within(a, b, 1):
+        return 1
+    # Only a longer word with the same stem is still recognisable after two slips.
+    has_stem = min(len(a), len(b)) >= (6 if len(a) == len(b) else 9) and a[:3] == b[:3]
+    is_opposite = a.replace("min", "max") == b.replace("min", "max")
+    return 2 if has_stem and not is_opposite and _within(a, b, 2) else None
+
+
+def _within(a: str, b: str, slips: int) -> bool:
+    """Whether so many letters added, dropped, changed or swapped turn one word into the other."""
+    while a and b and a[0] == b[0]:
+        a, b = a[1:], b[1:]
+    if a == b or not slips:
+        return a == b
+    rests = [(a[1:], b), (a, b[1:]), (a[1:], b[1:])]
+    if a[:2] == b[1::-1]:
+        rests.append((a[2:], b[2:]))
+    return any(_within(*rest, slips - 1) for rest in rests)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 
 from momrel.case.tree import Node, Scalar, plain_key
 from momrel.errors import CaseError, quoted, suggestion
-from momrel.limit_state.tokens import NUMBER
+from momrel.limit_state.tokens import NUMBER, narrowed
 
 _PLAIN = re.compile(rf"[-+]?{NUMBER}")
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
@@ -37,7 +37,7 @@ def optional_text(node: Node | None, what: str) -> str | None:
 def literal(node: Node, what: str, percent: bool = False) -> float | None:
     """The number that is written here; None if it is something else, such as an expression."""
     written = text(node, what)
-    digits, divisor = written.replace("−", "-"), 1
+    digits, divisor = narrowed(written).replace("−", "-"), 1
     if percent and digits.endswith("%"):
         digits, divisor = digits[:-1].rstrip(), 100
     if _THOUSANDS.fullmatch(digits):

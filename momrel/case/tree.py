@@ -77,8 +77,12 @@ def fields(
     example: str,
     synonyms: Mapping[str, str] = {},
     faults: Faults | None = None,
+    instead: Mapping[str, str] = {},
 ) -> dict[str, Node]:
-    """A mapping whose keys are among `known`. Others are refused, or noted in `faults`."""
+    """A mapping whose keys are among `known`. Others are refused, or noted in `faults`.
+
+    `instead` says what to write in place of some keys that users expect.
+    """
     found = _collect(node, what, example, lambda key: synonyms.get(plain := plain_key(key), plain))
     if unknown := [name for name in found if name not in known]:
         noted = faults or Faults()
@@ -87,7 +91,7 @@ def fields(
             with noted:
                 raise CaseError(
                     f"unknown key {quoted(key.text or '')} in {what}; "
-                    f"{_advice(name, value, known)}",
+                    f"{instead.get(name) or _advice(name, value, known)}",
                     key.line,
                 )
         if not faults:

@@ -13,6 +13,7 @@ from momrel.case.scope import Scope
 from momrel.case.statistics import MOMENTS, doubts, read_l_moments, read_moments
 from momrel.case.tree import Entries, Node, Scalar, fields, named, plain_key
 from momrel.errors import CaseError, Consequence, Faults, listing, located, quoted
+from momrel.limit_state.tokens import narrowed
 from momrel.numerics import Array
 from momrel.results import Caution
 from momrel.transform.hermite import DEFAULT_ORDER, MAX_ORDER
@@ -41,6 +42,36 @@ KEY_SYNONYMS = {
     "units": "unit",
     "lmoments": "l_moments",
     "coefficient_of_variation": "cov",
+}
+# What to write in place of keys that mean something else than any of momrel's.
+_INSTEAD = {
+    word: advice
+    for words, advice in {
+        "median log_median": (
+            "for a lognormal write log_mean: ln(…) of the median, with log_std; otherwise give "
+            "the mean, which equals the median only for a symmetric variable"
+        ),
+        "variance var": "write std: sqrt(…) of the variance",
+        "fractile quantile percentile": (
+            "declare the variable by its mean and std or its distribution's parameters; to name "
+            "its characteristic value, write characteristic: {quantile: 0.05}"
+        ),
+        "min minimum lower_bound": (
+            "write lower for a uniform, triangular or beta, or cut another distribution with "
+            "truncate: [lower, null]"
+        ),
+        "max maximum upper_bound": (
+            "write upper for a uniform, triangular or beta, or cut another distribution with "
+            "truncate: [null, upper]; for the largest of n draws write maximum_of: n"
+        ),
+        "range bounds limits": (
+            "write lower and upper for a uniform, triangular or beta, or cut another "
+            "distribution with truncate: [lower, upper]"
+        ),
+        "minimum_of": "declare the negative of the variable, and give that maximum_of",
+        "mu sigma": "write mean and std; or log_mean and log_std, for those of ln(x)",
+    }.items()
+    for word in words.split()
 }
 _STAND_IN = Moments(0.0, 1.0)  # for a variable with a fault, so that the rest can be read
 _SCATTER = re.compile(r"\+/?-|±|^(N|LN|U|normal|lognormal|gumbel|uniform) ?\(", re.IGNORECASE)
@@ -90,7 +121,7 @@ class Variables:
                     )
 
     def _variable(self, name: str, line: int | None, node: Node) -> Variable:
-        given = fields(node, name, KEYS, "{mean: 10, std: 2}", KEY_SYNONYMS)
+        given = fields(node, name, KEYS, "{mean: 10, std: 2}", KEY_SYNONYMS, instead=_INSTEAD)
         labels = {label: given.pop(label) for label in _LABELS if label in given}
         with located(line, about=name):
             try:
@@ -164,7 +195,7 @@ class Variables:
 
 def _add_constant(key: Scalar, value: Scalar, scope: Scope) -> None:
     """`200 +- 20` and `180-220` are arithmetic too, and would pass for constants."""
-    text = (value.text or "").strip()
+    text = narrowed(value.text or "").strip()
     ends = _RANGE.fullmatch(text)
     if _SCATTER.search(text) or (ends and float(ends[1]) < float(ends[2])):
         scope.add_constant(key, Scalar("1"))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from momrel.errors import CaseError, quoted, suggestion
 from momrel.limit_state.functions import FUNCTIONS
@@ -10,7 +10,9 @@ from momrel.limit_state.graph import Graph
 from momrel.limit_state.operations import COMPARISONS
 from momrel.limit_state.tokens import Token, near, tokenize
 
-MAX_DEPTH = 100
+MAX_DEPTH = 100  # of brackets
+# Operators that wait for their right side: two to a bracket, yet within Python's recursion limit.
+_MOST_WAITING = 3 * MAX_DEPTH + 10
 _NOT, _COMPARE, _SIGN = 3, 4, 7
 _BINDING = {
     "or": 1,
@@ -28,6 +30,12 @@ _ELSEWHERE = {  # what other programs have
     "if": "write where(condition, a, b)",
     "pow": "write a^b",
     "power": "write a^b",
+    "erfc": "write 2*Phi(-sqrt(2)*x)",
+    "sinc": "write sin(x)/x",
+    "log2": "write ln(x)/ln(2)",
+    "cot": "write 1/tan(x)",
+    "coth": "write 1/tanh(x)",
+    "cbrt": "write x^(1/3)",
 }
 
 
@@ -62,6 +70,12 @@ class _Parser:
         self.tokens = tokenize(text)
         self.position = 0
         self.depth = 0
+        steps = ({"(": 1, ")": -1}.get(token.text, 0) for token in self.tokens)
+        if max(accumulate(steps)) > MAX_DEPTH:
+            raise CaseError(
+                f"the brackets are nested more than {MAX_DEPTH} deep; name the parts of the "
+                "expression under 'define'"
+            )
 
     @property
     def next(self) -> Token:
@@ -97,10 +111,10 @@ class _Parser:
 
     def expression(self, weakest: int = 0) -> int:
         self.depth += 1
-        if self.depth > MAX_DEPTH:
+        if self.depth > _MOST_WAITING:
             raise CaseError(
-                f"the expression is nested more than {MAX_DEPTH} deep; name its parts "
-                "under 'define'"
+                f"more than {_MOST_WAITING} operators and brackets are nested in one another; "
+                "name the parts of the expression under 'define'"
             )
         left = self.operand()
         compared = None  # the middle term, when comparisons form a chain

@@ -8,6 +8,11 @@ from momrel.errors import CaseError, quoted
 MAX_LENGTH = 500_000
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _RAISED = str.maketrans(_SUPERSCRIPTS + "⁻", "0123456789-")
+# A Chinese or Japanese keyboard types full-width forms of the ASCII characters. Its comma is
+# left alone, since in a list it would pass for a decimal comma.
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F) if chr(code) != ","} | {
+    ord("。"): ord(".")
+}
 _SPELLINGS = {
     "**": "^",
     "−": "-",
@@ -47,19 +52,25 @@ class Token(NamedTuple):
     end: int
 
 
+def narrowed(text: str) -> str:
+    """With full-width digits, letters and signs as the usual ones, each in its place."""
+    return text if text.isascii() else text.translate(_NARROW)
+
+
 def tokenize(text: str) -> list[Token]:
     if len(text) > MAX_LENGTH:
         raise CaseError(
             f"it has {len(text):,} characters, and the limit is {MAX_LENGTH:,}; compute it in a "
             "model"
         )
-    if raised := _RAISED_POINT.search(text):
+    plain = narrowed(text).replace("\N{FULLWIDTH COMMA}", ",")
+    if raised := _RAISED_POINT.search(plain):
         raise CaseError(
             f"'{raised[0]}' could be a decimal number or a product {near(text, raised.start())}; "
             "write a point or *"
         )
     tokens = []
-    for match in _TOKEN.finditer(text.rstrip()):
+    for match in _TOKEN.finditer(plain.rstrip()):
         kind = str(match.lastgroup)
         word, start = match[kind], match.start(kind)
         if kind == "other":
@@ -71,7 +82,9 @@ def tokenize(text: str) -> list[Token]:
                 f"'{word}'" if word.isprintable() else f"the invisible character U+{ord(word):04X}"
             )
             raise CaseError(f"{shown} has no meaning {near(text, start)}; {advice}")
-        if kind != "name":
+        if kind == "name":  # it must match its declaration, full-width or not
+            word = text[start : match.end()]
+        else:
             word = _SPELLINGS.get(word, word).translate(_RAISED).replace("−", "-")
         tokens.append(Token(kind, word, start, match.end()))
     return [*tokens, Token("end", "", len(text), len(text))]
