@@ -8,12 +8,13 @@ import numpy as np
 from momrel.case import scalars
 from momrel.case.scope import Scope
 from momrel.case.statistics import read_parameters
-from momrel.case.tree import Items, Node, Scalar, named, refuse_glued
-from momrel.errors import CaseError, listing, located
+from momrel.case.tree import Items, Node, Scalar, named, plain_key, refuse_glued
+from momrel.errors import CaseError, listing, located, quoted
 from momrel.limit_state.expression import Expression
 from momrel.numerics import Array
-from momrel.transform.distributions.base import Distribution, Parameter, require
-from momrel.transform.distributions.catalogue import FAMILIES, Declaration
+from momrel.transform.distributions.base import Distribution, Either, Parameter, require
+from momrel.transform.distributions.catalogue import FAMILIES, Declaration, positive
+from momrel.transform.distributions.degenerate import Certain, without_scatter
 from momrel.transform.distributions.derived import Maximum, Truncated
 from momrel.transform.distributions.from_cdf import FromCdf
 from momrel.transform.knowledge import Conditional
@@ -40,6 +41,9 @@ FAMILY_SYNONYMS = {
     "generalised-pareto": "generalized-pareto",
 }
 _OPEN_ENDS = {"-.inf": -math.inf, "-inf": -math.inf, ".inf": math.inf, "inf": math.inf}
+
+# What builds a distribution, and the parameters that it takes as keywords.
+_Family = tuple[Callable[..., Distribution], dict[str, Parameter]]
 
 
 def read_distribution(
@@ -88,19 +92,50 @@ class _Reader:
 
         given = self._given
         parameters = {key: node for key, node in given.items() if key not in MODIFIERS}
-        distribution = (
-            self._from_cdf(parameters, number, x)
-            if "cdf" in given
-            else _named(given["distribution"], parameters, number)
-        )
+        if "cdf" in given:
+            return self._modify(self._from_cdf(parameters, number, x), number)
+        build, values = _named(given["distribution"], parameters, number, self._varies)
+        is_certain, value = without_scatter(values) if self.parents else (False, None)
+        if not np.any(is_certain):
+            return self._modify(build(**values), number)
+        certain = Certain(self._within_cut(value, number))
+        if np.all(is_certain):
+            self._read_count()
+            return certain
+        return Either(is_certain, certain, self._modify(build(**values), number))
+
+    def _varies(self, node: Node) -> bool:
+        """Whether this value, which has been read, depends on an earlier variable."""
+        return isinstance(self._compiled[id(node)], Expression)
+
+    def _modify(self, distribution: Distribution, number: Callable[..., Parameter]) -> Distribution:
+        """Apply `truncate`, and then `maximum_of`."""
         self.base = self.base or distribution
-        if node := given.get("truncate"):
+        if node := self._given.get("truncate"):
             with located(node.line):
                 distribution = Truncated(distribution, *self._interval(node, number))
-        if node := given.get("maximum_of"):
-            count = scalars.whole(self._scope.number(node, "maximum_of"), node, "maximum_of", 1)
-            distribution = Maximum(distribution, count) if count > 1 else distribution
-        return distribution
+        count = self._read_count()
+        return distribution if count == 1 else Maximum(distribution, count)
+
+    def _read_count(self) -> float:
+        if not (node := self._given.get("maximum_of")):
+            return 1.0
+        with located(node.line):
+            return float(positive("maximum_of", self._scope.number(node, "maximum_of")))
+
+    def _within_cut(self, value: Parameter, number: Callable[..., Parameter]) -> Parameter:
+        """The one value of a variable with no scatter, if `truncate` keeps it."""
+        if not (node := self._given.get("truncate")):
+            return value
+        with located(node.line):
+            lower, upper = self._interval(node, number)
+            return require(
+                (lower <= value) & (value <= upper),
+                value,
+                lambda: (
+                    f"truncate keeps nothing of a variable that equals {value:g}; move its limits"
+                ),
+            )
 
     def _from_cdf(
         self, given: Mapping[str, Node], number: Callable[..., Parameter], x: Callable[[], Array]
@@ -152,13 +187,22 @@ class _Reader:
 
 
 def _named(
-    name: Node, parameters: Mapping[str, Node], number: Callable[..., Parameter]
-) -> Distribution:
-    written = scalars.text(name, "distribution").lower()
-    if written.startswith("scipy."):
-        return _from_scipy(written.split(".")[-1], parameters, number)
-    way = _declaration(scalars.choice(name, "distribution", FAMILIES, FAMILY_SYNONYMS), parameters)
-    return way.build(**{**way.defaults, **read_parameters(parameters, number)})
+    name: Node,
+    parameters: Mapping[str, Node],
+    number: Callable[..., Parameter],
+    varies: Callable[[Node], bool],
+) -> _Family:
+    written = scalars.text(name, "distribution")
+    if written.lower().startswith("scipy."):
+        return _from_scipy(written.lower().split(".")[-1], parameters, number)
+    word = plain_key(written, "-")
+    if (family := FAMILY_SYNONYMS.get(word, word)) not in FAMILIES:
+        from momrel.transform.distributions.names import advice_on_name
+
+        advice = advice_on_name(written, FAMILIES, FAMILY_SYNONYMS)
+        raise CaseError(f"unknown distribution {quoted(written)}; {advice}", name.line)
+    way = _declaration(family, parameters)
+    return way.build, {**way.defaults, **read_parameters(parameters, number, varies)}
 
 
 def _declaration(family: str, parameters: Mapping[str, Node]) -> Declaration:
@@ -182,9 +226,7 @@ def _declaration(family: str, parameters: Mapping[str, Node]) -> Declaration:
     )
 
 
-def _from_scipy(
-    name: str, given: Mapping[str, Node], number: Callable[..., Parameter]
-) -> Distribution:
+def _from_scipy(name: str, given: Mapping[str, Node], number: Callable[..., Parameter]) -> _Family:
     from momrel.transform.distributions.from_scipy import FromScipy
 
     example = "parameters: {loc: 10, scale: 2}"
@@ -194,4 +236,5 @@ def _from_scipy(
                 f"a scipy distribution takes no {key}; give SciPy's own, as in {example}", node.line
             )
     entries = named(given["parameters"], "parameters", example) if given else {}
-    return FromScipy(name, {key: number(node, key) for key, (_, node) in entries.items()})
+    values = {key: number(node, key) for key, (_, node) in entries.items()}
+    return lambda **values: FromScipy(name, values), values

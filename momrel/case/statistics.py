@@ -9,7 +9,7 @@ from momrel.case.tree import Entries, Items, Node, fields, refuse_glued
 from momrel.errors import CaseError, Faults, located
 from momrel.results import Caution
 from momrel.transform.distributions.base import Parameter, require
-from momrel.transform.knowledge import LMoments
+from momrel.transform.knowledge import FromExcess, LMoments
 from momrel.transform.moments import Moments
 
 MOMENTS = ("mean", "std", "cov", "skewness", "kurtosis", "excess_kurtosis")
@@ -19,8 +19,13 @@ _L_FORMS = "[λ1, λ2, λ3], with λ4 if known, or {l1: 100, l2: 10, t3: 0.1, t4
 Number = Callable[[Node, str, bool], Parameter]  # a node, its key, and whether % is allowed
 
 
-def read_parameters(given: Mapping[str, Node], number: Number) -> dict[str, Parameter]:
-    """With `cov` turned into `std`, and `excess_kurtosis` into `kurtosis`."""
+def read_parameters(
+    given: Mapping[str, Node], number: Number, varies: Callable[[Node], bool] = lambda node: False
+) -> dict[str, Parameter]:
+    """With `cov` turned into `std`, and `excess_kurtosis` into `kurtosis`.
+
+    `varies` tells the values that depend on earlier variables. With any such, the std may be 0.
+    """
     for one, other in (("std", "cov"), ("kurtosis", "excess_kurtosis")):
         if one in given and other in given:
             raise CaseError(f"both {one} and {other} are given; keep one", given[other].line)
@@ -33,7 +38,7 @@ def read_parameters(given: Mapping[str, Node], number: Number) -> dict[str, Para
         with located(given[key].line):
             spread = values.pop(key)
             values["std"] = require(
-                spread > 0,
+                spread >= 0 if any(map(varies, given.values())) else spread > 0,
                 spread,
                 lambda: (
                     f"{key} is {spread:g}; give a value above 0, or a bare number for a constant"
@@ -42,7 +47,7 @@ def read_parameters(given: Mapping[str, Node], number: Number) -> dict[str, Para
             if key == "cov":
                 size = np.abs(values.get("mean", 0.0))
                 values["std"] = values["std"] * require(
-                    size > 0,
+                    size >= 0 if "mean" in given and varies(given["mean"]) else size > 0,
                     size if np.ndim(size) else float(size),
                     lambda: (
                         "cov is std / |mean|, so it needs a mean other than 0; give one, or give "
@@ -70,14 +75,17 @@ def read_moments(given: Mapping[str, Node], scope: Scope) -> Moments:
             given[key].line,
         )
     if not moments.kurtosis > (least := 1 + moments.skewness**2):
-        advice = "; if this is excess kurtosis (0 for a normal), write excess_kurtosis"
-        raise CaseError(
-            f"no distribution has skewness {moments.skewness:g} and kurtosis {moments.kurtosis:g}: "
-            f"kurtosis must be above 1 + skewness² = {least:g}"
-            + (advice if key == "kurtosis" else "; check both values"),
-            given[key].line,
+        fault = (
+            f"kurtosis {moments.kurtosis:g}: kurtosis must be above 1 + skewness² = {least:g}; if "
+            "this is excess kurtosis (0 for a normal), write excess_kurtosis"
+            if key == "kurtosis"
+            else f"excess_kurtosis {moments.kurtosis - 3:g}: it must be above skewness² - 2 = "
+            f"{least - 3:g}; check both values"
         )
-    return moments
+        raise CaseError(
+            f"no distribution has skewness {moments.skewness:g} and {fault}", given[key].line
+        )
+    return moments if key == "kurtosis" else FromExcess(*moments)
 
 
 def read_l_moments(given: Mapping[str, Node], scope: Scope) -> LMoments:

@@ -13,7 +13,7 @@ from momrel.results import Caution, VariableSummary
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.distributions.derived import Maximum
 from momrel.transform.hermite import DEFAULT_ORDER
-from momrel.transform.knowledge import Conditional
+from momrel.transform.knowledge import Conditional, FromExcess
 from momrel.transform.marginal import Marginal
 from momrel.transform.measurements import ENOUGH, Measurements
 from momrel.transform.moments import Moments
@@ -72,6 +72,7 @@ def _is_flat(known: object) -> bool:
     """Flatter than a cubic can be, which is what an excess kurtosis would look like."""
     return (
         isinstance(known, Moments)
+        and not isinstance(known, FromExcess)
         and known.kurtosis is not None
         and known.kurtosis < 1.85 + 1.6 * (known.skewness or 0) ** 2
     )
@@ -100,9 +101,34 @@ def _changes(fitted: Sequence[Fitted], case_wide: str) -> Iterator[Caution]:
         yield Caution("transform-changed", f"the transform of {listing(names)} is {change}")
 
 
+def _range_doubt(item: Fitted) -> Iterator[Caution]:
+    """Warn of a transform that misses the variable's moments, and give the way out."""
+    if not (doubt := TRANSFORMS[item.transform].doubt(item.marginal)):
+        return
+    known, is_default = (
+        item.variable.knowledge,
+        item.transform in automatic(item.variable.knowledge),
+    )
+    if is_default and isinstance(known, Measurements):
+        # A small sample's std is itself uncertain by more than the usual allowance.
+        standard_error = (2 * (len(known.values) - 1)) ** -0.5
+        if abs(item.marginal.achieved.std / item.marginal.moments.std - 1) < standard_error:
+            return
+        advice = (
+            "it follows the L-moments, which a few extreme values move less than they move the "
+            "std; check those values, and see with 'momrel compare' how much the choice matters"
+        )
+    elif is_default:
+        advice = "it follows the L-moments and not the std; check both, or leave std out"
+    else:
+        advice = "leave the choice to momrel with transform: auto"
+    yield Caution(
+        "transform-range", f"{item.name}: the {item.transform} transform {doubt}; {advice}"
+    )
+
+
 def _doubts(item: Fitted) -> Iterator[Caution]:
-    if doubt := TRANSFORMS[item.transform].doubt(item.marginal):
-        yield Caution("transform-range", f"{item.name}: the {item.transform} transform {doubt}")
+    yield from _range_doubt(item)
     known = item.variable.knowledge
     if isinstance(known, Measurements) and len(known.values) < ENOUGH:
         yield Caution(

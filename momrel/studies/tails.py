@@ -8,6 +8,7 @@ import numpy as np
 from momrel.errors import listing
 from momrel.numerics import Array, normal
 from momrel.results import Caution, Coordinate, FormResult, MethodResult, SamplingResult
+from momrel.studies.ends import end_cautions
 from momrel.studies.marginals import Fitted
 from momrel.studies.problem import Sampled
 from momrel.transform.distributions.elementary import Normal
@@ -22,7 +23,7 @@ _FAR = 8.0  # a fold beyond this z holds no probability that a method could miss
 def fold_cautions(
     fitted: Sequence[Fitted], problem: Sampled, results: Mapping[str, MethodResult]
 ) -> Iterator[Caution]:
-    """A fold is a hard limit on x, so it can make a structure look safe."""
+    """A fold or an end is a hard limit on x, so it can make a structure look safe."""
     form = results.get("form")
     point = form.design_point if isinstance(form, FormResult) else None
     sampled = [result for result in results.values() if isinstance(result, SamplingResult)]
@@ -36,6 +37,12 @@ def fold_cautions(
     )
     seen = [np.zeros(problem.dimension), *(u for result in sampled for u in result.failures)]
 
+    def shields(index: int, limit: float, step: float) -> bool:
+        return _shields(problem, index, limit, step, seen)
+
+    end_reach = reach if point else _FAR
+    if point or nothing_found or seen[1:]:
+        yield from end_cautions(fitted, problem, point, seen[1:], end_reach, shields)
     for index in problem.used:
         item = fitted[index]
         here = point[item.name] if point else None
@@ -51,22 +58,27 @@ def fold_cautions(
             elif (
                 (not here or here.alpha == 0)
                 and abs(fold) < reach
-                and _shields(problem, index, fold, seen)
+                and shields(
+                    index,
+                    item.marginal.tangent(fold)[0],
+                    math.copysign(item.marginal.moments.std, fold),
+                )
             ):
                 yield _fold(item, fold, "on the side of failure")
 
 
-def _shields(problem: Sampled, index: int, fold: float, points: Sequence[Array]) -> bool:
+def _shields(
+    problem: Sampled, index: int, limit: float, step: float, points: Sequence[Array]
+) -> bool:
     """Whether g would fall if the variable could pass its limit, at any of these points."""
-    marginal = problem.joint.marginals[index]
     # It is not worth a model's runs, and cannot be seen through a conditional variable.
     if problem.is_outside or index not in problem.limit_state.inputs:
         return True
     x = problem.x(np.array(points).T)
-    x[index] = marginal.tangent(fold)[0]
+    x[index] = limit
     at_limit = problem.limit_state(x)
     for _ in range(3):
-        x[index] += math.copysign(marginal.moments.std, fold)
+        x[index] += step
         if (problem.limit_state(x) < at_limit).any():
             return True
     return False

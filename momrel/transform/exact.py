@@ -46,6 +46,8 @@ class _Exact(Marginal):
     @np.errstate(all="ignore")
     def z(self, x: float) -> float:
         low, high = self.limits
+        if low == high and math.isclose(x, low):  # a conditional variable with no scatter here
+            return 0.0
         if not low < x < high:
             raise CaseError(f"{x:g} is outside ({low:g}, {high:g}), the range of this distribution")
         return float(self._z(np.array(x)))

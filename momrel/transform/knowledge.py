@@ -13,6 +13,10 @@ from momrel.transform.measurements import Measurements
 from momrel.transform.moments import Moments
 
 
+class FromExcess(Moments):
+    """Moments that were declared with `excess_kurtosis`, so their kurtosis is no mix-up."""
+
+
 class LMoments(NamedTuple):
     l_moments: tuple[float, ...]  # three or four
     std: float | None = None

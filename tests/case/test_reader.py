@@ -121,7 +121,7 @@ REFUSALS = [
     (with_r("{distribution: beta, mean: 1, std: 1, lower: 0, upper: 2}"), 3, "below 1"),
     (with_r("{distribution: uniform, lower: 0, upper: 1, truncate: [2, 3]}"), 3, "keeps nothing"),
     (with_r("{distribution: normal, mean: 1, std: 1, truncate: [0,5, 3]}"), 3, "comma in '0,5'"),
-    (with_r("{distribution: normal, mean: 1, std: 1, maximum_of: 0}"), 3, "whole number"),
+    (with_r("{distribution: normal, mean: 1, std: 1, maximum_of: 0}"), 3, "above 0"),
     (with_r("{distribution: scipy.poisson}"), 3, "no continuous distribution"),
     (with_r("{distribution: scipy.gamma, parameters: {a: -1}}"), 3, "does not allow a = -1"),
     (

@@ -53,6 +53,10 @@ class Distribution(ABC):
     def mean_and_std(self) -> tuple[Parameter, Parameter]:
         return self.moments[:2]
 
+    def remark_on_end(self, side: int) -> str:
+        """Say what sets the lower (−1) or upper (1) end, if it is not one that the user wrote."""
+        return ""
+
     @np.errstate(all="ignore")
     def at(self, z: Array) -> Array:
         """F⁻¹(Φ(z))."""
@@ -97,3 +101,35 @@ class Scaled(Distribution):
     def closed_moments(self) -> Moments:
         mean, std, skewness, kurtosis = self.standard.moments
         return Moments(self.location + self.scale * mean, self.scale * std, skewness, kurtosis)
+
+
+class Matched(Scaled):
+    """Its location and scale were fitted to a mean and std."""
+
+
+class Either(Distribution):
+    """For arrays of parameters: one distribution where `chosen` holds, and another elsewhere."""
+
+    def __init__(self, chosen: Parameter, one: Distribution, other: Distribution) -> None:
+        self._chosen, self._one, self._other = chosen, one, other
+        self.support = self._pick(one.support, other.support)
+        self.log_floor = np.where(chosen, one.log_floor, other.log_floor)
+
+    def _pick(self, one: tuple[Any, Any], other: tuple[Any, Any]) -> tuple[Array, Array]:
+        return np.where(self._chosen, one[0], other[0]), np.where(self._chosen, one[1], other[1])
+
+    def log_tails(self, x: Array) -> tuple[Array, Array]:
+        return self._pick(self._one.log_tails(x), self._other.log_tails(x))
+
+    def quantile(self, log_p: Array, log_q: Array) -> Array:
+        one, other = self._one.quantile(log_p, log_q), self._other.quantile(log_p, log_q)
+        return np.where(self._chosen, one, other)
+
+    def at(self, z: Array) -> Array:
+        return np.where(self._chosen, self._one.at(z), self._other.at(z))
+
+    def log_pdf(self, x: Array) -> Array:
+        return np.where(self._chosen, self._one.log_pdf(x), self._other.log_pdf(x))
+
+    def mean_and_std(self) -> tuple[Parameter, Parameter]:
+        return self._pick(self._one.mean_and_std(), self._other.mean_and_std())

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momrel.transform.distributions.base import Distribution, Parameter, Scaled, require
+from momrel.transform.distributions.base import Distribution, Matched, Parameter, Scaled, require
 from momrel.transform.distributions.elementary import (
     Laplace,
     Logistic,
@@ -74,7 +74,7 @@ def _matched(standard: Distribution, mean: Parameter, std: Parameter) -> Distrib
             "and 'scale' in place of the mean and std"
         ),
     )
-    return Scaled(standard, mean - scale * centre, scale)
+    return Matched(standard, mean - scale * centre, scale)
 
 
 def _spanning(standard: Distribution, lower: Parameter, upper: Parameter) -> Distribution:
@@ -144,7 +144,7 @@ def _triangular(lower: Parameter, mode: Parameter, upper: Parameter) -> Distribu
 
 
 def _beta(alpha: Parameter, beta: Parameter, lower: Parameter, upper: Parameter) -> Distribution:
-    standard = _special().Beta(positive("alpha", alpha), positive("beta", beta))
+    standard = _special().beta(positive("alpha", alpha), positive("beta", beta))
     return _spanning(standard, lower, upper)
 
 

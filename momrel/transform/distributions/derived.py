@@ -74,7 +74,10 @@ class Truncated(Distribution):
 
 
 class Maximum(Distribution):
-    """F^count. As −log F is an exponential variable, the count only rescales that."""
+    """F^count. As −log F is an exponential variable, the count only rescales that.
+
+    The count is any positive number, such as the ratio of two reference periods.
+    """
 
     def __init__(self, parent: Distribution, count: Parameter) -> None:
         self.parent, self.count = parent, count

@@ -46,7 +46,7 @@ class Power(Distribution):
         achieved = np.sqrt(np.expm1(_log_spread(sign * size)))
         return cls(
             require(
-                np.abs(achieved - cov) <= _REPRODUCED * cov,
+                np.abs(achieved - cov) <= _REPRODUCED * cov + np.spacing(1.0),
                 sign * size[()],
                 lambda: (
                     f"no shape can be computed for a std of {cov:g} times the mean; check both, "

@@ -6,29 +6,36 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-import scipy.stats
 
 from momrel.errors import CaseError, listing, quoted, suggestion
 from momrel.numerics import Array, normal
 from momrel.transform.distributions.base import Distribution, Parameter
+from momrel.transform.distributions.catalogue import FAMILIES
+from momrel.transform.distributions.names import advice_on_scipy_name, scipy_families
 from momrel.transform.moments import Moments
 
 _TRIAL_Z = (3, 4, 5, 5.5, 6, 6.5, 7, 8, 10, 14, 20, 28, 37)
+_CHECK_SIGN = "its shape sets that end, so check the shape's value and sign"
+# The families in which the sign of a shape decides whether a tail ends.
+_ENDED_BY_SHAPE = {
+    "genextreme": (
+        "SciPy's genextreme has an upper end for a c above 0, which is the opposite sign to the "
+        "shape of gev and of most books, so check the sign of c"
+    ),
+    **dict.fromkeys(("genpareto", "genhalflogistic", "kappa4", "tukeylambda"), _CHECK_SIGN),
+}
+_STARTS_AT_LOC = ("genpareto", "genhalflogistic")
 
 
 class FromScipy(Distribution):
     """Many of SciPy's quantiles lose the tails. Past the last good z, x has no value."""
 
     def __init__(self, name: str, parameters: Mapping[str, Parameter]) -> None:
-        families = {
-            key: family
-            for key, family in vars(scipy.stats).items()
-            if isinstance(family, scipy.stats.rv_continuous)
-        }
+        families, self._name = scipy_families(), name
         if name not in families:
             raise CaseError(
                 f"scipy.stats has no continuous distribution {quoted(name)}; "
-                + suggestion(name, families)
+                + advice_on_scipy_name(name, FAMILIES)
             )
         shapes = (families[name].shapes or "").replace(",", " ").split()
         known = [*shapes, "loc", "scale"]
@@ -52,6 +59,10 @@ class FromScipy(Distribution):
         self._spread = float(quartiles[1] - quartiles[0])
         self._floors = (self._find_floor(0), self._find_floor(1))
         self.log_floor = max(self._floors)
+
+    def remark_on_end(self, side: int) -> str:
+        is_written = side < 0 and self._name in _STARTS_AT_LOC
+        return "" if is_written else _ENDED_BY_SHAPE.get(self._name, "")
 
     def _find_floor(self, side: int) -> float:
         """The log of the smallest tail on this side for which quantile and CDF still agree."""

@@ -7,8 +7,20 @@ from scipy import special
 
 from momrel.numerics import Array, normal
 from momrel.numerics.roots import rising_root
-from momrel.transform.distributions.base import Distribution, Parameter
+from momrel.transform.distributions.base import Distribution, Either, Parameter
+from momrel.transform.distributions.elementary import Normal
 from momrel.transform.moments import Moments
+from momrel.transform.polynomial import horner
+
+_AS_GOOD_AS_NORMAL = 1e12  # a beta with both shapes above this has a skewness below 2e-6
+# The Cornish-Fisher terms of a gamma variable in 1/√shape: coefficients in z, and their divisor.
+_EXPANSION = (
+    ((0, 1, 0, 0, 0, 0), 1),
+    ((-1, 0, 1, 0, 0, 0), 3),
+    ((0, -7, 0, 1, 0, 0), 36),
+    ((16, 0, -7, 0, -3, 0), 810),
+    ((0, -433, 0, 256, 0, 9), 38880),
+)
 
 
 class Gamma(Distribution):
@@ -42,22 +54,25 @@ class _NarrowGamma(Gamma):
     There the Cornish-Fisher expansion is good to 1e-7 in z, out to |z| = 37.
     """
 
-    def __init__(self, shape: float) -> None:
+    def __init__(self, shape: Parameter) -> None:
         super().__init__(shape)
-        root = math.sqrt(shape)
-        self._standard = np.polynomial.Polynomial([0, 1])
-        terms = [
-            ([-1, 0, 1], 3),
-            ([0, -7, 0, 1], 36),
-            ([16, 0, -7, 0, -3], 810),
-            ([0, -433, 0, 256, 0, 9], 38880),
+        self._std = np.sqrt(shape)
+        self._coefficients = [
+            sum(
+                terms[k] / (divisor * self._std**power)
+                for power, (terms, divisor) in enumerate(_EXPANSION)
+            )
+            for k in range(len(_EXPANSION) + 1)
         ]
-        for power, (coefficients, divisor) in enumerate(terms, 1):
-            self._standard += np.polynomial.Polynomial(coefficients) / (divisor * root**power)
-        self._slope = self._standard.deriv()
+
+    def _standard(self, z: Array) -> Array:
+        return np.asarray(horner(self._coefficients, z))
+
+    def _slope(self, z: Array) -> Array:
+        return np.asarray(horner([k * c for k, c in enumerate(self._coefficients)][1:], z))
 
     def _z(self, x: Array) -> Array:
-        target = (x - self.shape) / math.sqrt(self.shape)
+        target = (x - self.shape) / self._std
         return rising_root(
             lambda z: (self._standard(z) - target, self._slope(z)), target, -100.0, 100.0
         )
@@ -66,16 +81,19 @@ class _NarrowGamma(Gamma):
         return normal.log_tails(self._z(x))
 
     def quantile(self, log_p: Array, log_q: Array) -> Array:
-        return self.shape + math.sqrt(self.shape) * self._standard(normal.quantile(log_p, log_q))
+        return self.shape + self._std * self._standard(normal.quantile(log_p, log_q))
 
     def log_pdf(self, x: Array) -> Array:
         z = self._z(x)
-        return normal.log_pdf(z) - np.log(math.sqrt(self.shape) * self._slope(z))
+        return normal.log_pdf(z) - np.log(self._std * self._slope(z))
 
 
-def gamma(shape: Parameter) -> Gamma:
+def gamma(shape: Parameter) -> Distribution:
     if np.ndim(shape):
-        return Gamma(np.where(shape < 1e6, shape, np.nan))
+        if not (narrow := shape >= 1e6).any():
+            return Gamma(shape)
+        wide = Gamma(np.where(narrow, np.nan, shape))
+        return Either(narrow, _NarrowGamma(np.where(narrow, shape, np.nan)), wide)
     return Gamma(shape) if shape < 1e5 else _NarrowGamma(shape)
 
 
@@ -110,6 +128,16 @@ class Beta(Distribution):
         skewness = 2 * (b - a) * math.sqrt((n + 1) / (a * b)) / (n + 2)
         excess = 6 * ((a - b) ** 2 * (n + 1) - a * b * (n + 2)) / (a * b * (n + 2) * (n + 3))
         return Moments(a / n, math.sqrt(a * b / (n + 1)) / n, skewness, 3 + excess)
+
+
+def beta(a: Parameter, b: Parameter) -> Distribution:
+    """A conditional variable's std may fade to 0, and SciPy's inverse gives up before that."""
+    narrow = np.minimum(a, b) > _AS_GOOD_AS_NORMAL
+    if not np.any(narrow):
+        return Beta(a, b)
+    mean = a / (a + b)
+    limit = Normal(mean, np.sqrt(mean * (1 - mean) / (a + b + 1)))
+    return Either(narrow, limit, Beta(np.where(narrow, np.nan, a), b)) if np.ndim(narrow) else limit
 
 
 class StudentT(Distribution):
