@@ -142,7 +142,7 @@ def _slips(word: str, name: str) -> int | None:
     if abs(len(a) - len(b)) > 1 or len(a) > 100:
         return None
     if len(a) == len(b) <= 3:  # fck and fcd are two symbols
-        return 1 if sorted(a) == sorted(b) or a[::2] == b[::2] and len(a) == 3 else None
+        return 1 if sorted(a) == sorted(b) or (a[::2] == b[::2] and len(a) == 3) else None
     if _within(a, b, 1):
         return 1
     # Only a longer word with the same stem is still recognisable after two slips.
