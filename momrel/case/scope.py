@@ -12,7 +12,7 @@ from momrel.errors import CaseError, Consequence, located, quoted
 from momrel.limit_state.expression import Expression
 from momrel.limit_state.graph import INPUT, Graph
 from momrel.limit_state.parser import as_difference, parse
-from momrel.limit_state.tokens import NAME, NUMBER
+from momrel.limit_state.tokens import NAME, NUMBER, narrowed
 
 _WITH_UNIT = re.compile(rf"([-+]?{NUMBER}) +([^\W\d][\w/²³^·*]*)")
 
@@ -47,7 +47,7 @@ class Scope:
         with self._declaring(key):
             self._declare(key, self._graph.constant(value := self.number(node, str(key.text))))
         # A model may need a count as an integer.
-        is_whole = re.fullmatch(r"[-+]?[0-9]{1,15}", scalars.text(node, ""))
+        is_whole = re.fullmatch(r"[-+]?[0-9]{1,15}", narrowed(scalars.text(node, "")))
         self.constants[str(key.text)] = int(value) if is_whole else value
 
     def add_variable(self, key: Scalar, index: int) -> None:

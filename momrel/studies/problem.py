@@ -74,7 +74,8 @@ class Sampled(ABC):
         if normal is None:
             by_z = self._by_z(u)
         else:
-            by_z = np.linalg.lstsq(self.joint.cholesky.factor.T, normal)[0].astype(float)
+            by_z = np.zeros(self.dimension)
+            by_z[self.used] = np.linalg.lstsq(self.joint.cholesky.factor[self.used].T, normal)[0]
         alpha, z = 0.0 - by_z / length(by_z), self.joint.z(u)
         rows = np.array([self.joint.tangent(z).x, z, u, alpha, alpha**2]).T + 0.0
         return {name: Coordinate(*row) for name, row in zip(self.names, rows.tolist(), strict=True)}
