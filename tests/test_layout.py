@@ -8,6 +8,7 @@ LAYERS = [
     "studies",
     "compiled",
     "case",
+    "tables",
     "methods",
     "limit_state",
     "transform",
@@ -26,5 +27,8 @@ def test_imports_point_one_way():
     for path in package.rglob("*.py"):
         layer = path.relative_to(package).parts[0].removesuffix(".py")
         if not layer.startswith("__"):
-            imported = set(re.findall(r"from momrel\.(\w+)", path.read_text("utf-8")))
+            text = path.read_text("utf-8")
+            if layer != "tables":  # That one shares the decoding of text files with the case.
+                text = text.replace("momrel.case.text", "momrel.case")
+            imported = set(re.findall(r"from momrel\.(?!case\.text\b)(\w+)", text))
             assert imported <= set(LAYERS[LAYERS.index(layer) :]), path

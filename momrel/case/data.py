@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -11,14 +11,26 @@ import numpy as np
 
 from momrel.case import scalars
 from momrel.case.tree import Items, Node, Scalar, refuse_glued
-from momrel.errors import CaseError
+from momrel.errors import CaseError, located
+from momrel.numerics import Array
 from momrel.results import Caution
 from momrel.transform.measurements import Measurements
 
 if TYPE_CHECKING:
-    from momrel.case.table import Table
+    from momrel.tables.notation import Notation
+    from momrel.tables.table import Table
 
-KEYS = ("data", "column", "sheet")
+KEYS = ("data", "column", "sheet", "range", "separator", "decimal", "missing")
+
+
+class TableColumn(Measurements):
+    """Test results from a file, with the row of each and the warnings that reading them gave."""
+
+    def __init__(
+        self, cells: Array, source: str, places: Sequence[int], cautions: Sequence[Caution]
+    ) -> None:
+        super().__init__(cells, source)
+        self.cells, self.places, self.cautions = cells, np.array(places), cautions
 
 
 class Files:
@@ -26,7 +38,8 @@ class Files:
 
     def __init__(self, case_path: str | None) -> None:
         self.folder = os.path.dirname(case_path or "")
-        self._tables: dict[str, Table] = {}
+        self._tables: dict[tuple[str, Notation], Table] = {}
+        self._columns: dict[str, list[TableColumn]] = {}
         self.paths: list[str] = []
 
     @contextmanager
@@ -43,40 +56,88 @@ class Files:
             raise CaseError(str(CaseError(error.message, error.line, path)), node.line) from None
 
     def measurements(self, given: Mapping[str, Node]) -> Measurements:
-        node = given["data"]
+        node, notation = given["data"], _read_notation(given)
         if isinstance(node, Items):
-            for key in given.keys() - {"data"}:
+            for key in given.keys() - {"data", "missing"}:
                 raise CaseError(f"{key} is for a data file; remove it", given[key].line)
-            return checked(_listed(node))
-        from momrel.case.table import Table
+            return checked(_listed(node, notation))
+        from momrel.tables.ranges import read_range
+        from momrel.tables.table import Table
 
         if re.fullmatch(r"[-+0-9.,; ]+", scalars.text(node, "data")):
             raise CaseError(
                 "put a list of values in brackets, as in data: [35.2, 36.1, 34.9]", node.line
             )
-        column, sheet = (scalars.optional_text(given.get(key), key) for key in ("column", "sheet"))
+        name, sheet, written = (
+            scalars.optional_text(given.get(key), key) for key in ("column", "sheet", "range")
+        )
+        with located(given.get("range", node).line):
+            cells = read_range(written) if written else None
         with self.reading(node, "data") as path:
             source = (
                 path if "\0" in path else os.path.realpath(path) + (f" ({sheet})" if sheet else "")
             )
-            if source not in self._tables:
-                self._tables[source] = Table(path, sheet)
-            table = self._tables[source]
-            return checked(Measurements(table.column(table.find(column)), source))
+            if (source, notation) not in self._tables:
+                self._tables[source, notation] = Table(path, sheet, notation)
+            column = self._tables[source, notation].column(name, cells)
+            values, cautions = column.read()
+            source += " along its rows" if column.layout.grid.turned_from else ""
+            earlier = self._columns.setdefault(source, [])
+            told = {caution for other in earlier for caution in other.cautions}
+            about_file = (Caution(code, f"{path}: {message}") for code, message in cautions)
+            data = TableColumn(
+                values, source, column.places, [c for c in about_file if c not in told]
+            )
+            earlier.append(data)
+            _align(earlier)
+            return checked(data)
 
 
-def _listed(node: Items) -> Measurements:
+def _align(columns: Sequence[TableColumn]) -> None:
+    """Pad the columns of one file with NaN, so that the same index is the same row in each."""
+    first, last = columns[0], columns[-1]
+    if len(first.rows) == len(last.rows) and np.array_equal(first.places, last.places):
+        return
+    places = np.unique(np.concatenate([column.places for column in columns]))
+    for column in columns:
+        column.rows = np.full(len(places), math.nan)
+        column.rows[np.searchsorted(places, column.places)] = column.cells
+
+
+def _read_notation(given: Mapping[str, Node]) -> "Notation":
+    from momrel.tables.notation import read_notation
+
+    marks = []
+    for key in ("separator", "decimal"):
+        node = given.get(key)
+        if node and not (isinstance(node, Scalar) and node.text):
+            raise CaseError(f"{key} needs a value; write a word such as comma", node.line)
+        marks.append(node.text if isinstance(node, Scalar) else None)
+    codes = given.get("missing", Items([]))
+    missing = [
+        scalars.optional_text(code, "a code in missing") or ""
+        for code in (codes.items if isinstance(codes, Items) else [codes])
+    ]
+    if not isinstance(codes, Items):
+        missing = missing[0].split(", ")
+    with located((given.get("separator") or given.get("decimal") or codes).line):
+        return read_notation(marks[0], marks[1], missing)
+
+
+def _listed(node: Items, notation: "Notation") -> Measurements:
     # `[1,2,3]` is three values; `[352,7, 363,0]` is not four.
     glued = [item for item in node.items[1:] if isinstance(item, Scalar) and item.glued]
     if len(glued) < len(node.items) - 1:
         refuse_glued(*glued)
+    words = notation.missing_words
     rows = [
         math.nan
-        if isinstance(item, Scalar) and item.text is None
+        if isinstance(item, Scalar) and (item.text is None or item.text.lower() in words)
         else scalars.number(item, "a value in data")
         for item in node.items
     ]
-    return Measurements(np.array(rows), f"a list of {len(rows)}")
+    is_code = np.isin(rows, notation.missing_numbers)
+    return Measurements(np.where(is_code, math.nan, rows), f"a list of {len(rows)}")
 
 
 def checked(data: Measurements) -> Measurements:
@@ -93,25 +154,16 @@ def checked(data: Measurements) -> Measurements:
 
 
 def data_cautions(name: str, data: Measurements) -> Iterator[Caution]:
-    if missing := len(data.rows) - len(data.values):
+    """Warn of what was left out in reading these values, and of any that look wrong."""
+    from momrel.tables.suspects import find_suspects
+
+    count = len(data.rows)
+    if isinstance(data, TableColumn):
+        yield from data.cautions
+        count = len(data.cells)
+    if missing := count - len(data.values):
         yield Caution(
             "missing-values",
-            f"{name}: {missing:,} of {len(data.rows):,} values are missing and were left out",
+            f"{name}: {missing:,} of {count:,} values are missing and were left out",
         )
-    low, middle, high = np.quantile(data.values, [0.1, 0.5, 0.9])
-    farthest = data.values[np.abs(data.values - middle).argmax()]
-    if len(data.values) > 10 and abs(farthest - middle) > 4 * (high - low) > 0:
-        yield Caution(
-            "check-value",
-            f"{name}: the value {farthest:g} lies very far from the rest, most of which are from "
-            f"{low:g} to {high:g}; check that it is not a slip or a code for 'missing'",
-        )
-    for count in range(max(10, len(data.values) - 5), len(data.values)):
-        value, above = float(data.values[count]), data.values[:count]
-        rounding = 0.5 * 10.0 ** -len(f"{value:.12g}".partition(".")[2])
-        if abs(value - above.mean()) <= rounding < 0.003 * above.std():
-            yield Caution(
-                "check-value",
-                f"{name}: the value {value:g}, near the end, is the mean of those above it; if it "
-                "is a summary, remove it",
-            )
+    yield from find_suspects(name, data.values)

@@ -89,6 +89,10 @@ def _definitions() -> dict[str, Schema]:
         "data": _either(
             {"type": "string"}, _list(_TEXT), about="a CSV file or workbook, or a list"
         ),
+        "range": _either(_TEXT, about="a column or a row of the data file, such as B4:B15"),
+        "separator": _either(_TEXT, about="comma, semicolon, tab, space or one character"),
+        "decimal": _choice(["point", "comma", ".", ","], ["dot"]),
+        "missing": _either(_TEXT, _list(_TEXT), about="the codes for no value, such as [999, MM]"),
         "l_moments": _either(_list(_VALUE) | {"minItems": 3, "maxItems": 4}, _to("ratios")),
         "transform": transform,
         "characteristic": _either(_VALUE, _to("quantile")),

@@ -6,6 +6,10 @@ import re
 from momrel.errors import CaseError
 
 MAX_BYTES = 32 << 20
+WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_OTHER_BINARY_STARTS = (b"%PDF-", b"\x89PNG", b"\xff\xd8\xff", b"\x1f\x8b", b"\x93NUMPY")
+# Text has a stray control character at most, while a tenth of random bytes are such.
+_CONTROL, _BYTES_TO_JUDGE, _MOST_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x1a]"), 1000, 8
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,9 +41,18 @@ def decode(data: bytes) -> str:
 
 
 def _decode(data: bytes) -> str:
+    if data.startswith(WORKBOOK_STARTS):
+        raise CaseError(
+            "this is a workbook or another packed file, and a case is YAML text; name a workbook "
+            "under 'data' in a case, or give it to 'momrel fit'"
+        )
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:2]:
         encodings = ["utf-16-le" if data[0] else "utf-16-be"]
+    if data.startswith(_OTHER_BINARY_STARTS) or (
+        not encodings and len(_CONTROL.findall(data[:_BYTES_TO_JUDGE])) > _MOST_CONTROLS
+    ):
+        raise CaseError("this is not a text file; a case is YAML, and data is CSV or a workbook")
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
             return data.decode(encoding)

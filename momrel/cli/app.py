@@ -142,6 +142,16 @@ def fit(
     data: Annotated[list[str], typer.Argument(metavar="DATA...", help="CSV files or workbooks.")],
     column: Annotated[list[str] | None, own("NAME", "Just this one; may be repeated.")] = None,
     sheet: Annotated[str | None, own("NAME", "Of a workbook.")] = None,
+    cells: Annotated[
+        str | None, own("B4:B15", "Just these cells: a column, a row or a block.", "--range")
+    ] = None,
+    separator: Annotated[
+        str | None, own("MARK", "Between cells: comma, semicolon, tab, space or a character.")
+    ] = None,
+    decimal: Annotated[str | None, own("point|comma", "The decimal mark.")] = None,
+    missing: Annotated[
+        list[str] | None, own("999,MM", "Codes for no value; repeated or with commas.")
+    ] = None,
     kind: Annotated[
         str | None, own("table|json|csv|yaml", "YAML is variables for a case.", "--format")
     ] = None,
@@ -151,7 +161,8 @@ def fit(
 
     Example: momrel fit coupons.csv --format yaml > plate.yaml
     """
-    options |= {"columns": column or (), "sheet": sheet, "format": kind}
+    options |= {"columns": column or (), "sheet": sheet, "range": cells, "format": kind}
+    options |= {"separator": separator, "decimal": decimal, "missing": missing or ()}
     raise typer.Exit(deliver("fit", data, options, (*FORMATS, "yaml")))
 
 

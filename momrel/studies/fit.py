@@ -1,5 +1,6 @@
 """`fit`: the statistics of measurements, each with a bootstrap interval."""
 
+import builtins
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,10 +10,12 @@ import numpy as np
 
 from momrel.case.analysis import read_overrides
 from momrel.case.data import checked, data_cautions
-from momrel.case.table import Table
 from momrel.errors import CaseError, located
 from momrel.numerics import Array, Indices
 from momrel.results import INTERNAL, Caution, Outcome
+from momrel.tables import table
+from momrel.tables.notation import read_notation
+from momrel.tables.ranges import read_range
 from momrel.transform.measurements import (
     ENOUGH,
     Measurements,
@@ -67,22 +70,32 @@ def fit(
     *,
     columns: Sequence[str] = (),
     sheet: str | None = None,
+    range: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    missing: Sequence[str | float] | str | float = (),
     seed: int | str | None = None,
 ) -> FitResult:
-    """Of the named columns of a CSV file or workbook, or of all that hold numbers."""
+    """Of the named columns of a CSV file or workbook, or of all that hold numbers.
+
+    `range` chooses a column, a row or a block of cells, such as "B4:D15". `separator` and `decimal`
+    settle how the file is written, and `missing` names its codes for no value.
+    """
     path = os.fspath(path)
     number = read_overrides({"seed": seed}).get("seed", 0)
+    wanted = [columns] if isinstance(columns, str) else columns
+    notation = read_notation(separator, decimal, _list_codes(missing))
+    cells = None if range is None else read_range(range)
     with located(path=path):
-        data, cautions = _read(
-            Table(path, sheet), [columns] if isinstance(columns, str) else columns
-        )
+        found = table.Table(path, sheet, notation).columns(wanted, cells)
+        data, cautions = _read(found, may_skip=not wanted and len(found) > 1)
     rows = np.array([column.rows for column in data.values()])
     resamples = int(np.clip(_WORK / rows.size, _LEAST_RESAMPLES, RESAMPLES))
     random = np.random.default_rng(number)
 
     def picks(count: int) -> Iterator[Indices]:
         batch = max(1, 1_000_000 // (count * len(rows)))
-        for start in range(0, resamples, batch):
+        for start in builtins.range(0, resamples, batch):
             yield random.integers(count, size=(min(batch, resamples - start), count))
 
     summaries = {name: _column(column, picks(len(column.values))) for name, column in data.items()}
@@ -109,17 +122,27 @@ def fit(
     )
 
 
-def _read(table: Table, wanted: Sequence[str]) -> tuple[dict[str, Measurements], list[Caution]]:
-    data, cautions = {}, []
-    for index in dict.fromkeys(map(table.find, wanted)) or table.numeric:
-        name = table.name(index)
+def _list_codes(missing: Sequence[str | float] | str | float | None) -> list[str]:
+    """Take one code or several, which in a text may be separated by commas."""
+    codes = [missing] if isinstance(missing, str | float | int) else missing
+    return [part for code in (() if codes is None else codes) for part in str(code).split(",")]
+
+
+def _read(
+    found: Sequence[table.Column], may_skip: bool
+) -> tuple[dict[str, Measurements], list[Caution]]:
+    data, cautions = {}, list[Caution]()
+    for entry in found:
+        name = entry.name
         if name in data:
             raise CaseError(f"two columns are called '{name}'; rename one")
         with located(about=name):
-            column = Measurements(table.column(index), "")
+            cells, about_table = entry.read()
+            cautions += [caution for caution in about_table if caution not in cautions]
+            column = Measurements(cells, "")
             values = column.values
             counts = len(values) > 3 and (np.diff(values) == 1).all()
-            if not wanted and len(table.numeric) > 1 and (counts or len(set(values.tolist())) < 2):
+            if may_skip and (counts or len(set(values.tolist())) < 2):
                 why = "only counts the rows" if counts else "has no scatter"
                 cautions.append(Caution("column-skipped", f"{name} {why}, and is left out"))
                 continue
@@ -137,7 +160,8 @@ def _read(table: Table, wanted: Sequence[str]) -> tuple[dict[str, Measurements],
         cautions.append(
             Caution(
                 "check-value",
-                "there are more columns than rows; if each variable is a row, transpose the file",
+                "there are more columns than rows; if each variable is a row, name that row with "
+                "'column' or 'range'",
             )
         )
     if not data:

@@ -91,7 +91,7 @@ def test_two_columns_of_whole_numbers(read):
         ("fy\tt\n1,234\t1\n2,345\t2\n", "decimal mark or separate thousands"),
         ("fy;t\n998;1\n1.002;2\n1.050;3\n", "decimal mark or separate thousands"),
         ("fy;t\n1,5;1\n2.5;2\n", ":3: '2.5' has another decimal mark"),
-        ("id,fy\na,1.5\nb,2.5\nMean,2\n", ":4: the row 'Mean' looks like a summary"),
+        ("id,fy\na,1.5\nMean,2\nb,2.5\nc,3\n", ":3: the row .Mean. .*like a summary"),
         ("fy,fy\n1.5,2\n3,4\n", "2 columns are called"),
         ("f_y,t\n1.5,2\n3,4\n", "no column 'fy'; did you mean 'f_y'"),
         ('id,fy\na,1.5\nb,2.5\n"c,3.5\nd,4.5\n', "quotes"),
@@ -166,6 +166,12 @@ def matrix(tmp_path):
         "1 .5 0\n.5 1 -.125\n0 -.125 1\n",
         ",c,a,b\nc,1,0,-0.125\na,0,1,0.5\nb,-0.125,0.5,1\n",
         "b;c;a\n1;;\n-0,125;1;\n0,5;0;1\n",
+        ",A,B,C\na,1,0.5,0\nb,0.5,1,-0.125\nC,0,-0.125,1\n",
+        ",c,a,b\na,0,1,0.5\nb,-0.125,0.5,1\nc,1,0,-0.125\n",
+        ",a,b,c,Remark\na,1,0.5,0,from tests\nb,0.5,1,-0.125,\nc,0,-0.125,1,assumed\n",
+        "a,b,c,Remark\n1,,,from tests\n0.5,1,,\n0,-0.125,1,assumed\n\nChecked in March\n",
+        "Name,About,a,b,c\na,load,1,0.5,0\nb,span,0.5,1,-0.125\nc,depth,0,-0.125,1\n",
+        "# c a b\n1 0 -0.125\n0 1 0.5\n-0.125 0.5 1\n",
     ],
 )
 def test_a_matrix_in_a_file(matrix, content):
@@ -178,7 +184,10 @@ def test_a_matrix_in_a_file(matrix, content):
     [
         ("1,0.5,0\n0.4,1,0\n0,0,1\n", "rho.csv:2: the matrix is not symmetric"),
         ("1,0.5,0\n,1,0\n,,1\n", "rho.csv:2: .*empty cell"),
-        (",a,b\nb,1,0.5\na,0.5,1\n", "different names"),
+        (",a,b\nb,1,0.5\nc,0.5,1\n", "different names"),
+        (",a,b\nb,1\na,0.5,1\n", "another order"),
+        (",a,b\na,,0.5\nb,0.5,1\n", "rho.csv:2: .*empty cell"),
+        (",a,b,c\na,,,\nb,0.5,1,\nc,0,0,1\n", "rho.csv:2: .*empty cell"),
         ("a,x\n1,0.5\n0.5,1\n", "'x' in correlation is not a random variable"),
     ],
 )

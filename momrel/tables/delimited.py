@@ -1,0 +1,130 @@
+"""A text file as rows of cells, whichever character separates them."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from momrel.errors import CaseError, quoted
+from momrel.tables.grid import SAMPLE_ROWS, Grid, Row
+from momrel.tables.notation import Notation
+from momrel.tables.numerals import is_measured, narrow_digits
+
+_GAPS = {"  ": re.compile(r"\s{2,}|\t"), " ": re.compile(r"\s+")}
+_SEPARATORS = ("\t", ";", ",", "|", *_GAPS)
+_SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
+_COMMENT = re.compile(r"\s*#(\s|$)")
+_COMMENTED_NAMES = re.compile(r"^# \w+(,\w+)+\n[-+0-9]", re.MULTILINE)
+_NUMBER_SIGN = re.compile(r"^ *# +(?=[0-9]+(?: *[,;\t|]| +[-+.0-9]))", re.MULTILINE)
+_STARTS_WITH_NUMBER = re.compile(r"^ *[-+]?[0-9.]+(?:[,;\t|]| +[-+.0-9]| *$)", re.MULTILINE)
+_FULL_WIDTH_SEPARATOR = re.compile(r"\d([，；])[-－]?\d")
+
+
+def read_delimited(text: str, notation: Notation, wide: bool) -> Grid:
+    """Split the text into cells. `wide` says that it must have more than one column."""
+    separator = notation.separator
+    if stated := _SEP_LINE.match(text):
+        text, separator = text[stated.end() :], separator or stated[1]
+    if not text.isascii() and (found := _FULL_WIDTH_SEPARATOR.search(text)):
+        narrow = "," if found[1] == "，" else ";"
+        text = text if narrow in text else text.replace(found[1], narrow)
+    # Rows may be labelled `# 1`, `# 2` and so on. Among rows that start with a number, though,
+    # such a line is one that somebody has commented out.
+    if "# " in text and len(_NUMBER_SIGN.findall(text)) > 1:
+        text = text if _STARTS_WITH_NUMBER.search(text) else _NUMBER_SIGN.sub("#", text)
+    separator = separator or _find_separator(text, wide, notation.decimal)
+    return Grid(
+        list(_split(text, separator)),
+        separator,
+        list(_comments(text, separator)) if "#" in text else (),
+        has_sep_line=bool(stated),
+    )
+
+
+def _comments(text: str, separator: str) -> Iterator[Row]:
+    """Split each comment into cells, since it may be the header or a row that was taken out."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if "#" in line and (mark := _COMMENT.match(line)):
+            for row in _split(line[mark.end() :], separator, strict=False):
+                yield Row(number, row.cells)
+
+
+def _split(text: str, separator: str, strict: bool = True) -> Iterator[Row]:
+    """Yield the rows that are neither empty nor comments."""
+    lines: Iterator[str] = io.StringIO(text)
+    if "#" in text:
+        lines = ("\n" if _COMMENT.match(line) else line for line in lines)
+    if separator in _GAPS:
+        lines = (_GAPS[separator].sub("\t", line.strip()) for line in lines)
+    reader = csv.reader(
+        lines, delimiter="\t" if separator in _GAPS else separator, skipinitialspace=True
+    )
+    start, is_ascii = 1, text.isascii()
+    try:
+        for cells in reader:
+            # A quote that does not close would swallow the rows below it.
+            if reader.line_num > start and any(re.search(r"\n.*[0-9].*\n", c) for c in cells):
+                raise csv.Error
+            if any(stripped := [cell.strip() for cell in cells]):
+                yield Row(start, list(stripped if is_ascii else map(narrow_digits, stripped)))
+            start = reader.line_num + 1
+    except (csv.Error, ValueError):
+        if strict:
+            raise CaseError("this row is not CSV; check that its quotes close", start) from None
+
+
+def _find_separator(text: str, wide: bool, decimal: str | None) -> str:
+    """Choose the separator that gives the most numbers, under a header of the same width."""
+    samples = {s: list(islice(_split(text, s, strict=False), SAMPLE_ROWS)) for s in _SEPARATORS}
+    bodies = {
+        s: [row for row in rows if any(map(is_measured, row.cells))] for s, rows in samples.items()
+    }
+    widths = {
+        s: max(row.width for row in body[len(body) // 2 :]) for s, body in bodies.items() if body
+    }
+    scores = {}
+    for separator, width in widths.items():
+        if width > wide:
+            body = bodies[separator]
+            above = [
+                row
+                for row in samples[separator]
+                if row.line < body[len(body) // 2].line and row not in body
+            ]
+            cells = [cell for row in body for cell in row.cells if cell != ""]
+            covered = len(body) / len(samples[separator]) > 0.5 * max(
+                len(b) / len(samples[s]) for s, b in bodies.items() if b
+            )
+            fits = not above or any(
+                row.width >= width and (row.width == width or separator != " ")
+                for row in above[-2:]
+            )
+            scores[separator] = (covered, fits, sum(map(is_measured, cells)) / len(cells))
+    if not scores:
+        raise CaseError("the file holds no numbers; give one column of values for each variable")
+    best = [separator for separator, score in scores.items() if score == max(scores.values())]
+    several = [separator for separator in best if widths[separator] > 1]
+    if several and widths[best[0]] == 1:
+        if several[0] == "," and decimal == ",":
+            return best[0]
+        if several[0] == "," and _COMMENTED_NAMES.search(text):
+            return ","
+        return _one_or_two(several[0], samples[best[0]], bodies[best[0]], best[0])
+    return best[0]
+
+
+def _one_or_two(separator: str, rows: list[Row], body: list[Row], whole: str) -> str:
+    """Decide whether `352,74` or `12 500` is one number or two. Only a plain header can tell."""
+    above = [str(row.cells[0]) for row in rows if row.line < body[0].line]
+    padded = any(re.search(rf"{separator[0]}0[0-9]", str(row.cells[0])) for row in body)
+    if above and separator not in above[-1]:
+        return whole
+    if above and separator == "," and ", " not in above[-1] and not padded:
+        return separator
+    example = next((row for row in body if separator[0] in str(row.cells[0])), body[0])
+    raise CaseError(
+        f"{quoted(str(example.cells[0]))} could be one number or two; set 'separator' to "
+        f"semicolon for one column, or to {'comma' if separator == ',' else 'space'} for several",
+        example.line,
+    )

@@ -1,0 +1,111 @@
+"""The labels of a table's rows, whose pattern tells a test result from a summary."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+from momrel.tables.grid import SAMPLE_ROWS, Row, as_text
+from momrel.tables.numerals import Cell, is_missing, is_text
+
+# Fewer labels than this make no pattern, and fewer values than this no series.
+FEWEST_ALIKE = 3
+# A pattern must hold for this share of the rows from its first label to its last.
+_SHARE_ALIKE = 0.7
+
+_SUMMARY = re.compile(
+    r"(mean|average|avg|median|sum|total|min|max|minimum|maximum|st\.? ?dev\w*|std\.?( ?dev\w*)?"
+    r"|sd|cov|standard deviation|count|mittelwert|summe|moyenne|media)\W*",
+    re.IGNORECASE,
+)
+_SUMMARY_START = re.compile(
+    r"(mean|average|std|standard|characteristic|required|specified|number of|variance|coeff\w*"
+    r"|fck|fcm|fyk|n$)\b",
+    re.IGNORECASE,
+)
+_DIGITS, _LETTERS = re.compile(r"[0-9]+"), re.compile(r"[^\W\d_]+")
+
+
+def is_summary_word(cell: Cell) -> bool:
+    """Tell whether the cell is the name of a statistic, such as `Mean`."""
+    return isinstance(cell, str) and bool(_SUMMARY.fullmatch(cell))
+
+
+def suggests_summary(cell: Cell) -> bool:
+    """Tell whether the cell starts as a summary's label often does."""
+    return is_summary_word(cell) or bool(_SUMMARY_START.match(as_text(cell)))
+
+
+def find_stems(labels: Sequence[Cell]) -> list[str]:
+    """Write each label with 9 for every run of digits, so that `C7` and `C12` are both `C9`."""
+    joined = "\n".join(as_text(label).replace("\n", " ") for label in labels)
+    return _DIGITS.sub("9", joined).split("\n") if labels else []
+
+
+def counts_rows(cells: Sequence[Cell]) -> bool:
+    """Tell whether most of these cells are whole numbers that go up by one, as years do too."""
+    numbers = [int(text) for text in map(as_text, cells) if text.isdecimal() and len(text) < 10]
+    steps = sum(b == a + 1 for a, b in pairwise(numbers))
+    return steps >= FEWEST_ALIKE - 1 and steps >= _SHARE_ALIKE * (len(numbers) - 1)
+
+
+def is_numbered(labels: Sequence[Cell]) -> bool:
+    """Tell whether most of these labels are of a series, such as `C1`, `C2` and `C3`."""
+    if counts_rows(labels):
+        return True
+    stems = find_stems([label for label in labels if is_text(label)])
+    shapes = Counter(_shape(stem) for stem in stems if "9" in stem)
+    return max(shapes.values(), default=0) >= max(FEWEST_ALIKE, len(labels) / 2)
+
+
+class Labels:
+    """The column that names the rows, if there is one, and the pattern of those names."""
+
+    def __init__(self, rows: Sequence[Row], numeric: Sequence[int]) -> None:
+        sample = rows[:SAMPLE_ROWS]
+        columns = {
+            i: [row.at(i) for row in sample]
+            for i in range(numeric[0] + (len(numeric) > 1))
+            if 2 * sum(not is_missing(row.at(i)) for row in sample) > len(sample)
+        }
+        numbered = [i for i, cells in columns.items() if is_numbered(cells)]
+        self.column = next(iter(numbered or [i for i in columns if i not in numeric]), None)
+        self.stems: list[str] = []
+        self.fitting: list[bool] = []  # This is empty if the labels have no pattern.
+        if self.column is None:
+            return
+        self.stems = find_stems([row.at(self.column) for row in rows])
+        counts, shapes = Counter(self.stems), Counter[str]()
+        for stem, count in counts.items():
+            shapes[_shape(stem)] += count
+        self._shapes = {shape for shape, count in shapes.items() if shape and count >= FEWEST_ALIKE}
+        self._starts = tuple(s for s, n in counts.items() if n > 1 and _shape(s) in self._shapes)
+        fits = {stem: self._fits(stem) for stem in counts}
+        fitting = [fits[stem] for stem in self.stems]
+        if any(fitting):
+            span = len(fitting) - fitting.index(True) - fitting[::-1].index(True)
+            self.fitting = fitting if sum(fitting) >= _SHARE_ALIKE * span else []
+
+    def fit(self, row: Row) -> bool:
+        """Tell whether this row, which may stand outside the table, is labelled in its pattern."""
+        if self.column is None or not self.fitting:
+            return False
+        return self._fits(find_stems([row.at(self.column)])[0])
+
+    def _fits(self, stem: str) -> bool:
+        # `C7a` and `C7 (retest)` are of the series `C9`, but `5% fractile` is not of `9`.
+        if _shape(stem) in self._shapes:
+            return True
+        return any(
+            stem.startswith(start) and "9" in start and (start != "9" or len(stem) == 2)
+            for start in self._starts
+        ) and not stem.endswith("%")
+
+
+def _shape(stem: str) -> str:
+    """Return `a9` for any letters before a number, `A` or `a` for one letter, and no other."""
+    if "9" in stem:
+        return _LETTERS.sub("a", stem)
+    if len(stem) == 1 and stem.isascii() and stem.isalpha():
+        return "A" if stem.isupper() else "a"
+    return ""

@@ -1,0 +1,214 @@
+"""The summaries and footers that stand below or beside test results."""
+
+import statistics
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+from momrel.errors import CaseError, quoted
+from momrel.results import Caution
+from momrel.tables.grid import SAMPLE_ROWS, Grid, Row, as_text
+from momrel.tables.labels import (
+    FEWEST_ALIKE,
+    Labels,
+    is_numbered,
+    is_summary_word,
+    suggests_summary,
+)
+from momrel.tables.numerals import is_measured, is_missing, is_text
+from momrel.tables.ranges import column_letters
+
+# A summary with its footer is no longer than this.
+_LONGEST_SUMMARY = 30
+# Up to this many unlabelled values, set apart below at least that many, look like a summary.
+_MOST_APART, _FEWEST_ABOVE = 5, 10
+# A text of this many words is a footer, where a shorter one may be a result such as `run out`.
+_WORDS_OF_FOOTER = 3
+_WAY_OUT = "choose the cells with 'range' to read otherwise"
+
+
+def cut_summary_beside(rows: list[Row], counts: dict[int, int]) -> tuple[list[Row], list[Caution]]:
+    """Empty the cells of a labelled summary to the right. `counts` has each column's numbers."""
+    if len(counts) < 2:
+        return rows, []
+    sample, longest = rows[:SAMPLE_ROWS], max(counts.values())
+
+    def count_filled(column: int) -> int:
+        return sum(row.at(column) != "" for row in sample)
+
+    for i in (i for i in list(counts)[1:] if i - 1 not in counts):
+        labels = [row.at(i - 1) for row in sample if is_measured(row.at(i))]
+        if not labels or len(set(labels)) < len(labels) or not all(map(is_text, labels)):
+            continue
+        is_apart, is_named = not count_filled(i - 2), any(map(suggests_summary, labels))
+        is_short = counts[i] < longest and count_filled(i - 1) < count_filled(min(counts))
+        if is_apart + is_named + is_short < 2 or is_numbered(labels):
+            continue
+        end = i + 1
+        while end in counts:
+            end += 1
+        if any(is_measured(row.at(i)) for row in rows[SAMPLE_ROWS:]):
+            continue
+        cut = [
+            Row(
+                row.line,
+                [cell if k not in range(i - 1, end) else "" for k, cell in enumerate(row.cells)],
+            )
+            for row in sample
+        ]
+        message = (
+            f"{quoted(as_text(labels[0]))} and the other cells of columns {column_letters(i - 1)} "
+            f"to {column_letters(end - 1)} are left out as a summary; {_WAY_OUT}"
+        )
+        kept = [row for row in cut if row.width] + rows[SAMPLE_ROWS:]
+        return kept, [Caution("rows-left-out", message)]
+    return rows, []
+
+
+class Results:
+    """Finds which of the rows below the header are test results, and refuses if it cannot tell."""
+
+    def __init__(self, grid: Grid, rows: list[Row], numeric: Sequence[int], labels: Labels) -> None:
+        self._grid, self._labels = grid, labels
+        self._values = [i for i in numeric if i != labels.column]
+        self.rows, self.cautions = rows, list[Caution]()
+        end = self._find_end()
+        self.rows = rows[:end]
+        self.cautions += grid.report_left_out(rows[end:], f"as a summary or footer; {_WAY_OUT}")
+        self._refuse_summary_words(numeric)
+        if any(labels.fitting[:end]):
+            self._check_pattern()
+        else:
+            self._refuse_rows_apart()
+        self._point_out_lone_label()
+
+    def _find_end(self) -> int:
+        """Return the number of rows above the summary and the footer."""
+        rows, fitting = self.rows, self._labels.fitting
+        end = len(rows)
+        if fitting:
+            last = end - fitting[::-1].index(True)
+            tail = [k for k in range(last, end) if self._has_values(rows[k])]
+            if not tail or any(self._shows_summary(k, last) for k in range(last, tail[-1] + 1)):
+                if len(tail) <= _LONGEST_SUMMARY:
+                    return last
+            elif 2 * len(tail) <= last:
+                raise self._doubt(rows[tail[0]], "breaks the pattern of the labels", rows[:last])
+            fitting.clear()  # Too many rows break the pattern for it to be one.
+        start = max(2, end - _LONGEST_SUMMARY)
+        named = [k for k in range(start, end) if self._is_named_summary(rows[k])]
+        if named:
+            gaps = [k for k in range(start, named[0] + 1) if self._follows_gap(k)]
+            is_block = len(gaps) == 1 and named[0] - gaps[0] <= _MOST_APART
+            first = gaps[0] if is_block and is_text(rows[gaps[0]].first) else named[0]
+            others = [k for k in range(named[0], end) if k not in named]
+            # Where more results follow, the row is a subtotal and not the end of the table.
+            if all(is_text(rows[k].first) for k in others) and (
+                is_block or sum(self._has_values(rows[k]) for k in others) <= len(named)
+            ):
+                end = first
+        last = end
+        while last > 1 and not any(map(is_measured, rows[last - 1].cells)):
+            last -= 1
+        return next((k for k in range(last, end) if self._starts_footer(k)), end)
+
+    def _has_values(self, row: Row) -> bool:
+        return any(is_measured(row.at(i)) for i in self._values)
+
+    def _follows_gap(self, k: int) -> bool:
+        above, line = self.rows[k - 1].line, self.rows[k].line
+        return line - above - 1 > sum(above < row.line < line for row in self._grid.comments)
+
+    def _is_named_summary(self, row: Row) -> bool:
+        return suggests_summary(row.first) and (
+            is_summary_word(row.first) or self._labels.stems.count(as_text(row.first)) < 2
+        )
+
+    def _starts_footer(self, k: int) -> bool:
+        text = as_text(self.rows[k].first)
+        is_long = len(text.split()) >= _WORDS_OF_FOOTER and self._labels.column is None
+        return is_text(text) and (self._follows_gap(k) or is_long or ":" in text)
+
+    def _shows_summary(self, k: int, count: int) -> bool:
+        """Tell whether more than its label shows that row k is not like the first `count`."""
+        row = self.rows[k]
+        if self._follows_gap(k) or any(map(suggests_summary, row.cells)):
+            return True
+        return self._has_mean(row, self.rows[:count])
+
+    def _has_mean(self, row: Row, above: Sequence[Row]) -> bool:
+        """Tell whether a cell has the mean above it, with too many digits for that to be chance."""
+        for i in self._values:
+            try:
+                cells = [as_text(r.at(i)) for r in (*above, row) if not is_missing(r.at(i))]
+                *values, value = (float(cell.replace(",", ".")) for cell in cells)
+                rounding = 0.501 * 10.0 ** -len(cells[-1].replace(",", ".").partition(".")[2])
+                precise = 0.02 * statistics.stdev(values)  # One result in 60 comes this close.
+            except (ValueError, ArithmeticError, AttributeError):
+                continue
+            if abs(value - statistics.fmean(values)) <= rounding < precise:
+                return True
+        return False
+
+    def _refuse_summary_words(self, numeric: Sequence[int]) -> None:
+        width = max(len(row.cells) for row in self.rows)
+        for i in (i for i in range(width) if i not in numeric[1:]):
+            words = {cell for row in self.rows if as_text(cell := row.at(i))[:1].isalpha()}
+            if found := set(filter(is_summary_word, words)):
+                k = next(k for k, row in enumerate(self.rows) if row.at(i) in found)
+                what = f"has {quoted(as_text(self.rows[k].at(i)))}, like a summary"
+                raise self._doubt(self.rows[k], what, self.rows[:k] or self.rows[1:])
+
+    def _check_pattern(self) -> None:
+        """Refuse an odd label at the top or between two series, and point out one within."""
+        rows, fitting, stems = self.rows, self._labels.fitting, self._labels.stems
+        odd = [k for k in range(len(rows)) if not fitting[k] and self._has_values(rows[k])]
+        for k in odd:
+            above = next((j for j in range(k, -1, -1) if fitting[j]), None)
+            below = fitting.index(True, k)
+            if above is None or (stems[k] and stems[above] != stems[below]):
+                example = rows[below:] if above is None else rows[:k]
+                raise self._doubt(rows[k], "breaks the pattern of the labels", example)
+        self._point_out([rows[k] for k in odd])
+
+    def _point_out_lone_label(self) -> None:
+        """Point out a last label that is new, when every one above it comes again and again."""
+        stems = self._labels.stems[: len(self.rows)]
+        counts, last = Counter(stems), len(stems)
+        while last and counts[stems[last - 1]] == 1:
+            last -= 1
+        if last and min(counts[stem] for stem in set(stems[:last])) >= FEWEST_ALIKE:
+            series = stems[last - 1]
+            self._point_out(
+                [
+                    row
+                    for row, stem in zip(self.rows[last:], stems[last:], strict=True)
+                    if self._has_values(row) and not (series and stem.startswith(series))
+                ]
+            )
+
+    def _point_out(self, rows: Sequence[Row]) -> None:
+        if rows:
+            message = (
+                f"the labels change at {self._grid.name_rows(rows)}, which is read with the test "
+                "results; if it is none, remove it or choose the cells with 'range'"
+            )
+            self.cautions.append(Caution("check-value", message))
+
+    def _refuse_rows_apart(self) -> None:
+        rows = self.rows
+        gaps = [k for k, (a, b) in enumerate(pairwise(rows), 1) if b.line > a.line + 1]
+        if not gaps or not 0 < len(rows) - (k := gaps[0]) <= _MOST_APART or k < FEWEST_ALIKE:
+            return
+        if self._follows_gap(k) and (
+            k >= _FEWEST_ABOVE or any(self._has_mean(row, rows[:k]) for row in rows[k:])
+        ):
+            raise self._doubt(rows[k], "stands apart like a summary", rows[:k])
+
+    def _doubt(self, row: Row, what: str, results: Sequence[Row]) -> CaseError:
+        example = self._grid.name_range(self._values[0], results or self.rows)
+        return self._grid.fault(
+            row,
+            f"the {self._grid.row_word} {quoted(as_text(row.first))} {what}, and may be no test "
+            f"result; choose the cells with 'range', such as {example}",
+        )
