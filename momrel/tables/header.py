@@ -13,9 +13,11 @@ from momrel.tables.numerals import Cell, is_measured, is_missing, is_number, is_
 _SHORT_UNIT = re.compile(r"-?|[mck]?m\S?|[NKCFsgthdl]")
 _UNIT = re.compile(
     r"[\[(].*[\])]|[%‰]|°.?|[kMG]?(Pa|N[ .·]?m+)|[kM]N|[mckµμ]m[²³234]?|m[²³]|kg|[pk]s[if]|pcf"
-    r"|(?i:in|inch(es)?|ft|lbf?|lbs|kips?|kgf|tf|tonnes?|days?|hours?|years?|yrs?|min|sec|deg\w?"
-    r"|rad|hz|bar|cycles|knots|mph|ppm|mpa|gpa|kpa|kn)"
+    r"|(?i:in|ft|lbf?|lbs|kips?|kgf|tf|hz|mph|ppm|mpa|gpa|kpa|kn)"
     r"|([kM]?N|kgf?|[mck]?m|[gtJ1]|lbf?|kips?)/[a-z]{1,3}\^?[²³23]?"
+)
+_UNIT_IN_WORDS = re.compile(
+    r"inch(es)?|tonnes|days|hours|years|yrs?|minutes|seconds|sec|deg\w?|rad|cycles|knots"
 )
 _NAME_OF_LABELS = re.compile(
     r"\W*$|(no|nr|n°|num|number|id|index|row|name|label|core|cube|coupon|specimen|sample|test|probe"
@@ -39,6 +41,8 @@ def is_units(row: Row, higher: Row | None, numeric: Sequence[int]) -> bool:
     cells = [as_text(row.at(i)) for i in numeric]
     is_below_names = higher is not None and all(is_text(higher.at(i)) for i in numeric)
     known = [bool(_UNIT.fullmatch(cell)) for cell in cells]
+    if not numeric[0] or not is_text(row.at(0)):  # In `Bar, cycles`, that word is a name.
+        known += [bool(_UNIT_IN_WORDS.fullmatch(cell)) for cell in cells]
     short = [bool(_SHORT_UNIT.fullmatch(cell)) for cell in cells]
     if not any(cells):
         return True
@@ -67,8 +71,8 @@ def find_commented_header(grid: Grid, first: Row) -> list[Row]:
 
 def rejoin_names(header: Row, body: Sequence[Row], separator: str) -> Row:
     """Mend a header that was split within a name, as `Load (kN)` or `Load, kN` may be."""
-    length = max(len(row.cells) for row in body[:SAMPLE_ROWS])
-    if header.width <= length or not separator:
+    width = max(row.width for row in body[:SAMPLE_ROWS])
+    if header.width <= width or not separator:
         return header
     cells: list[Cell] = []
     for cell in map(as_text, header.cells):
@@ -78,7 +82,15 @@ def rejoin_names(header: Row, body: Sequence[Row], separator: str) -> Row:
             cells[-1] = f"{last}{separator.strip()} {cell}"
         else:
             cells.append(cell)
-    return Row(header.line, cells) if len(cells) == length else header
+    joined = Row(header.line, cells)
+    # Remarks may be the only column that is empty, and they are never the column of numbers.
+    filled = joined.width - bool(_NAME_OF_REMARKS.search(as_text(joined.at(joined.width - 1))))
+    is_remark = filled < width == joined.width and not any(
+        is_number(row.at(filled)) for row in body[:SAMPLE_ROWS]
+    )
+    if filled != width and not is_remark:
+        return header
+    return Row(header.line, cells + [""] * (len(body[0].cells) - len(cells)))
 
 
 def check_step(

@@ -19,8 +19,8 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _SUMMARY_START = re.compile(
-    r"(mean|average|std|standard|characteristic|required|specified|number of|variance|coeff\w*"
-    r"|fck|fcm|fyk|n$)\b",
+    r"(mean|average|std|standard (dev|err)\w*|characteristic|required|specified|number of"
+    r"|variance|coeff\w*|fck|fcm|fyk|n$)\b",
     re.IGNORECASE,
 )
 _DIGITS, _LETTERS = re.compile(r"[0-9]+"), re.compile(r"[^\W\d_]+")
@@ -62,14 +62,7 @@ class Labels:
     """The column that names the rows, if there is one, and the pattern of those names."""
 
     def __init__(self, rows: Sequence[Row], numeric: Sequence[int]) -> None:
-        sample = rows[:SAMPLE_ROWS]
-        columns = {
-            i: [row.at(i) for row in sample]
-            for i in range(numeric[0] + (len(numeric) > 1))
-            if 2 * sum(not is_missing(row.at(i)) for row in sample) > len(sample)
-        }
-        numbered = [i for i, cells in columns.items() if is_numbered(cells)]
-        self.column = next(iter(numbered or [i for i in columns if i not in numeric]), None)
+        self.column = _find_label_column(rows[:SAMPLE_ROWS], numeric)
         self.stems: list[str] = []
         self.fitting: list[bool] = []  # This is empty if the labels have no pattern.
         if self.column is None:
@@ -80,11 +73,14 @@ class Labels:
             shapes[_shape(stem)] += count
         self._shapes = {shape for shape, count in shapes.items() if shape and count >= FEWEST_ALIKE}
         self._starts = tuple(s for s, n in counts.items() if n > 1 and _shape(s) in self._shapes)
+        # Labels such as `IPE 200` are names and no series, and any other name may follow them.
+        self._is_series = _counts_up([row.at(self.column) for row in rows[:SAMPLE_ROWS]])
         fits = {stem: self._fits(stem) for stem in counts}
         fitting = [fits[stem] for stem in self.stems]
         if any(fitting):
             span = len(fitting) - fitting.index(True) - fitting[::-1].index(True)
-            self.fitting = fitting if sum(fitting) >= _SHARE_ALIKE * span else []
+            is_pattern = sum(fitting) >= max(_SHARE_ALIKE * span, 2 * fitting.index(True))
+            self.fitting = fitting if is_pattern else []
 
     def fit(self, row: Row) -> bool:
         """Tell whether this row, which may stand outside the table, is labelled in its pattern."""
@@ -96,10 +92,37 @@ class Labels:
         # `C7a` and `C7 (retest)` are of the series `C9`, but `5% fractile` is not of `9`.
         if _shape(stem) in self._shapes:
             return True
+        if not self._is_series:
+            is_numbered_too = "9" in stem and any("9" in shape for shape in self._shapes)
+            return is_numbered_too and "%" not in stem and not suggests_summary(stem)
         return any(
             stem.startswith(start) and "9" in start and (start != "9" or len(stem) == 2)
             for start in self._starts
         ) and not stem.endswith("%")
+
+
+def _find_label_column(rows: Sequence[Row], numeric: Sequence[int]) -> int | None:
+    """Prefer numbered labels on the left, then a series on the right, then any text on the left."""
+    filled = {
+        i: [row.at(i) for row in rows]
+        for i in range(max(row.width for row in rows))
+        if 2 * sum(not is_missing(row.at(i)) for row in rows) > len(rows)
+    }
+    left = [i for i in filled if i < numeric[0]]
+    candidates = [i for i in left if is_numbered(filled[i])]
+    if len(numeric) > 1 and (first := filled.get(numeric[0])):
+        # The first column of numbers may label the rows, with a word where a summary starts.
+        is_whole = all(is_text(cell) or as_text(cell).isdecimal() for cell in first)
+        if counts_rows(first) or (is_whole and is_text(first[-1])):
+            candidates.append(numeric[0])
+    candidates += [i for i in filled if i not in numeric and _counts_up(filled[i])]
+    return next(iter(candidates + left), None)
+
+
+def _counts_up(labels: Sequence[Cell]) -> bool:
+    """Tell whether the last number in each label mostly goes up by one."""
+    numbers = (_DIGITS.findall(as_text(label)) for label in labels)
+    return counts_rows([found[-1] for found in numbers if found])
 
 
 def _shape(stem: str) -> str:

@@ -60,8 +60,9 @@ def find_layout(grid: Grid) -> Layout:
         above = [header if row.line == header.line else row for row in above]
     else:
         _refuse_numbers_as_names(grid, body[0], numeric)
+    comments = [row for row in grid.comments if not header or row.line > header.line]
     cautions += results.cautions + headers.check_step(grid, header, body, numeric)
-    cautions += _report_comments(grid, grid.comments, numeric)
+    cautions += _report_comments(grid, comments, numeric)
     return Layout(grid, numeric, header, above, body, cautions)
 
 
@@ -119,17 +120,18 @@ def turn_if_across(grid: Grid, wanted: Sequence[str]) -> tuple[Grid, list[Cautio
     before = grid.rows[long[0] - 1 : long[0]] if long[0] else []
     before = [row for row in before if row.width >= rows[0].width - 1 and not counts[long[0] - 1]]
     names = {as_text(row.first).casefold() for row in rows if is_text(row.first)}
-    if wanted and len(rows) > 1:
+    specimens = [cell for row in before for cell in row.cells[1:] if cell != ""]
+    has_specimens = not before or is_numbered(specimens)
+    if wanted and names:
         taken = {as_text(c).casefold() for row in grid.rows[: long[0]] for c in row.cells}
         is_across = all(name.casefold() in names - taken for name in wanted)
     elif len(rows) == 1:
-        is_across = sum(count > 0 for count in counts[long[0] :]) < FEWEST_ALIKE
+        is_across = has_specimens and sum(map(bool, counts[long[0] :])) <= FEWEST_ALIKE
     else:
-        specimens = [cell for cell in (before or rows)[0].cells[1:] if cell != ""]
         is_across = (
             len(names) == len(rows) <= max(counts) / 2
             and not any(name[-1].isdigit() for name in names)
-            and (not before or is_numbered(specimens))
+            and has_specimens
         )
     if not is_across:
         return None
@@ -142,11 +144,16 @@ def turn_if_across(grid: Grid, wanted: Sequence[str]) -> tuple[Grid, list[Cautio
 def _count_numbers(rows: Sequence[Row]) -> dict[int, int]:
     """Count the numbers of each column in which they make up half, from the first one down."""
     sample, counts = rows[:: 1 + len(rows) // _ROWS_TO_JUDGE], {}
+    labels = {}
     for i in range(max((len(row.cells) for row in sample), default=0)):
         measured = [is_measured(cell) for row in sample if not is_missing(cell := row.at(i))]
         if any(measured) and 2 * sum(measured) >= len(measured) - measured.index(True):
             counts[i] = sum(measured)
-    return counts
+            if counts[i] < FEWEST_ALIKE < measured.index(True):
+                labels[i] = measured.index(True)
+    # A column of labels may end in a number or two, such as the year in a footer.
+    longest = max(counts.values(), default=0)
+    return {i: n for i, n in counts.items() if not (n < longest / 2 <= labels.get(i, 0))}
 
 
 def _skip_heading(rows: Sequence[Row], counts: dict[int, int]) -> int:

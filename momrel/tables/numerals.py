@@ -29,7 +29,7 @@ _ERROR = re.compile(r"#[A-ZÀ-Я][A-ZÀ-Я0-9/_ ]*[!?]|#{3,}|#ERROR|Err:[0-9]{3}
 _NARROW = str.maketrans("０１２３４５６７８９．。，－＋ｅＥ＜＞％", "0123456789..,-+eE<>%")
 _NOT_SIMPLE = {mark: re.compile(f"[^-+0-9eE{mark}]") for mark in ".,"}
 # The square of a larger value would overflow.
-_LARGEST = 1e150
+LARGEST = 1e150
 
 UNSTORED = "=(a formula)"  # This stands in for a formula whose result the workbook does not hold.
 
@@ -113,7 +113,7 @@ def read_numbers(
             )
         if not _WRITTEN[mark].fullmatch(cell):
             raise CaseError(_explain(cell, mark), line)
-        if not abs(value := float(cell.translate(_PLAIN[mark]))) < _LARGEST:
+        if not abs(value := float(cell.translate(_PLAIN[mark]))) < LARGEST:
             raise CaseError(f"{quoted(cell)} is too large; use larger units", line)
         values.append(value)
     return values
@@ -127,7 +127,7 @@ def _read_simple(cells: Sequence[str], mark: str) -> list[float] | None:
         values = [float(cell.replace(",", ".")) for cell in cells]
     except ValueError:
         return None
-    return values if max(map(abs, values), default=0) < _LARGEST else None
+    return values if max(map(abs, values), default=0) < LARGEST else None
 
 
 def _explain(cell: str, mark: str) -> str:

@@ -1,9 +1,10 @@
 """The summaries and footers that stand below or beside test results."""
 
-import statistics
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
+
+import numpy as np
 
 from momrel.errors import CaseError, quoted
 from momrel.results import Caution
@@ -15,7 +16,7 @@ from momrel.tables.labels import (
     is_summary_word,
     suggests_summary,
 )
-from momrel.tables.numerals import is_measured, is_missing, is_text
+from momrel.tables.numerals import LARGEST, is_measured, is_missing, is_text
 from momrel.tables.ranges import column_letters
 
 # A summary with its footer is no longer than this.
@@ -24,6 +25,8 @@ _LONGEST_SUMMARY = 30
 _MOST_APART, _FEWEST_ABOVE = 5, 10
 # A text of this many words is a footer, where a shorter one may be a result such as `run out`.
 _WORDS_OF_FOOTER = 3
+# A mean is known as such if it is written to this share of the std. One result in 60 is so close.
+_MEAN_PRECISION = 0.02
 _WAY_OUT = "choose the cells with 'range' to read otherwise"
 
 
@@ -120,9 +123,8 @@ class Results:
         return line - above - 1 > sum(above < row.line < line for row in self._grid.comments)
 
     def _is_named_summary(self, row: Row) -> bool:
-        return suggests_summary(row.first) and (
-            is_summary_word(row.first) or self._labels.stems.count(as_text(row.first)) < 2
-        )
+        """Tell whether the row is named like a summary. A label that recurs names a group."""
+        return suggests_summary(row.first) and sum(r.first == row.first for r in self.rows) == 1
 
     def _starts_footer(self, k: int) -> bool:
         text = as_text(self.rows[k].first)
@@ -142,11 +144,13 @@ class Results:
             try:
                 cells = [as_text(r.at(i)) for r in (*above, row) if not is_missing(r.at(i))]
                 *values, value = (float(cell.replace(",", ".")) for cell in cells)
+                if len(values) < FEWEST_ALIKE or not max(map(abs, values)) < LARGEST:
+                    continue
                 rounding = 0.501 * 10.0 ** -len(cells[-1].replace(",", ".").partition(".")[2])
-                precise = 0.02 * statistics.stdev(values)  # One result in 60 comes this close.
-            except (ValueError, ArithmeticError, AttributeError):
+                precise = _MEAN_PRECISION * float(np.std(values))
+            except ValueError:
                 continue
-            if abs(value - statistics.fmean(values)) <= rounding < precise:
+            if abs(value - np.mean(values)) <= rounding < precise:
                 return True
         return False
 
@@ -179,6 +183,8 @@ class Results:
             last -= 1
         if last and min(counts[stem] for stem in set(stems[:last])) >= FEWEST_ALIKE:
             series = stems[last - 1]
+            if 0 < len(stems) - last < FEWEST_ALIKE and self._follows_gap(last):
+                raise self._doubt(self.rows[last], "stands apart like a summary", self.rows[:last])
             self._point_out(
                 [
                     row

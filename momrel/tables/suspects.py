@@ -18,8 +18,9 @@ _CODE_GAP = 0.5
 # ten standard deviations of a normal variable. The quantiles need this many values.
 _WIDTHS, _FEWEST_FOR_QUANTILES = 4, 11
 # In a small sample, a value is compared with the mean and std of the others. It is suspect beyond
-# the Student's t that matches this normal quantile, and no nearer than a Gumbel sample may reach.
-_NORMAL_QUANTILE, _FEWEST_STDS, _FEWEST_FOR_STD = 3.6, 9, 5
+# the Student's t that matches this normal quantile, and no nearer than the stds that the lower
+# tail of a Weibull sample or the upper tail of a Gumbel sample may reach.
+_NORMAL_QUANTILE, _STDS_BELOW, _STDS_ABOVE, _FEWEST_FOR_STD = 3.6, 7, 9, 5
 # A high value must also be far out among the logarithms, by this share of the limit, or else it
 # is the ordinary tail of a skewed variable.
 _SHARE_IN_LOGARITHMS = 0.55
@@ -92,5 +93,6 @@ def _remoteness(values: Array, index: int) -> float:
     # This approximates Student's t without SciPy, which is slow to import.
     dof = len(others) - 1
     t = math.sqrt(dof * math.expm1(_NORMAL_QUANTILE**2 * (dof - 1.5) / (dof - 1) ** 2))
-    limit = max(t * math.sqrt(1 + 1 / len(others)), _FEWEST_STDS)
+    least = _STDS_BELOW if value < others.mean() else _STDS_ABOVE
+    limit = max(t * math.sqrt(1 + 1 / len(others)), least)
     return float(max(by_quantiles, abs(value - others.mean()) / (limit * std)))

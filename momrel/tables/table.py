@@ -102,6 +102,12 @@ class Table:
         found = dict.fromkeys(_find(layout, names, name) for name in wanted) or names
         if cells and not found.keys() <= names.keys():
             raise CaseError("that column has no numbers in the range; remove 'column' or 'range'")
+        header, asked = layout.header, {name.casefold() for name in wanted}
+        # In a lone column, the word below the name that was asked for may be the first result.
+        is_lone = header and header.width == 1 and header is not layout.above[-1]
+        if header and is_lone and asked and not asked & {as_text(header.first).casefold(), "1"}:
+            more = layout.grid.report_left_out([header], "as part of the header")
+            layout = layout._replace(cautions=layout.cautions + more)
         return [
             Column(names.get(i) or _name(layout, i, False), i, layout, self._notation)
             for i in found
@@ -129,7 +135,9 @@ def _mark_missing(rows: Sequence[Row], words: set[str]) -> None:
     for row in rows:
         coded = [i for i, c in enumerate(row.cells) if isinstance(c, str) and c.lower() in words]
         has_begun = has_begun or any(map(is_measured, row.cells))
-        if has_begun or sum(not is_missing(cell) for cell in row.cells[1:]) <= len(coded):
+        # The first results may all be missing. Such a row has at most its label besides codes.
+        others = () if has_begun else set(range(row.width)) - {*coded}
+        if all(is_missing(row.at(i)) or (i == 0 and row is not rows[0]) for i in others):
             for i in coded:
                 row.cells[i] = "NA"
 

@@ -44,6 +44,10 @@ CLEAN = {
     "two series": CORES.replace("\nC10", "\n\nD1").replace("C11", "D2").replace("C12", "D3"),
     "named places": "Site,fc\n" + rows("{k},{fc}", PLACES),
     "letters up to n": "Core,fc\n" + rows("{k},{fc}", "cdefghijklmn"),
+    "sections": "Beam,fc\n"
+    + rows("{k},{fc}", ["HEA 90", *(f"IPE {k}0" for k in range(10)), "L 50x5"]),
+    "two mixes": "Mix,fc\n" + rows("{k},{fc}", ["light"] * 6 + ["standard 1"] * 6),
+    "comma in a padded heading": "Core,Load, kN,fc,age\n" + rows("C{k},{fu},{fc},{k},"),
     "dates": "Cast,fc\n" + rows("2024-03-{k:02},{fc}"),
     "number signs": "Core,fc\n" + rows("# {k},{fc}"),
     "number signs between spaces": "Core fc\n" + rows("# {k} {fc}"),
@@ -70,6 +74,7 @@ LEFT_OUT = {
     "numbered rows": ("No,fc\n" + rows("{k},{fc}") + "fck,29.5\n", "14"),
     "named places": ("Site,fc\n" + rows("{k},{fc}", PLACES) + "Mean,36.95\ns,4.37\n", "14"),
     "footer": (CORES + "\nTested to the standard,\nPage 1 of 1,\n", "15"),
+    "year in a footer": (CORES + "\n2024,\n", "15"),
     "signed footer": (CORES + "Checked by,the laboratory\n", "14"),
     "footer of one column": ("fc\n" + rows("{fc}") + "\nEnd of report\n", "15"),
     "heading": ("Client,Harbour\nJob,24117\nAge,28\n" + CORES, "2"),
@@ -103,6 +108,9 @@ def test_rows_that_are_no_results_are_left_out_and_named(path, name):
     ("text", "pattern"),
     [
         (CORES + "Target,30\n", ":14: .*'Target' breaks the pattern.*B2:B13"),
+        ("fc,Core\n" + rows("{fc},C{k}") + "30,Target\n", ":14: .*breaks the pattern"),
+        ("No,fc\n" + rows("{k}0,{fc}") + "Target,30\n", ":14: .*breaks the pattern"),
+        (CORES + "\nk1,1.7\n", ":15: .*stands apart"),
         (CORES + "5% fractile,29.5\n", ":14: .*breaks the pattern"),
         ("Core,fc\nTarget,30\n" + rows(), ":2: .*breaks the pattern.*B3:B14"),
         (CORES + "Target,30\n" + rows("D{k},{fc}"), ":14: .*breaks the pattern"),
@@ -130,6 +138,16 @@ def test_an_odd_label_that_may_be_a_specimen_is_pointed_out(path, text):
     case = load(path(text))
     assert case.variables[0].knowledge.values.tolist() == FC
     assert "labels change" in message(case, "check-value")
+
+
+def test_one_specimen_is_not_taken_for_a_row_of_values(path):
+    with pytest.raises(CaseError, match="give more rows"):
+        momrel.fit(path("Bar,fy,fu,t\nB1,350.5,500.5,12.5\n"))
+
+
+def test_a_word_below_the_name_of_a_lone_column_is_named(path):
+    case = load(path("fc\nbroke\n" + rows("{fc}")), column="fc")
+    assert "'broke'" in message(case, "rows-left-out")
 
 
 def test_a_first_result_that_is_missing_is_counted(path):
