@@ -127,7 +127,9 @@ class _Reader:
         from momrel.case.matrix_file import read_matrix
 
         with self.files.reading(matrix, "matrix") as path:
-            labels, rows = read_matrix(path, self.names)
+            labels, rows = self.files.read_once(
+                ("matrix", scalars.text(matrix, "matrix")), lambda: read_matrix(path, self.names)
+            )
             labelled = self.members(labels) if labels else members
             if chosen is not None and set(labelled) != set(members):
                 raise CaseError("its names are not those under 'variables'; make the two agree")

@@ -3,14 +3,14 @@
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
 from momrel.case import scalars
-from momrel.case.tree import Items, Node, Scalar, refuse_glued
+from momrel.case.tree import Items, Node, Scalar, as_text, refuse_glued
 from momrel.errors import CaseError, located
 from momrel.numerics import Array
 from momrel.results import Caution
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from momrel.tables.table import Table
 
 KEYS = ("data", "column", "sheet", "range", "separator", "decimal", "missing")
+T = TypeVar("T")
+Contents = Mapping[Hashable, tuple[object, Sequence[str]]]  # Each comes with the paths it is from.
 
 
 class TableColumn(Measurements):
@@ -34,9 +36,14 @@ class TableColumn(Measurements):
 
 
 class Files:
-    """Paths are relative to the case file. Each table is read once."""
+    """The files that a case names, whose paths are relative to the case file.
 
-    def __init__(self, case_path: str | None) -> None:
+    `contents` holds what has been read from them. A case hands it on when its parameters change,
+    so that neither an edit of a file nor a change of folder can alter what was loaded.
+    """
+
+    def __init__(self, case_path: str | None, contents: Contents = {}) -> None:
+        self.contents = dict(contents)
         self.folder = os.path.dirname(case_path or "")
         self._tables: dict[tuple[str, Notation], Table] = {}
         self._columns: dict[str, list[TableColumn]] = {}
@@ -55,7 +62,23 @@ class Files:
         except CaseError as error:
             raise CaseError(str(CaseError(error.message, error.line, path)), node.line) from None
 
+    def read_once(self, request: Hashable, read: Callable[[], T]) -> T:
+        """Return what `read` gives, or what it gave when this request was first made."""
+        if request in self.contents:
+            content, paths = self.contents[request]
+            self.paths += paths
+            return cast(T, content)
+        earlier, content = len(self.paths), read()
+        self.contents[request] = content, self.paths[earlier:]
+        return content
+
     def measurements(self, given: Mapping[str, Node]) -> Measurements:
+        if isinstance(given["data"], Items):
+            return self._read_measurements(given)
+        request = frozenset((key, as_text(node)) for key, node in given.items())
+        return self.read_once(request, lambda: self._read_measurements(given))
+
+    def _read_measurements(self, given: Mapping[str, Node]) -> Measurements:
         node, notation = given["data"], _read_notation(given)
         if isinstance(node, Items):
             for key in given.keys() - {"data", "missing"}:

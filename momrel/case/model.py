@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from momrel.case.data import Contents
 from momrel.case.scope import Scope
 from momrel.case.tree import Node
 from momrel.limit_state.expression import Expression
@@ -54,6 +55,7 @@ class Source(NamedTuple):
     tree: Node
     rho: Mapping[tuple[str, str], float]
     scope: Scope
+    contents: Contents
 
 
 @dataclass(frozen=True, eq=False)

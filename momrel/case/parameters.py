@@ -31,7 +31,7 @@ def with_parameters(case: Case, values: Mapping[str, object]) -> Case:
     """The case with other values. Changing a mean keeps whichever of std and cov was declared."""
     with located(path=case.path):
         tree, rho = _changed(case, values)
-        return read_case(tree, case.path, rho)
+        return read_case(tree, case.path, rho, case.source.contents)
 
 
 def check_name(case: Case, name: str) -> None:

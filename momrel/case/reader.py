@@ -8,7 +8,7 @@ from typing import Any
 from momrel.case import scalars, variables
 from momrel.case.analysis import OPTION_SYNONYMS, OPTIONS, read_analysis
 from momrel.case.correlation import read_correlation
-from momrel.case.data import Files
+from momrel.case.data import Contents, Files
 from momrel.case.model import Case, Source, System
 from momrel.case.scope import Scope
 from momrel.case.system import read_system
@@ -84,9 +84,11 @@ def _without_options(root: Node, faults: Faults | None) -> Node:
     return Entries(kept, root.line)
 
 
-def read_case(root: Node, path: str | None, rho: Mapping[tuple[str, str], float] = {}) -> Case:
+def read_case(
+    root: Node, path: str | None, rho: Mapping[tuple[str, str], float] = {}, contents: Contents = {}
+) -> Case:
     """`rho` has correlations that replace the declared ones."""
-    scope, files, faults = Scope(), Files(path), Faults()
+    scope, files, faults = Scope(), Files(path, contents), Faults()
     given, parts = sections(root, faults), dict[str, Any]()
     with faults:
         parts["title"] = scalars.optional_text(given.get("title"), "title")
@@ -148,7 +150,7 @@ def read_case(root: Node, path: str | None, rho: Mapping[tuple[str, str], float]
         for_model_alone=tuple(pending),
         files=tuple(dict.fromkeys(files.paths)),
         warnings=tuple(cautions),
-        source=Source(_with_section(root, given), rho, scope),
+        source=Source(_with_section(root, given), rho, scope, files.contents),
         **parts,
     )
 

@@ -206,3 +206,22 @@ def test_a_wrong_matrix_file(matrix, content, pattern):
 )
 def test_likely_slips_get_a_warning(declared, code):
     assert codes(momrel.load({**declared, "limit_state": "3 - a"})) == {code}
+
+
+def test_what_was_loaded_does_not_change_with_its_files_or_the_folder(tmp_path, monkeypatch):
+    (tmp_path / "tests.csv").write_text("fc\n31\n35\n33\n38\n")
+    (tmp_path / "rho.csv").write_text("1,0.5\n0.5,1\n")
+    (tmp_path / "case.yaml").write_text(
+        "variables: {fc: {data: tests.csv}, S: {mean: 20, std: 3}}\n"
+        "correlation: {matrix: rho.csv}\nlimit_state: fc - S\n"
+    )
+    monkeypatch.chdir(tmp_path)
+    case = momrel.load("case.yaml")
+    (tmp_path / "tests.csv").write_text("fc\n91\n95\n93\n98\n")
+    (tmp_path / "rho.csv").unlink()
+    monkeypatch.chdir(tmp_path.parent)
+    changed = momrel.with_parameters(momrel.with_parameters(case, {"S.mean": 22}), {"S.std": 2})
+    result = momrel.bounds(changed)
+    assert momrel.transforms(changed).variables["fc"].mean == 34.25
+    assert result.pairs[0].rho == 0.5
+    assert changed.files == case.files

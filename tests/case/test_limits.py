@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import momrel
-from momrel.case.table import Table
+from momrel.tables.table import Table
 from tests.case.test_data import SAVED
 from tests.case.test_reader import doubling
 from tests.helpers import case_of
@@ -110,7 +110,7 @@ def test_fuzzed_data_files(tmp_path):
         path.write_bytes(data)
         try:
             table = Table(str(path))
-            answered += all(len(table.column(index)) for index in table.numeric)
+            answered += all(len(column.read()[0]) for column in table.columns())
         except momrel.CaseError as error:
             assert ";" in error.message, data
     assert answered > 300
