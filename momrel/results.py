@@ -171,7 +171,9 @@ class Outcome:
     warnings: tuple[Caution, ...] = ()
     error: CaseError | None = None
     checked: bool | None = None  # This is None where there is no β or bound to check.
-    model_runs: int | None = 0  # This is None if the command ended before they were counted.
+    # This is None if the command ended before they were counted. A journal lowers it, and leaves
+    # the answer the same, so it takes no part in comparing results.
+    model_runs: int | None = field(default=0, compare=False)
     # In a sweep, or with --set: the values that replace the case's own.
     parameters: Mapping[str, float | str] | None = field(default=None, metadata=OPTIONAL)
 

@@ -11,6 +11,7 @@ THREE = dict.fromkeys("abc", STANDARD)
 LISTS = {"a": {"data": [1, 2, 4, 3]}, "b": {"data": [2, 3, 9, 5]}, "c": {"data": [1, 5, 6]}}
 CONFLICT = [["a", "b", 0.9], ["b", "c", 0.9], ["a", "c", -0.9]]
 FEW = {"a": {"data": [10.1, 10.3, 10.6, 11.2, 12.4, 14.9], "transform": "l-moment"}}
+CORES = {"a": {"data": [*range(30, 50)], "transform": "normal"}} | dict.fromkeys("bcd", STANDARD)
 HEAVY = {"a": {"distribution": "student-t", "shape": 3, "scale": 1}}
 FOLLOWING = {"a": STANDARD, "b": {"distribution": "normal", "mean": "a", "std": 1}}
 MANY = {f"x{i}": STANDARD for i in range(40)}
@@ -18,6 +19,9 @@ MANY = {f"x{i}": STANDARD for i in range(40)}
 STUDIES = {
     "data-unpaired": lambda: momrel.bounds(case_of("a + b - c", LISTS, correlation="data")),
     "bootstrap-incomplete": lambda: momrel.compare(case_of("a - 9.9", FEW)),
+    "bootstrap-rough": lambda: momrel.compare(
+        case_of("a - 28 - b^2 - c^2 - d^2", CORES), methods="auto", target_cov=0.1
+    ),
     "correlation-inadmissible": lambda: momrel.bounds(
         case_of("a - b", {"a": WIDE, "b": WIDE}, correlation=[["a", "b", -0.6]])
     ),

@@ -42,7 +42,7 @@ class Files:
     so that neither an edit of a file nor a change of folder can alter what was loaded.
     """
 
-    def __init__(self, case_path: str | None, contents: Contents = {}) -> None:
+    def __init__(self, case_path: str | None, contents: Contents) -> None:
         self.contents = dict(contents)
         self.folder = os.path.dirname(case_path or "")
         self._tables: dict[tuple[str, Notation], Table] = {}

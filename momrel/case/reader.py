@@ -85,10 +85,13 @@ def _without_options(root: Node, faults: Faults | None) -> Node:
 
 
 def read_case(
-    root: Node, path: str | None, rho: Mapping[tuple[str, str], float] = {}, contents: Contents = {}
+    root: Node,
+    path: str | None,
+    rho: Mapping[tuple[str, str], float] = {},
+    contents: Contents | None = None,
 ) -> Case:
     """`rho` has correlations that replace the declared ones."""
-    scope, files, faults = Scope(), Files(path, contents), Faults()
+    scope, files, faults = Scope(), Files(path, contents or {}), Faults()
     given, parts = sections(root, faults), dict[str, Any]()
     with faults:
         parts["title"] = scalars.optional_text(given.get("title"), "title")

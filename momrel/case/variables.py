@@ -153,15 +153,13 @@ class Variables:
             if kind is None and key not in MOMENTS:
                 owner = next(kind for kind, keys in _KINDS.items() if key in keys)
                 what = "a named distribution" if owner == "distribution" else f"'{owner}'"
-                raise CaseError(
-                    f"{key} belongs to {what}; add '{owner}', or remove {key}", node.line
-                )
+                advice = f"add '{owner}', or {_INSTEAD.get(key, f'remove {key}')}"
+                raise CaseError(f"{key} belongs to {what}; {advice}", node.line)
             if kind is not None and key not in _KINDS[kind]:
                 others = listing([other for other in _KINDS[kind] if other != kind], "or")
                 takes = "" if kind == "distribution" else f", which takes only {others}"
-                raise CaseError(
-                    f"{key} does not go with {kind}{takes}; remove one of the two", node.line
-                )
+                advice = _INSTEAD.get(key, "remove one of the two")
+                raise CaseError(f"{key} does not go with {kind}{takes}; {advice}", node.line)
         if kind is None:
             return read_moments(given, self._scope)
         if kind == "l_moments":
