@@ -34,7 +34,7 @@ def root(
 @app.command(
     epilog="Exit: 0 answered, 1 target not met, 2 wrong input, 3 no answer, 130 interrupted."
 )
-@taking(*ANALYSIS, "target_beta", "trace", "sensitivities", *RESULTS)
+@taking(*ANALYSIS, "target_beta", "unchecked", "trace", "sensitivities", *RESULTS)
 def run(cases: Cases, **options: Any) -> None:
     """Find β, Pf and the design point.
 
@@ -99,7 +99,7 @@ def moments(
 
 
 @app.command()
-@taking(*ANALYSIS, "target_beta", "sensitivities", *RESULTS)
+@taking(*ANALYSIS, "target_beta", "unchecked", "sensitivities", *RESULTS)
 def sweep(
     cases: Cases,
     vary: Annotated[
@@ -121,7 +121,7 @@ def sweep(
 
 
 @app.command()
-@taking("target_beta", *ANALYSIS, *RESULTS)
+@taking("target_beta", "unchecked", *ANALYSIS, *RESULTS)
 def design(
     cases: Cases,
     solve: Annotated[str, own("PARAMETER", "A constant, VARIABLE.key or rho.A.B.")] = "",

@@ -211,3 +211,20 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_the_estimate_so_far():
     assert b"Monte Carlo" in shown
     assert (process.returncode, line["status"]) == (130, "interrupted")
     assert line["pf"] == sampled(0.01820003, line["results"]["auto"]["evaluations"])
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["run", "--method", "form"],
+        ["sweep", "--vary", "R.mean=300,310"],
+        ["design", "--solve", "R.mean"],
+    ],
+    ids=lambda command: command[0],
+)
+def test_unchecked_skips_the_check(command):
+    arguments = [*command, str(ROOT / "cases" / "partial-factors.yaml"), "--format", "json"]
+    for flag, checked in (([], True), (["--unchecked"], False)):
+        done = CliRunner().invoke(app, [*arguments, "--target-beta", "3", *flag])
+        line = json.loads(done.stdout.splitlines()[0])
+        assert (done.exit_code, "check" in line["results"]) == (0, checked)
