@@ -45,7 +45,8 @@ KINDS: dict[str, Kind] = {
     ),
     "pole": Kind(
         "doubt",
-        "The limit state passes through infinity and changes its sign there, as 1/(1 − P/Pe) does.",
+        "The limit state passes through infinity and changes its sign there, as "
+        "1/(1 − P/Pe) does. momrel cannot see that inside a model.",
         "Say with `where` what holds beyond.",
     ),
     "origin-fails": Kind(

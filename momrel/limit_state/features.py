@@ -14,6 +14,7 @@ class InnerQuantity(NamedTuple):
 
     position: int  # This is its place among the nodes.
     is_divisor: bool
+    is_cosine: bool = False  # The quantity is then the node's cosine, by which a tangent divides.
 
 
 def find_inner_quantities(nodes: Sequence[Node]) -> list[InnerQuantity]:
@@ -26,7 +27,28 @@ def find_inner_quantities(nodes: Sequence[Node]) -> list[InnerQuantity]:
             found[arguments[0]] = True
         elif operation in _SHARP_FUNCTIONS:
             found.setdefault(arguments[0], False)
-    return [InnerQuantity(*item) for item in found.items() if nodes[item[0]].operation != CONSTANT]
+    quantities = [InnerQuantity(*item) for item in found.items()]
+    quantities += [InnerQuantity(n.arguments[0], True, True) for n in nodes if n.operation == "tan"]
+    return [q for q in quantities if nodes[q.position].operation != CONSTANT]
+
+
+def find_idle_divisors(nodes: Sequence[Node]) -> set[int]:
+    """Return the inputs that only divide the whole expression, and so cannot make it 0."""
+    inputs: list[frozenset[int]] = []
+    for operation, arguments, value in nodes:
+        own = frozenset([int(value)] if operation == INPUT else [])
+        inputs.append(own.union(*(inputs[used] for used in arguments)))
+    waiting, above, below = {len(nodes) - 1}, set[int](), set[int]()
+    while waiting:
+        operation, arguments, _ = nodes[position := waiting.pop()]
+        if operation == "/":
+            waiting.add(arguments[0])
+            below |= inputs[arguments[1]]
+        elif operation in ("*", "sqrt", "abs", "square"):
+            waiting.update(arguments)
+        else:
+            above |= inputs[position]
+    return below - above
 
 
 def has_division(nodes: Sequence[Node]) -> bool:

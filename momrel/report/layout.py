@@ -29,6 +29,8 @@ def verdict(outcome: Outcome) -> str:
     words = {"ok": "", "unmet": "NOT met", "invalid": "refused", "failed": "no answer"}
     if outcome.status == "ok" and getattr(outcome, "target_beta", None) is not None:
         return "met"
+    if any(caution.code == "target-undecided" for caution in outcome.warnings):
+        words["unmet"] = "NOT shown"
     return words.get(outcome.status, outcome.status)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from momrel.errors import listing
 from momrel.limit_state import features
 from momrel.limit_state.graph import Node
 from momrel.methods.chunks import generator
@@ -36,7 +37,8 @@ def warn_of_ratio(
     """Warn if a ratio such as S/R seems to stand where the margin 1 − S/R was meant.
 
     Such a limit state subtracts nothing, and it fails only where a load or a strength changes its
-    sign, or else never. `first_order` gives FORM's result, and is called only if it is needed.
+    sign, or never, or with no regard to its divisor. `first_order` gives FORM's result, and is
+    called only if it is needed.
     """
     is_variable = features.is_lone_input(nodes) and not problem.is_outside
     if features.is_difference(nodes) or is_variable or (form := first_order()) is None:
@@ -46,7 +48,10 @@ def warn_of_ratio(
         features.has_division(nodes) or at_medians < _LARGEST_UTILISATION
     ):
         return
-    if form.beta is None and form.never_fails:
+    if idle := sorted(features.find_idle_divisors(nodes)):
+        names = [problem.names[i] if i < len(problem.names) else "the model" for i in idle]
+        evidence = f"is divided as a whole by {listing(names)}, which then has no say in failure"
+    elif form.beta is None and form.never_fails:
         evidence = "never falls to 0"
     elif form.beta is not None and form.beta > IMPLAUSIBLE_BETA:
         evidence = f"falls to 0 only at β = {form.beta:.3g}"

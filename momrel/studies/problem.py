@@ -112,7 +112,11 @@ class CaseProblem(Sampled):
 
     def inner_values(self, u: Array) -> Array:
         wanted = [quantity.position for quantity in self.inner_quantities]
-        return evaluate_nodes(self.limit_state.nodes, self.joint.at(u), wanted)
+        values = evaluate_nodes(self.limit_state.nodes, self.joint.at(u), wanted)
+        is_cosine = [quantity.is_cosine for quantity in self.inner_quantities]
+        with np.errstate(all="ignore"):
+            values[is_cosine] = np.cos(values[is_cosine])
+        return values
 
     def piece(self, u: Array) -> "_Piece | None":
         piece = (

@@ -201,14 +201,16 @@ def _warn_of_case(
             "S/R",
         )
     first_order = cache(partial(_find_first_order, problem, options, results))
+    ratios: list[Caution] = []
     if case.system and components:
         for name, part in parts.items():
             own = partial(_find_first_order, part, options, components[name].results)
-            for caution in margin.warn_of_ratio(part, case.system.components[name].nodes, own):
-                yield caution.within(name)
+            found = margin.warn_of_ratio(part, case.system.components[name].nodes, own)
+            ratios += (caution.within(name) for caution in found)
     else:
-        yield from margin.warn_of_ratio(problem, case.limit_state.nodes, first_order)
-    yield from margin.warn_of_pole(problem, beta)
+        ratios += margin.warn_of_ratio(problem, case.limit_state.nodes, first_order)
+    # The pole of a ratio would only lead away from what is wrong with it.
+    yield from ratios or margin.warn_of_pole(problem, beta)
     if "form" in results or any(map(tails.has_unknown_tail, fitted)):
         form = first_order()
         if point := form.design_point if form else _locate_failures(problem, results):

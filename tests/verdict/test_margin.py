@@ -21,7 +21,18 @@ AMPLIFIED = "1 - P/2800 - P*abs(e)/(200000*(1 - P/Pe))"
 
 @pytest.mark.parametrize("method", ["form", "auto", "mcs"])
 @pytest.mark.parametrize(
-    "ratio", ["(G + Q)/R", "G/300", "R/L", "max(G/R, Q/R)", "G*L/(R*(L - 0.5))", "G/R + (Q/R)^2"]
+    "ratio",
+    [
+        "(G + Q)/R",
+        "G/300",
+        "R/L",
+        "max(G/R, Q/R)",
+        "G*L/(R*(L - 0.5))",
+        "G/R + (Q/R)^2",
+        "(R - G)/Q",
+        "R/Q",
+        "sqrt(G^2 + 3*Q^2)/R",
+    ],
 )
 def test_a_ratio_never_meets_a_target(ratio, method):
     options = {} if method == "form" else {"samples": 50_000}
@@ -49,7 +60,10 @@ def test_a_margin_is_not_doubted(margin):
     assert not doubts(momrel.run(case_of(margin, MEMBER), methods="form"))
 
 
-@pytest.mark.parametrize("limit_state", [AMPLIFIED, "1 - P/2800 - P*e^2*(1 - P/Pe)^-1/200000"])
+@pytest.mark.parametrize(
+    "limit_state",
+    [AMPLIFIED, "10 - tan(pi/2*sqrt(P/Pe))", "1 - P/2800 - P*e^2*(1 - P/Pe)^-1/200000"],
+)
 def test_a_pole_beyond_which_the_formula_is_safe_again(limit_state):
     result = momrel.run(case_of(limit_state, COLUMN), target_beta=3.5, target_cov=0.1)
     assert (result.status, "pole" in doubts(result)) == ("unmet", True)
