@@ -8,13 +8,13 @@ from problems import PROBLEMS
 from timing import COLD_FORM, MOMREL, case_file, measure, seconds
 
 import momrel
-from momrel.methods import importance
-from momrel.methods.directional import directional
-from momrel.methods.form import form
+from momrel.analysis.context import Context
+from momrel.methods.approximate.form import form
 from momrel.methods.problem import Job
-from momrel.methods.subset import scout
+from momrel.methods.sampling import importance
+from momrel.methods.sampling.directional import directional
+from momrel.methods.sampling.subset import scout
 from momrel.options import Options
-from momrel.studies.context import Context
 from momrel.studies.run import prepare
 
 

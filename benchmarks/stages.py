@@ -6,10 +6,10 @@ import numpy as np
 from timing import CASES
 
 import momrel
-from momrel.methods import chunks
-from momrel.methods.normals import Normals
+from momrel.analysis.context import Context
+from momrel.methods.sampling import chunks
+from momrel.numerics.box_muller import Normals
 from momrel.options import Options
-from momrel.studies.context import Context
 from momrel.studies.run import prepare
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 from timing import COLD_FORM, MOMREL, SCRATCH, case_file, megabytes, seconds
 
 import momrel
-from momrel.transform.registry import TRANSFORMS
+from momrel.transform.marginals.registry import TRANSFORMS
 
 # Each with the sign of the tail that fails: a resistance's lower, or a load's upper.
 KNOWN = [

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 from momrel.version import __version__
 
 if TYPE_CHECKING:
-    from momrel.case.model import Case
+    from momrel.case.case import Case
     from momrel.case.parameters import with_parameters
     from momrel.case.reader import load
     from momrel.errors import CaseError
-    from momrel.report.html import write_report
+    from momrel.report.formats.html import write_report
     from momrel.results import RunResult
     from momrel.studies.bounds import BoundsResult, bounds
     from momrel.studies.compare import CompareResult, compare
@@ -56,11 +56,11 @@ __all__ = [
 
 # Every other name is a study or its result, in the module of that study.
 _HOMES = {
-    "Case": "case.model",
+    "Case": "case.case",
     "CaseError": "errors",
     "RunResult": "results",
     "with_parameters": "case.parameters",
-    "write_report": "report.html",
+    "write_report": "report.formats.html",
     "load": "case.reader",
     "transforms": "studies.transform",
 }

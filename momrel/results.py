@@ -182,7 +182,7 @@ class Outcome:
 
     def _repr_html_(self) -> str:
         """For a notebook."""
-        return str(import_module("momrel.report.html").fragment(self))
+        return str(import_module("momrel.report.formats.html").fragment(self))
 
 
 class Component(NamedTuple):

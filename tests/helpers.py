@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import momrel
+from momrel.analysis.context import Context
 from momrel.options import Options
-from momrel.studies.context import Context
-from momrel.studies.marginals import fit_marginals
+from momrel.problem.marginals import fit_marginals
 from momrel.studies.run import prepare
 
 ROOT = Path(__file__).parent.parent

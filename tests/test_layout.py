@@ -31,6 +31,6 @@ def test_imports_point_one_way():
         if not layer.startswith("__"):
             text = path.read_text("utf-8")
             if layer != "tables":  # That one shares the decoding of text files with the case.
-                text = text.replace("momrel.case.text", "momrel.case")
+                text = text.replace("momrel.runtime.reading", "momrel.case")
             imported = set(re.findall(r"from momrel\.(?!case\.text\b)(\w+)", text))
             assert imported <= set(LAYERS[LAYERS.index(layer) :]), path

@@ -4,12 +4,21 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from momrel.case import scalars
-from momrel.case.data import KEYS as DATA_KEYS
-from momrel.case.model import Case
+from momrel.case.case import Case
 from momrel.case.reader import read_case, sections
-from momrel.case.tree import Entries, Items, Node, Scalar, fields, from_python, named, plain_key
-from momrel.case.variables import KEY_SYNONYMS, KEYS
+from momrel.case.sections.data import KEYS as DATA_KEYS
+from momrel.case.sections.variables import KEY_SYNONYMS, KEYS
+from momrel.case.syntax import scalars
+from momrel.case.syntax.tree import (
+    Entries,
+    Items,
+    Node,
+    Scalar,
+    fields,
+    from_python,
+    named,
+    plain_key,
+)
 from momrel.errors import CaseError, located, quoted, suggestion
 
 _RIVALS = {"std": "cov", "cov": "std", "kurtosis": "excess_kurtosis", "excess_kurtosis": "kurtosis"}

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from momrel.case import scalars
-from momrel.case.tree import Entries, Items, Node, Scalar, from_python, named
+from momrel.case.syntax import scalars
+from momrel.case.syntax.tree import Entries, Items, Node, Scalar, from_python, named
 from momrel.errors import CaseError, listing, quoted, suggestion
 from momrel.numerics import Array
 

@@ -5,15 +5,15 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any
 
-from momrel.case import scalars, variables
-from momrel.case.analysis import OPTION_SYNONYMS, OPTIONS, read_analysis
-from momrel.case.correlation import read_correlation
-from momrel.case.data import Contents, Files
-from momrel.case.model import Case, Source, System
+from momrel.case.case import Case, Source, System
 from momrel.case.scope import Scope
-from momrel.case.system import read_system
-from momrel.case.text import decode, read_bytes
-from momrel.case.tree import (
+from momrel.case.sections import variables
+from momrel.case.sections.analysis import OPTION_SYNONYMS, OPTIONS, read_analysis
+from momrel.case.sections.correlation import read_correlation
+from momrel.case.sections.data import Contents, Files
+from momrel.case.sections.limit_states import read_system
+from momrel.case.syntax import scalars
+from momrel.case.syntax.tree import (
     Code,
     Entries,
     Node,
@@ -24,11 +24,12 @@ from momrel.case.tree import (
     named,
     plain_key,
 )
-from momrel.case.yaml_tree import parse_yaml
+from momrel.case.syntax.yaml_tree import parse_yaml
 from momrel.errors import CaseError, Faults, listing, located, quoted
-from momrel.limit_state.expression import Expression
-from momrel.limit_state.outside.model import Model
+from momrel.expression.expression import Expression
+from momrel.external.model import Model
 from momrel.results import Caution
+from momrel.runtime.reading import decode, read_bytes
 
 KEYS = (
     "title",
@@ -123,7 +124,7 @@ def read_case(
     model = _model(given, scope, files, faults)
     _add_each(given, "define", "{capacity: A * Y}", scope.add_definition, faults)
     if model and model.command:
-        from momrel.case.templates import with_placeholders
+        from momrel.case.sections.templates import with_placeholders
 
         with faults:
             model = with_placeholders(model, scope)
@@ -191,7 +192,7 @@ def _model(given: dict[str, Node], scope: Scope, files: Files, faults: Faults) -
         given["limit_state"] = output
     if "model" not in given:
         return None
-    from momrel.case.outside import read_model
+    from momrel.case.sections.model import read_model
 
     with faults:
         model, given["model"] = read_model(given["model"], scope, files)

@@ -4,15 +4,18 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from momrel.case import analysis, distribution, outside, reader, scalars, variables
-from momrel.case.correlation import MATRIX_KEYS
-from momrel.case.statistics import L_KEYS
-from momrel.case.system import LOGICS
+from momrel.case import reader
+from momrel.case.sections import analysis, distribution, variables
+from momrel.case.sections import model as outside
+from momrel.case.sections.correlation import MATRIX_KEYS
+from momrel.case.sections.limit_states import LOGICS
+from momrel.case.sections.statistics import L_KEYS
+from momrel.case.syntax import scalars
 from momrel.methods.registry import METHODS
 from momrel.options import RULES
+from momrel.transform.dependence.ranks import RANKS
 from momrel.transform.distributions.catalogue import FAMILIES
-from momrel.transform.ranks import RANKS
-from momrel.transform.registry import TRANSFORMS
+from momrel.transform.marginals.registry import TRANSFORMS
 
 Schema = dict[str, Any]
 

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import reduce
 
-from momrel.case import scalars
-from momrel.case.tree import Node, Scalar
+from momrel.case.syntax import scalars
+from momrel.case.syntax.tree import Node, Scalar
 from momrel.errors import CaseError, Consequence, located, quoted
-from momrel.limit_state.expression import Expression
-from momrel.limit_state.graph import INPUT, Graph
-from momrel.limit_state.parser import as_difference, parse
-from momrel.limit_state.tokens import NAME, NUMBER, narrowed
+from momrel.expression.expression import Expression
+from momrel.expression.graph import INPUT, Graph
+from momrel.expression.parser import as_difference, parse
+from momrel.expression.tokens import NAME, NUMBER, narrowed
 
 _WITH_UNIT = re.compile(rf"([-+]?{NUMBER}) +([^\W\d][\w/²³^·*]*)")
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import momrel
-from momrel.case.model import Case
+from momrel.case.case import Case
 from momrel.cli.progress import progress_bar
 from momrel.errors import CaseError
 from momrel.report import tables
@@ -128,7 +128,7 @@ def delivered(request: Request, outcome: Outcome, case: Case | None) -> Answer:
         ]
     html = ""
     if request.with_report:
-        from momrel.report.html import article
+        from momrel.report.formats.html import article
 
         html = article(outcome, case, request.options)
     summary = Outcome(
@@ -153,8 +153,8 @@ def _interruption(request: Request) -> str:
 
 
 def _number(text: str) -> float | str:
-    from momrel.case.scalars import literal
-    from momrel.case.tree import Scalar
+    from momrel.case.syntax.scalars import literal
+    from momrel.case.syntax.tree import Scalar
 
     try:
         return text if (value := literal(Scalar(text), "", percent=True)) is None else value
@@ -164,15 +164,15 @@ def _number(text: str) -> float | str:
 
 def _text(request: Request, outcome: Outcome) -> str:
     if request.format == "json":
-        from momrel.report.json_line import json_line
+        from momrel.report.formats.json_line import json_line
 
         return json_line(outcome)
     if request.format == "csv":
-        from momrel.report.csv_rows import csv_rows
+        from momrel.report.formats.csv_rows import csv_rows
 
         return csv_rows(request.command, request.parameters, outcome)
     if request.format == "yaml":
-        from momrel.report.fit_page import as_yaml
+        from momrel.report.pages.fit import as_yaml
 
         return as_yaml(outcome) if isinstance(outcome, momrel.FitResult) else ""
     return tables(outcome, request.is_plain) if request.format == "table" else ""

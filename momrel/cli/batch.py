@@ -6,11 +6,11 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import ExitStack, closing
 from typing import Any
 
-from momrel.case.analysis import read_overrides
+from momrel.case.sections.analysis import read_overrides
 from momrel.cli.answers import FAULT, Answer, Request, answers, delivered
 from momrel.cli.destinations import refuse_overwriting, to_file, to_report, to_terminal
 from momrel.errors import CaseError, listing, quoted
-from momrel.methods.chunks import cores
+from momrel.methods.sampling.chunks import cores
 from momrel.options import Options
 from momrel.report.wording import harmless
 from momrel.results import Outcome
@@ -142,7 +142,7 @@ def _write(
 ) -> int:
     codes, gap, summaries = {0}, "", []
     if request.format == "csv":
-        from momrel.report.csv_rows import header
+        from momrel.report.formats.csv_rows import header
 
         show(header(request.command, request.parameters))
     for answer in found:
@@ -161,8 +161,8 @@ def _write(
         if answer.code == 130:
             break
     if summaries:
-        from momrel.report.batch_page import summary
         from momrel.report.layout import render
+        from momrel.report.pages.batch import summary
 
         show(gap[1:] + render(summary(summaries), request.is_plain))
     return min(codes, key=_WORST_FIRST.index)

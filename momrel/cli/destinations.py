@@ -7,9 +7,15 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
-from momrel.case.text import decode, read_bytes
 from momrel.errors import CaseError, listing
-from momrel.output import DOCUMENTS, holds_no_work, refuse_input, refuse_replacing, whole_file
+from momrel.runtime.reading import decode, read_bytes
+from momrel.runtime.writing import (
+    DOCUMENTS,
+    holds_no_work,
+    refuse_input,
+    refuse_replacing,
+    whole_file,
+)
 
 _NOT_A_PAGE = "a report is an HTML page, which a browser can print as PDF; end its name in .html"
 # Each line that `fit` writes as YAML. With any other, someone has begun to make a case of it.
@@ -75,7 +81,7 @@ def to_file(stack: ExitStack, path: str, command: str = "") -> Callable[[str], N
 
 
 def to_report(stack: ExitStack, path: str, paths: Sequence[str]) -> Callable[[str], None]:
-    from momrel.report import html
+    from momrel.report.formats import html
 
     if not path.lower().endswith((".html", ".htm")):
         raise CaseError(_NOT_A_PAGE, path=path)

@@ -6,9 +6,9 @@ from pathlib import Path
 from momrel.case.reader import load
 from momrel.cli.batch import complain
 from momrel.errors import CaseError, listing, quoted, suggestion
-from momrel.limit_state.outside.fingerprint import with_modules
-from momrel.output import whole_file
+from momrel.external.fingerprint import with_modules
 from momrel.report.layout import line, render, table
+from momrel.runtime.writing import whole_file
 
 _PACKAGE = Path(__file__).parent.parent
 # A wheel has them inside the package, and a checkout beside it.

@@ -7,9 +7,9 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from momrel.case.analysis import flag_of
+from momrel.case.sections.analysis import flag_of
 from momrel.methods.registry import METHODS
-from momrel.transform.registry import TRANSFORMS
+from momrel.transform.marginals.registry import TRANSFORMS
 
 Command = TypeVar("Command", bound=Callable[..., None])
 

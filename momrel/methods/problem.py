@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from momrel.limit_state.features import InnerQuantity
+from momrel.expression.features import InnerQuantity
 from momrel.numerics import Array
 from momrel.options import DEFAULT_TARGET_COV, Options
 from momrel.results import Coordinate, MethodResult
@@ -11,7 +11,7 @@ from momrel.results import Coordinate, MethodResult
 if TYPE_CHECKING:
     from numpy.random import Generator
 
-    from momrel.cluster import Cluster
+    from momrel.runtime.cluster import Cluster
 
 Screen = Callable[["Generator", int], Array]
 Progress = Callable[[str, int, int], None]  # a method's name, evaluations done, and expected
@@ -70,7 +70,7 @@ class Problem(Protocol):
         """The u_i on which g depends."""
 
     @property
-    def is_outside(self) -> bool:
+    def uses_model(self) -> bool:
         """Then evaluations are dear and noisy, and derivatives take many of them."""
 
     @property

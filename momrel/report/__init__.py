@@ -14,7 +14,7 @@ def page_of(outcome: Outcome) -> "Iterable[RenderableType]":
     """Each kind of result has its page: `FitResult` in `fit_page`, and so on."""
     study = type(outcome).__name__.removesuffix("Result").lower()
     return (
-        list(import_module(f"momrel.report.{study}_page").page(outcome))
+        list(import_module(f"momrel.report.pages.{study}").page(outcome))
         if study != "outcome"
         else []
     )

@@ -7,13 +7,13 @@ from typing import overload
 
 import numpy as np
 
-from momrel.case.model import Case
+from momrel.analysis.settings import settle
+from momrel.case.case import Case
 from momrel.errors import CaseError, located
 from momrel.numerics import Array
+from momrel.problem.dependence import Dependence
+from momrel.problem.marginals import fit_marginals, summaries
 from momrel.results import OPTIONAL, Caution, Outcome, VariableSummary
-from momrel.studies.dependence import Dependence
-from momrel.studies.marginals import fit_marginals, summaries
-from momrel.studies.settings import settle
 
 
 @dataclass(frozen=True)

@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from momrel.case.model import Case
+from momrel.analysis.bootstrap import Bootstrap, bootstrap_beta
+from momrel.analysis.context import Context, opened
+from momrel.analysis.settings import settle
+from momrel.case.case import Case
 from momrel.errors import CaseError
 from momrel.methods.problem import Progress
 from momrel.options import Options
+from momrel.problem.marginals import follows
 from momrel.results import OPTIONAL, Caution, Outcome, RunResult, Status
-from momrel.studies.bootstrap import Bootstrap, bootstrap_beta
-from momrel.studies.context import Context, opened
-from momrel.studies.marginals import follows
 from momrel.studies.run import solve
-from momrel.studies.settings import settle
+from momrel.transform.marginals.registry import TRANSFORMS
 from momrel.transform.measurements import Measurements
-from momrel.transform.registry import TRANSFORMS
 
 
 @dataclass(frozen=True)

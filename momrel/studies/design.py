@@ -6,21 +6,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from momrel.case.model import Case
+from momrel.analysis.context import Context, opened
+from momrel.analysis.counts import is_count
+from momrel.analysis.partial_factors import DesignValue, design_values
+from momrel.analysis.settings import settle
+from momrel.analysis.target_search import FRUGAL, THOROUGH, Effort, find_nearest
+from momrel.case.case import Case
 from momrel.case.parameters import value_of, with_parameters
 from momrel.errors import CaseError, located
 from momrel.methods.problem import Progress
 from momrel.methods.registry import CHECK, METHODS
 from momrel.numerics import normal
 from momrel.options import Options
+from momrel.problem.space import normal_space
 from momrel.results import INTERNAL, Caution, MethodResult, Outcome, RunResult, SamplingResult
-from momrel.studies.context import Context, opened
-from momrel.studies.counts import is_count
-from momrel.studies.partial_factors import DesignValue, design_values
 from momrel.studies.run import solve as solve_case
-from momrel.studies.settings import settle
-from momrel.studies.space import normal_space
-from momrel.studies.target_search import FRUGAL, THOROUGH, Effort, find_nearest
 
 _MANY_VARIABLES = 50  # beyond which even FORM on a formula is too slow for hundreds of trials
 _MUCH_WORK = 50_000  # evaluations; a trial takes hundreds, and over 10,000 where FORM fails

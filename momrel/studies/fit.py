@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from momrel.case.analysis import read_overrides
-from momrel.case.data import checked, data_cautions
+from momrel.case.sections.analysis import read_overrides
+from momrel.case.sections.data import checked, data_cautions
 from momrel.errors import CaseError, located
 from momrel.numerics import Array, Indices
 from momrel.results import INTERNAL, Caution, Outcome

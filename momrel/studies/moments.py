@@ -6,21 +6,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from momrel.case.model import Case
+from momrel.analysis.context import Context, opened
+from momrel.analysis.settings import settle
+from momrel.case.case import Case
 from momrel.errors import CaseError, listing, located, quoted, suggestion
-from momrel.limit_state.expression import Expression
-from momrel.methods.moment_estimate import Estimate, Response, cautions
+from momrel.expression.expression import Expression
+from momrel.methods.moments.estimate import Estimate, Response, cautions
+from momrel.methods.moments.estimator import Estimator
+from momrel.methods.moments.rules import NoValue, Source
 from momrel.methods.problem import Progress
-from momrel.methods.response_moments import Estimator
-from momrel.methods.rules import NoValue, Source
 from momrel.numerics import Array
 from momrel.options import Options
+from momrel.problem.case_problem import Function
+from momrel.problem.marginals import summaries
+from momrel.problem.space import Space, normal_space
 from momrel.results import INTERNAL, Caution, Outcome, VariableSummary
-from momrel.studies.context import Context, opened
-from momrel.studies.marginals import summaries
-from momrel.studies.problem import Function
-from momrel.studies.settings import settle
-from momrel.studies.space import Space, normal_space
 from momrel.transform.moments import Moments
 
 
@@ -176,7 +176,7 @@ def _functions(
 ) -> Mapping[str, tuple[Function, ...]]:
     if not context.runner:
         return expressions
-    from momrel.studies.model_problem import Modelled
+    from momrel.problem.model_problem import Modelled
 
     return {
         name: tuple(Modelled(part, case, context.runner) for part in parts)

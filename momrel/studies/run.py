@@ -6,12 +6,17 @@ from functools import cache, partial
 
 import numpy as np
 
-from momrel.case.model import Case
+from momrel.analysis.context import Context, opened
+from momrel.analysis.settings import settle
+from momrel.case.case import Case
 from momrel.errors import CaseError, listing
-from momrel.limit_state.expression import Expression
+from momrel.expression.expression import Expression
 from momrel.methods.problem import Job, Progress
 from momrel.methods.registry import CHECK, METHODS, method_named, run_methods, with_prerequisites
 from momrel.options import DEFAULT_METHODS, Options
+from momrel.problem.case_problem import CaseProblem, Sampled
+from momrel.problem.marginals import Fitted, summaries
+from momrel.problem.space import Space, normal_space
 from momrel.results import (
     Caution,
     Component,
@@ -22,12 +27,7 @@ from momrel.results import (
     SamplingResult,
     Status,
 )
-from momrel.studies import margin, tails
-from momrel.studies.context import Context, opened
-from momrel.studies.marginals import Fitted, summaries
-from momrel.studies.problem import CaseProblem, Sampled
-from momrel.studies.settings import settle
-from momrel.studies.space import Space, normal_space
+from momrel.verdict import margin, tails
 from momrel.verdict.basis import choose_basis, sampled_results
 from momrel.verdict.judgement import judge, needs_check
 
@@ -57,7 +57,7 @@ def solve(case: Case, settings: Options, context: Context, always_check: bool = 
     if case.system and _is_interrupted(results):  # FORM and SORM have seen only one mode so far
         results = {name: r for name, r in results.items() if isinstance(r, SamplingResult)}
     elif case.system:
-        from momrel.studies.system import with_components
+        from momrel.analysis.components import with_components
 
         parts = {
             name: _problem(case, space, part, context)
@@ -139,7 +139,7 @@ def prepare(case: Case, options: Options, context: Context) -> tuple[Space, Samp
 def _problem(case: Case, space: Space, limit_state: Expression, context: Context) -> Sampled:
     if not context.runner:
         return CaseProblem(case.names, space.joint, limit_state, space.mixing)
-    from momrel.studies.model_problem import Modelled, ModelProblem
+    from momrel.problem.model_problem import Modelled, ModelProblem
 
     return ModelProblem(
         case.names, space.joint, Modelled(limit_state, case, context.runner), space.mixing
@@ -154,8 +154,8 @@ def _with_sensitivities(
     whole: MethodResult,
     components: Mapping[str, Component] | None,
 ) -> tuple[MethodResult, list[Caution]]:
+    from momrel.analysis.sensitivities import sensitivities
     from momrel.case.parameters import declared_values
-    from momrel.studies.sensitivities import sensitivities
 
     results = [part.results["form"] for part in components.values()] if components else [whole]
     forms = [form for form in results if isinstance(form, FormResult)]
@@ -222,7 +222,7 @@ def _find_first_order(
 ) -> FormResult | None:
     """Return FORM's result, for the sake of a warning. A model is never run for that."""
     form = results.get("form")
-    if form is None and not problem.is_outside:
+    if form is None and not problem.uses_model:
         form = METHODS["form"].run(Job(problem, Options(seed=options.seed, starts=options.starts)))
     return form if isinstance(form, FormResult) else None
 

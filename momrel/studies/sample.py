@@ -9,17 +9,17 @@ from typing import BinaryIO
 
 import numpy as np
 
-from momrel.case.model import Case
+from momrel.analysis.settings import settle
+from momrel.case.case import Case
 from momrel.errors import CaseError, located
-from momrel.methods import chunks
-from momrel.methods.normals import Normals
 from momrel.methods.problem import Progress
+from momrel.methods.sampling import chunks
 from momrel.numerics import Array
-from momrel.output import DOCUMENTS, holds_no_work, whole_file
+from momrel.numerics.box_muller import Normals
+from momrel.problem.marginals import summaries
+from momrel.problem.space import Space, normal_space
 from momrel.results import Caution, Outcome, VariableSummary
-from momrel.studies.marginals import summaries
-from momrel.studies.settings import settle
-from momrel.studies.space import Space, normal_space
+from momrel.runtime.writing import DOCUMENTS, holds_no_work, whole_file
 
 _NOT_WRITTEN = (".npz", ".json", ".yaml", ".yml", ".parquet", ".mat", *DOCUMENTS)
 _ROWS_SEEN = 100  # of an existing file, to tell whether it holds samples

@@ -5,16 +5,16 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
-from momrel.case.analysis import transform_name
-from momrel.case.model import Case
+from momrel.analysis.context import opened
+from momrel.analysis.settings import settle
+from momrel.case.case import Case
 from momrel.case.parameters import check_name, read_values, with_parameters
-from momrel.case.tree import Scalar
+from momrel.case.sections.analysis import transform_name
+from momrel.case.syntax.tree import Scalar
 from momrel.errors import CaseError, located
 from momrel.methods.problem import Progress
 from momrel.results import Outcome, worst
-from momrel.studies.context import opened
 from momrel.studies.run import solve
-from momrel.studies.settings import settle
 
 MAX_POINTS = 100_000
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from momrel.case.model import Case
+from momrel.analysis.settings import settle
+from momrel.case.case import Case
 from momrel.case.points import read_point
 from momrel.errors import CaseError, listing, located
 from momrel.numerics import Array
+from momrel.problem.marginals import summaries
+from momrel.problem.space import normal_space
 from momrel.results import OPTIONAL, Caution, Outcome, VariableSummary
-from momrel.studies.marginals import summaries
-from momrel.studies.settings import settle
-from momrel.studies.space import normal_space
 
 Values = str | Mapping[str, float] | Sequence[float]
 

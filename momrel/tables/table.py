@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momrel.case.text import WORKBOOK_STARTS, decode, read_bytes
 from momrel.errors import CaseError, listing, quoted, suggestion
 from momrel.numerics import Array
 from momrel.results import Caution
+from momrel.runtime.reading import WORKBOOK_STARTS, decode, read_bytes
 from momrel.tables.delimited import read_delimited
 from momrel.tables.grid import Grid, Row, as_text
 from momrel.tables.layout import Layout, find_layout, lay_out_range, turn_if_across

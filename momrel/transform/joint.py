@@ -9,10 +9,10 @@ import numpy as np
 
 from momrel.errors import CaseError, located
 from momrel.numerics import Array
-from momrel.transform.exact import exact
+from momrel.transform.dependence.mixing import Cholesky, Mixing
 from momrel.transform.knowledge import Conditional
-from momrel.transform.marginal import Marginal
-from momrel.transform.mixing import Cholesky, Mixing
+from momrel.transform.marginals.exact import exact
+from momrel.transform.marginals.marginal import Marginal
 
 # A conditional variable's derivatives are sixth-order central differences in z.
 _OFFSETS = 0.01 * np.array([-3, -2, -1, 1, 2, 3])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import momrel
-from momrel.studies.dependence import inward, toward_zero
+from momrel.problem.dependence import inward, toward_zero
 from tests.helpers import STANDARD, case_of, codes, message
 
 WIDE = {"distribution": "lognormal", "mean": 1, "cov": 1}  # ρ0 = log2(1 + ρ)

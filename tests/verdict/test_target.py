@@ -8,8 +8,8 @@ import pytest
 from scipy import integrate, stats
 
 import momrel
-from momrel.report.csv_rows import csv_rows, header
-from momrel.report.json_line import json_line
+from momrel.report.formats.csv_rows import csv_rows, header
+from momrel.report.formats.json_line import json_line
 from tests.helpers import STANDARD, case_of, codes, doubts, message
 
 Q = stats.norm.sf

@@ -9,8 +9,8 @@ from momrel.numerics import Array, normal
 from momrel.numerics.roots import rising_root
 from momrel.transform.distributions.base import Distribution, Either, Parameter
 from momrel.transform.distributions.elementary import Normal
+from momrel.transform.marginals.polynomial import horner
 from momrel.transform.moments import Moments
-from momrel.transform.polynomial import horner
 
 _AS_GOOD_AS_NORMAL = 1e12  # a beta with both shapes above this has a skewness below 2e-6
 # The Cornish-Fisher terms of a gamma variable in 1/√shape: coefficients in z, and their divisor.

@@ -1,0 +1,1 @@
+"""The steps that several commands share: settling options, solving a case, and searching."""

@@ -1,0 +1,154 @@
+"""What β might have been with other measurements: the analysis again, on resamples of the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from momrel.analysis.context import Context
+from momrel.case.case import Case
+from momrel.errors import CaseError
+from momrel.expression.expression import Expression
+from momrel.expression.graph import Graph
+from momrel.methods.approximate.tangent_planes import system_probability
+from momrel.methods.problem import Job
+from momrel.methods.registry import METHODS, run_methods, with_prerequisites
+from momrel.numerics import normal
+from momrel.options import Options
+from momrel.problem.case_problem import CaseProblem
+from momrel.problem.space import normal_space
+from momrel.results import Caution, FormResult, MethodResult, RunResult
+from momrel.transform.joint import Joint
+from momrel.transform.measurements import Measurements, paired_correlation
+
+RESAMPLES = 400
+_SAME = 1e-3  # two searches whose β differ by less have found the same design point
+_FAR_APART = 0.5  # in β: an approximation that is so far off may be wrong about the scatter too
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    beta_ci95: tuple[float, float] | None  # percentiles over the resamples that have a β
+    resamples: int
+    unanswered: int
+
+
+def bootstrap_beta(
+    case: Case, options: Options, context: Context, declared: RunResult
+) -> tuple[Bootstrap | None, list[Caution]]:
+    """Find an interval of the β that `declared` quotes, which for a system is the system's.
+
+    Hundreds of analyses by sampling or of a model would be too dear. FORM stands in for the one
+    and tangent planes for the other, and the interval moves by as much as they miss the quoted β.
+    """
+    options = options._replace(sampler="cholesky", repair=True, trace=False, methods=None)
+    method = "sorm" if declared.basis == "sorm" and not case.model else "form"
+    limit_states = _limit_states(case, options, declared)
+    centre = _beta(case, limit_states, options, method) if limit_states else None
+    if centre is None or declared.beta is None:
+        message = (
+            "there is no interval of β for other test results, since that needs a design point; "
+            "add --method form, or see why FORM has no answer"
+        )
+        return None, [Caution("bootstrap-incomplete", message)]
+    quick = _beta(case, limit_states, options._replace(starts=1), method)
+    if quick is not None and abs(quick - centre) < _SAME:
+        options = options._replace(starts=1)
+
+    shift, random, betas = declared.beta - centre, np.random.default_rng(options.seed), []
+    for done in range(RESAMPLES):
+        try:
+            beta = _beta(_resampled(case, random), limit_states, options, method)
+        except CaseError:
+            beta = None
+        betas += [] if beta is None else [beta + shift]
+        context.progress("Bootstrap", done + 1, RESAMPLES)
+    unanswered, interval, cautions = RESAMPLES - len(betas), None, []
+    if unanswered <= RESAMPLES // 2:
+        low, high = np.quantile(betas, [0.025, 0.975]).tolist()
+        interval = low, high
+    if interval and abs(shift) > _FAR_APART:
+        message = (
+            f"the interval of β takes its width from {METHODS[method].label}, whose β = "
+            f"{centre:.2f} is far from the quoted {declared.beta:.2f}; take it as a rough guide"
+        )
+        cautions.append(Caution("bootstrap-rough", message))
+    if unanswered > 0.025 * RESAMPLES:
+        cautions.append(
+            Caution(
+                "bootstrap-incomplete",
+                f"{unanswered} of {RESAMPLES} resamples of the data have no β, since a transform "
+                "folds or is out of range; so β is less certain than any interval of the rest "
+                "shows",
+            )
+        )
+    return Bootstrap(interval, RESAMPLES, unanswered), cautions
+
+
+def _limit_states(case: Case, options: Options, declared: RunResult) -> list[Expression]:
+    """List the one limit state or a system's; for a model, their planes if all have one."""
+    if not case.model:
+        parts = case.system.components.values() if case.system else [case.limit_state]
+        return [part for part in parts if part]
+    joint = normal_space(case, options).joint
+    analyses = [part.results for part in (declared.components or {}).values()] or [declared.results]
+    planes = [_tangent_plane(joint, results.get("form")) for results in analyses]
+    return [plane for plane in planes if plane] if all(planes) else []
+
+
+def _beta(
+    case: Case, limit_states: Sequence[Expression], options: Options, method: str
+) -> float | None:
+    space, betas, directions = normal_space(case, options), [], []
+    for limit_state in limit_states:
+        problem = CaseProblem(case.names, space.joint, limit_state, space.mixing)
+        results = run_methods(Job(problem, options, {}), with_prerequisites((method,)))
+        first, beta = results["form"], results[method].beta
+        if beta is None or not isinstance(first, FormResult):
+            return None
+        betas.append(beta)
+        directions.append(first.direction)
+    if not case.system:
+        return betas[0]
+    pf = system_probability(np.array(betas), np.array(directions), case.system.cut_sets)
+    return normal.beta_of(pf) if pf and pf < 1 else None
+
+
+def _tangent_plane(joint: Joint, first: MethodResult | None) -> Expression | None:
+    """In x, at the design point."""
+    if not isinstance(first, FormResult) or not first.design_point:
+        return None
+    x, z, alpha = np.array([(at.x, at.z, at.alpha) for at in first.design_point.values()]).T
+    jacobian = joint.tangent(z).pull_back(np.eye(len(z)))
+    graph = Graph()
+    total = graph.constant(0)
+    for index, slope in enumerate(np.linalg.lstsq(jacobian.T, -alpha, rcond=1e-300)[0].tolist()):
+        away = graph.apply("-", graph.input(index), graph.constant(x[index]))
+        total = graph.apply("+", total, graph.apply("*", graph.constant(slope), away))
+    return Expression(graph.extract(total))
+
+
+def _resampled(case: Case, random: np.random.Generator) -> Case:
+    """Draw other test results.
+
+    Rows stay together where the correlation comes from them. Otherwise the case does not pair them,
+    so each set of results is drawn by itself, and once for all the variables that share it.
+    """
+    rows, variables = {}, []
+    for variable in case.variables:
+        if isinstance(data := variable.knowledge, Measurements):
+            group = data.source if case.correlation.from_data else data.rows.tobytes()
+            if group not in rows:
+                rows[group] = random.integers(len(data.rows), size=len(data.rows))
+            data = Measurements(data.rows[rows[group]], data.source)
+            if len(data.values) < 2 or not np.ptp(data.values):
+                raise CaseError("no scatter")
+        variables.append(variable._replace(knowledge=data))
+    correlation = case.correlation
+    if correlation.from_data:
+        rho = paired_correlation([variable.knowledge for variable in variables], correlation.kind)
+        for pair in case.source.rho:  # a coefficient that was set does not come from the data
+            a, b = map(case.names.index, pair)
+            rho[a, b] = rho[b, a] = correlation.rho[a, b]
+        correlation = correlation._replace(rho=np.nan_to_num(rho))
+    return replace(case, variables=tuple(variables), correlation=correlation)

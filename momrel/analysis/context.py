@@ -1,0 +1,163 @@
+"""What a study has open while it works: the progress bar, a running model, a cluster."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from typing import TYPE_CHECKING, NamedTuple
+
+from momrel.case.case import Case
+from momrel.errors import CaseError, listing, located
+from momrel.methods.problem import Progress
+from momrel.methods.sampling.chunks import cores
+from momrel.options import Options
+from momrel.results import Caution
+
+if TYPE_CHECKING:
+    from momrel.external.runner import Runner
+    from momrel.runtime.cluster import Cluster
+
+
+class Context(NamedTuple):
+    progress: Progress = lambda label, done, expected: None
+    runner: "Runner | None" = None
+    cluster: "Cluster | None" = None
+    cautions: tuple[Caution, ...] = ()
+
+    def afresh(self) -> "Context":
+        """For another analysis, which earlier failures of the model are no part of."""
+        if self.runner:
+            self.runner.forget_failures()
+            self.runner.coarse_formats.clear()
+            self.runner.correct = None
+        return self
+
+    def count_runs(self) -> int:
+        """Return the number of times that the model has been called since the study began."""
+        return self.runner.runs if self.runner else 0
+
+    def model_cautions(self) -> list[Caution]:
+        """So far."""
+        return [*self.cautions, *(_runner_cautions(self.runner) if self.runner else ())]
+
+    def explained(self, message: str) -> str:
+        """Why there is no answer. If the model failed, that is the likely cause."""
+        if not (self.runner and self.runner.failed):
+            return message
+        return (
+            f"there is no answer, since the model failed {self.runner.first_failure}; correct the "
+            "model, or truncate the variable that takes it out of its range"
+        )
+
+
+def _runner_cautions(runner: "Runner") -> Iterator[Caution]:
+    if runner.failed:
+        yield Caution(
+            "model-failed",
+            f"{runner.failed:,} of {runner.runs - runner.earlier:,} runs of the model failed, and "
+            f"none of them counts as safe; the first was {runner.first_failure}",
+        )
+    for message in runner.coarse_formats.values():
+        yield Caution("coarse-format", message)
+    if runner.watch.changed:
+        stored = ", and those since then are not in the journal" if runner.journal else ""
+        yield Caution(
+            "model-changed",
+            f"{runner.watch.changed} changed while the model was running, so the answer may mix "
+            f"runs of two models{stored}; run the case again",
+        )
+    if journal := runner.journal:
+        journal.catch_up()
+        if journal.obstacle:
+            yield Caution(
+                "journal-locked",
+                f"the journal could not be written ({journal.obstacle}), so runs were kept in "
+                f"{journal.waiting_room}; leave that folder there, and momrel moves them in once "
+                "no other program holds the journal",
+            )
+
+
+def _journal_cautions(runner: "Runner", path: str) -> Iterator[Caution]:
+    suspect, unused = runner.keep_journal(path)
+    if suspect:
+        yield Caution(
+            "journal-changed",
+            f"{suspect:,} evaluations in {path} are from an earlier version of momrel, which could "
+            "cut or misread a number on its way to or from a program; they are kept, but not used",
+        )
+    elif unused:
+        yield Caution(
+            "journal-changed",
+            f"the {unused:,} evaluations in {path} are from another model, or from this one "
+            "before a change; they are kept, but not used",
+        )
+
+
+@contextmanager
+def opened(case: Case, options: Options, progress: Progress | None) -> Iterator[Context]:
+    """Errors within it are about this case. Nothing that it starts outlives it."""
+    context = Context(progress) if progress else Context()
+    with located(path=case.path), ExitStack() as stack:
+        allowed = options.allow_code or os.environ.get("MOMREL_ALLOW_CODE") == "1"
+        if case.model and not (allowed or callable(case.model.function)):
+            what = (
+                f"the function {case.model.function} of {case.model.script}"
+                if case.model.function
+                else f"the command '{' '.join(case.model.command)}'"
+            )
+            raise CaseError(
+                f"this case runs {what}; if you trust it, add --allow-code or set "
+                "MOMREL_ALLOW_CODE=1",
+                case.model.line,
+            )
+        if options.scheduler:
+            from momrel.runtime.cluster import Cluster
+
+            context = context._replace(
+                cluster=(cluster := stack.enter_context(closing(Cluster(options.scheduler))))
+            )
+            context.progress("Waiting for a worker", 0, 1)
+            cluster.wait_for_a_worker()
+        yield _with_model(case, options, context, stack) if case.model else context
+
+
+def _with_model(case: Case, options: Options, context: Context, stack: ExitStack) -> Context:
+    from momrel.external.runner import Runner
+
+    assert case.model
+    runner = Runner(
+        case.model,
+        case.names,
+        list(case.constants),
+        stack,
+        options.workers or cores(),
+        context.cluster,
+    )
+    cautions, remaining = [], [0]
+    if idle := [name for name in case.for_model_alone if name not in runner.constants]:
+        cautions.append(
+            Caution(
+                "unused-name",
+                f"nothing uses {listing(idle)}; check its indentation, and the function's "
+                "parameters",
+            )
+        )
+    if any(placeholder.format for placeholder in case.model.placeholders):
+        from momrel.problem.model_problem import ModelInputs
+        from momrel.problem.space import normal_space
+
+        joint = None
+        with suppress(CaseError):  # the study itself reports what is wrong with the variables
+            joint = normal_space(case, options).joint
+        if joint:
+            ModelInputs(case, runner).judge_formats(joint)
+    if options.journal:
+        cautions += _journal_cautions(runner, options.journal)
+
+    # The bar counts the model's runs. A method only says how many more it expects.
+    def from_method(label: str, done: int, expected: int) -> None:
+        remaining[0] = runner.runs + expected - done
+
+    runner.progress = lambda done, expected: context.progress(
+        "Model", done, max(expected, remaining[0])
+    )
+    return Context(from_method, runner, context.cluster, tuple(cautions))

@@ -1,0 +1,88 @@
+"""A case as it was declared, checked and immutable."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from momrel.case.scope import Scope
+from momrel.case.sections.data import Contents
+from momrel.case.syntax.tree import Node
+from momrel.expression.expression import Expression
+from momrel.external.model import Model
+from momrel.numerics import Array, Indices
+from momrel.results import Caution
+from momrel.transform.knowledge import Knowledge
+from momrel.transform.marginals.hermite import DEFAULT_ORDER
+
+
+class Characteristic(NamedTuple):
+    value: float
+    is_quantile: bool = False
+
+
+class Variable(NamedTuple):
+    name: str
+    line: int | None
+    knowledge: Knowledge
+    transform: str | None = None  # its own, which beats the case's
+    unit: str | None = None
+    description: str | None = None
+    order: int = DEFAULT_ORDER  # for `hermite`
+    characteristic: Characteristic | None = None
+
+
+class Correlation(NamedTuple):
+    """Square arrays over the variables."""
+
+    rho: Array
+    lines: Indices  # where each coefficient was declared; 0 if nowhere
+    kind: str = "pearson"
+    from_data: bool = False
+
+
+class System(NamedTuple):
+    components: Mapping[str, Expression]
+    cut_sets: tuple[frozenset[int], ...]  # it fails where all the components of one of them do
+
+    @property
+    def is_series(self) -> bool:
+        return all(len(cut) == 1 for cut in self.cut_sets)
+
+
+class Source(NamedTuple):
+    """What a case was read from, so that it can be read again with other values."""
+
+    tree: Node
+    rho: Mapping[tuple[str, str], float]
+    scope: Scope
+    contents: Contents
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Get one from `momrel.load`."""
+
+    path: str | None
+    title: str | None
+    variables: tuple[Variable, ...]
+    correlation: Correlation
+    limit_state: Expression | None
+    analysis: Mapping[str, Any]  # the options that the file sets
+    source: Source = field(repr=False)
+    system: System | None = None  # then `limit_state` is that of the whole
+    # One expression; or two, for the mean and std of a response that is random itself.
+    responses: Mapping[str, tuple[Expression, ...]] = field(default_factory=dict)
+    model: Model | None = None  # its outputs follow the variables among the expressions' inputs
+    constants: Mapping[str, float] = field(default_factory=dict)
+    for_model_alone: tuple[str, ...] = ()  # constants that no expression uses
+    files: tuple[str, ...] = ()  # the others that it reads
+    warnings: tuple[Caution, ...] = ()  # from reading it
+
+    @property
+    def names(self) -> list[str]:
+        return [variable.name for variable in self.variables]
+
+    @property
+    def inputs(self) -> list[str]:
+        """Every file that it was read from."""
+        return [self.path, *self.files] if self.path and self.path != "-" else list(self.files)

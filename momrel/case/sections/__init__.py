@@ -1,0 +1,1 @@
+"""The readers of the keys of a case file, with one file for each section or kind of variable."""

@@ -1,0 +1,240 @@
+"""Variables declared by a named distribution or a CDF, which may depend on earlier variables."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from momrel.case.scope import Scope
+from momrel.case.sections.statistics import read_parameters
+from momrel.case.syntax import scalars
+from momrel.case.syntax.tree import Items, Node, Scalar, named, plain_key, refuse_glued
+from momrel.errors import CaseError, listing, located, quoted
+from momrel.expression.expression import Expression
+from momrel.numerics import Array
+from momrel.transform.distributions.base import Distribution, Either, Parameter, require
+from momrel.transform.distributions.catalogue import FAMILIES, Declaration, positive
+from momrel.transform.distributions.degenerate import Certain, without_scatter
+from momrel.transform.distributions.derived import Maximum, Truncated
+from momrel.transform.distributions.from_cdf import FromCdf
+from momrel.transform.knowledge import Conditional
+
+MODIFIERS = ("distribution", "truncate", "maximum_of")
+PARAMETERS = (
+    *{
+        key: None
+        for ways in FAMILIES.values()
+        for way in ways
+        for key in (*way.required, *way.defaults)
+    },
+    "parameters",
+)
+FAMILY_SYNONYMS = {
+    "gaussian": "normal",
+    "gauss": "normal",
+    "log-normal": "lognormal",
+    "lognorm": "lognormal",
+    "gumbel-max": "gumbel",
+    "fréchet": "frechet",
+    "rectangular": "uniform",
+    "student": "student-t",
+    "generalised-pareto": "generalized-pareto",
+}
+_OPEN_ENDS = {"-.inf": -math.inf, "-inf": -math.inf, ".inf": math.inf, "inf": math.inf}
+
+# What builds a distribution, and the parameters that it takes as keywords.
+_Family = tuple[Callable[..., Distribution], dict[str, Parameter]]
+
+
+def read_distribution(
+    given: Mapping[str, Node], scope: Scope, index: int, centres: Callable[[], Array]
+) -> Distribution | Conditional:
+    """`centres` gives a typical value of each earlier variable, at which this one is checked."""
+    reader = _Reader(given, scope, index)
+    try:
+        distribution = reader.build(centres)
+        if isinstance(base := reader.base, FromCdf):
+            base.check()
+    except CaseError as error:
+        where = ", with the earlier variables at their medians" if reader.parents else ""
+        raise CaseError(
+            error.message.replace(";", f"{where};", 1), error.line, others=error.others
+        ) from None
+    if reader.parents:
+        return Conditional(frozenset(reader.parents), lambda x: reader.build(lambda: x))
+    if distribution.moments.std == 0:
+        raise ArithmeticError
+    return distribution
+
+
+class _Reader:
+    """It compiles each value once. For a conditional variable it then builds again and again."""
+
+    def __init__(self, given: Mapping[str, Node], scope: Scope, index: int) -> None:
+        self._given, self._scope, self._index = given, scope, index
+        self._compiled: dict[int, float | Expression] = {}
+        self._cdf: tuple[Expression, bool] | None = None
+        self.parents: set[int] = set()
+        self.base: Distribution | None = None  # as first built, before any cut
+
+    @np.errstate(all="ignore")
+    def build(self, x: Callable[[], Array]) -> Distribution:
+        def number(node: Node, what: str, percent: bool = False) -> Parameter:
+            if id(node) not in self._compiled:
+                self._compiled[id(node)] = value = self._scope.parameter(
+                    node, what, self._index, percent
+                )
+                self.parents |= value.inputs if isinstance(value, Expression) else set()
+            if not isinstance(value := self._compiled[id(node)], Expression):
+                return value
+            result = value.of({i: x()[i] for i in value.inputs})[()]
+            return require(np.isfinite(result), result, lambda: f"{what} has no value; correct it")
+
+        given = self._given
+        parameters = {key: node for key, node in given.items() if key not in MODIFIERS}
+        if "cdf" in given:
+            return self._modify(self._from_cdf(parameters, number, x), number)
+        build, values = _named(given["distribution"], parameters, number, self._varies)
+        is_certain, value = without_scatter(values) if self.parents else (False, None)
+        if not np.any(is_certain):
+            return self._modify(build(**values), number)
+        certain = Certain(self._within_cut(value, number))
+        if np.all(is_certain):
+            self._read_count()
+            return certain
+        return Either(is_certain, certain, self._modify(build(**values), number))
+
+    def _varies(self, node: Node) -> bool:
+        """Whether this value, which has been read, depends on an earlier variable."""
+        return isinstance(self._compiled[id(node)], Expression)
+
+    def _modify(self, distribution: Distribution, number: Callable[..., Parameter]) -> Distribution:
+        """Apply `truncate`, and then `maximum_of`."""
+        self.base = self.base or distribution
+        if node := self._given.get("truncate"):
+            with located(node.line):
+                distribution = Truncated(distribution, *self._interval(node, number))
+        count = self._read_count()
+        return distribution if count == 1 else Maximum(distribution, count)
+
+    def _read_count(self) -> float:
+        if not (node := self._given.get("maximum_of")):
+            return 1.0
+        with located(node.line):
+            return float(positive("maximum_of", self._scope.number(node, "maximum_of")))
+
+    def _within_cut(self, value: Parameter, number: Callable[..., Parameter]) -> Parameter:
+        """The one value of a variable with no scatter, if `truncate` keeps it."""
+        if not (node := self._given.get("truncate")):
+            return value
+        with located(node.line):
+            lower, upper = self._interval(node, number)
+            return require(
+                (lower <= value) & (value <= upper),
+                value,
+                lambda: (
+                    f"truncate keeps nothing of a variable that equals {value:g}; move its limits"
+                ),
+            )
+
+    def _from_cdf(
+        self, given: Mapping[str, Node], number: Callable[..., Parameter], x: Callable[[], Array]
+    ) -> Distribution:
+        if self._cdf is None:
+            self._cdf = self._scope.cdf(given["cdf"], self._index)
+            self.parents |= self._cdf[0].inputs - {self._index}
+        formula, survival = self._cdf
+        rows = {i: x()[i] for i in formula.inputs - {self._index}}
+
+        def slope(value: float) -> float:
+            point = np.zeros(self._index + 1)
+            point[[*rows, self._index]] = [*rows.values(), value]
+            return float(formula.at(point).gradient[-1])
+
+        ends = (given.get(key, Scalar(None)) for key in ("lower", "upper"))
+        return FromCdf(
+            lambda own: formula.of(rows | {self._index: own}),
+            slope,
+            survival,
+            *self._limits(*ends, number=number, what="the range"),
+        )
+
+    def _interval(
+        self, node: Node, number: Callable[..., Parameter]
+    ) -> tuple[Parameter, Parameter]:
+        if not isinstance(node, Items) or len(node.items) != 2:
+            refuse_glued(*(node.items if isinstance(node, Items) else ()))
+            raise CaseError("truncate must be [lower, upper], with null for an open end")
+        return self._limits(*node.items, number=number, what="truncate")
+
+    def _limits(
+        self, *ends: Node, number: Callable[..., Parameter], what: str
+    ) -> tuple[Parameter, Parameter]:
+        def end(item: Node, missing: float) -> Parameter:
+            if isinstance(item, Scalar) and item.text is None:
+                return missing
+            if (word := scalars.text(item, what)) in self._scope:
+                return number(item, what)
+            if word.lower() == "none":
+                raise CaseError(f"write null, not {word}, for an open end", item.line)
+            return _OPEN_ENDS[word] if word in _OPEN_ENDS else number(item, what)
+
+        lower, upper = end(ends[0], -math.inf), end(ends[1], math.inf)
+        fault = "put the lower limit first, below the upper"
+        return require(
+            lower < upper, lower, lambda: f"{what} is [{lower:g}, {upper:g}]; {fault}"
+        ), upper
+
+
+def _named(
+    name: Node,
+    parameters: Mapping[str, Node],
+    number: Callable[..., Parameter],
+    varies: Callable[[Node], bool],
+) -> _Family:
+    written = scalars.text(name, "distribution")
+    if written.lower().startswith("scipy."):
+        return _from_scipy(written.lower().split(".")[-1], parameters, number)
+    word = plain_key(written, "-")
+    if (family := FAMILY_SYNONYMS.get(word, word)) not in FAMILIES:
+        from momrel.transform.distributions.names import advice_on_name
+
+        advice = advice_on_name(written, FAMILIES, FAMILY_SYNONYMS)
+        raise CaseError(f"unknown distribution {quoted(written)}; {advice}", name.line)
+    way = _declaration(family, parameters)
+    return way.build, {**way.defaults, **read_parameters(parameters, number, varies)}
+
+
+def _declaration(family: str, parameters: Mapping[str, Node]) -> Declaration:
+    keys = {"std" if key == "cov" else key: node for key, node in parameters.items()}
+    ways = FAMILIES[family]
+    for way in ways:
+        if {*way.required} <= keys.keys() <= {*way.required, *way.defaults}:
+            return way
+    offers = "; or ".join(
+        listing(way.required).replace("std", "std (or cov)")
+        + (f", with {listing(list(way.defaults))} if wanted" if way.defaults else "")
+        for way in ways
+    )
+    stray = [key for key in keys if not any(key in (*way.required, *way.defaults) for way in ways)]
+    fault = f"with {stray[0]}" if stray else f"by {listing(list(parameters)) or 'its name'} alone"
+    if not stray and any({*way.required} <= keys.keys() for way in ways):
+        fault = f"by {listing(list(parameters))} together"
+    raise CaseError(
+        f"{family} cannot be declared {fault}; give {offers}",
+        keys[stray[0]].line if stray else None,
+    )
+
+
+def _from_scipy(name: str, given: Mapping[str, Node], number: Callable[..., Parameter]) -> _Family:
+    from momrel.transform.distributions.from_scipy import FromScipy
+
+    example = "parameters: {loc: 10, scale: 2}"
+    for key, node in given.items():
+        if key != "parameters":
+            raise CaseError(
+                f"a scipy distribution takes no {key}; give SciPy's own, as in {example}", node.line
+            )
+    entries = named(given["parameters"], "parameters", example) if given else {}
+    values = {key: number(node, key) for key, (_, node) in entries.items()}
+    return lambda **values: FromScipy(name, values), values

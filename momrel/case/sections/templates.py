@@ -1,0 +1,69 @@
+"""The placeholders of a program's templates and command, checked against the case's names."""
+
+import re
+from collections.abc import Iterator
+
+from momrel.case.scope import Scope
+from momrel.errors import CaseError, Faults, quoted, suggestion
+from momrel.expression.expression import Expression
+from momrel.expression.tokens import NAME, NUMBER
+from momrel.external.model import Model
+from momrel.external.placeholders import BRACES, FORMAT, Placeholder, split_braces
+
+# Numbers are matched too, so that the E of 2.1E5 is not taken for a name.
+_WORDS = re.compile(rf"{NUMBER}(?:[dD][-+]?[0-9]+)?|({NAME})")
+
+
+def with_placeholders(model: Model, scope: Scope) -> Model:
+    """Call this once the scope has the definitions, since a placeholder may name one."""
+    placeholders: dict[str, Placeholder] = {}
+    definitions: dict[str, Expression] = {}
+    faults = Faults()
+    for inside, place, line in _find_braces(model):
+        with faults:
+            found = split_braces(inside)._replace(place=place)
+            if fault := _find_fault(found, scope, model):
+                shown = " ".join(inside.decode(errors="replace").split())[:60]
+                raise CaseError(f"{place}: {{{{{shown}}}}} {fault}", line)
+            if found.name in scope:
+                placeholders.setdefault(found.key, found)
+                scope.use(found.name)
+                if definition := scope.definition(found.name):
+                    definitions[found.name] = definition
+    faults.refuse()
+    return model._replace(placeholders=tuple(placeholders.values()), definitions=definitions)
+
+
+def _find_braces(model: Model) -> Iterator[tuple[bytes, str, int | None]]:
+    """What each pair of double braces holds, its place, and the line of the case."""
+    for name, text in model.templates.items():
+        path, line = model.origins[name]
+        row, counted = 1, 0
+        for match in BRACES.finditer(text):
+            row, counted = row + text.count(b"\n", counted, match.start()), match.start()
+            yield match[1], f"{path}:{row}", line
+    for word in model.command:
+        for inside in BRACES.findall(word.encode()):
+            yield inside, "command", model.origins[""][1]
+
+
+def _find_fault(found: Placeholder, scope: Scope, model: Model) -> str | None:
+    """None if it can be filled, and also if it is not meant for momrel at all."""
+    if found.name not in scope:
+        if known := [word for word in _WORDS.findall(found.key) if word in scope]:
+            return (
+                f"holds the name {known[0]}, but only a name alone is filled in; put a formula "
+                "under define, and write its name here"
+            )
+        if re.fullmatch(rf"{NAME}\S*", found.name) and not re.search(r"\S\s", found.format):
+            inputs = [name for name in scope if name not in model.outputs]
+            return f"is not a variable, constant or definition; {suggestion(found.name, inputs)}"
+        return None
+    if scope.uses_output(found.name):
+        return "depends on an output of the model, so it cannot be an input; name another value"
+    if not FORMAT.fullmatch(found.format):
+        return (
+            f"has the format {quoted(found.format)}, which does not write a plain number; use one "
+            "such as 10.4e, 8.3f or 5d"
+        )
+    return None

@@ -1,0 +1,98 @@
+"""Reading one value as what its key expects."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+
+from momrel.case.syntax.tree import Node, Scalar, plain_key
+from momrel.errors import CaseError, quoted, suggestion
+from momrel.expression.tokens import NUMBER, narrowed
+
+_PLAIN = re.compile(rf"[-+]?{NUMBER}")
+_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_SEPARATED = re.compile(r"[-+]?[0-9]+(?:[.,:_'’ ][0-9]+)+")
+_RANGE = re.compile(r"[0-9]+[.,]?[0-9]* ?%? ?(?:[-–—]|\.\.\.?|…|to) ?[0-9]+[.,]?[0-9]*")
+_NOT_PERCENT = {"std": "cov: {}", "characteristic": "characteristic: {{quantile: {}}}"}
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def text(node: Node, what: str) -> str:
+    if not isinstance(node, Scalar):
+        raise CaseError(
+            f"{what} must be a single value; put quotes round text that starts with a bracket",
+            node.line,
+        )
+    if node.text is None or not node.text.strip():
+        raise CaseError(f"{what} has no value; give one, or remove the key", node.line)
+    return node.text.strip()
+
+
+def optional_text(node: Node | None, what: str) -> str | None:
+    return (
+        None if node is None or (isinstance(node, Scalar) and not node.text) else text(node, what)
+    )
+
+
+def literal(node: Node, what: str, percent: bool = False) -> float | None:
+    """The number that is written here; None if it is something else, such as an expression."""
+    written = text(node, what)
+    digits, divisor = narrowed(written).replace("−", "-"), 1
+    if percent and digits.endswith("%"):
+        digits, divisor = digits[:-1].rstrip(), 100
+    if _THOUSANDS.fullmatch(digits):
+        raise CaseError(
+            f"{what} is {written}, and the comma could be a decimal mark or separate thousands; "
+            f"write {digits.replace(',', '.')} or {digits.replace(',', '')}",
+            node.line,
+        )
+    if _PLAIN.fullmatch(digits) or _DECIMAL_COMMA.fullmatch(digits):
+        if not math.isfinite(value := float(digits.replace(",", "."))):
+            raise CaseError(
+                f"{what} is {quoted(written)}, which is too large; use larger units", node.line
+            )
+        return value / divisor
+    if _RANGE.fullmatch(digits):
+        raise CaseError(
+            f"{what} is {quoted(written)}, which could be a range or a difference; give one number",
+            node.line,
+        )
+    if not percent and _PLAIN.fullmatch(digits.removesuffix("%").rstrip()) and what in _NOT_PERCENT:
+        raise CaseError(
+            f"{what} is {quoted(written)}; write {_NOT_PERCENT[what].format(written)}", node.line
+        )
+    if _SEPARATED.fullmatch(digits):
+        raise CaseError(
+            f"{what} is {quoted(written)}, which is not a plain number; write digits and at most "
+            "one decimal point, and / for a ratio",
+            node.line,
+        )
+    return None
+
+
+def number(node: Node, what: str, percent: bool = False) -> float:
+    if (value := literal(node, what, percent)) is None:
+        raise CaseError(f"{what} is {quoted(text(node, what))}; give a number", node.line)
+    return value
+
+
+def whole(value: float, node: Node, what: str, least: int, most: int = 10**15) -> int:
+    if value != int(value) or not least <= value <= most:
+        raise CaseError(
+            f"{what} is {value:g}; give a whole number from {least} to {most:,}", node.line
+        )
+    return int(value)
+
+
+def flag(node: Node, what: str) -> bool:
+    if (word := text(node, what).lower()) not in _TRUTH:
+        raise CaseError(f"{what} is {quoted(word)}; write true or false", node.line)
+    return _TRUTH[word]
+
+
+def choice(node: Node, what: str, known: Collection[str], synonyms: Mapping[str, str] = {}) -> str:
+    written = text(node, what)
+    word = plain_key(written, "-")
+    if (word := synonyms.get(word, word)) not in known:
+        raise CaseError(f"unknown {what} {quoted(written)}; {suggestion(word, known)}", node.line)
+    return word

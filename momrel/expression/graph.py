@@ -1,0 +1,81 @@
+"""Expressions as one flat graph, with constants folded and common parts shared."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from momrel.expression.operations import COMPARISONS, apply
+
+CONSTANT, INPUT = "constant", "input"
+
+
+class Node(NamedTuple):
+    """An operation on earlier nodes; or a constant, or the input with the index in `value`."""
+
+    operation: str
+    arguments: tuple[int, ...] = ()
+    value: float = 0.0
+
+
+class Graph:
+    """Builds nodes, which are known by their position. Arguments come before their users."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self._positions: dict[tuple[Node, bool], int] = {}
+        self._conditions: set[int] = set()
+
+    def constant(self, value: float) -> int:
+        return self._add(Node(CONSTANT, value=float(value)))
+
+    def input(self, index: int) -> int:
+        return self._add(Node(INPUT, value=index))
+
+    def value(self, node: int) -> float | None:
+        """The node's value if it is a constant."""
+        return self.nodes[node].value if self.nodes[node].operation == CONSTANT else None
+
+    def is_condition(self, node: int) -> bool:
+        return node in self._conditions
+
+    def apply(self, operation: str, *arguments: int) -> int:
+        values = [self.value(argument) for argument in arguments]
+        condition = operation in COMPARISONS or operation in ("and", "or", "not")
+        if operation == "where" and values[0] in (0, 1):
+            return arguments[1 if values[0] else 2]
+        if None not in values:
+            with np.errstate(all="ignore"):
+                folded = apply(operation, [np.float64(value) for value in values])
+            return self._add(Node(CONSTANT, value=float(folded)), condition)
+        if operation == "^" and values[1] in range(2, 9):  # a product is five times as quick
+            half, odd = divmod(int(values[1] or 0), 2)
+            base = arguments[0]
+            root = self.apply("^", base, self.constant(half)) if half > 1 else base
+            square = self._add(Node("square", (root,)))
+            return self.apply("*", square, base) if odd else square
+        if operation == "^" and values[1]:
+            return self._add(Node("fixed power", arguments))
+        return self._add(Node(operation, arguments), condition)
+
+    def extract(self, root: int) -> tuple[Node, ...]:
+        """Just the nodes that `root` needs, renumbered, with `root` last."""
+        needed = {root}
+        for position in range(root, -1, -1):
+            if position in needed:
+                needed.update(self.nodes[position].arguments)
+        renumbered = {old: new for new, old in enumerate(sorted(needed))}
+        return tuple(
+            node._replace(arguments=tuple(renumbered[old] for old in node.arguments))
+            for node in (self.nodes[position] for position in renumbered)
+        )
+
+    def _add(self, node: Node, condition: bool = False) -> int:
+        if node.value == 0 and math.copysign(1, node.value) < 0:
+            node = node._replace(value=0.0)
+        position = self._positions.setdefault((node, condition), len(self.nodes))
+        if position == len(self.nodes):
+            self.nodes.append(node)
+            if condition:
+                self._conditions.add(position)
+        return position

@@ -1,0 +1,159 @@
+"""The smooth pieces of an expression that has kinks or jumps.
+
+A switch is a node that chooses: `min`, `max`, `abs`, `sign`, a comparison, or a rounding. With
+every choice fixed the expression is smooth, and it is the true one within the choices' borders.
+"""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from momrel.expression.derivatives import Tape, forward
+from momrel.expression.graph import CONSTANT, INPUT, Graph, Node
+from momrel.numerics import Array
+
+# For each rounding, how far its argument may lie below and above its value.
+_ROUNDINGS = {"floor": (0.0, 1.0), "ceil": (1.0, 0.0), "round": (0.5, 0.5)}
+_SWITCHES = {"min", "max", "abs", "sign", "<", "<=", ">", ">=", "==", "!=", *_ROUNDINGS}
+
+
+class _Border(NamedTuple):
+    switch: int
+    beyond: float  # the switch's choice on the other side
+    smaller: int  # of two nodes of the piece, within the border
+    larger: int
+
+
+def has_pieces(nodes: Sequence[Node]) -> bool:
+    return any(node.operation in _SWITCHES for node in nodes)
+
+
+def _inner(nodes: Sequence[Node]) -> set[int]:
+    """The nodes that only others of their own operation use."""
+    used = [(k, nodes[k].operation == node.operation) for node in nodes for k in node.arguments]
+    return {k for k, alike in used if alike} - {k for k, alike in used if not alike}
+
+
+class Piece:
+    """The piece at `x`, but for the choices that are `forced`."""
+
+    def __init__(
+        self,
+        nodes: Sequence[Node],
+        x: Array,
+        forced: Mapping[int, float] = {},
+        made: set[Hashable] | None = None,
+    ) -> None:
+        self._nodes, self._graph = nodes, Graph()
+        self._values = [float(value) for value in forward(nodes, x)]
+        self._choices, self._new = dict(forced), list[int]()
+        self._inner = _inner(nodes)
+        self._all_borders: dict[int, list[_Border]] = {}
+        for position, node in enumerate(nodes):
+            self._new.append(self._rewritten(position, node))
+        live = self._live()
+        self.key = frozenset(item for item in self._choices.items() if item[0] in live)
+        self._made: set[Hashable] = {self.key} if made is None else made
+        self._borders = [
+            b
+            for position in sorted(live, reverse=True)
+            for b in self._all_borders.get(position, ())
+        ]
+        self._body = self._graph.extract(self._new[-1])
+
+    def at(self, x: Array) -> Tape:
+        return Tape(self._body, x)
+
+    def borders_at(self, x: Array) -> list[Tape]:
+        return [Tape(nodes, x) for nodes in self._differences]
+
+    def neighbours(self, x: Array) -> Iterator["Piece"]:
+        """But for those that this piece's family has made before."""
+        for border in self._borders:
+            forced = dict(self.key) | {border.switch: border.beyond}
+            if (key := frozenset(forced.items())) not in self._made:
+                self._made.add(key)
+                yield Piece(self._nodes, x, forced, self._made)
+
+    @cached_property
+    def _differences(self) -> list[Sequence[Node]]:
+        return [
+            self._graph.extract(self._graph.apply("-", b.smaller, b.larger)) for b in self._borders
+        ]
+
+    def _rewritten(self, position: int, node: Node) -> int:
+        graph, operation = self._graph, node.operation
+        if operation in (CONSTANT, INPUT):
+            return (
+                graph.constant(node.value)
+                if operation == CONSTANT
+                else graph.input(int(node.value))
+            )
+        arguments = [self._new[used] for used in node.arguments]
+        if operation not in _SWITCHES:
+            return graph.apply(operation, *arguments)
+        value, zero = self._values[position], graph.constant(0)
+        sides: list[tuple[float, int, int]] = []
+        if operation in ("min", "max"):
+            leaves = list(node.arguments) if position in self._inner else self._leaves(position)
+            choice = self._choices.setdefault(
+                position, next((k for k in leaves if self._values[k] == value), leaves[0])
+            )
+            result = self._new[int(choice)]
+            pairs = ((k, result, self._new[k]) for k in leaves if k != choice)
+            sides = [(k, a, b) if operation == "min" else (k, b, a) for k, a, b in pairs]
+        elif operation in ("abs", "sign"):
+            choice = self._choices.setdefault(
+                position, -1 if self._values[node.arguments[0]] < 0 else 1
+            )
+            signed = graph.apply("*", arguments[0], graph.constant(choice))
+            result, sides = (
+                signed if operation == "abs" else graph.constant(choice),
+                [(-choice, zero, signed)],
+            )
+        else:
+            choice = self._choices.setdefault(position, value if math.isfinite(value) else 0.0)
+            result = graph.constant(choice)
+            if operation in _ROUNDINGS:
+                step = (
+                    10.0 ** -min(30, max(-30, self._values[node.arguments[1]]))
+                    if operation == "round"
+                    else 1
+                )
+                low, high = (
+                    graph.constant(choice + s * step * r)
+                    for s, r in zip((-1, 1), _ROUNDINGS[operation], strict=True)
+                )
+                sides = [(choice - step, low, arguments[0]), (choice + step, arguments[0], high)]
+            elif operation[0] in "<>":
+                a, b = arguments if (operation[0] == "<") == bool(choice) else arguments[::-1]
+                sides = [(1 - choice, a, b)]
+        self._all_borders[position] = [_Border(position, *side) for side in sides]
+        return result
+
+    def _leaves(self, position: int) -> list[int]:
+        """min(min(a, b), c) is one choice among three."""
+        leaves, waiting = list[int](), [position]
+        while waiting and len(leaves) < 1000:
+            if self._nodes[k := waiting.pop()].operation == self._nodes[position].operation:
+                waiting += reversed(self._nodes[k].arguments)
+            else:
+                leaves.append(k)
+        return [*dict.fromkeys(leaves + waiting)]
+
+    def _live(self) -> set[int]:
+        """The nodes that bear on the result, given the choices."""
+        live = {len(self._nodes) - 1}
+        for position in reversed(range(len(self._nodes))):
+            if position in live:
+                operation, arguments, _ = self._nodes[position]
+                if operation in ("min", "max"):
+                    arguments = (int(self._choices[position]),)
+                elif operation == "where":
+                    arguments = (
+                        arguments[0],
+                        arguments[1 if self._graph.value(self._new[arguments[0]]) else 2],
+                    )
+                live.update(arguments)
+        return live

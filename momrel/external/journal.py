@@ -1,0 +1,194 @@
+"""A model's evaluations in an SQLite file, each stored as it ends.
+
+While another program holds the file, runs wait in a folder beside it, and go in once it is free.
+"""
+
+import hashlib
+import json
+import os
+import sqlite3
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from momrel.errors import CaseError
+from momrel.external.model import Inputs, Run
+from momrel.runtime.writing import whole_file
+
+FORMAT = 1
+_APPLICATION = int.from_bytes(b"momr")
+_TABLE = """CREATE TABLE IF NOT EXISTS evaluations (
+    model TEXT NOT NULL,
+    inputs TEXT NOT NULL,
+    outputs TEXT,
+    failure TEXT,
+    seconds REAL,
+    PRIMARY KEY (model, inputs)
+)"""
+_INSERT = """INSERT INTO evaluations VALUES (?, ?, ?, ?, ?) ON CONFLICT (model, inputs) DO UPDATE
+    SET outputs = excluded.outputs, failure = excluded.failure, seconds = excluded.seconds
+    WHERE excluded.outputs NOT NULL OR outputs IS NULL"""
+# Seconds to wait for another program: before any run, after one, and after the last.
+_OPENING, _STORING, _CLOSING = 60, 1, 10
+
+Row = Sequence[object]
+
+
+class Journal:
+    """`model` is a fingerprint of the model and its files. Other models' rows are left alone."""
+
+    def __init__(self, path: str, model: str, outputs: tuple[str, ...]) -> None:
+        self._path, self._model, self._outputs = path, model, outputs
+        self.waiting_room = Path(os.path.abspath(path) + ".waiting")
+        self.obstacle = ""  # why runs are waiting there, while any are
+        self.counts: dict[str, int] = {}  # of the rows that it had at first, by fingerprint
+        # The model's outputs are read once, so that a later lock cannot hide them.
+        self._stored: dict[bytes, str] = {}
+        with self._guarded():
+            self._database = sqlite3.connect(os.path.abspath(path), timeout=_OPENING)
+        try:
+            self._check()
+            self._load()
+        except BaseException:
+            self._database.close()
+            raise
+
+    def _check(self) -> None:
+        with self._guarded(), self._database as database:
+            is_new = not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
+            database.execute("BEGIN IMMEDIATE" if is_new else "BEGIN")
+            owner, version, tables = (
+                database.execute(query).fetchone()[0]
+                for query in (
+                    "PRAGMA application_id",
+                    "PRAGMA user_version",
+                    "SELECT count(*) FROM sqlite_master",
+                )
+            )
+            if owner != _APPLICATION and (owner or tables):
+                raise CaseError(
+                    "this is not a journal of momrel; name another file", path=self._path
+                )
+            if version > FORMAT:
+                raise CaseError(
+                    f"this journal has format {version}, from a later momrel; upgrade, or name "
+                    "another file",
+                    path=self._path,
+                )
+            if not tables:
+                database.execute(f"PRAGMA application_id = {_APPLICATION}")
+                database.execute(f"PRAGMA user_version = {FORMAT}")
+                database.execute(_TABLE)
+
+    def _load(self) -> None:
+        with self._guarded():
+            waiting = [row for rows in self._read_waiting().values() for row in rows]
+            self.counts = dict(
+                self._database.execute("SELECT model, count(*) FROM evaluations GROUP BY 1")
+            )
+            self._remember(
+                self._database.execute(
+                    "SELECT model, inputs, outputs FROM evaluations WHERE model = ?", [self._model]
+                )
+            )
+            self._remember(waiting)
+        if waiting:
+            self._insert([], _STORING)
+
+    def find(self, inputs: Inputs) -> Run | None:
+        """A run that failed is tried again, since its cause is often outside the model."""
+        if (outputs := self._stored.get(_digest(_text(inputs)))) is None:
+            return None
+        with self._guarded():
+            return Run(tuple(float(json.loads(outputs)[name]) for name in self._outputs))
+
+    def store(self, runs: Iterable[tuple[Inputs, Run]]) -> None:
+        rows = [
+            (
+                self._model,
+                _text(inputs),
+                run.outputs and _text(dict(zip(self._outputs, run.outputs, strict=True))),
+                run.failure or None,
+                run.seconds,
+            )
+            for inputs, run in runs
+        ]
+        self._remember(rows)
+        is_stored = False
+        try:
+            is_stored = self._insert(rows, 0 if self.obstacle else _STORING)
+        finally:  # also at Ctrl-C
+            if not is_stored:
+                with self._guarded():
+                    self.waiting_room.mkdir(exist_ok=True)
+                    with whole_file(str(self.waiting_room / f"{os.urandom(8).hex()}.json")) as file:
+                        file.write(json.dumps(rows).encode())
+
+    def catch_up(self, seconds: float = 0) -> None:
+        """Store the runs that are waiting, if the journal is free within this time."""
+        if self.obstacle:
+            self._insert([], seconds)
+
+    def close(self) -> None:
+        try:
+            self.catch_up(0 if sys.exception() else _CLOSING)
+        finally:
+            self._database.close()
+
+    def _insert(self, rows: Sequence[Row], seconds: float) -> bool:
+        """Whether these rows, and all that were waiting, went in."""
+        try:
+            with self._database as database:
+                database.execute(f"PRAGMA busy_timeout = {int(1000 * seconds)}")
+                database.execute("BEGIN EXCLUSIVE")
+                waiting = self._read_waiting()
+                for batch in (*waiting.values(), rows):
+                    database.executemany(_INSERT, batch)
+        except sqlite3.Error as error:
+            self.obstacle = str(error)
+            return False
+        self.obstacle = ""
+        with suppress(OSError):
+            for path in waiting:
+                path.unlink(missing_ok=True)
+            if waiting:
+                self.waiting_room.rmdir()
+        return True
+
+    def _read_waiting(self) -> dict[Path, list[Row]]:
+        found = {}
+        for path in self.waiting_room.glob("?" * 16 + ".json"):
+            with suppress(OSError, ValueError):  # another momrel may just have taken it in
+                found[path] = json.loads(path.read_bytes())
+        return found
+
+    def _remember(self, rows: Iterable[Row]) -> None:
+        for model, inputs, outputs, *_ in rows:
+            if model == self._model and outputs:
+                self._stored[_digest(str(inputs))] = str(outputs)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError, ValueError, KeyError) as error:
+            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
+                raise CaseError(
+                    "another program holds this journal; close it there, and try again",
+                    path=self._path,
+                ) from None
+            raise CaseError(
+                f"the journal cannot be used ({error}); check that it is a journal, its folder and "
+                "the free space, or name another file",
+                path=self._path,
+            ) from None
+
+
+def _digest(inputs: str) -> bytes:
+    """It stands for the inputs in memory, where their text would take far more room."""
+    return hashlib.blake2b(inputs.encode(), digest_size=16).digest()
+
+
+def _text(values: Inputs) -> str:
+    return json.dumps(values, sort_keys=True)

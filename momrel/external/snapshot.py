@@ -1,0 +1,71 @@
+"""A model's files as they were when a study began, so that an edit cannot reach its runs."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from momrel.errors import CaseError
+from momrel.external.fingerprint import with_modules
+from momrel.external.model import Model
+
+
+def copy_files(model: Model, folder: str) -> Model:
+    """The program with its files in this folder, from which each run then gets its own."""
+    copies = {name: os.path.join(folder, str(index)) for index, name in enumerate(model.files)}
+    for name, path in model.files.items():
+        try:
+            shutil.copy(path, copies[name])
+        except OSError as error:
+            raise CaseError(
+                f"{path} cannot be copied ({error.strerror}); check the file, and the free space "
+                "in TMPDIR",
+                model.line,
+            ) from None
+    return model._replace(files=copies)
+
+
+def read_sources(model: Model) -> Model:
+    """The Python model with the text of its modules, which every process then imports."""
+    if not model.script:
+        return model
+    script = model._replace(files={model.script: model.files[model.script]})
+    sources = {}
+    for path in with_modules(script, []).files.values():
+        with suppress(OSError):  # the import will report it, if it is needed
+            sources[path] = Path(path).read_bytes()
+    return model._replace(sources=sources)
+
+
+class Watch:
+    """Notices a change in the files that a model reads where they lie."""
+
+    def __init__(self, paths: Iterable[str]) -> None:
+        self._files = {path: (_stamp(path), _digest(path)) for path in paths}
+        self.changed: str | None = None  # the first file that did
+
+    def ignore(self, path: str) -> None:
+        self._files.pop(os.path.abspath(path), None)
+
+    def look(self) -> None:
+        """A file that is saved again with the same content has not changed."""
+        for path, (stamp, digest) in self._files.items():
+            if not self.changed and (now := _stamp(path)) != stamp:
+                self._files[path] = now, digest
+                if _digest(path) != digest:
+                    self.changed = path
+
+
+def _stamp(path: str) -> tuple[int, ...]:
+    with suppress(OSError):
+        status = os.stat(path)
+        return status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino
+    return ()
+
+
+def _digest(path: str) -> bytes:
+    with suppress(OSError), open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
+    return b""

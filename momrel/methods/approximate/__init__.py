@@ -1,0 +1,1 @@
+"""FORM and SORM, which approximate the failure surface at its design points."""

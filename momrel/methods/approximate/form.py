@@ -1,0 +1,183 @@
+"""FORM: β is the signed distance from the origin to the design point, and Pf = Φ(−β)."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from momrel.errors import listing
+from momrel.methods.approximate.design_points import explore
+from momrel.methods.approximate.search import Point, length
+from momrel.methods.approximate.sorm import quoted_index
+from momrel.methods.approximate.survey import Found, Survey
+from momrel.methods.problem import Job
+from momrel.numerics import Array, normal
+from momrel.options import DEFAULT_METHODS
+from momrel.results import Caution, Coordinate, DesignPoint, FormResult, Iterate
+
+_MATTERS = 0.01  # another design point is listed if its Pf is this share of the nearest one's
+_DOUBTFUL_SHARE = 0.25  # Other design points that add less than this move β by under 0.06.
+_CURVED = 3.0  # FORM is in doubt if SORM's Pf would differ from its own by this factor.
+
+
+def form(job: Job) -> FormResult:
+    survey = Survey(job)
+    if not math.isnan(survey.at_origin):
+        explore(survey)
+    if not survey.found or survey.is_contradicted:
+        path = survey.paths[0].points if survey.paths else []
+        return FormResult(
+            status="failed",
+            evaluations=survey.evaluations,
+            reason=f"no design point: {_why_not(job, survey)}",
+            iterations=max(0, len(path) - 1),
+            trace=_trace(job, path),
+            centres=_centres(job, survey),
+            at_origin=survey.at_origin,
+            never_fails=survey.nearest_across is None and not survey.budget_spent,
+        )
+
+    nearest, *rest = survey.found
+    beta = nearest.point.beta
+    others = tuple(
+        DesignPoint(found.point.beta, _coordinates(job, found))
+        for found in rest
+        if (beta**2 - found.point.beta**2) / 2 > math.log(_MATTERS)
+    )
+    return FormResult(
+        status="ok",
+        beta=beta,
+        pf=normal.cdf(-beta),
+        evaluations=survey.evaluations,
+        warnings=tuple(_cautions(job, survey, others)),
+        iterations=len(nearest.path) - 1,
+        design_point=_coordinates(job, nearest),
+        other_design_points=others,
+        trace=_trace(job, nearest.path),
+        curvatures=nearest.curvatures,
+        centres=_centres(job, survey),
+        at_origin=survey.at_origin,
+        at_corner=nearest.at_corner,
+        distances=tuple(point.distance for point in nearest.path),
+        direction=-nearest.point.normal,
+    )
+
+
+def _coordinates(job: Job, found: Found) -> Mapping[str, Coordinate]:
+    return job.problem.coordinates(found.point.u, found.point.normal if found.at_corner else None)
+
+
+def _centres(job: Job, survey: Survey) -> Array | None:
+    if survey.sign < 0:
+        return np.zeros((1, job.problem.dimension))
+    points = [found.point.u for found in survey.found]
+    points += (
+        [survey.nearest_across]
+        if survey.is_contradicted and survey.nearest_across is not None
+        else []
+    )
+    return np.array(points) if points else None
+
+
+def _trace(job: Job, path: Sequence[Point]) -> tuple[Iterate, ...] | None:
+    if not job.options.trace:
+        return None
+    return tuple(Iterate(i, p.distance, p.g, tuple(p.u.tolist())) for i, p in enumerate(path))
+
+
+def _why_not(job: Job, survey: Survey) -> str:
+    describe = job.problem.describe
+    if math.isnan(survey.at_origin):
+        return (
+            "the limit state has no value at the medians, "
+            f"{describe(np.zeros(job.problem.dimension))}; "
+            f"check {'the model' if job.problem.uses_model else 'its roots, logarithms and powers'}"
+        )
+    if survey.budget_spent:
+        return (
+            f"the search needs more than {job.options.max_evaluations:,} evaluations; raise "
+            "--max-evaluations"
+        )
+    if job.problem.uses_model and survey.paths:
+        end = survey.paths[0].points[-1]
+        return (
+            f"the search stalled at {describe(end.u)}, where g = {end.g:.4g}; the model may print "
+            "too few digits, have a kink there, or never fail, so try more digits, more --starts "
+            "or sampling"
+        )
+    if survey.nearest_across is not None:
+        return (
+            f"the limit state changes sign within {length(survey.nearest_across):.4g} of the "
+            f"origin (it has at {describe(survey.nearest_across)}), but no search ended "
+            "on a smooth "
+            "nearest point; it may have a kink or a jump there, so rely on sampling"
+        )
+    seen = [point for path in survey.paths for point in path.points if math.isfinite(point.g)]
+    if not seen:
+        return (
+            "the limit state has no finite value at any starting point; check it for a "
+            "division by zero"
+        )
+    closest = min(seen, key=lambda point: abs(point.g))
+    side, verdict = ("above", "never fail") if survey.sign > 0 else ("below", "always fail")
+    return (
+        f"the limit state stayed {side} 0 in {len(survey.paths)} search(es) (closest: "
+        f"{closest.g:.4g} at {describe(closest.u)}); the structure may {verdict} with these "
+        "variables, which sampling can check"
+    )
+
+
+def _cautions(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterator[Caution]:
+    if survey.sign < 0:
+        yield Caution(
+            "origin-fails",
+            "the structure fails with every variable at its median, so FORM's β is negative; "
+            "check that "
+            "the limit state is positive where the structure is safe",
+        )
+    nearest = survey.found[0]
+    if others:
+        added = sum(normal.cdf(-abs(other.beta)) for other in others)
+        betas = listing([f"{other.beta:.3f}" for other in others], most=6)
+        yield Caution(
+            "several-design-points",
+            f"there are other design points, at β = {betas}; FORM and SORM count only the "
+            "nearest, so rely on sampling",
+            None if added > _DOUBTFUL_SHARE * normal.cdf(-abs(nearest.point.beta)) else "check",
+        )
+    yield from _warn_of_curvature(job, nearest)
+    if survey.found[0].at_corner:
+        yield Caution(
+            "kink",
+            "the design point lies on a kink or a jump of the limit state, where Φ(−β) can be far "
+            "from Pf and SORM has no value; rely on sampling",
+        )
+    undefined = survey.nearest_undefined
+    if undefined is not None and length(undefined) < survey.found[0].point.distance:
+        yield Caution(
+            "undefined-region",
+            f"the limit state has no value at {job.problem.describe(undefined)}, which is more "
+            "likely than the design point; FORM and SORM ignore that, and sampling counts "
+            "it as failure",
+        )
+    if survey.budget_spent:
+        yield Caution(
+            "search-cut-short",
+            "FORM ran out of evaluations while looking for a nearer design point; raise "
+            "--max-evaluations",
+        )
+
+
+def _warn_of_curvature(job: Job, found: Found) -> Iterator[Caution]:
+    """Warn if SORM, which is not to run, would give a very different Pf."""
+    if found.curvatures is None or "sorm" in (job.options.methods or DEFAULT_METHODS):
+        return
+    if (second := quoted_index(found.point.beta, found.curvatures)) is None:
+        return
+    pf = normal.cdf(-found.point.beta)
+    if not pf / _CURVED <= normal.cdf(-second) <= pf * _CURVED:
+        yield Caution(
+            "strong-curvature",
+            f"the surface is so curved at the design point that SORM would give β = {second:.3f}; "
+            "rely on sampling",
+        )

@@ -1,0 +1,164 @@
+"""SORM: FORM's probability, corrected for the main curvatures κ at the design point.
+
+With P = Φ(−β) and T(t) = Re Π (1 + tκ)^−½:
+
+    Breitung       P T(β)
+    Hohenbichler   P T(φ(β)/P)
+    Tvedt          P T(β) + (βP − φ(β)) [T(β) − T(β + 1) + (β + 1)(T(β) − T(β + i))]
+
+and the third-moment index of Zhao et al. (2002). Everything is in logarithms, so that β
+survives where Pf underflows.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from momrel.methods.approximate.curvature import FLAT
+from momrel.methods.approximate.point_fit import point_fit
+from momrel.methods.problem import Job
+from momrel.numerics import Array, normal
+from momrel.results import Caution, Estimate, FormResult, SormResult
+
+
+def sorm(job: Job) -> SormResult:
+    first = job.earlier["form"]
+    assert isinstance(first, FormResult)
+    evaluations = first.evaluations
+    if first.beta is None or first.design_point is None:
+        return SormResult(
+            status="failed", evaluations=evaluations, reason="FORM found no design point"
+        )
+    beta, curvatures, fit = first.beta, first.curvatures, job.options.sorm_fit
+    reason = "the limit state has no second derivatives at the design point"
+    if fit == "point":
+        fitted, spent = point_fit(job.problem, first.u, job.options.max_evaluations)
+        beta, curvatures = fitted or (beta, None)
+        evaluations += spent
+        reason = "point fitting did not settle on a surface; try --sorm-fit curvature"
+    if curvatures is None:
+        return SormResult(status="failed", evaluations=evaluations, reason=reason, fit=fit)
+
+    estimates = second_order(beta, curvatures)
+    formula = next((name for name, value in estimates.items() if value.beta is not None), None)
+    quoted = estimates[formula] if formula else Estimate(None, None)
+    total = float(curvatures.sum())
+    return SormResult(
+        status="ok" if formula else "failed",
+        beta=quoted.beta,
+        pf=quoted.pf,
+        evaluations=evaluations,
+        reason=None if formula else "the surface is too curved for any formula",
+        warnings=(*_cautions(estimates), *_misfit(first, quoted)) if formula else (),
+        curvatures=tuple((curvatures + 0.0).tolist()),
+        mean_radius=len(curvatures) / total if abs(total) > 1e-8 else None,
+        formula=formula,
+        fit=fit,
+        estimates=estimates,
+    )
+
+
+def second_order(beta: float, curvatures: Array) -> dict[str, Estimate]:
+    """Each formula's estimate, the most trusted first. For β < 0 they work on the complement."""
+    sign = -1 if beta < 0 else 1
+    estimates = {}
+    for name, formula in _FORMULAS.items():
+        with np.errstate(all="ignore"):
+            index = sign * formula(sign * beta, sign * curvatures)
+        estimates[name] = (
+            Estimate(index, normal.cdf(-index)) if math.isfinite(index) else Estimate(None, None)
+        )
+    return estimates
+
+
+def quoted_index(beta: float, curvatures: Array) -> float | None:
+    """That of the first formula with a value."""
+    sign = -1 if beta < 0 else 1
+    with np.errstate(all="ignore"):
+        indices = (sign * formula(sign * beta, sign * curvatures) for formula in _FORMULAS.values())
+        return next(filter(math.isfinite, indices), None)
+
+
+def _cautions(estimates: dict[str, Estimate]) -> tuple[Caution, ...]:
+    if estimates["tvedt"].beta is not None:
+        return ()
+    message = (
+        "the surface is so curved at the design point that Tvedt's formula has no value, and "
+        "the others may be far off; rely on sampling"
+    )
+    return (Caution("strong-curvature", message),)
+
+
+def _misfit(first: FormResult, quoted: Estimate) -> tuple[Caution, ...]:
+    """Point fitting has no mixed terms. Where the true curvatures are known, that shows."""
+    if first.curvatures is None or first.beta is None or quoted.beta is None:
+        return ()
+    exact = quoted_index(first.beta, first.curvatures)
+    if exact is None or abs(exact - quoted.beta) < 0.02:
+        return ()
+    message = (
+        f"point fitting gives β = {quoted.beta:.3f}, but the curvatures at the design point give "
+        f"{exact:.3f}; rely on sampling"
+    )
+    return (Caution("fit-differs", message),)
+
+
+def _log_tail(beta: float) -> float:
+    return float(normal.log_tails(np.array(beta))[1])
+
+
+def _hazard(beta: float) -> float:
+    """φ(β)/P."""
+    if beta > 1e3:  # the two logarithms cancel
+        return beta + 1 / beta
+    return math.exp(float(normal.log_pdf(np.array(beta))) - _log_tail(beta))
+
+
+def _log_product(t: complex, curvatures: Array) -> complex:
+    """log Π (1 + tκ)^−½, with each factor's principal root; NaN if a factor is not positive."""
+    factors = 1 + complex(t) * curvatures
+    return complex(-0.5 * np.log(factors).sum()) if (factors.real > FLAT).all() else math.nan
+
+
+def _index(log_pf: float) -> float:
+    return normal.beta_of_log(log_pf) if -math.inf < log_pf < 0 else math.nan
+
+
+def _breitung(beta: float, curvatures: Array) -> float:
+    return _index(_log_tail(beta) + _log_product(beta, curvatures).real)
+
+
+def _hohenbichler(beta: float, curvatures: Array) -> float:
+    return _index(_log_tail(beta) + _log_product(_hazard(beta), curvatures).real)
+
+
+def _tvedt(beta: float, curvatures: Array) -> float:
+    base = _log_product(beta, curvatures).real
+    beyond, aside = (np.exp(_log_product(beta + t, curvatures) - base).real for t in (1, 1j))
+    factor = 1 + (beta - _hazard(beta)) * (1 - beyond + (beta + 1) * (1 - aside))
+    return _index(_log_tail(beta) + base + math.log(factor)) if factor > 0 else math.nan
+
+
+def _third_moment(beta: float, curvatures: Array) -> float:
+    count = len(curvatures)
+    mean = float(curvatures.mean()) if count else 0.0
+    std = math.sqrt(1 + count * mean * mean / 2)
+    return third_moment_index((beta + count * mean / 2) / std, count * (mean / std) ** 3)
+
+
+def third_moment_index(second: float, skewness: float) -> float:
+    """From the second-moment index; NaN where the formula has no value."""
+    if skewness == 0:
+        return second
+    if skewness * second >= 3:
+        return math.nan
+    return -skewness / 6 - 3 / skewness * math.log1p(-skewness * second / 3)
+
+
+_FORMULAS: dict[str, Callable[[float, Array], float]] = {
+    "tvedt": _tvedt,
+    "hohenbichler": _hohenbichler,
+    "breitung": _breitung,
+    "third-moment": _third_moment,
+}

@@ -1,0 +1,174 @@
+"""From the declared correlations to a matrix in normal space, or to what stands in the way."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from momrel.case.case import Case
+from momrel.errors import CaseError, listing
+from momrel.numerics import Array, Indices
+from momrel.results import Caution
+from momrel.transform.dependence import matrix
+from momrel.transform.dependence.correlation import Pairs
+from momrel.transform.dependence.ranks import RANKS, Rank
+from momrel.transform.marginals.marginal import Marginal
+
+REPAIRABLE = -0.05  # the lowest eigenvalue that is repaired without being asked
+_ACCURACY = 1e-4  # of an achieved ρ
+_MATTERS = 0.02  # in a ρ that a polynomial misses
+_RANK_FOLD = 3.5  # a fold beyond this reorders too few values to matter
+_MOST_LISTED = 10
+
+
+def inward(low: float, high: float) -> tuple[float, float]:
+    """A range to four decimals, such that its printed ends are themselves admissible."""
+    return math.ceil(low * 1e4 - 1e-6) / 1e4, math.floor(high * 1e4 + 1e-6) / 1e4
+
+
+def toward_zero(rho: float) -> float:
+    return math.trunc(rho * 1e4) / 1e4
+
+
+class Dependence:
+    """`faults` holds the reasons, if any, why a run must refuse the correlation."""
+
+    def __init__(
+        self, case: Case, marginals: Sequence[Marginal], repair: bool, every_pair: bool = False
+    ) -> None:
+        self._names, self._marginals = case.names, marginals
+        self._declared = rho = case.correlation.rho
+        self._lines, self._rank = case.correlation.lines, RANKS.get(case.correlation.kind)
+        self._is_ranked = case.correlation.kind in ("spearman", "kendall")
+        self._from_data = case.correlation.from_data
+        self.first, self.second = np.nonzero(np.triu((rho != 0) | every_pair, 1))
+        self.rho = rho[self.first, self.second]
+        self.solution = self._pairs(self.first, self.second).solve(self.rho)
+        self.cautions = list(self._inaccuracies())
+        self.faults = [("correlation-inadmissible", fault) for fault in self._pair_faults()]
+        self.would_do: dict[tuple[int, int], float] = {}
+        self.culprits: list[int] = []  # the variables in a conflict
+        self.normal_matrix: Array | None = None
+        self.min_eigenvalue: float | None = None
+        if not self.faults:
+            self._assemble(repair, every_pair)
+
+    def _pairs(self, first: Indices, second: Indices) -> Pairs | Rank:
+        return self._rank or Pairs(self._marginals, first, second)
+
+    def _pair(self, index: int) -> str:
+        return f"{self._names[self.first[index]]} and {self._names[self.second[index]]}"
+
+    def _pair_faults(self) -> Iterator[CaseError]:
+        for index in np.flatnonzero(np.isnan(self.solution.normal))[:_MOST_LISTED].tolist():
+            low, high = self.solution.low[index], self.solution.high[index]
+            if math.isnan(low):
+                fault = (
+                    "has no meaning, since one of them has no variance; truncate that one, or "
+                    "remove the correlation"
+                )
+            else:
+                low, high = inward(low, high)
+                fault = (
+                    f"is outside [{low:g}, {high:g}], the range that these marginals allow; give a "
+                    "value within it"
+                )
+                if self._from_data:
+                    fault += ", or use correlation_type: spearman, which is always admissible"
+            line = int(self._lines[self.first[index], self.second[index]])
+            yield CaseError(
+                f"correlation {self.rho[index]:g} of {self._pair(index)} {fault}", line or None
+            )
+
+    def _inaccuracies(self) -> Iterator[Caution]:
+        correlated = np.count_nonzero(self._declared, axis=0) > 1
+        errors = np.nan_to_num(self.solution.error)
+        if errors.max(initial=0) > _ACCURACY:
+            yield Caution(
+                "correlation-approximate",
+                f"the correlation of {self._pair(int(errors.argmax()))} is met only to about "
+                f"{errors.max():.1g}, since a tail is very heavy or a distribution very steep",
+            )
+        if not self._rank and self.rho.any():
+            ratios = np.array(
+                [
+                    m.moments.std / m.achieved.std if paired else 1
+                    for m, paired in zip(self._marginals, correlated, strict=True)
+                ]
+            )
+            achieved = self.rho * np.nan_to_num(ratios[self.first] * ratios[self.second], nan=1.0)
+            worst = int(np.abs(achieved - self.rho).argmax())
+            if abs(achieved[worst] - self.rho[worst]) > _MATTERS:
+                yield Caution(
+                    "correlation-approximate",
+                    f"{self._pair(worst)} get their covariance, but a correlation of "
+                    f"{achieved[worst]:.3f} and not {self.rho[worst]:.3f}, since a transform's own "
+                    "std is not the declared one",
+                )
+        if self._is_ranked:
+            folded = [
+                name
+                for name, marginal, paired in zip(
+                    self._names, self._marginals, correlated, strict=True
+                )
+                if paired and min(map(abs, marginal.monotone_range)) < _RANK_FOLD
+            ]
+            if folded:
+                yield Caution(
+                    "correlation-approximate",
+                    f"the transform of {listing(folded)} folds back within |z| = {_RANK_FOLD}, so "
+                    "its rank correlations are met only roughly",
+                )
+
+    def _assemble(self, repair: bool, with_eigenvalue: bool) -> None:
+        self.normal_matrix = normal = np.eye(len(self._names))
+        normal[self.first, self.second] = normal[self.second, self.first] = self.solution.normal
+        self.min_eigenvalue = 1.0
+        for members in list(matrix.blocks(normal)):
+            cells = np.ix_(members, members)
+            if not with_eigenvalue and matrix.is_definite(normal[cells]):
+                continue
+            smallest = matrix.smallest_eigenvalue(normal[cells])
+            self.min_eigenvalue = min(self.min_eigenvalue, smallest)
+            if smallest < REPAIRABLE and not repair:
+                self.faults.append(
+                    ("matrix-conflict", self._conflict(members, normal[cells], smallest))
+                )
+            elif smallest < -matrix.ROUNDING:
+                normal[cells] = matrix.repaired(normal[cells])
+                self.cautions.append(self._repair(members, normal[cells], smallest))
+
+    def _achieved(self, members: Indices, block: Array) -> tuple[Indices, Indices, Array]:
+        i, j = np.triu_indices(len(members), 1)
+        first, second = members[i], members[j]
+        return first, second, self._pairs(first, second).achieved(block[i, j])
+
+    def _conflict(self, members: Indices, block: Array, smallest: float) -> CaseError:
+        for a, b, rho in zip(
+            *(v.tolist() for v in self._achieved(members, matrix.shrunk(block))), strict=True
+        ):
+            if self._declared[a, b]:
+                self.would_do[a, b] = rho
+        culprits = members[matrix.in_conflict(block)]
+        self.culprits += culprits.tolist()
+        lines = self._lines[np.ix_(culprits, culprits)]
+        unstated = (np.triu(self._declared[np.ix_(culprits, culprits)] == 0, 1)).any()
+        return CaseError(
+            f"the correlations of {listing([self._names[index] for index in culprits])} cannot "
+            f"all hold at once (the matrix in normal space has the eigenvalue {smallest:.3g}"
+            f"{', and a pair that is not given counts as 0' if unstated else ''}); weaken them to "
+            "the values in the table of 'momrel bounds', or accept a nearby matrix with --repair",
+            int(lines[lines > 0].min()) if lines.any() else None,
+        )
+
+    def _repair(self, members: Indices, block: Array, smallest: float) -> Caution:
+        first, second, achieved = self._achieved(members, block)
+        declared = self._declared[first, second]
+        worst = np.abs(achieved - declared).argmax()
+        return Caution(
+            "matrix-repaired",
+            f"the correlation matrix in normal space had the eigenvalue {smallest:.3g} and was "
+            f"repaired; the largest change is {abs(achieved[worst] - declared[worst]):.2g}, for "
+            f"{self._names[first[worst]]} and {self._names[second[worst]]}, from "
+            f"{declared[worst]:g} to {achieved[worst]:.4f}",
+        )

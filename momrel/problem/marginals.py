@@ -1,0 +1,208 @@
+"""Choosing each variable's transform."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from momrel.case.case import Case, Variable
+from momrel.errors import CaseError, Faults, listing
+from momrel.numerics import normal
+from momrel.results import Caution, VariableSummary
+from momrel.transform.distributions.base import Distribution
+from momrel.transform.distributions.derived import Maximum
+from momrel.transform.knowledge import Conditional, FromExcess
+from momrel.transform.marginals.hermite import DEFAULT_ORDER
+from momrel.transform.marginals.marginal import Marginal
+from momrel.transform.marginals.polynomial import Polynomial
+from momrel.transform.marginals.registry import TRANSFORMS, applicable, automatic
+from momrel.transform.measurements import ENOUGH, Measurements
+from momrel.transform.moments import Moments
+
+_EXCESS = "if that is excess kurtosis (0 for a normal), write excess_kurtosis"
+
+
+class Fitted(NamedTuple):
+    variable: Variable
+    transform: str
+    marginal: Marginal
+    instead: str = ""  # why it has a fallback, if it has
+
+    @property
+    def name(self) -> str:
+        return self.variable.name
+
+
+def fit_marginals(case: Case, case_wide: str) -> tuple[list[Fitted], list[Caution]]:
+    fitted, faults = [], Faults()
+    for variable in case.variables:
+        with faults:
+            fitted.append(_fit(variable, case_wide))
+    faults.refuse()
+    return fitted, [*_changes(fitted, case_wide), *(c for item in fitted for c in _doubts(item))]
+
+
+def follows(variable: Variable, case_wide: str) -> bool:
+    """Whether a case-wide transform applies to this variable."""
+    if variable.transform:
+        return variable.transform == case_wide
+    return case_wide == "auto" or TRANSFORMS[case_wide].is_informed(variable.knowledge)
+
+
+def _fit(variable: Variable, case_wide: str) -> Fitted:
+    known = variable.knowledge
+    wanted = variable.transform or (case_wide if follows(variable, case_wide) else "auto")
+    fault = ""
+    for name in automatic(known) if wanted == "auto" else [wanted]:
+        try:
+            if isinstance(known, Conditional) and name != "exact":
+                raise CaseError("it is conditional on earlier variables")
+            if not TRANSFORMS[name].is_informed(known):
+                raise CaseError(f"it needs {TRANSFORMS[name].needs}")
+            with np.errstate(all="ignore"):
+                return Fitted(variable, name, TRANSFORMS[name].build(known, variable.order), fault)
+        except CaseError as error:
+            fault = error.message
+    message = f"{variable.name} cannot take the {name} transform: {fault}; {_way_out(variable)}"
+    raise CaseError(message, variable.line)
+
+
+def _is_flat(known: object) -> bool:
+    """Flatter than a cubic can be, which is what an excess kurtosis would look like."""
+    return (
+        isinstance(known, Moments)
+        and not isinstance(known, FromExcess)
+        and known.kurtosis is not None
+        and known.kurtosis < 1.85 + 1.6 * (known.skewness or 0) ** 2
+    )
+
+
+def _way_out(variable: Variable) -> str:
+    working = list(applicable(variable.knowledge))
+    advice = f"give it transform: {listing(working, 'or', 4)}" if working else "name a distribution"
+    return f"{_EXCESS}; otherwise {advice}" if _is_flat(variable.knowledge) else advice
+
+
+def _changes(fitted: Sequence[Fitted], case_wide: str) -> Iterator[Caution]:
+    kept: dict[str, list[str]] = {}
+    for variable, name, _, instead in fitted:
+        if instead:
+            hint = f"; {_EXCESS}" if _is_flat(variable.knowledge) else ""
+            kept.setdefault(f"{name}, since {instead}{hint}", []).append(variable.name)
+        elif case_wide not in ("auto", name):
+            why = (
+                "the variable's own choice"
+                if variable.transform
+                else f"{case_wide} needs {TRANSFORMS[case_wide].needs}"
+            )
+            kept.setdefault(f"{name}, not {case_wide} ({why})", []).append(variable.name)
+    for change, names in kept.items():
+        yield Caution("transform-changed", f"the transform of {listing(names)} is {change}")
+
+
+def _range_doubt(item: Fitted) -> Iterator[Caution]:
+    """Warn of a transform that misses the variable's moments, and give the way out."""
+    if not (doubt := TRANSFORMS[item.transform].doubt(item.marginal)):
+        return
+    known, is_default = (
+        item.variable.knowledge,
+        item.transform in automatic(item.variable.knowledge),
+    )
+    if is_default and isinstance(known, Measurements):
+        # A small sample's std is itself uncertain by more than the usual allowance.
+        standard_error = (2 * (len(known.values) - 1)) ** -0.5
+        if abs(item.marginal.achieved.std / item.marginal.moments.std - 1) < standard_error:
+            return
+        advice = (
+            "it follows the L-moments, which a few extreme values move less than they move the "
+            "std; check those values, and see with 'momrel compare' how much the choice matters"
+        )
+    elif is_default:
+        advice = "it follows the L-moments and not the std; check both, or leave std out"
+    else:
+        advice = "leave the choice to momrel with transform: auto"
+    yield Caution(
+        "transform-range", f"{item.name}: the {item.transform} transform {doubt}; {advice}"
+    )
+
+
+def _doubts(item: Fitted) -> Iterator[Caution]:
+    yield from _range_doubt(item)
+    known = item.variable.knowledge
+    if isinstance(known, Measurements) and len(known.values) < ENOUGH:
+        yield Caution(
+            "few-values",
+            f"{item.name} rests on {len(known.values)} values, which say little of its scatter and "
+            "less of its tails; 'momrel compare' shows how far β could be off",
+        )
+    declared, (mean, std) = item.variable.characteristic, item.marginal.moments[:2]
+    if (
+        declared
+        and not declared.is_quantile
+        and 0 < declared.value < 1
+        and abs(declared.value - mean) > 5 * std
+    ):
+        yield Caution(
+            "check-value",
+            f"{item.name}: its characteristic value {declared.value:g} is far from its mean; for a "
+            f"quantile write characteristic: {{quantile: {declared.value:g}}}",
+        )
+    if item.variable.order != DEFAULT_ORDER and item.transform != "hermite":
+        yield Caution("check-value", f"{item.name}: order has no effect without transform: hermite")
+
+
+def summaries(fitted: Sequence[Fitted], achieved: bool = False) -> dict[str, VariableSummary]:
+    return {item.name: _summary(item, achieved) for item in fitted}
+
+
+def _summary(item: Fitted, achieved: bool) -> VariableSummary:
+    marginal, variable = item.marginal, item.variable
+    moments = marginal.moments
+    polynomial = (
+        marginal if isinstance(marginal, Polynomial) and item.transform != "exact" else None
+    )
+    if polynomial and None in moments:
+        pairs = zip(moments, polynomial.achieved, strict=True)
+        moments = Moments._make(own if given is None else given for given, own in pairs)
+    known = variable.knowledge
+    return VariableSummary(
+        item.transform,
+        *_finite(moments),
+        unit=variable.unit,
+        description=variable.description,
+        coefficients=polynomial.coefficients if polynomial else None,
+        monotone_range=polynomial.monotone_range if polynomial else None,
+        l_moments=polynomial.l_moments if polynomial else None,
+        hermite=polynomial.hermite if polynomial else None,
+        n=len(known.values) if isinstance(known, Measurements) else None,
+        characteristic=characteristic(item),
+        achieved=dict(
+            zip(
+                Moments._fields,
+                _finite(marginal.moments if isinstance(known, Conditional) else marginal.achieved),
+                strict=True,
+            )
+        )
+        if achieved
+        else None,
+        limits=marginal.limits if achieved and not isinstance(known, Conditional) else None,
+    )
+
+
+def _finite(moments: Moments) -> tuple[float | None, float | None, float | None, float | None]:
+    mean, std, skewness, kurtosis = (
+        None if value is None or not math.isfinite(value) else float(value) for value in moments
+    )
+    return mean, std, skewness, kurtosis
+
+
+def characteristic(item: Fitted) -> float | None:
+    """A quantile is that of one draw: of the declared distribution, or else of the transform."""
+    declared, known = item.variable.characteristic, item.variable.knowledge
+    if declared is None or not declared.is_quantile:
+        return declared.value if declared else None
+    z = np.array([-normal.beta_of(declared.value)])
+    if isinstance(known, Distribution):
+        return float((known.parent if isinstance(known, Maximum) else known).at(z)[0])
+    return float(item.marginal.x(z)[0])

@@ -1,0 +1,204 @@
+"""A case with an outside model as g(u). Its derivatives are differences."""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from momrel.case.case import Case
+from momrel.errors import located
+from momrel.expression.expression import Expression
+from momrel.external.runner import VECTOR, Runner
+from momrel.numerics import Array
+from momrel.problem import rounding
+from momrel.problem.case_problem import Sampled
+from momrel.transform.dependence.mixing import Mixing
+from momrel.transform.joint import Joint
+
+# In z. The first resolves a response that is printed to six digits and scatters by 3%.
+_STEPS = (0.01, 0.1, 0.4)
+_RESOLVED = 300  # units of the last printed digit, by which a step should change an output
+_BEND_STEP = 0.3
+_TINY_STEP = 1e-4  # in z, for derivatives that take no run of the model
+
+
+class ModelInputs:
+    """What a case gives its model at the columns of x."""
+
+    def __init__(self, case: Case, runner: Runner) -> None:
+        assert case.model
+        self.runner, self._constants = runner, case.constants
+        self._definitions, self.placeholders = case.model.definitions, runner.model.placeholders
+        self._rows = {n: case.names.index(n) for n in runner.variables if n in case.names}
+        self.variables = set(self._rows.values()).union(
+            *(definition.inputs for definition in self._definitions.values())
+        )
+        self.is_rounded = any(placeholder.spacing(1.0) for placeholder in self.placeholders)
+
+    def _value(self, name: str, x: Array) -> Array:
+        if name in self._definitions:
+            return self._definitions[name](x)
+        if name in self._rows:
+            return np.asarray(x[self._rows[name]])
+        return np.full(x.shape[1], self._constants[name], dtype=float)
+
+    def run(self, x: Array) -> Array:
+        values = np.array([self._value(name, x) for name in self.runner.variables])
+        return self.runner(values, self._constants)
+
+    def exact(self, x: Array) -> Array:
+        """A row for each placeholder."""
+        return np.array([self._value(placeholder.name, x) for placeholder in self.placeholders])
+
+    def written(self, x: Array) -> Array:
+        """The same, as the program reads them."""
+        rows = zip(self.placeholders, self.exact(x), strict=True)
+        return np.array(
+            [[p.round(v) if p.spacing(1.0) and np.isfinite(v) else v for v in r] for p, r in rows]
+        )
+
+    def judge_formats(self, joint: Joint) -> None:
+        moves = rounding.PROBE * np.eye(len(joint.marginals))
+        probed = self.exact(joint.x(np.hstack([0 * moves[:, :1], moves, -moves])))
+        with located(self.runner.model.line):
+            for key, message in rounding.judge_formats(self.placeholders, probed):
+                self.runner.coarse_formats.setdefault(key, message)
+
+
+class Modelled:
+    """An expression of the variables and the model's outputs, as a function of the variables."""
+
+    cost = 1e9
+
+    def __init__(self, expression: Expression, case: Case, runner: Runner) -> None:
+        self._expression, self.model = expression, ModelInputs(case, runner)
+        own = {index for index in expression.inputs if index < len(case.names)}
+        self._needs_model = len(own) < len(expression.inputs)
+        self.is_rounded = self._needs_model and self.model.is_rounded
+        self.inputs = frozenset(own.union(self.model.variables if self._needs_model else ()))
+        self.block = 4 * VECTOR if runner.model.vectorized else 100
+
+    def outputs(self, x: Array) -> Array:
+        return self.model.run(x) if self._needs_model else x[:0]
+
+    def given(self, x: Array, outputs: Array) -> Array:
+        """The expression's values where the model has these outputs."""
+        values = self._expression(np.vstack([x, outputs]))
+        return np.where(np.isnan(outputs).any(axis=0), np.nan, values)
+
+    def __call__(self, x: Array) -> Array:
+        outputs, model = self.outputs(x), self.model
+        if self.is_rounded and model.runner.correct:
+            outputs = model.runner.correct(outputs, model.exact(x), model.written(x))
+        return self.given(x, outputs)
+
+    def bind(self, x: Array) -> Callable[[], Array]:
+        return lambda: self(x)
+
+
+class ModelProblem(Sampled):
+    uses_model = True
+    limit_state: Modelled
+
+    def __init__(
+        self, names: Sequence[str], joint: Joint, limit_state: Modelled, mixing: Mixing
+    ) -> None:
+        super().__init__(names, joint, limit_state, mixing, limit_state.block)
+        self._bend_step = _BEND_STEP
+        if limit_state.is_rounded:
+            limit_state.model.judge_formats(joint)
+
+    def piece(self, u: Array) -> None:
+        return None
+
+    def tangent(self, u: Array) -> tuple[float, Array]:
+        g, by_z = self._differences(u)
+        return g, by_z @ self.joint.cholesky.factor
+
+    def _by_z(self, u: Array) -> Array:
+        return self._differences(u)[1]
+
+    @np.errstate(all="ignore")
+    def _differences(self, u: Array) -> tuple[float, Array]:
+        """Forward; backward where that run fails; and longer where the digits are too few."""
+        z, by_z = self.joint.z(u[:, None]), np.zeros(len(u))
+        moves, here = np.eye(len(u))[:, self.used], self.joint.x(z)
+        if np.isnan(g := self.limit_state(here)).all():
+            return np.nan, np.nan * by_z
+        if self.limit_state.is_rounded:
+            g, by_z[self.used] = self._rounded_differences(z, here, moves)
+            return float(g[0]), by_z
+        for step in _STEPS:
+            x = self._moved(z, here, step * moves)
+            slopes = (self.limit_state(x) - g) / step
+            if _is_resolved(self.limit_state.outputs(np.hstack([here, x]))):
+                break
+        if (lost := np.isnan(slopes)).any():
+            slopes[lost] = (
+                g - self.limit_state(self._moved(z, here, -step * moves[:, lost]))
+            ) / step
+        by_z[self.used] = slopes
+        return float(g[0]), by_z
+
+    def _rounded_differences(self, z: Array, here: Array, moves: Array) -> tuple[Array, Array]:
+        """g and its slopes where formats round the inputs. Lengthened steps go to both sides."""
+        model, near = self.limit_state.model, self._moved(z, here, _TINY_STEP * moves)
+        exact, centre = model.exact(here), model.run(here)
+        rates = np.nan_to_num((model.exact(near) - exact) / _TINY_STEP)
+        spacings = [p.spacing(v) for p, v in zip(model.placeholders, exact[:, 0], strict=True)]
+        least = rounding.find_least_steps(rates, np.array(spacings))
+        self._bend_step = max(_BEND_STEP, float(least.max()))
+
+        def run(steps: Array) -> tuple[Array, Array, Array]:
+            """The steps, inputs and outputs. Where a run fails, the centre stands in for it."""
+            x = np.where(steps != 0, self._moved(z, here, steps * moves), here)
+            failed = np.isnan(outputs := model.run(x)).any(axis=0)
+            inputs = model.written(np.where(failed, here, x))
+            return np.where(failed, 0, steps), inputs, np.where(failed, centre, outputs)
+
+        for step in _STEPS:
+            steps = np.maximum(step, least)
+            ahead = run(steps)
+            behind = run(np.where((2 * least > step) | (ahead[0] == 0), -steps, 0))
+            if _is_resolved(np.hstack([centre, ahead[2], behind[2]])):
+                break
+        spans, moved, changes = (a - b for a, b in zip(ahead, behind, strict=True))
+        slopes = rounding.fit_slopes(exact[:, 0], rates, moved, changes)
+        model.runner.correct = slopes.correct
+        outputs = slopes.correct(centre, exact, model.written(here))
+        by_z = slopes.matrix @ rates + (changes - slopes.matrix @ moved) / spans
+        g = self.limit_state.given(here, outputs)
+        return g, (self.limit_state.given(near, outputs + _TINY_STEP * by_z) - g) / _TINY_STEP
+
+    def _moved(self, z: Array, here: Array, moves: Array) -> Array:
+        """x, exactly as `here` in each variable that has not moved, so that runs are reused."""
+        x = self.joint.x(z + moves)
+        return np.where(np.isclose(x, here, rtol=1e-14, atol=0), here, x)
+
+    def hessian(self, u: Array) -> Array:
+        if self.limit_state.is_rounded:  # the slopes here correct the rounding of the runs below
+            self._differences(u)
+        axes = np.eye(len(u))[self.axes]
+        pairs = list(combinations(range(len(axes)), 2))
+        moves = self._bend_step * np.array([*axes, *(axes[i] + axes[j] for i, j in pairs)]).T
+        centre = self.values(u[:, None])
+        ahead, behind = self.values(u[:, None] + np.hstack([moves, -moves])).reshape(2, -1)
+        bends = (ahead + behind - 2 * centre) / self._bend_step**2
+        matrix = np.diag(bends[: len(axes)])
+        for (i, j), both in zip(pairs, bends[len(axes) :], strict=True):
+            matrix[i, j] = matrix[j, i] = (both - bends[i] - bends[j]) / 2
+        return np.asarray(axes.T @ matrix @ axes)
+
+
+def _is_resolved(outputs: Array) -> bool:
+    """Whether some output changes by much more than its last digit."""
+    for row in outputs:
+        values = row[np.isfinite(row)]
+        digits = max(
+            len(np.format_float_scientific(abs(value), unique=True).split("e")[0]) - 1
+            for value in values
+        )
+        last = 10.0 ** (np.floor(np.log10(np.abs(values).max())) + 1 - max(digits, 4))
+        if np.ptp(values) > _RESOLVED * last:
+            return True
+    return not len(outputs)

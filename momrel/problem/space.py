@@ -1,0 +1,41 @@
+"""A case's variables as functions of independent standard normal ones."""
+
+from typing import NamedTuple
+
+from momrel.case.case import Case
+from momrel.errors import CaseError
+from momrel.options import Options
+from momrel.problem.dependence import Dependence
+from momrel.problem.marginals import Fitted, fit_marginals
+from momrel.results import Caution
+from momrel.transform.dependence.mixing import CommonFactors, Mixing
+from momrel.transform.joint import Joint
+from momrel.transform.knowledge import Conditional
+
+
+class Space(NamedTuple):
+    fitted: list[Fitted]
+    joint: Joint
+    mixing: Mixing  # for plain sampling
+    cautions: list[Caution]
+
+
+def normal_space(case: Case, options: Options) -> Space:
+    """A `CaseError` if a transform is out of range, or the correlation cannot hold."""
+    fitted, cautions = fit_marginals(case, options.transform)
+    marginals = [item.marginal for item in fitted]
+    dependence = Dependence(case, marginals, options.repair)
+    if dependence.faults:
+        first, *others = (fault for _, fault in dependence.faults)
+        raise CaseError(first.message, first.line, others=others)
+    assert dependence.normal_matrix is not None
+    conditionals = {
+        index: variable.knowledge
+        for index, variable in enumerate(case.variables)
+        if isinstance(variable.knowledge, Conditional)
+    }
+    joint = Joint(marginals, dependence.normal_matrix, conditionals)
+    mixing: Mixing = joint.cholesky
+    if options.sampler == "factor":
+        mixing = CommonFactors(dependence.normal_matrix, case.names)
+    return Space(fitted, joint, mixing, [*case.warnings, *cautions, *dependence.cautions])

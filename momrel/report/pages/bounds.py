@@ -1,0 +1,66 @@
+"""The table of `momrel bounds`, with the verdict first."""
+
+from collections.abc import Iterator
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from momrel.problem.dependence import inward, toward_zero
+from momrel.report.layout import heading, left_out, line, table, warnings
+from momrel.report.wording import NOTHING, fixed, general
+from momrel.studies.bounds import BoundsResult, Pair
+
+_MOST_PAIRS = 66
+
+
+def page(outcome: BoundsResult) -> Iterator[RenderableType]:
+    yield heading(outcome)
+    yield Text()
+    if not outcome.pairs:
+        yield line("With one variable there is nothing to correlate.")
+    elif outcome.status != "ok":
+        yield line("The correlation is NOT admissible: 'momrel run' would refuse it.", "bold red")
+    elif any(caution.code == "matrix-repaired" for caution in outcome.warnings):
+        yield line("The correlation is admissible after a repair.", "bold yellow")
+    else:
+        yield line("The correlation is admissible.", "bold green")
+    yield from warnings(outcome)
+    if not outcome.pairs:
+        return
+
+    many = len(outcome.pairs) > _MOST_PAIRS
+    pairs = outcome.pairs.notable(_MOST_PAIRS) if many else list(outcome.pairs)
+    if pairs:
+        rho = {"spearman": "Spearman's ρ", "kendall": "Kendall's τ"}.get(
+            outcome.correlation_type, "ρ"
+        )
+        yield from table(
+            "", ["<Pair", rho, "Lowest", "Highest", "Normal-space ρ", "<Fault"], map(_row, pairs)
+        )
+    yield from left_out(len(outcome.pairs) - len(pairs), "more pairs")
+    yield Text()
+    if outcome.common_range:
+        low, high = inward(*outcome.common_range)
+        yield line(f"Each pair, taken alone, allows {fixed(low, 4)} to {fixed(high, 4)}.")
+    if outcome.min_eigenvalue is not None:
+        yield line(
+            f"The smallest eigenvalue in normal space is {fixed(outcome.min_eigenvalue, 4)}."
+        )
+
+
+def _row(pair: Pair) -> list[str | Text]:
+    ends, fault = [NOTHING, NOTHING], "" if pair.admissible else "no variance"
+    if pair.min is not None and pair.max is not None:
+        low, high = inward(pair.min, pair.max)
+        ends = [fixed(low, 4), fixed(high, 4)]
+        if not pair.admissible:
+            fault = f"below {low:g}" if pair.rho < 0 else f"above {high:g}"
+    if pair.would_do is not None:
+        fault = f"conflict: {toward_zero(pair.would_do):g} would do"
+    return [
+        f"{pair.a}, {pair.b}",
+        general(pair.rho, 6),
+        *ends,
+        fixed(pair.rho_normal, 4),
+        line(fault, "bold red"),
+    ]

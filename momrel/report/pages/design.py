@@ -1,0 +1,64 @@
+"""The tables of `momrel design`, with the value first."""
+
+from collections.abc import Iterator
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from momrel.analysis.partial_factors import DesignValue
+from momrel.errors import listing
+from momrel.methods.registry import CHECK, METHODS
+from momrel.report.layout import heading, line, table, warnings
+from momrel.report.wording import fixed, general, probability
+from momrel.studies.design import DesignResult
+
+
+def page(outcome: DesignResult) -> Iterator[RenderableType]:
+    yield heading(outcome)
+    yield Text()
+    if outcome.value is None:
+        yield line("No answer.", "bold red")
+    else:
+        yield line(f"{outcome.solve} = {general(outcome.value, 6)}", "bold")
+        yield line(
+            f"That gives β = {fixed(outcome.beta)} and Pf = {probability(outcome.pf)}, from "
+            f"{METHODS[outcome.basis or 'form'].label}. The case has {general(outcome.start, 6)}."
+        )
+    if (check := (outcome.results or {}).get(CHECK)) and check.beta is not None:
+        yield line(f"A check by sampling gives β = {fixed(check.beta, 2)}.")
+    yield from warnings(outcome)
+    if point := outcome.design_point:
+        headers = [
+            "<Variable",
+            "<Acts as",
+            "α",
+            "Design value",
+            "<Unit",
+            "Characteristic",
+            "Partial factor",
+        ]
+        yield from table("", headers, (_row(*item) for item in point.items()))
+        if all(at.characteristic is None for at in point.values()):
+            yield line(
+                "For partial factors, give variables characteristic: {quantile: 0.05} or a value.",
+                "dim",
+            )
+        if without := [
+            name
+            for name, at in point.items()
+            if at.role and at.characteristic is not None and at.partial_factor is None
+        ]:
+            yield line(
+                f"No factor has a meaning for {listing(without)}: the design and characteristic "
+                "values differ in sign, or one is 0. Use the design value itself.",
+                "dim",
+            )
+
+
+def _row(name: str, at: DesignValue) -> list[str]:
+    factor = (
+        ["", ""]
+        if at.characteristic is None
+        else [general(at.characteristic, 6), fixed(at.partial_factor)]
+    )
+    return [name, at.role or "", fixed(at.alpha), general(at.x, 6), at.unit or "", *factor]

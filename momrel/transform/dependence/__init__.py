@@ -1,0 +1,1 @@
+"""Correlation in normal space, and the linear maps that produce it."""

@@ -1,0 +1,115 @@
+"""The correlation of two variables as a function of that of their normal images.
+
+For any two marginals with Hermite coefficients c_k,
+
+    ρ(ρ0) = Σ_{k≥1} k! c_ik c_jk ρ0^k / (σ_i σ_j)
+
+which is Lu et al.'s (2020) cubic for two cubics, and Nataf's integral for two distributions.
+The admissible range of ρ is the image of the rising branch through ρ0 = 0.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from momrel.numerics import Array, Indices, Mask
+from momrel.numerics.roots import rising_root
+from momrel.transform.marginals.marginal import Marginal
+from momrel.transform.marginals.polynomial import horner
+
+_ROUNDING = 1e-10
+_BATCH = 1 << 16  # coefficients handled at a time, to stay in cache
+_SCAN = np.linspace(0, 1, 257)[1:]
+
+
+class Solution(NamedTuple):
+    """One entry for each pair. The range is NaN where a variable has no variance."""
+
+    low: Array
+    high: Array
+    normal: Array  # ρ0; NaN where ρ is not admissible
+    error: Array  # a bound on what the series' truncation and the root's own error do to ρ
+
+
+class Pairs:
+    """The pairs (first[k], second[k]) of some marginals, handled all at once."""
+
+    def __init__(self, marginals: Sequence[Marginal], first: Indices, second: Indices) -> None:
+        self._first, self._second = first, second
+        paired = np.zeros(len(marginals), dtype=bool)
+        paired[first] = paired[second] = True
+        series = {
+            index: marginal.series
+            for index, marginal in enumerate(marginals)
+            if paired[index] and math.isfinite(marginal.moments.std)
+        }
+        self._folds = np.array([any(map(math.isfinite, m.monotone_range)) for m in marginals])
+        self._left_out = np.full(len(marginals), np.nan)
+        self._terms = np.zeros((max([1, *(len(s.terms) for s in series.values())]), len(marginals)))
+        for index, (terms, left_out) in series.items():
+            self._terms[: len(terms), index] = terms
+            self._left_out[index] = left_out
+
+    def _batches(self) -> Iterator[tuple[slice, Array]]:
+        """Some pairs, and for each a column with the coefficients of ρ0, ρ0², …"""
+        size = max(2048, _BATCH // len(self._terms))
+        for start in range(0, len(self._first), size):
+            part = slice(start, start + size)
+            terms = self._terms.take(self._first[part], 1) * self._terms.take(self._second[part], 1)
+            yield part, terms[: 1 + max(np.flatnonzero(terms.any(axis=1)), default=0)]
+
+    def achieved(self, normal: Array) -> Array:
+        """ρ from ρ0."""
+        rho = np.empty_like(normal)
+        for part, terms in self._batches():
+            rho[part] = normal[part] * horner(terms, normal[part])
+        return rho
+
+    def solve(self, rho: Array) -> Solution:
+        """The range of ρ, and ρ0 from ρ."""
+        table = np.empty((4, len(rho)))
+        left_out = np.sqrt(self._left_out[self._first] * self._left_out[self._second])
+        folds = self._folds[self._first] | self._folds[self._second]
+        for part, terms in self._batches():
+            slack = _ROUNDING + np.minimum(left_out[part], 1e-4)
+            table[:, part] = _solve(terms, rho[part], folds[part], slack)
+        low, high, normal, miss = np.where(np.isnan(left_out), np.nan, table)
+        normal[rho == 0] = 0.0
+        return Solution(low, high, normal, left_out * np.abs(normal) ** len(self._terms) + miss)
+
+
+def _solve(terms: Array, rho: Array, folds: Mask, slack: Array) -> tuple[Array, ...]:
+    """Return the ends of the range, ρ0, and by how much that ρ0 misses its ρ."""
+    slopes = terms * np.arange(1, len(terms) + 1)[:, None]
+    left, right = np.full(len(rho), -1.0), np.ones(len(rho))
+    # Two rising marginals give a rising ρ(ρ0), and so does a dominant first term.
+    may_turn = folds & (slopes[0] <= np.abs(slopes[1:]).sum(axis=0))
+    if may_turn.any():
+        left[may_turn], right[may_turn] = (_branch_end(slopes[:, may_turn], s) for s in (-1, 1))
+    low, high = left * horner(terms, left), right * horner(terms, right)
+
+    target = np.clip(rho, low, high)
+    normal = rising_root(
+        lambda r: (r * horner(terms, r) - target, horner(slopes, r)), rho, left, right
+    )
+    normal = np.where(np.abs(rho - high) <= _ROUNDING, right, normal)
+    normal = np.where(np.abs(rho - low) <= _ROUNDING, left, normal)
+    admissible = np.abs(rho - target) <= slack
+    miss = np.abs(normal * horner(terms, normal) - target)
+    return np.maximum(low, -1), np.minimum(high, 1), np.where(admissible, normal, np.nan), miss
+
+
+def _branch_end(slopes: Array, side: int) -> Array:
+    """The first stationary point of ρ(ρ0) on one side of 0, or else ±1."""
+    falling = horner(slopes, side * _SCAN[:, None]) <= 0
+    outer = _SCAN[falling.argmax(axis=0)]
+    bends = slopes[1:] * np.arange(1, len(slopes))[:, None]
+    turn = rising_root(
+        lambda r: (-horner(slopes, side * r), -side * horner(bends, side * r)),
+        outer,
+        outer - _SCAN[0],
+        outer,
+    )
+    return side * np.where(falling.any(axis=0), turn, 1.0)

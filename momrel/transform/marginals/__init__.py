@@ -1,0 +1,1 @@
+"""The transforms, each of which maps one variable x to a standard normal variable z."""

@@ -1,0 +1,168 @@
+"""The marginal of a known distribution: x = F⁻¹(Φ(z))."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from momrel.errors import CaseError
+from momrel.numerics import Array, normal
+from momrel.transform import quadrature
+from momrel.transform.distributions.base import Distribution
+from momrel.transform.distributions.elementary import Lognormal, Normal
+from momrel.transform.marginals.interpolation import (
+    POLYNOMIAL_REACH,
+    Interpolant,
+    one_polynomial,
+    overwriter,
+)
+from momrel.transform.marginals.marginal import Marginal, Recipe, Series
+from momrel.transform.marginals.polynomial import Polynomial
+
+_NEGLIGIBLE = 1e-14  # share of the variance
+
+
+def exact(distribution: Distribution) -> Marginal:
+    if isinstance(distribution, Normal):
+        return Polynomial(distribution.moments, (0, 1))
+    return (
+        _Exponentiated(distribution)
+        if isinstance(distribution, Lognormal)
+        else _Exact(distribution)
+    )
+
+
+class _Exact(Marginal):
+    cost, is_tabulated = 20.0, True
+
+    def __init__(self, distribution: Distribution) -> None:
+        self.distribution = distribution
+        self.moments = distribution.moments
+
+    def x(self, z: Array) -> Array:
+        return self.distribution.at(z)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return float(self.distribution.support[0]), float(self.distribution.support[1])
+
+    @np.errstate(all="ignore")
+    def z(self, x: float) -> float:
+        low, high = self.limits
+        if low == high and math.isclose(x, low):  # a conditional variable with no scatter here
+            return 0.0
+        if not low < x < high:
+            raise CaseError(f"{x:g} is outside ({low:g}, {high:g}), the range of this distribution")
+        return float(self._z(np.array(x)))
+
+    def _z(self, x: Array) -> Array:
+        return normal.quantile(*self.distribution.log_tails(x))
+
+    @np.errstate(all="ignore")
+    def _tangents(self, z: Array) -> tuple[Array, Array]:
+        """dx/dz = φ(z)/f(x). It is 0 where x has rounded to an end of its range."""
+        x = self.x(z)
+        slope = np.exp(normal.log_pdf(z) - self.distribution.log_pdf(x))
+        return x, np.where(np.isfinite(slope), slope, 0.0)
+
+    def tangent(self, z: float) -> tuple[float, float]:
+        x, slope = self._tangents(np.array([z]))
+        return float(x[0]), float(slope[0])
+
+    def bend(self, z: float) -> float:
+        """A fourth-order difference of the exact slope, which is good to about 1e-10."""
+        step = 1e-3
+        slopes = self._tangents(z + step * np.array([-2.0, -1.0, 1.0, 2.0]))[1]
+        return float(slopes @ [1, -8, 8, -1]) / (12 * step)
+
+    @cached_property
+    def _interpolant(self) -> Interpolant:
+        return Interpolant(self.x)
+
+    @property
+    def recipe(self) -> Recipe:
+        coefficients = one_polynomial(self.x)
+        return (
+            Recipe(coefficients, reach=POLYNOMIAL_REACH)
+            if coefficients
+            else Recipe(table=self._interpolant.cubics)
+        )
+
+    @classmethod
+    def kernel(cls, marginals: Sequence[Self], z: Array, rough: bool = False) -> Callable[[], None]:
+        return overwriter([marginal._interpolant for marginal in marginals], z)
+
+    @cached_property
+    def series(self) -> Series:
+        terms, left_out = [], 1.0
+        with np.errstate(all="ignore"):
+            standard = (self.distribution.on_grid - self.moments.mean) / self.moments.std
+        for term in quadrature.hermite_coefficients(standard):
+            terms.append(term)
+            left_out -= term * term
+            if left_out < _NEGLIGIBLE:
+                break
+        return Series(np.array(terms), abs(left_out))
+
+
+class _Exponentiated(_Exact):
+    """The lognormal, for which everything has a closed form."""
+
+    cost, is_tabulated = 3.0, False
+
+    def __init__(self, distribution: Lognormal) -> None:
+        super().__init__(distribution)
+        self._mean, self._std = float(distribution.log.mean), float(distribution.log.std)
+        self._location = float(distribution.location)
+
+    @np.errstate(all="ignore")
+    def x(self, z: Array) -> Array:
+        return np.exp(self._mean + self._std * z) + self._location
+
+    def _z(self, x: Array) -> Array:
+        return (np.log(x - self._location) - self._mean) / self._std
+
+    def tangent(self, z: float) -> tuple[float, float]:
+        exponent = self._mean + self._std * z
+        rise = math.exp(exponent) if exponent < 709 else math.inf
+        return self._location + rise, self._std * rise
+
+    def bend(self, z: float) -> float:
+        return self._std * self.tangent(z)[1]
+
+    @property
+    def recipe(self) -> Recipe:
+        return Recipe((self._mean, self._std), self._location)
+
+    @classmethod
+    def kernel(cls, marginals: Sequence[Self], z: Array, rough: bool = False) -> Callable[[], None]:
+        std, mean, location = np.array([(m._std, m._mean, m._location) for m in marginals]).T[
+            :, :, None
+        ]
+        shifted = location.any()
+        # In single precision exp is four times as quick. It keeps z to 3e-7 over the log's std.
+        is_single = rough and 0.04 < std.min() <= std.max() < 2 and np.abs(mean).max() < 600
+        single = np.empty(z.shape, np.float32) if is_single else None
+
+        def overwrite() -> None:
+            if single is None:
+                np.multiply(z, std, z)
+                np.add(z, mean, z)
+                np.exp(z, z)
+            else:
+                np.multiply(z, std, single, casting="same_kind")
+                np.multiply(np.exp(single, single), np.exp(mean), z)
+            if shifted:
+                np.add(z, location, z)
+
+        return overwrite
+
+    @cached_property
+    def series(self) -> Series:
+        variance = self._std**2
+        squares = [variance / math.expm1(variance)]
+        while len(squares) < variance or squares[-1] > _NEGLIGIBLE / 100:
+            squares.append(squares[-1] * variance / (len(squares) + 1))
+        return Series(np.sqrt(squares))

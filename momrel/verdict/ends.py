@@ -1,0 +1,72 @@
+"""The warning for an answer that rests on an end of a distribution that nobody wrote down."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from momrel.errors import CaseError
+from momrel.numerics import Array
+from momrel.problem.case_problem import Sampled
+from momrel.problem.marginals import Fitted
+from momrel.results import Caution, Coordinate
+from momrel.transform.distributions.base import Distribution
+from momrel.transform.distributions.ends import End, implied_ends
+from momrel.transform.knowledge import Conditional
+
+# Of the way from the median to an end. By then a gev with the other sign of shape would have
+# gone about twice as far from its median.
+_BEARS = 0.45
+
+
+def end_cautions(
+    fitted: Sequence[Fitted],
+    problem: Sampled,
+    point: Mapping[str, Coordinate] | None,
+    failures: Sequence[Array],
+    reach: float,
+    shields: Callable[[int, float, float], bool],
+) -> Iterator[Caution]:
+    """Judge each end by the design point, or else by the sampled failures.
+
+    Where these say nothing of a variable, its end counts if the variable gets near it within
+    `reach` in z, and if `shields(index, end, step)` finds that g would fall beyond it.
+    """
+    if point:
+        typical = np.array([at.z for at in point.values()])
+    elif failures:
+        typical = np.median(problem.joint.z(np.array(failures).T), axis=1)
+    else:
+        typical = np.zeros(problem.dimension)
+    for index in problem.used:
+        item = fitted[index]
+        known = _distribution(item, problem, typical)
+        for end in implied_ends(known) if known else ():
+            assert known is not None
+            median, here, farthest = known.at(np.array([0, typical[index], end.side * reach]))
+            way = end.x - median
+            is_unseen = point[item.name].alpha == 0 if point else not failures
+            if not is_unseen and (here - median) / way > _BEARS:
+                yield _caution(item, end, f"and the answer rests on values near {here:.5g}")
+            elif is_unseen and (farthest - median) / way > _BEARS and shields(index, end.x, way):
+                why = "on the side of failure" if point else "which may be why no failure was found"
+                yield _caution(item, end, why)
+
+
+def _distribution(item: Fitted, problem: Sampled, z: Array) -> Distribution | None:
+    """A conditional variable has the one that it has at this point."""
+    known = item.variable.knowledge
+    if isinstance(known, Conditional):
+        try:
+            return known.given(problem.joint.x(z[:, None])[:, 0])
+        except CaseError:
+            return None
+    return known if isinstance(known, Distribution) and item.transform == "exact" else None
+
+
+def _caution(item: Fitted, end: End, consequence: str) -> Caution:
+    return Caution(
+        "near-limit",
+        f"the distribution of {item.name} ends at {end.x:.5g}, "
+        f"{'an upper' if end.side > 0 else 'a lower'} limit that nobody declared, {consequence}; "
+        f"{end.remark}",
+    )

@@ -1,0 +1,180 @@
+"""Every sampling method on problems with exact answers, the hard ones among them."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import momrel
+from benchmarks.problems import PROBLEMS
+from momrel.methods.approximate.form import form
+from momrel.methods.problem import Job
+from momrel.methods.sampling import importance
+from momrel.methods.sampling.directional import directional
+from momrel.methods.sampling.mixture import Mixture
+from momrel.methods.sampling.subset import scout
+from momrel.options import Options
+from tests.helpers import STANDARD, case_of, codes, doubts, message, problem_of, published
+
+Q = stats.norm.sf
+FEW_VARIABLES = [name for name, (case, _) in PROBLEMS.items() if len(case["variables"]) <= 5]
+
+
+def holds(result, pf):
+    return result.pf == pytest.approx(pf, rel=4 * result.cov, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [(name, method) for name in PROBLEMS for method in ("auto", "importance", "subset")]
+    + [(name, "directional") for name in FEW_VARIABLES],
+)
+def test_each_method_on_each_problem(name, method):
+    case, pf = PROBLEMS[name]
+    result = momrel.run(momrel.load(case), methods=method, target_cov=0.06).results[method]
+    assert result.cov <= 0.06
+    assert holds(result, pf)
+
+
+@pytest.mark.parametrize("method", ["auto", "importance", "subset", "directional"])
+def test_the_result_does_not_depend_on_the_workers(method):
+    one, three = (
+        momrel.run(published("quartic"), methods=method, samples=1e6, workers=n) for n in (1, 3)
+    )
+    assert one == three
+
+
+@pytest.mark.parametrize("method", ["auto", "importance", "subset", "directional"])
+@pytest.mark.parametrize("budget", [1, 30, 1000, 20_000])
+def test_a_budget_holds_and_running_out_is_said(method, budget):
+    result = momrel.run(
+        case_of("5 - a - 0.1*b^2"), methods=method, max_evaluations=budget, target_cov=0.005
+    )
+    assert result.results[method].evaluations <= budget
+    assert codes(result) & {"target-cov-not-reached", "no-failures"}
+
+
+@pytest.mark.parametrize("method", ["auto", "importance"])
+def test_samples_is_the_number_of_evaluations(method):
+    assert (
+        momrel.run(published("collapse-mechanism"), methods=method, samples=123_457)
+        .results[method]
+        .evaluations
+        == 123_457
+    )
+
+
+def test_monte_carlo_is_the_answer_where_it_is_affordable():
+    results = momrel.run(published("steel-column"), methods="mcs,auto").results
+    assert (results["auto"].estimator, results["auto"].pf) == ("mcs", results["mcs"].pf)
+
+
+def test_a_rare_event_is_checked_without_its_design_point():
+    result = momrel.run(published("collapse-mechanism"))
+    assert holds(result.results["auto"], 4.510047e-07)
+    assert {check.estimator for check in result.results["auto"].checks} >= {"subset", "scaling"}
+    assert (result.basis, codes(result)) == ("auto", set())
+
+
+def test_a_mode_that_form_misses_is_found_and_said():
+    names = [f"x{i}" for i in range(40)]
+    hidden = f"tanh(20*(5 - ({' + '.join(names[1:])})/sqrt(39)))"
+    case = case_of(f"(5.4 - x0) * {hidden}", dict.fromkeys(names, STANDARD))
+    assert momrel.run(case, methods="form").beta == pytest.approx(5)
+    result = momrel.run(case, starts=1)
+    assert result.results["form"].beta == pytest.approx(5.4)
+    assert holds(result.results["auto"], Q(5) + Q(5.4))
+    assert "believe the sampling" in message(result, "methods-disagree")
+
+
+def test_hundreds_of_variables():
+    names = [f"x{i}" for i in range(200)]
+    case = case_of(
+        f"340 - {' - '.join(f'{name}^2' for name in names)}", dict.fromkeys(names, STANDARD)
+    )
+    assert holds(momrel.run(case, target_cov=0.05).results["auto"], stats.chi2.sf(340, 200))
+
+
+def test_beta_survives_where_pf_underflows():
+    result = momrel.run(case_of("60 - a + 0*b"))
+    assert (result.basis, result.beta) == ("auto", pytest.approx(60, abs=0.002))
+
+
+@pytest.mark.parametrize("method", ["auto", "importance", "subset", "directional"])
+def test_no_failure_is_a_bound_that_plain_samples_prove(method):
+    result = momrel.run(case_of("1 + a^2 + b^2"), methods=method, max_evaluations=1e6).results[
+        method
+    ]
+    assert (result.status, result.pf, result.estimator) == ("bound", 0, "mcs")
+    assert result.ci95[1] > 3.68e-6
+
+
+@pytest.mark.parametrize("method", ["importance", "subset", "directional"])
+def test_samples_with_no_value_count_as_failures(method):
+    result = momrel.run(case_of("5 - b + 0*sqrt(5 - a)"), methods=method, target_cov=0.04)
+    estimate = result.results[method]
+    assert holds(estimate, 2 * Q(5))
+    assert estimate.undefined == pytest.approx(Q(5), rel=0.3)
+    assert estimate.ci95[0] < 1.2 * Q(5)
+    assert "undefined-samples" in codes(result)
+
+
+def test_directional_sampling_is_exact_on_a_shell():
+    result = momrel.run(case_of("(a^2 + b^2 - 30) * (a^2 + b^2 - 45)"), methods="directional")
+    assert result.pf == pytest.approx(math.exp(-15) - math.exp(-22.5), rel=1e-4)
+
+
+def test_directional_sampling_allows_for_a_slab_that_its_scan_steps_over():
+    result = momrel.run(case_of("abs(a - 3) - 0.02"), methods="directional", target_cov=0.05)
+    assert holds(result.results["directional"], Q(2.98) - Q(3.02))
+
+
+def test_sobol_points_agree_and_scatter_less():
+    case, pf = PROBLEMS["parabola"]
+    job = Job(problem_of(momrel.load(case)), Options(samples=400_000))
+    job = job._replace(earlier={"form": form(job)})
+    plan = importance.plan(job, scout(job, 10**5))
+    plain, scrambled = (importance.sampled(job, plan, 2**17, sobol) for sobol in (False, True))
+    assert math.exp(scrambled.log_pf) == pytest.approx(pf, rel=4 * scrambled.cov)
+    assert scrambled.cov < plain.cov / 2
+    assert holds(directional(job, sobol=True), pf)
+
+
+def test_a_mixtures_density_is_that_of_its_samples():
+    mixture = Mixture(
+        np.array([[3.0, 1, 0], [0, 0, 0], [0, -2, 2]]),
+        np.array([0.6, 1.5, 2]),
+        np.array([0.3, 0.5, 0.2]),
+    )
+    mixture.sample(
+        np.random.default_rng(0).standard_normal((4, 400_000)), u := np.empty((3, 400_000))
+    )
+    weights = np.exp(mixture.log_weights(u))
+    for values, mean in ((weights, 1), (weights * u[0] ** 2, 1), (weights * (u[1] < -2), Q(2))):
+        assert values.mean() == pytest.approx(mean, abs=4 * values.std() / math.sqrt(len(values)))
+
+
+@pytest.mark.parametrize("method", ["importance", "subset"])
+def test_an_interrupt_keeps_the_estimate_so_far(method):
+    def interrupt(label, done, expected):
+        if done > 50_000:
+            raise KeyboardInterrupt
+
+    result = momrel.run(
+        case_of("5 - a + 0*b"), methods=method, target_cov=0.002, progress=interrupt
+    )
+    assert result.status == "interrupted"
+    assert holds(result.results[method], Q(5))
+
+
+def test_form_alone_says_when_the_curvature_undoes_it():
+    case = momrel.load(
+        PROBLEMS["20 exponentials"][0]
+        | {"limit_state": "50 - " + " - ".join(f"x{i + 1}" for i in range(20))}
+    )
+    exact = stats.norm.isf(stats.gamma.sf(50, 20))
+    result = momrel.run(case, methods="form")
+    assert result.beta > exact + 0.5
+    assert doubts(result) == {"strong-curvature"}
+    assert momrel.run(case, methods="form", target_beta=exact + 0.5).status == "unmet"
