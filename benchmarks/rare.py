@@ -10,10 +10,11 @@ from timing import COLD_FORM, MOMREL, case_file, measure, seconds
 import momrel
 from momrel.analysis.context import Context
 from momrel.methods.approximate.form import form
-from momrel.methods.problem import Job
-from momrel.methods.sampling import importance
-from momrel.methods.sampling.directional import directional
-from momrel.methods.sampling.subset import scout
+from momrel.methods.job import Job
+from momrel.methods.sampling.density import choose_density
+from momrel.methods.sampling.directional import directional_sampling
+from momrel.methods.sampling.importance import sample_from
+from momrel.methods.sampling.pilot_runs import run_pilots
 from momrel.options import Options
 from momrel.studies.run import prepare
 
@@ -45,12 +46,15 @@ def sobol_gain():
         "plane, 10 variables",
         "20 exponentials",
     ):
-        job = Job(prepare(momrel.load(PROBLEMS[name][0]), options, Context())[1], options)
+        job = Job.of(prepare(momrel.load(PROBLEMS[name][0]), options, Context())[1], options)
         job = job._replace(earlier={"form": form(job)})
-        plan, gains = importance.plan(job, scout(job, 10**6)), []
+        plan, gains = choose_density(job, run_pilots(job, 10**6)), []
         for runs in (
-            [importance.sampled(job, plan, 2**19, sobol) for sobol in (False, True)],
-            [directional(job, sobol) for sobol in (False, True)],
+            [sample_from(job, plan, 2**19, sobol) for sobol in (False, True)],
+            [
+                directional_sampling(Job.of(job.problem, job.options), sobol)
+                for sobol in (False, True)
+            ],
         ):
             plain, scrambled = (run.evaluations * (run.cov or 1) ** 2 for run in runs)
             gains.append(

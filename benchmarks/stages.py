@@ -7,9 +7,9 @@ from timing import CASES
 
 import momrel
 from momrel.analysis.context import Context
-from momrel.methods.sampling import chunks
 from momrel.numerics.box_muller import Normals
 from momrel.options import Options
+from momrel.runtime.streams import MONTE_CARLO
 from momrel.studies.run import prepare
 
 
@@ -18,7 +18,7 @@ def _stages(problem):
     u, x, bits = (
         np.empty((problem.dimension, size)),
         np.empty((problem.dimension, size)),
-        chunks.stream(0, 0),
+        MONTE_CARLO.open(0, 0).bit_generator.random_raw,
     )
     normals, screen = Normals(u), problem.sampler.screen()
 
@@ -31,7 +31,7 @@ def _stages(problem):
     found["marginals"] = cost(joint.bind(u, x, rough=True)) - found["correlation"]
     found["limit state"] = cost(problem.limit_state.bind(x))
     if screen:
-        found["all, compiled"] = cost(lambda: screen(chunks.generator(0, 0), 16)) / 16
+        found["all, compiled"] = cost(lambda: screen(MONTE_CARLO.open(0, 0), 16)) / 16
     return found
 
 

@@ -15,7 +15,8 @@ _MOST_GUESSES = 4
 class CaseError(Exception):
     """The case or an option is wrong. `path` and `line` say where, when that is known.
 
-    `others` are further faults that were found with it.
+    `others` are further faults that were found with it. `cause` is the message without its way
+    out, where the two were given apart.
     """
 
     def __init__(
@@ -24,8 +25,10 @@ class CaseError(Exception):
         line: int | None = None,
         path: str | None = None,
         others: Sequence["CaseError"] = (),
+        cause: str | None = None,
     ) -> None:
-        super().__init__(message, line, path, others)
+        super().__init__(message, line, path, others, cause)
+        self.cause = cause or message
         self.message, self.line, self.path, self.others = message, line, path, tuple(others)
 
     def __str__(self) -> str:
@@ -34,8 +37,20 @@ class CaseError(Exception):
             [f"{place}: {self.message}" if place else self.message, *map(str, self.others)]
         )
 
+    @classmethod
+    def advising(cls, cause: str, advice: str, line: int | None = None) -> "CaseError":
+        """Make an error whose cause can be shown without its way out."""
+        return cls(f"{cause}; {advice}", line, cause=cause)
+
+    @staticmethod
+    def of_all(faults: Sequence["CaseError"]) -> "CaseError":
+        """Make one error of several, led by the first."""
+        first, *others = faults
+        return CaseError(first.message, first.line, first.path, others, first.cause)
+
     def each(self) -> list["CaseError"]:
-        return [CaseError(self.message, self.line, self.path), *self.others]
+        """List this fault and the others, each by itself."""
+        return [CaseError(self.message, self.line, self.path, cause=self.cause), *self.others]
 
 
 class Consequence(Exception):
@@ -64,7 +79,7 @@ class Faults:
         """If there are any."""
         distinct = {str(fault): fault for fault in self.found}.values()
         if faults := sorted(distinct, key=lambda fault: fault.line or 0)[:MOST_FAULTS]:
-            raise CaseError(faults[0].message, faults[0].line, faults[0].path, faults[1:]) from None
+            raise CaseError.of_all(faults) from None
         if self.any:
             raise Consequence
 
@@ -75,13 +90,12 @@ def located(line: int | None = None, path: str | None = None, about: str = "") -
     try:
         yield
     except CaseError as error:
-        first, *others = (
-            CaseError(
-                f"{about}: {e.message}" if about else e.message, e.line or line, e.path or path
-            )
+        prefix = f"{about}: " if about else ""
+        faults = [
+            CaseError(prefix + e.message, e.line or line, e.path or path, cause=prefix + e.cause)
             for e in error.each()
-        )
-        raise CaseError(first.message, first.line, first.path, others) from None
+        ]
+        raise CaseError.of_all(faults) from None
 
 
 def listing(words: Sequence[str], last: str = "and", most: int = 24) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -58,6 +58,17 @@ class MethodResult:
     evaluations: int
     reason: str | None = field(default=None, metadata=OPTIONAL)
     warnings: tuple[Caution, ...] = field(default=(), metadata=INTERNAL)
+    # These name the method in a table and in a sentence. The registry fills in what is left empty.
+    label: str = field(default="", metadata=INTERNAL)
+    title: str = field(default="", metadata=INTERNAL)
+
+
+Kind = TypeVar("Kind", bound=MethodResult)
+
+
+def find_result(results: Mapping[str, MethodResult], kind: type[Kind]) -> Kind | None:
+    """Return the first result of this class, so that no caller has to know a method's name."""
+    return next((result for result in results.values() if isinstance(result, kind)), None)
 
 
 @dataclass(frozen=True, kw_only=True)

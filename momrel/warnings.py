@@ -206,6 +206,11 @@ KINDS: dict[str, Kind] = {
         "A few samples carry the variance, or a part of the failure domain is hardly sampled.",
         "Sample more, or by another method.",
     ),
+    "not-compiled": Kind(
+        "note",
+        "The extra `fast` is installed but could not compile the case, so sampling was slower.",
+        "Upgrade llvmlite, or set `MOMREL_FAST=0`.",
+    ),
     # Models.
     "model-failed": Kind("check", "Runs of a model failed.", "Correct the model."),
     "model-changed": Kind(
@@ -268,6 +273,8 @@ class Caution(_CodeAndMessage):
     """
 
     severity: Severity
+    # If the message ends by referring to a command, this is its name and the message without that.
+    _referral: tuple[str, str] | None = None
 
     def __new__(cls, code: str, message: str, severity: Severity | None = None) -> "Caution":
         caution = super().__new__(cls, code, message)
@@ -280,6 +287,19 @@ class Caution(_CodeAndMessage):
 
     def with_severity(self, severity: Severity) -> "Caution":
         return Caution(self.code, self.message, severity)
+
+    def referring_to(self, command: str, what_it_does: str) -> "Caution":
+        """Return the warning with the advice to run another command."""
+        message = f"{self.message}; 'momrel {command}' {what_it_does}"
+        caution = Caution(self.code, message, self.severity)
+        caution._referral = command, self.message
+        return caution
+
+    def as_shown_by(self, command: str) -> "Caution":
+        """Return the warning without any advice to run the command that is showing it."""
+        if self._referral and self._referral[0] == command:
+            return Caution(self.code, self._referral[1], self.severity)
+        return self
 
     def within(self, part: str) -> "Caution":
         """Return the warning as one about this part of the case, such as a system's component."""

@@ -11,13 +11,14 @@ from momrel.errors import CaseError
 from momrel.expression.expression import Expression
 from momrel.expression.graph import Graph
 from momrel.methods.approximate.tangent_planes import system_probability
-from momrel.methods.problem import Job
+from momrel.methods.job import Job
 from momrel.methods.registry import METHODS, run_methods, with_prerequisites
 from momrel.numerics import normal
 from momrel.options import Options
 from momrel.problem.case_problem import CaseProblem
 from momrel.problem.space import normal_space
 from momrel.results import Caution, FormResult, MethodResult, RunResult
+from momrel.runtime import streams
 from momrel.transform.joint import Joint
 from momrel.transform.measurements import Measurements, paired_correlation
 
@@ -55,7 +56,7 @@ def bootstrap_beta(
     if quick is not None and abs(quick - centre) < _SAME:
         options = options._replace(starts=1)
 
-    shift, random, betas = declared.beta - centre, np.random.default_rng(options.seed), []
+    shift, random, betas = declared.beta - centre, streams.open_resampling(options.seed), []
     for done in range(RESAMPLES):
         try:
             beta = _beta(_resampled(case, random), limit_states, options, method)
@@ -102,7 +103,7 @@ def _beta(
     space, betas, directions = normal_space(case, options), [], []
     for limit_state in limit_states:
         problem = CaseProblem(case.names, space.joint, limit_state, space.mixing)
-        results = run_methods(Job(problem, options, {}), with_prerequisites((method,)))
+        results = run_methods(Job.of(problem, options), with_prerequisites((method,)))
         first, beta = results["form"], results[method].beta
         if beta is None or not isinstance(first, FormResult):
             return None

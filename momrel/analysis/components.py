@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from momrel.case.case import System
-from momrel.methods.problem import Job, Problem
-from momrel.methods.registry import run_methods
+from momrel.methods.job import Job
+from momrel.methods.problem import Problem
+from momrel.methods.registry import method_named, run_methods
 from momrel.numerics import Array, normal
 from momrel.results import Caution, Component, FormResult, MethodResult, SamplingResult, SormResult
 
@@ -31,7 +32,7 @@ def with_components(
     components = {}
     methods = [name for name in results if len(parts) <= _MOST_SAMPLED or name in ("form", "sorm")]
     for name, problem in parts.items():
-        own = run_methods(job._replace(problem=problem, options=options, earlier={}), methods)
+        own = run_methods(Job.of(problem, options, job.progress, job.cluster), methods)
         if any(
             isinstance(result, SamplingResult) and result.interrupted for result in own.values()
         ):
@@ -72,7 +73,16 @@ def _integrated(
             if pf is None
             else f"the components' tangent planes give Pf = {pf:g}",
         )
-    kept = whole if isinstance(whole, FormResult) else SormResult(status="ok", evaluations=0)
+    kept = (
+        whole
+        if isinstance(whole, FormResult)
+        else SormResult(
+            status="ok",
+            evaluations=0,
+            label=method_named(method).label,
+            title=method_named(method).label,
+        )
+    )
     return replace(
         kept,
         status="failed" if reason else "ok",

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 from momrel.case.case import Case
 from momrel.errors import CaseError, listing, located
 from momrel.methods.problem import Progress
-from momrel.methods.sampling.chunks import cores
 from momrel.options import Options
 from momrel.results import Caution
+from momrel.runtime.executor import count_cores
 
 if TYPE_CHECKING:
     from momrel.external.runner import Runner
@@ -129,7 +129,7 @@ def _with_model(case: Case, options: Options, context: Context, stack: ExitStack
         case.names,
         list(case.constants),
         stack,
-        options.workers or cores(),
+        options.workers or count_cores(),
         context.cluster,
     )
     cautions, remaining = [], [0]

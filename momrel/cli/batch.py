@@ -10,10 +10,10 @@ from momrel.case.sections.analysis import read_overrides
 from momrel.cli.answers import FAULT, Answer, Request, answers, delivered
 from momrel.cli.destinations import refuse_overwriting, to_file, to_report, to_terminal
 from momrel.errors import CaseError, listing, quoted
-from momrel.methods.sampling.chunks import cores
 from momrel.options import Options
 from momrel.report.wording import harmless
 from momrel.results import Outcome
+from momrel.runtime.executor import count_cores
 
 CLOSED_PIPE = 141
 FORMATS = ("table", "json", "csv")
@@ -117,7 +117,7 @@ def _files(arguments: Sequence[str]) -> list[str]:
 def _each(request: Request, paths: Sequence[str]) -> Generator[Answer, None, None]:
     workers = min(
         len(paths),
-        read_overrides({"workers": request.options.get("workers")}).get("workers") or cores(),
+        read_overrides({"workers": request.options.get("workers")}).get("workers") or count_cores(),
     )
     if (
         len(paths) >= _PARALLEL_FROM

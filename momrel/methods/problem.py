@@ -1,77 +1,86 @@
-"""What a method is given."""
+"""What a method may ask of the limit state g(u), where u is independent and standard normal.
+
+A point is a vector of length `dimension`. Several points are the columns of a matrix.
+"""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from momrel.expression.features import InnerQuantity
 from momrel.numerics import Array
-from momrel.options import DEFAULT_TARGET_COV, Options
-from momrel.results import Coordinate, MethodResult
+from momrel.results import Coordinate
+from momrel.warnings import Caution
 
 if TYPE_CHECKING:
     from numpy.random import Generator
 
-    from momrel.runtime.cluster import Cluster
-
+# A screen draws so many blocks from a generator, and returns only the draws that may fail.
 Screen = Callable[["Generator", int], Array]
-Progress = Callable[[str, int, int], None]  # a method's name, evaluations done, and expected
+# Progress is reported as a label, the evaluations done, and the number that is expected in all.
+Progress = Callable[[str, int, int], None]
 
 
 class Sampler(Protocol):
-    """g as a function of independent standard normal draws, not always the u of `Problem`."""
+    """The quickest form of g for plain Monte Carlo. Its normal draws need not be the usual u."""
 
     @property
     def dimension(self) -> int: ...
 
     @property
     def block(self) -> int:
-        """How many samples it is best given at a time."""
+        """Give the number of samples that it is best handed at a time."""
 
-    def bind(self, draws: Array) -> Callable[[], Array]: ...
+    def bind(self, draws: Array) -> Callable[[], Array]:
+        """Return a function that gives g at whatever the buffer `draws` then holds."""
 
-    def screen(self) -> Screen | None:
-        """For one thread, if it can be compiled: the draws of some blocks that may fail."""
+    def screen(self) -> Screen | Caution | None:
+        """Compile a screen for one thread.
+
+        The result is None if the case does not suit one, and a note if compiling went wrong.
+        """
 
     def point(self, draw: Array) -> Array:
-        """The u of one draw."""
+        """Return the u that belongs to one draw."""
 
 
 class Piece(Protocol):
-    """One smooth piece of a g with kinks or jumps, continued beyond its borders."""
+    """One smooth piece of a g that has kinks or jumps, continued beyond its borders."""
 
     @property
-    def key(self) -> Hashable: ...
+    def key(self) -> Hashable:
+        """Give a value that is equal only for the same piece."""
 
-    def tangent(self, u: Array) -> tuple[float, Array]: ...
+    def tangent(self, u: Array) -> tuple[float, Array]:
+        """Return the piece's value and gradient at one point."""
 
     def borders(self, u: Array) -> tuple[Array, Array]:
-        """Functions that are at most 0 within the piece, and their gradients in rows."""
+        """Return functions that are at most 0 within the piece, and their gradients in rows."""
 
     def neighbours(self, u: Array) -> Iterator["Piece"]:
-        """The pieces beyond each border. `u` settles any choice that is new in them."""
+        """Yield the piece beyond each border. `u` settles any choice that is new in them."""
 
 
 class Problem(Protocol):
-    """g(u), which is at most 0 where the structure fails and NaN where it has no value."""
+    """The limit state g(u). It is at most 0 at failure, and NaN where it has no value."""
 
     @property
-    def dimension(self) -> int: ...
+    def dimension(self) -> int:
+        """Give the number of u, which may differ from the number of the case's variables."""
 
     @property
-    def sampler(self) -> Sampler:
-        """For plain sampling."""
+    def sampler(self) -> Sampler: ...
 
     @property
     def cost(self) -> float:
-        """Of one sample, in rough nanoseconds. It is reckoned and not timed, so runs repeat."""
+        """Give the rough nanoseconds of one sample. They are reckoned, so that runs repeat."""
 
     @property
     def axes(self) -> Sequence[int]:
-        """The u_i on which g depends."""
+        """List the u_i on which g depends."""
 
     @property
     def uses_model(self) -> bool:
-        """Then evaluations are dear and noisy, and derivatives take many of them."""
+        """Say whether g runs a model, so that it is slow and noisy and has no exact gradient."""
 
     @property
     def inner_quantities(self) -> Sequence[InnerQuantity]:
@@ -81,47 +90,25 @@ class Problem(Protocol):
         """Return a row for each of `inner_quantities`, at the columns of `u`."""
 
     def piece(self, u: Array) -> Piece | None:
-        """The one that `u` lies in; None if g is not known to have any."""
+        """Return the smooth piece that `u` lies in, or None if g is not known to have pieces."""
 
     def start(self) -> Array:
-        """The image of the means."""
+        """Return the point that corresponds to the variables' means."""
 
     def values(self, u: Array) -> Array:
-        """g at the columns of `u`."""
+        """Return g at the columns of `u`."""
 
     def bind(self, u: Array) -> Callable[[], Array]:
-        """`values` for one thread's samples, in a buffer that the caller refills."""
+        """Return a function for one thread that gives g at whatever the buffer `u` then holds."""
 
     def tangent(self, u: Array) -> tuple[float, Array]:
-        """g and its gradient at one point."""
+        """Return g and its gradient at one point."""
 
-    def hessian(self, u: Array) -> Array: ...
+    def hessian(self, u: Array) -> Array:
+        """Return the second derivatives of g at one point."""
 
     def coordinates(self, u: Array, normal: Array | None = None) -> Mapping[str, Coordinate]:
-        """A design point in the user's terms. `normal` stands in for ∇g at a kink."""
+        """Return a design point in the user's variables. At a kink, `normal` stands for ∇g."""
 
     def describe(self, u: Array) -> str:
-        """Any point in the user's terms, for a message."""
-
-
-class Job(NamedTuple):
-    problem: Problem
-    options: Options
-    earlier: Mapping[str, MethodResult] = {}  # of the methods that this one builds on
-    progress: Progress = lambda method, done, expected: None
-    cluster: "Cluster | None" = None  # for Monte Carlo's chunks
-    effort: float = 1.0  # This is the share of the usual work to spend on looking for failures.
-
-    @property
-    def budget(self) -> int:
-        return self.options.samples or self.options.max_evaluations
-
-    @property
-    def target(self) -> float:
-        """The CoV at which to stop; 0 for never, if the number of samples is given."""
-        return 0.0 if self.options.samples else self.options.target_cov or DEFAULT_TARGET_COV
-
-    def report(self, label: str, done: int, cov: float, target: float, limit: int) -> None:
-        """Progress toward a target CoV, or else toward the limit."""
-        needed = done * (cov / target) ** 2 if target else limit
-        self.progress(label, done, int(min(limit, max(needed, done))))
+        """Return any point in the user's variables, as words for a message."""

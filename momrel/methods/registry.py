@@ -1,45 +1,104 @@
-"""The methods by name, in the order in which they run."""
+"""The methods by name, in the order in which they run, and what the rest of momrel knows of each.
 
-from collections.abc import Sequence
-from importlib import import_module
-from typing import NamedTuple
+To add a method, write a function from a `Job` to a `MethodResult` and give it an entry here.
+"""
 
-from momrel.methods.problem import Job
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from pkgutil import resolve_name
+from typing import Literal, NamedTuple
+
+from momrel.methods.budget import Budget
+from momrel.methods.job import Job
 from momrel.results import MethodResult, SamplingResult
+
+# A method can be the default of `run` on an expression, of `run` on a model, or of the studies
+# that solve a case many times.
+Purpose = Literal["expression", "model", "study"]
+_ROUGH_SAMPLING = 3
+_SAMPLING = ("samples", "target_cov")
 
 
 class Method(NamedTuple):
-    module: str  # with a function of the same name; it is imported only when it is to run
-    label: str
-    options: tuple[str, ...] = ()  # those that only some methods use
-    builds_on: tuple[str, ...] = ()
-    # Where no sample is precise, the answer with the lowest rank is quoted. Rough sampling has 3.
-    rank: int = 3
+    # This is the function, or its place under `momrel.methods`, to be imported when it is needed.
+    solve: str | Callable[[Job], MethodResult]
+    label: str  # This heads its row in a table.
+    options: tuple[str, ...] = ()  # These are the options that not every method uses.
+    builds_on: tuple[str, ...] = ()  # These methods must run before it.
+    # Unless some sample is precise, the answer with the lowest rank is quoted.
+    rank: int = _ROUGH_SAMPLING
+    # This is 1 or 2 for an approximation of that order at the design point, and else 0. Such a
+    # method is quick, and a system's result is integrated from those of its components.
+    order: int = 0
+    synonyms: tuple[str, ...] = ()
+    default_for: tuple[Purpose, ...] = ()
+    uses_cluster: bool = False  # It can send an expression's samples to a cluster.
     replaces_check: bool = False  # It does all that the check of a target would do.
 
     def run(self, job: Job) -> MethodResult:
-        result: MethodResult = getattr(import_module(f"momrel.methods.{self.module}"), self.module)(
-            job
-        )
-        return result
+        """Solve the job within a budget of this method's own."""
+        samples = job.options.samples if "samples" in self.options else None
+        solve = self.solve
+        function = resolve_name(f"momrel.methods.{solve}") if isinstance(solve, str) else solve
+        result = function(job.with_budget(Budget(samples or job.options.max_evaluations)))
+        label = result.label or self.label
+        return replace(result, label=label, title=result.title or label)
 
-
-_SAMPLING = ("samples", "target_cov")
 
 METHODS: dict[str, Method] = {
-    "form": Method("form", "FORM", ("trace", "starts", "sensitivities"), rank=2),
-    "sorm": Method("sorm", "SORM", ("sorm_fit",), ("form",), rank=1),
-    "moments": Method("moment_index", "Moments", ("rule", "points"), rank=4),
-    "mcs": Method("monte_carlo", "Monte Carlo", (*_SAMPLING, "sampler")),
-    "importance": Method("importance", "Importance", _SAMPLING, ("form",)),
-    "subset": Method("subset", "Subset", _SAMPLING),
-    "directional": Method("directional", "Directional", _SAMPLING),
+    "form": Method(
+        "approximate.form:form",
+        "FORM",
+        options=("trace", "starts", "sensitivities"),
+        rank=2,
+        order=1,
+        default_for=("expression", "model", "study"),
+    ),
+    "sorm": Method(
+        "approximate.sorm:sorm",
+        "SORM",
+        options=("sorm_fit",),
+        builds_on=("form",),
+        rank=1,
+        order=2,
+        default_for=("expression",),
+    ),
+    "moments": Method("moments.index:moment_index", "Moments", options=("rule", "points"), rank=4),
+    "mcs": Method(
+        "sampling.monte_carlo:monte_carlo",
+        "Monte Carlo",
+        options=(*_SAMPLING, "sampler"),
+        synonyms=("monte-carlo",),
+        uses_cluster=True,
+    ),
+    "importance": Method(
+        "sampling.importance:importance_sampling",
+        "Importance",
+        options=_SAMPLING,
+        builds_on=("form",),
+        synonyms=("importance-sampling",),
+    ),
+    "subset": Method(
+        "sampling.subset:subset_simulation",
+        "Subset",
+        options=_SAMPLING,
+        synonyms=("subset-simulation",),
+    ),
+    "directional": Method(
+        "sampling.directional:directional_sampling", "Directional", options=_SAMPLING
+    ),
     "auto": Method(
-        "automatic", "Sampling", (*_SAMPLING, "sampler"), ("form",), replaces_check=True
+        "sampling.automatic:automatic",
+        "Sampling",
+        options=(*_SAMPLING, "sampler"),
+        builds_on=("form",),
+        default_for=("expression",),
+        uses_cluster=True,
+        replaces_check=True,
     ),
 }
 CHECK = "check"  # momrel runs this one of its own accord, so it cannot be asked for by name.
-_CHECK_METHOD = Method("check", "Check", rank=5)
+_CHECK_METHOD = Method("sampling.check:check", "Check", rank=5)
 
 
 def method_named(name: str) -> Method:
@@ -47,24 +106,41 @@ def method_named(name: str) -> Method:
     return _CHECK_METHOD if name == CHECK else METHODS[name]
 
 
-def with_prerequisites(names: tuple[str, ...]) -> list[str]:
-    wanted = {*names, *(earlier for name in names for earlier in METHODS[name].builds_on)}
+def name_of_order(order: int) -> str:
+    """Return the name of the first-order or the second-order method."""
+    return next(name for name, method in METHODS.items() if method.order == order)
+
+
+def default_methods(purpose: Purpose) -> tuple[str, ...]:
+    """Return the methods that run for this purpose when the user names none."""
+    return tuple(name for name, method in METHODS.items() if purpose in method.default_for)
+
+
+def with_prerequisites(names: Iterable[str]) -> list[str]:
+    """Return these methods and those that they build on, in the order in which they run."""
+    wanted = {needed for name in names for needed in (name, *METHODS[name].builds_on)}
     return [name for name in METHODS if name in wanted]
 
 
 def run_methods(job: Job, names: Sequence[str]) -> dict[str, MethodResult]:
-    """An interrupt ends it early, with a last result that says so."""
+    """Run the methods in turn, and return their results after the job's earlier ones.
+
+    An interrupt during sampling ends the list early, with a last result that says so.
+    """
     results = dict(job.earlier)
+    job = job._replace(second_order_follows=any(method_named(n).order == 2 for n in names))
     for name in names:
+        method = method_named(name)
         try:
-            results[name] = result = method_named(name).run(job._replace(earlier=results))
+            results[name] = result = method.run(job._replace(earlier=results))
         except KeyboardInterrupt:
-            if name in ("form", "sorm") or not any(r.status == "ok" for r in results.values()):
+            if method.order or not any(earlier.status == "ok" for earlier in results.values()):
                 raise
             results[name] = result = SamplingResult(
                 status="failed",
                 evaluations=0,
                 reason="interrupted",
+                label=method.label,
                 seed=job.options.seed,
                 undefined=0.0,
                 interrupted=True,

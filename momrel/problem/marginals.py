@@ -64,8 +64,8 @@ def _fit(variable: Variable, case_wide: str) -> Fitted:
                 return Fitted(variable, name, TRANSFORMS[name].build(known, variable.order), fault)
         except CaseError as error:
             fault = error.message
-    message = f"{variable.name} cannot take the {name} transform: {fault}; {_way_out(variable)}"
-    raise CaseError(message, variable.line)
+    cause = f"{variable.name} cannot take the {name} transform: {fault}"
+    raise CaseError.advising(cause, _way_out(variable), variable.line)
 
 
 def _is_flat(known: object) -> bool:
@@ -134,8 +134,8 @@ def _doubts(item: Fitted) -> Iterator[Caution]:
         yield Caution(
             "few-values",
             f"{item.name} rests on {len(known.values)} values, which say little of its scatter and "
-            "less of its tails; 'momrel compare' shows how far β could be off",
-        )
+            "less of its tails",
+        ).referring_to("compare", "shows how far β could be off")
     declared, (mean, std) = item.variable.characteristic, item.marginal.moments[:2]
     if (
         declared

@@ -26,8 +26,7 @@ def normal_space(case: Case, options: Options) -> Space:
     marginals = [item.marginal for item in fitted]
     dependence = Dependence(case, marginals, options.repair)
     if dependence.faults:
-        first, *others = (fault for _, fault in dependence.faults)
-        raise CaseError(first.message, first.line, others=others)
+        raise CaseError.of_all([fault for _, fault in dependence.faults])
     assert dependence.normal_matrix is not None
     conditionals = {
         index: variable.knowledge

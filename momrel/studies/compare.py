@@ -60,10 +60,7 @@ def _compare(case: Case, settings: Options, context: Context) -> CompareResult:
     betas = [b for b in (declared.beta, *(row.beta for row in rows.values())) if b is not None]
 
     cautions, bootstrap = (
-        [
-            c._replace(message=c.message.partition("; 'momrel compare'")[0])
-            for c in declared.warnings
-        ],
+        [c.as_shown_by("compare") for c in declared.warnings],
         None,
     )
     if declared.error and betas:
@@ -118,7 +115,7 @@ def _row(case: Case, name: str, run: Outcome | None, shared: set[Caution]) -> Ca
         )
     if not isinstance(run, RunResult):
         assert run.error
-        return Candidate("invalid", reason=run.error.message.split(";")[0])
+        return Candidate("invalid", reason=run.error.cause)
     reason = run.error.message if run.error else "sampling gives only a bound"
     return Candidate(
         run.status,

@@ -13,6 +13,7 @@ from momrel.case.sections.data import checked, data_cautions
 from momrel.errors import CaseError, located
 from momrel.numerics import Array, Indices
 from momrel.results import INTERNAL, Caution, Outcome
+from momrel.runtime import streams
 from momrel.tables import table
 from momrel.tables.notation import read_notation
 from momrel.tables.ranges import read_range
@@ -91,7 +92,7 @@ def fit(
         data, cautions = _read(found, may_skip=not wanted and len(found) > 1)
     rows = np.array([column.rows for column in data.values()])
     resamples = int(np.clip(_WORK / rows.size, _LEAST_RESAMPLES, RESAMPLES))
-    random = np.random.default_rng(number)
+    random = streams.open_resampling(number)
 
     def picks(count: int) -> Iterator[Indices]:
         batch = max(1, 1_000_000 // (count * len(rows)))

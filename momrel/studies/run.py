@@ -11,7 +11,8 @@ from momrel.analysis.settings import settle
 from momrel.case.case import Case
 from momrel.errors import CaseError, listing
 from momrel.expression.expression import Expression
-from momrel.methods.problem import Job, Progress
+from momrel.methods.job import Job
+from momrel.methods.problem import Progress
 from momrel.methods.registry import CHECK, METHODS, method_named, run_methods, with_prerequisites
 from momrel.options import DEFAULT_METHODS, Options
 from momrel.problem.case_problem import CaseProblem, Sampled
@@ -47,9 +48,9 @@ def solve(case: Case, settings: Options, context: Context, always_check: bool = 
     fitted, cautions = space.fitted, space.cautions
     # A model's runs are spread by its runner, and not by the methods' threads.
     job = (
-        Job(problem, settings._replace(workers=1), {}, context.progress)
+        Job.of(problem, settings._replace(workers=1), context.progress)
         if case.model
-        else Job(problem, settings, {}, context.progress, context.cluster)
+        else Job.of(problem, settings, context.progress, context.cluster)
     )
     results = run_methods(job, with_prerequisites(settings.methods or DEFAULT_METHODS))
     parts = {}
@@ -223,7 +224,9 @@ def _find_first_order(
     """Return FORM's result, for the sake of a warning. A model is never run for that."""
     form = results.get("form")
     if form is None and not problem.uses_model:
-        form = METHODS["form"].run(Job(problem, Options(seed=options.seed, starts=options.starts)))
+        form = METHODS["form"].run(
+            Job.of(problem, Options(seed=options.seed, starts=options.starts))
+        )
     return form if isinstance(form, FormResult) else None
 
 

@@ -19,6 +19,7 @@ from momrel.numerics.box_muller import Normals
 from momrel.problem.marginals import summaries
 from momrel.problem.space import Space, normal_space
 from momrel.results import Caution, Outcome, VariableSummary
+from momrel.runtime import streams
 from momrel.runtime.writing import DOCUMENTS, holds_no_work, whole_file
 
 _NOT_WRITTEN = (".npz", ".json", ".yaml", ".yml", ".parquet", ".mat", *DOCUMENTS)
@@ -126,8 +127,8 @@ def _blocks(space: Space, count: int, seed: int) -> Iterator[Array]:
     size = chunks.block_size(space.mixing.dimension)
     u, x = np.empty((space.mixing.dimension, size)), np.empty((len(space.fitted), size))
     normals, transform = Normals(u), space.joint.bind(u, x, space.mixing)
-    for chunk in chunks.plan(count, size):
-        bits = chunks.stream(seed, chunk.number)
+    for chunk in chunks.split(count, size):
+        bits = streams.MONTE_CARLO.open(seed, chunk.number).bit_generator.random_raw
         for start in range(0, chunk.samples, size):
             normals.fill(bits)
             transform()

@@ -9,10 +9,10 @@ from momrel.expression import features
 from momrel.expression.graph import Node
 from momrel.methods.approximate.dips import Line, scan_lines
 from momrel.methods.approximate.search import Point, search
-from momrel.methods.sampling.chunks import generator
 from momrel.numerics import Array, Mask, normal
 from momrel.problem.case_problem import Sampled
 from momrel.results import FormResult
+from momrel.runtime import streams
 from momrel.warnings import Caution
 
 IMPLAUSIBLE_BETA = 15  # No distribution is known that far out.
@@ -116,7 +116,7 @@ def warn_of_pole(problem: Sampled, beta: float | None) -> Iterator[Caution]:
 def _try_both_sides(problem: Sampled, quantity: int, pole: Array) -> tuple[Mask, Mask]:
     """Return whether g fails just before the pole and beyond it, on lines that cross it."""
     outward = (pole / np.linalg.norm(pole))[:, None]
-    sideways = generator(0, 0, 93).standard_normal((len(pole), _CROSSINGS))
+    sideways = streams.POLE_CROSSINGS.open(0).standard_normal((len(pole), _CROSSINGS))
     starts = pole[:, None] + sideways - outward * (outward.T @ sideways)
     usual_sign = np.sign(problem.inner_values(0 * outward)[quantity])
     before, beyond = np.full(_CROSSINGS, -_POLE_REACH), np.full(_CROSSINGS, _POLE_REACH)

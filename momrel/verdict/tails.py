@@ -158,19 +158,17 @@ def tail_cautions(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> 
             yield Caution(
                 "beyond-data",
                 f"the answer rests on {item.name} = {here.x:.5g}, in a tail where fewer than three "
-                "of "
-                f"its {len(known.values):,} values are to be expected (they run from "
-                f"{known.values.min():.5g} to "
-                f"{known.values.max():.5g}); 'momrel compare' shows how far β could be off",
-            )
+                f"of its {len(known.values):,} values are to be expected (they run from "
+                f"{known.values.min():.5g} to {known.values.max():.5g})",
+            ).referring_to("compare", "shows how far β could be off")
     for (transform, by_l_moments), names in assumed.items():
-        advice = (
-            "'momrel compare' shows what others give"
-            if by_l_moments
-            else "use its skewness and kurtosis, or a distribution"
-        )
-        yield Caution(
-            "tail-assumed",
+        fact = (
             f"the answer rests on the tail of {listing(names)}, whose shape the {transform} "
-            f"transform has to assume; {advice}",
+            "transform has to assume"
         )
+        if by_l_moments:
+            yield Caution("tail-assumed", fact).referring_to("compare", "shows what others give")
+        else:
+            yield Caution(
+                "tail-assumed", f"{fact}; use its skewness and kurtosis, or a distribution"
+            )

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from momrel.methods.sampling.chunks import stream
 from momrel.numerics.box_muller import Normals
+from momrel.runtime.streams import MONTE_CARLO
 from tests.helpers import sampled
 
 
@@ -24,7 +24,7 @@ def from_bits(for_radius, for_angle, *further):
 
 
 def test_both_tails_match_phi_as_far_as_half_a_billion_samples_see():
-    out, bits = np.empty(1 << 17), stream(0, 0)
+    out, bits = np.empty(1 << 17), MONTE_CARLO.open(0, 0).bit_generator.random_raw
     normals, far, blocks = Normals(out), [], 4000
     for _ in range(blocks):
         normals.fill(bits)
@@ -38,7 +38,7 @@ def test_both_tails_match_phi_as_far_as_half_a_billion_samples_see():
 
 
 def test_the_body_is_normal_and_the_two_of_a_pair_are_independent():
-    Normals(out := np.empty((2, 1_000_000))).fill(stream(1, 0))
+    Normals(out := np.empty((2, 1_000_000))).fill(MONTE_CARLO.open(1, 0).bit_generator.random_raw)
     cells = np.histogram2d(*special.ndtr(out), bins=40, range=[(0, 1), (0, 1)])[0]
     assert stats.chisquare(cells.ravel()).pvalue > 1e-4
     assert stats.kstest(out.ravel(), "norm").pvalue > 1e-4
@@ -63,7 +63,7 @@ def test_the_tail_goes_on_without_end(restarts, word):
 
 
 def test_beyond_the_switch_the_radius_is_still_rayleigh():
-    bits = stream(2, 0)
+    bits = MONTE_CARLO.open(2, 0).bit_generator.random_raw
 
     def only_far(count):
         return bits(1) if count == 1 else bits(count) & np.uint64(0xFFFF0000FFFF)

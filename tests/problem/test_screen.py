@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import momrel
-from momrel.methods.sampling import chunks
 from momrel.numerics.box_muller import Normals
 from momrel.problem.compiled import screen, vectors
+from momrel.runtime.streams import MONTE_CARLO
 from tests.helpers import STANDARD, case_of, problem_of, published, sampled
 
 KINDS = {
@@ -20,7 +20,10 @@ KINDS = {
 
 
 def numpy_draws(sampler, seed, blocks):
-    u, bits = np.empty((sampler.dimension, sampler.block)), chunks.stream(seed, 0)
+    u, bits = (
+        np.empty((sampler.dimension, sampler.block)),
+        MONTE_CARLO.open(seed, 0).bit_generator.random_raw,
+    )
     normals = Normals(u)
     return np.hstack([normals.fill(bits) or u.copy() for _ in range(blocks)])
 
@@ -28,7 +31,7 @@ def numpy_draws(sampler, seed, blocks):
 @pytest.mark.parametrize("names", ["a", "ab", "abc"])
 def test_it_draws_numpys_samples_far_radii_included(names):
     sampler = problem_of(case_of("-1 - a^2", dict.fromkeys(names, STANDARD))).sampler
-    ours, theirs = sampler.screen()(chunks.generator(5, 0), 40), numpy_draws(sampler, 5, 40)
+    ours, theirs = sampler.screen()(MONTE_CARLO.open(5, 0), 40), numpy_draws(sampler, 5, 40)
     assert np.abs(theirs).max() > 4.7
     assert np.abs(np.sort(ours) - np.sort(theirs)).max() < 2e-6
     assert np.corrcoef(ours) == pytest.approx(np.corrcoef(theirs), abs=1e-7)
@@ -48,7 +51,7 @@ def test_it_passes_on_every_failure_and_little_else(limit_state):
         case_of(limit_state, KINDS, correlation=[["a", "b", "c", 0.3], ["d", "e", -0.4]])
     )
     kept, every = (
-        problem.sampler.screen()(chunks.generator(1, 0), 8),
+        problem.sampler.screen()(MONTE_CARLO.open(1, 0), 8),
         numpy_draws(problem.sampler, 1, 8),
     )
     ours, theirs = (np.count_nonzero(~(problem.values(u) > 0)) for u in (kept, every))

@@ -7,7 +7,8 @@ import numpy as np
 from momrel.methods.approximate.dips import find_dips, scan_lines
 from momrel.methods.approximate.piecewise import search_pieces
 from momrel.methods.approximate.search import length
-from momrel.methods.approximate.survey import BudgetSpent, Survey
+from momrel.methods.approximate.survey import Survey
+from momrel.methods.budget import BudgetSpent
 
 _RESTARTS = 8
 _FRUITLESS, _MOST_POINTS = 8, 200  # further searches end at either

@@ -10,9 +10,8 @@ from momrel.methods.approximate.design_points import explore
 from momrel.methods.approximate.search import Point, length
 from momrel.methods.approximate.sorm import quoted_index
 from momrel.methods.approximate.survey import Found, Survey
-from momrel.methods.problem import Job
+from momrel.methods.job import Job
 from momrel.numerics import Array, normal
-from momrel.options import DEFAULT_METHODS
 from momrel.results import Caution, Coordinate, DesignPoint, FormResult, Iterate
 
 _MATTERS = 0.01  # another design point is listed if its Pf is this share of the nearest one's
@@ -28,7 +27,7 @@ def form(job: Job) -> FormResult:
         path = survey.paths[0].points if survey.paths else []
         return FormResult(
             status="failed",
-            evaluations=survey.evaluations,
+            evaluations=job.budget.spent,
             reason=f"no design point: {_why_not(job, survey)}",
             iterations=max(0, len(path) - 1),
             trace=_trace(job, path),
@@ -48,7 +47,7 @@ def form(job: Job) -> FormResult:
         status="ok",
         beta=beta,
         pf=normal.cdf(-beta),
-        evaluations=survey.evaluations,
+        evaluations=job.budget.spent,
         warnings=tuple(_cautions(job, survey, others)),
         iterations=len(nearest.path) - 1,
         design_point=_coordinates(job, nearest),
@@ -170,7 +169,7 @@ def _cautions(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterat
 
 def _warn_of_curvature(job: Job, found: Found) -> Iterator[Caution]:
     """Warn if SORM, which is not to run, would give a very different Pf."""
-    if found.curvatures is None or "sorm" in (job.options.methods or DEFAULT_METHODS):
+    if found.curvatures is None or job.second_order_follows:
         return
     if (second := quoted_index(found.point.beta, found.curvatures)) is None:
         return

@@ -45,7 +45,6 @@ def _search_piece(survey: Survey, piece: Piece, start: Array) -> Array:
     """First as if it had no borders, which is quick and often enough. Gives where it ended."""
 
     def evaluate(u: Array) -> Point:
-        survey.spend(1)
         return Point(u, *piece.tangent(u))
 
     def limits(u: Array) -> tuple[Array, Array]:

@@ -17,14 +17,14 @@ import numpy as np
 
 from momrel.methods.approximate.curvature import FLAT
 from momrel.methods.approximate.point_fit import point_fit
-from momrel.methods.problem import Job
+from momrel.methods.job import Job
 from momrel.numerics import Array, normal
 from momrel.results import Caution, Estimate, FormResult, SormResult
 
 
 def sorm(job: Job) -> SormResult:
-    first = job.earlier["form"]
-    assert isinstance(first, FormResult)
+    first = job.first_order
+    assert first
     evaluations = first.evaluations
     if first.beta is None or first.design_point is None:
         return SormResult(
@@ -53,6 +53,9 @@ def sorm(job: Job) -> SormResult:
         warnings=(*_cautions(estimates), *_misfit(first, quoted)) if formula else (),
         curvatures=tuple((curvatures + 0.0).tolist()),
         mean_radius=len(curvatures) / total if abs(total) > 1e-8 else None,
+        label=f"SORM ({'point fit' if fit == 'point' else formula.capitalize()})"
+        if formula
+        else "",
         formula=formula,
         fit=fit,
         estimates=estimates,

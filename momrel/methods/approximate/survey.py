@@ -5,16 +5,17 @@ minimum of the distance that is not the nearest. So its end point is checked, an
 is evaluated is kept as evidence.
 """
 
-from random import Random
 from typing import NamedTuple
 
 import numpy as np
 
 from momrel.methods.approximate.curvature import FLAT, main_curvatures, main_direction
 from momrel.methods.approximate.search import EXACT, NOISY, Path, Point, length, search
-from momrel.methods.problem import Job
+from momrel.methods.budget import CountedProblem
+from momrel.methods.job import Job
 from momrel.numerics import Array
 from momrel.numerics.box_muller import Normals
+from momrel.runtime import streams
 
 _NOISY_FLAT = 0.02
 _DIRECTIONS = 128
@@ -35,22 +36,15 @@ class Found(NamedTuple):
         return self.curvatures is None or bool((1 + self.point.beta * self.curvatures > FLAT).all())
 
 
-class BudgetSpent(Exception):
-    pass
-
-
 class Survey:
     """All that the searches have learnt of one problem."""
 
     def __init__(self, job: Job) -> None:
-        self.problem, self._budget = job.problem, job.options.max_evaluations
+        self.problem = CountedProblem(job.problem, job.budget, strict=True)
         self.starts = job.options.starts
-        self._moves = len(self.problem.axes) if self.problem.uses_model else 0  # for a gradient
-        wanted = "sorm" in (job.options.methods or ()) and job.options.sorm_fit == "curvature"
+        wanted = job.second_order_follows and job.options.sorm_fit == "curvature"
         self._takes_hessian = wanted or not self.problem.uses_model
-        self._last_valued: Array | None = None
-        self._random = Random(job.options.seed)  # lighter to import than numpy.random
-        self.evaluations = 1
+        self._random = streams.open_search_directions(job.options.seed)
         self.at_origin = float(self.problem.values(np.zeros((self.problem.dimension, 1)))[0])
         self.sign = -1.0 if self.at_origin < 0 else 1.0  # of β
         self.found: list[Found] = []  # nearest first
@@ -68,7 +62,6 @@ class Survey:
         if not self._takes_hessian:
             self.add(Found(path.points, None))
             return
-        self.spend(self._moves * (self._moves + 1))
         curvatures = main_curvatures(hessian := self.problem.hessian(end.u), end)
         factors = 1 + self.sign * end.distance * curvatures
         if not np.isfinite(factors).all():
@@ -116,25 +109,18 @@ class Survey:
         return bool(safe > 0 and not failed > 0)
 
     def _evaluate(self, u: Array) -> Point:
-        self.spend(self._moves + (u is not self._last_valued))
         point = Point(u, *self.problem.tangent(u))
         self._note(u[:, None], np.array([point.g]))
         return point
 
     def _value(self, u: Array) -> float:
-        self._last_valued = u
-        return float(self.values(u[:, None])[0])
+        self._note(u[:, None], np.array([g := self.problem.value_at(u)]))
+        return g
 
     def values(self, u: Array) -> Array:
-        self.spend(u.shape[1])
         g = self.problem.values(u)
         self._note(u, g)
         return g
-
-    def spend(self, evaluations: int) -> None:
-        if self.evaluations + evaluations > self._budget:
-            raise BudgetSpent
-        self.evaluations += evaluations
 
     def _note(self, u: Array, g: Array) -> None:
         across = g <= 0 if self.sign > 0 else g > 0

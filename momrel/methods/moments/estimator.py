@@ -19,9 +19,9 @@ from momrel.methods.moments.rules import (
     sampled,
 )
 from momrel.methods.problem import Progress
-from momrel.methods.sampling import chunks
 from momrel.numerics import Array
 from momrel.options import Options
+from momrel.runtime import streams
 
 DEFAULT_POINTS = 5
 LARGEST_GRID = 10**7
@@ -157,7 +157,7 @@ class Estimator:
         try:
             if grid.evaluations("full") <= count:
                 return np.abs(self._moments(grid.full()) - moments)
-            index = grid.random_indices(count, chunks.generator(self._options.seed, 0, 95))
+            index = grid.random_indices(count, streams.INTERACTION_ERROR.open(self._options.seed))
             true, ours = (
                 powers_of(values - summary.mean[:, None])
                 for values in (self.evaluate(grid.nodes[index]), reduced(index))

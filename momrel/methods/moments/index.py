@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 from momrel.errors import CaseError
 from momrel.methods.approximate.sorm import third_moment_index
+from momrel.methods.job import Job
 from momrel.methods.moments.estimate import Response, cautions
 from momrel.methods.moments.estimator import Estimator
 from momrel.methods.moments.rules import NoValue, Source
-from momrel.methods.problem import Job
 from momrel.numerics import normal
 from momrel.results import Caution, Estimate, MomentResult
 from momrel.transform.marginals.fourth_moment import fourth_moment
@@ -61,6 +61,7 @@ def moment_index(job: Job) -> MomentResult:
         evaluations=estimator.evaluate.count,
         reason=reason or None,
         warnings=tuple(doubts),
+        title="four moments of the limit state",
         rule=found.rule,
         moments=moments._asdict(),
         estimates=estimates,

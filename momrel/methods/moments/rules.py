@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momrel.methods.sampling import chunks
 from momrel.numerics import Array, Indices
+from momrel.runtime import streams
 
 _BATCH = 1 << 21  # coordinates at a time
 _REMEMBERED = 1 << 23  # coordinates
@@ -209,7 +209,7 @@ class Reduced:
         central[0] += extra
         if (extra > 1e-20 * central[0]).any():
             # Sample only what the pairs add to the third and fourth moments.
-            random, width = chunks.generator(seed, 0, 97), grid.size * grid.points
+            random, width = streams.PAIRS_OF_A_RULE.open(seed), grid.size * grid.points
             batches = int(np.clip(_SAMPLING_WORK / (width**2 * len(extra)), 2e4, 2e6) / 4000)
             for _ in range(batches):
                 index = grid.random_indices(4000, random)
@@ -225,7 +225,7 @@ def sampled(
     evaluate: Evaluator, samples: int, seed: int, groups: int = 16
 ) -> tuple[Summary, list[Summary]]:
     """Of all the samples, and of each of some groups of them, whose scatter shows the error."""
-    random, size = chunks.generator(seed, 0, 96), len(evaluate.source.axes)
+    random, size = streams.SAMPLED_MOMENTS.open(seed), len(evaluate.source.axes)
     about, sums, binned = None, [], np.zeros(1)
     counts = [samples // groups + (k < samples % groups) for k in range(min(groups, samples))]
     for count in counts:

@@ -1,67 +1,124 @@
-"""`auto`: Monte Carlo where it is affordable, since it assumes nothing. Otherwise importance
-sampling if it covers the failures that scouts find, and subset simulation if it does not.
+"""`auto`: the sampling method that suits the problem, checked by the others.
+
+1. Plain Monte Carlo assumes nothing, so it gives the answer if it can reach the target CoV in about
+   a second. That takes 1/(Pf CoV²) samples, and FORM or SORM gives the Pf to plan with.
+2. Otherwise failure is rare, and any quicker method can miss a part of the failure domain. So two
+   pilot runs, which know no design point, first collect failed points from wherever they matter.
+3. An importance density is put round FORM's design points, and refitted if it covers those failed
+   points badly.
+4. A wide sample of independent points looks for a thin strip or an island of failure that nothing
+   slopes toward. If it finds one, importance sampling goes on with its wide density.
+5. Importance sampling gives the answer if its predicted variance is below that of subset
+   simulation, and if it turns out to cover the pilot runs' points. If not, subset simulation does.
+
+The estimates that do not give the answer are its checks.
 """
 
 import math
-from dataclasses import replace
 
-from momrel.methods.problem import Job
-from momrel.methods.sampling import importance
-from momrel.methods.sampling.estimate import affordable_samples, plainly
-from momrel.methods.sampling.monte_carlo import monte_carlo
-from momrel.methods.sampling.subset import by_particles, scout
+from momrel.methods.job import Job
+from momrel.methods.sampling.density import (
+    PILOT_PARTS,
+    Density,
+    check_by_wide_sample,
+    choose_density,
+)
+from momrel.methods.sampling.estimator import LOG_COMMON_PF
+from momrel.methods.sampling.importance import (
+    compare_with_checks,
+    finish_by_importance,
+    sample_from,
+)
+from momrel.methods.sampling.monte_carlo import (
+    count_affordable_samples,
+    finish_by_monte_carlo,
+    try_monte_carlo,
+)
+from momrel.methods.sampling.pilot_runs import run_pilots
+from momrel.methods.sampling.sequential import VARIANTS
+from momrel.methods.sampling.subset import finish_by_subset
 from momrel.options import ROUGH_COV
-from momrel.results import SamplingResult
+from momrel.results import SamplingResult, SormResult, find_result
 
-_SUBSET_VARIANCE = 6  # of one evaluation, over (ln Pf)²
+_LEAST_TRIAL = 1000  # Fewer plain samples reach no useful CoV, so they are not tried.
+# A trial of Monte Carlo may take half as long again as planned, rather than be wasted.
+_TRIAL_OVERRUN = 1.5
+# With a fixed number of samples, an approximate Pf outside this range is not relied on to choose
+# Monte Carlo: it is then too small for any count of samples, or the origin itself fails.
+_PLAUSIBLE_PF = (1e-9, 0.5)
+# One evaluation of subset simulation has a relative variance of about this times (ln Pf)². That
+# was measured on the benchmark `coverage`.
+_SUBSET_VARIANCE = 6
+# If importance sampling is only to check subset simulation, it gets at most this many samples,
+# and one such part of what is left of the budget.
+_CHECK_SAMPLES, _CHECK_PARTS = 20_000, 10
+# Subset simulation needs several times the evaluations of importance sampling, so it takes over
+# only if so many times those are left.
+_ROOM_TO_SWITCH = 4
 
 
 def automatic(job: Job) -> SamplingResult:
-    budget, target = job.budget, job.target
-    affordable = min(budget // 2, affordable_samples(job)) if target else budget
+    if result := _try_plain_sampling(job):
+        return result
+    has_tried_plain = job.budget.spent > 0
 
-    def suffices(pf: float, samples: int) -> bool:
-        return pf > 0.1 or pf * samples * (target or ROUGH_COV) ** 2 > 1
+    pilots = run_pilots(job, job.budget.left // PILOT_PARTS)
+    pilot_pf = max(math.exp(pilot.log_pf) for pilot in pilots)
+    # FORM may have missed a likelier mode. The pilot runs' Pf is rough, so it must have a margin.
+    if not has_tried_plain and _is_enough(job, pilot_pf, _count_plain_samples(job) // 2):
+        return finish_by_monte_carlo(job)
 
-    spent = 0
-    guess = next(
-        (
-            job.earlier[name].pf
-            for name in ("sorm", "form")
-            if name in job.earlier and job.earlier[name].pf is not None
-        ),
-        None,
-    )
-    if target and affordable > 1000 and (guess is None or suffices(guess, affordable)):
-        result = monte_carlo(job, 3 * affordable // 2, worth=affordable)
-        if (
-            result.interrupted
-            or result.status == "failed"
-            or result.pf == 1
-            or (result.cov or math.inf) <= target
-        ):
-            return replace(result, estimator="mcs")
-        spent = result.evaluations
-    elif not target and guess is not None and 1e-9 < guess < 0.5 and suffices(guess, budget):
-        return plainly(job, 0)
+    density = choose_density(job, pilots)
+    if not density.is_for_rare_event:
+        return finish_by_monte_carlo(job)
 
-    scouts = scout(job, (budget - spent) // 3)
-    if not spent and suffices(max(math.exp(run.log_pf) for run in scouts), affordable // 2):
-        return plainly(job, sum(run.evaluations for run in scouts))
-    plan = importance.plan(job, scouts)
-    plan = plan._replace(evaluations=plan.evaluations + spent)
-    if not plan.is_needed:
-        return plainly(job, plan.evaluations)
-    plan = importance.netted(job, plan)
-    if plan.is_blind:
-        return importance.by_importance(job, plan)
-    left = budget - plan.evaluations
-    has_choice = any(run.found for run in plan.scouts[:2])
-    suits = not has_choice or plan.variance < _SUBSET_VARIANCE * plan.log_pf**2
-    # Where it does not suit, a short run still checks the other: what it finds is there.
-    estimate = importance.sampled(job, plan, left if suits else min(20_000, left // 10))
-    may_switch = has_choice and estimate.falls_short and 4 * estimate.evaluations < left
-    if estimate.interrupted or (suits and not may_switch):
-        return importance.checked(job, plan, estimate)
-    spent = plan.evaluations + estimate.evaluations
-    return by_particles(job, plan.scouts[:2], spent, [estimate, *plan.scouts[2:]])
+    density = check_by_wide_sample(job, density)
+    if density.is_wide:
+        return finish_by_importance(job, density)
+    return _finish_by_better_method(job, density)
+
+
+def _try_plain_sampling(job: Job) -> SamplingResult | None:
+    """Return Monte Carlo's result if it reaches the target CoV, and None if it does not."""
+    samples, pf = _count_plain_samples(job), _approximate_pf(job)
+    if not job.target_cov:
+        low, high = _PLAUSIBLE_PF
+        suits = pf is not None and low < pf < high and _is_enough(job, pf, samples)
+        return finish_by_monte_carlo(job) if suits else None
+    if samples <= _LEAST_TRIAL or (pf is not None and not _is_enough(job, pf, samples)):
+        return None
+    result = try_monte_carlo(job, int(_TRIAL_OVERRUN * samples), worthwhile=samples)
+    has_nothing_to_gain = result.interrupted or result.status == "failed" or result.pf == 1
+    return result if has_nothing_to_gain or (result.cov or math.inf) <= job.target_cov else None
+
+
+def _count_plain_samples(job: Job) -> int:
+    """Return the samples that Monte Carlo may plan on. It leaves half the budget for the rest."""
+    limit = job.budget.limit
+    return min(limit // 2, count_affordable_samples(job)) if job.target_cov else limit
+
+
+def _approximate_pf(job: Job) -> float | None:
+    approximations = (find_result(job.earlier, SormResult), job.first_order)
+    return next((result.pf for result in approximations if result and result.pf is not None), None)
+
+
+def _is_enough(job: Job, pf: float, samples: int) -> bool:
+    """Say whether so many plain samples would reach the target CoV at this Pf."""
+    return pf > math.exp(LOG_COMMON_PF) or pf * samples * (job.target_cov or ROUGH_COV) ** 2 > 1
+
+
+def _finish_by_better_method(job: Job, density: Density) -> SamplingResult:
+    """Choose between importance sampling and subset simulation, and let the other check it."""
+    left = job.budget.left
+    pilots, other_checks = density.checks[: len(VARIANTS)], density.checks[len(VARIANTS) :]
+    subset_is_possible = any(pilot.has_failures for pilot in pilots)
+    subset_variance = _SUBSET_VARIANCE * density.log_pf**2
+    prefers_importance = not subset_is_possible or density.variance < subset_variance
+    limit = left if prefers_importance else min(_CHECK_SAMPLES, left // _CHECK_PARTS)
+    estimate = sample_from(job, density, limit)
+    has_room = _ROOM_TO_SWITCH * estimate.evaluations < left
+    should_switch = subset_is_possible and estimate.misses_a_part and has_room
+    if estimate.interrupted or (prefers_importance and not should_switch):
+        return compare_with_checks(job, density, estimate)
+    return finish_by_subset(job, pilots, [estimate, *other_checks])

@@ -1,182 +1,211 @@
-"""The mean of a function of normal draws, to a target CoV.
+"""The mean of a function of normal draws, sampled until it has a target CoV.
 
-The draws are independent; or, where that repays the time it takes to load SciPy's, they are
-scrambled Sobol points, and the error is the scatter between independent scramblings.
+Importance sampling and directional sampling are both such a mean. The draws are independent, or
+else scrambled Sobol points (randomised quasi-Monte Carlo). With Sobol points, each chunk is one
+scrambling, and the standard error comes from the scatter between the chunks.
 """
 
 import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from momrel.methods.problem import Job
+from momrel.methods.budget import CountedProblem
+from momrel.methods.job import Job
 from momrel.methods.sampling import chunks
-from momrel.methods.sampling.estimate import AFFORDABLE, Weighted
+from momrel.methods.sampling.estimator import KEPT_FAILURES, Estimate, Estimator
+from momrel.methods.sampling.monte_carlo import AFFORDABLE_WORK
 from momrel.numerics import Array
 from momrel.numerics.box_muller import Normals
+from momrel.runtime import streams
 
-SOBOL_DIMENSIONS = 6  # beyond this they gain too little
-_SCRAMBLINGS = 16  # at least
+# The benchmark `rare` shows a gain from Sobol points in four variables, and none in ten.
+_MOST_SOBOL_DIMENSIONS = 6
+_LEAST_SCRAMBLINGS = 16  # Fewer would give too rough a standard error.
+_LEAST_SOBOL_POINTS = 64  # In a shorter sequence the points are no more even than random ones.
+_SOBOL_BITS = 30  # This is the resolution of SciPy's Sobol points.
+# The planned samples are split into about this many chunks, so that little is drawn in vain.
+_INDEPENDENT_CHUNKS, _SOBOL_CHUNKS = 8, 4 * _LEAST_SCRAMBLINGS
 _QUICK_CHUNK = 1024  # Fewer samples of an expression take hardly less time than so many.
-_LEAST_HITS = 200  # samples that are not 0
-_STEADY = 0.1  # the relative variance of the estimated variance, at most
-_loading = threading.Lock()  # SciPy fills a shared table on first use, and threads would spoil it
-_SALT = 1 << 40  # keeps these streams apart from Monte Carlo's
+_WEIGHTING_COST = 3  # Drawing and weighting a sample takes about this many plain samples' time.
+_THREADED_WORK = AFFORDABLE_WORK / 20  # Less work is done before threads would have started.
+# Sampling goes on until so many samples have failed, and the estimated variance itself has at most
+# this relative variance. Both were tuned on the benchmark `coverage`.
+_LEAST_FAILURES, _STABLE_VARIANCE = 200, 0.1
+# Relative to the squared mean, a variance below the first is rounding, and one below the second
+# is too small for its own error to matter.
+_NO_VARIANCE, _SLIGHT_VARIANCE = 1e-12, 1e-6
+# SciPy fills a shared table when the first engine is made, and two threads would spoil it.
+_sobol_lock = threading.Lock()
 
 
 class Batch(NamedTuple):
-    values: Array  # one for each sample, or only those that are not 0
-    evaluations: int
-    undefined: float = 0.0  # the part of their sum at which g has no value
+    """The integrand at one block of draws."""
+
+    values: Array  # Those that are 0 may be left out.
+    undefined: float = 0.0  # This is the part of their sum at which g has no value.
     undefined_at: Array | None = None
-    failure: Array | None = None
+    failure: Array | None = None  # This is the failed point that weighs most.
 
 
 class Integrand(NamedTuple):
-    estimator: str
-    label: str
-    dimension: int  # of the draws
-    bind: Callable[[int], Callable[[Array], Batch]]  # for one thread, and batches of this size
-    log_scale: float  # the values are in units of about Pf
-    variance: float  # a guess, in those units
-    evaluations: int = 1  # for a sample, at most
+    """A function of normal draws whose mean is Pf."""
+
+    estimator: Estimator
+    dimension: int  # This is the number of normal draws for one sample.
+    # This makes the function for one thread, which then gives it blocks of the stated size.
+    bind: Callable[[CountedProblem, int], Callable[[Array], Batch]]
+    log_scale: float  # The values are in units of exp(log_scale), which is about Pf.
+    variance: float  # This is a guess at the variance of one value, in those units.
+    evaluations: int = 1  # One sample takes at most this many evaluations of g.
 
 
 class _Sums(NamedTuple):
-    powers: Array = np.zeros(5)  # Σ v^k; the first is the number of samples
-    hits: int = 0
-    evaluations: int = 0
+    powers: Array = np.zeros(5)  # These are Σ v^k for k = 0 to 4.
+    nonzero: int = 0
     undefined: float = 0.0
     undefined_at: Array | None = None
     failures: tuple[Array, ...] = ()
 
+    @classmethod
+    def of(cls, batch: Batch, samples: int) -> "_Sums":
+        values, squares = batch.values, batch.values**2
+        return cls(
+            np.array([samples, values.sum(), squares.sum(), squares @ values, squares @ squares]),
+            int(np.count_nonzero(values)),
+            batch.undefined,
+            batch.undefined_at,
+            () if batch.failure is None else (batch.failure,),
+        )
+
     def plus(self, other: "_Sums") -> "_Sums":
         return _Sums(
             self.powers + other.powers,
-            self.hits + other.hits,
-            self.evaluations + other.evaluations,
+            self.nonzero + other.nonzero,
             self.undefined + other.undefined,
             other.undefined_at if self.undefined_at is None else self.undefined_at,
-            (self.failures + other.failures)[:8],
+            (self.failures + other.failures)[:KEPT_FAILURES],
         )
 
 
-def average(job: Job, integrand: Integrand, budget: int, sobol: bool | None = None) -> Weighted:
-    """Within `budget` evaluations. `sobol` is None to leave that choice to it."""
-    target, limit = job.target, budget // integrand.evaluations
-    planned = min(limit, integrand.variance / target**2) if target else limit
-    work = planned * integrand.evaluations * 3 * job.problem.cost
+def average(job: Job, integrand: Integrand, limit: int, sobol: bool | None = None) -> Estimate:
+    """Estimate the mean within `limit` evaluations.
+
+    If `sobol` is None, Sobol points are used where they repay the time that SciPy takes to load.
+    """
+    target, most_samples = job.target_cov, limit // integrand.evaluations
+    planned = min(most_samples, integrand.variance / target**2) if target else most_samples
+    work = planned * integrand.evaluations * _WEIGHTING_COST * job.problem.cost
     if sobol is None:
         sobol = (
             bool(target)
-            and work > AFFORDABLE
-            and job.problem.dimension <= SOBOL_DIMENSIONS
-            and planned >= 64 * _SCRAMBLINGS
+            and work > AFFORDABLE_WORK
+            and job.problem.dimension <= _MOST_SOBOL_DIMENSIONS
+            and planned >= _LEAST_SOBOL_POINTS * _LEAST_SCRAMBLINGS
         )
-    size = 1 << max(4, int(planned / (4 * _SCRAMBLINGS if sobol else 8)) | 1).bit_length() - 1
-    if job.effort < 1 and not job.problem.uses_model:
-        size = max(size, _QUICK_CHUNK)
+    size = _choose_chunk_size(job, planned / (_SOBOL_CHUNKS if sobol else _INDEPENDENT_CHUNKS))
     block = min(size, chunks.block_size(integrand.dimension * integrand.evaluations) // 2)
-    if sobol:
-        plan: Iterator[chunks.Chunk] = (chunks.Chunk(k, size) for k in range(limit // size))
-    else:
-        plan = chunks.plan(limit, block, 1 + size // block)
-    workers = job.options.workers if work > AFFORDABLE / 20 else 1
-    results = chunks.in_order(lambda: _worker(job, integrand, block, sobol), plan, workers)
-
-    total, means, estimate = _Sums(), [], Weighted(integrand.estimator, 0)
+    parts = (
+        (chunks.Chunk(number, size) for number in range(most_samples // size))
+        if sobol
+        else chunks.split(most_samples, block, 1 + size // block)
+    )
+    make_worker = partial(_make_worker, job.options.seed, integrand, block, sobol)
+    workers = job.options.workers if work > _THREADED_WORK else 1
+    total, chunk_means, estimate = _Sums(), [], Estimate(integrand.estimator, 0)
+    before, label = job.budget.spent, integrand.estimator.title.capitalize()
     try:
-        with closing(results):
+        with closing(chunks.run_counted(job, make_worker, parts, workers)) as results:
             for sums in results:
-                total = total.plus(sums)
-                means += [sums.powers[1] / sums.powers[0]] if sobol else []
-                estimate = _estimate(integrand, total, means).after(estimate)
-                settled = (
-                    estimate.steady
-                    and total.hits >= _LEAST_HITS
-                    and not 0 < len(means) < _SCRAMBLINGS
+                total, spent = total.plus(sums), job.budget.spent - before
+                chunk_means += [sums.powers[1] / sums.powers[0]] if sobol else []
+                estimate = _estimate(integrand, total, chunk_means, spent).continuing(estimate)
+                is_cov_reliable = (
+                    estimate.has_stable_variance
+                    and total.nonzero >= _LEAST_FAILURES
+                    and not 0 < len(chunk_means) < _LEAST_SCRAMBLINGS
                 )
-                if settled and target and estimate.cov <= target:
+                if is_cov_reliable and target and estimate.cov <= target:
                     break
-                job.report(integrand.label, total.evaluations, estimate.cov, target, budget)
+                job.report(label, spent, estimate.cov, target, limit)
     except KeyboardInterrupt:
         return estimate._replace(interrupted=True)
     return estimate
 
 
-def _estimate(integrand: Integrand, total: _Sums, means: list[float]) -> Weighted:
-    n, (mean, m2, m3, m4) = total.powers[0], (total.powers[1:] / total.powers[0]).tolist()
+def _choose_chunk_size(job: Job, wanted: float) -> int:
+    """Return a power of 2, as Sobol points need, that is not above `wanted` and at least 4."""
+    size = 1 << max(4, int(wanted)).bit_length() - 1
+    return max(size, _QUICK_CHUNK) if job.effort < 1 and not job.problem.uses_model else size
+
+
+def _estimate(integrand: Integrand, total: _Sums, chunk_means: list[float], spent: int) -> Estimate:
+    count, (mean, m2, m3, m4) = total.powers[0], (total.powers[1:] / total.powers[0]).tolist()
     if not mean > 0:
-        return Weighted(integrand.estimator, total.evaluations)
-    variance = max(m2 - mean**2, 1e-12 * mean**2)
+        return Estimate(integrand.estimator, spent)
+    variance = max(m2 - mean**2, _NO_VARIANCE * mean**2)
     fourth = m4 - 4 * mean * m3 + 6 * mean**2 * m2 - 3 * mean**4
-    wobble = (fourth / variance**2 - 1) / n if variance > 1e-6 * mean**2 else 0.0
-    error, freedom = variance / n, 2 / max(wobble, 1e-9)
-    if len(means) > 1:
-        error, freedom = float(np.var(means, ddof=1)) / len(means), min(freedom, len(means) - 1)
-    return Weighted(
+    # A sample variance has the relative variance (kurtosis − 1)/N. A χ² variable with ν degrees of
+    # freedom has 2/ν, which gives the ν of the interval.
+    has_scatter = variance > _SLIGHT_VARIANCE * mean**2
+    variance_of_variance = (fourth / variance**2 - 1) / count if has_scatter else 0.0
+    squared_error, freedom = variance / count, 2 / max(variance_of_variance, 1e-9)
+    if len(chunk_means) > 1:
+        squared_error = float(np.var(chunk_means, ddof=1)) / len(chunk_means)
+        freedom = min(freedom, len(chunk_means) - 1)
+    return Estimate(
         integrand.estimator,
-        total.evaluations,
-        math.log(mean) + integrand.log_scale,
-        math.sqrt(error) / mean,
-        freedom,
-        np.array(total.failures).T if total.failures else None,
-        min(1.0, total.undefined / (n * mean)),
-        total.undefined_at,
-        steady=wobble < _STEADY,
+        spent,
+        log_pf=math.log(mean) + integrand.log_scale,
+        cov=math.sqrt(squared_error) / mean,
+        degrees_of_freedom=freedom,
+        failures=np.array(total.failures).T if total.failures else None,
+        undefined=min(1.0, total.undefined / (count * mean)),
+        undefined_at=total.undefined_at,
+        has_stable_variance=variance_of_variance < _STABLE_VARIANCE,
     )
 
 
-def _worker(
-    job: Job, integrand: Integrand, block: int, sobol: bool
+def _make_worker(
+    seed: int, integrand: Integrand, block: int, sobol: bool, problem: CountedProblem
 ) -> Callable[[chunks.Chunk], _Sums]:
-    draws, evaluate = np.empty((integrand.dimension, block)), integrand.bind(block)
-    normals = Normals(draws)
+    buffer, evaluate = np.empty((integrand.dimension, block)), integrand.bind(problem, block)
+    normals = Normals(buffer)
 
-    def independent(number: int) -> Iterator[Array]:
-        bits = chunks.stream(job.options.seed, _SALT + number)
+    def draw_independently(number: int) -> Iterator[Array]:
+        bits = streams.WEIGHTED_SAMPLES.open(seed, number).bit_generator.random_raw
         while True:
             normals.fill(bits)
-            yield draws
+            yield buffer
 
-    def run(chunk: chunks.Chunk) -> _Sums:
-        source = _scrambled(job, chunk.number, draws.shape) if sobol else independent(chunk.number)
-        total = _Sums()
-        for start, filled in zip(range(0, chunk.samples, block), source, strict=False):
+    def sum_chunk(chunk: chunks.Chunk) -> _Sums:
+        number, total = chunk.number, _Sums()
+        blocks = _draw_sobol(seed, number, buffer.shape) if sobol else draw_independently(number)
+        for start, draws in zip(range(0, chunk.samples, block), blocks, strict=False):
             samples = min(block, chunk.samples - start)
-            batch = (evaluate if samples == block else integrand.bind(samples))(filled[:, :samples])
-            v, squares = batch.values, batch.values**2
-            powers = np.array([samples, v.sum(), squares.sum(), squares @ v, squares @ squares])
-            failures = () if batch.failure is None else (batch.failure,)
-            total = total.plus(
-                _Sums(
-                    powers,
-                    int(np.count_nonzero(v)),
-                    batch.evaluations,
-                    batch.undefined,
-                    batch.undefined_at,
-                    failures,
-                )
-            )
+            function = evaluate if samples == block else integrand.bind(problem, samples)
+            total = total.plus(_Sums.of(function(draws[:, :samples]), samples))
         return total
 
-    return run
+    return sum_chunk
 
 
-def _scrambled(job: Job, number: int, shape: tuple[int, ...]) -> Iterator[Array]:
+def _draw_sobol(seed: int, number: int, shape: tuple[int, ...]) -> Iterator[Array]:
+    """Yield blocks of one scrambled Sobol sequence, mapped to standard normal variables."""
     from inspect import signature
 
     from scipy.special import ndtri
     from scipy.stats.qmc import Sobol
 
-    random = chunks.generator(job.options.seed, _SALT + number)
+    random = streams.WEIGHTED_SAMPLES.open(seed, number)
     seeding: Any = {"rng" if "rng" in signature(Sobol).parameters else "seed": random}
-    with _loading:
-        engine = Sobol(shape[0], bits=30, **seeding)
+    with _sobol_lock:
+        engine = Sobol(shape[0], bits=_SOBOL_BITS, **seeding)
     while True:
-        # Random bits below the engine's thirty, or the tails would end at 6σ.
-        points = engine.random(shape[1]).T + random.random(shape) * 2.0**-30
+        # Without random bits below the engine's own, the tails would end at 6σ.
+        points = engine.random(shape[1]).T + random.random(shape) * 2.0**-_SOBOL_BITS
         yield ndtri(np.clip(points, 1e-300, 1 - 2.0**-53))

@@ -9,7 +9,8 @@ import math
 from dataclasses import replace
 
 from momrel.methods.approximate.form import form
-from momrel.methods.problem import Job
+from momrel.methods.budget import Budget
+from momrel.methods.job import Job
 from momrel.methods.sampling.automatic import automatic
 from momrel.numerics import normal
 from momrel.options import ROUGH_COV
@@ -32,22 +33,20 @@ _ROUGHNESS = ("target-cov-not-reached", "few-failures")
 def check(job: Job) -> SamplingResult:
     """Sample until the interval of Pf is clear of the target, or the budget is spent."""
     options = job.options._replace(samples=None, sampler="cholesky", trace=False)
-    target, spent = options.target_beta, 0
+    target, budget = options.target_beta, job.budget
     # One search, or none, is no ground to sample from unless each evaluation is a model's run.
-    if "form" not in job.earlier or (options.starts == 1 and not job.problem.uses_model):
+    if not job.first_order or (options.starts == 1 and not job.problem.uses_model):
         starts = options.starts if job.problem.uses_model else None
         first_order = form(job._replace(options=options._replace(starts=starts)))
-        job, spent = job._replace(earlier={"form": first_order}), first_order.evaluations
+        job = job._replace(earlier={"": first_order})
     goal, effort, best = _SOLUTION_COV if target is None else ROUGH_COV, _QUICK_EFFORT, None
     while True:
-        budget = max(1, options.max_evaluations - spent)
-        round_options = options._replace(target_cov=goal, max_evaluations=budget)
-        result = automatic(job._replace(options=round_options, effort=effort))
-        spent += result.evaluations
+        this_round = job._replace(options=options._replace(target_cov=goal), effort=effort)
+        result = automatic(this_round.with_budget(Budget(max(1, budget.left), budget)))
         # A round that the budget cut short may be rougher than the one before it.
         if best is None or _is_doubted(best) or (result.cov or math.inf) < (best.cov or math.inf):
             best = result
-        if result.interrupted or options.max_evaluations - spent < result.evaluations:
+        if result.interrupted or budget.left < result.evaluations:
             break
         if effort < 1 and (_is_doubted(result) or (result.cov or math.inf) > goal):
             effort = 1.0
@@ -56,7 +55,9 @@ def check(job: Job) -> SamplingResult:
         else:
             goal = finer
     warnings = tuple(caution for caution in best.warnings if caution.code not in _ROUGHNESS)
-    return replace(best, evaluations=spent, warnings=warnings, interrupted=result.interrupted)
+    return replace(
+        best, evaluations=budget.spent, warnings=warnings, interrupted=result.interrupted
+    )
 
 
 def _is_doubted(result: SamplingResult) -> bool:

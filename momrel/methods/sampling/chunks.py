@@ -1,107 +1,102 @@
-"""Sampling in fixed chunks over threads, so that the result does not depend on their number."""
+"""Sampling in numbered chunks, so that a result does not depend on the number of workers.
 
-import os
-import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from collections.abc import Generator as Closable
+Each chunk has a random stream of its own, and the chunks' results are added up in their order.
+"""
+
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
-from momrel.numerics.box_muller import Bits
+from momrel.methods.budget import Budget, CountedProblem
+from momrel.methods.job import Job
+from momrel.runtime.executor import Threads, count_cores, one_per_thread
 
 if TYPE_CHECKING:
-    from numpy.random import Generator
-
     from momrel.runtime.cluster import Cluster
 
 T = TypeVar("T")
+# A block of this many normal samples fits in a core's cache, with the buffers that follow from it.
+_CACHED_SAMPLES = 300_000
+# Smaller blocks spend their time in Python, and larger ones gain nothing more.
+_SMALLEST_BLOCK, _LARGEST_BLOCK = 256, 1 << 15
+# A longer chunk would overshoot the target CoV by more work than it saves.
+_MOST_BLOCKS = 16
+# One chunk takes little longer to compute than to send to a cluster, so a task has several.
 _CHUNKS_IN_A_TASK = 16
-_MOST_BLOCKS = 16  # in a chunk
 
 
 class Chunk(NamedTuple):
-    """A piece of work with a random stream of its own."""
-
     number: int
     samples: int
 
 
 def block_size(dimension: int) -> int:
-    """Samples at a time: few enough to stay in cache, and enough to keep the threads apart."""
-    return max(256, min(1 << 15, 1 << (300_000 // dimension).bit_length() - 1))
+    """Return how many samples to evaluate at a time, which is a power of 2."""
+    fitting = 1 << (_CACHED_SAMPLES // dimension).bit_length() - 1
+    return max(_SMALLEST_BLOCK, min(_LARGEST_BLOCK, fitting))
 
 
-def plan(samples: int, block: int, most: int = _MOST_BLOCKS) -> Iterator[Chunk]:
-    """The first chunks are small, so that an easy target is reached without waste."""
-    number, size = 0, block
+def split(samples: int, block: int, most_blocks: int = _MOST_BLOCKS) -> Iterator[Chunk]:
+    """Split the samples into chunks that grow, so that an easy target is met without waste."""
+    number, size, largest = 0, block, min(most_blocks, _MOST_BLOCKS) * block
     while samples > 0:
         yield Chunk(number, min(size, samples))
-        number, samples, size = (
-            number + 1,
-            samples - size,
-            min(size + block, min(most, _MOST_BLOCKS) * block),
-        )
+        number, samples, size = number + 1, samples - size, min(size + block, largest)
 
 
-def stream(seed: int, chunk: int) -> Bits:
-    return generator(seed, chunk).bit_generator.random_raw
-
-
-def generator(seed: int, *key: int) -> "Generator":
-    from numpy.random import SFC64, Generator, SeedSequence
-
-    return Generator(SFC64(SeedSequence(seed, spawn_key=key)))
-
-
-def in_order(
+def run_on_threads(
     make_worker: Callable[[], Callable[[Chunk], T]],
     chunks: Iterable[Chunk],
     workers: int | None,
-    alone: int = 0,
-) -> Closable[T, None, None]:
-    """Each chunk's result. Each thread makes one worker, with its own buffers.
+    without_threads: int = 0,
+) -> Generator[T, None, None]:
+    """Yield each chunk's result. Closing the generator stops the work.
 
-    Closing the generator stops the work. Only a few chunks are under way at any time. The first
-    `alone` are done without threads, which take longer to load than those take to run.
+    The first chunks, as many as `without_threads`, are done in this thread. They may be all that
+    is needed, and take less time than threads take to load.
     """
-    workers, chunks = workers or cores(), iter(chunks)
-    if workers == 1 or alone:
-        yield from map(make_worker(), chunks if workers == 1 else islice(chunks, alone))
-
-    if workers == 1:
-        return
-    from concurrent.futures import ThreadPoolExecutor
-
-    own = threading.local()
-
-    def work(chunk: Chunk) -> T:
-        if not hasattr(own, "worker"):
-            own.worker = make_worker()
-        result: T = own.worker(chunk)
-        return result
-
-    pool = ThreadPoolExecutor(workers)
-    try:
-        submitted = (pool.submit(work, chunk) for chunk in chunks)
-        under_way = deque(islice(submitted, workers + 1))
-        while under_way:
-            yield under_way.popleft().result()
-            under_way.extend(islice(submitted, 1))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    workers, chunks = workers or count_cores(), iter(chunks)
+    if workers == 1 or without_threads:
+        yield from map(make_worker(), chunks if workers == 1 else islice(chunks, without_threads))
+    if workers > 1:
+        with closing(Threads(workers)) as threads:
+            yield from threads.run_in_order(one_per_thread(make_worker), chunks)
 
 
-def on_cluster(
+def run_counted(
+    job: Job,
+    make_worker: Callable[[CountedProblem], Callable[[Chunk], T]],
+    chunks: Iterable[Chunk],
+    workers: int | None,
+) -> Generator[T, None, None]:
+    """Yield each chunk's result, and charge its evaluations to the job's budget at that moment.
+
+    Threads work a little ahead. Each counts for itself, so that a chunk which is never used is
+    never charged, and the count is the same for any number of them.
+    """
+
+    def make_counting_worker() -> Callable[[Chunk], tuple[T, int]]:
+        own = Budget(job.budget.limit)
+        worker = make_worker(CountedProblem(job.problem, own))
+
+        def work(chunk: Chunk) -> tuple[T, int]:
+            before = own.spent
+            return worker(chunk), own.spent - before
+
+        return work
+
+    with closing(run_on_threads(make_counting_worker, chunks, workers)) as results:
+        for result, evaluations in results:
+            job.budget.charge(evaluations)
+            yield result
+
+
+def run_on_cluster(
     cluster: "Cluster", make_worker: Callable[[], Callable[[Chunk], T]], chunks: Iterator[Chunk]
-) -> Closable[T, None, None]:
-    """As `in_order`. A task has several chunks, since one takes little longer than sending it."""
+) -> Generator[T, None, None]:
+    """Yield each chunk's result, as `run_on_threads` does."""
     tasks = iter(lambda: list(islice(chunks, _CHUNKS_IN_A_TASK)), [])
     with closing(cluster.in_order(lambda task: list(map(make_worker(), task)), tasks)) as results:
         for some in results:
             yield from some
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

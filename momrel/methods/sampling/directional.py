@@ -1,9 +1,13 @@
-"""Directional sampling: along a random direction the radius has a χ distribution, so the
-probability of that ray's failing stretches is exact once their ends are found.
+"""Directional sampling: Pf is the mean, over random directions, of the chance of failing on a ray.
 
-A scan with a random offset brackets the ends. It could step over a thin stretch, so one more
-point at a random radius corrects for whatever the scan got wrong. That makes the estimate
-unbiased, and a miss shows in its variance.
+    Pf = E_a[P(g(R a) ≤ 0)]        where R² has a χ² distribution, and a is a unit vector
+
+So a ray's probability is exact once the ends of its failing stretches are found. A scan with a
+random offset brackets those ends. It could step over a thin stretch, so one more point at a random
+radius corrects for whatever the scan got wrong. That makes the estimate unbiased, and a miss shows
+in its variance.
+
+Source: OpenTURNS theory guide, "Directional Simulation", which follows Bjerager (1988).
 """
 
 import math
@@ -11,128 +15,144 @@ from collections.abc import Callable
 
 import numpy as np
 
-from momrel.methods.problem import Job, Problem
-from momrel.methods.sampling import chunks
+from momrel.methods.budget import CountedProblem
+from momrel.methods.job import Job
 from momrel.methods.sampling.average import Batch, Integrand, average
-from momrel.methods.sampling.estimate import plainly, result_of
+from momrel.methods.sampling.estimator import Estimator
+from momrel.methods.sampling.monte_carlo import finish_by_monte_carlo
+from momrel.methods.sampling.result import make_result
 from momrel.numerics import Array
 from momrel.results import SamplingResult
+from momrel.runtime import streams
 
-_STEP = 0.5  # of the scan
-_REFINEMENTS, _ENDS_REFINED = 6, 2  # steps for an end, and ends for a direction on average
-_LOG_FLOOR = math.log(1e-290)
+DIRECTIONAL = Estimator("directional", "Directional", "directional sampling")
+_SCAN_STEP = 0.5  # In standard deviations, this is finer than the features of a usual g.
+# Each end gets this many steps of root finding, and the budget allows for two ends on each ray.
+_ROOT_STEPS, _ENDS_PER_RAY = 6, 2
+_BISECT_EVERY = 3  # False position alone can stall on one side of a root.
+_LEFT_OUT = 1e-7  # The radii that are not scanned hold this share of Pf.
+# A pilot run tries rays that reach each of these values of Pf in turn, until it finds failure.
+_PILOT_LOG_PFS = (math.log(1e-12), math.log(1e-60), math.log(1e-290))
+_FOUND = 1e-6  # A smaller share of the Pf that the rays reach is too near their end to trust.
+# A pilot run has at most so many rays, so many blocks of evaluations, and one such part of the
+# budget, so that the three together take no more than a quarter of it.
+_PILOT_RAYS, _PILOT_BLOCKS, _PILOT_PARTS = 2048, 40, 12
+_LEAST_VARIANCE = 1e-3  # On a sphere all rays agree, but some must still be planned for.
+_LARGEST_VALUE = 1e60  # The fourth power of a larger value would overflow when it is summed.
+_EXTRA_DRAWS = 2  # Besides the direction, a ray takes the scan's offset and the random radius.
 
 
-def directional(job: Job, sobol: bool | None = None) -> SamplingResult:
-    problem, budget = job.problem, job.budget
-    random, spent = chunks.generator(job.options.seed, 0, 98), 0
-    # A first look, out to ever smaller probabilities, says how far the rays must reach.
-    for log_pf in (math.log(1e-12), math.log(1e-60), _LOG_FLOOR):
-        rays = _Rays(problem, log_pf)
-        if not (
-            count := min(
-                2048,
-                40 * problem.sampler.block // rays.evaluations,
-                budget // (12 * rays.evaluations),
-            )
-        ):
+def directional_sampling(job: Job, sobol: bool | None = None) -> SamplingResult:
+    dimension, random = job.problem.dimension, streams.DIRECTIONAL_PILOT.open(job.options.seed)
+    for log_pf in _PILOT_LOG_PFS:
+        rays = _Rays(dimension, log_pf)
+        count = min(
+            _PILOT_RAYS,
+            _PILOT_BLOCKS * job.problem.sampler.block // rays.evaluations,
+            job.budget.limit // (_PILOT_PARTS * rays.evaluations),
+        )
+        if not count:
             break
-        trial = rays.bind(count)(random.standard_normal((problem.dimension + 2, count)))
-        spent += trial.evaluations
-        if (mean := float(trial.values.mean())) > 1e-6:
-            rays = _Rays(problem, min(0.0, log_pf + math.log(mean)))
-            variance = float((trial.values / mean).var()) + 1e-3
+        draws = random.standard_normal((dimension + _EXTRA_DRAWS, count))
+        pilot = rays.bind(job.problem, count)(draws).values
+        if (mean := float(pilot.mean())) > _FOUND:
+            rays = _Rays(dimension, min(0.0, log_pf + math.log(mean)))
+            variance = float((pilot / mean).var()) + _LEAST_VARIANCE
             integrand = Integrand(
-                "directional",
-                "Directional sampling",
-                problem.dimension + 2,
-                rays.bind,
-                rays.log_scale,
-                variance,
-                rays.evaluations,
+                DIRECTIONAL, len(draws), rays.bind, rays.log_scale, variance, rays.evaluations
             )
-            estimate = average(job, integrand, budget - spent, sobol)
-            return result_of(job, estimate._replace(evaluations=estimate.evaluations + spent))
-    return plainly(job, spent)
+            return make_result(job, average(job, integrand, job.budget.left, sobol))
+    return finish_by_monte_carlo(job)
 
 
 class _Rays:
-    def __init__(self, problem: Problem, log_pf: float) -> None:
+    """The scan of rays over the radii that matter for a Pf of about exp(`log_scale`)."""
+
+    def __init__(self, dimension: int, log_scale: float) -> None:
         from scipy import special
 
-        self._problem, self.log_scale, self._half = problem, log_pf, problem.dimension / 2
-        inner = math.sqrt(2 * special.gammaincinv(self._half, 1e-7 * math.exp(log_pf)))
-        outer = math.sqrt(2 * special.gammainccinv(self._half, 1e-7 * math.exp(log_pf)))
-        self._inner, self._cells = inner, math.ceil((outer - inner) / _STEP)
-        self.evaluations = self._cells + 3 + _REFINEMENTS * _ENDS_REFINED
+        self.log_scale, self._shape = log_scale, dimension / 2  # R²/2 is gamma with this shape.
+        left_out = _LEFT_OUT * math.exp(log_scale)
+        self._inner = math.sqrt(2 * special.gammaincinv(self._shape, left_out))
+        outer = math.sqrt(2 * special.gammainccinv(self._shape, left_out))
+        self._cells = math.ceil((outer - self._inner) / _SCAN_STEP)
+        scanned = self._cells + 2  # The offset splits one cell in two.
+        self.evaluations = scanned + 1 + _ROOT_STEPS * _ENDS_PER_RAY
 
-    def _beyond(self, radius: Array) -> Array:
-        from scipy import special
-
-        return np.asarray(special.gammaincc(self._half, radius**2 / 2) / math.exp(self.log_scale))
-
-    def _density(self, radius: Array) -> Array:
-        half = self._half
-        constant = (half - 1) * math.log(2) + math.lgamma(half) + self.log_scale
-        return np.asarray(np.exp((2 * half - 1) * np.log(radius) - radius**2 / 2 - constant))
-
-    def bind(self, size: int) -> Callable[[Array], Batch]:
-        u = np.empty((self._problem.dimension, size))
-        sample = self._problem.bind(u)
+    def bind(self, problem: CountedProblem, size: int) -> Callable[[Array], Batch]:
+        """Return the function that gives the probability of failure on each of so many rays."""
+        u = np.empty((problem.dimension, size))
+        evaluate = problem.bind(u)
 
         @np.errstate(all="ignore")
-        def evaluate(draws: Array) -> Batch:
-            from scipy.special import ndtr
-
-            directions = draws[:-2] / np.linalg.norm(draws[:-2], axis=0)
-            offset, spot = ndtr(draws[-2:])
-            span = self._cells * _STEP
-            radii = self._inner + np.clip(
-                (np.arange(-1, self._cells + 1)[:, None] + offset) * _STEP, 0, span
-            )
-            radii = np.vstack([radii, spot := self._inner + spot * span])
+        def scan(draws: Array) -> Batch:
+            directions = draws[:-_EXTRA_DRAWS] / np.linalg.norm(draws[:-_EXTRA_DRAWS], axis=0)
+            radii = self._choose_radii(draws[-_EXTRA_DRAWS:])
             g = np.empty_like(radii)
             for values, radius in zip(g, radii, strict=True):
                 np.multiply(directions, radius, u)
-                values[:] = sample()
-            failed = ~(g > 0)
+                values[:] = evaluate()
+            return self._integrate(problem, directions, radii, g)
 
-            cell, ray = np.nonzero(failed[1:-1] != failed[:-2])
-            ends, spent = self._ends(
-                directions[:, ray], radii[[cell, cell + 1], ray], g[[cell, cell + 1], ray], size
-            )
-            signs = np.where(failed[cell + 1, ray], 1.0, -1.0)
-            values = failed[0] / math.exp(self.log_scale) + np.bincount(
-                ray, signs * self._beyond(ends), size
-            )
-            believed = failed[0] + np.bincount(ray, signs * (ends < spot[ray]), size)
-            density = self._density(radii)
-            values = np.clip(values + (failed[-1] - believed) * span * density[-1], -1e60, 1e60)
+        return scan
 
-            missing, worst = np.isnan(g[:-1]) * density[:-1] * _STEP, int(values.argmax())
-            row, column = np.unravel_index(missing.argmax(), missing.shape)
-            undefined_at = directions[:, column] * radii[row, column] if missing.any() else None
-            failure = (
-                directions[:, worst] * radii[failed[:, worst].argmax(), worst]
-                if values[worst]
-                else None
-            )
-            return Batch(values, g.size + spent, float(missing.sum()), undefined_at, failure)
+    def _choose_radii(self, draws: Array) -> Array:
+        """Return the radii of the scan in rows, and in the last row the random radius."""
+        from scipy.special import ndtr
 
-        return evaluate
+        offset, share = ndtr(draws)
+        span = self._cells * _SCAN_STEP
+        steps = (np.arange(-1, self._cells + 1)[:, None] + offset) * _SCAN_STEP
+        return np.vstack([self._inner + np.clip(steps, 0, span), self._inner + share * span])
 
-    def _ends(self, directions: Array, radii: Array, g: Array, size: int) -> tuple[Array, int]:
-        """From brackets in two rows, by false position with every third step a bisection."""
+    def _integrate(
+        self, problem: CountedProblem, directions: Array, radii: Array, g: Array
+    ) -> Batch:
+        size, failed = g.shape[1], ~(g > 0)
+        cell, ray = np.nonzero(failed[1:-1] != failed[:-2])
+        bracket = [cell, cell + 1], ray
+        ends = _find_ends(problem, directions[:, ray], radii[bracket], g[bracket], size)
+        entering = np.where(failed[cell + 1, ray], 1.0, -1.0)
+        values = failed[0] / math.exp(self.log_scale)
+        values = values + np.bincount(ray, entering * self._chance_beyond(ends), size)
+        # At the random radius, the scan's verdict is compared with the truth.
+        by_scan = failed[0] + np.bincount(ray, entering * (ends < radii[-1, ray]), size)
+        density = self._density(radii)
+        correction = (failed[-1] - by_scan) * (self._cells * _SCAN_STEP) * density[-1]
+        values = np.clip(values + correction, -_LARGEST_VALUE, _LARGEST_VALUE)
 
-        def guess(bisect: bool = False) -> Array:
-            share = g[0] / (g[0] - g[1])
-            share = np.where((share >= 0) & (share <= 1) & (not bisect), share, 0.5)
-            return np.asarray(radii[0] + share * (radii[1] - radii[0]))
+        missing, worst = np.isnan(g[:-1]) * density[:-1] * _SCAN_STEP, int(values.argmax())
+        row, column = np.unravel_index(missing.argmax(), missing.shape)
+        undefined_at = directions[:, column] * radii[row, column] if missing.any() else None
+        failure = directions[:, worst] * radii[failed[:, worst].argmax(), worst]
+        return Batch(values, float(missing.sum()), undefined_at, failure if values[worst] else None)
 
-        some = np.argsort(radii[0], kind="stable")[: _ENDS_REFINED * size]
-        for step in range(_REFINEMENTS * bool(some.size)):
-            middle = guess(step % 3 == 1)[some]
-            value = self._problem.values(directions[:, some] * middle)
-            side = ((value > 0) != (g[0, some] > 0)).astype(np.intp)
-            radii[side, some], g[side, some] = middle, value
-        return guess(), _REFINEMENTS * len(some)
+    def _chance_beyond(self, radius: Array) -> Array:
+        from scipy import special
+
+        return np.asarray(special.gammaincc(self._shape, radius**2 / 2) / math.exp(self.log_scale))
+
+    def _density(self, radius: Array) -> Array:
+        shape = self._shape
+        constant = (shape - 1) * math.log(2) + math.lgamma(shape) + self.log_scale
+        return np.asarray(np.exp((2 * shape - 1) * np.log(radius) - radius**2 / 2 - constant))
+
+
+def _find_ends(
+    problem: CountedProblem, directions: Array, radii: Array, g: Array, rays: int
+) -> Array:
+    """Find the radius at which g changes sign in each bracket, whose two ends are the rows."""
+
+    def interpolate(bisect: bool = False) -> Array:
+        share = g[0] / (g[0] - g[1])
+        share = np.where((share >= 0) & (share <= 1) & (not bisect), share, 0.5)
+        return np.asarray(radii[0] + share * (radii[1] - radii[0]))
+
+    # If there are more ends than the budget allows for, the nearest matter most.
+    nearest = np.argsort(radii[0], kind="stable")[: _ENDS_PER_RAY * rays]
+    for step in range(_ROOT_STEPS if nearest.size else 0):
+        middle = interpolate(step % _BISECT_EVERY == 1)[nearest]
+        value = problem.values(directions[:, nearest] * middle)
+        side = ((value > 0) != (g[0, nearest] > 0)).astype(np.intp)
+        radii[side, nearest], g[side, nearest] = middle, value
+    return interpolate()

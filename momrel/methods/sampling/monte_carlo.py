@@ -1,112 +1,182 @@
-"""Plain Monte Carlo: Pf is the share of samples that fail."""
+"""Plain Monte Carlo: Pf is the share of independent samples that fail.
+
+    Pf ≈ k/N        CoV = √(1/k − 1/N)        for k failures among N samples
+
+It assumes nothing about the failure domain, and its interval, Clopper and Pearson's, is exact.
+Source: OpenTURNS theory guide, "Monte Carlo simulation", which follows Rubinstein (1981).
+"""
 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from momrel.methods.problem import Job, Sampler
+from momrel.methods.job import Job
+from momrel.methods.problem import Sampler
 from momrel.methods.sampling import chunks
+from momrel.methods.sampling.estimator import KEPT_FAILURES, Estimator
 from momrel.numerics import Array, binomial, normal
 from momrel.numerics.box_muller import Normals
 from momrel.options import ROUGH_COV
-from momrel.results import Caution, SamplingResult
+from momrel.results import SamplingResult
+from momrel.runtime import streams
+from momrel.warnings import Caution
 
-_KEPT_FAILURES = 8
-_COMPILED_FROM = 24  # chunks, which take about as long as compiling does
+MONTE_CARLO = Estimator("mcs", "Monte Carlo", "Monte Carlo")
+# This much work, in the units of `Problem.cost`, takes about a second. Users hardly notice it.
+AFFORDABLE_WORK = 1e9
+# However slow a sample is, this many are affordable, since the other methods need about as many.
+_LEAST_AFFORDABLE = 20_000
+# As a last resort, when no other method has found a failure, it may take a few seconds.
+_LAST_RESORT = 4
+# This many chunks take about as long as compiling does, so a shorter run is never compiled.
+_COMPILED_FROM = 24
+_CHUNKS_WITHOUT_THREADS = 4  # These take less time than threads take to load.
+_LEAST_FAILURES = 10  # Fewer failures say nothing, not even of the CoV.
+# The convergence plot has this many points from the first block, and then one at each such growth.
+_FIRST_POINTS, _PLOT_GROWTH = 30, 1.2
+_PLOTTED_FAILURES = 3  # With fewer, the interval would fill the plot.
+ADVICE_MARGIN = 1.05  # The advised number of samples is a little high, so that it is enough.
 
 
 class Tally(NamedTuple):
+    """The counts of some samples. A sample at which g has no value counts as failed."""
+
     samples: int = 0
-    failed: int = 0  # the undefined among them
+    failed: int = 0
     undefined: int = 0
     failures: tuple[Array, ...] = ()
     undefined_at: Array | None = None
-    marks: tuple[tuple[int, int], ...] = ()  # samples and failures on the way, ever further apart
+    history: tuple[tuple[int, int], ...] = ()  # This holds the samples and failures on the way.
+    note: Caution | None = None  # This says why the compiled loop could not be used.
 
     def plus(self, other: "Tally") -> "Tally":
-        samples, failed, marks = (
-            self.samples + other.samples,
-            self.failed + other.failed,
-            self.marks or other.marks,
-        )
+        samples, failed = self.samples + other.samples, self.failed + other.failed
+        history = self.history or other.history
+        if history and samples > _PLOT_GROWTH * history[-1][0]:
+            history = (*history, (samples, failed))
         return Tally(
             samples,
             failed,
             self.undefined + other.undefined,
-            (self.failures + other.failures)[:_KEPT_FAILURES],
+            (self.failures + other.failures)[:KEPT_FAILURES],
             other.undefined_at if self.undefined_at is None else self.undefined_at,
-            (*marks, (samples, failed)) if marks and samples > 1.2 * marks[-1][0] else marks,
+            history,
+            self.note or other.note,
         )
 
     @property
     def cov(self) -> float:
         return math.sqrt(1 / self.failed - 1 / self.samples) if self.failed else math.inf
 
+    @property
+    def highest_pf(self) -> float:
+        """Give a quick upper limit of Pf: two standard errors above, and 3/N if none has failed."""
+        return float(self.failed + 2 * self.failed**0.5 + 3) / self.samples
 
-def monte_carlo(job: Job, limit: int | None = None, worth: int | None = None) -> SamplingResult:
-    """With at most `limit` samples. It gives up once the target needs more than it is `worth`."""
-    options = job.options
-    limit, stop_at = limit or job.budget, job.target
-    sampler, total = job.problem.sampler, Tally()
-    make_worker = partial(_worker, sampler, options.seed)
-    plan = (
-        chunks.plan(limit, sampler.block, 1)
-        if job.problem.uses_model
-        else chunks.plan(limit, sampler.block)
-    )
+
+def monte_carlo(job: Job) -> SamplingResult:
+    """Sample until the target CoV is reached or the budget is spent."""
+    other_way = ", or use --method auto," if len(job.options.methods or ()) == 1 else ""
+    further = f"raise {name_budget_option(job)}{other_way} to see further"
+    return _summarise(job, *_sample(job, job.budget.limit), further)
+
+
+def try_monte_carlo(job: Job, limit: int, worthwhile: int | None = None) -> SamplingResult:
+    """Draw at most `limit` samples on behalf of another method.
+
+    It gives up once it is clear that the target CoV would take more than `worthwhile` samples.
+    """
+    total, interrupted = _sample(job, limit, worthwhile)
+    further = f"raise {name_budget_option(job)} to see further"
+    if total.samples < job.budget.limit:
+        further = "--method mcs with more --samples sees further"
+    return replace(_summarise(job, total, interrupted, further), estimator=MONTE_CARLO.name)
+
+
+def finish_by_monte_carlo(job: Job) -> SamplingResult:
+    """Spend what is left on plain samples, because Pf is large or no failure has been found."""
+    limit = max(1, job.budget.left)
+    if not job.options.samples:
+        limit = min(limit, _LAST_RESORT * count_affordable_samples(job))
+    return try_monte_carlo(job, limit)
+
+
+def count_affordable_samples(job: Job) -> int:
+    """Return how many samples can be drawn without a wait that the user would mind."""
+    return max(_LEAST_AFFORDABLE, int(job.effort * AFFORDABLE_WORK / job.problem.cost))
+
+
+def name_budget_option(job: Job) -> str:
+    """Return the option that sets this job's budget, for the advice in a warning."""
+    return "--samples" if job.options.samples else "--max-evaluations"
+
+
+def _sample(job: Job, limit: int, worthwhile: int | None = None) -> tuple[Tally, bool]:
+    """Return the counts, and whether an interrupt cut them short."""
+    sampler, target, total = job.problem.sampler, job.target_cov, Tally()
+    make_worker = partial(_make_worker, sampler, job.options.seed)
+    # A model's chunks stay at one block, so that no more runs are made than the target needs.
+    one_block = (1,) if job.problem.uses_model else ()
+    parts = chunks.split(limit, sampler.block, *one_block)
     try:
         work = (
-            chunks.on_cluster(job.cluster, make_worker, plan)
+            chunks.run_on_cluster(job.cluster, make_worker, parts)
             if job.cluster
-            else chunks.in_order(make_worker, plan, options.workers, alone=4)
+            else chunks.run_on_threads(
+                make_worker, parts, job.options.workers, _CHUNKS_WITHOUT_THREADS
+            )
         )
         with closing(work):
             for tally in work:
+                job.budget.charge(tally.samples)
                 total = total.plus(tally)
-                # A handful of failures says nothing, not even of the CoV.
-                if stop_at and total.cov <= stop_at and total.failed >= 10:
+                if target and total.cov <= target and total.failed >= _LEAST_FAILURES:
                     break
-                at_best = (total.failed + 2 * total.failed**0.5 + 3) / total.samples
-                if worth and at_best * worth * stop_at**2 < 1:
+                if worthwhile and total.highest_pf * worthwhile * target**2 < 1:
                     break
-                job.report("Monte Carlo", total.samples, total.cov, stop_at, limit)
+                job.report(MONTE_CARLO.label, total.samples, total.cov, target, limit)
     except KeyboardInterrupt:
         if not total.samples:
             raise
-        return _result(job, total, interrupted=True)
-    return _result(job, total)
+        return total, True
+    return total, False
 
 
-def _worker(sampler: Sampler, seed: int) -> Callable[[chunks.Chunk], Tally]:
+def _make_worker(sampler: Sampler, seed: int) -> Callable[[chunks.Chunk], Tally]:
+    """Return a function that counts the failures of a chunk, in buffers of its own."""
     u = np.empty((sampler.dimension, block := sampler.block))
     normals, evaluate = Normals(u), sampler.bind(u)
-    screen = cache(sampler.screen)
+    compile_screen = cache(sampler.screen)
 
-    def run(chunk: chunks.Chunk) -> Tally:
-        bits, total = chunks.stream(seed, chunk.number), Tally()
-        if chunk.number >= _COMPILED_FROM and not chunk.samples % block and (sift := screen()):
-            kept = sift(chunks.generator(seed, chunk.number), chunk.samples // block)
-            total = _count(sampler.bind(kept)(), kept) if kept.size else total
+    def count_chunk(chunk: chunks.Chunk) -> Tally:
+        random = streams.MONTE_CARLO.open(seed, chunk.number)
+        is_long_run = chunk.number >= _COMPILED_FROM and not chunk.samples % block
+        screen = compile_screen() if is_long_run else None
+        if callable(screen):
+            suspects = screen(random, chunk.samples // block)
+            total = _count(sampler.bind(suspects)(), suspects) if suspects.size else Tally()
             return total._replace(samples=chunk.samples)
+        total = Tally(note=screen)
         for left in range(chunk.samples, 0, -block):
-            normals.fill(bits)
+            normals.fill(random.bit_generator.random_raw)
             g = evaluate() if left >= block else sampler.bind(u[:, :left].copy())()
             total = total.plus(_count(g, u))
-            if chunk.number == 0 and not total.marks:
-                counts, at = (
-                    np.cumsum(~(g > 0)),
-                    np.geomspace(min(10, len(g)), len(g), 30).astype(int),
-                )
-                total = total._replace(
-                    marks=tuple(zip(at.tolist(), counts[at - 1].tolist(), strict=True))
-                )
+            if chunk.number == 0 and not total.history:
+                total = total._replace(history=_trace_first_block(g))
         return total
 
-    return run
+    return count_chunk
+
+
+def _trace_first_block(g: Array) -> tuple[tuple[int, int], ...]:
+    failed = np.cumsum(~(g > 0))
+    at = np.geomspace(min(_LEAST_FAILURES, len(g)), len(g), _FIRST_POINTS).astype(int)
+    return tuple(zip(at.tolist(), failed[at - 1].tolist(), strict=True))
 
 
 def _count(g: Array, u: Array) -> Tally:
@@ -120,67 +190,62 @@ def _count(g: Array, u: Array) -> Tally:
     return Tally(len(g), failed, undefined, (u[:, safe.argmin()].copy(),), undefined_at)
 
 
-def _result(job: Job, total: Tally, interrupted: bool = False) -> SamplingResult:
+def _summarise(job: Job, total: Tally, interrupted: bool, further: str) -> SamplingResult:
+    """Make the result. `further` is the advice to give if no sample has failed."""
     samples, failed, undefined = total[:3]
-    point = job.problem.sampler.point
-    total = total._replace(
-        failures=tuple(map(point, total.failures)),
-        undefined_at=None if total.undefined_at is None else point(total.undefined_at),
-    )
-    if total.undefined_at is not None and undefined == samples:
+    to_u = job.problem.sampler.point
+    example = "" if total.undefined_at is None else job.problem.describe(to_u(total.undefined_at))
+    if undefined == samples:
         return SamplingResult(
             status="failed",
-            evaluations=samples,
-            reason="the limit state has no value at any sample, such as "
-            f"{job.problem.describe(total.undefined_at)}; check its roots, logarithms and powers",
+            evaluations=job.budget.spent,
+            reason=f"the limit state has no value at any sample, such as {example}; check its "
+            "roots, logarithms and powers",
+            label=MONTE_CARLO.label,
             seed=job.options.seed,
             undefined=1.0,
         )
-    mixed = 0 < failed < samples
-    interval = (
-        binomial.lower_limit(failed - undefined, samples),
-        binomial.upper_limit(failed, samples),
-    )
+    has_both = 0 < failed < samples
+    # The interval reaches down to every undefined sample being safe.
+    ci95 = binomial.lower_limit(failed - undefined, samples), binomial.upper_limit(failed, samples)
     return SamplingResult(
-        status="ok" if mixed else "bound",
-        beta=normal.beta_of(failed / samples) if mixed else None,
+        status="ok" if has_both else "bound",
+        beta=normal.beta_of(failed / samples) if has_both else None,
         pf=failed / samples,
-        evaluations=samples,
-        warnings=tuple(_cautions(job, total, interval, interrupted)),
-        cov=total.cov if mixed else None,
-        ci95=interval,
+        evaluations=job.budget.spent,
+        warnings=tuple(_warn(job, total, example, ci95[1], interrupted, further)),
+        label=MONTE_CARLO.label,
+        cov=total.cov if has_both else None,
+        ci95=ci95,
         seed=job.options.seed,
         undefined=undefined / samples,
         plain_samples=samples,
         interrupted=interrupted,
-        history=tuple((n, k / n, math.sqrt(1 / k - 1 / n)) for n, k in total.marks if k >= 3),
-        failures=total.failures,
+        history=tuple(
+            (n, k / n, math.sqrt(1 / k - 1 / n)) for n, k in total.history if k >= _PLOTTED_FAILURES
+        ),
+        failures=tuple(map(to_u, total.failures)),
     )
 
 
-def _cautions(
-    job: Job, total: Tally, interval: tuple[float, float], interrupted: bool
+def _warn(
+    job: Job, total: Tally, example: str, highest: float, interrupted: bool, further: str
 ) -> Iterator[Caution]:
-    options, samples = job.options, total.samples
-    if total.undefined_at is not None:
+    samples, target = total.samples, job.options.target_cov or job.target_cov
+    if total.note:
+        yield total.note
+    if total.undefined:
         yield Caution(
             "undefined-samples",
             f"the limit state has no value at {100 * total.undefined / samples:.3g}% of the "
-            f"samples ({total.undefined:,} of {samples:,}), such as "
-            f"{job.problem.describe(total.undefined_at)}; they count as failures",
+            f"samples ({total.undefined:,} of {samples:,}), such as {example}; they count as "
+            "failures",
         )
-    more = "--samples" if options.samples else "--max-evaluations"
-    target = options.target_cov or job.target
-    further = f"raise {more} to see further"
-    if options.methods == ("mcs",):
-        further = f"raise {more}, or use --method auto, to see further"
-    if samples < job.budget:
-        further = "--method mcs with more --samples sees further"
     if not total.failed:
         yield Caution(
             "no-failures",
             f"none of {samples:,} samples failed, which shows only that Pf is below "
-            f"{interval[1]:.2e}; {further}",
+            f"{highest:.2e}; {further}",
         )
     elif total.failed == samples:
         yield Caution(
@@ -188,11 +253,11 @@ def _cautions(
             f"all {samples:,} samples failed; check that the limit state is positive where the "
             "structure is safe",
         )
-    elif total.cov > (target or ROUGH_COV) and not interrupted:
-        goal = target or ROUGH_COV
+    elif total.cov > (goal := target or ROUGH_COV) and not interrupted:
+        needed = samples * (total.cov / goal) ** 2 * ADVICE_MARGIN
         yield Caution(
             "target-cov-not-reached" if target else "few-failures",
             f"{total.failed:,} of {samples:,} samples failed, so the sampled Pf has a CoV of "
-            f"{total.cov:.3g}; a CoV of {goal:g} takes about "
-            f"{more} {samples * (total.cov / goal) ** 2 * 1.05:.1e}",
+            f"{total.cov:.3g}; a CoV of {goal:g} takes about {name_budget_option(job)} "
+            f"{needed:.1e}",
         )

@@ -1,193 +1,152 @@
-"""Subset simulation: independent runs of `particles`, pooled until the target CoV is reached."""
+"""Subset simulation: Pf as a product of conditional probabilities, none of which is small.
+
+    Pf = P(g ≤ b₁) P(g ≤ b₂ | g ≤ b₁) … P(g ≤ 0 | g ≤ b_m)
+
+`sequential` makes one run. Here independent runs are pooled until the target CoV is reached. The
+variant that suits the problem gives the answer, and the other one checks it.
+
+Source: OpenTURNS theory guide, "Subset sampling method", which follows Au and Beck (2001).
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 
 import numpy as np
 
-from momrel.methods.problem import Job
-from momrel.methods.sampling import chunks, particles
-from momrel.methods.sampling import wide_sample as net
-from momrel.methods.sampling.estimate import (
-    COMMON,
-    USEFUL_COV,
-    Weighted,
-    plainly,
-    result_of,
-)
-from momrel.methods.sampling.particles import CHAIN, Guide, Levels, Scales
+from momrel.methods.budget import CountedProblem
+from momrel.methods.job import Job
+from momrel.methods.sampling import chunks
+from momrel.methods.sampling.estimator import LOG_COMMON_PF, Estimate
+from momrel.methods.sampling.monte_carlo import finish_by_monte_carlo
+from momrel.methods.sampling.pilot_runs import LEAST_CHAINS, count_most_chains, run_pilots
+from momrel.methods.sampling.result import make_result, warn_of_disagreement, warn_unconfirmed
+from momrel.methods.sampling.sequential import CHAIN_LENGTH, VARIANTS, run_stages, variant_of
+from momrel.methods.sampling.wide_sample import draw_wide_sample
 from momrel.numerics import normal
-from momrel.results import Caution, SamplingResult
+from momrel.results import SamplingResult
+from momrel.runtime import streams
 
-GUIDES: dict[str, Guide] = {"subset": Levels, "scaling": Scales}
-SCOUT_FLOOR = math.log(1e-40)  # a check need not follow a design point further than this
-_SCOUT_CHAINS, _LEAST_CHAINS, _MOST_CHAINS = 400, 20, 4000
-_QUICK_CHAINS = 100  # These give a CoV of about 0.4 at a Pf of 1e-6, which shows a gross miss.
-_USUAL_STAGES = 8
-_LEAST_RUNS = 8
-
-
-def subset(job: Job) -> SamplingResult:
-    scouts = scout(job, job.budget // 2, log_floor=normal.LOG_SMALLEST)
-    spent, log_pf = sum(run.evaluations for run in scouts), max(run.log_pf for run in scouts)
-    if not -math.inf < log_pf < COMMON:
-        return plainly(job, spent)
-    caught = net.cast(job, log_pf, scouts, (job.budget - spent) // 10)
-    return by_particles(job, scouts, spent + caught.evaluations, [caught])
-
-
-def scout(job: Job, budget: int, round: int = 0, log_floor: float = SCOUT_FLOOR) -> list[Weighted]:
-    """One small run under each guide: a rough Pf, and failures from wherever they matter."""
-    chains = min(
-        max(_QUICK_CHAINS, int(_SCOUT_CHAINS * job.effort)),
-        _chains_in_memory(job),
-        max(_LEAST_CHAINS, budget // (4 * _USUAL_STAGES * CHAIN)),
-    )
-    runs: list[Weighted] = []
-    for number, guide in enumerate(GUIDES.values()):
-        job.progress("Exploring", 0, budget)
-        random = chunks.generator(job.options.seed, round, number)
-        runs.append(particles.run(job.problem, guide, chains, random, budget, log_floor))
-        budget -= runs[-1].evaluations
-    best = min(runs, key=lambda run: run.cov)
-    if best.found and best.cov > USEFUL_COV / 2 and budget > 8 * best.evaluations:
-        again = particles.run(
-            job.problem, GUIDES[best.estimator], 5 * chains, random, budget, log_floor
-        )
-        kept = again if again.found else best
-        runs = [
-            kept._replace(evaluations=best.evaluations + again.evaluations) if run is best else run
-            for run in runs
-        ]
-    return runs
+_PILOT_PARTS = 2  # The pilot runs may take one such part of the budget.
+_CHECK_PARTS = 5  # One such part of what is left is kept for the other variant.
+_CHECK_COV = 1.2  # The other variant is only a check, so its CoV may be this many times the target.
+# A check that is higher by this many standard errors may have found a miss. That is too little for
+# a warning, but the interval is widened to allow for it.
+_SUSPICIOUS = 2
+# The work is planned as this many runs, and half as many are the least whose scatter says anything.
+_PLANNED_RUNS = 8
+# Runs with fewer chains than the first are biased, and those with more than the second leave the
+# cache. Both were tuned on the benchmarks `coverage` and `rare`.
+_UNBIASED_CHAINS, _MOST_CHAINS = 200, 4000
+_EXTRA_STAGES, _SAFETY = 2, 1.3  # A run's length is estimated with this much to spare.
+# A run that is cut short counts as 0, so it is allowed this many times its estimated length. Above
+# this many variables, scaled sigma needs more stages, in proportion to the root of their number.
+_RUN_ALLOWANCE, _MANY_VARIABLES = 6, 50
+_LOST = 25  # A run whose ln Pf falls this far below the pilot run's has lost its way.
+_RUNS_WITH_FAILURES = 2  # Only the first runs keep their failed points, which saves memory.
+_STABLE_FREEDOM = 8  # With more degrees of freedom, the variance is known to within a half.
 
 
-def confirms(check: Weighted, estimate: Weighted) -> bool:
-    return check.cov < USEFUL_COV and not estimate.exceeds(check)
+def subset_simulation(job: Job) -> SamplingResult:
+    pilots = run_pilots(job, job.budget.limit // _PILOT_PARTS, lowest_log_pf=normal.LOG_SMALLEST)
+    log_pf = max(pilot.log_pf for pilot in pilots)
+    if not -math.inf < log_pf < LOG_COMMON_PF:
+        return finish_by_monte_carlo(job)
+    return finish_by_subset(job, pilots, [draw_wide_sample(job, log_pf, pilots)])
 
 
-def by_particles(
-    job: Job, scouts: Sequence[Weighted], spent: int, others: Sequence[Weighted] = ()
+def finish_by_subset(
+    job: Job, pilots: Sequence[Estimate], other_checks: Sequence[Estimate] = ()
 ) -> SamplingResult:
-    """By the guide that suits, checked by the other guide and by any `others`."""
-    first, second = scouts
-    if not first.found or second.exceeds(first):
-        first, second = second, first
-    if not first.found or first.log_pf > COMMON:
-        return plainly(job, spent)
-    target, left = job.target, job.budget - spent
-    main = _pooled(job, first, target, left - left // 5 * second.found)
-    left -= main.evaluations
-    if second.found and not main.interrupted:
-        second = _pooled(job, second, 1.2 * target, min(left, main.evaluations) if target else left)
-        left -= second.evaluations
-    cautions = []
-    if second.exceeds(main):
-        main, second = second, main
+    """Spend what is left on the variant whose pilot run found more, and check it by the other."""
+    first, check = pilots
+    if not first.has_failures or check.exceeds(first):
+        first, check = check, first
+    if not first.has_failures or first.log_pf > LOG_COMMON_PF:
+        return finish_by_monte_carlo(job)
+    budget, target = job.budget, job.target_cov
+    kept_back = budget.left // _CHECK_PARTS if check.has_failures else 0
+    main = _pool_runs(job, first, target, budget.left - kept_back)
+    if check.has_failures and not main.interrupted:
+        limit = min(budget.left, main.evaluations) if target else budget.left
+        check = _pool_runs(job, check, _CHECK_COV * target, limit)
+    if check.exceeds(main):
+        main, check = check, main
         if target and main.cov > target and not main.interrupted:
-            main = _pooled(job, main, target, left, round=1)
-            left -= main.evaluations
-    for other in (second, *others):
-        if other.exceeds(main):
-            cautions.append(disagreement(other, main))
-        if other.exceeds(main, errors=2):  # too little to be sure of a miss, but allow for one
-            main = main._replace(at_least=max(main.at_least, math.exp(other.log_pf + other.cov)))
-    if not any(confirms(other, main) for other in (second, *others)):
-        cautions.append(unconfirmed(main))
+            main = _pool_runs(job, main, target, budget.left, attempt=1)
+
+    checks = (check, *other_checks)
+    warnings = [warn_of_disagreement(other, main) for other in checks if other.exceeds(main)]
+    if not any(other.confirms(main) for other in checks):
+        warnings.append(warn_unconfirmed(main))
+    higher = [math.exp(c.log_pf + c.cov) for c in checks if c.exceeds(main, _SUSPICIOUS)]
     main = main._replace(
-        evaluations=job.budget - left, interrupted=main.interrupted or second.interrupted
+        highest_check=max(higher, default=0.0), interrupted=main.interrupted or check.interrupted
     )
-    return result_of(job, main, (second, *others), tuple(cautions))
+    return make_result(job, main, checks, warnings)
 
 
-def disagreement(higher: Weighted, lower: Weighted) -> Caution:
-    return Caution(
-        "methods-disagree",
-        f"{lower.estimator} gives Pf = {math.exp(lower.log_pf):.2e}, but its check by "
-        f"{higher.estimator} gives {math.exp(higher.log_pf):.2e}; believe the higher, since these "
-        "methods err by missing a part of the failure domain",
-    )
+def _pool_runs(job: Job, pilot: Estimate, target: float, limit: int, attempt: int = 0) -> Estimate:
+    """Pool runs of the pilot run's variant. If `limit` allows no better, return the pilot run."""
+    variant = variant_of(pilot)
+    stages = _EXTRA_STAGES + abs(pilot.log_pf) / math.log(CHAIN_LENGTH)
+    per_chain = _SAFETY * CHAIN_LENGTH * stages * variant.kinds_of_move
+    planned = min(limit, pilot.evaluations * (pilot.cov / target) ** 2) if target else limit
+    per_run = max(planned / _PLANNED_RUNS, min(limit, _UNBIASED_CHAINS * per_chain))
+    chains = int(min(per_run / per_chain, _MOST_CHAINS, count_most_chains(job)))
+    if chains < LEAST_CHAINS or limit < pilot.evaluations:
+        return pilot._replace(evaluations=0)
+    slowness = max(1, job.problem.dimension / _MANY_VARIABLES) ** 0.5
+    allowed = min(limit, int(_RUN_ALLOWANCE * per_chain * chains * slowness))
 
+    def make_worker(problem: CountedProblem) -> Callable[[chunks.Chunk], Estimate]:
+        def run(chunk: chunks.Chunk) -> Estimate:
+            numbers = chunk.number, attempt, VARIANTS.index(variant)
+            random = streams.SUBSET_RUNS.open(job.options.seed, *numbers)
+            return run_stages(problem, variant, chains, random, allowed, pilot.log_pf - _LOST)
 
-def unconfirmed(estimate: Weighted) -> Caution:
-    return Caution(
-        "unconfirmed",
-        f"no second method reached the Pf that {estimate.estimator} gives, so a failure mode may "
-        "be missing from it; plain Monte Carlo is the only way to be sure",
-    )
+        return run
 
-
-def _chains_in_memory(job: Job) -> int:
-    return max(100, 400_000 // job.problem.dimension)
-
-
-def _pooled(job: Job, trial: Weighted, target: float, budget: int, round: int = 0) -> Weighted:
-    """Runs like `trial`, which is the answer itself if the budget allows no better."""
-    assert trial.failures is not None
-    per_chain = (
-        1.3 * CHAIN * (2 + abs(trial.log_pf) / math.log(CHAIN)) * GUIDES[trial.estimator].moves
-    )
-    planned = min(budget, trial.evaluations * (trial.cov / target) ** 2) if target else budget
-    chains = int(
-        min(
-            max(planned / _LEAST_RUNS, min(budget, 200 * per_chain)) / per_chain,
-            _MOST_CHAINS,
-            _chains_in_memory(job),
-        )
-    )
-    if chains < _LEAST_CHAINS or budget < trial.evaluations:
-        return trial._replace(evaluations=0)
-    guide = GUIDES[trial.estimator]
-    key = 2 + 2 * round + (guide is Scales)
-    # A run that is cut short counts as 0, so each is allowed far more than it should need.
-    allowed = min(budget, int(6 * per_chain * chains * max(1, job.problem.dimension / 50) ** 0.5))
-
-    def one(chunk: chunks.Chunk) -> Weighted:
-        random = chunks.generator(job.options.seed, chunk.number, key)
-        return particles.run(job.problem, guide, chains, random, allowed, trial.log_pf - 25)
-
-    runs: list[Weighted] = []
-    total = trial._replace(evaluations=0)
-    plan = (chunks.Chunk(number, 0) for number in range(budget))
+    runs: list[Estimate] = []
+    total = pilot._replace(evaluations=0)
+    numbered = (chunks.Chunk(number, 0) for number in range(limit))
     try:
-        with closing(chunks.in_order(lambda: one, plan, job.options.workers)) as results:
-            for run in results:
-                runs.append(run if len(runs) < 2 else run._replace(failures=None))
-                total = _combined(runs).after(total)
-                if total.evaluations + 1.3 * max(r.evaluations for r in runs) > budget:
+        with closing(chunks.run_counted(job, make_worker, numbered, job.options.workers)) as done:
+            for run in done:
+                runs.append(run if len(runs) < _RUNS_WITH_FAILURES else run._replace(failures=None))
+                total = _combine(runs).continuing(total)
+                if total.evaluations + _SAFETY * max(r.evaluations for r in runs) > limit:
                     break
-                if total.cov <= target and len(runs) >= _LEAST_RUNS // 2 and total.steady:
+                is_cov_reliable = len(runs) >= _PLANNED_RUNS // 2 and total.has_stable_variance
+                if total.cov <= target and is_cov_reliable:
                     break
-                job.report("Subset simulation", total.evaluations, total.cov, target, budget)
+                job.report("Subset simulation", total.evaluations, total.cov, target, limit)
     except KeyboardInterrupt:
         return total._replace(interrupted=True)
-    return total if total.found else trial._replace(evaluations=total.evaluations)
+    return total if total.has_failures else pilot._replace(evaluations=total.evaluations)
 
 
-def _combined(runs: Sequence[Weighted]) -> Weighted:
-    """The variance is the larger of what the runs say of themselves, and their scatter."""
-    spent, found = sum(run.evaluations for run in runs), [run for run in runs if run.found]
+def _combine(runs: Sequence[Estimate]) -> Estimate:
+    """Average the runs. The variance is the larger of what they report and what they scatter by."""
+    spent, found = sum(run.evaluations for run in runs), [run for run in runs if run.has_failures]
     if not found:
-        return Weighted(runs[0].estimator, spent)
-    top = max(run.log_pf for run in found)
-    values = np.array([math.exp(run.log_pf - top) for run in runs])
-    shares = np.array([math.exp(run.log_pf - top) for run in found]) / values.sum()
-    parts = (shares * [run.cov for run in found]) ** 2 + 1e-30
-    variance, freedom = (
-        parts.sum(),
-        parts.sum() ** 2 / (parts**2 / [run.freedom for run in found]).sum(),
-    )
+        return Estimate(runs[0].estimator, spent)
+    largest = max(run.log_pf for run in found)
+    values = np.array([math.exp(run.log_pf - largest) for run in runs])
+    shares = np.array([math.exp(run.log_pf - largest) for run in found]) / values.sum()
+    variances = (shares * [run.cov for run in found]) ** 2 + 1e-30
+    variance = variances.sum()
+    # This is Welch and Satterthwaite's formula for the degrees of freedom of a sum of variances.
+    freedom = variance**2 / (variances**2 / [run.degrees_of_freedom for run in found]).sum()
     if len(runs) > 1:
         variance = max(variance, values.var(ddof=1) / len(runs) / values.mean() ** 2)
+    undefined_at = (run.undefined_at for run in found if run.undefined_at is not None)
     return found[0]._replace(
         evaluations=spent,
-        log_pf=top + math.log(values.mean()),
+        log_pf=largest + math.log(values.mean()),
         cov=math.sqrt(variance),
-        freedom=float(freedom),
+        degrees_of_freedom=float(freedom),
         undefined=float(shares @ [run.undefined for run in found]),
-        undefined_at=next(
-            (run.undefined_at for run in found if run.undefined_at is not None), None
-        ),
-        steady=bool(freedom > 8),
+        undefined_at=next(undefined_at, None),
+        has_stable_variance=bool(freedom > _STABLE_FREEDOM),
     )

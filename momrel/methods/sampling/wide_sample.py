@@ -1,7 +1,8 @@
-"""A net of independent samples, half of them standard and half spread wide.
+"""A wide sample: independent points, half of them standard normal and half spread more widely.
 
-The scouts follow slopes and large volumes, and can pass by a thin strip or a small island of
-failure that outweighs all they find. Independent samples fall into it in proportion to its size.
+The pilot runs follow slopes and large volumes, so they can pass by a thin strip or a small island
+of failure that outweighs all that they find. Independent points fall into it in proportion to its
+size. With the weights φ/q they give one more estimate of Pf, which is rough but assumes nothing.
 """
 
 import math
@@ -9,59 +10,69 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from momrel.methods.problem import Job
-from momrel.methods.sampling import chunks
-from momrel.methods.sampling.estimate import AFFORDABLE, Weighted
+from momrel.methods.job import Job
+from momrel.methods.sampling.estimator import Estimate, Estimator
 from momrel.methods.sampling.mixture import Mixture
+from momrel.methods.sampling.monte_carlo import AFFORDABLE_WORK
+from momrel.methods.sampling.sequential import RETURNED_FAILURES
 from momrel.numerics.box_muller import Normals
+from momrel.runtime import streams
 
-_WORK = AFFORDABLE / 40
-_QUICK_SHARE = 2.5  # With little effort the net gets more than its usual share, since it is cheap.
+WIDE_SAMPLE = Estimator("net", "Wide sample", "a wide sample")
+# It is only a check, so it takes at most a fortieth of a second, and one such part of the budget.
+_WORK, _BUDGET_PARTS = AFFORDABLE_WORK / 40, 10
+_QUICK_SHARE = 2.5  # With little effort it gets more than its usual share, since it is cheap.
 _LEAST_SAMPLES = 4000  # Fewer would miss a strip that holds a thousandth of the probability.
-_KEPT, _SHARP = 1000, 0.2
+# The wide half's mean squared radius exceeds the usual one by this many times −ln Pf, which is
+# three quarters of β². That reaches whatever is as likely as Pf, up to the second value.
+_REACH, _FARTHEST = 1.5, 60
+_SHARP_COV = 0.2  # A rougher estimate is shown only if it contradicts the pilot runs.
+# By Markov's inequality, an unbiased estimate is this many times too high less than once in as
+# many runs, however few points it rests on.
+_MARKOV_FACTOR = 300
+# A sharper estimate contradicts at this many of its standard errors, but not below 0.2 in ln Pf.
+_OWN_ERRORS, _LEAST_EXCESS = 6, 0.2
+_PILOT_ERRORS = 3  # The pilot runs are first given the benefit of this many of their own.
 
 
-def net(dimension: int, log_pf: float) -> Mixture:
-    """Wide enough to reach anything as likely as this Pf."""
-    wide = math.sqrt(1 + min(max(0.0, -1.5 * log_pf), 60) / dimension)
-    return Mixture(np.zeros((2, dimension)), np.array([1.0, wide]), np.array([0.5, 0.5]))
+def make_wide_density(dimension: int, log_pf: float) -> Mixture:
+    """Return the density of the wide sample, which reaches whatever is as likely as this Pf."""
+    scale = math.sqrt(1 + min(max(0.0, -_REACH * log_pf), _FARTHEST) / dimension)
+    return Mixture(np.zeros((2, dimension)), np.array([1.0, scale]), np.array([0.5, 0.5]))
 
 
-def cast(job: Job, log_pf: float, scouts: Sequence[Weighted], budget: int) -> Weighted:
-    """It has an estimate only if that is sharp, or else refutes the rough one."""
-    problem, mixture = job.problem, net(job.problem.dimension, log_pf)
-    work = int(_WORK * min(1.0, _QUICK_SHARE * job.effort) / problem.cost)
-    size = min(problem.sampler.block, budget // 4 * 2)
-    if job.effort < 1:
-        size = min(size, max(_LEAST_SAMPLES, work) // 4 * 2)
+def draw_wide_sample(job: Job, log_pf: float, pilots: Sequence[Estimate]) -> Estimate:
+    """Return an estimate, which has failures only if it is sharp or contradicts `log_pf`."""
+    problem, density = job.problem, make_wide_density(job.problem.dimension, log_pf)
+    limit = job.budget.left // _BUDGET_PARTS
+    affordable = int(_WORK * min(1.0, _QUICK_SHARE * job.effort) / problem.cost)
+    half = limit if job.effort >= 1 else min(limit, max(_LEAST_SAMPLES, affordable))
+    size = min(problem.sampler.block, half // 4 * 2)  # This is even, as normals come in pairs.
     if not size:
-        return Weighted("net", 0)
-    rounds = max(1, min(budget, work) // (2 * size))
-    u, random = np.empty((problem.dimension, size)), chunks.generator(job.options.seed, 0, 94)
+        return Estimate(WIDE_SAMPLE, 0)
+    rounds = max(1, min(limit, affordable) // (2 * size))
+    u, random = np.empty((problem.dimension, size)), streams.WIDE_SAMPLE.open(job.options.seed)
     normals, evaluate, failed = Normals(u), problem.bind(u), []
-    for scale in [*mixture.scales] * rounds:
+    for scale in [*density.scales] * rounds:
         normals.fill(random.bit_generator.random_raw)
         u *= scale
         failed.append(u[:, ~(evaluate() > 0)])
-    points, spent = np.hstack(failed), 2 * rounds * size
+    points, nothing = np.hstack(failed), Estimate(WIDE_SAMPLE, 2 * rounds * size)
     if not points.size:
-        return Weighted("net", spent)
-    logs = mixture.log_weights(points)
-    weights = np.exp(logs - logs.max())
+        return nothing
+    log_weights = density.log_weights(points)
+    weights = np.exp(log_weights - log_weights.max())
     shares = weights / weights.sum()
-    estimate = float(logs.max()) + math.log(weights.sum() / spent)
-    failures = points[:, random.choice(len(shares), _KEPT, p=shares)]
-    caught = Weighted("net", spent, estimate, math.sqrt(shares @ shares), failures=failures)
-    return (
-        caught if caught.cov < _SHARP or refutes(caught, log_pf, scouts) else Weighted("net", spent)
+    found = nothing._replace(
+        log_pf=float(log_weights.max()) + math.log(weights.sum() / nothing.evaluations),
+        cov=math.sqrt(shares @ shares),
+        failures=points[:, random.choice(len(shares), RETURNED_FAILURES, p=shares)],
     )
+    return found if found.cov < _SHARP_COV or contradicts(found, log_pf, pilots) else nothing
 
 
-def refutes(caught: Weighted, log_pf: float, scouts: Sequence[Weighted]) -> bool:
-    """Whether a true Pf of this size would hardly ever give such a catch.
-
-    By Markov's inequality a catch 300 times too high has a chance below 1 in 300, however few
-    samples it rests on.
-    """
-    slack = min([1.0, *(3 * run.cov for run in scouts)])
-    return caught.log_pf - log_pf - slack > min(math.log(300), max(0.2, 6 * caught.cov))
+def contradicts(wide: Estimate, log_pf: float, pilots: Sequence[Estimate]) -> bool:
+    """Say whether the wide sample has found far more than a true ln Pf of `log_pf` would give."""
+    allowance = min([1.0, *(_PILOT_ERRORS * pilot.cov for pilot in pilots)])
+    excess = min(math.log(_MARKOV_FACTOR), max(_LEAST_EXCESS, _OWN_ERRORS * wide.cov))
+    return wide.log_pf - log_pf - allowance > excess

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from rich.console import RenderableType
 from rich.text import Text
 
-from momrel.methods.registry import CHECK, METHODS, method_named
+from momrel.methods.registry import CHECK, METHODS
 from momrel.numerics.normal import beta_of
 from momrel.report.layout import (
     MOST_VARIABLES,
@@ -27,12 +27,6 @@ from momrel.results import (
     SormResult,
 )
 
-_IN_FULL = {
-    "Moments": "four moments of the limit state",
-    "Importance": "importance sampling",
-    "Subset": "subset simulation",
-    "Directional": "directional sampling",
-}
 _MOST_POINTS = 3  # further design points in full
 
 
@@ -71,21 +65,12 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
         yield from table("FORM iterations", ["Step", "Distance |u|", "g"], rows)
 
 
-def _label(name: str, result: MethodResult) -> str:
-    if isinstance(result, SamplingResult) and result.estimator:
-        name = result.estimator if name in ("auto", CHECK) or result.is_plain else name
-        return METHODS.get(name, METHODS["subset"]).label
-    if isinstance(result, SormResult) and result.formula:
-        return f"SORM ({'point fit' if result.fit == 'point' else result.formula.capitalize()})"
-    return method_named(name).label
-
-
 def _answer(outcome: RunResult) -> Iterator[Text]:
     if outcome.basis is None:
         yield line("No answer.", "bold red")
         return
     result = outcome.results[outcome.basis]
-    source = f"From {_IN_FULL.get(label := _label(outcome.basis, result), label)}"
+    source = f"From {result.title}"
     figures = f"β = {fixed(result.beta)}    Pf = {probability(result.pf)}"
     if isinstance(result, SamplingResult) and result.ci95:
         low, high = result.ci95
@@ -130,7 +115,7 @@ def _method_rows(name: str, result: MethodResult) -> Iterator[list[str]]:
     if isinstance(result, SamplingResult) and result.ci95:
         interval = " to ".join(probability(end) if end else "0" for end in result.ci95)
         cov = general(result.cov, 2)
-    label = f"Check ({_label(name, result)})" if name == CHECK else _label(name, result)
+    label = f"Check ({result.label})" if name == CHECK else result.label
     yield [label, fixed(result.beta), pf, interval, cov, f"{result.evaluations:,}"]
     for check in getattr(result, "checks", None) or ():
         yield [

@@ -9,11 +9,12 @@ from scipy import stats
 import momrel
 from benchmarks.problems import PROBLEMS
 from momrel.methods.approximate.form import form
-from momrel.methods.problem import Job
-from momrel.methods.sampling import importance
-from momrel.methods.sampling.directional import directional
+from momrel.methods.job import Job
+from momrel.methods.sampling.density import choose_density
+from momrel.methods.sampling.directional import directional_sampling
+from momrel.methods.sampling.importance import sample_from
 from momrel.methods.sampling.mixture import Mixture
-from momrel.methods.sampling.subset import scout
+from momrel.methods.sampling.pilot_runs import run_pilots
 from momrel.options import Options
 from tests.helpers import STANDARD, case_of, codes, doubts, message, problem_of, published
 
@@ -132,13 +133,13 @@ def test_directional_sampling_allows_for_a_slab_that_its_scan_steps_over():
 
 def test_sobol_points_agree_and_scatter_less():
     case, pf = PROBLEMS["parabola"]
-    job = Job(problem_of(momrel.load(case)), Options(samples=400_000))
+    job = Job.of(problem_of(momrel.load(case)), Options(samples=400_000))
     job = job._replace(earlier={"form": form(job)})
-    plan = importance.plan(job, scout(job, 10**5))
-    plain, scrambled = (importance.sampled(job, plan, 2**17, sobol) for sobol in (False, True))
+    plan = choose_density(job, run_pilots(job, 10**5))
+    plain, scrambled = (sample_from(job, plan, 2**17, sobol) for sobol in (False, True))
     assert math.exp(scrambled.log_pf) == pytest.approx(pf, rel=4 * scrambled.cov)
     assert scrambled.cov < plain.cov / 2
-    assert holds(directional(job, sobol=True), pf)
+    assert holds(directional_sampling(Job.of(job.problem, job.options), sobol=True), pf)
 
 
 def test_a_mixtures_density_is_that_of_its_samples():

@@ -1,0 +1,57 @@
+"""Pilot runs: a small run of each variant of sequential Monte Carlo.
+
+They know no design point, so they give a rough Pf that is independent of FORM, and failed points
+from wherever failure matters.
+"""
+
+import math
+
+from momrel.methods.job import Job
+from momrel.methods.sampling.estimator import USEFUL_COV, Estimate
+from momrel.methods.sampling.sequential import CHAIN_LENGTH, VARIANTS, run_stages, variant_of
+from momrel.runtime import streams
+
+LOWEST_LOG_PF = math.log(1e-40)  # No structure's safety depends on a check below this.
+_USUAL_CHAINS = 400  # These give a CoV of about 0.2 at a Pf of 1e-6.
+_QUICK_CHAINS = 100  # These give about 0.4, which still shows a gross miss.
+LEAST_CHAINS = 20  # With fewer, the chains all descend from one or two samples.
+_USUAL_STAGES = 8  # This many reach a Pf of 1e-8.
+_SHARES_OF_LIMIT = 4  # Each of the two variants is planned to take half of its share.
+# If even the better run is rough, it is repeated with so many times the chains, provided that the
+# limit leaves room for so many times its evaluations.
+_REPEAT_CHAINS, _REPEAT_ROOM = 5, 8
+# A stage holds ten states of each chain, so this many coordinates of the seeds take 32 MB.
+_SEED_COORDINATES = 400_000
+
+
+def count_most_chains(job: Job) -> int:
+    """Return how many chains fit in memory."""
+    return max(_QUICK_CHAINS, _SEED_COORDINATES // job.problem.dimension)
+
+
+def run_pilots(
+    job: Job, limit: int, attempt: int = 0, lowest_log_pf: float = LOWEST_LOG_PF
+) -> list[Estimate]:
+    """Return an estimate from each variant, within `limit` evaluations in all.
+
+    A second `attempt`, numbered 1, is independent of the first.
+    """
+    chains = min(
+        max(_QUICK_CHAINS, int(_USUAL_CHAINS * job.effort)),
+        count_most_chains(job),
+        max(LEAST_CHAINS, limit // (_SHARES_OF_LIMIT * _USUAL_STAGES * CHAIN_LENGTH)),
+    )
+    pilots: list[Estimate] = []
+    for number, variant in enumerate(VARIANTS):
+        job.progress("Exploring", 0, limit)
+        random = streams.PILOT_RUNS.open(job.options.seed, attempt, number)
+        pilots.append(run_stages(job.problem, variant, chains, random, limit, lowest_log_pf))
+        limit -= pilots[-1].evaluations
+    best = min(pilots, key=lambda pilot: pilot.cov)
+    if best.has_failures and best.cov > USEFUL_COV / 2 and limit > _REPEAT_ROOM * best.evaluations:
+        more_chains = _REPEAT_CHAINS * chains
+        again = run_stages(job.problem, variant_of(best), more_chains, random, limit, lowest_log_pf)
+        kept = again if again.has_failures else best
+        kept = kept._replace(evaluations=best.evaluations + again.evaluations)
+        pilots = [kept if pilot is best else pilot for pilot in pilots]
+    return pilots
