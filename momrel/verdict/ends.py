@@ -13,30 +13,34 @@ from momrel.transform.distributions.base import Distribution
 from momrel.transform.distributions.ends import End, implied_ends
 from momrel.transform.knowledge import Conditional
 
-# Of the way from the median to an end. By then a gev with the other sign of shape would have
-# gone about twice as far from its median.
+# An end bears on the answer from this share of the way from the median to it. By then a gev with
+# the other sign of shape would have gone about twice as far from its median.
 _BEARS = 0.45
+FARTHEST = 8.0  # A limit beyond this z holds no probability that a method could miss.
+# A design value within so many standard deviations of a Pearson curve's end is shaped by it, if
+# the variable has at least this importance.
+_CLOSE, _LEAST_IMPORTANCE = 0.5, 0.01
 
 
-def end_cautions(
+def warn_of_distribution_ends(
     fitted: Sequence[Fitted],
     problem: Sampled,
     point: Mapping[str, Coordinate] | None,
     failures: Sequence[Array],
     reach: float,
-    shields: Callable[[int, float, float], bool],
+    prevents_failure: Callable[[int, float, float], bool],
 ) -> Iterator[Caution]:
     """Judge each end by the design point, or else by the sampled failures.
 
     Where these say nothing of a variable, its end counts if the variable gets near it within
-    `reach` in z, and if `shields(index, end, step)` finds that g would fall beyond it.
+    `reach` in z, and if `prevents_failure(index, end, step)` finds that g would fall beyond it.
     """
     if point:
         typical = np.array([at.z for at in point.values()])
     elif failures:
         typical = np.median(problem.joint.z(np.array(failures).T), axis=1)
     else:
-        typical = np.zeros(problem.dimension)
+        typical = np.zeros(len(fitted))
     for index in problem.used:
         item = fitted[index]
         known = _distribution(item, problem, typical)
@@ -47,13 +51,38 @@ def end_cautions(
             is_unseen = point[item.name].alpha == 0 if point else not failures
             if not is_unseen and (here - median) / way > _BEARS:
                 yield _caution(item, end, f"and the answer rests on values near {here:.5g}")
-            elif is_unseen and (farthest - median) / way > _BEARS and shields(index, end.x, way):
+            elif (
+                is_unseen
+                and (farthest - median) / way > _BEARS
+                and prevents_failure(index, end.x, way)
+            ):
                 why = "on the side of failure" if point else "which may be why no failure was found"
                 yield _caution(item, end, why)
 
 
+def warn_of_curve_ends(item: Fitted, here: Coordinate | None) -> Iterator[Caution]:
+    """Warn if a Pearson curve ends near the design value, or within reach if there is none."""
+    if item.transform != "pearson":
+        return
+    mean, std = item.marginal.moments[:2]
+    for limit in item.marginal.limits:
+        if here:
+            is_close = abs(here.x - limit) < _CLOSE * std and (limit - mean) * here.z > 0
+            matters = is_close and here.importance > _LEAST_IMPORTANCE
+            consequence = "and the design point lies close to it"
+        else:
+            matters = abs(limit - mean) < FARTHEST * std
+            consequence = "which may be why no failure was found"
+        if matters:
+            yield Caution(
+                "near-limit",
+                f"the Pearson curve of {item.name} ends at {limit:.5g}, a limit that nobody "
+                f"declared, {consequence}; if {item.name} can pass it, name a distribution",
+            )
+
+
 def _distribution(item: Fitted, problem: Sampled, z: Array) -> Distribution | None:
-    """A conditional variable has the one that it has at this point."""
+    """Return the variable's distribution, which for a conditional one is that at this point."""
     known = item.variable.knowledge
     if isinstance(known, Conditional):
         try:

@@ -71,7 +71,7 @@ def _find_reversed_variable(problem: Sampled, form: FormResult) -> str | None:
     """Return the name of a variable that has lost its usual sign at the design point."""
     if not form.design_point:
         return None
-    below, medians, above = problem.joint.x(np.outer(np.ones(problem.dimension), [-1, 0, 1])).T
+    below, medians, above = problem.joint.x(np.outer(np.ones(len(problem.names)), [-1, 0, 1])).T
     for index, (name, at) in enumerate(form.design_point.items()):
         has_usual_sign = below[index] * above[index] > 0
         if has_usual_sign and at.alpha != 0 and at.x / medians[index] < _VANISHED:
