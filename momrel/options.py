@@ -1,33 +1,258 @@
-"""The options that shape an analysis."""
+"""This module declares each option of an analysis once, as data.
 
-from typing import Any, NamedTuple
+The reader of a case file, the command line and the JSON Schema all follow these declarations.
+To add an option, give `Options` a field, and name it in the commands that take it and in the
+`TypedDict` of their functions.
+"""
+
+from collections.abc import Sequence
+from enum import Enum, auto
+from os import PathLike
+from typing import Annotated, Any, NamedTuple, TypedDict
 
 DEFAULT_METHODS = ("form", "sorm", "auto")
+# These defaults are choices that trade accuracy against time. Halving the CoV takes four times
+# the samples, and n Gauss-Hermite points are exact for a polynomial of degree 2n - 1.
 DEFAULT_TARGET_COV = 0.02
-ROUGH_COV = 0.1  # a sampled Pf with a larger one is not quoted before an approximation
-RULES, MOST_POINTS = ("univariate", "bivariate", "full", "sampling"), 41
+DEFAULT_POINTS = 5
+# One run of a model may take minutes, so it gets a smaller budget and a single search.
 MODEL_DEFAULTS: dict[str, Any] = {"max_evaluations": 10**4, "starts": 1}
+# A sampled Pf with a larger CoV is not quoted before an approximation. The value trades the
+# scatter of the one against the bias of the other.
+ROUGH_COV = 0.1
+
+
+class Whole(NamedTuple):
+    """The value is a whole number in this range, whose top keeps out slips of the keyboard."""
+
+    least: int
+    most: int = 10**15  # This is the largest power of ten up to which a float counts exactly.
+
+
+class Choice(NamedTuple):
+    """The value is one of these words."""
+
+    noun: str  # A message calls the value by this, as in "unknown SORM fit".
+    words: tuple[str, ...]
+
+
+class Kind(Enum):
+    """These are the other kinds of value, whose readers need no settings."""
+
+    SWITCH = auto()
+    TEXT = auto()
+    COV = auto()  # It lies between 0 and 1, and may be written as a percentage.
+    BETA = auto()  # It is refused if it looks like a probability.
+    METHODS = auto()  # It lists names from the registry of methods.
+    TRANSFORM = auto()  # It is a name from the registry of transforms.
+
+
+class Option(NamedTuple):
+    """This is what is declared of an option beside its type and its default."""
+
+    kind: Whole | Choice | Kind  # This says how its text is read and checked.
+    # The command line fills in {default}, {model_default}, {choices}, {methods} and {transforms}.
+    help: str
+    metavar: str = "N"  # This stands for the value in the help, except that a switch has none.
+    # An option that holds a list has a singular name. That is its flag, which may be repeated,
+    # and a case file may use it too.
+    singular: str = ""
+    in_case: bool = True  # A case file may set it.
 
 
 class Options(NamedTuple):
-    methods: tuple[str, ...] | None = None  # None where the user named none
-    transform: str = "auto"
-    samples: int | None = None
-    target_cov: float | None = None
-    max_evaluations: int = 10**8  # for each method
-    seed: int = 0
-    starts: int | None = None  # None to leave it to the search
-    workers: int | None = None  # None for one on each core
-    sampler: str = "cholesky"
-    sorm_fit: str = "curvature"
-    rule: str | None = None  # for moments; None for the most accurate that is cheap
-    points: int | None = None
-    target_beta: float | None = None
-    unchecked: bool = False
-    repair: bool = False
-    trace: bool = False
-    sensitivities: bool = False
-    # These never come from a case file.
-    allow_code: bool = False
-    journal: str | None = None
-    scheduler: str | None = None
+    """These are the options in force. None leaves the choice to the code that uses the option."""
+
+    methods: Annotated[
+        tuple[str, ...] | None,
+        Option(Kind.METHODS, "{methods}; repeated or with commas.", "NAME", singular="method"),
+    ] = None
+    transform: Annotated[
+        str,
+        Option(Kind.TRANSFORM, "For every variable with none of its own: {transforms}.", "NAME"),
+    ] = "auto"
+    samples: Annotated[
+        int | None, Option(Whole(1), "Draw exactly so many samples, such as 1e6.")
+    ] = None
+    target_cov: Annotated[
+        float | None,
+        Option(Kind.COV, f"Sample until Pf has this CoV. Default: {DEFAULT_TARGET_COV}.", "COV"),
+    ] = None
+    max_evaluations: Annotated[
+        int,
+        Option(
+            Whole(1),
+            "The budget of each method. Default: {default}, or {model_default} for a model.",
+        ),
+    ] = 10**8
+    seed: Annotated[int, Option(Whole(0), "Of the random numbers. Default: {default}.")] = 0
+    starts: Annotated[
+        int | None,
+        Option(Whole(1, 10_000), "Searches for a design point. Default: as many as seem needed."),
+    ] = None
+    workers: Annotated[
+        int | None,
+        Option(
+            Whole(1, 1024),
+            "Threads for sampling, or model runs at a time. Default: one for each core.",
+        ),
+    ] = None
+    sampler: Annotated[
+        str,
+        Option(
+            Choice("sampler", ("cholesky", "factor")),
+            "How plain sampling correlates. Default: {default}.",
+            "cholesky|factor",
+        ),
+    ] = "cholesky"
+    sorm_fit: Annotated[
+        str,
+        Option(
+            Choice("SORM fit", ("curvature", "point")),
+            "Where SORM gets its curvatures. Default: {default}.",
+            "curvature|point",
+        ),
+    ] = "curvature"
+    rule: Annotated[
+        str | None,
+        Option(
+            Choice("rule", ("univariate", "bivariate", "full", "sampling")),
+            "For moments: {choices}. Default: the most accurate that is cheap.",
+            "NAME",
+        ),
+    ] = None
+    points: Annotated[
+        int | None,
+        Option(
+            Whole(2, 41),
+            f"For moments: Gauss-Hermite points on each axis. Default: {DEFAULT_POINTS}.",
+        ),
+    ] = None
+    target_beta: Annotated[
+        float | None, Option(Kind.BETA, "Exit 1 unless β is shown to reach this.", "BETA")
+    ] = None
+    unchecked: Annotated[
+        bool,
+        Option(
+            Kind.SWITCH, "Let FORM, SORM or moments meet the target without a check by sampling."
+        ),
+    ] = False
+    repair: Annotated[
+        bool, Option(Kind.SWITCH, "Repair the correlation matrix however indefinite it is.")
+    ] = False
+    trace: Annotated[bool, Option(Kind.SWITCH, "Show FORM's iterations.")] = False
+    sensitivities: Annotated[
+        bool, Option(Kind.SWITCH, "Find dβ/dθ for every parameter, constant and correlation.")
+    ] = False
+    # A case may come from anyone, so it cannot allow its own code or say where to write or send.
+    allow_code: Annotated[
+        bool,
+        Option(
+            Kind.SWITCH,
+            "Let the case run its model. Only for a case that you trust.",
+            in_case=False,
+        ),
+    ] = False
+    journal: Annotated[
+        str | None,
+        Option(
+            Kind.TEXT,
+            "Store each run of the model here, and reuse those that it has.",
+            "FILE",
+            in_case=False,
+        ),
+    ] = None
+    scheduler: Annotated[
+        str | None,
+        Option(
+            Kind.TEXT,
+            "Send model runs and Monte Carlo to this Dask scheduler.",
+            "ADDRESS",
+            in_case=False,
+        ),
+    ] = None
+
+
+DECLARATIONS: dict[str, Option] = {
+    name: annotation.__metadata__[0] for name, annotation in Options.__annotations__.items()
+}
+
+
+class SpaceOptions(TypedDict, total=False):
+    """These options of `bounds` and `transforms` shape the map to standard normal space.
+
+    An option beats the case's own `analysis:`, unless it is None.
+
+    Attributes:
+        transform: Use this transform for every variable that names none of its own.
+        repair: Repair the correlation matrix however indefinite it is.
+        allow_code: Let the case run its model. Give it only for a case that you trust.
+    """
+
+    transform: str | None
+    repair: bool | None
+    allow_code: bool | None
+
+
+class SampleOptions(SpaceOptions, total=False):
+    """`sample` takes these options as well as those of `SpaceOptions`.
+
+    Attributes:
+        samples: Draw this many samples. It is a whole number, but may be written as 1e6.
+        seed: Start the random numbers from this seed.
+        sampler: Correlate the samples by "cholesky" or by "factor".
+    """
+
+    samples: float | None
+    seed: int | None
+    sampler: str | None
+
+
+class MomentsOptions(SpaceOptions, total=False):
+    """`moments` takes these options as well as those of `SpaceOptions`.
+
+    Attributes:
+        rule: Find moments by the "univariate", "bivariate", "full" or "sampling" rule.
+        points: Use this many Gauss-Hermite points on each axis.
+        samples: Draw this many samples. It is a whole number, but may be written as 1e6.
+        max_evaluations: Let each method evaluate the case at most this many times.
+        seed: Start the random numbers from this seed.
+        workers: Use this many threads for sampling, or model runs at a time.
+        journal: Store each run of the model in this file, and reuse those that it has.
+        scheduler: Send model runs and Monte Carlo to the Dask scheduler at this address.
+    """
+
+    rule: str | None
+    points: int | None
+    samples: float | None
+    max_evaluations: float | None
+    seed: int | None
+    workers: int | None
+    journal: str | PathLike[str] | None
+    scheduler: str | None
+
+
+class RunOptions(MomentsOptions, total=False):
+    """`run`, `sweep`, `design` and `compare` take these as well as those of `MomentsOptions`.
+
+    Attributes:
+        methods: Run these methods, given as a sequence or as one text with commas.
+        target_cov: Sample until Pf has this coefficient of variation.
+        starts: Make this many searches for a design point.
+        sampler: Correlate plain samples by "cholesky" or by "factor".
+        sorm_fit: Fit SORM's paraboloid by "curvature" or by "point".
+        target_beta: Judge β against this target, or design for it. `compare` ignores it.
+        unchecked: Let an approximation meet the target without a check by sampling.
+        trace: Keep FORM's iterations in its result.
+        sensitivities: Find dβ/dθ for every parameter, constant and correlation.
+    """
+
+    methods: str | Sequence[str] | None
+    target_cov: float | None
+    starts: int | None
+    sampler: str | None
+    sorm_fit: str | None
+    target_beta: float | None
+    unchecked: bool | None
+    trace: bool | None
+    sensitivities: bool | None

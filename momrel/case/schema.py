@@ -1,4 +1,4 @@
-"""The JSON Schema of a case file. Its keys and choices are the reader's own lists."""
+"""This module builds the JSON Schema of a case file from the reader's own keys and choices."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -10,39 +10,38 @@ from momrel.case.sections import model as outside
 from momrel.case.sections.correlation import MATRIX_KEYS
 from momrel.case.sections.limit_states import LOGICS
 from momrel.case.sections.statistics import L_KEYS
-from momrel.case.syntax import scalars
 from momrel.methods.registry import METHODS
-from momrel.options import RULES
+from momrel.options import Choice, Kind, Option
 from momrel.transform.dependence.ranks import RANKS
 from momrel.transform.distributions.catalogue import FAMILIES
-from momrel.transform.marginals.registry import TRANSFORMS
 
 Schema = dict[str, Any]
 
-_VALUE: Schema = {"type": ["number", "string"]}  # a number, or an expression
+_VALUE: Schema = {"type": ["number", "string"]}  # A value is a number or an expression.
 _TEXT: Schema = {"type": ["string", "number", "boolean", "null"]}
 _FLAG: Schema = {"type": ["boolean", "string"]}
 
 
-def _spelt(word: str) -> str:
-    """In any letter case, and with a space, hyphen or underscore between its parts."""
+def _match_spellings(word: str) -> str:
+    """Return a pattern for the word in any letter case, with any mark between its parts."""
     return "".join(
         "[ _-]" if c in "_-" else f"[{c}{c.upper()}]" if c.isalpha() else re.escape(c) for c in word
     )
 
 
-def _choice(words: Iterable[str], others: Iterable[str] = (), pattern: str = "") -> Schema:
+def _describe_choice(words: Iterable[str], others: Iterable[str] = (), pattern: str = "") -> Schema:
+    """Offer `words` to an editor, and accept any spelling of them or `others`, or `pattern`."""
     listed = list(words)
-    spellings = [*map(_spelt, [*listed, *others]), *filter(None, [pattern])]
+    spellings = [*map(_match_spellings, [*listed, *others]), *filter(None, [pattern])]
     return {
         "anyOf": [{"enum": listed}, {"type": "string", "pattern": f"^({'|'.join(spellings)})$"}]
     }
 
 
-def _keys(
+def _describe_keys(
     name: str, keys: Iterable[str], shapes: Mapping[str, Schema], synonyms: Mapping[str, str] = {}
 ) -> Schema:
-    """The definition `name`. A key with no shape of its own holds a value."""
+    """Describe the mapping that is defined as `name`. A key with no shape holds a value."""
     properties = {key: shapes.get(key, _VALUE) for key in keys}
     home = f"#/definitions/{name}/properties/" if name else "#/properties/"
     spellings = {
@@ -50,7 +49,7 @@ def _keys(
         for key in properties
     }
     patterns = {
-        f"^({'|'.join(map(_spelt, words))})$": {"$ref": home + key}
+        f"^({'|'.join(map(_match_spellings, words))})$": {"$ref": home + key}
         for key, words in spellings.items()
     }
     return {
@@ -61,15 +60,15 @@ def _keys(
     }
 
 
-def _to(name: str) -> Schema:
+def _refer_to(name: str) -> Schema:
     return {"$ref": f"#/definitions/{name}"}
 
 
-def _named(entry: Schema) -> Schema:
+def _mapping_of(entry: Schema) -> Schema:
     return {"type": "object", "additionalProperties": entry}
 
 
-def _list(item: Schema) -> Schema:
+def _list_of(item: Schema) -> Schema:
     return {"type": "array", "items": item}
 
 
@@ -77,88 +76,120 @@ def _either(*shapes: Schema, about: str = "") -> Schema:
     return {"anyOf": list(shapes)} | ({"description": about} if about else {})
 
 
-def _definitions() -> dict[str, Schema]:
-    transform = _choice(["auto", *TRANSFORMS], analysis.TRANSFORM_SYNONYMS)
-    method = _choice(METHODS, analysis.METHOD_SYNONYMS, ".*,.*")
+def _describe_transform() -> Schema:
+    return _describe_choice(analysis.list_transforms(), analysis.TRANSFORM_SYNONYMS)
+
+
+def _describe_option(option: Option) -> Schema:
+    match option.kind:
+        case Choice(words=words):
+            return _describe_choice(words)
+        case Kind.METHODS:
+            method = _describe_choice(METHODS, analysis.map_method_synonyms(), ".*,.*")
+            return _either(method, _list_of(method))
+        case Kind.TRANSFORM:
+            return _describe_transform()
+        case Kind.SWITCH:
+            return _FLAG
+        case _:
+            return _VALUE
+
+
+def _build_definitions() -> dict[str, Schema]:
+    """Describe the mappings that the sections refer to by name."""
     variable = {
         **dict.fromkeys(("unit", "description", "column", "sheet"), _TEXT),
         "cov": _either(_VALUE, about="std / |mean|, such as 0.1 or 10%"),
         "kurtosis": _either(
             _VALUE, about="3 for a normal variable; a spreadsheet's KURT is excess_kurtosis"
         ),
-        "distribution": _choice(FAMILIES, distribution.FAMILY_SYNONYMS, _spelt("scipy.") + ".+"),
-        "truncate": _list({"type": ["number", "string", "null"]}) | {"minItems": 2, "maxItems": 2},
-        "parameters": _named(_VALUE),
+        "distribution": _describe_choice(
+            FAMILIES, distribution.FAMILY_SYNONYMS, _match_spellings("scipy.") + ".+"
+        ),
+        "truncate": _list_of({"type": ["number", "string", "null"]})
+        | {"minItems": 2, "maxItems": 2},
+        "parameters": _mapping_of(_VALUE),
         "data": _either(
-            {"type": "string"}, _list(_TEXT), about="a CSV file or workbook, or a list"
+            {"type": "string"}, _list_of(_TEXT), about="a CSV file or workbook, or a list"
         ),
         "range": _either(_TEXT, about="a column or a row of the data file, such as B4:B15"),
         "separator": _either(_TEXT, about="comma, semicolon, tab, space or one character"),
-        "decimal": _choice(["point", "comma", ".", ","], ["dot"]),
-        "missing": _either(_TEXT, _list(_TEXT), about="the codes for no value, such as [999, MM]"),
-        "l_moments": _either(_list(_VALUE) | {"minItems": 3, "maxItems": 4}, _to("ratios")),
-        "transform": transform,
-        "characteristic": _either(_VALUE, _to("quantile")),
+        "decimal": _describe_choice(["point", "comma", ".", ","], ["dot"]),
+        "missing": _either(
+            _TEXT, _list_of(_TEXT), about="the codes for no value, such as [999, MM]"
+        ),
+        "l_moments": _either(
+            _list_of(_VALUE) | {"minItems": 3, "maxItems": 4}, _refer_to("ratios")
+        ),
+        "transform": _describe_transform(),
+        "characteristic": _either(_VALUE, _refer_to("quantile")),
     }
-    options = {
-        **{key: _FLAG for key, read in analysis.OPTIONS.items() if read is scalars.flag},
-        "methods": _either(method, _list(method)),
-        "transform": transform,
-        "sampler": _choice(analysis.SAMPLERS),
-        "sorm_fit": _choice(analysis.SORM_FITS),
-        "rule": _choice(RULES),
-    }
-    words = _either(_TEXT, _list(_TEXT))
+    options = {name: _describe_option(option) for name, option in analysis.OPTIONS.items()}
+    words = _either(_TEXT, _list_of(_TEXT))
     model = {
-        "outputs": _either(words, _named(_either(_TEXT, _to("output")))),
+        "outputs": _either(words, _mapping_of(_either(_TEXT, _refer_to("output")))),
         "command": words,
         "files": words,
-        "templates": _named(_TEXT),
+        "templates": _mapping_of(_TEXT),
         "vectorized": _FLAG,
     }
     return {
-        "variable": _keys("variable", variables.KEYS, variable, variables.KEY_SYNONYMS),
-        "ratios": _keys("ratios", L_KEYS, {}),
-        "quantile": _keys("quantile", ["quantile"], {}),
-        "matrix": _keys(
+        "variable": _describe_keys("variable", variables.KEYS, variable, variables.KEY_SYNONYMS),
+        "ratios": _describe_keys("ratios", L_KEYS, {}),
+        "quantile": _describe_keys("quantile", ["quantile"], {}),
+        "matrix": _describe_keys(
             "matrix",
             MATRIX_KEYS,
-            {"variables": _list(_TEXT), "matrix": _either(_TEXT, _list(_list(_VALUE)))},
+            {"variables": _list_of(_TEXT), "matrix": _either(_TEXT, _list_of(_list_of(_VALUE)))},
         ),
-        "response": _keys("response", reader.RESPONSE_KEYS, {}),
-        "model": _keys(
+        "response": _describe_keys("response", reader.RESPONSE_KEYS, {}),
+        "model": _describe_keys(
             "model", outside.PYTHON_KEYS + outside.PROGRAM_KEYS, model, outside.SYNONYMS
         ),
-        "output": _keys("output", outside.OUTPUT_KEYS, {"match": _choice(outside.MATCHES)}),
-        "analysis": _keys("analysis", analysis.OPTIONS, options, analysis.OPTION_SYNONYMS),
+        "output": _describe_keys(
+            "output", outside.OUTPUT_KEYS, {"match": _describe_choice(outside.MATCHES)}
+        ),
+        "analysis": _describe_keys("analysis", analysis.OPTIONS, options, analysis.OPTION_SYNONYMS),
     }
 
 
 def case_schema() -> Schema:
+    """Return the schema. It checks the shape of a case, and leaves its values to the reader."""
     shapes = {
         "title": (_TEXT, "Shown above the results"),
-        "constants": (_named(_VALUE), "Numbers by name, for expressions and parameters"),
+        "constants": (_mapping_of(_VALUE), "Numbers by name, for expressions and parameters"),
         "variables": (
-            _named(_either(_to("variable"), _VALUE)),
+            _mapping_of(_either(_refer_to("variable"), _VALUE)),
             "By moments, L-moments, data or a distribution; a bare number is a constant",
         ),
         "correlation": (
-            _either(_list(_list(_TEXT)), _to("matrix"), _choice(["data"])),
+            _either(_list_of(_list_of(_TEXT)), _refer_to("matrix"), _describe_choice(["data"])),
             "Pairs or groups such as [R, S, 0.8], a matrix, or the word data",
         ),
-        "correlation_type": (_choice(["pearson", *RANKS]), "What the coefficients measure"),
-        "define": (_named(_VALUE), "Expressions by name; each may use earlier ones"),
+        "correlation_type": (
+            _describe_choice(["pearson", *RANKS]),
+            "What the coefficients measure",
+        ),
+        "define": (_mapping_of(_VALUE), "Expressions by name; each may use earlier ones"),
         "limit_state": (_VALUE, "An expression that is 0 or less at failure"),
-        "limit_states": (_named(_VALUE), "The components of a system"),
-        "system": (_either(_choice(LOGICS), _list(_list(_TEXT))), "series, parallel, or cut sets"),
-        "responses": (_named(_either(_VALUE, _to("response"))), "For 'momrel moments'"),
-        "model": (_to("model"), "A Python function or a program; it needs --allow-code"),
-        "analysis": (_to("analysis"), "Options; the command line beats them"),
+        "limit_states": (_mapping_of(_VALUE), "The components of a system"),
+        "system": (
+            _either(_describe_choice(LOGICS), _list_of(_list_of(_TEXT))),
+            "series, parallel, or cut sets",
+        ),
+        "responses": (_mapping_of(_either(_VALUE, _refer_to("response"))), "For 'momrel moments'"),
+        "model": (_refer_to("model"), "A Python function or a program; it needs --allow-code"),
+        "analysis": (_refer_to("analysis"), "Options; the command line beats them"),
     }
     sections = {
         key: _either(shapes[key][0], {"type": "null"}, about=shapes[key][1]) for key in reader.KEYS
     }
-    # That it has variables, under any spelling of the key.
-    needed = {"not": {"propertyNames": {"not": {"pattern": f"^{_spelt('variables')}$"}}}}
+    # A case must have variables, under any spelling of the key.
+    needed = {"not": {"propertyNames": {"not": {"pattern": f"^{_match_spellings('variables')}$"}}}}
     head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "A momrel case"}
-    return head | _keys("", reader.KEYS, sections) | needed | {"definitions": _definitions()}
+    return (
+        head
+        | _describe_keys("", reader.KEYS, sections)
+        | needed
+        | {"definitions": _build_definitions()}
+    )

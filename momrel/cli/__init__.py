@@ -1,4 +1,4 @@
-"""The command line: arguments, progress and exit codes."""
+"""The command line reads arguments, shows progress and gives exit codes."""
 
 import codecs
 import gc
@@ -8,6 +8,7 @@ import signal
 import sys
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# These stand in for symbols that a stream cannot encode.
 _SPELLED = {
     "β": "beta",
     "ρ": "rho",
@@ -29,7 +30,8 @@ def main() -> None:
     # Sampling has threads of its own, which BLAS's would fight.
     limited = [name for name in _BLAS_THREADS if name not in os.environ]
     os.environ.update(dict.fromkeys(limited, "1"), MOMREL_LIMITED=" ".join(limited))
-    for name in ("SIGTERM", "SIGHUP"):  # like Ctrl-C, so that a model's processes end too
+    # These signals act like Ctrl-C, so that a model's processes end too.
+    for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), signal.default_int_handler)
     codecs.register_error("momrel", _spell_out)
@@ -37,27 +39,21 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="momrel")
     try:
-        gc.disable()  # imports make no garbage, and looking for it is a tenth of a short run
-        from momrel.cli.app import app
+        gc.disable()  # Imports make no garbage, and looking for it is a tenth of a short run.
+        from momrel.cli.app import app, keep_only
 
         gc.freeze()
         gc.enable()
-        # Typer would otherwise build the options of every command.
-        named = [
-            c
-            for c in app.registered_commands
-            if c.callback and [c.callback.__name__] == sys.argv[1:2]
-        ]
-        app.registered_commands = named or app.registered_commands
+        keep_only(sys.argv[1] if sys.argv[1:] else "")
         app(prog_name="momrel")
     except KeyboardInterrupt:
-        sys.exit(130)
+        sys.exit(128 + signal.SIGINT)  # A shell gives this code for an interrupt.
     finally:
-        gc.freeze()  # nor is there any point in collecting on the way out
+        gc.freeze()  # There is no point in collecting garbage on the way out.
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:
-    """For a terminal or pipe whose encoding lacks a character."""
+    """Replace the characters that a terminal's or a pipe's encoding lacks."""
     assert isinstance(error, UnicodeEncodeError)
     missing = error.object[error.start : error.end]
     return "".join(_SPELLED.get(c, ascii(c)[1:-1]) for c in missing), error.end

@@ -1,59 +1,74 @@
-"""One file's answer, as the text to deliver. It may be made in another process."""
+"""This module runs a command on one file, and turns the outcome into text and an exit code.
+
+That may happen in a worker process, so requests and answers can be pickled.
+"""
 
 import os
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import momrel
 from momrel.case.case import Case
+from momrel.cli.commands import Command
 from momrel.cli.progress import progress_bar
 from momrel.errors import CaseError
 from momrel.report import tables
-from momrel.results import Outcome
+from momrel.results import Outcome, Status, worst
 
-FAULT = 70
-_EXIT_CODES = {"ok": 0, "unmet": 1, "invalid": 2, "failed": 3, "interrupted": 130}
-_QUICK = ("bounds", "transform")  # they have no progress to show
+EXIT_CODES: dict[Status, int] = {"ok": 0, "unmet": 1, "invalid": 2, "failed": 3, "interrupted": 130}
+FAULT = 70  # This is EX_SOFTWARE of sysexits.h, for a fault that is not the case's.
 
 
 class Request(NamedTuple):
-    command: str
-    options: Mapping[str, Any]  # the study's
-    format: str = "table"
-    changes: Mapping[str, str] = {}  # from --set
-    is_plain: bool = False  # for a file
+    """This is what the user asked for, which is the same for each file."""
+
+    command: Command
+    options: Mapping[str, Any]  # These are the study's keyword arguments.
+    format: str = "table"  # With "none", no text is made.
+    changes: Mapping[str, str] = {}  # These come from --set.
+    is_plain: bool = False  # The tables go to a file, so they have no colour.
     with_report: bool = False
     with_progress: bool = True
 
     @property
     def parameters(self) -> list[str]:
+        """List the parameters that are set or varied, each of which gets a column in CSV."""
         return [*self.changes, *self.options.get("vary", ())]
 
 
 class Answer(NamedTuple):
+    """This is what there is to write about one file, or about one point of a sweep."""
+
     code: int
     text: str = ""
-    complaints: Sequence[str] = ()
-    summary: Outcome | None = None  # without its details
+    complaints: Sequence[str] = ()  # These go to standard error.
+    summary: Outcome | None = None  # This is the outcome without its details.
     html: str = ""
 
 
 class _Fault(CaseError):
-    """A fault in momrel, reported in place of a case's answer."""
+    """A fault in momrel is reported in place of the case's answer."""
+
+
+def find_worst_code(codes: Collection[int]) -> int:
+    """Return the exit code of a batch, in which only an interrupt outranks a fault in momrel."""
+    status = worst(status for status, code in EXIT_CODES.items() if code in codes)
+    return FAULT if FAULT in codes and status != "interrupted" else EXIT_CODES[status]
 
 
 def answers(request: Request, path: str) -> Iterator[Answer]:
-    """One; or, for a sweep, one for each point as it ends and then one for the whole."""
+    """Yield the file's answer, or those of a sweep's points. An error becomes an answer too."""
     case = None
     try:
-        if request.command == "fit":
-            yield delivered(request, momrel.fit(path, **request.options), None)
-            return
-        case = momrel.load(path)
-        case = momrel.with_parameters(case, request.changes) if request.changes else case
-        yield from _of_case(request, case)
+        if request.command.loads_case:
+            case = momrel.load(path)
+            case = momrel.with_parameters(case, request.changes) if request.changes else case
+        if case and request.command.streams:
+            yield from _stream_points(request, case)
+        else:
+            yield make_answer(request, _call_study(request, case or path), case)
         return
     except CaseError as error:
         outcome = Outcome(case=path, status="invalid", error=error)
@@ -69,27 +84,23 @@ def answers(request: Request, path: str) -> Iterator[Answer]:
         outcome = Outcome(case=path, status="failed", error=_Fault(message, path=path))
     runs = None if case and case.model else 0
     outcome = replace(outcome, title=case.title if case else None, model_runs=runs)
-    yield delivered(request, outcome, None)
+    yield make_answer(request, outcome, None)
 
 
-def _of_case(request: Request, case: Case) -> Iterator[Answer]:
-    options = dict(request.options)
-    if request.command == "sweep":
-        yield from _of_sweep(request, case)
-        return
-    if request.command == "sample":
+def _call_study(request: Request, subject: Case | str) -> Outcome:
+    command, options = request.command, dict(request.options)
+    if command.writes_own_output:
         options["output"] = options["output"] or sys.stdout.buffer
-    study = getattr(momrel, "transforms" if request.command == "transform" else request.command)
+    study = getattr(momrel, command.study)
     with progress_bar(request.with_progress) as progress:
-        outcome = (
-            study(case, **options)
-            if request.command in _QUICK
-            else study(case, progress=progress, **options)
-        )
-    yield delivered(request, outcome, case)
+        if command.shows_progress:
+            options["progress"] = progress
+        outcome: Outcome = study(subject, **options)
+    return outcome
 
 
-def _of_sweep(request: Request, case: Case) -> Iterator[Answer]:
+def _stream_points(request: Request, case: Case) -> Iterator[Answer]:
+    """Yield each point as it ends, and then the whole sweep if a table or a report needs it."""
     from momrel.studies.sweep import SweepResult, each_point
 
     is_streamed, points = request.format != "table", []
@@ -99,30 +110,31 @@ def _of_sweep(request: Request, case: Case) -> Iterator[Answer]:
     ) as progress:
         for point in each_point(case, progress=progress, **request.options):
             if is_streamed:
-                yield delivered(request._replace(with_report=False), point, case)
+                yield make_answer(request._replace(with_report=False), point, case)
             if request.with_report or not is_streamed:
                 points.append(point)
     if points:
-        yield delivered(
+        yield make_answer(
             request._replace(format="none") if is_streamed else request,
             SweepResult.of(case, points),
             case,
         )
 
 
-def delivered(request: Request, outcome: Outcome, case: Case | None) -> Answer:
+def make_answer(request: Request, outcome: Outcome, case: Case | None) -> Answer:
+    """Put an outcome into the requested format, with its complaints and its exit code."""
     if request.changes:
         outcome = replace(
             outcome,
             parameters={
-                **{key: _number(value) for key, value in request.changes.items()},
+                **{key: _read_number(value) for key, value in request.changes.items()},
                 **(outcome.parameters or {}),
             },
         )
     complaints = [f"error: {fault}" for fault in outcome.error.each()] if outcome.error else []
     if outcome.status == "interrupted" and type(outcome) is Outcome:
-        complaints.append(f"{outcome.case}: {_interruption(request)}")
-    if request.command == "sample" and not request.options["output"]:
+        complaints.append(f"{outcome.case}: {_describe_interrupt(request)}")
+    if request.command.writes_own_output and not request.options["output"]:
         complaints += [
             f"warning ({caution.code}): {caution.message}" for caution in outcome.warnings
         ]
@@ -139,20 +151,21 @@ def delivered(request: Request, outcome: Outcome, case: Case | None) -> Answer:
         basis=outcome.basis,
         warnings=outcome.warnings,
     )
-    code = FAULT if isinstance(outcome.error, _Fault) else _EXIT_CODES[outcome.status]
-    return Answer(code, _text(request, outcome), complaints, summary, html)
+    code = FAULT if isinstance(outcome.error, _Fault) else EXIT_CODES[outcome.status]
+    return Answer(code, _format_outcome(request, outcome), complaints, summary, html)
 
 
-def _interruption(request: Request) -> str:
-    if request.command != "sample":
-        missing = "an estimate" if request.command in ("run", "sweep") else "an answer"
-        return f"interrupted before there was {missing}"
+def _describe_interrupt(request: Request) -> str:
+    command = request.command
+    if not command.writes_own_output:
+        return f"interrupted before there was {command.product}"
     if output := request.options["output"]:
         return f"interrupted, so {output} was not written"
-    return "interrupted before all the samples were written"
+    return f"interrupted before {command.product} were written"
 
 
-def _number(text: str) -> float | str:
+def _read_number(text: str) -> float | str:
+    """Return the number that the text holds, or else the text, which may be an expression."""
     from momrel.case.syntax.scalars import literal
     from momrel.case.syntax.tree import Scalar
 
@@ -162,7 +175,7 @@ def _number(text: str) -> float | str:
         return text
 
 
-def _text(request: Request, outcome: Outcome) -> str:
+def _format_outcome(request: Request, outcome: Outcome) -> str:
     if request.format == "json":
         from momrel.report.formats.json_line import json_line
 
@@ -170,7 +183,7 @@ def _text(request: Request, outcome: Outcome) -> str:
     if request.format == "csv":
         from momrel.report.formats.csv_rows import csv_rows
 
-        return csv_rows(request.command, request.parameters, outcome)
+        return csv_rows(request.command.name, request.parameters, outcome)
     if request.format == "yaml":
         from momrel.report.pages.fit import as_yaml
 

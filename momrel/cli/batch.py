@@ -1,4 +1,4 @@
-"""One study on each of several files: their answers in order, and the exit code."""
+"""This module runs a command on each of its files, and writes their answers in order."""
 
 import os
 import sys
@@ -7,77 +7,103 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 from momrel.case.sections.analysis import read_overrides
-from momrel.cli.answers import FAULT, Answer, Request, answers, delivered
-from momrel.cli.destinations import refuse_overwriting, to_file, to_report, to_terminal
+from momrel.cli.answers import (
+    EXIT_CODES,
+    FAULT,
+    Answer,
+    Request,
+    answers,
+    find_worst_code,
+    make_answer,
+)
+from momrel.cli.commands import Command
+from momrel.cli.destinations import open_file, open_report, refuse_overwriting, write_to_terminal
 from momrel.errors import CaseError, listing, quoted
 from momrel.options import Options
 from momrel.report.wording import harmless
 from momrel.results import Outcome
 from momrel.runtime.executor import count_cores
 
-CLOSED_PIPE = 141
-FORMATS = ("table", "json", "csv")
-_WORST_FIRST = (130, FAULT, 2, 3, 1, 0)
+_CLOSED_PIPE = 141  # A shell gives this code, 128 + 13, to a program that SIGPIPE has ended.
+_INTERRUPTED = EXIT_CODES["interrupted"]
 _BY_SUFFIX = {".json": "json", ".jsonl": "json", ".csv": "csv", ".yaml": "yaml", ".yml": "yaml"}
-_PARALLEL_FROM = 4  # cases
+# From this many cases on, they are shared among processes. The value trades the time to start
+# those against the time that they save.
+_PARALLEL_FROM = 4
 
 
-def deliver(
-    command: str,
-    arguments: Sequence[str],
-    options: dict[str, Any],
-    formats: Sequence[str] = FORMATS,
-) -> int:
-    """Go on past a bad case, and return the exit code of the worst."""
-    chosen, report, changes = (options.pop(key, None) for key in ("format", "report", "set"))
-    output = None if command == "sample" else options.pop("output", None)
-    implied = _BY_SUFFIX.get(os.path.splitext(output or "")[1].lower())
-    chosen = str(chosen or (implied if implied in formats else formats[0])).lower()
+def run_batch(command: Command, arguments: Sequence[str], options: dict[str, Any]) -> int:
+    """Answer each file, going on past a bad one, and return the exit code of the worst."""
+    asked, report, changes = (options.pop(key, None) for key in ("format", "report", "set"))
+    output = None if command.writes_own_output else options.pop("output", None)
     try:
-        if chosen not in formats:
-            raise CaseError(f"unknown format {quoted(chosen)}; use {listing(formats, 'or')}")
+        chosen = _choose_format(command, asked, output or options.get("output"))
         request = Request(command, options, chosen, is_plain=bool(output), with_report=bool(report))
         try:
-            request = _checked(request, changes)
-            paths = arguments if command in ("fit", "sample") else _files(arguments)
-            refuse_overwriting(command, output, report, options.get("journal"), paths)
+            request = _check_request(request, changes)
+            paths = _list_cases(arguments) if command.inputs.may_be_folders else arguments
+            refuse_overwriting(output, report, options.get("journal"), paths, command.may_replace)
         except CaseError as error:
             return _refuse_all(request, arguments, error)
         with ExitStack() as stack:
-            found = stack.enter_context(closing(_each(request, paths)))
-            show = to_file(stack, output, command) if output else to_terminal
-            add = to_report(stack, report, paths) if report else None
-            if (code := _write(request, found, show, add, len(paths) > 1)) == 130:
-                raise KeyboardInterrupt  # so that the files stay as they were
+            found = stack.enter_context(closing(_answer_files(request, paths)))
+            show = open_file(stack, output, command.may_replace) if output else write_to_terminal
+            add = open_report(stack, report, paths) if report else None
+            if (code := _write_answers(request, found, show, add, len(paths) > 1)) == _INTERRUPTED:
+                raise KeyboardInterrupt  # This leaves the files as they were.
         return code
     except KeyboardInterrupt:
         for path in filter(None, (output, report)):
             complain(f"interrupted, so {path} was not written")
-        return 130
+        return _INTERRUPTED
     except CaseError as error:
         for fault in error.each():
             complain(f"error: {fault}")
-        return 2
+        return EXIT_CODES["invalid"]
     except OSError as error:
-        # Or the exit would flush again.
+        # Python flushes standard output as it exits, which would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if isinstance(error, BrokenPipeError):
-            return CLOSED_PIPE
+            return _CLOSED_PIPE
         complain(f"error: the results cannot be written: {error.strerror}")
         return FAULT
 
 
+def _choose_format(command: Command, asked: str | None, output: str | None) -> str:
+    """Return the format that was asked for, or else the one that the output's name implies."""
+    formats = command.formats
+    if command.writes_own_output:
+        # The study's own output is CSV, so asking for that says nothing about the result.
+        asked = None if asked == "csv" else asked
+        if not output:
+            if asked is not None:
+                raise CaseError(
+                    "--format is for what is printed beside the file; name one with --output"
+                )
+            return "none"
+        implied = None
+    else:
+        implied = _BY_SUFFIX.get(os.path.splitext(output or "")[1].lower())
+    chosen = str(asked or (implied if implied in formats else formats[0])).lower()
+    if chosen not in formats:
+        raise CaseError(f"unknown format {quoted(chosen)}; use {listing(formats, 'or')}")
+    return chosen
+
+
 def _refuse_all(request: Request, arguments: Sequence[str], error: CaseError) -> int:
-    """For a wrong command line: a line for each case, and one complaint."""
+    """Answer a wrong command line with a line for each case, but only one complaint."""
     request = request._replace(with_report=False)
     first, *rest = (
-        delivered(request, Outcome(case=path, status="invalid", error=error), None)
+        make_answer(request, Outcome(case=path, status="invalid", error=error), None)
         for path in arguments
     )
-    return _write(request, [first, *(a._replace(complaints=()) for a in rest)], print, None, False)
+    return _write_answers(
+        request, [first, *(a._replace(complaints=()) for a in rest)], print, None, False
+    )
 
 
-def _checked(request: Request, changes: Sequence[str] | None) -> Request:
+def _check_request(request: Request, changes: Sequence[str] | None) -> Request:
+    """Refuse wrong options before any case runs, and read those of --set and --vary."""
     options = dict(request.options)
     read_overrides({key: value for key, value in options.items() if key in Options._fields})
     if not (changes or "vary" in options):
@@ -92,7 +118,8 @@ def _checked(request: Request, changes: Sequence[str] | None) -> Request:
     return request._replace(options=options, changes=assigned)
 
 
-def _files(arguments: Sequence[str]) -> list[str]:
+def _list_cases(arguments: Sequence[str]) -> list[str]:
+    """Replace each folder among the arguments by the case files in it."""
     paths = []
     for argument in arguments:
         if not os.path.isdir(argument):
@@ -114,7 +141,8 @@ def _files(arguments: Sequence[str]) -> list[str]:
     return paths
 
 
-def _each(request: Request, paths: Sequence[str]) -> Generator[Answer, None, None]:
+def _answer_files(request: Request, paths: Sequence[str]) -> Generator[Answer, None, None]:
+    """Yield the answers in the order of the files, from several processes if that pays."""
     workers = min(
         len(paths),
         read_overrides({"workers": request.options.get("workers")}).get("workers") or count_cores(),
@@ -133,40 +161,43 @@ def _each(request: Request, paths: Sequence[str]) -> Generator[Answer, None, Non
         yield from answers(request, path)
 
 
-def _write(
+def _write_answers(
     request: Request,
     found: Iterable[Answer],
     show: Callable[[str], None],
     add: Callable[[str], None] | None,
     is_batch: bool,
 ) -> int:
-    codes, gap, summaries = {0}, "", []
+    """Give each answer's text to `show` and its HTML to `add`, and return the exit code."""
+    codes, gap, summaries = set(), "", []
+    is_summarised = is_batch and request.command.has_batch_summary and request.format == "table"
     if request.format == "csv":
         from momrel.report.formats.csv_rows import header
 
-        show(header(request.command, request.parameters))
+        show(header(request.command.name, request.parameters))
     for answer in found:
         if answer.text:
             # The estimate so far must not go with a file that will not be kept.
-            (to_terminal if answer.code == 130 else show)(gap + answer.text)
+            (write_to_terminal if answer.code == _INTERRUPTED else show)(gap + answer.text)
             gap = {"table": "\n\n", "yaml": "---\n"}.get(request.format, "")
         sys.stdout.flush()
         for complaint in answer.complaints:
             complain(complaint)
         if add and answer.html:
             add(answer.html)
-        if is_batch and request.command == "run" and request.format == "table" and answer.summary:
+        if is_summarised and answer.summary:
             summaries.append(answer.summary)
         codes.add(answer.code)
-        if answer.code == 130:
+        if answer.code == _INTERRUPTED:
             break
     if summaries:
         from momrel.report.layout import render
         from momrel.report.pages.batch import summary
 
         show(gap[1:] + render(summary(summaries), request.is_plain))
-    return min(codes, key=_WORST_FIRST.index)
+    return find_worst_code(codes)
 
 
 def complain(message: str) -> None:
+    """Print a message on standard error, with its control characters made harmless."""
     print(harmless(message), file=sys.stderr, flush=True)

@@ -1,4 +1,4 @@
-"""Where results go: the terminal, a file or a report; and the files that they must not replace."""
+"""This module sends results to the terminal, a file or a report, and replaces nobody's work."""
 
 import os
 import re
@@ -18,7 +18,7 @@ from momrel.runtime.writing import (
 )
 
 _NOT_A_PAGE = "a report is an HTML page, which a browser can print as PDF; end its name in .html"
-# Each line that `fit` writes as YAML. With any other, someone has begun to make a case of it.
+# This matches each line that `fit` writes as YAML. Any other line is the start of someone's case.
 _FITTED_LINE = re.compile(
     r"# From .*\. Add a limit_state\.|# Warning \(.*|---|variables:|correlation:"
     r"|  \w+:  # [\d,]+ values|    (l_moments|mean|std): [-+\d.e, \[\]]+|    unit: \".*\""
@@ -27,9 +27,16 @@ _FITTED_LINE = re.compile(
 
 
 def refuse_overwriting(
-    command: str, output: str | None, report: str | None, journal: str | None, paths: Sequence[str]
+    output: str | None,
+    report: str | None,
+    journal: str | None,
+    paths: Sequence[str],
+    may_replace: Callable[[str], bool],
 ) -> None:
-    """Before anything runs, and even if a case turns out too wrong to say what files it reads."""
+    """Refuse a destination that holds an input or someone's work, before anything runs.
+
+    A case may be too wrong to say what files it reads, so its text is searched for their names.
+    """
     targets = [path for path in (output, report, journal) if path]
     if len(set(map(os.path.realpath, targets))) < len(targets):
         raise CaseError("--output, --report and --journal need files of their own; rename one")
@@ -40,7 +47,7 @@ def refuse_overwriting(
     # A journal refuses any other file by itself.
     for target in filter(os.path.isfile, filter(None, (output, report))):
         refuse_input(target, paths)
-        refuse_replacing(target, _guard(command))
+        refuse_replacing(target, may_replace)
         names = {os.path.basename(target), os.path.basename(os.path.realpath(target))}
         for path in (path for path in paths if os.path.isfile(path)):
             try:
@@ -53,26 +60,25 @@ def refuse_overwriting(
                 )
 
 
-def _guard(command: str) -> Callable[[str], bool]:
-    """Choose the test of whether this command may replace a file."""
-    if command == "fit":
-        return lambda path: holds_no_work(path) or _holds_only_a_fit(path)
-    return holds_no_work
-
-
-def _holds_only_a_fit(path: str) -> bool:
+def holds_at_most_a_fit(path: str) -> bool:
+    """Tell whether a file holds no work, or only the YAML that `fit` wrote."""
+    if holds_no_work(path):
+        return True
     with open(path, encoding="utf-8", errors="replace") as file:
         return file.readline().startswith("# From ") and all(
             _FITTED_LINE.fullmatch(line.rstrip("\n")) for line in file
         )
 
 
-def to_terminal(text: str) -> None:
+def write_to_terminal(text: str) -> None:
     print(text, flush=True)
 
 
-def to_file(stack: ExitStack, path: str, command: str = "") -> Callable[[str], None]:
-    file = stack.enter_context(whole_file(path, may_replace=_guard(command)))
+def open_file(
+    stack: ExitStack, path: str, may_replace: Callable[[str], bool] = holds_no_work
+) -> Callable[[str], None]:
+    """Return a function that adds a line to the file, which appears when `stack` closes."""
+    file = stack.enter_context(whole_file(path, may_replace=may_replace))
 
     def write(text: str) -> None:
         file.write(text.encode(errors="replace") + b"\n")
@@ -80,12 +86,13 @@ def to_file(stack: ExitStack, path: str, command: str = "") -> Callable[[str], N
     return write
 
 
-def to_report(stack: ExitStack, path: str, paths: Sequence[str]) -> Callable[[str], None]:
+def open_report(stack: ExitStack, path: str, paths: Sequence[str]) -> Callable[[str], None]:
+    """Begin a report on these paths, and return a function that adds an article to it."""
     from momrel.report.formats import html
 
     if not path.lower().endswith((".html", ".htm")):
         raise CaseError(_NOT_A_PAGE, path=path)
-    write = to_file(stack, path)
+    write = open_file(stack, path)
     write(html.opening(listing(paths, most=3)))
     stack.callback(write, html.closing(shlex.join(["momrel", *sys.argv[1:]])))
     return write

@@ -1,9 +1,10 @@
-"""The bundled cases."""
+"""This module lists the bundled cases, and copies one into the current folder."""
 
 import os
 from pathlib import Path
 
 from momrel.case.reader import load
+from momrel.cli.answers import EXIT_CODES
 from momrel.cli.batch import complain
 from momrel.errors import CaseError, listing, quoted, suggestion
 from momrel.external.fingerprint import with_modules
@@ -16,6 +17,7 @@ _HOME = _PACKAGE / "cases" if (_PACKAGE / "cases").is_dir() else _PACKAGE.parent
 
 
 def list_or_write(name: str | None) -> int:
+    """Write the named example, or list them all if there is no name. Return the exit code."""
     paths = {path.stem: path for path in sorted(_HOME.rglob("*.yaml"), key=lambda path: path.stem)}
     if name is None:
         rows = ([stem, load(path).title or ""] for stem, path in paths.items())
@@ -31,14 +33,15 @@ def list_or_write(name: str | None) -> int:
     try:
         if (stem := name.removesuffix(".yaml")) not in paths:
             raise CaseError(f"there is no example {quoted(name)}; {suggestion(stem, paths)}")
-        print(_write(paths[stem]))
+        print(_copy_example(paths[stem]))
     except CaseError as error:
         complain(f"error: {error}")
-        return 2
+        return EXIT_CODES["invalid"]
     return 0
 
 
-def _write(path: Path) -> str:
+def _copy_example(path: Path) -> str:
+    """Copy a case and the files that it needs, and return a message that says how to run it."""
     case = load(path)
     beside = map(Path, with_modules(case.model, []).files.values() if case.model else ())
     files = {source.name: source.read_bytes() for source in (path, *map(Path, case.files), *beside)}

@@ -1,4 +1,4 @@
-"""A progress bar on standard error, for a terminal and a run long enough to need one."""
+"""This module shows a progress bar on a terminal, once a run is long enough to need one."""
 
 import sys
 import time
@@ -11,11 +11,15 @@ from momrel.methods.problem import Progress
 if TYPE_CHECKING:
     import rich.progress
 
-_PATIENCE = 0.3  # seconds
+# The bar appears after this many seconds. Sooner, short runs would flicker and pay for importing
+# it; later, long runs would seem stuck.
+_DELAY = 0.3
+_BAR_WIDTH = 24  # This leaves room for the label, the count and the time in 80 columns.
 
 
 @contextmanager
 def progress_bar(wanted: bool) -> Iterator[Progress | None]:
+    """Give the function that moves the bar, or None if standard error is to have no bar."""
     if not (wanted and sys.stderr.isatty()):
         yield None
         return
@@ -24,10 +28,10 @@ def progress_bar(wanted: bool) -> Iterator[Progress | None]:
 
     def update(method: str, done: int, expected: int) -> None:
         nonlocal bar
-        if time.monotonic() - started < _PATIENCE:
+        if time.monotonic() - started < _DELAY:
             return
         if bar is None:
-            bar = _new_bar()
+            bar = _make_bar()
             bar.start()
         bar.update(bar.task_ids[0], description=method, completed=done, total=expected)
 
@@ -38,13 +42,13 @@ def progress_bar(wanted: bool) -> Iterator[Progress | None]:
             bar.stop()
 
 
-def _new_bar() -> "rich.progress.Progress":
+def _make_bar() -> "rich.progress.Progress":
     from rich import progress
     from rich.console import Console
 
     bar = progress.Progress(
         progress.TextColumn("{task.description}"),
-        progress.BarColumn(bar_width=24),
+        progress.BarColumn(bar_width=_BAR_WIDTH),
         progress.TaskProgressColumn(),
         progress.TextColumn("{task.completed:,}"),
         progress.TimeRemainingColumn(),

@@ -1,4 +1,4 @@
-"""The installed command, as a shell would run it."""
+"""These tests run the installed command as a shell would."""
 
 import json
 import os
@@ -12,6 +12,7 @@ import pytest
 from typer.testing import CliRunner
 
 import momrel
+from momrel.cli.answers import find_worst_code
 from momrel.cli.app import app
 from tests.helpers import ROOT, sampled
 
@@ -196,7 +197,7 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_the_estimate_so_far():
         env=os.environ | {"TERM": "xterm", "TTY_INTERACTIVE": "1"},
         preexec_fn=lambda: signal.signal(
             signal.SIGINT, signal.SIG_DFL
-        ),  # a background job ignores it
+        ),  # A background job would ignore it.
     ) as process:
         try:
             shown = b""
@@ -228,3 +229,10 @@ def test_unchecked_skips_the_check(command):
         done = CliRunner().invoke(app, [*arguments, "--target-beta", "3", *flag])
         line = json.loads(done.stdout.splitlines()[0])
         assert (done.exit_code, "check" in line["results"]) == (0, checked)
+
+
+@pytest.mark.parametrize(
+    ("codes", "worst"), [([], 0), ([0, 2, 70, 3], 70), ([70, 130], 130), ([1, 3, 2], 2)]
+)
+def test_only_an_interrupt_outranks_a_fault_of_our_own(codes, worst):
+    assert find_worst_code(codes) == worst

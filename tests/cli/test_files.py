@@ -1,4 +1,4 @@
-"""Which files a command may replace, and where results go when it cannot."""
+"""These tests check which files a command may replace, and where results go when it cannot."""
 
 import os
 

@@ -1,4 +1,4 @@
-"""Batches, files of results, reports, examples and the schema, from the shell."""
+"""These tests use batches, files of results, reports, examples and the schema from a shell."""
 
 import csv
 import json

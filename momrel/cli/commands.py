@@ -1,0 +1,194 @@
+"""This module declares each command that runs a study, as one record.
+
+The rest of the command line acts on the record's fields, and never on a command's name.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from momrel.cli.destinations import holds_at_most_a_fit
+from momrel.cli.flags import ANALYSIS, FILES, MODEL, RESULTS, SPACE, TARGET, Flag, derive_flags
+from momrel.errors import listing
+from momrel.methods.registry import default_methods
+from momrel.runtime.writing import holds_no_work
+
+
+class Inputs(NamedTuple):
+    """These are the files that a command takes as its arguments."""
+
+    metavar: str
+    help: str
+    are_several: bool = True
+    may_be_folders: bool = False  # A folder then stands for the cases in it.
+
+
+_CASES = Inputs(
+    "CASE...", "YAML files, folders of them, or - for standard input.", may_be_folders=True
+)
+
+
+class Command(NamedTuple):
+    """This is all that the command line knows of a command. It is sent to worker processes."""
+
+    name: str
+    study: str  # This names the public function, which is imported only when it is called.
+    help: str
+    example: str  # These are the arguments of the example in the help.
+    flags: tuple[Flag, ...]
+    epilog: str | None = None
+    inputs: Inputs = _CASES
+    formats: tuple[str, ...] = ("table", "json", "csv")  # The first is the default.
+    loads_case: bool = True  # Otherwise the study is given the file's path.
+    shows_progress: bool = True
+    streams: bool = False  # It is a sweep, whose points are written as each one ends.
+    # The study writes to --output or to standard output, and its result is printed beside that.
+    writes_own_output: bool = False
+    has_batch_summary: bool = False  # The tables of several cases end with one of them all.
+    product: str = "an answer"  # The message about an interrupt says that this is missing.
+    may_replace: Callable[[str], bool] = holds_no_work  # This tests a file that is in the way.
+
+
+_STUDY_DEFAULT = f"The default method is {listing(default_methods('study'))}."
+
+COMMANDS = (
+    Command(
+        "run",
+        study="run",
+        help=f"Find β, Pf and the design point.\n\nThe default methods are "
+        f"{listing(default_methods('expression'))}; for a case with a model, "
+        f"{listing(default_methods('model'))}.",
+        example="column.yaml --target-beta 3.8",
+        flags=(*ANALYSIS, *TARGET, *derive_flags("trace", "sensitivities"), *RESULTS),
+        epilog="Exit: 0 answered, 1 target not met, 2 wrong input, 3 no answer, 130 interrupted.",
+        has_batch_summary=True,
+        product="an estimate",
+    ),
+    Command(
+        "bounds",
+        study="bounds",
+        help="Show the range of ρ that each pair of variables allows.",
+        example="column.yaml",
+        flags=(*SPACE, *RESULTS),
+        epilog="Exit: 0 admissible, 1 'run' would refuse the correlation, 2 wrong input.",
+        shows_progress=False,
+    ),
+    Command(
+        "transform",
+        study="transforms",
+        help="Show each variable's transform, and map a point.",
+        example="column.yaml --u 0,0,2",
+        flags=(
+            Flag("x", "R=120,S=60", "Map this point to normal space."),
+            Flag("u", "1,0", "Map this point of normal space back."),
+            *SPACE,
+            *RESULTS,
+        ),
+        shows_progress=False,
+    ),
+    Command(
+        "compare",
+        study="compare",
+        help=f"Show how much β depends on the transform and on the data.\n\n{_STUDY_DEFAULT}",
+        example="column.yaml",
+        flags=(*ANALYSIS, *RESULTS),
+    ),
+    Command(
+        "moments",
+        study="moments",
+        help="Find how much each response scatters, and why.",
+        example="oscillator.yaml --rule univariate",
+        flags=(
+            Flag("vary_only", "A,B", "Hold the others at their means.", is_repeated=True),
+            Flag("independent", "", "Leave out the correlation.", default=False),
+            *derive_flags("rule", "points", "samples", "max_evaluations", "seed"),
+            *SPACE,
+            *MODEL,
+            *RESULTS,
+        ),
+    ),
+    Command(
+        "sweep",
+        study="sweep",
+        help=f"Find β for each value of a parameter.\n\n{_STUDY_DEFAULT}",
+        example="column.yaml --vary C.mean=60:140:9",
+        flags=(
+            Flag(
+                "vary",
+                "PARAMETER=VALUES",
+                "start:stop:count, or a,b,c. Several make a grid; 'transform' may be one.",
+                is_repeated=True,
+            ),
+            *ANALYSIS,
+            *TARGET,
+            *derive_flags("sensitivities"),
+            *RESULTS,
+        ),
+        streams=True,
+        product="an estimate",
+    ),
+    Command(
+        "design",
+        study="design",
+        help=f"Find the value that reaches a target β, and partial factors.\n\n{_STUDY_DEFAULT}",
+        example="column.yaml --solve A.mean --target-beta 3.8",
+        flags=(
+            Flag("solve", "PARAMETER", "A constant, VARIABLE.key or rho.A.B.", default=""),
+            *TARGET,
+            *ANALYSIS,
+            *RESULTS,
+        ),
+    ),
+    Command(
+        "fit",
+        study="fit",
+        help="Find the moments and correlation of test results.",
+        example="coupons.csv --format yaml > plate.yaml",
+        flags=(
+            Flag(
+                "columns",
+                "NAME",
+                "Just this one; may be repeated.",
+                is_repeated=True,
+                default=(),
+                spelling="--column",
+            ),
+            Flag("sheet", "NAME", "Of a workbook."),
+            Flag("range", "B4:B15", "Just these cells: a column, a row or a block."),
+            Flag(
+                "separator", "MARK", "Between cells: comma, semicolon, tab, space or a character."
+            ),
+            Flag("decimal", "point|comma", "The decimal mark."),
+            Flag(
+                "missing",
+                "999,MM",
+                "Codes for no value; repeated or with commas.",
+                is_repeated=True,
+                default=(),
+            ),
+            Flag("format", "table|json|csv|yaml", "YAML is variables for a case."),
+            *derive_flags("seed"),
+            *FILES,
+        ),
+        inputs=Inputs("DATA...", "CSV files or workbooks."),
+        formats=("table", "json", "csv", "yaml"),
+        loads_case=False,
+        shows_progress=False,
+        may_replace=holds_at_most_a_fit,
+    ),
+    Command(
+        "sample",
+        study="sample",
+        help="Write correlated samples of the variables.",
+        example="column.yaml --samples 1e5 --output column.csv",
+        flags=(
+            Flag("output", "FILE", "CSV, or .npy. Default: CSV on standard output."),
+            Flag("format", "table|json", "Of what is printed beside the file."),
+            *derive_flags("samples", "seed", "sampler"),
+            *SPACE,
+        ),
+        inputs=Inputs("CASE", "A YAML case file.", are_several=False),
+        formats=("table", "json"),
+        writes_own_output=True,
+        product="all the samples",
+    ),
+)
