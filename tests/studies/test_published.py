@@ -1,84 +1,96 @@
-"""The cases in `cases/` against values computed independently; see docs/validation.md."""
+"""Compare the cases in `cases/` with `tests/references` and with the values printed for them."""
+
+import re
 
 import pytest
+from scipy import stats
 
 import momrel
 from tests.helpers import ROOT, published, sampled
+from tests.references.examples import EXAMPLES
+from tests.references.marginals import describe, project_on_hermite
+from tests.references.peak_responses import PEAK_RESPONSES, compute_univariate_moments
+from tests.references.reliability import (
+    Model,
+    compute_form_beta,
+    compute_sorm_betas,
+    find_design_point,
+    integrate_pf,
+)
 
+REFERENCES = ROOT / "tests" / "references"
 FORM = [
-    ("resistance-load", "exact", 2.96571),
-    ("resistance-load", "zhao-lu", 2.954049),
-    ("resistance-load", "fourth-moment", 2.953267),
-    ("resistance-load", "third-moment", 3.062318),
-    ("exponential-pair", "exact", 3.290619),
-    ("exponential-pair", "fourth-moment", 3.294705),
-    ("truncated-beam", "exact", 2.376895),
-    ("truncated-beam", "fourth-moment", 2.332566),
-    ("modified-resistance", "auto", 2.190115),
-    ("steel-column", "auto", 2.085763),
-    ("steel-column-correlated", "auto", 2.005212),
-    ("portal-frame", "exact", 2.850519),
-    ("quartic", "exact", 3.259326),
-    ("quartic", "zhao-lu", 3.218755),
-    ("combined-stress", "exact", 3.084492),
-    ("combined-stress-correlated", "exact", 2.865878),
-    ("nonlinear-product", "exact", 2.109161),
-    ("nonlinear-product", "zhao-lu", 2.105114),
-    ("collapse-mechanism", "exact", 4.92187),
-    ("collapse-mechanism", "zhao-lu", 4.966509),
-    ("cantilever", "exact", 3.339593),
-    ("cantilever-skewed", "exact", 1.33900),
-    ("roof-truss", "exact", 2.837472),
-    ("cantilever", "l-moment", 3.397329),
-    ("cantilever-skewed", "l-moment", 1.270657),
-    ("roof-truss", "l-moment", 2.953485),
-    ("resistance-load", "hermite", 2.977293),
-    ("resistance-load", "l-moment-cubic", 2.999213),
-    ("resistance-load", "pearson", 2.969701),
-    ("steel-column", "winterstein", 2.103928),
-    ("steel-column", "fisher-cornish", 1.959006),
-    ("combined-stress", "pearson", 3.098348),
-    ("steel-column-correlated", "pearson", 2.009484),
-    ("exponential-conditional", "exact", 3.283054),
-    ("exponential-conditional-reversed", "exact", 3.175953),
+    ("resistance-load", "exact"),
+    ("resistance-load", "zhao-lu"),
+    ("resistance-load", "fourth-moment"),
+    ("resistance-load", "third-moment"),
+    ("exponential-pair", "exact"),
+    ("exponential-pair", "fourth-moment"),
+    ("truncated-beam", "exact"),
+    ("truncated-beam", "fourth-moment"),
+    ("modified-resistance", "auto"),
+    ("steel-column", "auto"),
+    ("steel-column-correlated", "auto"),
+    ("portal-frame", "exact"),
+    ("quartic", "exact"),
+    ("quartic", "zhao-lu"),
+    ("combined-stress", "exact"),
+    ("combined-stress-correlated", "exact"),
+    ("nonlinear-product", "exact"),
+    ("nonlinear-product", "zhao-lu"),
+    ("collapse-mechanism", "exact"),
+    ("collapse-mechanism", "zhao-lu"),
+    ("cantilever", "exact"),
+    ("cantilever-skewed", "exact"),
+    ("roof-truss", "exact"),
+    ("cantilever", "l-moment"),
+    ("cantilever-skewed", "l-moment"),
+    ("roof-truss", "l-moment"),
+    ("resistance-load", "hermite"),
+    ("resistance-load", "l-moment-cubic"),
+    ("resistance-load", "pearson"),
+    ("steel-column", "winterstein"),
+    ("steel-column", "fisher-cornish"),
+    ("combined-stress", "pearson"),
+    ("steel-column-correlated", "pearson"),
+    ("exponential-conditional", "exact"),
+    ("exponential-conditional-reversed", "exact"),
 ]
 
 
-@pytest.mark.parametrize(("name", "transform", "beta"), FORM)
-def test_form(name, transform, beta):
-    assert momrel.run(published(name), methods="form", transform=transform).beta == pytest.approx(
-        beta, abs=1e-5
-    )
+@pytest.mark.parametrize(("name", "transform"), FORM)
+def test_form(name, transform):
+    beta = compute_form_beta(Model(EXAMPLES[name], transform))
+    found = momrel.run(published(name), methods="form", transform=transform)
+    assert found.beta == pytest.approx(beta, abs=1e-5)
+
+
+def test_the_references_import_nothing_of_momrel():
+    text = "".join(path.read_text("utf-8") for path in REFERENCES.glob("*.py"))
+    assert not re.search(r"(from|import) (momrel|benchmarks|tests(?!\.references))", text)
 
 
 def test_every_case_is_tested_and_names_its_source():
     paths = list((ROOT / "cases").glob("*.yaml"))
-    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("*.py"))
+    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
     assert [path.stem for path in paths if f'"{path.stem}"' not in tests] == []
     assert all("example" in path.read_text("utf-8").splitlines()[0] for path in paths)
 
 
 def test_the_steel_columns_design_point():
     point = momrel.run(published("steel-column"), methods="form").results["form"].design_point
-    assert [at.x for at in point.values()] == pytest.approx(
-        [70.33597, 2.841793, 199.8802], rel=1e-5
-    )
+    model = Model(EXAMPLES["steel-column"])
+    expected = [float(x) for x in model.x(find_design_point(model)).values()]
+    assert [at.x for at in point.values()] == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize(
-    ("name", "breitung", "hohenbichler", "tvedt"),
-    [
-        ("steel-column", 2.093769, 2.09511, 2.095177),
-        ("portal-frame", 2.80055, 2.792387, 2.796696),
-        ("quartic", 3.538068, 3.547105, 3.553924),
-        ("combined-stress", 2.896043, 2.865403, 2.884237),
-        ("collapse-mechanism", 4.912475, 4.911832, 4.912186),
-    ],
+    "name", ["steel-column", "portal-frame", "quartic", "combined-stress", "collapse-mechanism"]
 )
-def test_sorm(name, breitung, hohenbichler, tvedt):
+def test_sorm(name):
     estimates = momrel.run(published(name), methods="sorm").results["sorm"].estimates
     found = [estimates[formula].beta for formula in ("breitung", "hohenbichler", "tvedt")]
-    assert found == pytest.approx([breitung, hohenbichler, tvedt], abs=1e-4)
+    assert found == pytest.approx(compute_sorm_betas(Model(EXAMPLES[name])), abs=1e-4)
 
 
 def test_the_third_moment_formula_against_zhao_and_lus_portal_frame():
@@ -87,17 +99,18 @@ def test_the_third_moment_formula_against_zhao_and_lus_portal_frame():
 
 
 @pytest.mark.parametrize(
-    ("name", "pf"),
+    "name",
     [
-        ("resistance-load", 0.0015099),
-        ("truncated-beam", 0.008790383),
-        ("steel-column", 0.01820003),
-        ("steel-column-correlated", 0.02268712),
-        ("combined-stress", 0.001848972),
-        ("exponential-conditional", 0.00049279),
+        "resistance-load",
+        "truncated-beam",
+        "steel-column",
+        "steel-column-correlated",
+        "combined-stress",
+        "exponential-conditional",
     ],
 )
-def test_monte_carlo(name, pf):
+def test_monte_carlo(name):
+    pf = integrate_pf(Model(EXAMPLES[name]))
     assert momrel.run(published(name), methods="mcs", samples=4e6).pf == sampled(pf, 4e6)
 
 
@@ -109,6 +122,8 @@ def test_point_fitting_against_zhao_and_lus_portal_frame():
 def test_the_hermite_coefficients_of_wang_et_al():
     gamma = {"distribution": "gamma", "shape": 10, "scale": 7, "transform": "hermite", "order": 5}
     found = momrel.transforms(momrel.load({"variables": {"X": gamma}})).variables["X"].hermite
+    expected = project_on_hermite(describe(stats.gamma(10, scale=7)), 5)
+    assert found == pytest.approx(expected, rel=1e-5)
     assert found == pytest.approx(
         [70, 21.89276, 2.31112, 0.06342753, -0.002598733, 3.714904e-5], rel=1e-5
     )
@@ -119,3 +134,17 @@ def test_the_correlation_printed_by_lu_et_al():
     assert (pair.min, pair.max, pair.rho_normal) == pytest.approx(
         (-0.9253, 0.9956, 0.8093), abs=5e-5
     )
+    model = Model(EXAMPLES["resistance-load"], "zhao-lu")
+    limits = [model.integrate_rho("r", "s", rho0) for rho0 in (-1, 1)]
+    assert (pair.min, pair.max, pair.rho_normal) == pytest.approx(
+        (*limits, model.solve_rho0("r", "s")), abs=1e-8
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "response"), [("oscillator", "peak"), ("isolated-bridge", "first_mass")]
+)
+def test_the_moments_of_a_peak(name, response):
+    found = momrel.moments(published(name), rule="univariate").responses[response]
+    expected = compute_univariate_moments(Model(PEAK_RESPONSES[name]))
+    assert (found.mean, found.std) == pytest.approx(expected, rel=1e-5)
