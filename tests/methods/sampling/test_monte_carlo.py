@@ -58,6 +58,8 @@ def test_the_interval_covers_the_truth_though_the_run_stops_on_its_own_cov():
         mcs(case, seed=seed, target_cov=0.08, workers=1).results["mcs"].ci95 for seed in range(300)
     ]
     assert sum(low <= pf <= high for low, high in intervals) / 300 == sampled(0.95, 300)
+    # A 95% interval at the requested CoV is about 2 × 1.96 × 0.08 of its estimate wide.
+    assert all(high - low < 4.2 * 0.08 * (low + high) / 2 for low, high in intervals)
 
 
 def test_it_stops_at_the_target_or_says_that_it_did_not():
@@ -86,6 +88,8 @@ def test_a_sample_with_no_value_counts_as_a_failure():
     assert found.pf == sampled(special.ndtr(-2.25), 1e6)
     assert found.undefined == sampled(special.ndtr(-2.5), 1e6)
     assert found.ci95[0] < found.pf - found.undefined < found.pf < found.ci95[1]
+    assert found.ci95[0] == sampled(special.ndtr(-2.25) - special.ndtr(-2.5), 1e6)
+    assert found.ci95[1] == sampled(special.ndtr(-2.25), 1e6)
     assert f"{100 * found.undefined:.3g}%" in message(result, "undefined-samples")
     assert "X = -" in message(result, "undefined-samples")
 
@@ -106,4 +110,4 @@ def test_an_interruption_keeps_the_estimate_so_far():
 
     result = mcs(case_of("2 - a"), samples=1e12, progress=interrupt)
     assert result.status == "interrupted"
-    assert result.pf == sampled(special.ndtr(-2), result.results["mcs"].evaluations)
+    assert result.pf == sampled(special.ndtr(-2), 200_000)
