@@ -1,4 +1,9 @@
-"""Design points at a kink or a jump: the nearest failing point within one smooth piece of g."""
+"""The nearest point under several constraints: minimise ½|u|² subject to every c_j(u) ≤ 0.
+
+This finds a design point at a kink or a jump. The first constraint is one smooth piece of g, and
+the others are that piece's borders. SciPy's SLSQP solves the problem, and its answer counts only if
+it meets the Karush-Kuhn-Tucker (KKT) conditions.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -9,76 +14,100 @@ import numpy as np
 from momrel.methods.approximate.search import length
 from momrel.numerics import Array
 
-_ACTIVE = 1e-5  # a limit this near, in u, is one that the point lies on
+_TINY = 1e-300  # This keeps a divisor above 0.
 
-Limits = Callable[[Array], tuple[Array, Array]]  # all at most 0 where allowed; their gradients
+# The rest are tuned.
+# A constraint is active if its border is this near in u. That leaves room for the solver's error.
+_ACTIVE = 1e-5
+_KKT_TOLERANCE = 1e-3  # The active normals must span u to within this relative distance.
+# The solver is asked for nearly full precision, but gives up soon, since many pieces never fail.
+_MOST_ITERATIONS, _OBJECTIVE_TOLERANCE = 60, 1e-12
+_ATTEMPTS = 2  # The second has the constraints scaled at the point where the first ended.
+_DIVERGED = 100  # The solver has run away if it ends this far from the origin.
+# The points round a corner lie this far from it, which is well clear of `_ACTIVE`.
+_NEIGHBOUR_DISTANCE = 1e-3
+# A move beyond one border goes this share as far inside the others, so as not to lie on them.
+_INWARD_SHARE = 0.02
+# Normals count as parallel below this relative singular value, and a move this short as none.
+_PARALLEL, _NO_MOVE = 1e-6, 1e-9
+
+# This returns the values c_j(u), and their gradients in rows.
+Constraints = Callable[[Array], tuple[Array, Array]]
 
 
 class Corner(NamedTuple):
     u: Array
-    normals: Array  # in rows, of the limits that it lies on
-    is_smooth: bool  # it lies on the first limit alone
+    normals: Array  # Each row is the unit normal of an active constraint.
+    is_smooth: bool  # Only the first constraint is active, so this is an ordinary design point.
 
-    def around(self) -> Array:
-        """In columns: a point just within all limits, then one just beyond each."""
+    def list_neighbours(self) -> Array:
+        """Return in columns a point just within all borders, and then one just beyond each."""
         count = len(self.normals)
-        steps = np.hstack([-np.ones((count, 1)), 1.02 * np.eye(count) - 0.02])
-        moves = np.linalg.lstsq(self.normals, steps, rcond=1e-6)[0]
-        moves /= np.maximum(np.linalg.norm(moves, axis=0), 1e-9)
-        return np.asarray(self.u[:, None] + 1e-3 * moves)
+        beyond = (1 + _INWARD_SHARE) * np.eye(count) - _INWARD_SHARE
+        offsets = np.hstack([-np.ones((count, 1)), beyond])
+        moves = np.linalg.lstsq(self.normals, offsets, rcond=_PARALLEL)[0]
+        moves /= np.maximum(np.linalg.norm(moves, axis=0), _NO_MOVE)
+        return np.asarray(self.u[:, None] + _NEIGHBOUR_DISTANCE * moves)
 
 
 @np.errstate(all="ignore")
-def nearest_within(limits: Limits, start: Array) -> Corner | None:
-    from scipy.optimize import minimize
-
-    for _ in range(2):  # the second time with the limits scaled where the first ended
-        last = {start.tobytes(): limits(start)}
-        values, gradients = last[start.tobytes()]
-        if not (np.isfinite(values).all() and np.isfinite(gradients).all()):
+def find_corner(constraints: Constraints, start: Array) -> Corner | None:
+    """Return the nearest point that meets the constraints, or None if the solver finds none."""
+    for _ in range(_ATTEMPTS):
+        end = _minimise_distance(constraints, start)
+        if end is None or not length(end) < _DIVERGED:
             return None
-        sizes = np.linalg.norm(gradients, axis=1)
-        sizes = np.where(sizes > 0, sizes, np.abs(values) + 1e-300)
-
-        def scaled(
-            u: Array, part: int, last: dict[bytes, tuple[Array, Array]] = last, sizes: Array = sizes
-        ) -> Array:
-            if u.tobytes() not in last:
-                last.clear()
-                last[u.tobytes()] = limits(u.copy())
-            return np.asarray(-(last[u.tobytes()][part].T / sizes).T)
-
-        with warnings.catch_warnings(action="ignore"):
-            solved = minimize(  # type: ignore[call-overload]
-                lambda u: (u @ u / 2, u.copy()),
-                start,
-                jac=True,
-                method="SLSQP",
-                constraints={
-                    "type": "ineq",
-                    "fun": lambda u: scaled(u, 0),
-                    "jac": lambda u: scaled(u, 1),
-                },
-                options={"maxiter": 60, "ftol": 1e-12},
-            )
-        if not length(start := solved.x) < 100:
-            return None
-        if corner := _stationary(limits, start):
+        if corner := _check_kkt_conditions(constraints, end):
             return corner
+        start = end
     return None
 
 
-def _stationary(limits: Limits, u: Array) -> Corner | None:
-    """The point, if it is allowed and its active limits hold it back from the origin."""
+def _minimise_distance(constraints: Constraints, start: Array) -> Array | None:
+    """Run SLSQP with each constraint scaled to a slope of 1 at `start`, if it has a value there."""
+    from scipy.optimize import minimize
+
+    values, gradients = constraints(start)
+    if not (np.isfinite(values).all() and np.isfinite(gradients).all()):
+        return None
+    sizes = np.linalg.norm(gradients, axis=1)
+    sizes = np.where(sizes > 0, sizes, np.abs(values) + _TINY)
+    # The solver asks for values and gradients separately, and one evaluation serves both.
+    latest = {start.tobytes(): (values, gradients)}
+
+    def evaluate(u: Array) -> tuple[Array, Array]:
+        if u.tobytes() not in latest:
+            latest.clear()
+            latest[u.tobytes()] = constraints(u.copy())
+        return latest[u.tobytes()]
+
+    with warnings.catch_warnings(action="ignore"):
+        solved = minimize(  # type: ignore[call-overload]
+            lambda u: (u @ u / 2, u.copy()),
+            start,
+            jac=True,
+            method="SLSQP",
+            constraints={
+                "type": "ineq",
+                "fun": lambda u: -(evaluate(u)[0] / sizes),
+                "jac": lambda u: -(evaluate(u)[1] / sizes[:, None]),
+            },
+            options={"maxiter": _MOST_ITERATIONS, "ftol": _OBJECTIVE_TOLERANCE},
+        )
+    return np.asarray(solved.x)
+
+
+def _check_kkt_conditions(constraints: Constraints, u: Array) -> Corner | None:
+    """Return the corner if `u` is feasible and its active constraints hold it from the origin."""
     from scipy.optimize import nnls
 
-    values, gradients = limits(u)
+    values, gradients = constraints(u)
     sizes = np.linalg.norm(gradients, axis=1)
     offsets = np.where(values == 0, 0.0, values / sizes)
     active = (np.abs(offsets) < _ACTIVE) & (sizes > 0)
     if not ((offsets < _ACTIVE).all() and active.any() and np.isfinite(sizes[active]).all()):
         return None
     normals = gradients[active] / sizes[active, None]
-    if nnls(normals.T, -u)[1] > 1e-3 * max(1.0, length(u)):
+    if nnls(normals.T, -u)[1] > _KKT_TOLERANCE * max(1.0, length(u)):
         return None
     return Corner(u, normals, bool(active[0] and active.sum() == 1))

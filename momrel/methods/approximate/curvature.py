@@ -1,4 +1,7 @@
-"""The main curvatures of g = 0 at a point."""
+"""The main curvatures κ of the surface g = 0 at a point.
+
+They are the eigenvalues of ∇²g/|∇g| within the tangent plane.
+"""
 
 import math
 
@@ -7,32 +10,34 @@ import numpy as np
 from momrel.methods.approximate.search import Point
 from momrel.numerics import Array
 
-FLAT = 1e-5  # a factor 1 + βκ within this of 0 is 0
-
 
 def main_curvatures(hessian: Array, point: Point) -> Array:
-    """Rising, and positive where the failure domain is convex."""
-    bending = _in_plane(hessian, point)[0]
-    if not np.isfinite(bending).all():
-        return np.full(len(bending), np.nan)
-    return np.linalg.eigvalsh(bending).astype(float)
+    """Return the curvatures in rising order, or NaNs if g has no second derivatives there.
+
+    They are positive where the failure domain is convex.
+    """
+    in_plane = _project_on_tangent_plane(hessian, point)[0]
+    if not np.isfinite(in_plane).all():
+        return np.full(len(in_plane), np.nan)
+    return np.linalg.eigvalsh(in_plane).astype(float)
 
 
 def main_direction(hessian: Array, point: Point, index: int) -> Array:
-    bending, mirror = _in_plane(hessian, point)
-    direction = np.append(0.0, np.linalg.eigh(bending)[1][:, index])
+    """Return the unit vector in u that belongs to the main curvature with this index."""
+    in_plane, mirror = _project_on_tangent_plane(hessian, point)
+    direction = np.append(0.0, np.linalg.eigh(in_plane)[1][:, index])
     return np.asarray(direction - mirror * (mirror @ direction))
 
 
 @np.errstate(all="ignore")
-def _in_plane(hessian: Array, point: Point) -> tuple[Array, Array]:
-    """The Hessian over |∇g| in the tangent plane, and the m of the reflection I − m mᵀ.
+def _project_on_tangent_plane(hessian: Array, point: Point) -> tuple[Array, Array]:
+    """Return ∇²g/|∇g| in the tangent plane, and the vector m of the reflection I − m mᵀ.
 
-    That is Householder's, which takes the normal to the first axis.
+    That Householder reflection takes the normal to the first axis, so the others span the plane.
     """
-    mirror, bending = point.normal, hessian / point.steepness
+    mirror, scaled = point.normal, hessian / point.steepness
     mirror[0] += math.copysign(1, mirror[0])
     mirror /= math.sqrt(abs(mirror[0]))
-    turned = bending @ mirror
-    change = np.outer(mirror, turned - mirror * (mirror @ turned) / 2)
-    return (bending - change - change.T)[1:, 1:], mirror
+    product = scaled @ mirror
+    change = np.outer(mirror, product - mirror * (mirror @ product) / 2)
+    return (scaled - change - change.T)[1:, 1:], mirror

@@ -1,5 +1,12 @@
-"""Where to search for design points: from the means; from perturbed points; in each smooth piece;
-and from probes that find failure which no known point explains.
+"""The choice of starting points, so that the local searches find the nearest design point.
+
+1. The first search starts from the means, and restarts follow from random points if it fails.
+2. Each smooth piece of g, and each narrow dip, gets a search of its own.
+3. Probes on a sphere beyond the nearest design point look for failure that no known point explains.
+
+A model's evaluations are dear, so it gets only the first step.
+
+Source of the probes: OpenTURNS theory guide, "Strong Maximum Test".
 """
 
 import numpy as np
@@ -10,73 +17,96 @@ from momrel.methods.approximate.search import length
 from momrel.methods.approximate.survey import Survey
 from momrel.methods.budget import BudgetSpent
 
-_RESTARTS = 8
-_FRUITLESS, _MOST_POINTS = 8, 200  # further searches end at either
-_FARTHEST = 8.0  # Nothing beyond this distance bears on a structure's safety.
-_PROBE_MARGIN = 1.0  # probes lie this far beyond the nearest design point
+# A random point lies about √n from the origin. The means are no start if they lie this much
+# further out, as a nearly singular correlation matrix can make them.
+_MEANS_MARGIN = 3
+_FARTHEST = 8.0  # Nothing beyond this distance bears on a structure's safety: Φ(−8) is 6e-16.
+
+# The rest are tuned, and weigh the chance of missing a failure mode against evaluations.
+# Each restart begins this much further out than the last, so that they span the usual range of β.
+_RESTARTS, _RESTART_SPACING = 8, 0.5
+# If no point across g = 0 has been seen, g may be flat for a long way, so these radii are probed.
+_WIDENING_RADII = (2, 4, _FARTHEST)
+# Probes lie this far beyond the nearest design point. At β = 3, Φ(−β) falls 40-fold over it.
+_PROBE_MARGIN = 1.0
+# Probes at this share of β would show a nearer design point, but cannot fail through rounding.
+_JUST_INSIDE = 0.999
+# A probe is dropped if the cosine of its angle to one that was searched from is at least this.
+_SAME_DIRECTION = 0.9
+# The probing ends after so many searches that find nothing new, or with so many design points.
+_MOST_FRUITLESS_SEARCHES, _MOST_POINTS = 8, 200
 
 
 def explore(survey: Survey) -> None:
+    """Run every search that the problem calls for, or as many as the budget allows."""
     try:
-        start = survey.problem.start()
-        # A nearly singular correlation matrix can put the means very far out.
-        survey.search_from(start if length(start) < 3 + len(start) ** 0.5 else 0 * start)
+        means = survey.problem.start()
+        is_near = length(means) < _MEANS_MARGIN + len(means) ** 0.5
+        survey.search_from(means if is_near else 0 * means)
         if survey.starts == 1:
             return
         _restart(survey)
-        if survey.problem.uses_model:
+        if not survey.settings.has_cheap_evaluations:
             return
         search_pieces(survey)
         _search_dips(survey)
         _follow_contradiction(survey)
-        if survey.found:
-            _find_others(survey)
+        if survey.minima:
+            _probe_sphere(survey)
         _follow_contradiction(survey)
     except BudgetSpent:
         survey.budget_spent = True
 
 
 def _restart(survey: Survey) -> None:
-    """As often as was asked; or else until there is a design point."""
+    """Search from random points as often as the user asked, or else until one search succeeds."""
     count = survey.starts - 1 if survey.starts else _RESTARTS
-    if survey.found and not survey.starts:
+    if survey.minima and not survey.starts:
         return
-    for attempt, direction in enumerate(survey.directions(count + count % 2).T[:count]):
-        survey.search_from(direction * (1 + attempt % _RESTARTS) / 2)
-        if survey.found and not survey.starts:
+    # Normal numbers are drawn in pairs, so an even count is asked for.
+    for attempt, direction in enumerate(survey.draw_directions(count + count % 2).T[:count]):
+        survey.search_from(direction * (1 + attempt % _RESTARTS) * _RESTART_SPACING)
+        if survey.minima and not survey.starts:
             return
-    for radius in () if survey.problem.uses_model else (2, 4, 8):  # g may be flat for a long way
-        if survey.nearest_across is None:
-            survey.values(radius * survey.all_around())
+    if survey.settings.has_cheap_evaluations:
+        for radius in _WIDENING_RADII:
+            if survey.nearest_across is None:
+                survey.values(radius * survey.cover_sphere())
 
 
 def _search_dips(survey: Survey) -> None:
     """Search from each narrow dip of g that lies near enough to matter."""
-    nearest = survey.found[0].point.distance if survey.found else _FARTHEST
+    nearest = survey.minima[0].point.distance if survey.minima else _FARTHEST
     for line in scan_lines(survey.problem, min(nearest, _FARTHEST) + _PROBE_MARGIN):
         for start in find_dips(line, survey.sign * survey.values(line.points)).T:
             survey.search_from(start)
 
 
 def _follow_contradiction(survey: Survey) -> None:
+    """Search from a point across g = 0 that is nearer than every design point, if there is one."""
     if survey.is_contradicted and survey.nearest_across is not None:
-        survey.search_from(survey.on_surface(survey.nearest_across))
+        survey.search_from(survey.find_crossing(survey.nearest_across))
 
 
-def _find_others(survey: Survey) -> None:
-    around, radius = survey.all_around(), survey.found[0].point.distance
-    survey.values(0.999 * radius * around)
-    probes = (radius + _PROBE_MARGIN) * around
+def _probe_sphere(survey: Survey) -> None:
+    """Search from the probes that are across g = 0, beginning with the least like a known point."""
+    directions, radius = survey.cover_sphere(), survey.minima[0].point.distance
+    survey.values(_JUST_INSIDE * radius * directions)
+    probes = (radius + _PROBE_MARGIN) * directions
     probes = probes[:, survey.sign * survey.values(probes) <= 0]
     fruitless = 0
-    while fruitless < _FRUITLESS and len(survey.found) < _MOST_POINTS:
-        for found in survey.found:  # what lies behind a known point's tangent plane is explained
-            probes = probes[:, found.point.u @ probes < found.point.distance**2]
+    while fruitless < _MOST_FRUITLESS_SEARCHES and len(survey.minima) < _MOST_POINTS:
+        for known in survey.minima:  # A design point explains what lies behind its tangent plane.
+            probes = probes[:, known.point.u @ probes < known.point.distance**2]
         if not probes.size:
             return
-        likeness = (np.array([found.point.u for found in survey.found]) @ probes).max(axis=0)
+        likeness = (np.array([known.point.u for known in survey.minima]) @ probes).max(axis=0)
         start = probes[:, likeness.argmin()]
-        before = sum(found.is_isolated for found in survey.found)
-        survey.search_from(survey.on_surface(start))
-        fruitless += before == sum(found.is_isolated for found in survey.found)
-        probes = probes[:, start @ probes < 0.9 * (start @ start)]
+        before = _count_isolated(survey)
+        survey.search_from(survey.find_crossing(start))
+        fruitless += before == _count_isolated(survey)
+        probes = probes[:, start @ probes < _SAME_DIRECTION * (start @ start)]
+
+
+def _count_isolated(survey: Survey) -> int:
+    return sum(minimum.is_isolated for minimum in survey.minima)

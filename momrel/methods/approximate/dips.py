@@ -18,7 +18,8 @@ _POINTS = 121
 # Each closer look spans two steps of the last one, so three resolve about 1e-4 in u.
 _CLOSER_LOOKS, _CLOSER_POINTS = 3, 21
 _MOST_LINES = 64  # This keeps the scan to a few thousand evaluations.
-_DIFFERENCE = 1e-4  # The step in u for a quantity's gradient, of which only the direction is used.
+# This is the step in u for a quantity's gradient. It can be rough, as only the direction is used.
+_DIFFERENCE = 1e-4
 _MOST_DIPS = 4  # A periodic g has many dips on a line, and the nearest are the likeliest.
 
 
@@ -28,7 +29,7 @@ class Line(NamedTuple):
     quantity: int  # This is its row in `Problem.inner_values`.
     direction: Array
     distances: Array  # These rise, and are negative on one side of the origin.
-    values: Array  # These are the quantity's.
+    values: Array  # These are the quantity's values at those distances.
 
     @property
     def points(self) -> Array:
@@ -64,6 +65,7 @@ def find_dips(line: Line, g: Array) -> Array:
 
 
 def _find_least(values: Array) -> int:
+    """Return the index of the value that is nearest to 0, passing over any NaN."""
     return int(np.nan_to_num(np.abs(values), nan=np.inf).argmin())
 
 

@@ -1,4 +1,11 @@
-"""FORM: β is the signed distance from the origin to the design point, and Pf = Φ(−β)."""
+"""FORM, which replaces the surface g = 0 by its tangent plane at the design point u*:
+
+    u* = argmin |u| subject to g(u) = 0        β = ±|u*|        Pf = Φ(−β)
+
+β is negative if the origin fails.
+
+Source: OpenTURNS theory guide, "FORM".
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,53 +15,57 @@ import numpy as np
 from momrel.errors import listing
 from momrel.methods.approximate.design_points import explore
 from momrel.methods.approximate.search import Point, length
-from momrel.methods.approximate.sorm import quoted_index
-from momrel.methods.approximate.survey import Found, Survey
+from momrel.methods.approximate.sorm import find_quoted_index
+from momrel.methods.approximate.survey import LocalMinimum, Survey
 from momrel.methods.job import Job
 from momrel.numerics import Array, normal
 from momrel.results import Caution, Coordinate, DesignPoint, FormResult, Iterate
 
-_MATTERS = 0.01  # another design point is listed if its Pf is this share of the nearest one's
+# These three are judgements of what an engineer needs to be told.
+# Another design point is listed if the density of u there is this share of that at the nearest.
+_LISTED_SHARE = 0.01
 _DOUBTFUL_SHARE = 0.25  # Other design points that add less than this move β by under 0.06.
-_CURVED = 3.0  # FORM is in doubt if SORM's Pf would differ from its own by this factor.
+_DOUBTFUL_RATIO = 3.0  # FORM is in doubt if SORM's Pf would differ from its own by this factor.
+_MOST_BETAS = 6  # A warning names only so many other design points, so that it stays readable.
 
 
 def form(job: Job) -> FormResult:
+    """Search for the design points, and fail rather than quote one that is not the nearest."""
     survey = Survey(job)
     if not math.isnan(survey.at_origin):
         explore(survey)
-    if not survey.found or survey.is_contradicted:
+    if not survey.minima or survey.is_contradicted:
         path = survey.paths[0].points if survey.paths else []
         return FormResult(
             status="failed",
             evaluations=job.budget.spent,
-            reason=f"no design point: {_why_not(job, survey)}",
+            reason=f"no design point: {_explain_failure(job, survey)}",
             iterations=max(0, len(path) - 1),
-            trace=_trace(job, path),
-            centres=_centres(job, survey),
+            trace=_trace_path(job, path),
+            centres=_list_centres(job, survey),
             at_origin=survey.at_origin,
             never_fails=survey.nearest_across is None and not survey.budget_spent,
         )
 
-    nearest, *rest = survey.found
+    nearest, *rest = survey.minima
     beta = nearest.point.beta
     others = tuple(
-        DesignPoint(found.point.beta, _coordinates(job, found))
-        for found in rest
-        if (beta**2 - found.point.beta**2) / 2 > math.log(_MATTERS)
+        DesignPoint(minimum.point.beta, _map_to_variables(job, minimum))
+        for minimum in rest
+        if (beta**2 - minimum.point.beta**2) / 2 > math.log(_LISTED_SHARE)
     )
     return FormResult(
         status="ok",
         beta=beta,
         pf=normal.cdf(-beta),
         evaluations=job.budget.spent,
-        warnings=tuple(_cautions(job, survey, others)),
+        warnings=tuple(_warn(job, survey, others)),
         iterations=len(nearest.path) - 1,
-        design_point=_coordinates(job, nearest),
+        design_point=_map_to_variables(job, nearest),
         other_design_points=others,
-        trace=_trace(job, nearest.path),
+        trace=_trace_path(job, nearest.path),
         curvatures=nearest.curvatures,
-        centres=_centres(job, survey),
+        centres=_list_centres(job, survey),
         at_origin=survey.at_origin,
         at_corner=nearest.at_corner,
         distances=tuple(point.distance for point in nearest.path),
@@ -62,42 +73,42 @@ def form(job: Job) -> FormResult:
     )
 
 
-def _coordinates(job: Job, found: Found) -> Mapping[str, Coordinate]:
-    return job.problem.coordinates(found.point.u, found.point.normal if found.at_corner else None)
+def _map_to_variables(job: Job, minimum: LocalMinimum) -> Mapping[str, Coordinate]:
+    point = minimum.point
+    return job.problem.coordinates(point.u, point.normal if minimum.at_corner else None)
 
 
-def _centres(job: Job, survey: Survey) -> Array | None:
+def _list_centres(job: Job, survey: Survey) -> Array | None:
+    """Return in rows the points round which importance sampling should look for failure."""
     if survey.sign < 0:
         return np.zeros((1, job.problem.dimension))
-    points = [found.point.u for found in survey.found]
-    points += (
-        [survey.nearest_across]
-        if survey.is_contradicted and survey.nearest_across is not None
-        else []
-    )
+    points = [minimum.point.u for minimum in survey.minima]
+    if survey.is_contradicted and survey.nearest_across is not None:
+        points.append(survey.nearest_across)
     return np.array(points) if points else None
 
 
-def _trace(job: Job, path: Sequence[Point]) -> tuple[Iterate, ...] | None:
+def _trace_path(job: Job, path: Sequence[Point]) -> tuple[Iterate, ...] | None:
     if not job.options.trace:
         return None
     return tuple(Iterate(i, p.distance, p.g, tuple(p.u.tolist())) for i, p in enumerate(path))
 
 
-def _why_not(job: Job, survey: Survey) -> str:
-    describe = job.problem.describe
+def _explain_failure(job: Job, survey: Survey) -> str:
+    """Say why there is no design point, and what the user can do about it."""
+    describe, uses_model = job.problem.describe, job.problem.uses_model
     if math.isnan(survey.at_origin):
         return (
             "the limit state has no value at the medians, "
             f"{describe(np.zeros(job.problem.dimension))}; "
-            f"check {'the model' if job.problem.uses_model else 'its roots, logarithms and powers'}"
+            f"check {'the model' if uses_model else 'its roots, logarithms and powers'}"
         )
     if survey.budget_spent:
         return (
             f"the search needs more than {job.options.max_evaluations:,} evaluations; raise "
             "--max-evaluations"
         )
-    if job.problem.uses_model and survey.paths:
+    if uses_model and survey.paths:
         end = survey.paths[0].points[-1]
         return (
             f"the search stalled at {describe(end.u)}, where g = {end.g:.4g}; the model may print "
@@ -108,8 +119,7 @@ def _why_not(job: Job, survey: Survey) -> str:
         return (
             f"the limit state changes sign within {length(survey.nearest_across):.4g} of the "
             f"origin (it has at {describe(survey.nearest_across)}), but no search ended "
-            "on a smooth "
-            "nearest point; it may have a kink or a jump there, so rely on sampling"
+            "on a smooth nearest point; it may have a kink or a jump there, so rely on sampling"
         )
     seen = [point for path in survey.paths for point in path.points if math.isfinite(point.g)]
     if not seen:
@@ -126,18 +136,17 @@ def _why_not(job: Job, survey: Survey) -> str:
     )
 
 
-def _cautions(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterator[Caution]:
+def _warn(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterator[Caution]:
     if survey.sign < 0:
         yield Caution(
             "origin-fails",
             "the structure fails with every variable at its median, so FORM's β is negative; "
-            "check that "
-            "the limit state is positive where the structure is safe",
+            "check that the limit state is positive where the structure is safe",
         )
-    nearest = survey.found[0]
+    nearest = survey.minima[0]
     if others:
         added = sum(normal.cdf(-abs(other.beta)) for other in others)
-        betas = listing([f"{other.beta:.3f}" for other in others], most=6)
+        betas = listing([f"{other.beta:.3f}" for other in others], most=_MOST_BETAS)
         yield Caution(
             "several-design-points",
             f"there are other design points, at β = {betas}; FORM and SORM count only the "
@@ -145,14 +154,14 @@ def _cautions(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterat
             None if added > _DOUBTFUL_SHARE * normal.cdf(-abs(nearest.point.beta)) else "check",
         )
     yield from _warn_of_curvature(job, nearest)
-    if survey.found[0].at_corner:
+    if nearest.at_corner:
         yield Caution(
             "kink",
             "the design point lies on a kink or a jump of the limit state, where Φ(−β) can be far "
             "from Pf and SORM has no value; rely on sampling",
         )
     undefined = survey.nearest_undefined
-    if undefined is not None and length(undefined) < survey.found[0].point.distance:
+    if undefined is not None and length(undefined) < nearest.point.distance:
         yield Caution(
             "undefined-region",
             f"the limit state has no value at {job.problem.describe(undefined)}, which is more "
@@ -167,14 +176,14 @@ def _cautions(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterat
         )
 
 
-def _warn_of_curvature(job: Job, found: Found) -> Iterator[Caution]:
+def _warn_of_curvature(job: Job, minimum: LocalMinimum) -> Iterator[Caution]:
     """Warn if SORM, which is not to run, would give a very different Pf."""
-    if found.curvatures is None or job.second_order_follows:
+    if minimum.curvatures is None or job.second_order_follows:
         return
-    if (second := quoted_index(found.point.beta, found.curvatures)) is None:
+    if (second := find_quoted_index(minimum.point.beta, minimum.curvatures)) is None:
         return
-    pf = normal.cdf(-found.point.beta)
-    if not pf / _CURVED <= normal.cdf(-second) <= pf * _CURVED:
+    pf = normal.cdf(-minimum.point.beta)
+    if not pf / _DOUBTFUL_RATIO <= normal.cdf(-second) <= pf * _DOUBTFUL_RATIO:
         yield Caution(
             "strong-curvature",
             f"the surface is so curved at the design point that SORM would give β = {second:.3f}; "

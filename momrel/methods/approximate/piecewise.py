@@ -7,18 +7,31 @@ from itertools import islice, repeat
 
 import numpy as np
 
-from momrel.methods.approximate.corners import Corner, nearest_within
+from momrel.methods.approximate.corners import Corner, find_corner
 from momrel.methods.approximate.search import Point, length, search
-from momrel.methods.approximate.survey import Found, Survey
+from momrel.methods.approximate.survey import LocalMinimum, Survey
 from momrel.methods.problem import Piece
 from momrel.numerics import Array
 
-_PIECES = 64  # and all that border on the first
-_REMOTE = 2 * math.log(1e4)  # in β², beyond the nearest point
+# A piece is passed over if its β² exceeds the nearest point's by this. The density of u is then
+# 10,000 times lower there, so the piece adds next to nothing to Pf.
+_REMOTE = 2 * math.log(1e4)
+
+# The rest are tuned.
+# The pieces can be exponentially many, so only about so many are searched, which bounds the time.
+_MOST_PIECES = 64
+# The first two groups are exempt: the starting pieces, and the neighbours of the origin's.
+_EXEMPT_GROUPS = 2
+_LARGEST_GROUP = 8 * _MOST_PIECES  # Even those end here, in case a piece has countless borders.
+# A start is moved this far at random, to take it off any line of symmetry. One such part of that
+# is enough for a start that is already near its goal.
+_PERTURBATION, _PERTURBATION_PARTS = 0.3, 10
+# At these shares of a piece's design point, g itself shows whether it changes sign there.
+_EITHER_SIDE = (0.9999, 1.0001)
 
 
 def search_pieces(survey: Survey) -> None:
-    """Breadth first, from the origin's piece and from those in which searches stalled."""
+    """Search breadth first, from the origin's piece and from those in which searches stalled."""
     origin = np.zeros(survey.problem.dimension)
     if (first := survey.problem.piece(origin)) is None:
         return
@@ -32,8 +45,8 @@ def search_pieces(survey: Survey) -> None:
     seen, groups = set[Hashable](), 0
     while waiting:
         groups += 1
-        for piece, start in islice(waiting.popleft(), 8 * _PIECES):
-            if groups > 2 and len(seen) > _PIECES:
+        for piece, start in islice(waiting.popleft(), _LARGEST_GROUP):
+            if groups > _EXEMPT_GROUPS and len(seen) > _MOST_PIECES:
                 return
             if piece.key not in seen:
                 seen.add(piece.key)
@@ -42,46 +55,50 @@ def search_pieces(survey: Survey) -> None:
 
 
 def _search_piece(survey: Survey, piece: Piece, start: Array) -> Array:
-    """First as if it had no borders, which is quick and often enough. Gives where it ended."""
+    """Look for a design point in one piece, and return the point at which the search ended.
+
+    The first search ignores the piece's borders, which is quick and often enough.
+    """
 
     def evaluate(u: Array) -> Point:
         return Point(u, *piece.tangent(u))
 
-    def limits(u: Array) -> tuple[Array, Array]:
-        body, (values, gradients) = evaluate(u), piece.borders(u)
-        return np.append(survey.sign * body.g, values), np.vstack(
-            [survey.sign * body.gradient, gradients]
+    def constraints(u: Array) -> tuple[Array, Array]:
+        point, (values, gradients) = evaluate(u), piece.borders(u)
+        return np.append(survey.sign * point.g, values), np.vstack(
+            [survey.sign * point.gradient, gradients]
         )
 
-    aside = start + 0.3 * survey.directions(2)[:, 0]  # off any line of symmetry
+    perturbed = start + _PERTURBATION * survey.draw_directions(2)[:, 0]
     if not survey.sign * evaluate(0 * start).g <= 0:
         path = search(evaluate, start)
-        path = path if path.converged or start.any() else search(evaluate, aside)
+        path = path if path.converged or start.any() else search(evaluate, perturbed)
         end = path.points[-1]
         if not path.converged and not any(survey.sign * p.g <= 0 for p in path.points):
             return start
         if path.converged:
-            if survey.found and end.distance**2 > survey.found[0].point.distance ** 2 + _REMOTE:
+            if survey.minima and end.distance**2 > survey.minima[0].point.distance ** 2 + _REMOTE:
                 return end.u
-            inside, outside = survey.sign * survey.values(np.outer(end.u, [0.9999, 1.0001])) > 0
-            if inside and not outside:
+            origin_sign_inside, origin_sign_outside = (
+                survey.sign * survey.values(np.outer(end.u, _EITHER_SIDE)) > 0
+            )
+            if origin_sign_inside and not origin_sign_outside:
                 survey.search_from(end.u)
-            if not outside:
+            if not origin_sign_outside:
                 return end.u
-            aside = end.u + (aside - start) / 10
-    corner = nearest_within(limits, aside)
+            perturbed = end.u + (perturbed - start) / _PERTURBATION_PARTS
+    corner = find_corner(constraints, perturbed)
     if corner and corner.is_smooth:
         survey.search_from(corner.u)
     elif corner:
-        _accept(survey, corner)
+        _accept_corner(survey, corner)
     return corner.u if corner else start
 
 
-def _accept(survey: Survey, corner: Corner) -> None:
-    """If g itself changes sign there, and nowhere close by that is nearer the origin."""
-    u, around = corner.u, corner.around()
-    g = survey.values(around)
-    across = g <= 0 if survey.sign > 0 else g > 0
+def _accept_corner(survey: Survey, corner: Corner) -> None:
+    """Keep the corner if g itself changes sign there, and at no nearer point close by."""
+    u, around = corner.u, corner.list_neighbours()
+    across = survey.is_across(survey.values(around))
     nearer = np.linalg.norm(around, axis=0) < length(u)
     if across[0] and not (across & nearer).any() and length(u) > 0 and not survey.is_known(u):
-        survey.add(Found([Point(u, 0.0, -survey.sign * u)], None, at_corner=True))
+        survey.add(LocalMinimum([Point(u, 0.0, -survey.sign * u)], None, at_corner=True))

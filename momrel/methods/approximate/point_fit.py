@@ -1,7 +1,12 @@
-"""Curvatures from a fitted surface, with no Hessian (Zhao and Ono 1999).
+"""Point-fitting SORM, which takes the curvatures from a fitted surface and needs no Hessian:
 
-Fit g ≈ a0 + Σ (γ_i u_i + λ_i u_i²) through the current point and a step each way on each axis,
-move to that surface's design point, and repeat until β settles.
+    g ≈ a0 + Σ (γ_i u_i + λ_i u_i²)
+
+The surface passes through the current point and a step each way on each axis. The fit moves to
+that surface's design point, and is repeated until β settles.
+
+The method is that of Zhao and Ono (1999). It is checked against example 5 of Zhao and Lu (2007),
+which docs/validation.md lists.
 """
 
 from typing import NamedTuple
@@ -10,11 +15,14 @@ import numpy as np
 
 from momrel.methods.approximate.curvature import main_curvatures
 from momrel.methods.approximate.search import Point, search
-from momrel.methods.problem import Problem
+from momrel.methods.budget import CountedProblem
 from momrel.numerics import Array
 
+# These are tuned.
+# A longer step in u would see more of the surface and less of a model's noise, but is less local.
 _STEP = 0.5
-_ROUNDS = 30
+_SETTLED = 1e-5  # β has settled once a round changes it by less than this, which no table shows.
+_MOST_ROUNDS = 30  # A fit that has not settled by then is taken to cycle.
 
 
 class Fit(NamedTuple):
@@ -23,23 +31,26 @@ class Fit(NamedTuple):
 
 
 class _Surface(NamedTuple):
+    """A quadratic in u that has no mixed terms."""
+
     centre: Point
-    bends: Array  # the second derivatives along the axes
+    second_derivatives: Array  # These are taken along the axes.
 
     def at(self, u: Array) -> Point:
         away = u - self.centre.u
-        g = self.centre.g + float((self.centre.gradient + self.bends * away / 2) @ away)
-        return Point(u, g, self.centre.gradient + self.bends * away)
+        g = self.centre.g + float(
+            (self.centre.gradient + self.second_derivatives * away / 2) @ away
+        )
+        return Point(u, g, self.centre.gradient + self.second_derivatives * away)
 
 
 @np.errstate(all="ignore")
-def point_fit(problem: Problem, u: Array, budget: int) -> tuple[Fit | None, int]:
-    """From the point `u`; and the evaluations that it took. None if β does not settle."""
-    size, beta, spent = len(u), np.inf, 0
+def fit_by_points(problem: CountedProblem, u: Array) -> Fit | None:
+    """Fit surfaces from the point `u` on. Return None if β does not settle within the budget."""
+    size, beta = problem.dimension, np.inf
     offsets = _STEP * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
-    for _ in range(min(_ROUNDS, budget // (2 * size + 1))):
+    for _ in range(min(_MOST_ROUNDS, problem.budget.left // offsets.shape[1])):
         g = problem.values(u[:, None] + offsets)
-        spent += len(g)
         above, below = g[1:].reshape(2, size)
         centre = Point(u, float(g[0]), (above - below) / (2 * _STEP))
         surface = _Surface(centre, (above - 2 * g[0] + below) / _STEP**2)
@@ -48,6 +59,6 @@ def point_fit(problem: Problem, u: Array, budget: int) -> tuple[Fit | None, int]
             break
         end, previous = path.points[-1], beta
         u, beta = end.u, end.beta
-        if abs(beta - previous) < 1e-5:
-            return Fit(beta, main_curvatures(np.diag(surface.bends), end)), spent
-    return None, spent
+        if abs(beta - previous) < _SETTLED:
+            return Fit(beta, main_curvatures(np.diag(surface.second_derivatives), end))
+    return None

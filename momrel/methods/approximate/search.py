@@ -1,8 +1,11 @@
-"""One local search for the point of g(u) = 0 that is nearest the origin.
+"""One local search for a design point: minimise ½|u|² subject to g(u) = 0.
 
-The first step is that of Hasofer, Lind, Rackwitz and Fiessler, u ← ((∇g·u − g)/|∇g|²) ∇g. On
-its own that cycles or diverges, so each step must lower the merit ½|u|² + c|g|; and near the
-surface, BFGS updates learn its curvature. That makes it sequential quadratic programming.
+The first step is that of Hasofer, Lind, Rackwitz and Fiessler, u ← ((∇g·u − g)/|∇g|²) ∇g. On its
+own that can cycle or diverge, so a line search shortens each step until the merit function
+½|u|² + c|g| meets the Armijo condition. Near the surface, limited-memory BFGS updates learn its
+curvature. Together these make it sequential quadratic programming.
+
+Source of the problem: OpenTURNS theory guide, "FORM", step 2.
 """
 
 import math
@@ -11,13 +14,34 @@ from typing import NamedTuple
 
 import numpy as np
 
+from momrel.methods.approximate.settings import EXACT, SearchSettings, Tolerance
 from momrel.numerics import Array
 
-_MOST_CRAWLS = 5  # steps that the line search cuts to almost nothing
-_MEMORY = 20
+# The Armijo condition asks for this share of the decrease that the slope promises. It is the
+# customary value, and rejects only steps that gain next to nothing.
+_ARMIJO = 1e-4
+# A step leads downhill in the merit function if the penalty c exceeds the Lagrange multiplier.
+# This factor gives a margin; a larger one would force short steps along a curved surface.
+_PENALTY_FACTOR = 2
+
+# The rest are tuned.
+# No step is longer than this, or than the distance from the origin, since a nearly flat g would
+# send it far off. One step still reaches a usual β.
+_LONGEST_STEP = 4.0
+# A step has stalled if it is cut to this share of its length. That happens at a kink, where more
+# iterations would be wasted, so the search ends after a few.
+_STALLED_SHARE, _MOST_STALLED_STEPS = 1e-3, 5
+# BFGS keeps so many updates besides the newest. More would cost time in each iteration.
+_OLDER_UPDATES = 20
+# BFGS learns only within this relative distance of g = 0, where the multiplier has settled.
+_NEAR_SURFACE = 0.05
+# An update with less curvature than this would leave the BFGS matrix nearly singular.
+_LEAST_CURVATURE = 1e-3
 
 
 class Point(NamedTuple):
+    """A point of normal space, with the value and the gradient of g there."""
+
     u: Array
     g: float
     gradient: Array
@@ -36,50 +60,45 @@ class Point(NamedTuple):
 
     @property
     def offset(self) -> float:
-        """The distance to g = 0, to first order. Unlike g it has no units."""
+        """Give the signed distance to g = 0, to first order. Unlike g it has no units."""
         return self.g / self.steepness
 
     @property
     def beta(self) -> float:
-        """The signed distance to the tangent plane, which is free of what is left of g here."""
+        """Give the signed distance from the origin to the plane where the linearised g is 0."""
         return self.offset - float(self.u @ self.normal)
 
     @property
     def is_usable(self) -> bool:
+        """Say whether g and its gradient are fit to take a step from."""
         return (
             math.isfinite(self.g) and 0 < self.steepness < math.inf and math.isfinite(self.offset)
         )
 
-    def is_stationary(self, off_surface: float, off_normal: float) -> bool:
-        """Whether g is 0 here and u is parallel to ∇g, within these distances."""
+    def is_stationary(self, tolerance: Tolerance) -> bool:
+        """Say whether g is 0 here and u is parallel to ∇g, as they are at a design point."""
         scale, normal = max(1.0, self.distance), self.normal
         sideways = length(self.u - (self.u @ normal) * normal)
-        return abs(self.offset) <= off_surface * scale and sideways <= off_normal * scale
+        return (
+            abs(self.offset) <= tolerance.off_surface * scale
+            and sideways <= tolerance.off_normal * scale
+        )
 
 
 class Path(NamedTuple):
+    """The iterates of one search, from its starting point on."""
+
     points: list[Point]
     converged: bool
 
 
 Evaluate = Callable[[Array], Point]
-
-
-class Precision(NamedTuple):
-    """Distances off the surface and off its normal, relative to that from the origin."""
-
-    goal: tuple[float, float]
-    enough: tuple[float, float]  # if rounding in g stops it early: ε sideways costs only ε² in β
-    least_step: float
-    iterations: int
-
-
-EXACT = Precision((1e-10, 1e-7), (1e-6, 1e-4), 1e-12, 200)
-NOISY = Precision((1e-4, 4e-3), (1e-3, 3e-2), 1e-3, 30)
+# A BFGS update holds a step, and the change that it made to the gradient of the Lagrangian.
+_Update = tuple[Array, Array]
 
 
 def length(vector: Array) -> float:
-    """Unlike `numpy.linalg.norm` this cannot overflow, whatever the units of g."""
+    """Return the Euclidean norm. Unlike NumPy's it cannot overflow, whatever the units of g."""
     return math.hypot(*vector.tolist())
 
 
@@ -87,90 +106,102 @@ def length(vector: Array) -> float:
 def search(
     evaluate: Evaluate,
     start: Array,
-    precision: Precision = EXACT,
+    settings: SearchSettings = EXACT,
     value: Callable[[Array], float] | None = None,
 ) -> Path:
-    """With `value`, a trial point gets its gradient only once it is accepted."""
+    """Iterate from `start` toward a stationary point, which may yet prove to be a saddle.
+
+    If `value` is given, it evaluates the trial points, and only an accepted one gets a gradient.
+    """
     points = [here := evaluate(start)]
     if not here.is_usable:
         return Path(points, False)
-    memory: list[tuple[Array, Array]] = []
-    crawls = 0
+    updates: list[_Update] = []
+    stalled_steps = 0
     while (
-        len(points) <= precision.iterations
-        and crawls < _MOST_CRAWLS
-        and not here.is_stationary(*precision.goal)
+        len(points) <= settings.most_iterations
+        and stalled_steps < _MOST_STALLED_STEPS
+        and not here.is_stationary(settings.goal)
     ):
-        step, multiplier = _direction(here, memory)
-        there = _line_search(evaluate, value, here, step, multiplier, precision.least_step)
+        step, multiplier = _solve_for_step(here, updates)
+        there = _search_line(evaluate, value, here, step, multiplier, settings.least_step)
         if there is None:
-            if not memory:
+            if not updates:
                 break
-            memory = []
+            updates = []  # The learnt curvature may be to blame, so try the plain step.
             continue
-        moved = there.u - here.u
-        crawls += length(moved) < 1e-3 * min(1.0, length(step))
-        turned = moved + multiplier * (there.gradient - here.gradient) / here.steepness
-        near = max(abs(here.offset), abs(there.offset)) < 0.05 * max(1, here.distance)
-        if near and moved @ turned > 1e-3 * (moved @ moved):
-            memory = [*memory[-_MEMORY:], (moved, turned)]
-        else:
-            memory = []
+        stalled_steps += length(there.u - here.u) < _STALLED_SHARE * min(1.0, length(step))
+        updates = _add_update(updates, here, there, multiplier)
         points.append(here := there)
-    return Path(points, here.is_stationary(*precision.enough))
+    return Path(points, here.is_stationary(settings.acceptable))
 
 
-def _direction(here: Point, memory: Sequence[tuple[Array, Array]]) -> tuple[Array, float]:
-    """The step to the minimum of the local model, and its Lagrange multiplier."""
+def _add_update(
+    updates: list[_Update], here: Point, there: Point, multiplier: float
+) -> list[_Update]:
+    """Return the BFGS updates with this step's, or none at all if the step cannot be trusted."""
+    step = there.u - here.u
+    change = step + multiplier * (there.gradient - here.gradient) / here.steepness
+    is_near = max(abs(here.offset), abs(there.offset)) < _NEAR_SURFACE * max(1, here.distance)
+    if is_near and step @ change > _LEAST_CURVATURE * (step @ step):
+        return [*updates[-_OLDER_UPDATES:], (step, change)]
+    return []
+
+
+def _solve_for_step(here: Point, updates: Sequence[_Update]) -> tuple[Array, float]:
+    """Return the step that solves the quadratic subproblem, and its Lagrange multiplier."""
     normal = here.normal
-    inward, across = _inverse_hessian(memory, np.array([here.u, normal]))
-    multiplier = float((here.offset - normal @ inward) / (normal @ across))
-    return -inward - multiplier * across, multiplier
+    outward, across = _apply_inverse_hessian(updates, np.array([here.u, normal]))
+    multiplier = float((here.offset - normal @ outward) / (normal @ across))
+    return -outward - multiplier * across, multiplier
 
 
-def _inverse_hessian(memory: Sequence[tuple[Array, Array]], rows: Array) -> Array:
-    """The BFGS estimate times each row, by the two-loop recursion."""
+def _apply_inverse_hessian(updates: Sequence[_Update], rows: Array) -> Array:
+    """Multiply each row by the BFGS estimate of the inverse Hessian, by the two-loop recursion."""
     weights = []
-    for moved, turned in reversed(memory):
-        weights.append(rows @ moved / (moved @ turned))
-        rows = rows - np.outer(weights[-1], turned)
-    for (moved, turned), weight in zip(memory, reversed(weights), strict=True):
-        rows = rows + np.outer(weight - rows @ turned / (moved @ turned), moved)
+    for step, change in reversed(updates):
+        weights.append(rows @ step / (step @ change))
+        rows = rows - np.outer(weights[-1], change)
+    for (step, change), weight in zip(updates, reversed(weights), strict=True):
+        rows = rows + np.outer(weight - rows @ change / (step @ change), step)
     return rows
 
 
-def _line_search(
+def _search_line(
     evaluate: Evaluate,
     value: Callable[[Array], float] | None,
     here: Point,
     step: Array,
     multiplier: float,
-    least: float,
+    least_step: float,
 ) -> Point | None:
-    penalty = 2 * max(abs(multiplier), here.distance) / here.steepness
-    descent = float(here.u @ step) - penalty * abs(here.g)
+    """Halve the step length until the Armijo condition holds. Return None if it never does."""
+    penalty = _PENALTY_FACTOR * max(abs(multiplier), here.distance) / here.steepness
+    merit_slope = float(here.u @ step) - penalty * abs(here.g)
 
-    def attempt(u: Array, share: float) -> tuple[float, Point | None]:
+    def try_point(u: Array, step_length: float) -> tuple[float, Point | None]:
+        """Return g at `u`, and also the point if it is accepted."""
         there = Point(u, value(u), here.gradient) if value else evaluate(u)
         moved = u - here.u
-        gain = float(moved @ (here.u + moved / 2)) + penalty * (abs(there.g) - abs(here.g))
-        if not gain <= 1e-4 * share * descent:
+        merit_change = float(moved @ (here.u + moved / 2)) + penalty * (abs(there.g) - abs(here.g))
+        if not merit_change <= _ARMIJO * step_length * merit_slope:
             return there.g, None
         there = evaluate(u) if value else there
         return there.g, there if there.is_usable else None
 
     size = length(step)
-    if not (0 < size < math.inf and descent < 0):
+    if not (0 < size < math.inf and merit_slope < 0):
         return None
-    share = min(1.0, max(4.0, here.distance) / size)
-    shortest = min(share / 2, least * max(1.0, here.distance) / size)
-    while share > shortest:
-        g, there = attempt(u := here.u + share * step, share)
-        # A good step along a curved surface leaves it, so try coming back before cutting the step.
-        back = (g - (1 - share) * here.g) / here.steepness
-        if not there and abs(back) < share * size:
-            there = attempt(u - back * here.normal, share)[1]
+    step_length = min(1.0, max(_LONGEST_STEP, here.distance) / size)
+    shortest = min(step_length / 2, least_step * max(1.0, here.distance) / size)
+    while step_length > shortest:
+        g, there = try_point(u := here.u + step_length * step, step_length)
+        # A good step along a curved surface leaves it. So before the step is cut, a second-order
+        # correction tries to come back along the normal.
+        correction = (g - (1 - step_length) * here.g) / here.steepness
+        if not there and abs(correction) < step_length * size:
+            there = try_point(u - correction * here.normal, step_length)[1]
         if there:
             return there
-        share /= 2
+        step_length /= 2
     return None

@@ -8,6 +8,8 @@ With P = Φ(−β) and T(t) = Re Π (1 + tκ)^−½:
 
 and the third-moment index of Zhao et al. (2002). Everything is in logarithms, so that β
 survives where Pf underflows.
+
+Source of the first three: OpenTURNS theory guide, "SORM".
 """
 
 import math
@@ -15,14 +17,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from momrel.methods.approximate.curvature import FLAT
-from momrel.methods.approximate.point_fit import point_fit
+from momrel.methods.approximate.point_fit import fit_by_points
+from momrel.methods.approximate.settings import FLAT
 from momrel.methods.job import Job
 from momrel.numerics import Array, normal
 from momrel.results import Caution, Estimate, FormResult, SormResult
 
+# Curvatures whose sum is below this are rounding errors, so the surface has no mean radius.
+_NO_CURVATURE = 1e-8
+# Point fitting is in doubt if it moves β by this, which is about 7% of Pf at β = 3.
+_DOUBTFUL_DIFFERENCE = 0.02
+# Beyond this β, φ(β)/Φ(−β) is β + 1/β to within 2/β³, while its two logarithms start to cancel.
+_ASYMPTOTIC_BETA = 1e3
+
 
 def sorm(job: Job) -> SormResult:
+    """Correct FORM's result by the most trusted formula that has a value."""
     first = job.first_order
     assert first
     evaluations = first.evaluations
@@ -33,9 +43,9 @@ def sorm(job: Job) -> SormResult:
     beta, curvatures, fit = first.beta, first.curvatures, job.options.sorm_fit
     reason = "the limit state has no second derivatives at the design point"
     if fit == "point":
-        fitted, spent = point_fit(job.problem, first.u, job.options.max_evaluations)
-        beta, curvatures = fitted or (beta, None)
-        evaluations += spent
+        start = _locate_design_point(first, job.problem.dimension)
+        beta, curvatures = fit_by_points(job.problem, start) or (beta, None)
+        evaluations += job.budget.spent
         reason = "point fitting did not settle on a surface; try --sorm-fit curvature"
     if curvatures is None:
         return SormResult(status="failed", evaluations=evaluations, reason=reason, fit=fit)
@@ -50,9 +60,11 @@ def sorm(job: Job) -> SormResult:
         pf=quoted.pf,
         evaluations=evaluations,
         reason=None if formula else "the surface is too curved for any formula",
-        warnings=(*_cautions(estimates), *_misfit(first, quoted)) if formula else (),
+        warnings=(*_warn_of_curvature(estimates), *_warn_of_misfit(first, quoted))
+        if formula
+        else (),
         curvatures=tuple((curvatures + 0.0).tolist()),
-        mean_radius=len(curvatures) / total if abs(total) > 1e-8 else None,
+        mean_radius=len(curvatures) / total if abs(total) > _NO_CURVATURE else None,
         label=f"SORM ({'point fit' if fit == 'point' else formula.capitalize()})"
         if formula
         else "",
@@ -62,8 +74,19 @@ def sorm(job: Job) -> SormResult:
     )
 
 
+def _locate_design_point(first: FormResult, dimension: int) -> Array:
+    """Return the design point in u. Its coordinates by variable may be too few or too many."""
+    if len(first.u) == dimension:
+        return first.u
+    assert first.beta is not None and first.direction is not None
+    return first.beta * first.direction
+
+
 def second_order(beta: float, curvatures: Array) -> dict[str, Estimate]:
-    """Each formula's estimate, the most trusted first. For β < 0 they work on the complement."""
+    """Return each formula's estimate, the most trusted first.
+
+    If β is negative, the formulas are applied to the safe domain, which is then the rare one.
+    """
     sign = -1 if beta < 0 else 1
     estimates = {}
     for name, formula in _FORMULAS.items():
@@ -75,15 +98,15 @@ def second_order(beta: float, curvatures: Array) -> dict[str, Estimate]:
     return estimates
 
 
-def quoted_index(beta: float, curvatures: Array) -> float | None:
-    """That of the first formula with a value."""
+def find_quoted_index(beta: float, curvatures: Array) -> float | None:
+    """Return the β that SORM would quote, which is that of the first formula with a value."""
     sign = -1 if beta < 0 else 1
     with np.errstate(all="ignore"):
         indices = (sign * formula(sign * beta, sign * curvatures) for formula in _FORMULAS.values())
         return next(filter(math.isfinite, indices), None)
 
 
-def _cautions(estimates: dict[str, Estimate]) -> tuple[Caution, ...]:
+def _warn_of_curvature(estimates: dict[str, Estimate]) -> tuple[Caution, ...]:
     if estimates["tvedt"].beta is not None:
         return ()
     message = (
@@ -93,12 +116,12 @@ def _cautions(estimates: dict[str, Estimate]) -> tuple[Caution, ...]:
     return (Caution("strong-curvature", message),)
 
 
-def _misfit(first: FormResult, quoted: Estimate) -> tuple[Caution, ...]:
-    """Point fitting has no mixed terms. Where the true curvatures are known, that shows."""
+def _warn_of_misfit(first: FormResult, quoted: Estimate) -> tuple[Caution, ...]:
+    """Warn if point fitting, which has no mixed terms, disagrees with the true curvatures."""
     if first.curvatures is None or first.beta is None or quoted.beta is None:
         return ()
-    exact = quoted_index(first.beta, first.curvatures)
-    if exact is None or abs(exact - quoted.beta) < 0.02:
+    exact = find_quoted_index(first.beta, first.curvatures)
+    if exact is None or abs(exact - quoted.beta) < _DOUBTFUL_DIFFERENCE:
         return ()
     message = (
         f"point fitting gives β = {quoted.beta:.3f}, but the curvatures at the design point give "
@@ -108,23 +131,25 @@ def _misfit(first: FormResult, quoted: Estimate) -> tuple[Caution, ...]:
 
 
 def _log_tail(beta: float) -> float:
+    """Return ln Φ(−β)."""
     return float(normal.log_tails(np.array(beta))[1])
 
 
 def _hazard(beta: float) -> float:
-    """φ(β)/P."""
-    if beta > 1e3:  # the two logarithms cancel
+    """Return the normal hazard rate, φ(β)/Φ(−β)."""
+    if beta > _ASYMPTOTIC_BETA:
         return beta + 1 / beta
     return math.exp(float(normal.log_pdf(np.array(beta))) - _log_tail(beta))
 
 
 def _log_product(t: complex, curvatures: Array) -> complex:
-    """log Π (1 + tκ)^−½, with each factor's principal root; NaN if a factor is not positive."""
+    """Return ln Π (1 + tκ)^−½ with principal roots, or NaN if a factor is not positive."""
     factors = 1 + complex(t) * curvatures
     return complex(-0.5 * np.log(factors).sum()) if (factors.real > FLAT).all() else math.nan
 
 
 def _index(log_pf: float) -> float:
+    """Return the β of this ln Pf, or NaN if Pf does not lie between 0 and 1."""
     return normal.beta_of_log(log_pf) if -math.inf < log_pf < 0 else math.nan
 
 
@@ -138,12 +163,15 @@ def _hohenbichler(beta: float, curvatures: Array) -> float:
 
 def _tvedt(beta: float, curvatures: Array) -> float:
     base = _log_product(beta, curvatures).real
-    beyond, aside = (np.exp(_log_product(beta + t, curvatures) - base).real for t in (1, 1j))
-    factor = 1 + (beta - _hazard(beta)) * (1 - beyond + (beta + 1) * (1 - aside))
+    real_shift, imaginary_shift = (
+        np.exp(_log_product(beta + t, curvatures) - base).real for t in (1, 1j)
+    )
+    factor = 1 + (beta - _hazard(beta)) * (1 - real_shift + (beta + 1) * (1 - imaginary_shift))
     return _index(_log_tail(beta) + base + math.log(factor)) if factor > 0 else math.nan
 
 
 def _third_moment(beta: float, curvatures: Array) -> float:
+    """Return β from three moments of the paraboloid that has the mean curvature all round."""
     count = len(curvatures)
     mean = float(curvatures.mean()) if count else 0.0
     std = math.sqrt(1 + count * mean * mean / 2)
@@ -151,7 +179,7 @@ def _third_moment(beta: float, curvatures: Array) -> float:
 
 
 def third_moment_index(second: float, skewness: float) -> float:
-    """From the second-moment index; NaN where the formula has no value."""
+    """Correct the second-moment index μ/σ for skewness. Return NaN if that has no value."""
     if skewness == 0:
         return second
     if skewness * second >= 3:
@@ -159,6 +187,7 @@ def third_moment_index(second: float, skewness: float) -> float:
     return -skewness / 6 - 3 / skewness * math.log1p(-skewness * second / 3)
 
 
+# The most trusted formula comes first.
 _FORMULAS: dict[str, Callable[[float, Array], float]] = {
     "tvedt": _tvedt,
     "hohenbichler": _hohenbichler,

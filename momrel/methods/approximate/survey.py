@@ -2,28 +2,43 @@
 
 A search may stall, or end on a saddle, on a surface that g touches but does not cross, or on a
 minimum of the distance that is not the nearest. So its end point is checked, and every point that
-is evaluated is kept as evidence.
+is evaluated is kept as evidence. A point is "across" if g = 0 separates it from the origin.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from momrel.methods.approximate.curvature import FLAT, main_curvatures, main_direction
-from momrel.methods.approximate.search import EXACT, NOISY, Path, Point, length, search
+from momrel.methods.approximate.curvature import main_curvatures, main_direction
+from momrel.methods.approximate.search import Path, Point, length, search
+from momrel.methods.approximate.settings import EXACT, FLAT, NOISY
 from momrel.methods.budget import CountedProblem
 from momrel.methods.job import Job
 from momrel.numerics import Array
 from momrel.numerics.box_muller import Normals
 from momrel.runtime import streams
 
-_NOISY_FLAT = 0.02
-_DIRECTIONS = 128
+# These are all tuned.
+# More random directions would find narrower failure modes, at one evaluation each.
+_RANDOM_DIRECTIONS = 128
+# A search restarts this share of β to each side of a saddle, so that it does not slide back. Each
+# escape doubles the searches, so only a few may follow one another.
+_ESCAPE_STEP, _MOST_ESCAPES = 0.3, 3
+# Four rounds of eight intervals place a crossing within 1/4096 of a ray, which is enough to start.
+_BRACKET_ROUNDS, _BRACKET_INTERVALS = 4, 8
+# Two searches have found the same design point if they end within this relative distance.
+_SAME_POINT = 1e-2
+# Distances that agree to so many decimals are a tie, so that rounding does not order them.
+_TIE_DECIMALS = 7
+# Near the origin a relative slack vanishes, so one such part of it is also allowed outright.
+_ABSOLUTE_SLACK_PARTS = 10
 
 
-class Found(NamedTuple):
+class LocalMinimum(NamedTuple):
+    """A point of g = 0 that is nearer the origin than those around it, and the path to it."""
+
     path: list[Point]
-    curvatures: Array | None  # None where g has no second derivatives
+    curvatures: Array | None  # This is None if the second derivatives are not known.
     at_corner: bool = False
 
     @property
@@ -32,102 +47,95 @@ class Found(NamedTuple):
 
     @property
     def is_isolated(self) -> bool:
-        """Unlike one of a whole ring of points that are equally near."""
+        """Say whether it stands alone, rather than in a ring of points that are equally near."""
         return self.curvatures is None or bool((1 + self.point.beta * self.curvatures > FLAT).all())
 
 
 class Survey:
-    """All that the searches have learnt of one problem."""
+    """The record of all searches on one problem. Its methods may raise `BudgetSpent`."""
 
     def __init__(self, job: Job) -> None:
         self.problem = CountedProblem(job.problem, job.budget, strict=True)
+        self.settings = NOISY if job.problem.uses_model else EXACT
         self.starts = job.options.starts
-        wanted = job.second_order_follows and job.options.sorm_fit == "curvature"
-        self._takes_hessian = wanted or not self.problem.uses_model
+        needs_curvatures = job.second_order_follows and job.options.sorm_fit == "curvature"
+        self._takes_hessian = needs_curvatures or self.settings.has_cheap_evaluations
         self._random = streams.open_search_directions(job.options.seed)
         self.at_origin = float(self.problem.values(np.zeros((self.problem.dimension, 1)))[0])
-        self.sign = -1.0 if self.at_origin < 0 else 1.0  # of β
-        self.found: list[Found] = []  # nearest first
+        self.sign = -1.0 if self.at_origin < 0 else 1.0  # This is the sign of β.
+        self.minima: list[LocalMinimum] = []  # The nearest comes first.
         self.paths: list[Path] = []
-        self.nearest_across: Array | None = None  # of all points seen beyond g = 0
+        # Of all the points seen, these are the nearest that is across, and that has no value.
+        self.nearest_across: Array | None = None
         self.nearest_undefined: Array | None = None
         self.budget_spent = False
 
-    def search_from(self, start: Array, escapes: int = 3) -> None:
-        manner = (NOISY, self._value) if self.problem.uses_model else (EXACT, None)
-        self.paths.append(path := search(self._evaluate, start, *manner))
+    def search_from(self, start: Array, escapes: int = _MOST_ESCAPES) -> None:
+        """Run one local search, and keep its end point if that is a new local minimum."""
+        value = None if self.settings.has_cheap_evaluations else self._value_at
+        self.paths.append(path := search(self._evaluate, start, self.settings, value))
         end = path.points[-1]
         if not path.converged or self.is_known(end.u) or not self._is_crossed(end):
             return
         if not self._takes_hessian:
-            self.add(Found(path.points, None))
+            self.add(LocalMinimum(path.points, None))
             return
         curvatures = main_curvatures(hessian := self.problem.hessian(end.u), end)
         factors = 1 + self.sign * end.distance * curvatures
         if not np.isfinite(factors).all():
-            self.add(Found(path.points, None))
-        elif (factors > -(_NOISY_FLAT if self.problem.uses_model else FLAT)).all():
-            self.add(Found(path.points, curvatures))
-        elif escapes:  # a saddle: the distance falls both ways along this direction
-            downhill = main_direction(hessian, end, int(factors.argmin())) * 0.3 * end.distance
+            self.add(LocalMinimum(path.points, None))
+        elif (factors > -self.settings.saddle_margin).all():
+            self.add(LocalMinimum(path.points, curvatures))
+        elif escapes:  # It is a saddle, from which the distance falls both ways.
+            downhill = main_direction(hessian, end, int(factors.argmin()))
+            step = downhill * _ESCAPE_STEP * end.distance
             for side in (1, -1):
-                self.search_from(end.u + side * downhill, escapes - 1)
+                self.search_from(end.u + side * step, escapes - 1)
 
     @property
     def is_contradicted(self) -> bool:
-        """Whether g is known to change sign nearer the origin than any design point."""
+        """Say whether g is known to change sign nearer the origin than any local minimum."""
         if self.nearest_across is None:
             return False
-        slack = 5e-3 if self.problem.uses_model else 1e-4
-        return (
-            not self.found
-            or length(self.nearest_across) < self.found[0].point.distance * (1 - slack) - slack / 10
-        )
+        if not self.minima:
+            return True
+        slack = self.settings.distance_slack
+        limit = self.minima[0].point.distance * (1 - slack) - slack / _ABSOLUTE_SLACK_PARTS
+        return length(self.nearest_across) < limit
 
-    def on_surface(self, across: Array) -> Array:
-        """On the way to it from the origin. Away from g = 0 the gradient may be of no use."""
+    def find_crossing(self, across: Array) -> Array:
+        """Return a point just beyond g = 0, on the ray from the origin to a point that is across.
+
+        That is a better start for a search, since far from g = 0 the gradient may be of no use.
+        """
         low, high = 0.0, 1.0
-        for _ in range(4):
-            shares = np.linspace(low, high, 9)
+        for _ in range(_BRACKET_ROUNDS):
+            shares = np.linspace(low, high, _BRACKET_INTERVALS + 1)
             crossed = np.append(self.sign * self.values(np.outer(across, shares[1:-1])) <= 0, True)
             low, high = shares[crossed.argmax() :][:2]
         return high * across
 
     def is_known(self, u: Array) -> bool:
-        return any(length(u - found.point.u) < 1e-2 * max(1.0, length(u)) for found in self.found)
+        """Say whether `u` is one of the local minima that have been found."""
+        tolerance = _SAME_POINT * max(1.0, length(u))
+        return any(length(u - minimum.point.u) < tolerance for minimum in self.minima)
 
-    def add(self, found: Found) -> None:
-        self.found = sorted([*self.found, found], key=lambda item: round(item.point.distance, 7))
+    def is_across(self, g: Array) -> "np.typing.NDArray[np.bool_]":
+        """Say for each value of g whether its point is across. A point with g = 0 has failed."""
+        return g <= 0 if self.sign > 0 else g > 0
 
-    def _is_crossed(self, point: Point) -> bool:
-        """Whether one leaves the origin's side of g = 0 here, on the way out."""
-        step = (0.03 if self.problem.uses_model else 1e-4) * max(1.0, point.distance)
-        if self.sign * (point.u @ point.normal) > step:
-            return False
-        sides = point.u[:, None] + np.outer(point.normal, [step, -step])
-        safe, failed = self.values(sides)
-        return bool(safe > 0 and not failed > 0)
-
-    def _evaluate(self, u: Array) -> Point:
-        point = Point(u, *self.problem.tangent(u))
-        self._note(u[:, None], np.array([point.g]))
-        return point
-
-    def _value(self, u: Array) -> float:
-        self._note(u[:, None], np.array([g := self.problem.value_at(u)]))
-        return g
+    def add(self, minimum: LocalMinimum) -> None:
+        self.minima.append(minimum)
+        self.minima.sort(key=lambda item: round(item.point.distance, _TIE_DECIMALS))
 
     def values(self, u: Array) -> Array:
+        """Return g at the columns of `u`, and keep them as evidence."""
         g = self.problem.values(u)
-        self._note(u, g)
+        self._record(u, g)
         return g
 
-    def _note(self, u: Array, g: Array) -> None:
-        across = g <= 0 if self.sign > 0 else g > 0
-        self.nearest_across = _nearest(self.nearest_across, u[:, across])
-        self.nearest_undefined = _nearest(self.nearest_undefined, u[:, np.isnan(g)])
-
-    def directions(self, count: int) -> Array:
+    def draw_directions(self, count: int) -> Array:
+        """Return random unit vectors in columns."""
         directions = np.empty((self.problem.dimension, count))
         randbytes = self._random.randbytes
         Normals(directions).fill(
@@ -136,12 +144,38 @@ class Survey:
         directions /= np.linalg.norm(directions, axis=0)
         return directions
 
-    def all_around(self) -> Array:
+    def cover_sphere(self) -> Array:
+        """Return unit vectors in columns: both ways along each axis, and then random ones."""
         axes = np.eye(self.problem.dimension)
-        return np.hstack([axes, -axes, *([self.directions(_DIRECTIONS)] if len(axes) > 1 else [])])
+        random = [self.draw_directions(_RANDOM_DIRECTIONS)] if len(axes) > 1 else []
+        return np.hstack([axes, -axes, *random])
+
+    def _is_crossed(self, point: Point) -> bool:
+        """Say whether g changes sign here, and has the origin's sign on the side that faces it."""
+        step = self.settings.crossing_step * max(1.0, point.distance)
+        if self.sign * (point.u @ point.normal) > step:
+            return False
+        sides = point.u[:, None] + np.outer(point.normal, [step, -step])
+        safe, failed = self.values(sides)
+        return bool(safe > 0 and not failed > 0)
+
+    def _evaluate(self, u: Array) -> Point:
+        point = Point(u, *self.problem.tangent(u))
+        self._record(u[:, None], np.array([point.g]))
+        return point
+
+    def _value_at(self, u: Array) -> float:
+        g = self.problem.value_at(u)
+        self._record(u[:, None], np.array([g]))
+        return g
+
+    def _record(self, u: Array, g: Array) -> None:
+        self.nearest_across = _pick_nearest(self.nearest_across, u[:, self.is_across(g)])
+        self.nearest_undefined = _pick_nearest(self.nearest_undefined, u[:, np.isnan(g)])
 
 
-def _nearest(best: Array | None, points: Array) -> Array | None:
+def _pick_nearest(best: Array | None, points: Array) -> Array | None:
+    """Return whichever is nearest the origin, of `best` and the columns of `points`."""
     if not points.size:
         return best
     candidate = points[:, (points * points).sum(axis=0).argmin()].copy()

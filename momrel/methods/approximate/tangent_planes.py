@@ -1,4 +1,11 @@
-"""The first-order probability of a system, whose component i fails where α_i·u ≥ β_i."""
+"""The first-order probability of a system, from the tangent plane of each component:
+
+    Pf = P(∪_k ∩_{i in cut set k} {α_i·u ≥ β_i})
+
+The union is split into disjoint polyhedra, whose multinormal probabilities are added.
+
+Source of each plane: OpenTURNS theory guide, "FORM", step 3.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -11,76 +18,100 @@ from momrel.numerics.multinormal import Polyhedron
 
 CutSets = Sequence[frozenset[int]]
 
-_ACCURACY = 1e-5  # relative; it settles for less rather than pass `_WORK`
-_WORK = 5e5  # lattice points times planes
-_MOST_EVENTS = 2000
+# These are tuned, and weigh accuracy against time.
+# The integral aims at the first relative error. If the work runs out, it settles for the second.
+_TARGET_ERROR, _ACCEPTABLE_ERROR = 1e-5, 0.02
+_MOST_WORK = 5e5  # Work is counted in lattice points times planes.
+_MOST_EVENTS = 2000  # Overlapping cut sets can split into exponentially many events.
+# A branch is dropped if it is bounded by this share of the likeliest event, well below the target.
 _NEGLIGIBLE = 1e-7
+# Each event starts with few lattice points, and the least accurate gets so many times more.
+_FIRST_POINTS, _REFINEMENT = 64, 4
+# Plackett's integrand is sharply peaked if ρ is near ±1, so it gets many Gauss-Legendre nodes.
+_PLACKETT_NODES = 200
 
 
 class _Event(NamedTuple):
+    """One of the disjoint events, with its probability from so many lattice points."""
+
     shape: Polyhedron
     planes: int
     points: int
-    chance: float
+    probability: float
     error: float
 
 
 def system_probability(betas: Array, alphas: Array, cut_sets: CutSets) -> float | None:
-    """None if the cut sets overlap in too many ways, or the integral does not settle."""
-    chances = [normal.cdf(-beta) for beta in betas.tolist()]
-    alphas = np.asarray(np.linalg.qr(alphas.T, mode="r")).T  # no more dimensions than planes
+    """Return the probability that every component of some cut set fails.
+
+    The result is None if the cut sets overlap in too many ways, or the integral does not settle.
+    """
+    probabilities = [normal.cdf(-beta) for beta in betas.tolist()]
+    # A rotation leaves no more dimensions than there are planes.
+    alphas = np.asarray(np.linalg.qr(alphas.T, mode="r")).T
     events: list[_Event] = []
-    likeliest = sorted(cut_sets, key=lambda cut: -min(chances[i] for i in cut))
-    for state in _disjoint(likeliest, chances, lambda: max((e.chance for e in events), default=0)):
+    likeliest = sorted(cut_sets, key=lambda cut: -min(probabilities[i] for i in cut))
+    for state in _split_into_disjoint_events(
+        likeliest, probabilities, lambda: max((e.probability for e in events), default=0)
+    ):
         if len(events) == _MOST_EVENTS:
             return None
         signs = np.where(list(state.values()), -1.0, 1.0)
         shape = Polyhedron(signs[:, None] * alphas[list(state)], signs * betas[list(state)])
-        events.append(_Event(shape, len(state), 64, *shape.probability(64)))
+        events.append(_Event(shape, len(state), _FIRST_POINTS, *shape.probability(_FIRST_POINTS)))
     work = 0.0
     while True:
-        total, error = sum(e.chance for e in events), math.hypot(*(e.error for e in events))
-        if error <= _ACCURACY * total or work > _WORK:
-            return min(1.0, total) if error <= 0.02 * total else None
+        total, error = sum(e.probability for e in events), math.hypot(*(e.error for e in events))
+        if error <= _TARGET_ERROR * total or work > _MOST_WORK:
+            return min(1.0, total) if error <= _ACCEPTABLE_ERROR * total else None
         worst = max(range(len(events)), key=lambda k: events[k].error)
         shape, planes, points = events[worst][:3]
-        events[worst] = _Event(shape, planes, 4 * points, *shape.probability(4 * points))
-        work += 4 * points * planes
+        points *= _REFINEMENT
+        events[worst] = _Event(shape, planes, points, *shape.probability(points))
+        work += points * planes
 
 
-def _disjoint(
-    cut_sets: CutSets, chances: Sequence[float], found: Callable[[], float]
+def _split_into_disjoint_events(
+    cut_sets: CutSets, probabilities: Sequence[float], largest: Callable[[], float]
 ) -> Iterator[dict[int, bool]]:
-    """Events that exclude each other and make up failure: which components fail, and which hold."""
+    """Yield events that exclude each other and together make up failure.
+
+    Each says of some components whether they fail. `largest` gives the largest probability so far.
+    """
     waiting: list[tuple[dict[int, bool], CutSets]] = [({}, cut_sets)]
     while waiting:
         state, cuts = waiting.pop()
         if not all(cuts):
             yield state
-        elif sum(min(chances[i] for i in cut) for cut in cuts) > _NEGLIGIBLE * found():
-            pivot = min(cuts[0], key=chances.__getitem__)
+        elif sum(min(probabilities[i] for i in cut) for cut in cuts) > _NEGLIGIBLE * largest():
+            pivot = min(cuts[0], key=probabilities.__getitem__)
             waiting.append((state | {pivot: False}, [cut for cut in cuts if pivot not in cut]))
             waiting.append((state | {pivot: True}, [cut - {pivot} for cut in cuts]))
 
 
 def ditlevsen(betas: Array, alphas: Array) -> tuple[float, float]:
-    """Bounds on a series system's Pf from its pairs (Ditlevsen 1979), the likeliest first."""
+    """Return Ditlevsen's bounds on a series system's Pf, with the likeliest component first:
+
+    Σ_i max(0, P_i − Σ_{j<i} P_ij)  ≤  Pf  ≤  Σ_i (P_i − max_{j<i} P_ij)
+    """
     order = np.argsort(betas)
     betas, alphas = betas[order], alphas[order]
     low = high = 0.0
     for i, beta in enumerate(betas.tolist()):
-        single, both = normal.cdf(-beta), _together(beta, betas[:i], alphas[:i] @ alphas[i])
+        single, both = normal.cdf(-beta), _integrate_pairs(beta, betas[:i], alphas[:i] @ alphas[i])
         low += max(0.0, single - float(both.sum()))
         high += single - float(both.max(initial=0))
     return low, min(1.0, max(low, high))
 
 
 @np.errstate(all="ignore")
-def _together(a: float, b: Array, rho: Array) -> Array:
-    """P(both fail), by Plackett's integral over the angle asin ρ."""
-    nodes, weights = np.polynomial.legendre.leggauss(200)
+def _integrate_pairs(a: float, b: Array, rho: Array) -> Array:
+    """Return Φ₂(−a, −b; ρ) for each b and ρ, by Plackett's integral over the angle asin ρ."""
+    nodes, weights = np.polynomial.legendre.leggauss(_PLACKETT_NODES)
     end = np.arcsin(np.clip(rho, -1, 1))
     angle = np.outer((nodes + 1) / 2, end)
     density = np.exp(-((a - b * np.sin(angle)) ** 2 / np.cos(angle) ** 2 + b * b) / 2)
-    alone = normal.cdf(-a) * np.exp(normal.log_tails(b)[1])
-    return np.asarray(np.clip(alone + weights @ density * end / (4 * math.pi), 0, normal.cdf(-a)))
+    independent = normal.cdf(-a) * np.exp(normal.log_tails(b)[1])
+    return np.asarray(
+        np.clip(independent + weights @ density * end / (4 * math.pi), 0, normal.cdf(-a))
+    )

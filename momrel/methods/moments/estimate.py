@@ -5,29 +5,45 @@ from typing import NamedTuple
 
 import numpy as np
 
+from momrel.methods.moments.rules import Summary
 from momrel.numerics import Array
 from momrel.results import Caution
 
+# These three are judgements of what matters to an engineer. The mean and the std may be off by the
+# first share of the std. The skewness and the kurtosis, which settle slowly, may be off by the
+# second share of themselves.
+_ALLOWED_ERROR, _ALLOWED_SHAPE_ERROR = 0.02, 0.15
+_ALLOWED_STD_DIFFERENCE = 0.05  # Two ways of reducing a response may differ by this share.
+_NEGLIGIBLE_ERROR = 1e-9  # This relative error is always allowed, since sums lose digits.
+_CONSTANT = 1e-14  # A std below this share of the mean is the rounding of a constant.
+_HUGE_EXCESS = 1e9  # This stands for infinity, and is beyond every threshold.
+
 
 class Response(NamedTuple):
-    """Which rows of the source are its. One that is random itself has three: m, s and m² + s²."""
+    """A named response, and its first row in the source.
+
+    One that is random even when u is given has three rows: its mean m, its std s, and m² + s².
+    """
 
     name: str
     row: int
     is_random: bool = False
 
 
-class Estimate(NamedTuple):
-    """The arrays have a row for each response: mean, std, skewness and kurtosis."""
+class MomentEstimate(NamedTuple):
+    """The result of one rule. Each array has a row for each response.
+
+    The columns of the moments and their errors are the mean, std, skewness and kurtosis.
+    """
 
     rule: str
     points: int | None
     evaluations: int
     moments: Array
-    effects: Array  # variances, with a row for each response and a column for each axis
-    grid_error: Array  # from the number of points or samples; NaN where it is not known
-    interaction_error: Array
-    other_std: Array  # that of the reduced function, where the rule's own is found otherwise
+    effects: Array  # Each column is the variance that one axis causes alone.
+    grid_error: Array  # This comes from too few points or samples. It is NaN if it is not known.
+    interaction_error: Array  # This comes from what dimension reduction leaves out.
+    other_std: Array  # This is the reduced function's, which differs only for a random response.
 
     @property
     def error(self) -> Array:
@@ -35,22 +51,57 @@ class Estimate(NamedTuple):
 
     @np.errstate(all="ignore")
     def excess(self, error: Array) -> Array:
-        """For each response, an error over the largest that does not matter."""
+        """Return for each response the largest ratio of a moment's error to the one allowed."""
         _, std, skewness, kurtosis = self.moments.T
         allowed = np.array(
-            [0.02 * std, 0.02 * std, 0.15 * np.fmax(1, np.abs(skewness)), 0.15 * kurtosis]
+            [
+                _ALLOWED_ERROR * std,
+                _ALLOWED_ERROR * std,
+                _ALLOWED_SHAPE_ERROR * np.fmax(1, np.abs(skewness)),
+                _ALLOWED_SHAPE_ERROR * kurtosis,
+            ]
         ).T
         ratios: Array = np.nan_to_num(
-            error / np.maximum(allowed, 1e-9 * np.abs(self.moments)), posinf=1e9
+            error / np.maximum(allowed, _NEGLIGIBLE_ERROR * np.abs(self.moments)),
+            posinf=_HUGE_EXCESS,
         )
-        return np.where(std == 0, 1e9, ratios.max(axis=1))  # it may vary between the points
+        # A response that is constant at the rule's points may still vary between them.
+        return np.where(std == 0, _HUGE_EXCESS, ratios.max(axis=1))
 
 
-def cautions(estimate: Estimate, responses: Sequence[Response]) -> Iterator[Caution]:
-    rule, (grid, mixed) = (
-        estimate.rule,
-        map(estimate.excess, (estimate.grid_error, estimate.interaction_error)),
-    )
+Estimate = MomentEstimate  # This is the name that studies/moments.py imports.
+
+
+@np.errstate(all="ignore")
+def compute_moments(
+    summary: Summary, responses: Sequence[Response], separately: bool = False
+) -> Array:
+    """Return a row of mean, std, skewness and kurtosis for each response.
+
+    A negative variance gives a std of NaN. With `separately`, a random response has m and m² + s²
+    reduced each for itself, as Fu et al. (2022) do.
+    """
+    rows = []
+    for _, row, is_random in responses:
+        mean, (variance, third, fourth) = summary.mean[row], summary.central[:, row]
+        if is_random:
+            third = fourth = np.nan
+            if separately:
+                variance = summary.mean[row + 2] - mean**2
+            else:
+                variance += summary.mean[row + 1] ** 2 + summary.central[0, row + 1]
+        if abs(variance) < (_CONSTANT * mean) ** 2:
+            variance, third, fourth = 0.0, np.nan, np.nan
+        std = np.sqrt(variance)
+        rows.append([mean, std, third / std**3, fourth / np.square(variance)])
+    return np.array(rows)
+
+
+def cautions(estimate: MomentEstimate, responses: Sequence[Response]) -> Iterator[Caution]:
+    """Yield a warning for each response whose error is too large, or is not known."""
+    rule = estimate.rule
+    grid_excess = estimate.excess(estimate.grid_error)
+    interaction_excess = estimate.excess(estimate.interaction_error)
     for k, (name, _, _) in enumerate(responses):
         std, other = estimate.moments[k, 1], estimate.other_std[k]
         if std == 0:
@@ -60,11 +111,12 @@ def cautions(estimate: Estimate, responses: Sequence[Response]) -> Iterator[Caut
                 "sampling",
             )
             continue
-        if mixed[k] > 1 or abs(other - std) > 0.05 * std:
+        stds_differ = abs(other - std) > _ALLOWED_STD_DIFFERENCE * std
+        if interaction_excess[k] > 1 or stds_differ:
             better = "bivariate" if rule == "univariate" else "full or sampling"
             also = (
                 f" (the reduced function has a std of {other:.4g}, not {std:.4g})"
-                if abs(other - std) > 0.05 * std
+                if stds_differ
                 else ""
             )
             yield Caution(
@@ -72,7 +124,7 @@ def cautions(estimate: Estimate, responses: Sequence[Response]) -> Iterator[Caut
                 f"the variables act together in {name}, so the {rule} rule is unreliable for "
                 f"it{also}; use --rule {better}",
             )
-        if grid[k] > 1:
+        if grid_excess[k] > 1:
             advice = "more --samples" if rule == "sampling" else "more --points, or --rule sampling"
             yield Caution(
                 "rule-inaccurate",

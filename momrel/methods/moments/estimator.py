@@ -1,4 +1,8 @@
-"""The moments of some responses: which rule to use, and how far it may be off."""
+"""The choice of a rule for the moments of some responses, and the estimate that it gives.
+
+If the user names no rule, the most exact one that is cheap is taken. Its grid is then refined for
+as long as that is cheap, and sampling takes over if it has the smaller error.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,226 +11,164 @@ from contextlib import suppress
 import numpy as np
 
 from momrel.errors import CaseError
-from momrel.methods.moments.estimate import Estimate, Response
-from momrel.methods.moments.rules import (
-    Evaluator,
-    Grid,
-    NoValue,
-    Reduced,
-    Source,
-    Summary,
-    powers_of,
-    sampled,
+from momrel.methods.budget import Budget
+from momrel.methods.moments.estimate import MomentEstimate, Response, compute_moments
+from momrel.methods.moments.grid import Grid
+from momrel.methods.moments.grid_errors import (
+    estimate_grid_error,
+    estimate_interaction_error,
+    estimate_tail_error,
 )
+from momrel.methods.moments.random_sample import GROUPS, summarise_sample
+from momrel.methods.moments.reduction import ReducedFunction
+from momrel.methods.moments.rules import CHEAP_WORK, Evaluator, NoValue, Source, Summary
 from momrel.methods.problem import Progress
 from momrel.numerics import Array
 from momrel.options import Options
-from momrel.runtime import streams
 
-DEFAULT_POINTS = 5
-LARGEST_GRID = 10**7
-_LARGEST_PAIRS = 4e9  # coordinates of all the bivariate rule's points
-_CHEAP_WORK, _CHEAP_POINTS = 2e8, 150
-_WIDE = 20  # points, which reach to z = 7.6
-_CHECKS, _GROUPS = 20_000, 8
+# Five points are exact up to degree 9, and so for the kurtosis of a quadratic response.
+_DEFAULT_POINTS = 5
+_LEAST_SAMPLES = 2 * GROUPS  # Each group needs two samples to have a variance.
+_STANDARD_ERRORS = 2  # Sampling quotes this many as its error, which is about a 95% interval.
+_LONGEST_COUNT = 1e15  # A larger number of evaluations is easier to read as a power.
+
+# The rest are tuned, and weigh accuracy against time.
+_MOST_POINTS = 17  # Refinement goes from 5 points to 9 and 17. A smooth response needs no more.
+# The grid is refined, or sampling is tried, if the error exceeds this share of the one allowed.
+_REFINE_ABOVE, _SAMPLE_ABOVE = 0.05, 0.5
+_WORTHWHILE_SAMPLES = 10**5  # Fewer are unlikely to beat a grid, so they are not tried unasked.
+# By default the sampling rule takes about two seconds, within this range of samples.
+_SAMPLING_WORK, _SAMPLE_RANGE = 10 * CHEAP_WORK, (1000, 10**6)
+# A rule is refused beyond these sizes: the full one in points, the bivariate one in coordinates.
+_LARGEST_GRID, _LARGEST_PAIRS = 10**7, 4e9
 
 
-class Estimator:
+class MomentEstimator:
+    """The rules for one source. They charge `budget`, which by default is `max_evaluations`."""
+
     def __init__(
-        self, source: Source, responses: Sequence[Response], options: Options, progress: Progress
+        self,
+        source: Source,
+        responses: Sequence[Response],
+        options: Options,
+        progress: Progress,
+        budget: Budget | None = None,
     ) -> None:
-        self._responses, self._options, self._expected = responses, options, 0
+        self._responses, self._options = responses, options
+        self.budget = budget or Budget(options.max_evaluations)
+        self._expected = 0  # The progress bar is full at this number of evaluations.
         self.evaluate = Evaluator(
-            source, lambda done: progress("Moments", done, max(done, self._expected))
+            source, self.budget, lambda done: progress("Moments", done, max(done, self._expected))
         )
 
-    def estimate(self) -> Estimate:
-        """A `CaseError` if the rule is too large, and `NoValue` if one of its points has none."""
+    def estimate(self) -> MomentEstimate:
+        """Return the moments by the rule that was asked for, or else by the best cheap one.
+
+        This raises `CaseError` if the rule is too large, and `NoValue` if a point has no value.
+        """
         options = self._options
         if options.rule == "sampling":
-            return self._by_sampling()
-        points = options.points or DEFAULT_POINTS
-        best = self._on_grid(options.rule or self._cheap_rule(points) or "univariate", points)
+            return self._estimate_by_sampling()
+        points = options.points or _DEFAULT_POINTS
+        best = self._estimate_on_grid(options.rule or self._choose_rule(points), points)
         if options.rule or options.points:
             return best
-        try:  # nothing was asked for, so do better for as long as that is cheap
+        with suppress(NoValue):
             while (
-                best.excess(best.grid_error).max() > 0.05
-                and points < 17
-                and self._is_cheap(Grid(self.evaluate, 2 * points - 1).evaluations(best.rule))
+                best.excess(best.grid_error).max() > _REFINE_ABOVE
+                and points < _MOST_POINTS
+                and self._is_cheap(best.rule, 2 * points - 1)
             ):
-                best = self._on_grid(best.rule, points := 2 * points - 1)
-            if best.excess(best.error).max() > 0.5 and self._is_cheap(10**5):
-                best = min(best, self._by_sampling(), key=lambda e: e.excess(e.error).max())
-        except NoValue:
-            pass
+                best = self._estimate_on_grid(best.rule, points := 2 * points - 1)
+            is_rough = best.excess(best.error).max() > _SAMPLE_ABOVE
+            if is_rough and self.evaluate.is_cheap(_WORTHWHILE_SAMPLES):
+                best = min(
+                    best, self._estimate_by_sampling(), key=lambda e: e.excess(e.error).max()
+                )
         return best
 
-    def _is_cheap(self, count: float) -> bool:
-        within = self.evaluate.count + 3 * count <= self._options.max_evaluations
-        return within and count <= max(
-            _CHEAP_POINTS, _CHEAP_WORK / max(self.evaluate.source.cost, 100)
-        )
+    def _is_cheap(self, rule: str, points: int) -> bool:
+        return self.evaluate.is_cheap(Grid(self.evaluate, points).evaluations(rule))
 
-    def _cheap_rule(self, points: int) -> str | None:
-        grid = Grid(self.evaluate, points)
-        return next(
-            (rule for rule in ("full", "bivariate") if self._is_cheap(grid.evaluations(rule))), None
-        )
-
-    def _refuse_large(self, grid: Grid, rule: str) -> int:
-        count, budget = grid.evaluations(rule), self._options.max_evaluations
-        limit = {"full": LARGEST_GRID, "bivariate": int(_LARGEST_PAIRS / grid.size)}.get(
-            rule, budget
-        )
-        if count <= min(limit, budget):
-            return count
-        fitting = [
-            other
-            for other in ("bivariate", "univariate")
-            if grid.evaluations(other) <= min(budget, _LARGEST_PAIRS / grid.size)
-        ]
-        advice = (
-            f"use --rule {fitting[0]}, which takes {grid.evaluations(fitting[0]):,}"
-            if fitting
-            else "raise --max-evaluations"
-        )
-        needs = f"{count:,}" if count < 1e15 else f"{grid.points}^{grid.size}"
-        raise CaseError(
-            f"the {rule} rule with {grid.points} points on {grid.size} variables takes {needs} "
-            f"evaluations, and the limit is {min(limit, budget):,}; {advice}"
-        )
+    def _choose_rule(self, points: int) -> str:
+        cheap = (rule for rule in ("full", "bivariate") if self._is_cheap(rule, points))
+        return next(cheap, "univariate")
 
     @np.errstate(all="ignore")
-    def _on_grid(self, rule: str, points: int) -> Estimate:
-        grid = Grid(self.evaluate, points)
-        count = self._refuse_large(grid, rule)
-        self._expected = self.evaluate.count + count
-        reduced = None if rule == "full" else Reduced(grid, rule == "bivariate")
-        summary = reduced.summary(self._options.seed) if reduced else grid.full()
-        moments = self._moments(summary, rule == "univariate")
-        interaction = 0 * moments
+    def _estimate_on_grid(self, rule: str, points: int) -> MomentEstimate:
+        grid, responses, seed = Grid(self.evaluate, points), self._responses, self._options.seed
+        _refuse_large_rule(grid, rule, self.budget.limit)
+        count = grid.evaluations(rule)
+        self._expected = self.budget.spent + count
+        reduced = None if rule == "full" else ReducedFunction(grid, rule == "bivariate")
+        summary = reduced.summarise(seed) if reduced else grid.integrate()
+        moments = compute_moments(summary, responses, separately=rule == "univariate")
+        interaction_error = 0 * moments
         if reduced and grid.size > (2 if rule == "bivariate" else 1):
-            interaction = self._interaction_error(grid, reduced, summary, moments)
-        return Estimate(
-            rule,
-            points,
-            count,
-            moments,
-            self._effects(summary),
-            np.fmax(self._grid_error(rule, points, moments), self._tail_error(points)),
-            interaction,
-            self._moments(summary)[:, 1],
-        )
-
-    def _grid_error(self, rule: str, points: int, moments: Array) -> Array:
-        """The change with one point more, or else one fewer. That also shows up a kink."""
-        for other in (Grid(self.evaluate, points + 1), Grid(self.evaluate, points - 1)):
-            with suppress(NoValue):
-                if rule == "full" and self._is_cheap(other.evaluations(rule) / 2):
-                    return np.abs(self._moments(other.full()) - moments)
-                if (
-                    self.evaluate.count + 2 * other.evaluations("univariate")
-                    <= self._options.max_evaluations
-                ):
-                    return self._change(Grid(self.evaluate, points), other)
-        return np.nan * moments
-
-    def _tail_error(self, points: int) -> Array | float:
-        """Where it is cheap, a wide grid shows what a response does beyond the rule's points."""
-        wide = Grid(self.evaluate, _WIDE)
-        with suppress(NoValue):
-            if points < _WIDE and self._is_cheap(_CHEAP_POINTS + wide.evaluations("univariate")):
-                return self._change(Grid(self.evaluate, points), wide)
-        return np.nan
-
-    def _change(self, *grids: Grid) -> Array:
-        one, other = (self._moments(Reduced(grid, False).summary(0)) for grid in grids)
-        return np.asarray(np.abs(one - other))
-
-    def _interaction_error(
-        self, grid: Grid, reduced: Reduced, summary: Summary, moments: Array
-    ) -> Array:
-        """From the functions themselves, less the reduced ones, at random points of the grid."""
-        count = max(
-            _GROUPS * 3,
-            min(_CHECKS, int(_CHEAP_WORK / max(self.evaluate.source.cost, grid.size**2))),
-        )
-        if self.evaluate.count + count > self._options.max_evaluations:
-            return np.nan * moments
-        try:
-            if grid.evaluations("full") <= count:
-                return np.abs(self._moments(grid.full()) - moments)
-            index = grid.random_indices(count, streams.INTERACTION_ERROR.open(self._options.seed))
-            true, ours = (
-                powers_of(values - summary.mean[:, None])
-                for values in (self.evaluate(grid.nodes[index]), reduced(index))
+            interaction_error = estimate_interaction_error(
+                reduced, summary, responses, moments, seed
             )
-        except NoValue:
-            return np.nan * moments
-        corrected = [
-            self._moments(
-                Summary.of_powers(summary.mean, summary.powers + part.mean(axis=2), summary.effects)
-            )
-            for part in (true - ours, *np.array_split(true - ours, _GROUPS, axis=2))
-        ]
-        noise = np.nan_to_num(np.std(corrected[1:], axis=0), nan=np.inf) / math.sqrt(_GROUPS)
-        return np.asarray(np.hypot(corrected[0] - moments, noise))
+        grid_error = estimate_grid_error(grid, rule, responses, moments)
+        return MomentEstimate(
+            rule=rule,
+            points=points,
+            evaluations=count,
+            moments=moments,
+            effects=self._select_effects(summary),
+            grid_error=np.fmax(grid_error, estimate_tail_error(grid, responses)),
+            interaction_error=interaction_error,
+            other_std=compute_moments(summary, responses)[:, 1],
+        )
 
     @np.errstate(all="ignore")
-    def _by_sampling(self) -> Estimate:
-        options = self._options
-        usual = int(np.clip(10 * _CHEAP_WORK / self.evaluate.source.cost, 1000, 10**6))
-        samples = options.samples or min(usual, options.max_evaluations - self.evaluate.count)
-        if samples < 32:
-            raise CaseError(f"the sampling rule needs at least 32 samples, not {samples}")
-        self._expected = self.evaluate.count + samples
-        summary, parts = sampled(self.evaluate, samples, options.seed)
-        moments = self._moments(summary)
-        error = (
-            2
-            * np.std([self._moments(part) for part in parts], axis=0, ddof=1)
-            / math.sqrt(len(parts))
-        )
-        return Estimate(
-            "sampling",
-            None,
-            samples,
-            moments,
-            self._effects(summary),
-            error,
-            0 * error,
-            moments[:, 1],
+    def _estimate_by_sampling(self) -> MomentEstimate:
+        usual = int(np.clip(_SAMPLING_WORK / self.evaluate.source.cost, *_SAMPLE_RANGE))
+        samples = self._options.samples or min(usual, self.budget.left)
+        if samples < _LEAST_SAMPLES:
+            raise CaseError(
+                f"the sampling rule needs at least {_LEAST_SAMPLES} samples, not {samples}"
+            )
+        self._expected = self.budget.spent + samples
+        summary, groups = summarise_sample(self.evaluate, samples, self._options.seed)
+        moments = compute_moments(summary, self._responses)
+        by_group = [compute_moments(group, self._responses) for group in groups]
+        error = _STANDARD_ERRORS * np.std(by_group, axis=0, ddof=1) / math.sqrt(len(groups))
+        return MomentEstimate(
+            rule="sampling",
+            points=None,
+            evaluations=samples,
+            moments=moments,
+            effects=self._select_effects(summary),
+            grid_error=error,
+            interaction_error=0 * error,
+            other_std=moments[:, 1],
         )
 
-    def _effects(self, summary: Summary) -> Array:
+    def _select_effects(self, summary: Summary) -> Array:
         return summary.effects.T[[response.row for response in self._responses]]
 
-    @np.errstate(all="ignore")
-    def _moments(self, summary: Summary, separately: bool = False) -> Array:
-        """A negative variance gives a std of NaN.
 
-        With `separately`, a response that is random itself has m and m² + s² reduced each for
-        itself, as Fu et al. (2022) do.
-        """
-        rows = []
-        for _, row, is_random in self._responses:
-            mean, (variance, third, fourth) = summary.mean[row], summary.central[:, row]
-            if is_random:
-                variance += summary.mean[row + 1] ** 2 + summary.central[0, row + 1]
-                variance, third, fourth = (
-                    summary.mean[row + 2] - mean**2 if separately else variance,
-                    np.nan,
-                    np.nan,
-                )
-            if abs(variance) < (1e-14 * mean) ** 2:  # it is constant but for rounding
-                variance, third, fourth = 0.0, np.nan, np.nan
-            rows.append(
-                [
-                    mean,
-                    np.sqrt(variance),
-                    third / np.sqrt(variance) ** 3,
-                    fourth / np.square(variance),
-                ]
-            )
-        return np.array(rows)
+Estimator = MomentEstimator  # This is the name that studies/moments.py imports.
+
+
+def _refuse_large_rule(grid: Grid, rule: str, budget: int) -> None:
+    """Raise a `CaseError` if the rule takes too many evaluations, and name one that would fit."""
+    count = grid.evaluations(rule)
+    limit = {"full": _LARGEST_GRID, "bivariate": int(_LARGEST_PAIRS / grid.size)}.get(rule, budget)
+    if count <= min(limit, budget):
+        return
+    fitting = [
+        other
+        for other in ("bivariate", "univariate")
+        if grid.evaluations(other) <= min(budget, _LARGEST_PAIRS / grid.size)
+    ]
+    advice = (
+        f"use --rule {fitting[0]}, which takes {grid.evaluations(fitting[0]):,}"
+        if fitting
+        else "raise --max-evaluations"
+    )
+    needs = f"{count:,}" if count < _LONGEST_COUNT else f"{grid.points}^{grid.size}"
+    raise CaseError(
+        f"the {rule} rule with {grid.points} points on {grid.size} variables takes {needs} "
+        f"evaluations, and the limit is {min(limit, budget):,}; {advice}"
+    )

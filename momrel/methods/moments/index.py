@@ -1,8 +1,11 @@
-"""β from the moments of g, with no design point (Zhao and Ono 2001).
+"""β from the moments of g, with no design point (Zhao and Ono 2001):
 
     β2 = μ/σ        β3 = −α3/6 − (3/α3) ln(1 − α3 β2/3)
 
-and β4, the one quoted, is −z at g = 0 under the fourth-moment transform of g.
+β4, which is quoted, is −z at g = 0, where g is the cubic in a standard normal z that has the same
+four moments.
+
+Source of the fourth-moment standardisation: Zhao and Lu (2007), which docs/validation.md lists.
 """
 
 import math
@@ -12,7 +15,7 @@ from momrel.errors import CaseError
 from momrel.methods.approximate.sorm import third_moment_index
 from momrel.methods.job import Job
 from momrel.methods.moments.estimate import Response, cautions
-from momrel.methods.moments.estimator import Estimator
+from momrel.methods.moments.estimator import MomentEstimator
 from momrel.methods.moments.rules import NoValue, Source
 from momrel.numerics import normal
 from momrel.results import Caution, Estimate, MomentResult
@@ -20,31 +23,35 @@ from momrel.transform.marginals.fourth_moment import fourth_moment
 from momrel.transform.marginals.polynomial import Polynomial
 from momrel.transform.moments import Moments
 
-_UNSETTLED = 0.25
-_FAR = 3.0  # beyond this β, four moments leave it uncertain by tenths
+# These are tuned, and weigh needless warnings against missed ones.
+_UNSETTLED = 0.25  # If the fourth moment moves β by this, a fifth is likely to matter as well.
+_FAR = 3.0  # Beyond this β, four moments leave it uncertain by tenths.
+_NEAR_TURN = 1  # Within this distance in z of a turning point, the cubic distorts the tail.
 
 
 def moment_index(job: Job) -> MomentResult:
-    problem, responses = job.problem, [Response("the limit state", 0)]
+    """Estimate the first four moments of g, and quote the fourth-moment index."""
+    # The estimator charges the job's budget itself, so it is given the uncounted problem.
+    problem, responses = job.problem.uncounted, [Response("the limit state", 0)]
     source = Source(lambda u: problem.values(u)[None], problem.start(), problem.axes, problem.cost)
     # --samples is for the sampling methods beside it, unless the rule is to sample.
     options = job.options if job.options.rule == "sampling" else job.options._replace(samples=None)
-    estimator = Estimator(source, responses, options, job.progress)
+    estimator = MomentEstimator(source, responses, options, job.progress, job.budget)
     try:
-        found = estimator.estimate()
+        estimate = estimator.estimate()
     except NoValue as fault:
         reason = f"the limit state has no value at the rule's point {problem.describe(fault.u)}"
-        return MomentResult(status="failed", evaluations=estimator.evaluate.count, reason=reason)
-    moments = Moments(*found.moments[0].tolist())
-    mean, std, skewness, kurtosis = found.moments[0].tolist()
+        return MomentResult(status="failed", evaluations=job.budget.spent, reason=reason)
+    moments = Moments(*estimate.moments[0].tolist())
+    mean, std, skewness, kurtosis = estimate.moments[0].tolist()
     second = mean / std if std > 0 else math.nan
-    fourth, reason, doubts = math.nan, "", list(cautions(found, responses))
+    fourth, reason, doubts = math.nan, "", list(cautions(estimate, responses))
     try:
         if not std > 0:
             raise CaseError("it does not vary at the rule's points")
         cubic = Polynomial(moments, fourth_moment(skewness, kurtosis))
         fourth = -cubic.z(0.0)
-        doubts += _doubts(fourth, third_moment_index(second, skewness), cubic)
+        doubts += _warn_of_tail(fourth, third_moment_index(second, skewness), cubic)
     except CaseError as error:
         reason = (
             f"the moments of the limit state give no fourth-moment β: {error.message}; use sampling"
@@ -58,27 +65,30 @@ def moment_index(job: Job) -> MomentResult:
         status="failed" if reason else "ok",
         beta=estimates["fourth"].beta,
         pf=estimates["fourth"].pf,
-        evaluations=estimator.evaluate.count,
+        evaluations=job.budget.spent,
         reason=reason or None,
         warnings=tuple(doubts),
         title="four moments of the limit state",
-        rule=found.rule,
+        rule=estimate.rule,
         moments=moments._asdict(),
         estimates=estimates,
     )
 
 
-def _doubts(beta: float, third: float, cubic: Polynomial) -> Iterator[Caution]:
-    folds = any(abs(fold + beta) < 1 for fold in cubic.monotone_range)
+def _warn_of_tail(beta: float, third: float, cubic: Polynomial) -> Iterator[Caution]:
+    """Warn if four moments say too little about the tail in which g = 0 lies."""
+    is_near_turn = any(abs(turn + beta) < _NEAR_TURN for turn in cubic.monotone_range)
     if not abs(beta - third) < _UNSETTLED and abs(beta) <= _FAR:
         yield Caution(
             "beyond-moments",
             f"β = {beta:.3f} from four moments is far from what three give, so a fifth would "
             "change it too; confirm it by sampling",
         )
-    elif abs(beta) > _FAR or folds:
+    elif abs(beta) > _FAR or is_near_turn:
         where = (
-            "near where their cubic turns back" if folds else "further out than they can speak for"
+            "near where their cubic turns back"
+            if is_near_turn
+            else "further out than they can speak for"
         )
         yield Caution(
             "beyond-moments",

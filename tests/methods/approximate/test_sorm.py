@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import mpmath as mp
 import numpy as np
@@ -7,6 +8,9 @@ from scipy import integrate, special, stats
 
 import momrel
 from momrel.methods.approximate.sorm import second_order
+from momrel.methods.job import Job
+from momrel.methods.registry import run_methods
+from momrel.options import Options
 from tests.helpers import STANDARD, case_of, codes, problem_of, published
 
 
@@ -87,3 +91,15 @@ def test_no_second_derivative_is_no_answer():
     result = momrel.run(case_of("3 - a + abs(b)^1.5"), methods="sorm")
     assert (result.status, result.results["sorm"].beta) == ("failed", None)
     assert math.isclose(result.results["form"].beta, 3)
+
+
+@pytest.mark.parametrize("beta", [3, -3])
+def test_point_fitting_needs_no_coordinate_for_each_u(beta):
+    job = Job.of(problem_of(case_of(f"{beta} - a + 0.05*b^2")), Options(sorm_fit="point"))
+    first = run_methods(job, ["form"])["form"]
+    # A field has many u, but stands in the design point as one variable.
+    first = replace(first, design_point={"a": first.design_point["a"]})
+    result = run_methods(job._replace(earlier={"form": first}), ["sorm"])["sorm"]
+    assert result.curvatures == pytest.approx([0.1])
+    # It takes two rounds of five points to see that β has settled.
+    assert result.evaluations == first.evaluations + 10
