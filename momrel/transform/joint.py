@@ -145,6 +145,11 @@ class Joint:
             values[:, 0], diagonal, {index: slopes[index] for index in self.conditionals}
         )
 
+    def jacobian(self, u: Array) -> Array:
+        """Return dx/du at one point, with a row for each variable and a column for each u."""
+        by_z = self.tangent(self.z(u)).pull_back(np.eye(len(self.marginals)))
+        return by_z @ self.cholesky.factor + 0.0
+
     def _around(self, z: Array) -> list[Array]:
         axes = np.eye(len(z))[self._involved]
         return [z + offset * axis for axis in axes for offset in _OFFSETS]
