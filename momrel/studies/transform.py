@@ -60,7 +60,7 @@ def transforms(
                 )
             rows = np.array([tangent.x if x is None else given, z, at]).T.tolist()
             point = {name: Position(*row) for name, row in zip(case.names, rows, strict=True)}
-            jacobian = tangent.pull_back(np.eye(len(z))) @ joint.cholesky.factor + 0.0
+            jacobian = joint.jacobian(at)
             for item, value in zip(fitted, z.tolist(), strict=True):
                 low, high = item.marginal.monotone_range
                 if not low <= value <= high:
