@@ -1,4 +1,4 @@
-"""The time of each stage of a Monte Carlo sample on one core, beside that of its random bits."""
+"""This times each stage of a Monte Carlo sample on one core, beside that of its random bits."""
 
 import timeit
 
@@ -16,8 +16,8 @@ from momrel.studies.run import prepare
 def _stages(problem):
     size, joint = problem.sampler.block, problem.joint
     u, x, bits = (
-        np.empty((problem.dimension, size)),
-        np.empty((problem.dimension, size)),
+        np.empty((joint.dimension, size)),
+        np.empty((len(joint.marginals), size)),
         MONTE_CARLO.open(0, 0).bit_generator.random_raw,
     )
     normals, screen = Normals(u), problem.sampler.screen()
@@ -27,10 +27,10 @@ def _stages(problem):
 
     found = {"bits": cost(lambda: bits(u.size // 2))}
     found["normals"] = cost(lambda: normals.fill(bits)) - found["bits"]
-    found["correlation"] = cost(lambda: joint.cholesky.mix(u, x))
+    found["correlation"] = cost(lambda: joint.mixing.mix(u, x))
     found["marginals"] = cost(joint.bind(u, x, rough=True)) - found["correlation"]
     found["limit state"] = cost(problem.limit_state.bind(x))
-    if screen:
+    if callable(screen):
         found["all, compiled"] = cost(lambda: screen(MONTE_CARLO.open(0, 0), 16)) / 16
     return found
 

@@ -1,4 +1,4 @@
-"""From the declared correlations to a matrix in normal space, or to what stands in the way."""
+"""The declared correlations become a matrix in normal space, or the reasons why they cannot."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,30 +8,36 @@ import numpy as np
 from momrel.case.case import Case
 from momrel.errors import CaseError, listing
 from momrel.numerics import Array, Indices
-from momrel.results import Caution
 from momrel.transform.dependence import matrix
 from momrel.transform.dependence.correlation import Pairs
 from momrel.transform.dependence.ranks import RANKS, Rank
 from momrel.transform.marginals.marginal import Marginal
+from momrel.warnings import Caution
 
-REPAIRABLE = -0.05  # the lowest eigenvalue that is repaired without being asked
-_ACCURACY = 1e-4  # of an achieved ρ
-_MATTERS = 0.02  # in a ρ that a polynomial misses
-_RANK_FOLD = 3.5  # a fold beyond this reorders too few values to matter
-_MOST_LISTED = 10
+# Down to this eigenvalue a repair changes the correlations little, so it is made unasked.
+REPAIRABLE = -0.05
+_ACCURACY = 1e-4  # Correlations are printed to four decimals, so a larger error gets a warning.
+_MATTERS = 0.02  # A polynomial may miss a ρ by this, which is less than a ρ is commonly known to.
+_RANK_FOLD = 3.5  # A fold beyond this z reorders too few values to matter.
+_MOST_LISTED = 10  # More faults than this would bury the first.
 
 
 def inward(low: float, high: float) -> tuple[float, float]:
-    """A range to four decimals, such that its printed ends are themselves admissible."""
+    """Round a range to four decimals, such that its printed ends are themselves admissible."""
     return math.ceil(low * 1e4 - 1e-6) / 1e4, math.floor(high * 1e4 + 1e-6) / 1e4
 
 
 def toward_zero(rho: float) -> float:
+    """Cut a correlation to four decimals, so that the printed one is no stronger."""
     return math.trunc(rho * 1e4) / 1e4
 
 
 class Dependence:
-    """`faults` holds the reasons, if any, why a run must refuse the correlation."""
+    """This solves a case's correlations. `faults` holds any reasons why a run must refuse them.
+
+    With `every_pair` it also finds the range of each uncorrelated pair, and the least eigenvalue.
+    `would_do` holds weaker correlations that would end a conflict.
+    """
 
     def __init__(
         self, case: Case, marginals: Sequence[Marginal], repair: bool, every_pair: bool = False
@@ -43,50 +49,47 @@ class Dependence:
         self._from_data = case.correlation.from_data
         self.first, self.second = np.nonzero(np.triu((rho != 0) | every_pair, 1))
         self.rho = rho[self.first, self.second]
-        self.solution = self._pairs(self.first, self.second).solve(self.rho)
-        self.cautions = list(self._inaccuracies())
-        self.faults = [("correlation-inadmissible", fault) for fault in self._pair_faults()]
+        self.solution = self._make_solver(self.first, self.second).solve(self.rho)
+        self.cautions = list(self._warn_of_inaccuracies())
+        self.faults = [("correlation-inadmissible", fault) for fault in self._find_pair_faults()]
         self.would_do: dict[tuple[int, int], float] = {}
-        self.culprits: list[int] = []  # the variables in a conflict
+        self.culprits: list[int] = []  # These variables are in a conflict.
         self.normal_matrix: Array | None = None
         self.min_eigenvalue: float | None = None
         if not self.faults:
             self._assemble(repair, every_pair)
 
-    def _pairs(self, first: Indices, second: Indices) -> Pairs | Rank:
+    def _make_solver(self, first: Indices, second: Indices) -> Pairs | Rank:
         return self._rank or Pairs(self._marginals, first, second)
 
-    def _pair(self, index: int) -> str:
+    def _name_pair(self, index: int) -> str:
         return f"{self._names[self.first[index]]} and {self._names[self.second[index]]}"
 
-    def _pair_faults(self) -> Iterator[CaseError]:
+    def _find_pair_faults(self) -> Iterator[CaseError]:
+        """Yield an error for each correlation that its two marginals cannot have."""
         for index in np.flatnonzero(np.isnan(self.solution.normal))[:_MOST_LISTED].tolist():
             low, high = self.solution.low[index], self.solution.high[index]
             if math.isnan(low):
-                fault = (
-                    "has no meaning, since one of them has no variance; truncate that one, or "
-                    "remove the correlation"
-                )
+                fault = "has no meaning, since one of them has no variance"
+                advice = "truncate that one, or remove the correlation"
             else:
                 low, high = inward(low, high)
-                fault = (
-                    f"is outside [{low:g}, {high:g}], the range that these marginals allow; give a "
-                    "value within it"
-                )
+                fault = f"is outside [{low:g}, {high:g}], the range that these marginals allow"
+                advice = "give a value within it"
                 if self._from_data:
-                    fault += ", or use correlation_type: spearman, which is always admissible"
+                    advice += ", or use correlation_type: spearman, which is always admissible"
             line = int(self._lines[self.first[index], self.second[index]])
-            yield CaseError(
-                f"correlation {self.rho[index]:g} of {self._pair(index)} {fault}", line or None
-            )
+            cause = f"correlation {self.rho[index]:g} of {self._name_pair(index)} {fault}"
+            yield CaseError.advising(cause, advice, line or None)
 
-    def _inaccuracies(self) -> Iterator[Caution]:
+    def _warn_of_inaccuracies(self) -> Iterator[Caution]:
+        """Yield a warning for each way in which the correlations are met only roughly."""
         correlated = np.count_nonzero(self._declared, axis=0) > 1
         errors = np.nan_to_num(self.solution.error)
         if errors.max(initial=0) > _ACCURACY:
             yield Caution(
                 "correlation-approximate",
-                f"the correlation of {self._pair(int(errors.argmax()))} is met only to about "
+                f"the correlation of {self._name_pair(int(errors.argmax()))} is met only to about "
                 f"{errors.max():.1g}, since a tail is very heavy or a distribution very steep",
             )
         if not self._rank and self.rho.any():
@@ -101,7 +104,7 @@ class Dependence:
             if abs(achieved[worst] - self.rho[worst]) > _MATTERS:
                 yield Caution(
                     "correlation-approximate",
-                    f"{self._pair(worst)} get their covariance, but a correlation of "
+                    f"{self._name_pair(worst)} get their covariance, but a correlation of "
                     f"{achieved[worst]:.3f} and not {self.rho[worst]:.3f}, since a transform's own "
                     "std is not the declared one",
                 )
@@ -121,6 +124,7 @@ class Dependence:
                 )
 
     def _assemble(self, repair: bool, with_eigenvalue: bool) -> None:
+        """Build the matrix, and repair or refuse each block that has a negative eigenvalue."""
         self.normal_matrix = normal = np.eye(len(self._names))
         normal[self.first, self.second] = normal[self.second, self.first] = self.solution.normal
         self.min_eigenvalue = 1.0
@@ -132,36 +136,39 @@ class Dependence:
             self.min_eigenvalue = min(self.min_eigenvalue, smallest)
             if smallest < REPAIRABLE and not repair:
                 self.faults.append(
-                    ("matrix-conflict", self._conflict(members, normal[cells], smallest))
+                    ("matrix-conflict", self._refuse_conflict(members, normal[cells], smallest))
                 )
             elif smallest < -matrix.ROUNDING:
-                normal[cells] = matrix.repaired(normal[cells])
-                self.cautions.append(self._repair(members, normal[cells], smallest))
+                normal[cells] = matrix.repair(normal[cells])
+                self.cautions.append(self._warn_of_repair(members, normal[cells], smallest))
 
     def _achieved(self, members: Indices, block: Array) -> tuple[Indices, Indices, Array]:
+        """Return a block's pairs, and the correlations that it really gives them."""
         i, j = np.triu_indices(len(members), 1)
         first, second = members[i], members[j]
-        return first, second, self._pairs(first, second).achieved(block[i, j])
+        return first, second, self._make_solver(first, second).achieved(block[i, j])
 
-    def _conflict(self, members: Indices, block: Array, smallest: float) -> CaseError:
+    def _refuse_conflict(self, members: Indices, block: Array, smallest: float) -> CaseError:
+        """Note the variables at fault and the correlations that would do, and make the error."""
         for a, b, rho in zip(
-            *(v.tolist() for v in self._achieved(members, matrix.shrunk(block))), strict=True
+            *(v.tolist() for v in self._achieved(members, matrix.shrink(block))), strict=True
         ):
             if self._declared[a, b]:
                 self.would_do[a, b] = rho
-        culprits = members[matrix.in_conflict(block)]
+        culprits = members[matrix.find_conflicting(block)]
         self.culprits += culprits.tolist()
         lines = self._lines[np.ix_(culprits, culprits)]
         unstated = (np.triu(self._declared[np.ix_(culprits, culprits)] == 0, 1)).any()
-        return CaseError(
+        return CaseError.advising(
             f"the correlations of {listing([self._names[index] for index in culprits])} cannot "
             f"all hold at once (the matrix in normal space has the eigenvalue {smallest:.3g}"
-            f"{', and a pair that is not given counts as 0' if unstated else ''}); weaken them to "
-            "the values in the table of 'momrel bounds', or accept a nearby matrix with --repair",
+            f"{', and a pair that is not given counts as 0' if unstated else ''})",
+            "weaken them to the values in the table of 'momrel bounds', or accept a nearby matrix "
+            "with --repair",
             int(lines[lines > 0].min()) if lines.any() else None,
         )
 
-    def _repair(self, members: Indices, block: Array, smallest: float) -> Caution:
+    def _warn_of_repair(self, members: Indices, block: Array, smallest: float) -> Caution:
         first, second, achieved = self._achieved(members, block)
         declared = self._declared[first, second]
         worst = np.abs(achieved - declared).argmax()

@@ -1,4 +1,4 @@
-"""Choosing each variable's transform."""
+"""Each variable is given its transform here, with any warnings and a summary of the result."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,25 +9,32 @@ import numpy as np
 from momrel.case.case import Case, Variable
 from momrel.errors import CaseError, Faults, listing
 from momrel.numerics import normal
-from momrel.results import Caution, VariableSummary
+from momrel.results import VariableSummary
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.distributions.derived import Maximum
 from momrel.transform.knowledge import Conditional, FromExcess
 from momrel.transform.marginals.hermite import DEFAULT_ORDER
 from momrel.transform.marginals.marginal import Marginal
 from momrel.transform.marginals.polynomial import Polynomial
-from momrel.transform.marginals.registry import TRANSFORMS, applicable, automatic
+from momrel.transform.marginals.registry import AUTOMATIC, TRANSFORMS, applicable, automatic
 from momrel.transform.measurements import ENOUGH, Measurements
 from momrel.transform.moments import Moments
+from momrel.warnings import Caution
 
+# The least kurtosis of a cubic is about the first of these plus the second times skewness².
+_FLATTEST, _FLATTEST_RISE = 1.85, 1.6
+# A characteristic value so many stds from the mean, and below 1, was likely meant as a quantile.
+_FAR_FROM_MEAN = 5
 _EXCESS = "if that is excess kurtosis (0 for a normal), write excess_kurtosis"
 
 
 class Fitted(NamedTuple):
+    """This is a variable with the transform that it was given, and the marginal from that."""
+
     variable: Variable
     transform: str
     marginal: Marginal
-    instead: str = ""  # why it has a fallback, if it has
+    instead: str = ""  # This says why it has a fallback, if it has one.
 
     @property
     def name(self) -> str:
@@ -35,28 +42,32 @@ class Fitted(NamedTuple):
 
 
 def fit_marginals(case: Case, case_wide: str) -> tuple[list[Fitted], list[Caution]]:
+    """Fit every variable, or raise one `CaseError` for all that cannot be fitted."""
     fitted, faults = [], Faults()
     for variable in case.variables:
         with faults:
             fitted.append(_fit(variable, case_wide))
     faults.refuse()
-    return fitted, [*_changes(fitted, case_wide), *(c for item in fitted for c in _doubts(item))]
+    return fitted, [
+        *_warn_of_changes(fitted, case_wide),
+        *(c for item in fitted for c in _warn_of_variable(item)),
+    ]
 
 
 def follows(variable: Variable, case_wide: str) -> bool:
-    """Whether a case-wide transform applies to this variable."""
+    """Say whether a case-wide transform applies to this variable."""
     if variable.transform:
         return variable.transform == case_wide
-    return case_wide == "auto" or TRANSFORMS[case_wide].is_informed(variable.knowledge)
+    return case_wide == AUTOMATIC or TRANSFORMS[case_wide].is_informed(variable.knowledge)
 
 
 def _fit(variable: Variable, case_wide: str) -> Fitted:
     known = variable.knowledge
-    wanted = variable.transform or (case_wide if follows(variable, case_wide) else "auto")
+    wanted = variable.transform or (case_wide if follows(variable, case_wide) else AUTOMATIC)
     fault = ""
-    for name in automatic(known) if wanted == "auto" else [wanted]:
+    for name in automatic(known) if wanted == AUTOMATIC else [wanted]:
         try:
-            if isinstance(known, Conditional) and name != "exact":
+            if isinstance(known, Conditional) and not TRANSFORMS[name].is_exact:
                 raise CaseError("it is conditional on earlier variables")
             if not TRANSFORMS[name].is_informed(known):
                 raise CaseError(f"it needs {TRANSFORMS[name].needs}")
@@ -65,32 +76,33 @@ def _fit(variable: Variable, case_wide: str) -> Fitted:
         except CaseError as error:
             fault = error.message
     cause = f"{variable.name} cannot take the {name} transform: {fault}"
-    raise CaseError.advising(cause, _way_out(variable), variable.line)
+    raise CaseError.advising(cause, _advise(variable), variable.line)
 
 
 def _is_flat(known: object) -> bool:
-    """Flatter than a cubic can be, which is what an excess kurtosis would look like."""
+    """Say whether it is flatter than a cubic can be, as an excess kurtosis would make it look."""
     return (
         isinstance(known, Moments)
         and not isinstance(known, FromExcess)
         and known.kurtosis is not None
-        and known.kurtosis < 1.85 + 1.6 * (known.skewness or 0) ** 2
+        and known.kurtosis < _FLATTEST + _FLATTEST_RISE * (known.skewness or 0) ** 2
     )
 
 
-def _way_out(variable: Variable) -> str:
+def _advise(variable: Variable) -> str:
     working = list(applicable(variable.knowledge))
     advice = f"give it transform: {listing(working, 'or', 4)}" if working else "name a distribution"
     return f"{_EXCESS}; otherwise {advice}" if _is_flat(variable.knowledge) else advice
 
 
-def _changes(fitted: Sequence[Fitted], case_wide: str) -> Iterator[Caution]:
+def _warn_of_changes(fitted: Sequence[Fitted], case_wide: str) -> Iterator[Caution]:
+    """Warn of the variables that have another transform than was asked for or is usual."""
     kept: dict[str, list[str]] = {}
     for variable, name, _, instead in fitted:
         if instead:
             hint = f"; {_EXCESS}" if _is_flat(variable.knowledge) else ""
             kept.setdefault(f"{name}, since {instead}{hint}", []).append(variable.name)
-        elif case_wide not in ("auto", name):
+        elif case_wide not in (AUTOMATIC, name):
             why = (
                 "the variable's own choice"
                 if variable.transform
@@ -101,7 +113,7 @@ def _changes(fitted: Sequence[Fitted], case_wide: str) -> Iterator[Caution]:
         yield Caution("transform-changed", f"the transform of {listing(names)} is {change}")
 
 
-def _range_doubt(item: Fitted) -> Iterator[Caution]:
+def _warn_of_range(item: Fitted) -> Iterator[Caution]:
     """Warn of a transform that misses the variable's moments, and give the way out."""
     if not (doubt := TRANSFORMS[item.transform].doubt(item.marginal)):
         return
@@ -127,8 +139,8 @@ def _range_doubt(item: Fitted) -> Iterator[Caution]:
     )
 
 
-def _doubts(item: Fitted) -> Iterator[Caution]:
-    yield from _range_doubt(item)
+def _warn_of_variable(item: Fitted) -> Iterator[Caution]:
+    yield from _warn_of_range(item)
     known = item.variable.knowledge
     if isinstance(known, Measurements) and len(known.values) < ENOUGH:
         yield Caution(
@@ -141,34 +153,35 @@ def _doubts(item: Fitted) -> Iterator[Caution]:
         declared
         and not declared.is_quantile
         and 0 < declared.value < 1
-        and abs(declared.value - mean) > 5 * std
+        and abs(declared.value - mean) > _FAR_FROM_MEAN * std
     ):
         yield Caution(
             "check-value",
             f"{item.name}: its characteristic value {declared.value:g} is far from its mean; for a "
             f"quantile write characteristic: {{quantile: {declared.value:g}}}",
         )
-    if item.variable.order != DEFAULT_ORDER and item.transform != "hermite":
-        yield Caution("check-value", f"{item.name}: order has no effect without transform: hermite")
+    if item.variable.order != DEFAULT_ORDER and not TRANSFORMS[item.transform].uses_order:
+        users = listing([name for name, entry in TRANSFORMS.items() if entry.uses_order], "or")
+        yield Caution("check-value", f"{item.name}: order has no effect without transform: {users}")
 
 
 def summaries(fitted: Sequence[Fitted], achieved: bool = False) -> dict[str, VariableSummary]:
-    return {item.name: _summary(item, achieved) for item in fitted}
+    """Describe each variable. `achieved` adds the moments and limits that its map really has."""
+    return {item.name: _summarise(item, achieved) for item in fitted}
 
 
-def _summary(item: Fitted, achieved: bool) -> VariableSummary:
+def _summarise(item: Fitted, achieved: bool) -> VariableSummary:
     marginal, variable = item.marginal, item.variable
     moments = marginal.moments
-    polynomial = (
-        marginal if isinstance(marginal, Polynomial) and item.transform != "exact" else None
-    )
+    is_exact = TRANSFORMS[item.transform].is_exact
+    polynomial = marginal if isinstance(marginal, Polynomial) and not is_exact else None
     if polynomial and None in moments:
         pairs = zip(moments, polynomial.achieved, strict=True)
         moments = Moments._make(own if given is None else given for given, own in pairs)
     known = variable.knowledge
     return VariableSummary(
         item.transform,
-        *_finite(moments),
+        *_keep_finite(moments),
         unit=variable.unit,
         description=variable.description,
         coefficients=polynomial.coefficients if polynomial else None,
@@ -180,7 +193,9 @@ def _summary(item: Fitted, achieved: bool) -> VariableSummary:
         achieved=dict(
             zip(
                 Moments._fields,
-                _finite(marginal.moments if isinstance(known, Conditional) else marginal.achieved),
+                _keep_finite(
+                    marginal.moments if isinstance(known, Conditional) else marginal.achieved
+                ),
                 strict=True,
             )
         )
@@ -190,7 +205,7 @@ def _summary(item: Fitted, achieved: bool) -> VariableSummary:
     )
 
 
-def _finite(moments: Moments) -> tuple[float | None, float | None, float | None, float | None]:
+def _keep_finite(moments: Moments) -> tuple[float | None, float | None, float | None, float | None]:
     mean, std, skewness, kurtosis = (
         None if value is None or not math.isfinite(value) else float(value) for value in moments
     )
@@ -198,7 +213,10 @@ def _finite(moments: Moments) -> tuple[float | None, float | None, float | None,
 
 
 def characteristic(item: Fitted) -> float | None:
-    """A quantile is that of one draw: of the declared distribution, or else of the transform."""
+    """Return the variable's characteristic value, if it declares one.
+
+    A quantile is that of one draw: of the declared distribution, or else of the transform.
+    """
     declared, known = item.variable.characteristic, item.variable.knowledge
     if declared is None or not declared.is_quantile:
         return declared.value if declared else None

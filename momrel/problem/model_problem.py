@@ -1,4 +1,4 @@
-"""A case with an outside model as g(u). Its derivatives are differences."""
+"""A limit state that runs an outside model becomes g(u), with derivatives by differences."""
 
 from collections.abc import Callable, Sequence
 from itertools import combinations
@@ -11,19 +11,26 @@ from momrel.expression.expression import Expression
 from momrel.external.runner import VECTOR, Runner
 from momrel.numerics import Array
 from momrel.problem import rounding
-from momrel.problem.case_problem import Sampled
+from momrel.problem.joint_problem import JointProblem
 from momrel.transform.dependence.mixing import Mixing
 from momrel.transform.joint import Joint
 
-# In z. The first resolves a response that is printed to six digits and scatters by 3%.
+# These steps in z are tried in turn. The first resolves a response that is printed to six digits
+# and scatters by 3%.
 _STEPS = (0.01, 0.1, 0.4)
-_RESOLVED = 300  # units of the last printed digit, by which a step should change an output
-_BEND_STEP = 0.3
-_TINY_STEP = 1e-4  # in z, for derivatives that take no run of the model
+# A step should change an output by this many units of its last digit, for a slope good to 0.3%.
+_RESOLVED = 300
+_LEAST_DIGITS = 4  # An output that shows fewer digits is taken to be round by chance.
+_BEND_STEP = 0.3  # Second differences magnify noise, so their step in u is long, but still local.
+_TINY_STEP = 1e-4  # This step in z is for derivatives that take no run, and so have no noise.
+_UNMOVED = 1e-14  # A variable that changes by less than this share of itself was only rounded.
+_RUN_COST = 1e9  # A run is reckoned at a second, so that no plan takes many runs to be cheap.
+# A block of runs is short enough to stop near the target, and long enough to keep workers busy.
+_RUNS_PER_BLOCK, _VECTORS_PER_BLOCK = 100, 4
 
 
 class ModelInputs:
-    """What a case gives its model at the columns of x."""
+    """This works out what a case gives its model at the columns of x."""
 
     def __init__(self, case: Case, runner: Runner) -> None:
         assert case.model
@@ -43,21 +50,23 @@ class ModelInputs:
         return np.full(x.shape[1], self._constants[name], dtype=float)
 
     def run(self, x: Array) -> Array:
+        """Run the model, and return a row for each of its outputs."""
         values = np.array([self._value(name, x) for name in self.runner.variables])
         return self.runner(values, self._constants)
 
     def exact(self, x: Array) -> Array:
-        """A row for each placeholder."""
+        """Return a row for each placeholder, before any format rounds it."""
         return np.array([self._value(placeholder.name, x) for placeholder in self.placeholders])
 
     def written(self, x: Array) -> Array:
-        """The same, as the program reads them."""
+        """Return a row for each placeholder, as the program reads it."""
         rows = zip(self.placeholders, self.exact(x), strict=True)
         return np.array(
             [[p.round(v) if p.spacing(1.0) and np.isfinite(v) else v for v in r] for p, r in rows]
         )
 
     def judge_formats(self, joint: Joint) -> None:
+        """Note each format that is coarse beside its input's scatter, and refuse a worse one."""
         moves = rounding.PROBE * np.eye(len(joint.marginals))
         probed = self.exact(joint.x(np.hstack([0 * moves[:, :1], moves, -moves])))
         with located(self.runner.model.line):
@@ -66,9 +75,9 @@ class ModelInputs:
 
 
 class Modelled:
-    """An expression of the variables and the model's outputs, as a function of the variables."""
+    """This is an expression of the variables and a model's outputs, as a function of x alone."""
 
-    cost = 1e9
+    cost = _RUN_COST
 
     def __init__(self, expression: Expression, case: Case, runner: Runner) -> None:
         self._expression, self.model = expression, ModelInputs(case, runner)
@@ -76,13 +85,14 @@ class Modelled:
         self._needs_model = len(own) < len(expression.inputs)
         self.is_rounded = self._needs_model and self.model.is_rounded
         self.inputs = frozenset(own.union(self.model.variables if self._needs_model else ()))
-        self.block = 4 * VECTOR if runner.model.vectorized else 100
+        self.block = _VECTORS_PER_BLOCK * VECTOR if runner.model.vectorized else _RUNS_PER_BLOCK
 
     def outputs(self, x: Array) -> Array:
+        """Return the model's outputs, or no rows if the expression uses none."""
         return self.model.run(x) if self._needs_model else x[:0]
 
     def given(self, x: Array, outputs: Array) -> Array:
-        """The expression's values where the model has these outputs."""
+        """Return the expression's values where the model has these outputs."""
         values = self._expression(np.vstack([x, outputs]))
         return np.where(np.isnan(outputs).any(axis=0), np.nan, values)
 
@@ -96,7 +106,9 @@ class Modelled:
         return lambda: self(x)
 
 
-class ModelProblem(Sampled):
+class ModelProblem(JointProblem):
+    """This is g(u) for a model. It steps in z, so that most steps move only one input."""
+
     uses_model = True
     limit_state: Modelled
 
@@ -112,37 +124,40 @@ class ModelProblem(Sampled):
         return None
 
     def tangent(self, u: Array) -> tuple[float, Array]:
-        g, by_z = self._differences(u)
-        return g, by_z @ self.joint.cholesky.factor
+        g, by_z = self._take_differences(u)
+        return g, self.joint.gradient_in_u(by_z)
 
-    def _by_z(self, u: Array) -> Array:
-        return self._differences(u)[1]
+    def _gradient_in_z(self, u: Array) -> Array:
+        return self._take_differences(u)[1]
 
     @np.errstate(all="ignore")
-    def _differences(self, u: Array) -> tuple[float, Array]:
-        """Forward; backward where that run fails; and longer where the digits are too few."""
-        z, by_z = self.joint.z(u[:, None]), np.zeros(len(u))
-        moves, here = np.eye(len(u))[:, self.used], self.joint.x(z)
+    def _take_differences(self, u: Array) -> tuple[float, Array]:
+        """Return g and its gradient in z, by forward differences.
+
+        A step goes backward where its run fails, and all grow if the outputs have too few digits.
+        """
+        z, by_z = self.joint.z(u[:, None]), np.zeros(len(self.names))
+        moves, here = np.eye(len(z))[:, self.used], self.joint.x(z)
         if np.isnan(g := self.limit_state(here)).all():
             return np.nan, np.nan * by_z
         if self.limit_state.is_rounded:
-            g, by_z[self.used] = self._rounded_differences(z, here, moves)
+            g, by_z[self.used] = self._take_rounded_differences(z, here, moves)
             return float(g[0]), by_z
         for step in _STEPS:
-            x = self._moved(z, here, step * moves)
+            x = self._move(z, here, step * moves)
             slopes = (self.limit_state(x) - g) / step
             if _is_resolved(self.limit_state.outputs(np.hstack([here, x]))):
                 break
         if (lost := np.isnan(slopes)).any():
             slopes[lost] = (
-                g - self.limit_state(self._moved(z, here, -step * moves[:, lost]))
+                g - self.limit_state(self._move(z, here, -step * moves[:, lost]))
             ) / step
         by_z[self.used] = slopes
         return float(g[0]), by_z
 
-    def _rounded_differences(self, z: Array, here: Array, moves: Array) -> tuple[Array, Array]:
-        """g and its slopes where formats round the inputs. Lengthened steps go to both sides."""
-        model, near = self.limit_state.model, self._moved(z, here, _TINY_STEP * moves)
+    def _take_rounded_differences(self, z: Array, here: Array, moves: Array) -> tuple[Array, Array]:
+        """Return g and its slopes where formats round the inputs. Long steps go to both sides."""
+        model, near = self.limit_state.model, self._move(z, here, _TINY_STEP * moves)
         exact, centre = model.exact(here), model.run(here)
         rates = np.nan_to_num((model.exact(near) - exact) / _TINY_STEP)
         spacings = [p.spacing(v) for p, v in zip(model.placeholders, exact[:, 0], strict=True)]
@@ -150,8 +165,8 @@ class ModelProblem(Sampled):
         self._bend_step = max(_BEND_STEP, float(least.max()))
 
         def run(steps: Array) -> tuple[Array, Array, Array]:
-            """The steps, inputs and outputs. Where a run fails, the centre stands in for it."""
-            x = np.where(steps != 0, self._moved(z, here, steps * moves), here)
+            """Return the steps, inputs and outputs. The centre stands in for a failed run."""
+            x = np.where(steps != 0, self._move(z, here, steps * moves), here)
             failed = np.isnan(outputs := model.run(x)).any(axis=0)
             inputs = model.written(np.where(failed, here, x))
             return np.where(failed, 0, steps), inputs, np.where(failed, centre, outputs)
@@ -170,14 +185,15 @@ class ModelProblem(Sampled):
         g = self.limit_state.given(here, outputs)
         return g, (self.limit_state.given(near, outputs + _TINY_STEP * by_z) - g) / _TINY_STEP
 
-    def _moved(self, z: Array, here: Array, moves: Array) -> Array:
-        """x, exactly as `here` in each variable that has not moved, so that runs are reused."""
+    def _move(self, z: Array, here: Array, moves: Array) -> Array:
+        """Return x, exactly as `here` in each variable that has not moved, to reuse runs."""
         x = self.joint.x(z + moves)
-        return np.where(np.isclose(x, here, rtol=1e-14, atol=0), here, x)
+        return np.where(np.isclose(x, here, rtol=_UNMOVED, atol=0), here, x)
 
     def hessian(self, u: Array) -> Array:
-        if self.limit_state.is_rounded:  # the slopes here correct the rounding of the runs below
-            self._differences(u)
+        """Take central differences along each axis that g depends on, and each pair of them."""
+        if self.limit_state.is_rounded:  # The slopes here correct the rounding of the runs below.
+            self._take_differences(u)
         axes = np.eye(len(u))[self.axes]
         pairs = list(combinations(range(len(axes)), 2))
         moves = self._bend_step * np.array([*axes, *(axes[i] + axes[j] for i, j in pairs)]).T
@@ -191,14 +207,14 @@ class ModelProblem(Sampled):
 
 
 def _is_resolved(outputs: Array) -> bool:
-    """Whether some output changes by much more than its last digit."""
+    """Say whether some output changes by much more than its last digit."""
     for row in outputs:
         values = row[np.isfinite(row)]
         digits = max(
             len(np.format_float_scientific(abs(value), unique=True).split("e")[0]) - 1
             for value in values
         )
-        last = 10.0 ** (np.floor(np.log10(np.abs(values).max())) + 1 - max(digits, 4))
+        last = 10.0 ** (np.floor(np.log10(np.abs(values).max())) + 1 - max(digits, _LEAST_DIGITS))
         if np.ptp(values) > _RESOLVED * last:
             return True
     return not len(outputs)

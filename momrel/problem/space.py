@@ -1,4 +1,4 @@
-"""A case's variables as functions of independent standard normal ones."""
+"""A case's marginals and correlation are put together here into its joint map."""
 
 from typing import NamedTuple
 
@@ -7,21 +7,23 @@ from momrel.errors import CaseError
 from momrel.options import Options
 from momrel.problem.dependence import Dependence
 from momrel.problem.marginals import Fitted, fit_marginals
-from momrel.results import Caution
 from momrel.transform.dependence.mixing import CommonFactors, Mixing
 from momrel.transform.joint import Joint
 from momrel.transform.knowledge import Conditional
+from momrel.warnings import Caution
 
 
 class Space(NamedTuple):
+    """This holds a case's variables as functions of u, and the warnings that arose on the way."""
+
     fitted: list[Fitted]
     joint: Joint
-    mixing: Mixing  # for plain sampling
+    mixing: Mixing  # Plain sampling correlates its draws with this.
     cautions: list[Caution]
 
 
 def normal_space(case: Case, options: Options) -> Space:
-    """A `CaseError` if a transform is out of range, or the correlation cannot hold."""
+    """Build the map, or raise a `CaseError` if a transform or the correlation cannot hold."""
     fitted, cautions = fit_marginals(case, options.transform)
     marginals = [item.marginal for item in fitted]
     dependence = Dependence(case, marginals, options.repair)
@@ -33,8 +35,8 @@ def normal_space(case: Case, options: Options) -> Space:
         for index, variable in enumerate(case.variables)
         if isinstance(variable.knowledge, Conditional)
     }
-    joint = Joint(marginals, dependence.normal_matrix, conditionals)
-    mixing: Mixing = joint.cholesky
+    joint = Joint.from_correlation(marginals, dependence.normal_matrix, conditionals)
+    mixing = joint.mixing
     if options.sampler == "factor":
         mixing = CommonFactors(dependence.normal_matrix, case.names)
     return Space(fitted, joint, mixing, [*case.warnings, *cautions, *dependence.cautions])

@@ -1,4 +1,9 @@
-"""The joint map: z = L u, then x_i = x_i(z_i), or x_i(z_i | earlier x) if it is conditional."""
+"""The joint map takes independent standard normal variables u to the case's variables x.
+
+    z = A u        x_i = x_i(z_i), or x_i(z_i | earlier x) for a conditional variable
+
+There is one z for each variable, but there may be more or fewer u. The matrix A stays hidden here.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -9,27 +14,39 @@ import numpy as np
 
 from momrel.errors import CaseError, located
 from momrel.numerics import Array
-from momrel.transform.dependence.mixing import Cholesky, Mixing
+from momrel.transform.dependence.mixing import Cholesky, Factor, Mixing
 from momrel.transform.knowledge import Conditional
 from momrel.transform.marginals.exact import exact
-from momrel.transform.marginals.marginal import Marginal
+from momrel.transform.marginals.marginal import Marginal, Recipe
 
 # A conditional variable's derivatives are sixth-order central differences in z.
 _OFFSETS = 0.01 * np.array([-3, -2, -1, 1, 2, 3])
-_MANY = 5000
-_FARTHEST = 40.0  # in u; the normal density is 0 in floating point beyond it
 _STENCIL = np.array([-1, 9, -45, 45, -9, 1]) / 0.6
+# Building a marginal's table takes thousands of its values, so fewer points do without one.
+_TABULATED_FROM = 5000
+_FARTHEST = 40.0  # Beyond this u, the normal density is 0 in floating point.
+_REPRODUCED = 1e-6  # An inverse must give back each z this closely, which allows for typed digits.
+# These are rough nanoseconds for a sample. They only plan the work, and need not be accurate.
+_VARIABLE_COST, _CONDITIONAL_COST, _PRODUCTS_PER_NANOSECOND = 4, 600, 20
+
+
+class JointRecipe(NamedTuple):
+    """This is the joint map as plain numbers, from which compiled code can be written."""
+
+    dimension: int
+    terms: Sequence[Sequence[tuple[int, float]]]  # Each z is a sum over its (axis of u, weight).
+    marginals: Sequence[Recipe]
 
 
 class Tangent(NamedTuple):
-    """x at one point, and dx/dz: a diagonal, but for a full row for each conditional variable."""
+    """This holds x at one point, and dx/dz: a diagonal, and a row for each conditional variable."""
 
     x: Array
     diagonal: Array
     rows: Mapping[int, Array]
 
     def pull_back(self, by_x: Array) -> Array:
-        """Derivatives by x, along the last axis, as derivatives by z."""
+        """Turn derivatives by x, along the last axis, into derivatives by z."""
         by_z = by_x * self.diagonal
         for index, row in self.rows.items():
             by_z += by_x[..., index, None] * row
@@ -37,32 +54,46 @@ class Tangent(NamedTuple):
 
 
 class Joint:
-    """Points are vectors, or the columns of a matrix with one row for each variable."""
+    """This maps u to x. A point is a vector, and several points are the columns of a matrix."""
 
     def __init__(
         self,
         marginals: Sequence[Marginal],
-        normal_matrix: Array,
+        factor: Factor,
         conditionals: Mapping[int, Conditional] = {},
     ) -> None:
-        self.marginals, self.conditionals, self.normal_matrix = (
-            marginals,
-            conditionals,
-            normal_matrix,
-        )
-        self.cholesky = Cholesky(normal_matrix)
+        self.marginals, self.conditionals, self._factor = marginals, conditionals, factor
+        self.dimension = factor.dimension  # This is the number of u, and not that of the variables.
         self._has_tables = any(marginal.is_tabulated for marginal in marginals)
         self._involved = sorted(self.with_parents(conditionals))
 
+    @classmethod
+    def from_correlation(
+        cls,
+        marginals: Sequence[Marginal],
+        normal_matrix: Array,
+        conditionals: Mapping[int, Conditional] = {},
+    ) -> "Joint":
+        """Make the map whose z have this correlation matrix, with one u for each variable."""
+        return cls(marginals, Cholesky(normal_matrix), conditionals)
+
+    @property
+    def mixing(self) -> Mixing:
+        """Give the mixing whose draws are u itself."""
+        return self._factor
+
     @property
     def cost(self) -> float:
-        """Of one sample, in rough nanoseconds."""
-        size = len(self.marginals)
-        mixing = size * size / 20 if np.count_nonzero(self.normal_matrix) > size else 0
-        return mixing + sum(4 + m.cost for m in self.marginals) + 600 * len(self.conditionals)
+        """Give the rough nanoseconds that it takes to map one sample."""
+        products = 0 if self._factor.is_identity else self._factor.weights.size
+        return (
+            products / _PRODUCTS_PER_NANOSECOND
+            + sum(_VARIABLE_COST + marginal.cost for marginal in self.marginals)
+            + _CONDITIONAL_COST * len(self.conditionals)
+        )
 
     def with_parents(self, indices: Iterable[int]) -> set[int]:
-        """These variables, and all on which they are conditional."""
+        """Return these variables, and all on which they are conditional."""
         found = set(indices)
         for index in sorted(self.conditionals, reverse=True):
             if index in found:
@@ -70,36 +101,38 @@ class Joint:
         return found
 
     def axes(self, indices: Iterable[int]) -> list[int]:
-        """The u_i on which these variables depend."""
-        rows = self.cholesky.factor[sorted(self.with_parents(indices))]
+        """List the u_i on which these variables depend."""
+        rows = self._factor.weights[sorted(self.with_parents(indices))]
         return np.flatnonzero(rows.any(axis=0)).tolist()
 
     def at(self, u: Array) -> Array:
-        """x at the columns of u. Tables are worth building only for many."""
-        if u.shape[1] < (_MANY if self._has_tables else 0):
+        """Return x at the columns of u."""
+        if self._has_tables and u.shape[1] < _TABULATED_FROM:
             return self.x(self.z(u))
-        self.bind(u, x := np.empty(u.shape))()
+        self.bind(u, x := np.empty((len(self.marginals), u.shape[1])))()
         return x
 
     def z(self, u: Array, mixing: Mixing | None = None) -> Array:
+        """Return the correlated normal variables at u, or at the draws of another `mixing`."""
         z = np.empty((len(self.marginals), *u.shape[1:]))
-        (mixing or self.cholesky).mix(u, z)
+        (mixing or self._factor).mix(u, z)
         return z
 
     def x(self, z: Array) -> Array:
+        """Return the variables at the columns of z."""
         x = np.array([m.x(row) for m, row in zip(self.marginals, z, strict=True)])
         self._condition(x)
         return x
 
     @np.errstate(all="ignore")
     def _condition(self, x: Array) -> None:
-        """The rows of the conditional variables still hold their z."""
+        """Overwrite the rows of the conditional variables, which still hold their z, with x."""
         for index, conditional in self.conditionals.items():
             x[index] = conditional.given(x).at(x[index])
 
     @np.errstate(all="ignore")
     def inverse(self, x: Array, names: Sequence[str]) -> Array:
-        """u at one point; a `CaseError` if no u leads there."""
+        """Return u at one point x, or raise a `CaseError` if no u leads there."""
         z = np.empty(len(x))
         for index, marginal in enumerate(self.marginals):
             with located(about=names[index]):
@@ -107,8 +140,8 @@ class Joint:
                 z[index] = (exact(conditional.given(x)) if conditional else marginal).z(
                     float(x[index])
                 )
-        u = self.cholesky.unmix(z)
-        if not (misses := np.abs(self.z(u) - z)).max() < 1e-6:
+        u = self._factor.unmix(z)
+        if not (misses := np.abs(self.z(u) - z)).max() < _REPRODUCED:
             raise CaseError(
                 f"{names[int(misses.argmax())]} cannot have this value, given the variables that "
                 "are correlated with it, since they determine it; give every digit of a point "
@@ -116,22 +149,36 @@ class Joint:
             )
         return u
 
-    def image_of_means(self) -> Array:
-        """A variable with no mean of its own stands at its median.
+    def u_of_draw(self, draw: Array, mixing: Mixing) -> Array:
+        """Return the u that gives the same x as one draw of a plain sampler's `mixing`."""
+        if mixing is self._factor:
+            return draw
+        return self._factor.unmix(self.z(draw[:, None], mixing)[:, 0])
 
-        So do those of a nearly singular block whose means cannot occur together.
+    def own_u(self, u: Array) -> Array:
+        """Return each variable's own u at one point, or NaN for a variable that has none."""
+        own, axes = np.full(len(self.marginals), np.nan), self._factor.own_axes
+        own[list(axes)] = u[list(axes.values())]
+        return own
+
+    def image_of_means(self) -> Array:
+        """Return the u of the variables' means.
+
+        A variable with no mean of its own stands at its median. So do those of a nearly singular
+        block whose means cannot occur together.
         """
         means = ((m, m.moments.mean) for m in self.marginals)
-        u = self.cholesky.unmix(
+        u = self._factor.unmix(
             np.array([m.z(mean) if math.isfinite(mean) else 0.0 for m, mean in means])
         )
-        for members in self.cholesky.nearly_singular:
+        for members in self._factor.ill_conditioned:
             if np.abs(u[members]).max() > _FARTHEST:
                 u[members] = 0.0
         return u
 
     @np.errstate(all="ignore")
     def tangent(self, z: Array) -> Tangent:
+        """Return x and dx/dz at one point."""
         x, diagonal = np.array(
             [m.tangent(at) for m, at in zip(self.marginals, z.tolist(), strict=True)]
         ).T
@@ -148,15 +195,34 @@ class Joint:
     def jacobian(self, u: Array) -> Array:
         """Return dx/du at one point, with a row for each variable and a column for each u."""
         by_z = self.tangent(self.z(u)).pull_back(np.eye(len(self.marginals)))
-        return by_z @ self.cholesky.factor + 0.0
+        return self.gradient_in_u(by_z) + 0.0
+
+    def gradient_in_u(self, by_z: Array) -> Array:
+        """Turn derivatives by z, along the last axis, into derivatives by u."""
+        return by_z @ self._factor.weights
+
+    def hessian_in_u(self, z: Array, tangent: Tangent, gradient: Array, hessian: Array) -> Array:
+        """Return the Hessian in u of a function with these derivatives by x, at the point z."""
+        by_z = tangent.pull_back(tangent.pull_back(hessian).T) + self._bend(z, gradient)
+        return self._factor.weights.T @ by_z @ self._factor.weights
+
+    def direction_in_z(self, normal: Array, indices: Sequence[int]) -> Array:
+        """Return the gradient by these variables' z that comes nearest to `normal` in u.
+
+        It stands in for the gradient of g at a corner, where g has none.
+        """
+        by_z, rows = np.zeros(len(self.marginals)), list(indices)
+        by_z[rows] = np.linalg.lstsq(self._factor.weights[rows].T, normal)[0]
+        return by_z
 
     def _around(self, z: Array) -> list[Array]:
+        """List the points of the differences, along each z that a conditional variable involves."""
         axes = np.eye(len(z))[self._involved]
         return [z + offset * axis for axis in axes for offset in _OFFSETS]
 
     @np.errstate(all="ignore")
-    def bending(self, z: Array, weights: Array) -> Array:
-        """Σ weights_k ∂²x_k/∂z∂z at one point."""
+    def _bend(self, z: Array, weights: Array) -> Array:
+        """Return Σ weights_k ∂²x_k/∂z∂z at one point."""
         total = np.diag(
             weights * [m.bend(at) for m, at in zip(self.marginals, z.tolist(), strict=True)]
         )
@@ -173,8 +239,11 @@ class Joint:
     def bind(
         self, u: Array, x: Array, mixing: Mixing | None = None, rough: bool = False
     ) -> Callable[[], None]:
-        """A function that fills the buffer `x` from the buffer `u`, for one thread's samples."""
-        mix = (mixing or self.cholesky).mix
+        """Return a function for one thread that fills the buffer `x` from the buffer `u`.
+
+        With a `mixing`, `u` holds its draws. `rough` allows a rounding that samples cannot show.
+        """
+        mix = (mixing or self._factor).mix
         kernels, start = [], 0
         for _, group in groupby(self.marginals, type):
             alike = list(group)
@@ -189,3 +258,14 @@ class Joint:
             self._condition(x)
 
         return fill
+
+    def write_recipe(self) -> JointRecipe | None:
+        """Return the map for compiled code, or None if a variable has no recipe."""
+        recipes = [] if self.conditionals else [r for m in self.marginals if (r := m.recipe)]
+        if len(recipes) < len(self.marginals):
+            return None
+        terms = [
+            [(axis, weight) for axis, weight in enumerate(row) if weight]
+            for row in self._factor.weights.tolist()
+        ]
+        return JointRecipe(self.dimension, terms, recipes)

@@ -1,5 +1,7 @@
 """The compiled path against NumPy's: the same samples, and the same failures."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -8,7 +10,7 @@ import momrel
 from momrel.numerics.box_muller import Normals
 from momrel.problem.compiled import screen, vectors
 from momrel.runtime.streams import MONTE_CARLO
-from tests.helpers import STANDARD, case_of, problem_of, published, sampled
+from tests.helpers import STANDARD, case_of, codes, message, problem_of, published, sampled
 
 KINDS = {
     "a": {"distribution": "lognormal", "mean": 3, "std": 1, "location": 1},
@@ -67,7 +69,7 @@ def test_its_functions(function, reference, low, high):
     code, x = vectors.Code(set()), np.linspace(low, high, 80_000)
     function(code.load("double", "%words", "%at")).store("%kept", "%at")
     loops = [vectors.loop(name, len(x), code, "%total") for name in ("draw", "sift")]
-    _engine, compiled, _ = screen._compiled("\n".join([*loops, *code.declared]))
+    _engine, compiled, _ = screen._compile("\n".join([*loops, *code.declared]))
     compiled(x.ctypes.data, None, None, (y := np.empty_like(x)).ctypes.data)
     assert y == pytest.approx(reference(x), rel=1e-12)
 
@@ -91,3 +93,41 @@ def test_a_long_run_is_the_same_on_both_paths(monkeypatch):
 
 def test_what_it_cannot_compile_stays_with_numpy():
     assert problem_of(case_of("3 - a - sin(b)")).sampler.screen() is None
+
+
+def run_long(limit_state="4 - a"):
+    return momrel.run(case_of(limit_state, {"a": STANDARD}), methods="mcs", samples=3e7, seed=1)
+
+
+def break_compiler(monkeypatch, error):
+    def refuse(*arguments):
+        raise error
+
+    screen._compile.cache_clear()
+    monkeypatch.setattr(screen.binding, "create_mcjit_compiler", refuse)
+
+
+@pytest.mark.parametrize("error", [PermissionError("not allowed"), RuntimeError("bad\ncode")])
+def test_a_failure_to_compile_is_one_note_beside_the_right_answer(monkeypatch, error):
+    break_compiler(monkeypatch, error)
+    result = run_long()
+    (note,) = (warning for warning in result.warnings if warning.code == "not-compiled")
+    assert note.severity == "note"
+    assert f"({str(error).splitlines()[0]})" in note.message
+    assert result.pf == sampled(stats.norm.sf(4), 3e7)
+
+
+def test_an_old_llvmlite_is_named(monkeypatch):
+    monkeypatch.setattr("llvmlite.__version__", "0.43.0")
+    assert "0.43.0 is older than 0.45" in message(run_long(), "not-compiled")
+
+
+@pytest.mark.parametrize("reason", ["absent", "switched off", "unsuitable"])
+def test_there_is_no_note_where_no_compiling_is_expected(monkeypatch, reason):
+    break_compiler(monkeypatch, RuntimeError())
+    if reason == "absent":
+        monkeypatch.setitem(sys.modules, "llvmlite", None)
+    elif reason == "switched off":
+        monkeypatch.setenv("MOMREL_FAST", "0")
+    result = run_long("4 - a + sin(a)/100" if reason == "unsuitable" else "4 - a")
+    assert "not-compiled" not in codes(result)

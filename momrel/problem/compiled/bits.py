@@ -1,4 +1,4 @@
-"""SFC64 and the Box-Muller radii in LLVM's code, word for word as `methods.normals` has them."""
+"""The generator SFC64 and the radii of `numerics.box_muller` are written here as LLVM's code."""
 
 import math
 
@@ -44,8 +44,8 @@ ret void
 declare i64 @llvm.fshl.i64(i64, i64, i64)"""
 
 
-def source(pairs: int, declared: set[str]) -> str:
-    """`@draw` fills a block's words and radii. A far radius takes further words, in their order."""
+def write_source(pairs: int, declared: set[str]) -> str:
+    """Write `@draw`, which fills a block's words and radii. A far radius takes further words."""
     near, far = Code(declared), Code(declared)
     word = near.load("i32", "%words", "%at")
     (log(word.to("uitofp", "float") * float(TO_UNIT)) * -2).call("sqrt").store("%radius", "%at")

@@ -1,4 +1,4 @@
-"""The correlation matrix in normal space: its blocks, its repair and its factor."""
+"""The correlation matrix in normal space is split into blocks, repaired and factored here."""
 
 from collections.abc import Iterator
 
@@ -7,13 +7,16 @@ import numpy as np
 from momrel.errors import CaseError
 from momrel.numerics import Array, Indices
 
-ROUNDING = 1e-9  # an eigenvalue this far below 0 is 0
-_RAISED_TO = 0.001
-_REPRODUCED = 10 * ROUNDING  # L Lᵀ may miss a correlation by this, as such eigenvalues are dropped
+ROUNDING = 1e-9  # An eigenvalue this little below 0 counts as 0.
+_RAISED_TO = 0.001  # A repaired eigenvalue is clear of rounding, and yet changes ρ0 little.
+# L Lᵀ may miss a correlation by this, since eigenvalues within `ROUNDING` of 0 are dropped.
+_REPRODUCED = 10 * ROUNDING
+_ZERO_PIVOT = ROUNDING / 1000  # Dividing by a smaller pivot would only magnify rounding.
+_LEAST_BLAME = 0.02  # A variable with less of the leading one's part in a conflict is not named.
 
 
 def blocks(matrix: Array) -> Iterator[Indices]:
-    """The groups of two or more variables that are correlated, directly or through others."""
+    """Yield the groups of two or more variables that are correlated, directly or through others."""
     linked = matrix != 0
     waiting = linked.sum(axis=0) > 1
     while waiting.any():
@@ -38,8 +41,8 @@ def smallest_eigenvalue(matrix: Array) -> float:
     return float(np.linalg.eigvalsh(matrix)[0])
 
 
-def repaired(matrix: Array) -> Array:
-    """With its negative eigenvalues raised a little above 0, and a unit diagonal again."""
+def repair(matrix: Array) -> Array:
+    """Raise the negative eigenvalues a little above 0, and restore the unit diagonal."""
     values, vectors = np.linalg.eigh(matrix)
     raised = (vectors * np.where(values < -ROUNDING, _RAISED_TO, values)) @ vectors.T
     scale = np.sqrt(np.diag(raised))
@@ -48,27 +51,25 @@ def repaired(matrix: Array) -> Array:
     return result
 
 
-def shrunk(matrix: Array) -> Array:
-    """With every correlation scaled down just enough for a positive definite matrix."""
+def shrink(matrix: Array) -> Array:
+    """Scale every correlation down just enough for a positive definite matrix."""
     result = matrix * (1 - _RAISED_TO) / (1 - smallest_eigenvalue(matrix))
     np.fill_diagonal(result, 1.0)
     return result
 
 
-def in_conflict(matrix: Array) -> Indices:
-    """The variables that carry the directions with a negative variance."""
+def find_conflicting(matrix: Array) -> Indices:
+    """Return the variables that carry the directions with a negative variance."""
     values, vectors = np.linalg.eigh(matrix)
     weights = vectors**2 @ np.maximum(-values, 0)
-    return np.flatnonzero(weights >= 0.02 * weights.max())
-
-
-def cholesky(matrix: Array) -> Array:
-    """A lower factor L of a positive semi-definite matrix, checked to give L Lᵀ = matrix."""
-    return factorize(matrix)[0]
+    return np.flatnonzero(weights >= _LEAST_BLAME * weights.max())
 
 
 def factorize(matrix: Array) -> tuple[Array, list[Indices]]:
-    """Return the lower factor, and the blocks that were too nearly singular for elimination."""
+    """Return a lower factor L, and the blocks that were too nearly singular for elimination.
+
+    The matrix may be singular. L Lᵀ is checked to give it back.
+    """
     factor, nearly_singular = _eliminate(matrix), []
     for members in blocks(matrix):
         cells = np.ix_(members, members)
@@ -106,7 +107,7 @@ def _eliminate(matrix: Array) -> Array:
     factor = np.zeros_like(matrix)
     for j in range(len(matrix)):
         column = matrix[j:, j] - factor[j:, :j] @ factor[j, :j]
-        if column[0] > ROUNDING / 1000:
+        if column[0] > _ZERO_PIVOT:
             factor[j:, j] = column / np.sqrt(column[0])
     return factor
 

@@ -1,6 +1,6 @@
-"""Linear maps from independent normal variables u to correlated ones z."""
+"""The linear maps from independent normal variables u to correlated ones z are kept here."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Protocol
 
@@ -10,31 +10,58 @@ from momrel.errors import CaseError, listing
 from momrel.numerics import Array, Indices
 from momrel.transform.dependence import matrix
 
-_STRUCTURE = 1e-6  # how closely ρ0 must equal r_i r_j
+_STRUCTURE = 1e-6  # Each ρ0 must equal r_i r_j this closely, which no sample could tell apart.
 # A direction in which z has a smaller std than this holds only the rounding of the matrix.
 _NO_SCATTER = 1e-7
 
 
 class Mixing(Protocol):
-    dimension: int  # of u
+    """A mixing makes correlated z from independent normal draws."""
+
+    dimension: int  # This is the number of draws for one sample.
 
     def mix(self, u: Array, z: Array) -> None:
         """Fill z from u. Both have a column for each point."""
 
 
-class Cholesky:
-    """z = L u."""
+class Factor:
+    """This is z = A u, where A has a row for each variable and a column for each u.
 
-    def __init__(self, normal_matrix: Array) -> None:
-        self.factor, self.nearly_singular = matrix.factorize(normal_matrix)
-        self.dimension = len(normal_matrix)
-        self._correlated = np.count_nonzero(normal_matrix) > self.dimension
+    Each row has unit length, so that each z is standard normal. There may be more or fewer u than
+    variables. `own_axes` says, for each variable that has a u of its own, which u that is.
+    """
+
+    def __init__(self, weights: Array, own_axes: Mapping[int, int] = {}) -> None:
+        self.weights, self.own_axes = weights, own_axes
+        self.dimension = weights.shape[1]
+        self.is_identity = len(weights) == self.dimension == np.count_nonzero(weights) and bool(
+            (weights.diagonal() == 1).all()
+        )
+        # These groups of u are found by least squares, so they may come out very large.
+        self.ill_conditioned: list[Indices] = [np.arange(self.dimension)]
 
     def mix(self, u: Array, z: Array) -> None:
-        if self._correlated:
-            np.matmul(self.factor, u, z)
-        else:
+        if self.is_identity:
             np.copyto(z, u)
+        else:
+            np.matmul(self.weights, u, z)
+
+    def unmix(self, z: Array) -> Array:
+        """Find the shortest u that comes nearest to one z, which it need not reach."""
+        return self._inverse @ z
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return _pseudo_invert(self.weights)
+
+
+class Cholesky(Factor):
+    """This is z = L u with the lower factor L of a correlation matrix: each variable has one u."""
+
+    def __init__(self, normal_matrix: Array) -> None:
+        lower, nearly_singular = matrix.factorize(normal_matrix)
+        super().__init__(lower, {index: index for index in range(len(lower))})
+        self.ill_conditioned = nearly_singular
 
     def unmix(self, z: Array) -> Array:
         """Find u for one point. A variable that earlier ones determine has u = 0.
@@ -45,23 +72,28 @@ class Cholesky:
         u, solved = np.zeros(len(z)), np.zeros(len(z), dtype=bool)
         for members, inverse in self._pseudo_inverses:
             u[members], solved[members] = inverse @ z[members], True
-        for i, row in enumerate(self.factor):
+        for i, row in enumerate(self.weights):
             if row[i] and not solved[i]:
                 u[i] = (z[i] - row @ u) / row[i]
         return u
 
     @cached_property
     def _pseudo_inverses(self) -> list[tuple[Indices, Array]]:
-        inverses = []
-        for members in self.nearly_singular:
-            left, stds, right = np.linalg.svd(self.factor[np.ix_(members, members)])
-            kept = stds > _NO_SCATTER
-            inverses.append((members, (right[kept].T / stds[kept]) @ left[:, kept].T))
-        return inverses
+        return [
+            (members, _pseudo_invert(self.weights[np.ix_(members, members)]))
+            for members in self.ill_conditioned
+        ]
+
+
+def _pseudo_invert(weights: Array) -> Array:
+    """Invert a matrix in the directions in which z really scatters."""
+    left, stds, right = np.linalg.svd(weights, full_matrices=False)
+    kept = stds > _NO_SCATTER
+    return np.asarray((right[kept].T / stds[kept]) @ left[:, kept].T)
 
 
 class CommonFactors:
-    """z_i = r_i K + √(1 − r_i²) E_i, with one K for each block (Headrick and Sawilowsky 1999).
+    """Each block shares one K: z_i = r_i K + √(1 − r_i²) E_i (Headrick and Sawilowsky 1999).
 
     A sample costs O(n) where Cholesky's costs O(n²). u holds every E_i, and then every K.
     """
@@ -70,7 +102,7 @@ class CommonFactors:
         size = self.dimension = len(normal_matrix)
         self._loadings, self._rows = np.zeros((size, 1)), np.zeros(size, dtype=np.intp)
         for members in matrix.blocks(normal_matrix):
-            loadings = _loadings(normal_matrix[np.ix_(members, members)])
+            loadings = _find_loadings(normal_matrix[np.ix_(members, members)])
             if loadings is None:
                 raise CaseError(
                     f"the correlations of {listing([names[i] for i in members])} do not come from "
@@ -87,7 +119,8 @@ class CommonFactors:
 
 
 @np.errstate(all="ignore")
-def _loadings(block: Array) -> Array | None:
+def _find_loadings(block: Array) -> Array | None:
+    """Return the r for which ρ0 = r_i r_j throughout a block, or None if there are none."""
     square = abs(block[0, 1]) if len(block) == 2 else block[0, 1] * block[0, 2] / block[1, 2]
     loadings: Array = np.append(square, block[0, 1:]) / np.sqrt(square)
     loadings = np.clip(loadings, -1, 1)

@@ -1,4 +1,8 @@
-"""The distributions by name, and the sets of parameters that can declare each."""
+"""The catalogue holds the distributions by name, and the parameters that can declare each.
+
+To add one, write a `Distribution` and add an entry to `FAMILIES`. `declare` makes one way to
+declare it, and `fixed_shape`, `free_shape` and `bounded_below` make the usual sets of ways.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -20,28 +24,31 @@ from momrel.transform.distributions.extreme import GeneralizedPareto, Gev, Gumbe
 
 
 class Declaration(NamedTuple):
-    """One way to declare a distribution. `build` takes the parameters as keywords."""
+    """This is one way to declare a distribution. `build` takes the parameters as keywords."""
 
     required: tuple[str, ...]
     defaults: Mapping[str, float]
     build: Callable[..., Distribution]
 
 
-def _by(required: str, build: Callable[..., Distribution], **defaults: float) -> Declaration:
+def declare(required: str, build: Callable[..., Distribution], **defaults: float) -> Declaration:
+    """Make a declaration. `required` holds the names of its parameters, between spaces."""
     return Declaration(tuple(required.split()), defaults, build)
 
 
 def _special() -> ModuleType:
-    from momrel.transform.distributions import special  # imports SciPy, so only when needed
+    from momrel.transform.distributions import special  # It loads SciPy, which is slow.
 
     return special
 
 
 def positive(name: str, value: Parameter) -> Parameter:
+    """Require a parameter to be above 0."""
     return require(value > 0, value, lambda: f"{name} is {value:g}; give a value above 0")
 
 
 def _above(mean: Parameter, location: Parameter) -> Parameter:
+    """Return how far the mean lies above the location, which it must."""
     return require(
         mean > location,
         mean - location,
@@ -60,11 +67,12 @@ def _width(lower: Parameter, upper: Parameter) -> Parameter:
     )
 
 
-def _placed(standard: Distribution, location: Parameter, scale: Parameter) -> Distribution:
+def _place(standard: Distribution, location: Parameter, scale: Parameter) -> Distribution:
     return Scaled(standard, location, positive("scale", scale))
 
 
-def _matched(standard: Distribution, mean: Parameter, std: Parameter) -> Distribution:
+def _match(standard: Distribution, mean: Parameter, std: Parameter) -> Distribution:
+    """Shift and scale a standard form to this mean and std."""
     centre, spread = standard.mean_and_std()
     scale = std / require(
         np.isfinite(spread),
@@ -77,48 +85,49 @@ def _matched(standard: Distribution, mean: Parameter, std: Parameter) -> Distrib
     return Matched(standard, mean - scale * centre, scale)
 
 
-def _spanning(standard: Distribution, lower: Parameter, upper: Parameter) -> Distribution:
+def _span(standard: Distribution, lower: Parameter, upper: Parameter) -> Distribution:
     return Scaled(standard, lower, _width(lower, upper))
 
 
 def _by_moments(standard: Distribution) -> Declaration:
-    return _by("mean std", lambda mean, std: _matched(standard, mean, std))
+    return declare("mean std", lambda mean, std: _match(standard, mean, std))
 
 
-def _fixed_shape(standard: Distribution) -> list[Declaration]:
+def fixed_shape(standard: Distribution) -> list[Declaration]:
+    """Declare a family with no shape parameter, by its moments or its location and scale."""
     return [
         _by_moments(standard),
-        _by("location scale", lambda location, scale: _placed(standard, location, scale)),
+        declare("location scale", lambda location, scale: _place(standard, location, scale)),
     ]
 
 
 def _own_shape(standard: Callable[[Parameter], Distribution]) -> Declaration:
-    return _by(
+    return declare(
         "shape scale",
-        lambda shape, scale, location: _placed(standard(shape), location, scale),
+        lambda shape, scale, location: _place(standard(shape), location, scale),
         location=0,
     )
 
 
-def _free_shape(standard: Callable[[Parameter], Distribution]) -> list[Declaration]:
-    """The mean and std set the location and scale."""
+def free_shape(standard: Callable[[Parameter], Distribution]) -> list[Declaration]:
+    """Declare a family whose shape is given, so that a mean and std set the location and scale."""
     return [
-        _by("mean std shape", lambda mean, std, shape: _matched(standard(shape), mean, std)),
+        declare("mean std shape", lambda mean, std, shape: _match(standard(shape), mean, std)),
         _own_shape(standard),
     ]
 
 
-def _bounded_below(
+def bounded_below(
     standard: Callable[[Parameter], Distribution], with_cov: Callable[[Parameter], Distribution]
 ) -> list[Declaration]:
-    """The mean and std set the shape and scale."""
+    """Declare a family whose location is given, so that a mean and std set the shape and scale."""
 
     def fitted(mean: Parameter, std: Parameter, location: Parameter) -> Distribution:
         shaped = with_cov(std / _above(mean, location))
         return Scaled(shaped, location, (mean - location) / shaped.mean_and_std()[0])
 
     return [
-        _by("mean std", fitted, location=0),
+        declare("mean std", fitted, location=0),
         _own_shape(lambda shape: standard(positive("shape", shape))),
     ]
 
@@ -140,12 +149,12 @@ def _triangular(lower: Parameter, mode: Parameter, upper: Parameter) -> Distribu
         peak,
         lambda: f"mode is {mode:g}; give a value from {lower:g} to {upper:g}",
     )
-    return _spanning(Triangular(peak), lower, upper)
+    return _span(Triangular(peak), lower, upper)
 
 
 def _beta(alpha: Parameter, beta: Parameter, lower: Parameter, upper: Parameter) -> Distribution:
     standard = _special().beta(positive("alpha", alpha), positive("beta", beta))
-    return _spanning(standard, lower, upper)
+    return _span(standard, lower, upper)
 
 
 def _beta_by_moments(
@@ -170,10 +179,10 @@ _EXPONENTIAL = GeneralizedPareto(0)
 _RAYLEIGH = Scaled(Power(0.5), 0, math.sqrt(2))
 
 FAMILIES: dict[str, list[Declaration]] = {
-    "normal": [_by("mean std", Normal)],
+    "normal": [declare("mean std", Normal)],
     "lognormal": [
-        _by("mean std", _lognormal, location=0),
-        _by(
+        declare("mean std", _lognormal, location=0),
+        declare(
             "log_mean log_std",
             lambda log_mean, log_std, location: Lognormal(
                 log_mean, positive("log_std", log_std), location
@@ -181,42 +190,42 @@ FAMILIES: dict[str, list[Declaration]] = {
             location=0,
         ),
     ],
-    "gumbel": _fixed_shape(Gev(0)),
-    "gumbel-min": _fixed_shape(GumbelMin()),
-    "logistic": _fixed_shape(Logistic()),
-    "laplace": _fixed_shape(Laplace()),
+    "gumbel": fixed_shape(Gev(0)),
+    "gumbel-min": fixed_shape(GumbelMin()),
+    "logistic": fixed_shape(Logistic()),
+    "laplace": fixed_shape(Laplace()),
     "rayleigh": [
         _by_moments(_RAYLEIGH),
-        _by("scale", lambda scale, location: _placed(_RAYLEIGH, location, scale), location=0),
+        declare("scale", lambda scale, location: _place(_RAYLEIGH, location, scale), location=0),
     ],
-    "weibull": _bounded_below(lambda shape: Power(1 / shape), lambda cov: Power.with_cov(cov, 1)),
-    "frechet": _bounded_below(lambda shape: Power(-1 / shape), lambda cov: Power.with_cov(cov, -1)),
-    "gamma": _bounded_below(
+    "weibull": bounded_below(lambda shape: Power(1 / shape), lambda cov: Power.with_cov(cov, 1)),
+    "frechet": bounded_below(lambda shape: Power(-1 / shape), lambda cov: Power.with_cov(cov, -1)),
+    "gamma": bounded_below(
         lambda shape: _special().gamma(shape), lambda cov: _special().gamma(cov**-2)
     ),
-    "gev": _free_shape(Gev),
-    "generalized-pareto": _free_shape(GeneralizedPareto),
-    "student-t": _free_shape(lambda shape: _special().StudentT(positive("shape", shape))),
+    "gev": free_shape(Gev),
+    "generalized-pareto": free_shape(GeneralizedPareto),
+    "student-t": free_shape(lambda shape: _special().StudentT(positive("shape", shape))),
     "exponential": [
-        _by(
+        declare(
             "mean",
             lambda mean, location: Scaled(_EXPONENTIAL, location, _above(mean, location)),
             location=0,
         ),
         _by_moments(_EXPONENTIAL),
-        _by(
+        declare(
             "rate",
             lambda rate, location: Scaled(_EXPONENTIAL, location, 1 / positive("rate", rate)),
             location=0,
         ),
     ],
     "uniform": [
-        _by("lower upper", lambda lower, upper: _spanning(Uniform(), lower, upper)),
+        declare("lower upper", lambda lower, upper: _span(Uniform(), lower, upper)),
         _by_moments(Uniform()),
     ],
-    "triangular": [_by("lower mode upper", _triangular)],
+    "triangular": [declare("lower mode upper", _triangular)],
     "beta": [
-        _by("mean std lower upper", _beta_by_moments),
-        _by("alpha beta", _beta, lower=0, upper=1),
+        declare("mean std lower upper", _beta_by_moments),
+        declare("alpha beta", _beta, lower=0, upper=1),
     ],
 }

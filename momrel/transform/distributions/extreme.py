@@ -116,6 +116,12 @@ class Gev(Distribution):
         self.shape = shape
         self.support = _end(shape, -1), _end(shape, 1)
 
+    def remark_on_end(self, side: int) -> str:
+        return (
+            "a gev has a heavy upper tail for a shape above 0 and an upper end for one below, and "
+            "the c of SciPy's genextreme has the opposite sign, so check the sign of its shape"
+        )
+
     def log_tails(self, x: Array) -> tuple[Array, Array]:
         return exponential_tails(-_unstretch(x, self.shape))[::-1]
 
@@ -165,6 +171,15 @@ class GeneralizedPareto(Distribution):
     def __init__(self, shape: Parameter) -> None:
         self.shape = shape
         self.support = 0.0, _end(shape, 1)
+
+    def remark_on_end(self, side: int) -> str:
+        if side < 0:
+            return ""
+        return (
+            "a generalized-pareto has a heavy tail for a shape above 0 and an upper end for one "
+            "below, as in SciPy's genpareto; SciPy's genextreme and some books use the opposite "
+            "sign, so check the sign of its shape"
+        )
 
     def log_tails(self, x: Array) -> tuple[Array, Array]:
         log_q = -_unstretch(x, self.shape)

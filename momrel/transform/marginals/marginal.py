@@ -1,4 +1,4 @@
-"""A marginal: the map between one variable x and a standard normal variable z."""
+"""A marginal is the map between one variable x and a standard normal variable z."""
 
 import math
 from abc import ABC, abstractmethod
@@ -10,65 +10,76 @@ from momrel.transform.moments import Moments
 
 
 class Series(NamedTuple):
-    """x in Hermite polynomials, which is all that the correlation solver needs to know of it."""
+    """This is x in Hermite polynomials, which is all that the correlation solver needs of it."""
 
-    terms: Array  # √k! c_k / σ for k = 1, 2, …
-    left_out: float = 0.0  # the share of the variance in the terms that are not there
+    terms: Array  # These are √k! c_k / σ for k = 1, 2, …
+    left_out: float = 0.0  # This share of the variance lies in the terms that are not there.
 
 
 class Recipe(NamedTuple):
-    """x(z) for compiled code: a polynomial; location + exp of one; or an `Interpolant`'s cubics."""
+    """This is x(z) for compiled code: a polynomial, location + exp of one, or a table of cubics."""
 
     coefficients: Sequence[float] = ()
     location: float | None = None
     table: Array | None = None
-    reach: float = math.inf  # the polynomial holds only for a smaller |z|
+    reach: float = math.inf  # The polynomial holds only for a smaller |z|.
 
 
 class Marginal(ABC):
-    moments: Moments  # as declared, before any polynomial is fitted
-    cost = 2.0  # of a sample, in rough nanoseconds
-    is_tabulated = False  # while sampling
-    monotone_range: tuple[float, float] = (-math.inf, math.inf)  # in z; a finite end is a fold
+    """This is x(z). Most transforms need no subclass, but return `Polynomial` or `exact(…)`."""
+
+    moments: Moments  # These are as declared, before any polynomial is fitted.
+    cost = 2.0  # A sample takes roughly so many nanoseconds.
+    is_tabulated = False  # Many samples are taken from a table, which must first be built.
+    # Over this range of z, x rises. A finite end is a fold, where x turns back.
+    monotone_range: tuple[float, float] = (-math.inf, math.inf)
 
     @abstractmethod
-    def x(self, z: Array) -> Array: ...
+    def x(self, z: Array) -> Array:
+        """Return x at each z."""
 
     @abstractmethod
     def z(self, x: float) -> float:
-        """The inverse, on the rising branch through z = 0. A `CaseError` if x is off it."""
+        """Invert x on the rising branch through z = 0, or raise a `CaseError` if x is off it."""
 
     @abstractmethod
     def tangent(self, z: float) -> tuple[float, float]:
-        """x and dx/dz."""
+        """Return x and dx/dz."""
 
     @abstractmethod
     def bend(self, z: float) -> float:
-        """d²x/dz²."""
+        """Return d²x/dz²."""
 
     @classmethod
-    @abstractmethod
     def kernel(cls, marginals: Sequence[Self], z: Array, rough: bool = False) -> Callable[[], None]:
-        """A function that turns the buffer `z`, with a row for each marginal, into x in place.
+        """Return a function that turns the buffer `z`, a row for each marginal, into x in place.
 
         It takes many marginals because threads run well only on few and long array calls.
         `rough` allows a rounding of up to 1e-5 in z, which samples cannot show.
         """
 
+        def overwrite() -> None:
+            for marginal, row in zip(marginals, z, strict=True):
+                row[:] = marginal.x(row)
+
+        return overwrite
+
     @property
     @abstractmethod
     def limits(self) -> tuple[float, float]:
-        """The range of x on the rising branch."""
+        """Give the range of x on the rising branch."""
 
     @property
-    @abstractmethod
-    def recipe(self) -> Recipe: ...
+    def recipe(self) -> Recipe | None:
+        """Give x(z) for compiled code, or None to leave the sampling to NumPy."""
+        return None
 
     @property
     def achieved(self) -> Moments:
-        """The moments that x(z) really has."""
+        """Give the moments that x(z) really has."""
         return self.moments
 
     @property
     @abstractmethod
-    def series(self) -> Series: ...
+    def series(self) -> Series:
+        """Give the Hermite series of the standardised x(z)."""

@@ -1,4 +1,8 @@
-"""The transforms by name: what each needs to know of a variable, and how it makes a marginal."""
+"""The registry says of each transform what it needs to know and how it makes a marginal.
+
+To add a transform, write a function that builds its `Marginal`, and add one entry to `TRANSFORMS`.
+For a polynomial, `from_moments` needs only the function that gives its coefficients.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -26,16 +30,26 @@ from momrel.transform.marginals.polynomial import Polynomial
 from momrel.transform.measurements import Measurements
 from momrel.transform.moments import Moments
 
+AUTOMATIC = "auto"  # This choice leaves each variable's transform to `automatic`.
+# A fit may miss a moment by this share without a warning. Higher moments are less well known.
+_ALLOWED_MISS = {"std": 0.05, "skewness": 0.15, "kurtosis": 0.25}
+
 
 class Transform(NamedTuple):
-    needs: str
-    is_informed: Callable[[Knowledge], bool]
-    build: Callable[[Knowledge, int], Marginal]  # also given the order; `CaseError` out of range
-    doubt: Callable[[Marginal], str] = lambda marginal: ""  # why it may be inaccurate here
-    assumes_tail: bool = False
+    """This is all that the rest of momrel knows of a transform."""
+
+    needs: str  # This ends the sentence "it needs …".
+    is_informed: Callable[[Knowledge], bool]  # This says whether enough is known of a variable.
+    # This is given the variable's `order` too, and raises a `CaseError` out of its range.
+    build: Callable[[Knowledge, int], Marginal]
+    # This says why the marginal may be inaccurate, or nothing if there is no reason.
+    doubt: Callable[[Marginal], str] = lambda marginal: ""
+    assumes_tail: bool = False  # It uses too few statistics to know the tails.
+    is_exact: bool = False  # It keeps the declared distribution, even a conditional one.
+    uses_order: bool = False
 
 
-def _exact(known: Knowledge, order: int) -> Marginal:
+def _build_exact(known: Knowledge, order: int) -> Marginal:
     if isinstance(known, Distribution):
         return exact(known)
     # A conditional variable has no marginal. This passes its z on to the joint map.
@@ -44,24 +58,25 @@ def _exact(known: Knowledge, order: int) -> Marginal:
     return passing
 
 
-def _pearson(known: Knowledge, order: int) -> Marginal:
+def _build_pearson(known: Knowledge, order: int) -> Marginal:
     from momrel.transform.distributions.pearson import pearson
 
     mean, std, skewness, kurtosis = moments_of(known, 4)
     return exact(pearson(mean, std, skewness or 0.0, kurtosis or 0.0))
 
 
-def _misses(marginal: Marginal, count: int = 4) -> str:
-    """How an approximate fit's own moments fall short, where that is by much."""
+def _describe_miss(marginal: Marginal, count: int = 4) -> str:
+    """Say how an approximate fit's own moments fall short, where that is by much."""
     moments = zip(Moments._fields[:count], marginal.moments, marginal.achieved, strict=False)
     for name, wanted, got in list(moments)[1:]:
-        allowed = {"std": 0.05, "skewness": 0.15, "kurtosis": 0.25}[name]
+        allowed = _ALLOWED_MISS[name]
         if wanted and got and abs(got - wanted) > allowed * max(abs(wanted), name == "skewness"):
             return f"gives it a {name} of {got:.4g}, not {wanted:.4g}"
     return ""
 
 
-def _beyond_zhao_lu(marginal: Marginal) -> str:
+def _doubt_zhao_lu(marginal: Marginal) -> str:
+    """Say so if the moments lie outside the range to which the formula was fitted."""
     _, _, skewness, kurtosis = marginal.moments
     if abs(skewness or 0) <= 2 and (kurtosis or 0) <= 12:
         return ""
@@ -71,8 +86,8 @@ def _beyond_zhao_lu(marginal: Marginal) -> str:
     )
 
 
-def _from_moments(count: int, fit: Callable[..., Sequence[float]]) -> Transform:
-    """A polynomial from the first `count` moments. `fit` takes those after the std."""
+def from_moments(count: int, fit: Callable[..., Sequence[float]]) -> Transform:
+    """Make a polynomial transform from `count` moments. `fit` takes those after the std."""
 
     def build(known: Knowledge, order: int) -> Marginal:
         moments = moments_of(known, count)
@@ -87,33 +102,38 @@ def _from_l_moments(count: int) -> Transform:
         f"{count} L-moments, data or a distribution",
         lambda known: has_l_moments(known, count),
         lambda known, order: from_l_moments(known, count),
-        lambda marginal: _misses(marginal, 2),
+        lambda marginal: _describe_miss(marginal, 2),
         assumes_tail=count < 4,
     )
 
 
-_FOUR = _from_moments(4, fourth_moment)
+_FOURTH_MOMENT = from_moments(4, fourth_moment)
 
 # The more trusted come first, since messages suggest them in this order.
 TRANSFORMS: dict[str, Transform] = {
     "exact": Transform(
-        "a distribution", lambda known: isinstance(known, Distribution | Conditional), _exact
+        "a distribution",
+        lambda known: isinstance(known, Distribution | Conditional),
+        _build_exact,
+        is_exact=True,
     ),
-    "fourth-moment": _FOUR,
-    "pearson": _FOUR._replace(build=_pearson),
-    "hermite": _FOUR._replace(build=hermite, doubt=lambda marginal: _misses(marginal, 2)),
+    "fourth-moment": _FOURTH_MOMENT,
+    "pearson": _FOURTH_MOMENT._replace(build=_build_pearson),
+    "hermite": _FOURTH_MOMENT._replace(
+        build=hermite, uses_order=True, doubt=lambda marginal: _describe_miss(marginal, 2)
+    ),
     "l-moment-cubic": _from_l_moments(4),
-    "zhao-lu": _from_moments(4, explicit_fits.zhao_lu)._replace(doubt=_beyond_zhao_lu),
-    "winterstein": _from_moments(4, explicit_fits.winterstein)._replace(doubt=_misses),
+    "zhao-lu": from_moments(4, explicit_fits.zhao_lu)._replace(doubt=_doubt_zhao_lu),
+    "winterstein": from_moments(4, explicit_fits.winterstein)._replace(doubt=_describe_miss),
     "l-moment": _from_l_moments(3),
-    "third-moment": _from_moments(3, explicit_fits.third_moment),
-    "fisher-cornish": _from_moments(4, explicit_fits.fisher_cornish)._replace(doubt=_misses),
-    "normal": _from_moments(2, lambda: (0, 1)),
+    "third-moment": from_moments(3, explicit_fits.third_moment),
+    "fisher-cornish": from_moments(4, explicit_fits.fisher_cornish)._replace(doubt=_describe_miss),
+    "normal": from_moments(2, lambda: (0, 1)),
 }
 
 
 def automatic(known: Knowledge) -> list[str]:
-    """The transform under `auto`; and, for four moments, the one to use where no cubic has them."""
+    """List the transform to use by default, and any to fall back on if that is out of range."""
     if isinstance(known, Measurements):
         return ["l-moment-cubic" if cubic_suits(known.l_moments) else "l-moment"]
     if isinstance(known, LMoments):
@@ -126,7 +146,7 @@ def automatic(known: Knowledge) -> list[str]:
 
 
 def applicable(known: Knowledge) -> dict[str, Marginal]:
-    """The marginal under every transform that works for this variable."""
+    """Return the marginal under every transform that works for this variable."""
     marginals = {}
     for name, transform in TRANSFORMS.items():
         try:

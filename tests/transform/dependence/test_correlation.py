@@ -75,7 +75,7 @@ def test_the_branch_ends_at_a_stationary_point():
 
 def test_a_singular_matrix_gets_a_zero_column():
     singular = np.array([[1, -1, 0.5], [-1, 1, -0.5], [0.5, -0.5, 1]])
-    factor = matrix.cholesky(singular)
+    factor = matrix.factorize(singular)[0]
     assert factor @ factor.T == pytest.approx(singular)
     assert not factor[:, 1].any()
 
@@ -85,7 +85,7 @@ def test_matrices_of_low_rank_are_factored_accurately():
     for _ in range(300):
         rows = rng.normal(size=(12, rng.integers(1, 12)))
         rows /= np.linalg.norm(rows, axis=1)[:, None]
-        factor = matrix.cholesky(rows @ rows.T)
+        factor = matrix.factorize(rows @ rows.T)[0]
         assert np.abs(factor @ factor.T - rows @ rows.T).max() < 1e-6
 
 
@@ -96,7 +96,7 @@ def test_the_joint_map_returns_and_its_samples_have_the_declared_correlation():
     normal[first, second] = normal[second, first] = (
         Pairs(MARGINALS, first, second).solve(np.full(len(first), rho)).normal
     )
-    joint = Joint(MARGINALS, normal)
+    joint = Joint.from_correlation(MARGINALS, normal)
     point = np.linspace(-1, 1, size)
     assert joint.inverse(joint.x(joint.z(point[:, None]))[:, 0], [""] * size) == pytest.approx(
         point

@@ -32,7 +32,7 @@ def field(limit_state=f"{LIMIT} - (R3 - R27)", variables=None, **rest):
 @pytest.mark.parametrize("points", [12, 18, 25, 30, 60, 200])
 @pytest.mark.parametrize("length", [0.1, 0.4, 1, 5])
 def test_the_factor_is_lower_and_reproduces_the_matrix(points, length):
-    factor = matrix.cholesky(rho := smooth(points, length))
+    factor = matrix.factorize(rho := smooth(points, length))[0]
     assert not np.triu(factor, 1).any()
     assert np.abs(factor @ factor.T - rho).max() <= 1e-8
 
@@ -42,7 +42,7 @@ def test_other_blocks_keep_their_own_factors():
     members = [0, *range(3, 32)]
     rho[np.ix_(members, members)] = RHO
     rho[1, 32] = rho[32, 1] = 0.6
-    factor = matrix.cholesky(rho)
+    factor = matrix.factorize(rho)[0]
     assert factor[np.ix_([1, 2, 32], [1, 2, 32])] == pytest.approx(
         np.array([[1, 0, 0], [0, 1, 0], [0.6, 0, 0.8]])
     )
@@ -51,7 +51,7 @@ def test_other_blocks_keep_their_own_factors():
 
 def test_a_matrix_with_no_factor_is_refused():
     with pytest.raises(CaseError, match="cannot be factored"):
-        matrix.cholesky(np.array([[1, 0.9, 0], [0.9, 1, 0.9], [0, 0.9, 1]]))
+        matrix.factorize(np.array([[1, 0.9, 0], [0.9, 1, 0.9], [0, 0.9, 1]]))[0]
 
 
 def test_beta_and_importance_are_those_of_the_two_points():

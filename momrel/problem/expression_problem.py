@@ -1,0 +1,94 @@
+"""A limit state that is an expression becomes g(u), with exact derivatives by the chain rule."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from momrel.expression.array_code import evaluate_nodes
+from momrel.expression.derivatives import Tape
+from momrel.expression.expression import Expression
+from momrel.expression.features import find_inner_quantities
+from momrel.expression.pieces import Piece
+from momrel.methods.sampling.chunks import block_size
+from momrel.numerics import Array
+from momrel.problem.joint_problem import JointProblem
+from momrel.transform.dependence.mixing import Mixing
+from momrel.transform.joint import Joint
+
+
+class ExpressionProblem(JointProblem):
+    """This is g(u) for an expression, whose pieces and inner quantities are known too."""
+
+    limit_state: Expression
+
+    def __init__(
+        self, names: Sequence[str], joint: Joint, limit_state: Expression, mixing: Mixing
+    ) -> None:
+        block = block_size(max(mixing.dimension, len(names)))  # It must suit the taller buffer.
+        super().__init__(names, joint, limit_state, mixing, block)
+        self.inner_quantities = find_inner_quantities(limit_state.nodes)
+
+    def inner_values(self, u: Array) -> Array:
+        wanted = [quantity.position for quantity in self.inner_quantities]
+        values = evaluate_nodes(self.limit_state.nodes, self.joint.at(u), wanted)
+        is_cosine = [quantity.is_cosine for quantity in self.inner_quantities]
+        with np.errstate(all="ignore"):
+            values[is_cosine] = np.cos(values[is_cosine])
+        return values
+
+    def piece(self, u: Array) -> "_PieceInU | None":
+        piece = (
+            self.limit_state.piece(self.x(u[:, None])[:, 0])
+            if self.limit_state.has_pieces
+            else None
+        )
+        return _PieceInU(self.joint, piece) if piece else None
+
+    def tangent(self, u: Array) -> tuple[float, Array]:
+        values, gradients = _differentiate(self.joint, u, lambda x: [self.limit_state.at(x)])
+        return float(values[0]), gradients[0]
+
+    @np.errstate(all="ignore")
+    def hessian(self, u: Array) -> Array:
+        tangent = self.joint.tangent(z := self.joint.z(u))
+        tape = self.limit_state.at(tangent.x)
+        return self.joint.hessian_in_u(z, tangent, tape.gradient, tape.hessian())
+
+    def _gradient_in_z(self, u: Array) -> Array:
+        tangent = self.joint.tangent(self.joint.z(u))
+        return tangent.pull_back(self.limit_state.at(tangent.x).gradient)
+
+
+@np.errstate(all="ignore")
+def _differentiate(
+    joint: Joint, u: Array, at: Callable[[Array], list[Tape]]
+) -> tuple[Array, Array]:
+    """Return some functions of x at one point, and their gradients in u as rows."""
+    tangent = joint.tangent(joint.z(u))
+    tapes = at(tangent.x)
+    by_x = np.array([tape.gradient for tape in tapes]).reshape(len(tapes), len(tangent.x))
+    gradients = joint.gradient_in_u(tangent.pull_back(by_x))
+    return np.array([tape.value for tape in tapes]), gradients
+
+
+class _PieceInU(NamedTuple):
+    """This is one smooth piece of the expression, as a function of u."""
+
+    joint: Joint
+    piece: Piece
+
+    @property
+    def key(self) -> Hashable:
+        return self.piece.key
+
+    def tangent(self, u: Array) -> tuple[float, Array]:
+        values, gradients = _differentiate(self.joint, u, lambda x: [self.piece.at(x)])
+        return float(values[0]), gradients[0]
+
+    def borders(self, u: Array) -> tuple[Array, Array]:
+        return _differentiate(self.joint, u, self.piece.borders_at)
+
+    def neighbours(self, u: Array) -> Iterator["_PieceInU"]:
+        x = self.joint.x(self.joint.z(u[:, None]))[:, 0]
+        return (_PieceInU(self.joint, piece) for piece in self.piece.neighbours(x))
