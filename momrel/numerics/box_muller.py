@@ -1,4 +1,4 @@
-"""Standard normal samples by Box and Muller's transform, from one 64-bit word for each pair.
+"""Box and Muller's transform makes a pair of standard normal samples from each 64-bit word.
 
     r = √(−2 ln U),   z₁ = r cos θ,   z₂ = r sin θ
 
@@ -16,16 +16,16 @@ import numpy as np
 
 from momrel.numerics import Array
 
-Bits = Callable[[int], "np.ndarray[Any, np.dtype[np.uint64]]"]  # that many random words
+Bits = Callable[[int], "np.ndarray[Any, np.dtype[np.uint64]]"]  # It gives so many random words.
 
 TAIL_BITS = 16
-FAR = 1 << (32 - TAIL_BITS)  # a radius whose bits are below this is drawn afresh
-TO_UNIT = np.float32(2.0**-32 * (1 - 2.0**-24))  # so that U never rounds up to 1
+FAR = 1 << (32 - TAIL_BITS)  # A radius whose bits are below this is drawn afresh.
+TO_UNIT = np.float32(2.0**-32 * (1 - 2.0**-24))  # With this, U never rounds up to 1.
 _TO_ANGLE = np.float32(math.pi / 2**31)
 
 
 class Normals:
-    """Fills one buffer again and again. The buffer is contiguous and of even size."""
+    """This fills one buffer again and again. The buffer is contiguous and of even size."""
 
     def __init__(self, out: Array) -> None:
         self._out = out.reshape(2, -1)
@@ -34,11 +34,12 @@ class Normals:
         self._unit = np.empty((2, pairs), np.float32)
 
     def fill(self, bits: Bits) -> None:
+        """Overwrite the buffer with new samples from these random bits."""
         radius, (cos, sin) = self._radius, self._unit
         for_radius, for_angle = bits(self._pairs).view(np.uint32).reshape(2, -1)
         far = np.flatnonzero(for_radius < FAR).tolist()
 
-        np.bitwise_or(for_angle, 1, for_angle)  # an odd multiple: no z is exactly 0
+        np.bitwise_or(for_angle, 1, for_angle)  # With an odd multiple, no z is exactly 0.
         np.copyto(sin, for_angle.view(np.int32), "unsafe")
         sin *= _TO_ANGLE
         np.cos(sin, cos)
@@ -59,7 +60,7 @@ class Normals:
 
 
 def _far_radius(bits: Bits) -> float:
-    """r, given that U < 2⁻¹⁶."""
+    """Draw r, given that U < 2⁻¹⁶."""
     halvings = TAIL_BITS
     while (word := int(bits(1)[0])) < 1 << (64 - TAIL_BITS):
         halvings += TAIL_BITS

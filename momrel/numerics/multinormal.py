@@ -1,4 +1,4 @@
-"""P(A u ≤ b) for standard normal u, by Genz's separation of variables.
+"""Genz's separation of variables gives P(A u ≤ b) for standard normal u.
 
 SciPy's integral controls only the absolute error, which says nothing at 1e-12. This one has a
 relative error, and takes more planes than there are dimensions.
@@ -11,18 +11,21 @@ from scipy.special import ndtr, ndtri
 
 from momrel.numerics import Array, Indices
 
-_DEPENDENT = 1e-7  # what is left of a plane's normal after the earlier axes
-_REPRODUCED = 10 * _DEPENDENT  # the factor may miss the cosine between two planes by this
-_SHIFTS = 8
+_DEPENDENT = 1e-7  # A normal with less than this left after the earlier axes needs no new axis.
+_REPRODUCED = 10 * _DEPENDENT  # The factor may miss the cosine between two planes by this.
+_SHIFTS = 8  # More shifts would give a steadier standard error, and longer lattices a smaller one.
+_FARTHEST = 38  # Beyond this, a normal tail underflows.
 
 
 class Polyhedron:
+    """This is the region A u ≤ b. The rows of A are the unit normals of its planes."""
+
     @np.errstate(all="ignore")
     def __init__(self, normals: Array, limits: Array) -> None:
         """The axes are chosen in turn, each along the plane that is then least likely to hold."""
         self._limits, rest = limits, normals.copy()
         self._factor = np.zeros((len(limits), min(normals.shape)))
-        self._groups: list[Indices] = []  # the planes that each axis is the last to move
+        self._groups: list[Indices] = []  # Each axis is the last to move these planes.
         waiting, means = np.arange(len(limits)), np.zeros((self._factor.shape[1], 1))
         axes = np.zeros((self._factor.shape[1], normals.shape[1]))
         while waiting.size and len(self._groups) < len(axes):
@@ -42,19 +45,19 @@ class Polyhedron:
         self._is_factored = not waiting.size and miss <= _REPRODUCED
 
     def _step(self, axis: int, y: Array, w: Array) -> tuple[Array, Array]:
-        """The probability of this axis's interval given the earlier y, and its quantile w."""
+        """Return the probability of this axis's interval given earlier y, and its quantile w."""
         rows = self._groups[axis]
         slopes = self._factor[rows, axis]
         ends = (self._limits[rows, None] - self._factor[rows, :axis] @ y[:axis]) / slopes[:, None]
         low = ends[slopes < 0].max(axis=0, initial=-np.inf)
         high = ends[slopes > 0].min(axis=0, initial=np.inf)
-        sign = np.where(low > 0, -1.0, 1.0)  # work in the lower tail, which keeps its digits
+        sign = np.where(low > 0, -1.0, 1.0)  # Work in the lower tail, which keeps its digits.
         start = ndtr(np.where(low > 0, -high, low))
         mass = np.maximum(ndtr(np.where(low > 0, -low, high)) - start, 0)
-        return mass, sign * np.clip(ndtri(start + w * mass), -38, 38)
+        return mass, sign * np.clip(ndtri(start + w * mass), -_FARTHEST, _FARTHEST)
 
     def probability(self, points: int) -> tuple[float, float]:
-        """And its standard error, from shifted lattices of this many points.
+        """Return the probability and its standard error, from shifted lattices of so many points.
 
         Both are NaN if the factor does not reproduce the angles between the planes.
         """

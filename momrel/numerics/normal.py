@@ -1,4 +1,4 @@
-"""The standard normal distribution, accurate in both tails.
+"""These functions of the standard normal distribution are accurate in both tails.
 
 A probability travels as a pair of logarithms, of p and of q = 1 − p, so that neither tail
 is lost to rounding.
@@ -12,7 +12,7 @@ import numpy as np
 
 from momrel.numerics import Array, Mask
 
-LOG_SMALLEST = -700.0  # below about this, a probability underflows
+LOG_SMALLEST = -700.0  # Below about this logarithm, a probability underflows.
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _quantile = NormalDist().inv_cdf
 
@@ -22,7 +22,7 @@ def cdf(z: float) -> float:
 
 
 def beta_of(pf: float) -> float:
-    """The reliability index −Φ⁻¹(pf), infinite at 0 and 1."""
+    """Return the reliability index −Φ⁻¹(pf), which is infinite at 0 and 1."""
     if 0 < pf < 1:
         return 0.0 - _quantile(pf)
     return math.inf if pf <= 0 else -math.inf
@@ -33,24 +33,24 @@ def log_pdf(z: Array) -> Array:
 
 
 def log_complement(log_p: Array) -> Array:
-    """log(1 − p) from log p."""
+    """Return log(1 − p) from log p."""
     with np.errstate(all="ignore"):
         return np.where(log_p > -math.log(2), np.log(-np.expm1(log_p)), np.log1p(-np.exp(log_p)))
 
 
 def from_smaller(log_p: Array, log_q: Array) -> tuple[Array, Array]:
-    """Both tails, with the larger one recomputed from the smaller, which holds more digits."""
+    """Return both tails, with the larger recomputed from the smaller, which holds more digits."""
     return both_tails(np.minimum(log_p, log_q), log_p < log_q)
 
 
 def both_tails(log_tail: Array, is_lower: Mask) -> tuple[Array, Array]:
-    """log p and log q from one of them."""
+    """Return log p and log q from one of them."""
     other = log_complement(log_tail)
     return np.where(is_lower, log_tail, other), np.where(is_lower, other, log_tail)
 
 
 def log_tails(z: Array) -> tuple[Array, Array]:
-    """log Φ(z) and log Φ(−z)."""
+    """Return log Φ(z) and log Φ(−z)."""
     with np.errstate(all="ignore"):
         tail = np.log(0.5 * each(math.erfc, np.abs(z) / math.sqrt(2)))
     far = (tail < LOG_SMALLEST) & np.isfinite(z)
@@ -62,7 +62,7 @@ def log_tails(z: Array) -> tuple[Array, Array]:
 
 
 def quantile(log_p: Array, log_q: Array) -> Array:
-    """The z whose tails these are."""
+    """Return the z whose tails these are."""
     tail = np.minimum(log_p, log_q)
     near = tail >= LOG_SMALLEST
     z = each(_quantile, np.where(near, np.exp(tail), 0.5))
@@ -74,12 +74,12 @@ def quantile(log_p: Array, log_q: Array) -> Array:
 
 
 def beta_of_log(log_pf: float) -> float:
-    """As `beta_of`, for a Pf strictly between 0 and 1 that may be too small for a float."""
+    """Return β for a Pf strictly between 0 and 1 that may be too small for a float."""
     log_q = np.array(log_pf)
     return float(quantile(log_complement(log_q), log_q))
 
 
 def each(function: Callable[[float], float], values: Array) -> Array:
-    """A function of `math` on an array."""
+    """Apply a function of one float to each value of an array."""
     flat = np.ravel(values).tolist()
     return np.fromiter(map(function, flat), float, len(flat)).reshape(np.shape(values))

@@ -1,10 +1,14 @@
-"""Roots of rising functions, many at a time."""
+"""This finds the roots of rising functions, many at a time."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from momrel.numerics import Array
+
+_MOST_STEPS = 300  # Bisection alone narrows a bracket by 1e90 in so many steps.
+_CONTRACTION = 0.7  # A Newton step must shrink by this, or bisection would do about as well.
+_RELATIVE, _ABSOLUTE = 1e-14, 1e-17  # A step within these is rounding, so the root has settled.
 
 
 def rising_root(
@@ -13,7 +17,7 @@ def rising_root(
     low: Array | float,
     high: Array | float,
 ) -> Array:
-    """Newton's method, with bisection wherever a step would leave the bracket or gain little.
+    """Use Newton's method, and bisect wherever a step would leave the bracket or gain little.
 
     `function` gives values and slopes. It is at most 0 at `low` and at least 0 at `high`.
     The result is NaN where the search does not settle.
@@ -22,14 +26,18 @@ def rising_root(
     step = np.asarray(np.subtract(high, low))
     settled = np.zeros(x.shape, dtype=bool)
     with np.errstate(all="ignore"):
-        for _ in range(300):
+        for _ in range(_MOST_STEPS):
             value, slope = function(x)
             low, high = np.where(value <= 0, x, low), np.where(value >= 0, x, high)
             newton = x - value / slope
-            good = (newton >= low) & (newton <= high) & (np.abs(newton - x) <= 0.7 * np.abs(step))
+            good = (
+                (newton >= low)
+                & (newton <= high)
+                & (np.abs(newton - x) <= _CONTRACTION * np.abs(step))
+            )
             step = np.where(settled, 0.0, np.where(good, newton, (low + high) / 2) - x)
             x = x + step
-            settled |= np.isnan(x) | (np.abs(step) <= 1e-14 * np.abs(x) + 1e-17)
+            settled |= np.isnan(x) | (np.abs(step) <= _RELATIVE * np.abs(x) + _ABSOLUTE)
             if settled.all():
                 break
     return np.where(settled, x, np.nan)

@@ -1,1 +1,1 @@
-"""From a `Case` to the function g(u) of independent standard normal variables."""
+"""This package turns a `Case` into a function g(u) of independent standard normal variables."""

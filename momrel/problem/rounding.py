@@ -1,4 +1,4 @@
-"""Allowance for the digits that a format such as `{{x:8.3f}}` drops from a model's inputs.
+"""This allows for the digits that a format such as `{{x:8.3f}}` drops from a model's inputs.
 
 The program is run at rounded inputs, so its outputs are a staircase. Differences span several of
 its stairs, and are divided by the change that the program really saw. The slopes so found then
@@ -14,44 +14,44 @@ from momrel.errors import CaseError
 from momrel.external.placeholders import Placeholder
 from momrel.numerics import Array
 
-_STAIRS = 10  # that a difference should span, so that one more or less hardly matters
-_LONGEST_STEP = 1.0  # in z; a longer difference would no longer be local
-_MATTERS = 0.1  # a variable with less of the leading one's effect on an input sets no step for it
-_INDEPENDENT = 0.05  # a combination of inputs that moved less than this share shows only noise
-_REACH = 2.0  # standard deviations over which slopes are trusted to correct a rounding
-PROBE = 0.9137  # in z: about one standard deviation, at which no value is round by chance
+_STAIRS = 10  # A difference should span so many stairs that one more or less hardly matters.
+_LONGEST_STEP = 1.0  # A longer difference in z would not be local.
+_MATTERS = 0.1  # A variable with less of the leading one's effect on an input sets no step for it.
+_INDEPENDENT = 0.05  # A combination of inputs that moved less than this share shows only noise.
+_REACH = 2.0  # Slopes are trusted to correct a rounding over so many standard deviations.
+PROBE = 0.9137  # This z is about one standard deviation, and no value there is round by chance.
 
-# Of the spacing of a format over the input's standard deviation. Sampling can be off in β by
-# half of this, and beyond the second the variable hardly reaches the program.
+# These limit a format's spacing over the input's standard deviation. Sampling can be off in β by
+# half of that ratio, and beyond the second the variable hardly reaches the program.
 _COARSE, _TOO_COARSE = 0.05, 2.0
-# Of the relative error in an input that does not scatter. Four digits stay within the first.
+# These limit the relative error of an input with no scatter. Four digits stay within the first.
 _ALTERED, _GARBLED = 5e-4, 0.1
 
 
 class Slopes(NamedTuple):
-    """Of a model's outputs by its inputs, near one point."""
+    """These are the slopes of a model's outputs by its inputs, near one point."""
 
     inputs: Array
     reach: Array
     matrix: Array
 
     def correct(self, outputs: Array, exact: Array, written: Array) -> Array:
-        """The outputs at the exact inputs, for those points that lie within reach."""
+        """Return the outputs at the exact inputs, for those points that lie within reach."""
         is_near = (np.abs(exact - self.inputs[:, None]) <= self.reach[:, None]).all(axis=0)
         return np.asarray(outputs + self.matrix @ np.where(is_near, exact - written, 0.0))
 
 
 @np.errstate(all="ignore")
 def find_least_steps(rates: Array, spacings: Array) -> Array:
-    """The step in z for each variable. `rates` has d(input)/dz, with a row for each input."""
+    """Return each variable's step in z. `rates` has d(input)/dz, with a row for each input."""
     rates = np.abs(rates)
     matters = rates > _MATTERS * rates.max(axis=1, keepdims=True)
     needed = np.where(matters, _STAIRS * spacings[:, None] / rates, 0.0).max(axis=0)
-    return np.asarray(np.minimum(needed / 2, _LONGEST_STEP))  # it is taken to both sides
+    return np.asarray(np.minimum(needed / 2, _LONGEST_STEP))  # It is taken to both sides.
 
 
 def fit_slopes(inputs: Array, rates: Array, moves: Array, changes: Array) -> Slopes:
-    """From the `moves` of the written inputs and the `changes` of the outputs, in columns."""
+    """Fit slopes to the `moves` of the written inputs and the outputs' `changes`, in columns."""
     scales = np.linalg.norm(moves, axis=1, keepdims=True)
     scales[scales == 0] = np.inf
     sizes = np.linalg.norm(moves / scales, axis=0)
@@ -64,7 +64,7 @@ def fit_slopes(inputs: Array, rates: Array, moves: Array, changes: Array) -> Slo
 
 
 def judge_formats(placeholders: Sequence[Placeholder], probed: Array) -> Iterator[tuple[str, str]]:
-    """The key of each format that is coarse, with a warning. One that is too coarse is an error.
+    """Yield the key and a warning for each coarse format. One that is too coarse is an error.
 
     `probed` has a row for each: its value at the medians, and with each z at ±`PROBE` in turn.
     """
@@ -75,7 +75,7 @@ def judge_formats(placeholders: Sequence[Placeholder], probed: Array) -> Iterato
         if not (spacing := placeholder.spacing(middle)):
             continue
         if np.allclose(row / spacing, np.round(row / spacing), rtol=1e-14, atol=0):
-            continue  # it takes only values that the format writes in full
+            continue  # It takes only values that the format writes in full.
         if scatter := float(np.linalg.norm(row - middle)) / (PROBE * 2**0.5):
             share, coarse, too_coarse = spacing / scatter, _COARSE, _TOO_COARSE
             fact = (

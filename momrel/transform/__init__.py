@@ -1,1 +1,1 @@
-"""From independent standard normal variables u to the case's variables x, and back."""
+"""This package maps independent standard normal variables u to the case's variables x."""

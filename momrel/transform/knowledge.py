@@ -1,4 +1,4 @@
-"""What a case can say of a variable, and the statistics that follow from it."""
+"""A case knows a variable by a distribution, moments or data; its statistics follow here."""
 
 import math
 from collections.abc import Callable
@@ -14,11 +14,13 @@ from momrel.transform.moments import Moments
 
 
 class FromExcess(Moments):
-    """Moments that were declared with `excess_kurtosis`, so their kurtosis is no mix-up."""
+    """These moments were declared with `excess_kurtosis`, so their kurtosis is no mix-up."""
 
 
 class LMoments(NamedTuple):
-    l_moments: tuple[float, ...]  # three or four
+    """A variable may be declared by three or four L-moments, with or without its std."""
+
+    l_moments: tuple[float, ...]
     std: float | None = None
 
     @property
@@ -27,10 +29,10 @@ class LMoments(NamedTuple):
 
 
 class Conditional(NamedTuple):
-    """A distribution that depends on earlier variables."""
+    """This is a distribution whose parameters depend on earlier variables, its parents."""
 
     parents: frozenset[int]
-    # From x, with a row for each variable. For one point, a `CaseError` says what is invalid.
+    # This takes x, a row for each variable. For one point, a `CaseError` says what is invalid.
     given: Callable[[Array], Distribution]
 
 
@@ -38,6 +40,7 @@ Knowledge = Distribution | Moments | LMoments | Measurements | Conditional
 
 
 def has_moments(known: Knowledge, count: int) -> bool:
+    """Say whether the first `count` moments are given, or can be computed."""
     if isinstance(known, Moments):
         return None not in known[:count]
     if isinstance(known, LMoments):
@@ -46,13 +49,14 @@ def has_moments(known: Knowledge, count: int) -> bool:
 
 
 def has_l_moments(known: Knowledge, count: int) -> bool:
+    """Say whether the first `count` L-moments are given, or can be computed."""
     if isinstance(known, LMoments):
         return len(known.l_moments) >= count
     return isinstance(known, Distribution | Measurements)
 
 
 def moments_of(known: Knowledge, count: int = 0) -> Moments:
-    """A `CaseError` unless the first `count` of them have values."""
+    """Return the moments, or raise a `CaseError` unless the first `count` have values."""
     assert not isinstance(known, Conditional)
     moments = known if isinstance(known, Moments) else known.moments
     _check(known, moments[:count], ("a mean", "a standard deviation", "a skewness", "a kurtosis"))
@@ -60,6 +64,7 @@ def moments_of(known: Knowledge, count: int = 0) -> Moments:
 
 
 def l_moments_of(known: Knowledge, count: int) -> tuple[float, ...]:
+    """Return the first `count` L-moments, or raise a `CaseError` unless they have values."""
     assert isinstance(known, Distribution | Measurements | LMoments)
     _check(known, known.l_moments[:count], ("L-moments", "λ2", "λ3", "λ4"))
     return known.l_moments[:count]
@@ -77,7 +82,7 @@ def _check(known: Knowledge, values: tuple[float | None, ...], names: tuple[str,
 
 
 def centre(known: Knowledge, earlier: Array) -> float:
-    """A typical value: the median where that is known, and otherwise the mean."""
+    """Return a typical value: the median where that is known, and otherwise the mean."""
     if isinstance(known, Conditional):
         known = known.given(earlier)
     if isinstance(known, Distribution):

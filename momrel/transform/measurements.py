@@ -1,4 +1,4 @@
-"""Statistics of measured values. Each works along the last axis, so on many resamples at once."""
+"""The statistics of measured values work along the last axis, so on many resamples at once."""
 
 import math
 from collections.abc import Sequence
@@ -10,14 +10,14 @@ import numpy as np
 from momrel.numerics import Array, normal
 from momrel.transform.moments import Moments
 
-ENOUGH = 30  # values, below which even the std is uncertain by a quarter
+ENOUGH = 30  # With fewer values than this, even the std is uncertain by a quarter.
 
 
 class Measurements:
-    """One variable's test results. Variables with the same `source` are paired by row."""
+    """These are one variable's test results. Variables with one `source` are paired by row."""
 
     def __init__(self, rows: Array, source: str) -> None:
-        self.rows, self.source = rows, source  # NaN where a cell is missing
+        self.rows, self.source = rows, source  # A missing cell is NaN.
         self.values = rows[~np.isnan(rows)]
 
     @cached_property
@@ -31,7 +31,7 @@ class Measurements:
 
 @np.errstate(all="ignore")
 def sample_moments(x: Array) -> Array:
-    """A spreadsheet's AVERAGE, STDEV.S, SKEW and KURT + 3. The k-th needs k values, or is NaN."""
+    """Return a spreadsheet's AVERAGE, STDEV.S, SKEW and KURT + 3. The k-th needs k values."""
     n = np.float64(x.shape[-1])
     mean = x.mean(axis=-1)
     centred = x - mean[..., None]
@@ -47,7 +47,7 @@ def sample_moments(x: Array) -> Array:
 
 @np.errstate(all="ignore")
 def sample_l_moments(x: Array) -> Array:
-    """From the unbiased probability-weighted moments. The k-th needs k values, or is NaN."""
+    """Return λ1 to λ4 from the unbiased probability-weighted moments. The k-th needs k values."""
     n, mean = x.shape[-1], x.mean(axis=-1)
     ordered, weights, weighted = np.sort(x) - mean[..., None], np.full(n, 1 / n), []
     for r in range(3):
@@ -61,7 +61,7 @@ def sample_l_moments(x: Array) -> Array:
 
 @np.errstate(all="ignore")
 def sample_correlation(a: Array, b: Array, kind: str = "pearson") -> float:
-    """Over the rows that have both values; NaN if those are fewer than three, or do not vary."""
+    """Correlate the rows that have both values. It is NaN for under three, or with no scatter."""
     both = ~np.isnan(a + b)
     a, b = a[both], b[both]
     if len(a) < 3 or not (np.ptp(a) and np.ptp(b)):
@@ -79,7 +79,7 @@ def sample_correlation(a: Array, b: Array, kind: str = "pearson") -> float:
 
 
 def paired_correlation(columns: Sequence[object], kind: str) -> Array:
-    """The matrix over some variables: 0 unless both are measurements from one source."""
+    """Return the correlation matrix, which is 0 but between measurements from one source."""
     rho = np.eye(len(columns))
     measured = [(i, column) for i, column in enumerate(columns) if isinstance(column, Measurements)]
     for (i, a), (j, b) in combinations(measured, 2):

@@ -1,4 +1,4 @@
-"""Expectations of a function of a standard normal variable.
+"""Expectations of a function of a standard normal variable are found on one fixed grid.
 
 The trapezoidal rule converges geometrically for a smooth integrand that dies away. Unlike a
 Gauss rule it also copes with a kink, and shows whether the tails have died away at all.
@@ -12,16 +12,20 @@ import numpy as np
 from momrel.numerics import Array, normal
 from momrel.transform.moments import Moments
 
-_STEP = 1 / 64
-NODES: Array = np.arange(-37 / _STEP, 37 / _STEP + 1) * _STEP
+_STEP = 1 / 64  # A finer grid would follow a kink better, and cost more for every variable.
+_REACH = 37  # Just beyond this z, the normal density underflows.
+_CENTRAL = 3  # A function that lacks a value within this |z| has no moments to speak of.
+_SETTLED = 1e-9  # An integral has settled if its end terms are below this share of the whole.
+_MOST_TERMS = 300  # He_k reaches to |z| = 2√k, which must lie on the grid.
+NODES: Array = np.arange(-_REACH / _STEP, _REACH / _STEP + 1) * _STEP
 _WEIGHTS = np.exp(normal.log_pdf(NODES)) * _STEP
 
 
 @np.errstate(all="ignore")
 def moments(x: Array) -> Moments:
-    """From the values at `NODES`. A moment whose integral has not settled is NaN."""
+    """Return the moments from the values at `NODES`. One whose integral has not settled is NaN."""
     known = np.isfinite(x)
-    if not known[np.abs(NODES) <= 3].all():
+    if not known[np.abs(NODES) <= _CENTRAL].all():
         return Moments(math.nan, math.nan, math.nan, math.nan)
     x, weights = x[known], _WEIGHTS[known]
     centre = float(x[np.argmax(weights)])
@@ -29,7 +33,7 @@ def moments(x: Array) -> Moments:
 
     def expect(about: float, power: int) -> float:
         terms = ((x - about) / scale * weights ** (1 / power)) ** power
-        settled = max(abs(terms[0]), abs(terms[-1])) < 1e-9 * np.abs(terms).sum()
+        settled = max(abs(terms[0]), abs(terms[-1])) < _SETTLED * np.abs(terms).sum()
         return float(terms.sum()) if settled else math.nan
 
     mean = centre + scale * expect(centre, 1)
@@ -38,7 +42,7 @@ def moments(x: Array) -> Moments:
 
 
 def l_moments(x: Array, mean: float) -> tuple[float, ...]:
-    """λ_r = E[x P(2Φ(z) − 1)], with P the Legendre polynomial of degree r − 1."""
+    """Return λ_r = E[x P(2Φ(z) − 1)], with P the Legendre polynomial of degree r − 1."""
     s = normal.each(math.erf, NODES / math.sqrt(2))
     weighted = np.where(np.isfinite(x), x - mean, 0.0) * _WEIGHTS
     legendre = np.array([s, (3 * s * s - 1) / 2, s * (5 * s * s - 3) / 2])
@@ -46,10 +50,10 @@ def l_moments(x: Array, mean: float) -> tuple[float, ...]:
 
 
 def hermite_coefficients(x: Array) -> Iterator[float]:
-    """E[x He_k(z)]/√k! for k = 1, 2, …, from the values at `NODES`."""
+    """Yield E[x He_k(z)]/√k! for k = 1, 2, …, from the values at `NODES`."""
     root = np.sqrt(_WEIGHTS)
     weighted = np.where(np.isfinite(x), x, 0.0) * root
     previous, current = root, root * NODES
-    for k in range(1, 301):  # He_k reaches to |z| = 2√k, which must lie on the grid
+    for k in range(1, _MOST_TERMS + 1):
         yield float(weighted @ current)
         previous, current = current, (NODES * current - math.sqrt(k) * previous) / math.sqrt(k + 1)

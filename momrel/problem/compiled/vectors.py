@@ -1,4 +1,4 @@
-"""Arithmetic on vectors of eight lanes, written out as LLVM's intermediate code.
+"""Arithmetic on vectors of eight lanes is written out here as LLVM's intermediate code.
 
 Only numbers and fixed operation names are ever written, so no text of a case reaches it.
 """
@@ -9,16 +9,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 LANES = 8
+_LONGEST_CHAIN = 6  # A longer chain of dependent steps would leave the processor waiting.
 _BITS = {"float": "i32", "double": "i64"}
 
 
 class Code:
+    """This collects the instructions of one loop's body."""
+
     def __init__(self, declared: set[str]) -> None:
         self.lines: list[str] = []
-        self.declared = declared  # the declarations that its module needs
+        self.declared = declared  # Its module needs these declarations.
 
     def emit(self, text: str) -> str:
-        """The name of the instruction's result."""
+        """Add an instruction, and return the name of its result."""
         self.lines.append(f"%v{len(self.lines)} = {text}")
         return f"%v{len(self.lines) - 1}"
 
@@ -36,7 +39,7 @@ class Code:
         )
 
     def lanes(self, kind: str, scalar: str) -> "Vector":
-        """A vector whose first lane is this value."""
+        """Return a vector whose first lane is this value."""
         return self.vector(kind, f"insertelement {self.constant(kind, 1)}, {kind} {scalar}, i32 0")
 
     def constant(self, kind: str, value: float) -> "Vector":
@@ -48,8 +51,10 @@ class Code:
 
 @dataclass(frozen=True)
 class Vector:
+    """This names a vector in the code. Arithmetic on it adds instructions to that code."""
+
     code: Code
-    kind: str  # of a lane
+    kind: str  # This is the type of one lane.
     name: str
 
     def __str__(self) -> str:
@@ -74,6 +79,7 @@ class Vector:
         return self.do("fdiv", other)
 
     def call(self, name: str, *others: "Operand") -> "Vector":
+        """Call one of LLVM's intrinsic functions, with this as the first argument."""
         shape, suffix = f"<{LANES} x {self.kind}>", "f32" if self.kind == "float" else "f64"
         function = f"{shape} @llvm.{name}.v{LANES}{suffix}"
         self.code.declared.add(f"declare {function}({', '.join([shape] * (1 + len(others)))})")
@@ -89,10 +95,11 @@ class Vector:
         return self.code.vector("i1", f"{compare} {relation} {self}, {self._like(other).name}")
 
     def choose(self, one: "Vector", other: "Operand") -> "Vector":
+        """Take `one` in the lanes where this test holds, and `other` elsewhere."""
         return self.code.vector(one.kind, f"select {self}, {one}, {one._like(other)}")
 
     def count_if_any(self, step: int) -> str:
-        """`step` if any lane of this test holds, and else 0."""
+        """Write an integer that is `step` if any lane of this test holds, and else 0."""
         mask = self.code.emit(f"bitcast {self} to i{LANES}")
         return self.code.emit(
             f"select i1 {self.code.emit(f'icmp ne i{LANES} {mask}, 0')}, i64 {step}, i64 0"
@@ -108,8 +115,8 @@ Operand = Vector | float
 
 
 def polynomial(coefficients: Sequence[Operand], x: Vector) -> Vector:
-    """In rising powers. A long one goes as its even and odd parts, which run side by side."""
-    if len(coefficients) > 6:
+    """Evaluate in rising powers. The even and odd parts of a long one run side by side."""
+    if len(coefficients) > _LONGEST_CHAIN:
         square = x * x
         even, odd = (polynomial(coefficients[k::2], square) for k in (0, 1))
         return odd.call("fmuladd", x, even)
@@ -120,8 +127,8 @@ def polynomial(coefficients: Sequence[Operand], x: Vector) -> Vector:
 
 
 def exp(x: Vector) -> Vector:
-    """Of doubles, to 3e-13; NaN where it could overflow or underflow."""
-    magic = 1.5 * 2.0**52 + 1023  # adding it rounds, and leaves the biased exponent in the low bits
+    """Write exp for doubles, to 3e-13. It is NaN where it could overflow or underflow."""
+    magic = 1.5 * 2.0**52 + 1023  # Adding it rounds, and leaves the biased exponent in low bits.
     shifted = x.call("fmuladd", 1 / math.log(2), magic)
     rest = (shifted - magic).call("fmuladd", -math.log(2), x)
     power = shifted.to("bitcast", "i64").do("shl", 52).to("bitcast", "double")
@@ -130,7 +137,7 @@ def exp(x: Vector) -> Vector:
 
 
 def log(x: Vector) -> Vector:
-    """Of positive, normal numbers: 2 atanh((m − 1)/(m + 1)) for the mantissa m near 1."""
+    """Write log for positive, normal numbers, as 2 atanh((m − 1)/(m + 1)) of a mantissa near 1."""
     digits, root_half, terms = (
         (23, 0x3F3504F3, 5) if x.kind == "float" else (52, 0x3FE6A09E667F3BCD, 9)
     )
@@ -145,12 +152,13 @@ def log(x: Vector) -> Vector:
 
 
 def checked_log(x: Vector) -> Vector:
+    """Write a log that is NaN for any number that `log` cannot take."""
     return x.test("ogt", 1e-300).do("and", x.test("olt", 1e300)).choose(log(x), math.nan)
 
 
 def cos_and_sin(turns: Vector) -> tuple[Vector, Vector]:
-    """Of a 32-bit integer, of which 2³² is a whole turn."""
-    nearest = (turns + (1 << 29)).do("and", -(1 << 30))  # quarter turn
+    """Write both for an angle that is a 32-bit integer, of which 2³² is a whole turn."""
+    nearest = (turns + (1 << 29)).do("and", -(1 << 30))  # This is the nearest quarter turn.
     t = (turns - nearest).to("sitofp", "float") * (math.pi / 2**31)
     square = t * t
     cos, sin = (
@@ -170,7 +178,7 @@ def cos_and_sin(turns: Vector) -> tuple[Vector, Vector]:
 
 
 def rows_of(array: str, cells: Vector) -> list[Vector]:
-    """The four columns of a table of doubles, at a row for each lane. This beats a gather."""
+    """Load the four columns of a table of doubles, at a row for each lane. This beats a gather."""
     code, parts = cells.code, []
     for lane in range(LANES):
         row = code.emit(f"zext i32 {code.emit(f'extractelement {cells}, i32 {lane}')} to i64")
@@ -186,7 +194,7 @@ def rows_of(array: str, cells: Vector) -> list[Vector]:
         )
 
     halves = []
-    for a, b, c, d in (parts[:4], parts[4:]):  # a 4 × 4 transposition of each
+    for a, b, c, d in (parts[:4], parts[4:]):  # Each half is transposed as a 4 × 4 matrix.
         pairs = [
             [shuffled(4, p, q, picks) for p, q in ((a, c), (b, d))]
             for picks in ((0, 1, 4, 5), (2, 3, 6, 7))
@@ -201,7 +209,7 @@ def rows_of(array: str, cells: Vector) -> list[Vector]:
 
 
 def loop(name: str, count: int, code: Code, total: str) -> str:
-    """Its body has the index %at and a running %total, which it returns in the end."""
+    """Write a function that loops. Its body has the index %at and a running %total to return."""
     body = "\n".join(code.lines)
     arrays = ", ".join(f"ptr noalias %{array}" for array in ("words", "radius", "table", "kept"))
     return f"""define i64 @{name}({arrays}) {{

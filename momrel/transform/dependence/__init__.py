@@ -1,1 +1,1 @@
-"""Correlation in normal space, and the linear maps that produce it."""
+"""This package finds the correlation in normal space, and the linear maps that produce it."""

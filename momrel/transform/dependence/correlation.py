@@ -1,4 +1,4 @@
-"""The correlation of two variables as a function of that of their normal images.
+"""The correlation ρ of two variables is a function of that of their normal images, ρ0.
 
 For any two marginals with Hermite coefficients c_k,
 
@@ -19,22 +19,24 @@ from momrel.numerics.roots import rising_root
 from momrel.transform.marginals.marginal import Marginal
 from momrel.transform.marginals.polynomial import horner
 
-_ROUNDING = 1e-10
-_BATCH = 1 << 16  # coefficients handled at a time, to stay in cache
-_SCAN = np.linspace(0, 1, 257)[1:]
+_ROUNDING = 1e-10  # A ρ this near to an end of its range is taken to be that end.
+_MOST_SLACK = 1e-4  # A truncated series excuses a ρ beyond its range by one printed digit at most.
+_LEAST_PAIRS = 2048  # With fewer pairs at a time, Python's overhead would outweigh the cache.
+_BATCH = 1 << 16  # So many coefficients are handled at a time, to stay in cache.
+_SCAN = np.linspace(0, 1, 257)[1:]  # A turning point of ρ(ρ0) is first bracketed on this grid.
 
 
 class Solution(NamedTuple):
-    """One entry for each pair. The range is NaN where a variable has no variance."""
+    """Each array has one entry for each pair. The range is NaN where a variable has no variance."""
 
     low: Array
     high: Array
-    normal: Array  # ρ0; NaN where ρ is not admissible
-    error: Array  # a bound on what the series' truncation and the root's own error do to ρ
+    normal: Array  # This is ρ0, or NaN where ρ is not admissible.
+    error: Array  # This bounds what the series' truncation and the root's own error do to ρ.
 
 
 class Pairs:
-    """The pairs (first[k], second[k]) of some marginals, handled all at once."""
+    """This handles the pairs (first[k], second[k]) of some marginals all at once."""
 
     def __init__(self, marginals: Sequence[Marginal], first: Indices, second: Indices) -> None:
         self._first, self._second = first, second
@@ -53,27 +55,27 @@ class Pairs:
             self._left_out[index] = left_out
 
     def _batches(self) -> Iterator[tuple[slice, Array]]:
-        """Some pairs, and for each a column with the coefficients of ρ0, ρ0², …"""
-        size = max(2048, _BATCH // len(self._terms))
+        """Yield some pairs, and for each a column with the coefficients of ρ0, ρ0² and so on."""
+        size = max(_LEAST_PAIRS, _BATCH // len(self._terms))
         for start in range(0, len(self._first), size):
             part = slice(start, start + size)
             terms = self._terms.take(self._first[part], 1) * self._terms.take(self._second[part], 1)
             yield part, terms[: 1 + max(np.flatnonzero(terms.any(axis=1)), default=0)]
 
     def achieved(self, normal: Array) -> Array:
-        """ρ from ρ0."""
+        """Return the ρ that each pair has with this ρ0."""
         rho = np.empty_like(normal)
         for part, terms in self._batches():
             rho[part] = normal[part] * horner(terms, normal[part])
         return rho
 
     def solve(self, rho: Array) -> Solution:
-        """The range of ρ, and ρ0 from ρ."""
+        """Find each pair's range of ρ, and the ρ0 that gives it this ρ."""
         table = np.empty((4, len(rho)))
         left_out = np.sqrt(self._left_out[self._first] * self._left_out[self._second])
         folds = self._folds[self._first] | self._folds[self._second]
         for part, terms in self._batches():
-            slack = _ROUNDING + np.minimum(left_out[part], 1e-4)
+            slack = _ROUNDING + np.minimum(left_out[part], _MOST_SLACK)
             table[:, part] = _solve(terms, rho[part], folds[part], slack)
         low, high, normal, miss = np.where(np.isnan(left_out), np.nan, table)
         normal[rho == 0] = 0.0
@@ -87,7 +89,9 @@ def _solve(terms: Array, rho: Array, folds: Mask, slack: Array) -> tuple[Array, 
     # Two rising marginals give a rising ρ(ρ0), and so does a dominant first term.
     may_turn = folds & (slopes[0] <= np.abs(slopes[1:]).sum(axis=0))
     if may_turn.any():
-        left[may_turn], right[may_turn] = (_branch_end(slopes[:, may_turn], s) for s in (-1, 1))
+        left[may_turn], right[may_turn] = (
+            _find_branch_end(slopes[:, may_turn], s) for s in (-1, 1)
+        )
     low, high = left * horner(terms, left), right * horner(terms, right)
 
     target = np.clip(rho, low, high)
@@ -101,8 +105,8 @@ def _solve(terms: Array, rho: Array, folds: Mask, slack: Array) -> tuple[Array, 
     return np.maximum(low, -1), np.minimum(high, 1), np.where(admissible, normal, np.nan), miss
 
 
-def _branch_end(slopes: Array, side: int) -> Array:
-    """The first stationary point of ρ(ρ0) on one side of 0, or else ±1."""
+def _find_branch_end(slopes: Array, side: int) -> Array:
+    """Return the first stationary point of ρ(ρ0) on one side of 0, or else ±1."""
     falling = horner(slopes, side * _SCAN[:, None]) <= 0
     outer = _SCAN[falling.argmax(axis=0)]
     bends = slopes[1:] * np.arange(1, len(slopes))[:, None]

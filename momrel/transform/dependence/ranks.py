@@ -1,4 +1,7 @@
-"""Correlations that do not depend on the marginals, as long as those rise."""
+"""Rank correlations do not depend on the marginals, as long as those rise.
+
+ρ0 = 2 sin(π ρ_s/6) for Spearman's ρ_s        ρ0 = sin(π τ/2) for Kendall's τ
+"""
 
 import math
 from collections.abc import Callable
@@ -11,7 +14,7 @@ from momrel.transform.dependence.correlation import Solution
 
 
 class Rank(NamedTuple):
-    """It answers as `correlation.Pairs` does."""
+    """This converts one kind of correlation to ρ0 and back, as `correlation.Pairs` does."""
 
     to_normal: Callable[[Array], Array]
     achieved: Callable[[Array], Array]

@@ -1,1 +1,1 @@
-"""Named distributions, computed from the logarithms of their tail probabilities."""
+"""The named distributions are computed from the logarithms of their tail probabilities."""

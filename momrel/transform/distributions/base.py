@@ -1,4 +1,4 @@
-"""What every distribution offers, and the change of location and scale."""
+"""This says what every distribution offers, and how one is shifted and scaled."""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,12 +13,12 @@ from momrel.numerics import Array, normal
 from momrel.transform import quadrature
 from momrel.transform.moments import Moments
 
-# A float; or, for a conditional variable, an array with one value for each sample.
+# A parameter is a float; or, for a conditional variable, an array with one value for each sample.
 Parameter = Any
 
 
 def require(holds: Parameter, value: Parameter, fault: Callable[[], str]) -> Parameter:
-    """The value where it is valid. Elsewhere a single one is an error, and a sample has NaN."""
+    """Return the value where it is valid. Elsewhere a single one is an error, and a sample NaN."""
     if np.ndim(holds):
         return np.where(holds, value, np.nan)
     if not holds:
@@ -27,30 +27,32 @@ def require(holds: Parameter, value: Parameter, fault: Callable[[], str]) -> Par
 
 
 class Distribution(ABC):
-    """A continuous distribution. Its callers silence NumPy's floating-point warnings.
+    """This is a continuous distribution. Its callers silence NumPy's floating-point warnings.
 
     With arrays as parameters it offers `log_tails`, `quantile` and `mean_and_std` alone.
     """
 
     support: tuple[Parameter, Parameter] = (-math.inf, math.inf)
-    log_floor: Parameter = -math.inf  # the logarithm of the smallest tail that it can resolve
+    log_floor: Parameter = -math.inf  # This is the log of the smallest tail that it can resolve.
 
     @abstractmethod
     def log_tails(self, x: Array) -> tuple[Array, Array]:
-        """log F(x) and log(1 − F(x)), for x within the support."""
+        """Return log F(x) and log(1 − F(x)), for x within the support."""
 
     @abstractmethod
     def quantile(self, log_p: Array, log_q: Array) -> Array:
-        """The inverse of `log_tails`."""
+        """Return the x whose `log_tails` these are."""
 
     @abstractmethod
-    def log_pdf(self, x: Array) -> Array: ...
+    def log_pdf(self, x: Array) -> Array:
+        """Return the logarithm of the density."""
 
     def closed_moments(self) -> Moments | None:
-        """The moments, where a formula gives them accurately."""
+        """Return the moments from an accurate formula, or None to have them integrated."""
         return None
 
     def mean_and_std(self) -> tuple[Parameter, Parameter]:
+        """Return these two alone. A family overrides this to take arrays as parameters."""
         return self.moments[:2]
 
     def remark_on_end(self, side: int) -> str:
@@ -59,11 +61,12 @@ class Distribution(ABC):
 
     @np.errstate(all="ignore")
     def at(self, z: Array) -> Array:
-        """F⁻¹(Φ(z))."""
+        """Return F⁻¹(Φ(z))."""
         return self.quantile(*normal.log_tails(z))
 
     @cached_property
     def on_grid(self) -> Array:
+        """Give x at the nodes of the quadrature."""
         return self.at(quadrature.NODES)
 
     @cached_property
@@ -78,7 +81,7 @@ class Distribution(ABC):
 
 
 class Scaled(Distribution):
-    """location + scale × a standard variable."""
+    """This is location + scale × a standard variable."""
 
     def __init__(self, standard: Distribution, location: Parameter, scale: Parameter) -> None:
         self.standard, self.location, self.scale = standard, location, scale
@@ -108,7 +111,7 @@ class Matched(Scaled):
 
 
 class Either(Distribution):
-    """For arrays of parameters: one distribution where `chosen` holds, and another elsewhere."""
+    """For arrays of parameters, this is `one` where `chosen` holds, and `other` elsewhere."""
 
     def __init__(self, chosen: Parameter, one: Distribution, other: Distribution) -> None:
         self._chosen, self._one, self._other = chosen, one, other

@@ -1,4 +1,4 @@
-"""A conditional variable that has no scatter for some values of the earlier variables."""
+"""A conditional variable may have no scatter for some values of the earlier variables."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,7 @@ from momrel.numerics import Array
 from momrel.transform.distributions.base import Distribution, Parameter
 from momrel.transform.moments import Moments
 
-_UNRESOLVED = 1e-17  # a std below this share of the mean cannot move a floating-point number
+_UNRESOLVED = 1e-17  # A std below this share of the mean cannot move a floating-point number.
 
 
 class Certain(Distribution):
@@ -48,6 +48,6 @@ def without_scatter(values: Mapping[str, Parameter]) -> tuple[Parameter, Paramet
         return values["scale"] == 0, values.get("location", values.get("loc", 0.0))
     if "upper" in values:
         return (lowest == values["upper"]) & (lowest == values.get("mode", lowest)), lowest
-    if "mean" in values:  # an exponential's std is its mean less its location
+    if "mean" in values:  # An exponential's std is its mean less its location.
         return values["mean"] == lowest, lowest
     return False, np.nan

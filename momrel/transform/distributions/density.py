@@ -1,4 +1,4 @@
-"""The tails and quantiles of a density with one peak, by quadrature."""
+"""The tails and quantiles of a density with one peak are found by quadrature."""
 
 from collections.abc import Callable
 
@@ -9,9 +9,13 @@ from momrel.numerics.roots import rising_root
 from momrel.transform.distributions.base import Distribution
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
-_DEPTH = 760.0  # the panels end where the log density has fallen this far
-_FALL = 4.0  # at most, in one panel
-_REPRODUCED = 1e-6  # how closely a quantile must give back its log-odds
+_DEPTH = 760.0  # The panels end where the log density has fallen this far, past underflow.
+_FALL = 4.0  # It falls by at most this in one panel, which ten nodes integrate well.
+_REPRODUCED = 1e-6  # A quantile must give back its log-odds this closely.
+_CONVERGED = 1e-13  # A smaller relative miss in the log-odds is rounding, and ends the search.
+_MARGIN = 20  # A tail must be this far in its log above the part that the panels leave out.
+_FIRST_EDGES = np.sinh(np.arange(0, 40, 0.1))  # These reach 1e17 widths, for a heavy tail.
+_MOST_PANELS = 5000  # This ends the halving of panels at a density that drops abruptly.
 
 
 class Density(Distribution):
@@ -34,17 +38,18 @@ class Density(Distribution):
         self._above = np.logaddexp.accumulate(np.append(-np.inf, masses[::-1]))[::-1]
 
     def _panels(self, width: float) -> Array:
-        """Edges on one side: spaced geometrically, and closer where the density falls fast."""
-        edges = width * np.sinh(np.arange(0, 40, 0.1))
+        """Return the edges on one side, spaced geometrically and closer where it falls fast."""
+        edges = width * _FIRST_EDGES
         while True:
             falls = np.nan_to_num(-self._log_density(edges), nan=np.inf)
             count = min(len(edges), int(np.count_nonzero(falls < _DEPTH)) + 1)
             edges, steep = edges[:count], np.flatnonzero(np.diff(falls[:count]) > _FALL)
-            if not steep.size or count > 5000:
+            if not steep.size or count > _MOST_PANELS:
                 return edges
             edges = np.insert(edges, steep + 1, (edges[steep] + edges[steep + 1]) / 2)
 
     def _log_mass(self, start: Array, end: Array) -> Array:
+        """Return the log of the density's integral between each start and end."""
         half = (end - start) / 2
         logs = self._log_density((start + half)[..., None] + half[..., None] * _NODES)
         peak = logs.max(axis=-1)
@@ -70,12 +75,12 @@ class Density(Distribution):
         def excess(x: Array) -> tuple[Array, Array]:
             below, above = self.log_tails(x)
             gap, slope = below - above - target, np.exp(self.log_pdf(x) - below - above)
-            return np.where(np.abs(gap) < 1e-13 * (1 + np.abs(target)), 0.0, gap), slope
+            return np.where(np.abs(gap) < _CONVERGED * (1 + np.abs(target)), 0.0, gap), slope
 
         start = np.interp(target, odds[1:-1], self._edges[1:-1])
         x = rising_root(excess, start, self._edges[panel], self._edges[panel + 1])
         found = np.abs(excess(x)[0]) <= _REPRODUCED * (1 + np.abs(target))
-        return np.where(found & (np.minimum(log_p, log_q) > 20 - _DEPTH), x, np.nan)
+        return np.where(found & (np.minimum(log_p, log_q) > _MARGIN - _DEPTH), x, np.nan)
 
     def log_pdf(self, x: Array) -> Array:
         return np.asarray(self._log_density(x) - self._log_total)

@@ -1,4 +1,4 @@
-"""A distribution cut to an interval, and the largest of several draws from one."""
+"""A distribution can be cut to an interval, or raised to the largest of several draws."""
 
 import math
 
@@ -10,9 +10,13 @@ from momrel.transform.distributions.extreme import exponential_tails, log_expone
 
 Tails = tuple[Array, Array]
 
+_HIGHEST_LOG_FLOOR = -15  # What is kept must have tails that are resolved to about |z| = 5.
+_LEAST_LOG_KEPT = -1e6  # A logarithm of this size has only ten digits left after its point.
+_MOST_CANCELLED = 20  # A difference of tails may be e^20 times smaller, which leaves seven digits.
+
 
 def _log_between(low: Tails, high: Tails) -> Array:
-    """The log of the probability between two points, from whichever tail is the smaller."""
+    """Return the log of the probability between two points, from whichever tail is the smaller."""
     use_lower = high[0] < low[1]
     larger = np.where(use_lower, high[0], low[1])
     smaller = np.where(use_lower, low[0], high[1])
@@ -23,11 +27,14 @@ def _log_between(low: Tails, high: Tails) -> Array:
 def _tails_at(
     parent: Distribution, x: Parameter, cut: Parameter, uncut: tuple[float, float]
 ) -> Tails:
+    """Return the parent's tails at a limit where that cuts it, and `uncut` elsewhere."""
     log_p, log_q = parent.log_tails(np.asarray(x)) if np.any(cut) else uncut
     return np.where(cut, log_p, uncut[0]), np.where(cut, log_q, uncut[1])
 
 
 class Truncated(Distribution):
+    """This is the parent distribution, given that it lies between two limits."""
+
     @np.errstate(all="ignore")
     def __init__(self, parent: Distribution, lower: Parameter, upper: Parameter) -> None:
         self.parent = parent
@@ -47,7 +54,8 @@ class Truncated(Distribution):
         # What is kept must be resolved, both as a tail and as a difference of two tails.
         nearest = np.minimum(self._high[0], self._low[1])
         self._log_kept: Array = require(
-            (self.log_floor < -15) & (kept > np.maximum(-1e6, nearest - 20)),
+            (self.log_floor < _HIGHEST_LOG_FLOOR)
+            & (kept > np.maximum(_LEAST_LOG_KEPT, nearest - _MOST_CANCELLED)),
             kept,
             lambda: (
                 f"truncate [{lower:g}, {upper:g}] keeps too small a part of the distribution "
@@ -74,7 +82,7 @@ class Truncated(Distribution):
 
 
 class Maximum(Distribution):
-    """F^count. As −log F is an exponential variable, the count only rescales that.
+    """This is F^count. As −log F is an exponential variable, the count only rescales that.
 
     The count is any positive number, such as the ratio of two reference periods.
     """

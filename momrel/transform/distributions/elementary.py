@@ -1,4 +1,4 @@
-"""Normal, lognormal, and the standard forms with algebraic quantiles."""
+"""These are the normal, the lognormal, and the standard forms with algebraic quantiles."""
 
 import math
 
@@ -32,6 +32,8 @@ class Normal(Distribution):
 
 
 class Lognormal(Distribution):
+    """This is location + exp of a normal variable."""
+
     def __init__(self, log_mean: Parameter, log_std: Parameter, location: Parameter) -> None:
         self.log, self.location = Normal(log_mean, log_std), location
         self.support = (location, math.inf)
@@ -103,6 +105,8 @@ class Uniform(Distribution):
 
 
 class Triangular(Distribution):
+    """This lies between 0 and 1, with its peak at `mode`."""
+
     support = (0.0, 1.0)
 
     def __init__(self, mode: Parameter) -> None:

@@ -1,4 +1,4 @@
-"""The extreme-value families, each a function of one exponential variable E."""
+"""Each extreme-value family is a function of one standard exponential variable E."""
 
 import math
 
@@ -10,23 +10,30 @@ from momrel.transform.distributions.base import Distribution, Parameter, require
 from momrel.transform.moments import Moments
 
 _GUMBEL = Moments(np.euler_gamma, math.pi / math.sqrt(6), 1.1395470994046487, 5.4)
-_CANCELS = 0.02  # for a smaller power of E the gamma-function formulas lose digits
-_REPRODUCED = 1e-6  # how closely a fitted shape must give back its cov, as a share of it
+_CANCELS = 0.02  # For a smaller power of E, the gamma-function formulas lose digits.
+_REPRODUCED = 1e-6  # A fitted shape must give back its cov to within this share of it.
+_LOG_TINY = -40  # Below this in log E, P(E < e) equals e to the last digit.
+# The search for a shape takes this relative step for its slope, and ends at this relative miss.
+_DIFFERENCE, _CONVERGED = 1e-6, 1e-10
+# It looks up to these powers: a Weibull's cov is then over 1e11, and a Fréchet's std ends at 1/2.
+_MOST_WEIBULL, _MOST_FRECHET = 40, 0.5 - 1e-15
+_SERIES_BELOW = 1e-3  # For a smaller power, four terms of the series beat the gamma functions.
+_AS_GOOD_AS_GUMBEL = 1e-8  # Dividing by a smaller shape would lose more than ignoring it does.
 
 
 def log_exponential(log_below: Array, log_above: Array) -> Array:
-    """log E, from the tails of E."""
-    return np.where(log_below < -40, log_below, np.log(-log_above))
+    """Return log E, from the tails of E."""
+    return np.where(log_below < _LOG_TINY, log_below, np.log(-log_above))
 
 
 def exponential_tails(log_e: Array) -> tuple[Array, Array]:
-    """The inverse of `log_exponential`."""
+    """Return the tails of E, from log E."""
     log_above = -np.exp(log_e)
-    return np.where(log_e < -40, log_e, normal.log_complement(log_above)), log_above
+    return np.where(log_e < _LOG_TINY, log_e, normal.log_complement(log_above)), log_above
 
 
 class Power(Distribution):
-    """E^t: Weibull with shape 1/t for t > 0, and Fréchet with shape −1/t for t < 0."""
+    """This is E^t: Weibull with shape 1/t for t > 0, and Fréchet with shape −1/t for t < 0."""
 
     support = (0.0, math.inf)
 
@@ -35,14 +42,16 @@ class Power(Distribution):
 
     @classmethod
     def with_cov(cls, cov: Parameter, sign: int) -> "Power":
-        """The Weibull (sign 1) or Fréchet (sign −1) variable with this std / mean."""
+        """Find the Weibull (sign 1) or Fréchet (sign −1) variable with this std / mean."""
 
         def excess(size: Array) -> tuple[Array, Array]:
-            here, beside = _log_spread(sign * size), _log_spread(sign * size * (1 - 1e-6))
+            here, beside = _log_spread(sign * size), _log_spread(sign * size * (1 - _DIFFERENCE))
             gap = here - np.log1p(cov**2)
-            return np.where(np.abs(gap) < 1e-10 * here, 0.0, gap), (here - beside) / (1e-6 * size)
+            return np.where(np.abs(gap) < _CONVERGED * here, 0.0, gap), (here - beside) / (
+                _DIFFERENCE * size
+            )
 
-        size = rising_root(excess, cov / 2, 0.0, 40 if sign > 0 else 0.5 - 1e-15)
+        size = rising_root(excess, cov / 2, 0.0, _MOST_WEIBULL if sign > 0 else _MOST_FRECHET)
         achieved = np.sqrt(np.expm1(_log_spread(sign * size)))
         return cls(
             require(
@@ -62,7 +71,7 @@ class Power(Distribution):
         return np.exp(self.power * log_exponential(*self._ordered(log_p, log_q)))
 
     def _ordered(self, one: Array, other: Array) -> tuple[Array, Array]:
-        """A negative power swaps the tails."""
+        """Swap the tails where the power is negative."""
         return np.where(self.power > 0, one, other), np.where(self.power > 0, other, one)
 
     def log_pdf(self, x: Array) -> Array:
@@ -85,17 +94,20 @@ class Power(Distribution):
 
 
 def _log_gamma(x: Parameter) -> Array:
-    """NaN unless x > 0, where the moment that needs it does not exist."""
+    """Return log Γ(x), or NaN unless x > 0, since the moment that needs it then does not exist."""
     return normal.each(math.lgamma, np.where(x > 0, x, np.nan))
 
 
 def _log_spread(t: Parameter) -> Array:
-    """log(1 + cov²) of E^t; a series in ζ(2), ζ(3), … where the gamma functions cancel."""
+    """Return log(1 + cov²) of E^t, by a series in ζ(2), ζ(3), … where the gammas cancel."""
     series = math.pi**2 / 6 - t * (2.4041138063 - t * (3.7881313180 - t * 6.2215665309))
-    return np.where(abs(t) < 1e-3, t * t * series, _log_gamma(1 + 2 * t) - 2 * _log_gamma(1 + t))
+    return np.where(
+        abs(t) < _SERIES_BELOW, t * t * series, _log_gamma(1 + 2 * t) - 2 * _log_gamma(1 + t)
+    )
 
 
 def _stretch(y: Array, shape: Parameter) -> Array:
+    """Return (exp(shape × y) − 1)/shape, or its limit y at shape 0."""
     return np.where(shape == 0, y, np.expm1(shape * y) / shape)
 
 
@@ -105,12 +117,12 @@ def _unstretch(x: Array, shape: Parameter) -> Array:
 
 @np.errstate(all="ignore")
 def _end(shape: Parameter, side: int) -> Parameter:
-    """The end of the support, which is finite on the side opposite to the shape's sign."""
+    """Return an end of the support, which is finite on the side opposite to the shape's sign."""
     return np.where(side * shape < 0, np.divide(-1, shape), side * np.inf)[()]
 
 
 class Gev(Distribution):
-    """(E^−shape − 1)/shape. At shape 0 this is Gumbel's distribution of largest values."""
+    """This is (E^−shape − 1)/shape, and at shape 0 Gumbel's distribution of largest values."""
 
     def __init__(self, shape: Parameter) -> None:
         self.shape = shape
@@ -133,7 +145,7 @@ class Gev(Distribution):
         return -(1 + self.shape) * y - np.exp(-y)
 
     def mean_and_std(self) -> tuple[Parameter, Parameter]:
-        flat = abs(self.shape) < 1e-8
+        flat = abs(self.shape) < _AS_GOOD_AS_GUMBEL
         mean = np.expm1(_log_gamma(1 - self.shape)) / self.shape
         std = Power(-self.shape).mean_and_std()[1] / abs(self.shape)
         return np.where(flat, _GUMBEL.mean, mean)[()], np.where(flat, _GUMBEL.std, std)[()]
@@ -150,7 +162,7 @@ class Gev(Distribution):
 
 
 class GumbelMin(Distribution):
-    """log E."""
+    """This is log E, Gumbel's distribution of smallest values."""
 
     def log_tails(self, x: Array) -> tuple[Array, Array]:
         return exponential_tails(x)
@@ -166,7 +178,7 @@ class GumbelMin(Distribution):
 
 
 class GeneralizedPareto(Distribution):
-    """(exp(shape × E) − 1)/shape. At shape 0 this is E itself."""
+    """This is (exp(shape × E) − 1)/shape, and at shape 0 it is E itself."""
 
     def __init__(self, shape: Parameter) -> None:
         self.shape = shape

@@ -1,4 +1,4 @@
-"""A distribution given by a formula for its CDF."""
+"""A user's formula for a CDF is checked and inverted here."""
 
 from collections.abc import Callable
 
@@ -9,9 +9,15 @@ from momrel.numerics import Array, normal
 from momrel.numerics.roots import rising_root
 from momrel.transform.distributions.base import Distribution, Parameter
 
-_REACH = 100.0  # in t, which covers 1e-43 to 1e43 in x
+_REACH = 100.0  # This range of t covers 1e-43 to 1e43 in x.
 _COARSE = np.linspace(-_REACH, _REACH, 2001)
-_LOSSY_FLOOR = -30.0  # a tail found as 1 − p has three digits left here
+_LOSSY_FLOOR = -30.0  # A tail found as 1 − p has three digits left at this logarithm.
+# The log-odds are noisy by this share of themselves, and by this rounding of p over the tail.
+_RELATIVE_NOISE, _ROUNDING = 1e-13, 4e-16
+_DIFFERENCE = 1e-7  # This step in t gives Newton's method its slope, which need not be accurate.
+_REPRODUCED = 1e-6  # A quantile must give back its log-odds this closely.
+_FAR_LOG_ODDS = 15  # Beyond these, about |z| = 5, a finite limit may stand in for a lost quantile.
+_SLACK = 1e-9  # A formula may break the rules of a CDF by this much, through rounding.
 
 
 class FromCdf(Distribution):
@@ -35,6 +41,7 @@ class FromCdf(Distribution):
         self._bounded = bool(np.isfinite(lower).any()), bool(np.isfinite(upper).any())
 
     def _x(self, t: Array) -> Array:
+        """Map the whole line of t to the support."""
         lower, upper = self.support
         if all(self._bounded):
             return np.asarray(lower + (upper - lower) / (1 + np.exp(-t)))
@@ -58,36 +65,38 @@ class FromCdf(Distribution):
     def quantile(self, log_p: Array, log_q: Array) -> Array:
         target = log_p - log_q
         lossy = log_p if self._survival else log_q
-        noise = 1e-13 * (1 + np.abs(target)) + 4e-16 * np.exp(-np.maximum(lossy, _LOSSY_FLOOR))
+        noise = _RELATIVE_NOISE * (1 + np.abs(target)) + _ROUNDING * np.exp(
+            -np.maximum(lossy, _LOSSY_FLOOR)
+        )
 
         def excess(t: Array) -> tuple[Array, Array]:
             here = self._log_odds(t)
             gap = np.where(np.abs(here - target) < noise, 0.0, here - target)
-            return gap, (self._log_odds(t + 1e-7) - here) / 1e-7
+            return gap, (self._log_odds(t + _DIFFERENCE) - here) / _DIFFERENCE
 
         x = self._x(t := rising_root(excess, np.zeros_like(target), -_REACH, _REACH))
         # Where the formula has run out of digits, only a finite limit says what x is.
-        found = (np.abs(self._log_odds(t) - target) < 1e-6 + noise) & (lossy > _LOSSY_FLOOR)
-        at_limit = (np.abs(target) > 15) & np.where(target < 0, *self._bounded)
+        found = (np.abs(self._log_odds(t) - target) < _REPRODUCED + noise) & (lossy > _LOSSY_FLOOR)
+        at_limit = (np.abs(target) > _FAR_LOG_ODDS) & np.where(target < 0, *self._bounded)
         return np.where(found | at_limit, x, np.nan)
 
     @np.errstate(all="ignore")
     def check(self) -> None:
-        """Refuse a formula that is not a CDF. For single values of the parameters."""
+        """Refuse a formula that is not a CDF. The parameters must be single values."""
         x = np.sort(np.concatenate([self._x(_COARSE), self.at(np.linspace(-5, 5, 401))]))
         p = 1 - self._formula(x) if self._survival else self._formula(x)
         x, p = x[~np.isnan(p + x)], p[~np.isnan(p + x)]
         advice = "correct it, or give the 'lower' and 'upper' limits between which it holds"
         if not len(p):
             raise CaseError(f"cdf has no value anywhere; {advice}")
-        if (outside := np.abs(p - 0.5) > 0.5 + 1e-9).any():
+        if (outside := np.abs(p - 0.5) > 0.5 + _SLACK).any():
             at = np.where(outside, np.abs(np.log(np.abs(x) + 1e-300)), np.inf).argmin()
             raise CaseError(
                 f"cdf is {p[at]:.4g} at {x[at]:.4g}, which is not a probability; {advice}"
             )
-        if (falls := np.diff(p) < -1e-9).any():
+        if (falls := np.diff(p) < -_SLACK).any():
             raise CaseError(f"cdf falls near {x[falls.argmax()]:.4g}, and it must rise; {advice}")
-        if p[0] > 1e-9 or p[-1] < 1 - 1e-9:
+        if p[0] > _SLACK or p[-1] < 1 - _SLACK:
             raise CaseError(f"cdf runs from {p[0]:.10g} to {p[-1]:.10g}, not from 0 to 1; {advice}")
         if np.isnan(self.at(np.linspace(-3, 3, 601))).any():
             raise CaseError("cdf has a jump, or a gap with no value; give a continuous one")

@@ -1,4 +1,4 @@
-"""Any continuous distribution of `scipy.stats`, as far into its tails as it is accurate."""
+"""Any continuous distribution of `scipy.stats` can be used, as far out as it is accurate."""
 
 import math
 import warnings
@@ -14,9 +14,13 @@ from momrel.transform.distributions.catalogue import FAMILIES
 from momrel.transform.distributions.names import advice_on_scipy_name, scipy_families
 from momrel.transform.moments import Moments
 
+_AGREEMENT = 1e-3  # A quantile counts as accurate while it gives back its tail to this share.
+_AT_END = 1e-9  # Within so many interquartile ranges of its end, a quantile has reached it.
+_VARYING_FLOOR = -28  # At this logarithm, a tail found as 1 − p still has about four digits.
+# Each tail is tried at these z, which lie closest where 1 − p runs out of digits.
 _TRIAL_Z = (3, 4, 5, 5.5, 6, 6.5, 7, 8, 10, 14, 20, 28, 37)
 _CHECK_SIGN = "its shape sets that end, so check the shape's value and sign"
-# The families in which the sign of a shape decides whether a tail ends.
+# In these families the sign of a shape decides whether a tail ends.
 _ENDED_BY_SHAPE = {
     "genextreme": (
         "SciPy's genextreme has an upper end for a c above 0, which is the opposite sign to the "
@@ -65,14 +69,14 @@ class FromScipy(Distribution):
         return "" if is_written else _ENDED_BY_SHAPE.get(self._name, "")
 
     def _find_floor(self, side: int) -> float:
-        """The log of the smallest tail on this side for which quantile and CDF still agree."""
+        """Return the log of the smallest tail on this side at which quantile and CDF agree."""
         floor = math.log(0.25)
         for z in _TRIAL_Z:
             tail = normal.cdf(-z)
             x = _quietly((self._frozen.ppf, self._frozen.isf)[side], np.array([tail]))
-            if abs(x[0] - self.support[side]) <= 1e-9 * self._spread:
+            if abs(x[0] - self.support[side]) <= _AT_END * self._spread:
                 return -math.inf
-            if not abs(self.log_tails(x)[side][0] - math.log(tail)) < 1e-3:
+            if not abs(self.log_tails(x)[side][0] - math.log(tail)) < _AGREEMENT:
                 break
             floor = math.log(tail) - 1e-9
         return floor
@@ -83,13 +87,13 @@ class FromScipy(Distribution):
         return normal.from_smaller(np.log(p), np.log(q))
 
     def quantile(self, log_p: Array, log_q: Array) -> Array:
-        if self._varies:  # each sample has its own floor, so keep to one that 1 − p can resolve
+        if self._varies:  # Each sample has its own floor, so keep to one that 1 − p can resolve.
             x = np.where(
                 log_p < log_q,
                 _quietly(self._frozen.ppf, np.exp(log_p)),
                 _quietly(self._frozen.isf, np.exp(log_q)),
             )
-            return np.where(np.minimum(log_p, log_q) > -28, x, np.nan)
+            return np.where(np.minimum(log_p, log_q) > _VARYING_FLOOR, x, np.nan)
         x = np.full(np.shape(log_p), np.nan)
         lower = (log_p < log_q) & (log_p >= self._floors[0])
         upper = (log_p >= log_q) & (log_q >= self._floors[1])
@@ -109,7 +113,7 @@ class FromScipy(Distribution):
 
 
 def _quietly(method: Callable[[Array], Any], values: Array) -> Array:
-    """NaN wherever SciPy raises, as its root finders do far out."""
+    """Call SciPy without its warnings, and give NaN where it raises, as it may far out."""
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             return np.asarray(method(values), dtype=float)

@@ -1,4 +1,4 @@
-"""What to say of a distribution's name that is not momrel's.
+"""This advises the user who names a distribution that momrel does not know by that name.
 
 Names that look alike often belong to other families, as `gumbel_l` does beside `gumbel`. So a
 name is first looked up among those of other families, and only then taken for a misspelling.
@@ -9,7 +9,7 @@ from typing import Any
 
 from momrel.errors import listing, misspelt, squashed
 
-# Other programs' names for momrel's own families.
+# These are other programs' names for momrel's own families.
 _OWN = {
     "normal": "norm",
     "lognormal": "lognorm ln lnorm lognormal3",
@@ -25,7 +25,7 @@ _OWN = {
     "uniform": "unif",
     "triangular": "triang triangle tri",
 }
-# The usual names of families that only SciPy has.
+# These are the usual names of families that only SciPy has.
 _IN_SCIPY = {
     "fisk": "log-logistic",
     "halfnorm": "half-normal",
@@ -56,6 +56,7 @@ _REMARKS = {
 
 
 def scipy_families() -> dict[str, Any]:
+    """Return SciPy's continuous distributions by name."""
     import scipy.stats
 
     return {
@@ -73,7 +74,7 @@ def advice_on_name(written: str, families: Collection[str], synonyms: Mapping[st
     word = squashed(written)
     if word in ("lognormal10", "log10normal", "lognorm10"):
         return _BASE_TEN
-    if written.lower() == "gumbell":  # a doubled letter, or gumbel_l without its underscore
+    if written.lower() == "gumbell":  # This is a doubled letter, or gumbel_l run together.
         return "write 'gumbel' for largest values, or 'gumbel-min' for smallest"
     if word in names:
         name = names[word]
@@ -91,7 +92,7 @@ def advice_on_name(written: str, families: Collection[str], synonyms: Mapping[st
 
 
 def advice_on_scipy_name(written: str, families: Collection[str]) -> str:
-    """The same for `scipy.NAME`, where a misspelling is most likely of one of SciPy's names."""
+    """Say what to write for an unknown `scipy.NAME`, most likely a misspelling of SciPy's."""
     if written not in families and (close := misspelt(written, scipy_families())):
         return f"did you mean {listing([repr(f'scipy.{name}') for name in close], 'or')}?"
     return advice_on_name(written, families, {})

@@ -1,4 +1,4 @@
-"""The Pearson curve with four given moments, of any type.
+"""The transform `pearson` takes the Pearson curve, of any type, that has four given moments.
 
 For a standardised variable with skewness α3 ≥ 0 the density solves
 
@@ -23,21 +23,28 @@ from momrel.transform.distributions.density import Density
 from momrel.transform.distributions.elementary import Normal
 from momrel.transform.moments import Moments
 
-Function = Callable[[Array], Array]
+_Map = Callable[[Array], Array]
+
+_TWO_POINT_MARGIN = 1e-6  # Nearer than this to α4 = 1 + α3², the curve is all but two points.
+_AS_GOOD_AS_NORMAL = 1e-8  # With a smaller skewness and excess, the quadratic is mostly rounding.
+_BORDER = 1e-14  # Types III and V are taken from this far inside a neighbouring type.
 
 
 class _Curve(NamedTuple):
-    density: Density  # of s
-    x: Function  # of s
-    s: Function  # of x
-    log_slope: Function  # log dx/ds, of s
+    """This is a curve as the density of s, with the maps between s and x."""
+
+    density: Density
+    x: _Map
+    s: _Map
+    log_slope: _Map  # This gives log dx/ds from s.
     support: tuple[float, float] = (-math.inf, math.inf)
 
 
 def pearson(mean: float, std: float, skewness: float, kurtosis: float) -> Distribution:
-    if not kurtosis > 1 + skewness**2 + 1e-6:
+    """Return the curve with these moments, or raise a `CaseError` if no distribution has them."""
+    if not kurtosis > 1 + skewness**2 + _TWO_POINT_MARGIN:
         raise CaseError(f"no distribution has skewness {skewness:.4g} and kurtosis {kurtosis:.4g}")
-    if max(abs(skewness), abs(kurtosis - 3)) < 1e-8:
+    if max(abs(skewness), abs(kurtosis - 3)) < _AS_GOOD_AS_NORMAL:
         return Normal(mean, std)
     return Scaled(_Standard(skewness, kurtosis), mean, std)
 
@@ -72,14 +79,15 @@ class _Standard(Distribution):
 
 
 def _curve(skewness: float, kurtosis: float) -> _Curve:
+    """Choose the type from the roots of the quadratic, for a skewness of 0 or more."""
     c0, c1 = 4 * kurtosis - 3 * skewness**2, skewness * (kurtosis + 3)
     c2, d = 2 * (kurtosis - 3) - 3 * skewness**2, 10 * kurtosis - 12 * skewness**2 - 18
-    if abs(c2) < (least := 1e-14 * min(1.0, c1 * c1)):  # type III
+    if abs(c2) < (least := _BORDER * min(1.0, c1 * c1)):  # This is type III.
         c2 = -least
     discriminant = c1 * c1 - 4 * c0 * c2
-    if discriminant < -1e-14 * c1 * c1:
+    if discriminant < -_BORDER * c1 * c1:
         return _unbounded(c1, c2, d, math.sqrt(-discriminant))
-    root = math.sqrt(max(discriminant, 1e-14 * c1 * c1))  # type V
+    root = math.sqrt(max(discriminant, _BORDER * c1 * c1))  # The lower limit makes type V.
     near, far = -2 * c0 / (c1 + root), -(c1 + root) / (2 * c2)
     a = 1 - (c1 + d * near) / root
     if c2 < 0:
@@ -92,7 +100,7 @@ def _log_logistic(t: Array) -> Array:
 
 
 def _logit_beta(a: float, b: float) -> Density:
-    """Of s = log(y/(1 − y)) − log(a/b) for a beta variable y, accurate for huge a or b."""
+    """Return the density of s = log(y/(1 − y)) − log(a/b) for a beta y, even with huge a or b."""
 
     def fall(share: float, rest: float, s: Array) -> Array:
         far = np.logaddexp(math.log(rest), math.log(share) + s)
@@ -106,7 +114,7 @@ def _logit_beta(a: float, b: float) -> Density:
 
 
 def _two_ended(low: float, high: float, a: float, b: float) -> _Curve:
-    """Types I and II: a beta variable."""
+    """Build type I or II, which is a beta variable."""
     peak, span = math.log(a / b), high - low
     return _Curve(
         _logit_beta(a, b),
@@ -118,7 +126,7 @@ def _two_ended(low: float, high: float, a: float, b: float) -> _Curve:
 
 
 def _one_ended(low: float, gap: float, a: float, b: float) -> _Curve:
-    """Type VI: the odds of a beta variable."""
+    """Build type VI, which is the odds of a beta variable."""
     scale = gap * a / b
     return _Curve(
         _logit_beta(a, b),
@@ -130,12 +138,12 @@ def _one_ended(low: float, gap: float, a: float, b: float) -> _Curve:
 
 
 def _unbounded(c1: float, c2: float, d: float, root: float) -> _Curve:
-    """Types IV and VII: x = centre + scale × sinh t, of density cosh(t)^−k exp(−ν atan sinh t)."""
+    """Build type IV or VII: centre + scale sinh t, of density cosh(t)^−k exp(−ν atan sinh t)."""
     centre, scale, k = -c1 / (2 * c2), root / (2 * c2), d / c2 - 1
     nu = (c1 + d * centre) / (c2 * scale)
     peak = math.asinh(-nu / k)
 
-    def log_density(s: Array) -> Array:  # as differences from the peak, which do not cancel
+    def log_density(s: Array) -> Array:  # Differences from the peak do not cancel.
         half = np.sinh(s / 2)
         rise, growth = (2 * half * f(peak + s / 2) for f in (np.cosh, np.sinh))
         near = np.log1p(growth / math.cosh(peak))

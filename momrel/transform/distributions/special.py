@@ -1,4 +1,4 @@
-"""The families that need SciPy's incomplete gamma and beta functions."""
+"""These families need SciPy's incomplete gamma and beta functions, and so are imported late."""
 
 import math
 
@@ -12,8 +12,12 @@ from momrel.transform.distributions.elementary import Normal
 from momrel.transform.marginals.polynomial import horner
 from momrel.transform.moments import Moments
 
-_AS_GOOD_AS_NORMAL = 1e12  # a beta with both shapes above this has a skewness below 2e-6
-# The Cornish-Fisher terms of a gamma variable in 1/√shape: coefficients in z, and their divisor.
+_AS_GOOD_AS_NORMAL = 1e12  # A beta with both shapes above this has a skewness below 2e-6.
+# From these shapes on, SciPy's gamma gives way to an expansion. Arrays of shapes change later,
+# since a mixed array has to be computed in both ways.
+_NARROW, _NARROW_SAMPLES = 1e5, 1e6
+_NEGLIGIBLE = 1e-15  # A series' second term is lost in rounding below this share of the first.
+# Each Cornish-Fisher term of a gamma variable in 1/√shape has coefficients in z and a divisor.
 _EXPANSION = (
     ((0, 1, 0, 0, 0, 0), 1),
     ((-1, 0, 1, 0, 0, 0), 3),
@@ -89,18 +93,21 @@ class _NarrowGamma(Gamma):
 
 
 def gamma(shape: Parameter) -> Distribution:
+    """Return the standard gamma distribution, in the form that is accurate for its shape."""
     if np.ndim(shape):
-        if not (narrow := shape >= 1e6).any():
+        if not (narrow := shape >= _NARROW_SAMPLES).any():
             return Gamma(shape)
         wide = Gamma(np.where(narrow, np.nan, shape))
         return Either(narrow, _NarrowGamma(np.where(narrow, shape, np.nan)), wide)
-    return Gamma(shape) if shape < 1e5 else _NarrowGamma(shape)
+    return Gamma(shape) if shape < _NARROW else _NarrowGamma(shape)
 
 
 def _beta_quantile(a: Parameter, b: Parameter, log_p: Array) -> Array:
-    """SciPy's inverse gives up far in the tail, where the series' first term is exact."""
+    """Invert the lower tail. Far out, where SciPy gives up, the series' first term is exact."""
     leading = np.exp((log_p + np.log(a) + special.betaln(a, b)) / a)
-    return np.where(leading * (1 + b) < 1e-15, leading, special.betaincinv(a, b, np.exp(log_p)))
+    return np.where(
+        leading * (1 + b) < _NEGLIGIBLE, leading, special.betaincinv(a, b, np.exp(log_p))
+    )
 
 
 class Beta(Distribution):
@@ -131,7 +138,10 @@ class Beta(Distribution):
 
 
 def beta(a: Parameter, b: Parameter) -> Distribution:
-    """A conditional variable's std may fade to 0, and SciPy's inverse gives up before that."""
+    """Return the standard beta distribution, or its normal limit where it is very narrow.
+
+    A conditional variable's std may fade to 0, and SciPy's inverse gives up before that.
+    """
     narrow = np.minimum(a, b) > _AS_GOOD_AS_NORMAL
     if not np.any(narrow):
         return Beta(a, b)

@@ -1,1 +1,1 @@
-"""The transforms, each of which maps one variable x to a standard normal variable z."""
+"""Each transform in this package maps one variable x to a standard normal variable z."""

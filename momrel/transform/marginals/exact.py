@@ -1,4 +1,7 @@
-"""The marginal of a known distribution: x = F⁻¹(Φ(z))."""
+"""The transform `exact` keeps a known distribution F as it is.
+
+x = F⁻¹(Φ(z))        dx/dz = φ(z)/f(x)
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -15,16 +18,22 @@ from momrel.transform.distributions.elementary import Lognormal, Normal
 from momrel.transform.marginals.interpolation import (
     POLYNOMIAL_REACH,
     Interpolant,
-    one_polynomial,
-    overwriter,
+    bind_tables,
+    fit_one_polynomial,
 )
 from momrel.transform.marginals.marginal import Marginal, Recipe, Series
 from momrel.transform.marginals.polynomial import Polynomial
 
-_NEGLIGIBLE = 1e-14  # share of the variance
+_NEGLIGIBLE = 1e-14  # A Hermite series ends once it leaves out less than this share of variance.
+_BEND_STEP = 1e-3  # This step in z balances the truncation of a difference against its rounding.
+_LARGEST_EXPONENT = 709  # Beyond this, exp overflows.
+# Single precision keeps z to 3e-7 over the log's std, so the lower limit holds that within 1e-5.
+# The upper limits keep both factors of x clear of overflow.
+_SINGLE_LEAST_STD, _SINGLE_MOST_STD, _SINGLE_MOST_MEAN = 0.04, 2, 600
 
 
 def exact(distribution: Distribution) -> Marginal:
+    """Return the distribution's marginal, in closed form if it is normal or lognormal."""
     if isinstance(distribution, Normal):
         return Polynomial(distribution.moments, (0, 1))
     return (
@@ -35,6 +44,8 @@ def exact(distribution: Distribution) -> Marginal:
 
 
 class _Exact(Marginal):
+    """This serves any distribution. Its quantiles are slow, so samples come from a table."""
+
     cost, is_tabulated = 20.0, True
 
     def __init__(self, distribution: Distribution) -> None:
@@ -51,7 +62,7 @@ class _Exact(Marginal):
     @np.errstate(all="ignore")
     def z(self, x: float) -> float:
         low, high = self.limits
-        if low == high and math.isclose(x, low):  # a conditional variable with no scatter here
+        if low == high and math.isclose(x, low):  # A conditional variable may have no scatter.
             return 0.0
         if not low < x < high:
             raise CaseError(f"{x:g} is outside ({low:g}, {high:g}), the range of this distribution")
@@ -62,7 +73,7 @@ class _Exact(Marginal):
 
     @np.errstate(all="ignore")
     def _tangents(self, z: Array) -> tuple[Array, Array]:
-        """dx/dz = φ(z)/f(x). It is 0 where x has rounded to an end of its range."""
+        """Return x and dx/dz. The slope is 0 where x has rounded to an end of its range."""
         x = self.x(z)
         slope = np.exp(normal.log_pdf(z) - self.distribution.log_pdf(x))
         return x, np.where(np.isfinite(slope), slope, 0.0)
@@ -72,10 +83,9 @@ class _Exact(Marginal):
         return float(x[0]), float(slope[0])
 
     def bend(self, z: float) -> float:
-        """A fourth-order difference of the exact slope, which is good to about 1e-10."""
-        step = 1e-3
-        slopes = self._tangents(z + step * np.array([-2.0, -1.0, 1.0, 2.0]))[1]
-        return float(slopes @ [1, -8, 8, -1]) / (12 * step)
+        """Take a fourth-order difference of the exact slope, which is good to about 1e-10."""
+        slopes = self._tangents(z + _BEND_STEP * np.array([-2.0, -1.0, 1.0, 2.0]))[1]
+        return float(slopes @ [1, -8, 8, -1]) / (12 * _BEND_STEP)
 
     @cached_property
     def _interpolant(self) -> Interpolant:
@@ -83,7 +93,7 @@ class _Exact(Marginal):
 
     @property
     def recipe(self) -> Recipe:
-        coefficients = one_polynomial(self.x)
+        coefficients = fit_one_polynomial(self.x)
         return (
             Recipe(coefficients, reach=POLYNOMIAL_REACH)
             if coefficients
@@ -92,7 +102,7 @@ class _Exact(Marginal):
 
     @classmethod
     def kernel(cls, marginals: Sequence[Self], z: Array, rough: bool = False) -> Callable[[], None]:
-        return overwriter([marginal._interpolant for marginal in marginals], z)
+        return bind_tables([marginal._interpolant for marginal in marginals], z)
 
     @cached_property
     def series(self) -> Series:
@@ -108,7 +118,7 @@ class _Exact(Marginal):
 
 
 class _Exponentiated(_Exact):
-    """The lognormal, for which everything has a closed form."""
+    """This is the lognormal, for which everything has a closed form."""
 
     cost, is_tabulated = 3.0, False
 
@@ -126,7 +136,7 @@ class _Exponentiated(_Exact):
 
     def tangent(self, z: float) -> tuple[float, float]:
         exponent = self._mean + self._std * z
-        rise = math.exp(exponent) if exponent < 709 else math.inf
+        rise = math.exp(exponent) if exponent < _LARGEST_EXPONENT else math.inf
         return self._location + rise, self._std * rise
 
     def bend(self, z: float) -> float:
@@ -142,8 +152,12 @@ class _Exponentiated(_Exact):
             :, :, None
         ]
         shifted = location.any()
-        # In single precision exp is four times as quick. It keeps z to 3e-7 over the log's std.
-        is_single = rough and 0.04 < std.min() <= std.max() < 2 and np.abs(mean).max() < 600
+        # In single precision exp is four times as quick.
+        is_single = (
+            rough
+            and _SINGLE_LEAST_STD < std.min() <= std.max() < _SINGLE_MOST_STD
+            and np.abs(mean).max() < _SINGLE_MOST_MEAN
+        )
         single = np.empty(z.shape, np.float32) if is_single else None
 
         def overwrite() -> None:

@@ -1,12 +1,23 @@
-"""Polynomials whose coefficients follow from the moments by a formula."""
+"""These transforms are polynomials whose coefficients follow from the moments by a formula.
+
+    x = μ + σ (a + b z + c z² + d z³),   a = −c
+
+Each function takes the skewness α3, and the kurtosis α4 if it needs it, and returns a, b, c and
+any d. Its docstring gives its equation and source.
+"""
 
 import math
 
 from momrel.errors import CaseError
 
+_ROUNDING = 1e-12  # Moments on the edge of a formula's range may miss it by this.
+
 
 def third_moment(skewness: float) -> tuple[float, ...]:
-    """Zhao and Ono (2000): c is the root of 6c − 4c³ = α3 with |c| ≤ 1/√2, and b = √(1 − 2c²)."""
+    """Fit the quadratic with exactly this skewness (Zhao and Ono 2000).
+
+    6c − 4c³ = α3 with |c| ≤ 1/√2,   b = √(1 − 2c²)
+    """
     limit = 2 * math.sqrt(2)
     if not abs(skewness) < limit:
         raise CaseError(
@@ -17,9 +28,13 @@ def third_moment(skewness: float) -> tuple[float, ...]:
 
 
 def zhao_lu(skewness: float, kurtosis: float) -> tuple[float, ...]:
-    """Zhao and Lu (2007): an explicit cubic with nearly these moments."""
+    """Fit an explicit cubic with nearly these moments (Zhao and Lu 2007).
+
+    k = (√(6α4 − 8α3² − 14) − 2)/36,   c = α3/(6 + 36k)
+    b = (1 − 3k)/(1 + c² − k²),   d = k/(1 + c² + 12k²)
+    """
     radicand = 6 * kurtosis - 8 * skewness**2 - 14
-    if radicand < -1e-12:
+    if radicand < -_ROUNDING:
         least = (7 + 4 * skewness**2) / 3
         raise CaseError(
             f"with skewness {skewness:g} it needs a kurtosis of {least:.4g} or more, not "
@@ -31,7 +46,11 @@ def zhao_lu(skewness: float, kurtosis: float) -> tuple[float, ...]:
 
 
 def winterstein(skewness: float, kurtosis: float) -> tuple[float, ...]:
-    """Winterstein (1988): a Hermite cubic with nearly these moments."""
+    """Fit a Hermite cubic with nearly these moments (Winterstein 1988).
+
+    (x − μ)/σ = k [z + h3 (z² − 1) + h4 (z³ − 3z)],   k = 1/√(1 + 2h3² + 6h4²)
+    h3 = α3/(4 + 2r),   h4 = (r − 1)/18,   r = √(1 + 1.5 (α4 − 3))
+    """
     if kurtosis < 7 / 3:
         raise CaseError(f"it needs a kurtosis of 2.334 or more, not {kurtosis:g}")
     r = math.sqrt(max(0.0, 1 + 1.5 * (kurtosis - 3)))
@@ -41,6 +60,9 @@ def winterstein(skewness: float, kurtosis: float) -> tuple[float, ...]:
 
 
 def fisher_cornish(skewness: float, kurtosis: float) -> tuple[float, ...]:
-    """The first terms of the expansion about the normal."""
+    """Take the first terms of the expansion about the normal.
+
+    (x − μ)/σ = z + α3 (z² − 1)/6 + (α4 − 3)(z³ − 3z)/24
+    """
     c, d = skewness / 6, (kurtosis - 3) / 24
     return -c, 1 - 3 * d, c, d

@@ -1,4 +1,4 @@
-"""The cubic that has four given moments exactly (Fleishman 1978).
+"""The transform `fourth-moment` is the cubic that has four moments exactly (Fleishman 1978).
 
 With a = −c, the coefficients of a + b z + c z² + d z³ solve
 
@@ -18,16 +18,23 @@ from momrel.errors import CaseError
 Triple = tuple[float, float, float]
 
 _NORMAL = (0.0, 3.0)
-_HEAVY = 46.0  # a kurtosis that a cubic can have with any skewness up to 5
-_REPRODUCED = 1e-8  # a root must meet the three equations this closely
+_HEAVY = 46.0  # A cubic can have this kurtosis with any skewness up to 5.
+_REPRODUCED = 1e-8  # A root must meet the three equations this closely.
+# A step in (α3, α4) grows after a success and halves after a failure. These set only the speed,
+# and how closely the end of the range is found.
+_FIRST_STEP, _GROWTH, _SHORTEST_STEP = 2.0, 1.5, 1e-7
+# Newton's steps must start short and keep shrinking, or they could jump to another root.
+_LONGEST_CORRECTION, _CONTRACTION, _MOST_CORRECTIONS = 0.2, 0.7, 12
+_CONVERGED = 1e-12  # A correction this short is near the rounding of the coefficients.
 
 
 @lru_cache(maxsize=1024)
 def fourth_moment(skewness: float, kurtosis: float) -> tuple[float, ...]:
+    """Return a, b, c and d, or raise a `CaseError` that says where the cubic's range ends."""
     root, reached = _follow([(skewness, kurtosis)])
     if reached != (skewness, kurtosis):
         limit = "the tails are too heavy"
-        if kurtosis < _HEAVY:  # come down from above, to see where the root ends
+        if kurtosis < _HEAVY:  # Come down from above, to see where the root ends.
             end = _follow([(skewness, _HEAVY), (skewness, kurtosis)])[1]
             limit = f"the least is {end[1]:.4g}" if end[0] == skewness else "it is too skewed"
         raise CaseError(f"no cubic has skewness {skewness:g} and kurtosis {kurtosis:g} ({limit})")
@@ -36,26 +43,26 @@ def fourth_moment(skewness: float, kurtosis: float) -> tuple[float, ...]:
 
 
 def _follow(corners: list[tuple[float, float]]) -> tuple[Triple, tuple[float, float]]:
-    """Follow the root along straight lines in (α3, α4): the last one with b > 0, and where."""
+    """Follow the root along lines in (α3, α4). Return the last one with b > 0, and its place."""
     root, here = (1.0, 0.0, 0.0), _NORMAL
     for goal in corners:
-        step = 2.0
+        step = _FIRST_STEP
         while here != goal:
             share = step / math.dist(here, goal)
             ahead = here[0] + share * (goal[0] - here[0]), here[1] + share * (goal[1] - here[1])
             ahead = goal if share >= 1 else ahead
-            found = _newton(root, ahead[0], ahead[1] - 3)
+            found = _correct(root, ahead[0], ahead[1] - 3)
             if found is not None and found[0] > 0:
-                root, here, step = found, ahead, 1.5 * step
-            elif (step := step / 2) < 1e-7:
+                root, here, step = found, ahead, _GROWTH * step
+            elif (step := step / 2) < _SHORTEST_STEP:
                 return root, here
     return root, here
 
 
-def _newton(start: Triple, skewness: float, excess: float) -> Triple | None:
-    """The root near `start`; None unless Newton's steps are short and stay on this sheet."""
-    root, longest = start, 0.2
-    for _ in range(12):
+def _correct(start: Triple, skewness: float, excess: float) -> Triple | None:
+    """Return the root near `start`, if Newton's steps are short and stay on this sheet."""
+    root, longest = start, _LONGEST_CORRECTION
+    for _ in range(_MOST_CORRECTIONS):
         b, c, d = root
         skew = b * b + 24 * b * d + 105 * d * d + 2
         mixed = 1 + b * b + 28 * b * d
@@ -77,16 +84,16 @@ def _newton(start: Triple, skewness: float, excess: float) -> Triple | None:
         if (step := _solve(jacobian, residual)) is None:
             return None
         root, length = (b - step[0], c - step[1], d - step[2]), max(map(abs, step))
-        if length < 1e-12:
+        if length < _CONVERGED:
             return root if max(map(abs, residual)) < _REPRODUCED else None
         if length > longest:
             return None
-        longest = 0.7 * length
+        longest = _CONTRACTION * length
     return None
 
 
 def _solve(rows: list[list[float]], right: list[float]) -> Triple | None:
-    """Cramer's rule, which at this size is ten times as quick as NumPy. None unless det > 0."""
+    """Solve by Cramer's rule, here ten times as quick as NumPy. Return None unless det > 0."""
     (a, b, c), (d, e, f), (g, h, i) = rows
     r, s, t = right
     ei, fg, dh = e * i - f * h, f * g - d * i, d * h - e * g

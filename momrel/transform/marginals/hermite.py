@@ -1,4 +1,4 @@
-"""The Hermite series of x(z), to any order (Wang et al. 2021).
+"""The transform `hermite` is the Hermite series of x(z), to any order (Wang et al. 2021).
 
     x = Σ c_k He_k(z),   c_k = E[x(z) He_k(z)]/k!
 
@@ -17,17 +17,19 @@ from momrel.transform.knowledge import Knowledge, moments_of
 from momrel.transform.marginals.fourth_moment import fourth_moment
 from momrel.transform.marginals.polynomial import Polynomial
 
+# Four moments give order 3. A high order loses digits when it is written in powers of z.
 DEFAULT_ORDER, MAX_ORDER = 3, 30
+_NOISE = 1e-13  # Rounding noise of this size in a top term would put a fold where there is none.
 
 
 def hermite(known: Knowledge, order: int) -> Polynomial:
+    """Cut the series off at this order. Any order but 3 needs a distribution."""
     if isinstance(known, Distribution):
         moments = moments_of(known, 2)
         standard = (known.on_grid - moments.mean) / moments.std
         terms = islice(quadrature.hermite_coefficients(standard), order)
-        # Rounding noise in a top term would put a fold where there is none.
         series = [
-            term / math.sqrt(math.factorial(k)) if abs(term) > 1e-13 else 0.0
+            term / math.sqrt(math.factorial(k)) if abs(term) > _NOISE else 0.0
             for k, term in enumerate(terms, 1)
         ]
     elif order == DEFAULT_ORDER:

@@ -1,4 +1,4 @@
-"""A table of cubics that stands in for a slow x(z) while sampling."""
+"""A table of cubics, or one polynomial, stands in for a slow x(z) while sampling."""
 
 from collections.abc import Callable, Sequence
 
@@ -7,17 +7,22 @@ import numpy as np
 from momrel.numerics import Array
 from momrel.transform.marginals.polynomial import horner
 
-TOLERANCE = 1e-9  # the error in x, as the shift of z that would cause it
-_POLYNOMIAL_TOLERANCE = 3e-8  # a sample's z is itself rounded by about as much
+TOLERANCE = 1e-9  # A table's error in x may be that of this shift in z.
+_POLYNOMIAL_TOLERANCE = 3e-8  # A sample's z is itself rounded by about as much.
+# Hardly a sample lies beyond this |z|. More cells would be more accurate, and leave the cache.
 REACH, CELLS_PER_UNIT = 7, 128
+# A longer reach would leave fewer samples to NumPy, but need a higher degree.
 POLYNOMIAL_REACH = 4.5
-_AT_A_TIME = 1 << 15  # values
-_FIT = np.array([0.0, 0.25, 0.75, 1.0])
-_CHECK = np.array([0.1, 0.5, 0.9])  # near where the error of a cubic through `_FIT` peaks
+_DEGREES = range(8, 25, 2)  # These are tried in turn, before a table is settled for.
+_CHECKED_POINTS = 2001  # These are many more than a polynomial's error has peaks.
+_ROUNDING = 8  # A cubic may also be off by so many of x's last digits.
+_AT_A_TIME = 1 << 15  # So many values are looked up at a time, to stay in cache.
+_FIT = np.array([0.0, 0.25, 0.75, 1.0])  # Each cubic passes through these points of its cell.
+_CHECK = np.array([0.1, 0.5, 0.9])  # Its error peaks near these.
 
 
 class Interpolant:
-    """Each cell is checked as it is built.
+    """This is a table of cubics in z, each of which is checked as it is built.
 
     Samples in a cell that fails (at a kink, say) or beyond the table go to the function
     itself, so the tails are never approximated.
@@ -31,7 +36,7 @@ class Interpolant:
         cubics = np.linalg.inv(np.vander(_FIT)) @ (fit - fit[0])
         cubics[-1] = fit[0]
         slope = (fit[-1] - fit[0]) * CELLS_PER_UNIT
-        allowed = TOLERANCE * slope + 8 * np.spacing(np.abs(fit[0]))
+        allowed = TOLERANCE * slope + _ROUNDING * np.spacing(np.abs(fit[0]))
         good = (np.abs(np.vander(_CHECK, 4) @ cubics - check) <= allowed).all(axis=0)
         self.cubics = np.pad(
             np.where(good, cubics, np.nan), ((0, 0), (1, 1)), constant_values=np.nan
@@ -39,12 +44,12 @@ class Interpolant:
 
 
 @np.errstate(all="ignore")
-def one_polynomial(function: Callable[[Array], Array]) -> list[float]:
-    """A polynomial that is good enough within its reach, if a short one is."""
-    z = np.linspace(-POLYNOMIAL_REACH, POLYNOMIAL_REACH, 2001)
+def fit_one_polynomial(function: Callable[[Array], Array]) -> list[float]:
+    """Return a short polynomial that is good enough within its reach, or [] if there is none."""
+    z = np.linspace(-POLYNOMIAL_REACH, POLYNOMIAL_REACH, _CHECKED_POINTS)
     x = function(z)
     allowed = _POLYNOMIAL_TOLERANCE * np.gradient(x, z)
-    for degree in range(8, 25, 2) if np.isfinite(x).all() else ():
+    for degree in _DEGREES if np.isfinite(x).all() else ():
         series = np.polynomial.Chebyshev.interpolate(function, degree, [z[0], z[-1]])
         powers = np.asarray(series.convert(kind=np.polynomial.Polynomial).coef, float).tolist()
         if (np.abs(horner(powers, z) - x) <= allowed).all():
@@ -52,10 +57,10 @@ def one_polynomial(function: Callable[[Array], Array]) -> list[float]:
     return []
 
 
-def overwriter(tables: Sequence[Interpolant], z: Array) -> Callable[[], None]:
-    """A function that turns the buffer `z`, with a row for each table, into x in place."""
+def bind_tables(tables: Sequence[Interpolant], z: Array) -> Callable[[], None]:
+    """Return a function that turns the buffer `z`, a row for each table, into x in place."""
     keys, width = [table.cubics.tobytes() for table in tables], tables[0].cubics.shape[1]
-    distinct = dict(zip(keys, tables, strict=True))  # equal variables share one, to stay in cache
+    distinct = dict(zip(keys, tables, strict=True))  # Equal variables share one, to stay in cache.
     cubics = np.hstack([table.cubics for table in distinct.values()])
     places = {key: width * k for k, key in enumerate(distinct)}
     rows = max(1, _AT_A_TIME // z.shape[1])

@@ -1,4 +1,4 @@
-"""Polynomials with given L-moments: the quadratic (Li et al. 2023) and the cubic (Tung 1999).
+"""These transforms have given L-moments: a quadratic (Li et al. 2023) and a cubic (Tung 1999).
 
 L-moments are linear in the coefficients of x = a + b z + c z² + d z³:
 
@@ -17,7 +17,7 @@ _NORMAL_L_KURTOSIS = 30 / math.pi * math.atan(math.sqrt(2)) - 9
 
 
 def _coefficients(l_moments: Sequence[float]) -> list[float]:
-    """Of x − λ1."""
+    """Return the coefficients of x − λ1, in rising powers of z."""
     _, l2, l3, *l4 = l_moments
     c = math.pi * l3 / math.sqrt(3)
     if not l4:
@@ -27,12 +27,13 @@ def _coefficients(l_moments: Sequence[float]) -> list[float]:
 
 
 def cubic_suits(l_moments: Sequence[float]) -> bool:
-    """For data the cubic is worth its fourth statistic only where b and d are both positive."""
+    """Say whether b and d are positive, without which data's fourth L-moment is not worth using."""
     _, b, _, d = _coefficients(l_moments)
     return b > 0 and d > 0
 
 
 def from_l_moments(known: Knowledge, count: int) -> Polynomial:
+    """Fit the polynomial that has the variable's first three or four L-moments."""
     l_moments, moments = l_moments_of(known, count), moments_of(known)
     if not abs(l_moments[2]) < l_moments[1]:
         raise CaseError("its L-skewness λ3/λ2 is not between -1 and 1")

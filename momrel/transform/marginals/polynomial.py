@@ -1,4 +1,7 @@
-"""Marginals of the form x = μ + σ (a + b z + c z² + …)."""
+"""Most transforms give a marginal that is a polynomial in z.
+
+x = μ + σ (a + b z + c z² + …)
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,11 +17,12 @@ from momrel.numerics.roots import rising_root
 from momrel.transform.marginals.marginal import Marginal, Recipe, Series
 from momrel.transform.moments import Moments
 
-_REPRODUCED = 1e-6  # in stds: how closely an inverse must lead back to its x
+_REPRODUCED = 1e-6  # An inverse must lead back to within so many stds of its x.
+_FARTHEST = 1e30  # The search for a bracket in z gives up here, far beyond any real value.
 
 
 def horner(coefficients: Sequence[Any] | Array, z: Any) -> Any:
-    """The polynomial with these coefficients, in rising powers."""
+    """Evaluate the polynomial with these coefficients, in rising powers."""
     total = 0 * z
     for coefficient in coefficients[::-1]:
         total = total * z + coefficient
@@ -30,13 +34,15 @@ def _derivative(coefficients: Sequence[float]) -> list[float]:
 
 
 def _expectation(coefficients: Sequence[float] | Array) -> float:
-    """E[z^k] is (k − 1)!! for even k."""
+    """Return a polynomial's mean, from E[z^k] = (k − 1)!! for even k."""
     return sum(
         float(c) * math.prod(range(2 * k - 1, 0, -2)) for k, c in enumerate(coefficients[::2])
     )
 
 
 class Polynomial(Marginal):
+    """The coefficients are those of the standardised variable, in rising powers of z."""
+
     def __init__(
         self,
         moments: Moments,
@@ -74,7 +80,7 @@ class Polynomial(Marginal):
             low, high = max(self.monotone_range[0], -reach), min(self.monotone_range[1], reach)
             if horner(self.coefficients, low) <= target <= horner(self.coefficients, high):
                 break
-            if reach > 1e30:
+            if reach > _FARTHEST:
                 raise self._out_of_reach(x)
             reach *= 4
         root = float(
