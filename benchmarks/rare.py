@@ -9,6 +9,7 @@ from timing import COLD_FORM, MOMREL, case_file, measure, seconds
 
 import momrel
 from momrel.analysis.context import Context
+from momrel.analysis.preparation import prepare
 from momrel.methods.approximate.form import form
 from momrel.methods.job import Job
 from momrel.methods.sampling.density import choose_density
@@ -16,7 +17,6 @@ from momrel.methods.sampling.directional import directional_sampling
 from momrel.methods.sampling.importance import sample_from
 from momrel.methods.sampling.pilot_runs import run_pilots
 from momrel.options import Options
-from momrel.studies.run import prepare
 
 
 def beside_openturns():

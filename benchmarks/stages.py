@@ -7,10 +7,10 @@ from timing import CASES
 
 import momrel
 from momrel.analysis.context import Context
+from momrel.analysis.preparation import prepare
 from momrel.numerics.box_muller import Normals
 from momrel.options import Options
 from momrel.runtime.streams import MONTE_CARLO
-from momrel.studies.run import prepare
 
 
 def _stages(problem):

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from momrel.case.reader import load
     from momrel.errors import CaseError
     from momrel.report.formats.html import write_report
-    from momrel.results import RunResult
+    from momrel.results import Outcome, RunResult
     from momrel.studies.bounds import BoundsResult, bounds
     from momrel.studies.compare import CompareResult, compare
     from momrel.studies.design import DesignResult, design
@@ -54,23 +54,53 @@ __all__ = [
     "write_report",
 ]
 
-# Every other name is a study or its result, in the module of that study.
 _HOMES = {
+    "BoundsResult": "studies.bounds",
     "Case": "case.case",
     "CaseError": "errors",
+    "CompareResult": "studies.compare",
+    "DesignResult": "studies.design",
+    "FitResult": "studies.fit",
+    "MomentsResult": "studies.moments",
     "RunResult": "results",
+    "SampleResult": "studies.sample",
+    "SweepResult": "studies.sweep",
+    "TransformResult": "studies.transform",
+    "bounds": "studies.bounds",
+    "compare": "studies.compare",
+    "design": "studies.design",
+    "fit": "studies.fit",
+    "load": "case.reader",
+    "moments": "studies.moments",
+    "run": "studies.run",
+    "sample": "studies.sample",
+    "sweep": "studies.sweep",
+    "transforms": "studies.transform",
     "with_parameters": "case.parameters",
     "write_report": "report.formats.html",
-    "load": "case.reader",
-    "transforms": "studies.transform",
 }
 
 
 def __getattr__(name: str) -> object:
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module 'momrel' has no attribute {name!r}")
-    home = _HOMES.get(name, f"studies.{name.removesuffix('Result').lower()}")
-    return getattr(import_module(f"momrel.{home}"), name)
+    from momrel.results import Views, set_views
+
+    # Results know nothing of how they are shown, so they are told here.
+    set_views(Views(_show_as_text, _show_as_html))
+    return getattr(import_module(f"momrel.{_HOMES[name]}"), name)
+
+
+def _show_as_text(outcome: "Outcome") -> str:
+    from momrel.report import tables
+
+    return tables(outcome, plain=True) or str(outcome.error)
+
+
+def _show_as_html(outcome: "Outcome") -> str:
+    from momrel.report.formats.html import fragment
+
+    return str(fragment(outcome))
 
 
 def __dir__() -> list[str]:

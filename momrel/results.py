@@ -1,18 +1,19 @@
 """What methods and studies return. Field names are the keys of the JSON output."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from importlib import import_module
-from typing import Literal, NamedTuple, TypeVar
+from typing import ClassVar, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
 from momrel.errors import CaseError
 from momrel.numerics import Array
 from momrel.numerics.normal import beta_of
+from momrel.options import Options
 from momrel.warnings import Caution as Caution
 
-INTERNAL = {"json": False}  # metadata of a field that the JSON leaves out
+# As the metadata of a field, these leave it out of the JSON always, or when it is None.
+INTERNAL = {"json": False}
 OPTIONAL = {"json": "unless None"}
 
 Status = Literal["ok", "unmet", "invalid", "failed", "interrupted"]
@@ -20,6 +21,7 @@ _WORST_FIRST: tuple[Status, ...] = ("interrupted", "invalid", "failed", "unmet",
 
 
 def worst(statuses: Iterable[Status]) -> Status:
+    """Return the status that a batch or a sweep with these members has as a whole."""
     return min(statuses, key=_WORST_FIRST.index, default="ok")
 
 
@@ -45,13 +47,15 @@ class DesignPoint(NamedTuple):
 
 class Iterate(NamedTuple):
     iteration: int
-    distance: float  # from the origin of normal space
+    distance: float  # This is measured from the origin of normal space.
     g: float
     u: tuple[float, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
 class MethodResult:
+    """One method's answer. The status `bound` means that sampling gave only an interval."""
+
     status: Literal["ok", "bound", "failed"]
     beta: float | None = None
     pf: float | None = None
@@ -83,16 +87,20 @@ class FormResult(MethodResult):
     # This is true if the searches ran to their end and saw g above 0 everywhere.
     never_fails: bool = field(default=False, metadata=INTERNAL)
     at_corner: bool = field(default=False, metadata=INTERNAL)
-    distances: tuple[float, ...] = field(default=(), metadata=INTERNAL)  # at each iteration
+    distances: tuple[float, ...] = field(default=(), metadata=INTERNAL)  # One is for each step.
     curvatures: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
-    # In rows, the points of normal space around which failure is most likely.
+    # Its rows are the points of normal space around which failure is most likely.
     centres: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
-    # The unit vector in u along which g falls at the design point.
+    # This is the unit vector in u along which g falls at the design point.
     direction: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
+    # This is the design point in u, which may have more or fewer entries than there are variables.
+    u_star: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
 
     @property
     def u(self) -> Array:
-        """The design point in normal space; empty if there is none."""
+        """Give the design point in normal space, which is empty if there is none."""
+        if self.u_star is not None:
+            return self.u_star
         return np.array([at.u for at in (self.design_point or {}).values()])
 
 
@@ -108,7 +116,7 @@ class SormResult(MethodResult):
 @dataclass(frozen=True, kw_only=True)
 class MomentResult(MethodResult):
     rule: str | None = None
-    moments: Mapping[str, float] | None = None  # of the limit state
+    moments: Mapping[str, float] | None = None  # These are of the limit state.
     estimates: Mapping[str, Estimate] | None = None
 
 
@@ -132,11 +140,11 @@ class SamplingResult(MethodResult):
     # Plain Monte Carlo gives the number of its samples here; `evaluations` may include more.
     plain_samples: int | None = field(default=None, metadata=INTERNAL)
     interrupted: bool = field(default=False, metadata=INTERNAL)
-    # On the way to it: the evaluations so far, Pf and its CoV.
+    # Each entry has the evaluations so far, and the Pf and CoV at that stage.
     history: tuple[tuple[int, float, float], ...] = field(
         default=(), metadata=INTERNAL, compare=False, repr=False
     )
-    # A few of the points u that failed.
+    # These are a few of the points u that failed.
     failures: tuple[Array, ...] = field(default=(), metadata=INTERNAL, compare=False, repr=False)
 
     @property
@@ -152,6 +160,8 @@ class SamplingResult(MethodResult):
 
 @dataclass(frozen=True)
 class VariableSummary:
+    """A variable's moments, and the transform that maps it to normal space."""
+
     transform: str
     mean: float | None
     std: float | None
@@ -163,16 +173,33 @@ class VariableSummary:
     monotone_range: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)
     l_moments: tuple[float, ...] | None = field(default=None, metadata=OPTIONAL)
     hermite: tuple[float, ...] | None = field(default=None, metadata=OPTIONAL)
-    n: int | None = field(default=None, metadata=OPTIONAL)  # measured values
+    n: int | None = field(default=None, metadata=OPTIONAL)  # This counts the measured values.
     characteristic: float | None = field(default=None, metadata=OPTIONAL)
     achieved: Mapping[str, float | None] | None = field(default=None, metadata=OPTIONAL)
-    limits: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)  # of x
+    limits: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)  # These bound x.
+
+
+class Views(NamedTuple):
+    """The functions that show an outcome as plain text, and in a notebook."""
+
+    text: Callable[["Outcome"], str]
+    html: Callable[["Outcome"], str | None]
+
+
+_views = Views(repr, lambda outcome: None)
+
+
+def set_views(views: Views) -> None:
+    """Say how outcomes are shown. The package does so when a public name is first used."""
+    global _views
+    _views = views
 
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
     """What every command says of a case, also of one that it refuses."""
 
+    command: ClassVar[str | None] = None  # This names the command whose tables show the result.
     case: str | None
     title: str | None = None
     status: Status
@@ -185,15 +212,17 @@ class Outcome:
     # This is None if the command ended before they were counted. A journal lowers it, and leaves
     # the answer the same, so it takes no part in comparing results.
     model_runs: int | None = field(default=0, compare=False)
-    # In a sweep, or with --set: the values that replace the case's own.
+    # In a sweep, or with --set, these values replace the case's own.
     parameters: Mapping[str, float | str] | None = field(default=None, metadata=OPTIONAL)
+    # These are the options as the caller and the case file stated them.
+    options: Options | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
 
     def __str__(self) -> str:
-        return str(import_module("momrel.report").tables(self, plain=True) or self.error)
+        return _views.text(self)
 
-    def _repr_html_(self) -> str:
-        """For a notebook."""
-        return str(import_module("momrel.report.formats.html").fragment(self))
+    def _repr_html_(self) -> str | None:
+        """Return the tables for a notebook."""
+        return _views.html(self)
 
 
 class Component(NamedTuple):
@@ -205,8 +234,13 @@ class Component(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class RunResult(Outcome):
+    """The answer of `run`, with the result of each method under its name."""
+
+    command: ClassVar[str] = "run"
     target_beta: float | None
     variables: Mapping[str, VariableSummary]
     results: Mapping[str, MethodResult]
     components: Mapping[str, Component] | None = field(default=None, metadata=OPTIONAL)
     system_bounds: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)
+    # This is what the analysis built on its way, for figures. A sweep and a pickle leave it out.
+    workings: object = field(default=None, metadata=INTERNAL, compare=False, repr=False)

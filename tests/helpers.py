@@ -8,9 +8,9 @@ import pytest
 
 import momrel
 from momrel.analysis.context import Context
+from momrel.analysis.preparation import prepare
 from momrel.options import Options
 from momrel.problem.marginals import fit_marginals
-from momrel.studies.run import prepare
 
 ROOT = Path(__file__).parent.parent
 STANDARD = {"distribution": "normal", "mean": 0, "std": 1}

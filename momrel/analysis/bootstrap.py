@@ -6,30 +6,36 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from momrel.analysis.context import Context
+from momrel.analysis.percentiles import TAIL, Interval, find_percentile_interval
 from momrel.case.case import Case
 from momrel.errors import CaseError
 from momrel.expression.expression import Expression
 from momrel.expression.graph import Graph
 from momrel.methods.approximate.tangent_planes import system_probability
 from momrel.methods.job import Job
-from momrel.methods.registry import METHODS, run_methods, with_prerequisites
+from momrel.methods.registry import (
+    method_named,
+    name_of_order,
+    run_methods,
+    with_prerequisites,
+)
 from momrel.numerics import normal
 from momrel.options import Options
 from momrel.problem.case_problem import CaseProblem
 from momrel.problem.space import normal_space
-from momrel.results import Caution, FormResult, MethodResult, RunResult
+from momrel.results import Caution, FormResult, RunResult, find_result
 from momrel.runtime import streams
 from momrel.transform.joint import Joint
 from momrel.transform.measurements import Measurements, paired_correlation
 
-RESAMPLES = 400
-_SAME = 1e-3  # two searches whose β differ by less have found the same design point
-_FAR_APART = 0.5  # in β: an approximation that is so far off may be wrong about the scatter too
+RESAMPLES = 400  # Each is a whole analysis. This many leave ten beyond each end of the interval.
+_SAME = 1e-3  # Two searches whose β differ by less are taken to have found the same design point.
+_FAR_APART = 0.5  # An approximation whose β is this far off may be wrong about the scatter too.
 
 
 @dataclass(frozen=True)
 class Bootstrap:
-    beta_ci95: tuple[float, float] | None  # percentiles over the resamples that have a β
+    beta_ci95: Interval  # These are percentiles over the resamples that have a β.
     resamples: int
     unanswered: int
 
@@ -43,38 +49,38 @@ def bootstrap_beta(
     and tangent planes for the other, and the interval moves by as much as they miss the quoted β.
     """
     options = options._replace(sampler="cholesky", repair=True, trace=False, methods=None)
-    method = "sorm" if declared.basis == "sorm" and not case.model else "form"
-    limit_states = _limit_states(case, options, declared)
-    centre = _beta(case, limit_states, options, method) if limit_states else None
+    method = name_of_order(1)
+    if declared.basis and method_named(declared.basis).order and not case.model:
+        method = declared.basis
+    limit_states = _list_limit_states(case, options, declared)
+    centre = _compute_beta(case, limit_states, options, method) if limit_states else None
     if centre is None or declared.beta is None:
         message = (
             "there is no interval of β for other test results, since that needs a design point; "
             "add --method form, or see why FORM has no answer"
         )
         return None, [Caution("bootstrap-incomplete", message)]
-    quick = _beta(case, limit_states, options._replace(starts=1), method)
+    quick = _compute_beta(case, limit_states, options._replace(starts=1), method)
     if quick is not None and abs(quick - centre) < _SAME:
         options = options._replace(starts=1)
 
     shift, random, betas = declared.beta - centre, streams.open_resampling(options.seed), []
     for done in range(RESAMPLES):
         try:
-            beta = _beta(_resampled(case, random), limit_states, options, method)
+            beta = _compute_beta(_resample(case, random), limit_states, options, method)
         except CaseError:
             beta = None
-        betas += [] if beta is None else [beta + shift]
+        betas.append(np.nan if beta is None else beta + shift)
         context.progress("Bootstrap", done + 1, RESAMPLES)
-    unanswered, interval, cautions = RESAMPLES - len(betas), None, []
-    if unanswered <= RESAMPLES // 2:
-        low, high = np.quantile(betas, [0.025, 0.975]).tolist()
-        interval = low, high
+    interval = find_percentile_interval(np.array(betas))
+    unanswered, cautions = int(np.isnan(betas).sum()), []
     if interval and abs(shift) > _FAR_APART:
         message = (
-            f"the interval of β takes its width from {METHODS[method].label}, whose β = "
+            f"the interval of β takes its width from {method_named(method).label}, whose β = "
             f"{centre:.2f} is far from the quoted {declared.beta:.2f}; take it as a rough guide"
         )
         cautions.append(Caution("bootstrap-rough", message))
-    if unanswered > 0.025 * RESAMPLES:
+    if unanswered > TAIL * RESAMPLES:
         cautions.append(
             Caution(
                 "bootstrap-incomplete",
@@ -86,26 +92,27 @@ def bootstrap_beta(
     return Bootstrap(interval, RESAMPLES, unanswered), cautions
 
 
-def _limit_states(case: Case, options: Options, declared: RunResult) -> list[Expression]:
+def _list_limit_states(case: Case, options: Options, declared: RunResult) -> list[Expression]:
     """List the one limit state or a system's; for a model, their planes if all have one."""
     if not case.model:
         parts = case.system.components.values() if case.system else [case.limit_state]
         return [part for part in parts if part]
     joint = normal_space(case, options).joint
     analyses = [part.results for part in (declared.components or {}).values()] or [declared.results]
-    planes = [_tangent_plane(joint, results.get("form")) for results in analyses]
+    planes = [_build_tangent_plane(joint, find_result(results, FormResult)) for results in analyses]
     return [plane for plane in planes if plane] if all(planes) else []
 
 
-def _beta(
+def _compute_beta(
     case: Case, limit_states: Sequence[Expression], options: Options, method: str
 ) -> float | None:
+    """Return the β of the one limit state or of their system, or None if there is none."""
     space, betas, directions = normal_space(case, options), [], []
     for limit_state in limit_states:
         problem = CaseProblem(case.names, space.joint, limit_state, space.mixing)
         results = run_methods(Job.of(problem, options), with_prerequisites((method,)))
-        first, beta = results["form"], results[method].beta
-        if beta is None or not isinstance(first, FormResult):
+        first, beta = find_result(results, FormResult), results[method].beta
+        if beta is None or first is None:
             return None
         betas.append(beta)
         directions.append(first.direction)
@@ -115,9 +122,9 @@ def _beta(
     return normal.beta_of(pf) if pf and pf < 1 else None
 
 
-def _tangent_plane(joint: Joint, first: MethodResult | None) -> Expression | None:
-    """In x, at the design point."""
-    if not isinstance(first, FormResult) or not first.design_point:
+def _build_tangent_plane(joint: Joint, first: FormResult | None) -> Expression | None:
+    """Return the plane that touches the limit state at the design point, as a function of x."""
+    if first is None or not first.design_point:
         return None
     x, z, alpha = np.array([(at.x, at.z, at.alpha) for at in first.design_point.values()]).T
     jacobian = joint.tangent(z).pull_back(np.eye(len(z)))
@@ -129,7 +136,7 @@ def _tangent_plane(joint: Joint, first: MethodResult | None) -> Expression | Non
     return Expression(graph.extract(total))
 
 
-def _resampled(case: Case, random: np.random.Generator) -> Case:
+def _resample(case: Case, random: np.random.Generator) -> Case:
     """Draw other test results.
 
     Rows stay together where the correlation comes from them. Otherwise the case does not pair them,

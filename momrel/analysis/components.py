@@ -8,29 +8,45 @@ import numpy as np
 from momrel.case.case import System
 from momrel.methods.job import Job
 from momrel.methods.problem import Problem
-from momrel.methods.registry import method_named, run_methods
+from momrel.methods.registry import method_named, name_of_order, run_methods
 from momrel.numerics import Array, normal
-from momrel.results import Caution, Component, FormResult, MethodResult, SamplingResult, SormResult
+from momrel.results import (
+    Caution,
+    Component,
+    FormResult,
+    MethodResult,
+    SamplingResult,
+    SormResult,
+    find_result,
+)
 
-_OF_THE_WHOLE = ("origin-fails", "undefined-region")  # the warnings that outlast the integral
-_MOST_SAMPLED = 12  # components
-_LEAST_BUDGET = 2_000_000
+# These warnings about the whole limit state still hold when its Pf comes from the components.
+_OF_THE_WHOLE = ("origin-fails", "undefined-region")
+# Sampling each component costs about as much as the system, so more get only the approximations.
+_MOST_SAMPLED = 12
+# A component may have this many evaluations even where the system took fewer. These values trade
+# the components' precision against time, and a model's is for each dimension.
+_LEAST_BUDGET, _LEAST_MODEL_BUDGET = 2_000_000, 100
 
 
-def with_components(
+def analyse_components(
     system: System, parts: Mapping[str, Problem], job: Job, results: Mapping[str, MethodResult]
 ) -> tuple[dict[str, MethodResult], dict[str, Component], tuple[float, float] | None]:
-    """From the results on the whole: those to report, each component's, and a series' bounds."""
+    """Run the methods on each component, given their `results` on the whole system.
+
+    Return the system's results, the components, and Ditlevsen's bounds if it is a series system.
+    """
     from momrel.methods.approximate.tangent_planes import ditlevsen
 
     # A component that hardly ever fails is not worth more samples than the system took.
-    least = 100 * job.problem.dimension if job.problem.uses_model else _LEAST_BUDGET
+    least = _LEAST_MODEL_BUDGET * job.problem.dimension if job.problem.uses_model else _LEAST_BUDGET
     spent = max([least, *(result.evaluations for result in results.values())])
     options = job.options._replace(
         max_evaluations=min(job.options.max_evaluations, spent), trace=False
     )
     components = {}
-    methods = [name for name in results if len(parts) <= _MOST_SAMPLED or name in ("form", "sorm")]
+    approximations = [name for name in results if method_named(name).order]
+    methods = list(results) if len(parts) <= _MOST_SAMPLED else approximations
     for name, problem in parts.items():
         own = run_methods(Job.of(problem, options, job.progress, job.cluster), methods)
         if any(
@@ -42,30 +58,32 @@ def with_components(
         )
 
     combined, bounds = dict(results), None
-    for method in ("form", "sorm"):
-        if method in results:
-            combined[method] = _integrated(system, method, results[method], components)
-    if system.is_series and "form" in results and combined["form"].status == "ok":
-        bounds = ditlevsen(*_planes("form", components))
+    for method in approximations:
+        combined[method] = _integrate(system, method, results[method], components)
+    first_order = name_of_order(1)
+    if system.is_series and first_order in combined and combined[first_order].status == "ok":
+        bounds = ditlevsen(*_list_planes(first_order, components))
     return combined, components, bounds
 
 
-def _planes(method: str, components: Mapping[str, Component]) -> tuple[Array, Array]:
-    forms = [component.results["form"] for component in components.values()]
+def _list_planes(method: str, components: Mapping[str, Component]) -> tuple[Array, Array]:
+    """Return each component's β by this method, and the direction of its tangent plane."""
+    forms = [find_result(component.results, FormResult) for component in components.values()]
     return (
         np.array([component.results[method].beta for component in components.values()]),
-        np.array([form.direction for form in forms if isinstance(form, FormResult)]),
+        np.array([form.direction for form in forms if form]),
     )
 
 
-def _integrated(
+def _integrate(
     system: System, method: str, whole: MethodResult, components: Mapping[str, Component]
 ) -> MethodResult:
+    """Return the system's result by this approximation, from its components' planes."""
     from momrel.methods.approximate.tangent_planes import system_probability
 
     parts = {name: component.results[method] for name, component in components.items()}
     reason = next((f"in {name}, {r.reason}" for name, r in parts.items() if r.beta is None), None)
-    pf = None if reason else system_probability(*_planes(method, components), system.cut_sets)
+    pf = None if reason else system_probability(*_list_planes(method, components), system.cut_sets)
     if not reason and (pf is None or not 0 < pf < 1):
         pf, reason = (
             None,
@@ -91,11 +109,11 @@ def _integrated(
         reason=reason,
         curvatures=None,
         evaluations=whole.evaluations + sum(part.evaluations for part in parts.values()),
-        warnings=() if reason else tuple(_cautions(whole, parts)),
+        warnings=() if reason else tuple(_gather_warnings(whole, parts)),
     )
 
 
-def _cautions(whole: MethodResult, parts: Mapping[str, MethodResult]) -> Iterator[Caution]:
+def _gather_warnings(whole: MethodResult, parts: Mapping[str, MethodResult]) -> Iterator[Caution]:
     yield from (caution for caution in whole.warnings if caution.code in _OF_THE_WHOLE)
     for name, part in parts.items():
         for caution in part.warnings:

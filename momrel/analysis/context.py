@@ -18,13 +18,15 @@ if TYPE_CHECKING:
 
 
 class Context(NamedTuple):
+    """The resources of one study, which all its analyses share."""
+
     progress: Progress = lambda label, done, expected: None
     runner: "Runner | None" = None
     cluster: "Cluster | None" = None
     cautions: tuple[Caution, ...] = ()
 
-    def afresh(self) -> "Context":
-        """For another analysis, which earlier failures of the model are no part of."""
+    def begin_analysis(self) -> "Context":
+        """Forget the model's failures, which are no part of the next analysis."""
         if self.runner:
             self.runner.forget_failures()
             self.runner.coarse_formats.clear()
@@ -36,11 +38,11 @@ class Context(NamedTuple):
         return self.runner.runs if self.runner else 0
 
     def model_cautions(self) -> list[Caution]:
-        """So far."""
-        return [*self.cautions, *(_runner_cautions(self.runner) if self.runner else ())]
+        """Return the warnings that the model has given rise to so far."""
+        return [*self.cautions, *(_warn_of_runs(self.runner) if self.runner else ())]
 
-    def explained(self, message: str) -> str:
-        """Why there is no answer. If the model failed, that is the likely cause."""
+    def explain_failure(self, message: str) -> str:
+        """Return the reason for having no answer: the model's failure, or else `message`."""
         if not (self.runner and self.runner.failed):
             return message
         return (
@@ -49,7 +51,7 @@ class Context(NamedTuple):
         )
 
 
-def _runner_cautions(runner: "Runner") -> Iterator[Caution]:
+def _warn_of_runs(runner: "Runner") -> Iterator[Caution]:
     if runner.failed:
         yield Caution(
             "model-failed",
@@ -76,7 +78,8 @@ def _runner_cautions(runner: "Runner") -> Iterator[Caution]:
             )
 
 
-def _journal_cautions(runner: "Runner", path: str) -> Iterator[Caution]:
+def _open_journal(runner: "Runner", path: str) -> Iterator[Caution]:
+    """Attach the journal to the runner, and warn of stored runs that cannot be used."""
     suspect, unused = runner.keep_journal(path)
     if suspect:
         yield Caution(
@@ -93,8 +96,8 @@ def _journal_cautions(runner: "Runner", path: str) -> Iterator[Caution]:
 
 
 @contextmanager
-def opened(case: Case, options: Options, progress: Progress | None) -> Iterator[Context]:
-    """Errors within it are about this case. Nothing that it starts outlives it."""
+def open_context(case: Case, options: Options, progress: Progress | None) -> Iterator[Context]:
+    """Start the model and the cluster, and stop both at the end. Errors name the case's file."""
     context = Context(progress) if progress else Context()
     with located(path=case.path), ExitStack() as stack:
         allowed = options.allow_code or os.environ.get("MOMREL_ALLOW_CODE") == "1"
@@ -117,10 +120,11 @@ def opened(case: Case, options: Options, progress: Progress | None) -> Iterator[
             )
             context.progress("Waiting for a worker", 0, 1)
             cluster.wait_for_a_worker()
-        yield _with_model(case, options, context, stack) if case.model else context
+        yield _start_model(case, options, context, stack) if case.model else context
 
 
-def _with_model(case: Case, options: Options, context: Context, stack: ExitStack) -> Context:
+def _start_model(case: Case, options: Options, context: Context, stack: ExitStack) -> Context:
+    """Return a context whose runner calls the model, and which `stack` closes."""
     from momrel.external.runner import Runner
 
     assert case.model
@@ -151,7 +155,7 @@ def _with_model(case: Case, options: Options, context: Context, stack: ExitStack
         if joint:
             ModelInputs(case, runner).judge_formats(joint)
     if options.journal:
-        cautions += _journal_cautions(runner, options.journal)
+        cautions += _open_journal(runner, options.journal)
 
     # The bar counts the model's runs. A method only says how many more it expects.
     def from_method(label: str, done: int, expected: int) -> None:

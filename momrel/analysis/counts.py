@@ -18,10 +18,13 @@ from momrel.numerics import Array
 if TYPE_CHECKING:
     from momrel.external.runner import Runner
 
-MODEL_STEP = 0.01  # a share of a parameter that shows in a model's last digits
-LONGEST_FRACTION = 0.49  # so that a model that rounds comes back to the same whole number
-_LOPSIDED = 2  # a ratio of the changes on the two sides, which are about equal on a smooth curve
-_JUMP = 0.85  # the share of a change that is left at half the step; a square root leaves 0.71
+# This share of a parameter is large enough to show in a model's last digits, and still local.
+MODEL_STEP = 0.01
+LONGEST_FRACTION = 0.49  # Within this, a model that rounds comes back to the same whole number.
+# The changes on the two sides are about equal on a smooth curve, so this ratio suggests a jump.
+_LOPSIDED = 2
+# At half the step a jump leaves all of a change and a square root 0.71, so this lies between them.
+_JUMP = 0.85
 
 
 def is_given_whole(case: Case, name: str, runner: "Runner") -> bool:
@@ -49,7 +52,7 @@ def is_count(case: Case, name: str, runner: "Runner", point: Mapping[str, float]
 
     step = min(MODEL_STEP * (abs(value) or 1), LONGEST_FRACTION)
     with excusing_failures(runner):
-        if np.isnan(change(0)).any():  # it fails here anyway, which says nothing of fractions
+        if np.isnan(change(0)).any():  # It fails here anyway, which says nothing of fractions.
             return False
         below, above = change(-step), change(step)
         if np.isnan(below).any() and np.isnan(above).any():
@@ -65,7 +68,7 @@ def is_count(case: Case, name: str, runner: "Runner", point: Mapping[str, float]
 
 @contextmanager
 def excusing_failures(runner: "Runner") -> Iterator[None]:
-    """A run with a value that the case does not have is no failure of the case's analysis."""
+    """Leave out of the count of failed runs those with a value that the case does not have."""
     failed, first = runner.failed, runner.first_failure
     try:
         yield

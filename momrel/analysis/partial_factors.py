@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from momrel.results import INTERNAL, Coordinate, FormResult, RunResult, VariableSummary
+from momrel.results import INTERNAL, Coordinate, FormResult, RunResult, VariableSummary, find_result
 
-_ROUNDING = 1e-12  # an α, or a value in standard deviations, below this is 0
+_ROUNDING = 1e-12  # An α, or a value in standard deviations, below this is only rounding error.
 
 
 @dataclass(frozen=True)
@@ -13,19 +13,20 @@ class DesignValue:
     x: float
     characteristic: float | None
     partial_factor: float | None
-    alpha: float  # negative where a lower value is less safe
+    alpha: float  # This is negative where a lower value is less safe.
     unit: str | None = field(default=None, metadata=INTERNAL)
     role: Literal["load", "resistance"] | None = None
 
 
-def design_values(run: RunResult) -> dict[str, DesignValue] | None:
-    form = run.results.get("form")
-    if not isinstance(form, FormResult) or not form.design_point:
+def find_design_values(run: RunResult) -> dict[str, DesignValue] | None:
+    """Return each variable's design value, or None if the analysis has no design point."""
+    form = find_result(run.results, FormResult)
+    if form is None or not form.design_point:
         return None
-    return {name: _design_value(at, run.variables[name]) for name, at in form.design_point.items()}
+    return {name: _classify(at, run.variables[name]) for name, at in form.design_point.items()}
 
 
-def _design_value(at: Coordinate, variable: VariableSummary) -> DesignValue:
+def _classify(at: Coordinate, variable: VariableSummary) -> DesignValue:
     """A load is less safe the larger its size, and a resistance the smaller, whatever its sign."""
     characteristic, zero = variable.characteristic, _ROUNDING * (variable.std or 0)
     # Where the usual and the design value differ in sign, the larger says which way it acts.

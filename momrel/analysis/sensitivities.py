@@ -7,26 +7,63 @@ also depends on how its planes turn, so there each design point takes a few step
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from momrel.analysis import counts
+from momrel.analysis.context import Context
+from momrel.analysis.findings import Findings
+from momrel.analysis.preparation import build_problem
 from momrel.case.case import Case
-from momrel.case.parameters import with_parameters
+from momrel.case.parameters import declared_values, with_parameters
 from momrel.errors import CaseError
 from momrel.methods.approximate.search import Point, search
 from momrel.methods.problem import Problem
+from momrel.methods.registry import name_of_order
 from momrel.numerics import Array, normal
-from momrel.results import FormResult
+from momrel.options import Options
+from momrel.problem.marginals import summaries
+from momrel.problem.space import Space, normal_space
+from momrel.results import FormResult, find_result
+from momrel.warnings import Caution
 
 if TYPE_CHECKING:
     from momrel.external.runner import Runner
 
-_PLACES = ("mean", "location", "loc", "lower", "upper", "mode", "l1")  # they move x as a whole
+# These parameters move a variable as a whole, so their step is measured by its scatter.
+_PLACES = ("mean", "location", "loc", "lower", "upper", "mode", "l1")
+# This relative step keeps both the truncation and the rounding error of a difference small.
+_STEP = 1e-4
 
 
-def sensitivities(
+def add_sensitivities(
+    case: Case, options: Options, context: Context, space: Space, found: Findings
+) -> tuple[Findings, list[Caution]]:
+    """Return the findings with dβ/dθ in FORM's result, or with a warning that says why not."""
+    whole = found.results.get(first_order := name_of_order(1))
+    if not isinstance(whole, FormResult) or whole.status != "ok":
+        return found, []
+    analyses = [part.results for part in (found.components or {}).values()] or [found.results]
+    forms = [form for results in analyses if (form := find_result(results, FormResult))]
+    if any(form.at_corner for form in forms):
+        message = "sensitivities need a smooth design point; use 'momrel sweep' for this one"
+        return found, [Caution("kink", message, "check")]
+
+    def problems_of(changed: Case) -> list[Problem]:
+        moved = normal_space(changed, options._replace(sampler="cholesky"))
+        parts = changed.system.components.values() if changed.system else [changed.limit_state]
+        return [build_problem(changed, moved, part, context) for part in parts if part]
+
+    stds = {name: summary.std for name, summary in summaries(space.fitted).items()}
+    declared = declared_values(case)
+    slopes = _differentiate(case, declared, forms, problems_of, stds, context.runner)
+    whole = replace(whole, sensitivities=slopes, parameter_values=declared)
+    return found._replace(results={**found.results, first_order: whole}), []
+
+
+def _differentiate(
     case: Case,
     declared: Mapping[str, float],
     forms: Sequence[FormResult],
@@ -34,15 +71,15 @@ def sensitivities(
     stds: Mapping[str, float | None],
     runner: "Runner | None",
 ) -> dict[str, float | None]:
-    """`forms` and `problems_of` have the one limit state, or each of a system's.
+    """Return dβ/dθ for each parameter, or None for one that cannot move either way.
 
-    None is for a parameter that cannot move either way.
+    `forms` and `problems_of` have the one limit state, or each of a system's.
     """
     points = [form.u for form in forms]
     problems = problems_of(case)
     bases = [Point(u, *problem.tangent(u)) for u, problem in zip(points, problems, strict=True)]
     # A model's last digits, and the system's integral, need a longer step.
-    share = counts.MODEL_STEP if case.model or case.system else 1e-4
+    share = counts.MODEL_STEP if case.model or case.system else _STEP
 
     def beta(moved: Sequence[Problem]) -> float:
         if not case.system:
@@ -52,7 +89,7 @@ def sensitivities(
         planes = [
             base._replace(g=float(p.values(base.u[:, None])[0]))
             if p.uses_model
-            else _settled(p, base.u)
+            else _follow_design_point(p, base.u)
             for base, p in zip(bases, moved, strict=True)
         ]
         pf = system_probability(
@@ -97,5 +134,5 @@ def sensitivities(
     return found
 
 
-def _settled(problem: Problem, u: Array) -> Point:
+def _follow_design_point(problem: Problem, u: Array) -> Point:
     return search(lambda at: Point(at, *problem.tangent(at)), u).points[-1]

@@ -1,57 +1,70 @@
 """The options in force: the caller's, then the case file's, then the defaults."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from momrel.case.case import Case
 from momrel.case.sections.analysis import flag_of, read_overrides
 from momrel.errors import CaseError, listing, located
-from momrel.methods.registry import METHODS, with_prerequisites
-from momrel.options import DEFAULT_METHODS, MODEL_DEFAULTS, Options
+from momrel.methods.registry import METHODS, Purpose, default_methods, with_prerequisites
+from momrel.options import MODEL_DEFAULTS, Options
 
 
-def settle(
-    case: Case, given: Mapping[str, object], default: tuple[str, ...] | None = DEFAULT_METHODS
-) -> Options:
-    """`default` has the methods to run where none is named; None for a study that runs none."""
+def settle(case: Case, given: Mapping[str, object], purpose: Purpose | None = None) -> Options:
+    """Combine the options that were `given` with the case's own and the defaults.
+
+    With a `purpose`, it also chooses the methods where none is named, and refuses an option that
+    none of them uses. A case with a model has the defaults for a model, whatever the purpose.
+    Without a purpose, it returns the options as the user stated them, which a report lists.
+    """
     if not isinstance(case, Case):
         raise TypeError(
             f"a study takes a Case, not {type(case).__name__}; get one with momrel.load"
         )
     with located(path=case.path):
-        return _settled(case, read_overrides(given), default)
+        overrides = read_overrides(given)
+        options = _combine(case, overrides)
+        if purpose is None:
+            return options
+        purpose = "model" if case.model else purpose
+        methods = options.methods or default_methods(purpose)
+        _refuse_idle_options(case, options, overrides, with_prerequisites(methods))
+    # The several defaults for an expression stay unnamed, so that one may fail if another answers.
+    return options if purpose == "expression" else options._replace(methods=methods)
 
 
-def _settled(case: Case, overrides: Mapping[str, Any], default: tuple[str, ...] | None) -> Options:
+def _combine(case: Case, overrides: Mapping[str, Any]) -> Options:
     from_file = dict(case.analysis)
     # The file's fixed number of samples would defeat the caller's target or budget.
-    if "target_cov" in overrides or from_file.get("samples", 0) > overrides.get(
-        "max_evaluations", float("inf")
-    ):
+    budget = overrides.get("max_evaluations", math.inf)
+    if "target_cov" in overrides or from_file.get("samples", 0) > budget:
         from_file.pop("samples", None)
     options = Options(**{**(MODEL_DEFAULTS if case.model else {}), **from_file, **overrides})
     if options.journal and not case.model:
         raise CaseError("--journal stores a model's runs, and this case has no model; leave it out")
-    if default is None:
-        return options
-    if case.model or default != DEFAULT_METHODS:
-        options = options._replace(
-            methods=options.methods or (("form",) if case.model else default)
-        )
+    return options
 
-    running = with_prerequisites(options.methods or default)
-    if options.scheduler and not case.model and not {"mcs", "auto"} & set(running):
+
+def _refuse_idle_options(
+    case: Case, options: Options, overrides: Mapping[str, Any], running: Sequence[str]
+) -> None:
+    """Raise a `CaseError` if the caller gave an option that no running method would use."""
+    if options.scheduler and not case.model and not any(METHODS[n].uses_cluster for n in running):
         raise CaseError(
             "--scheduler takes a model's runs and Monte Carlo, and neither is asked for; leave it "
             "out"
         )
     for option, value in overrides.items():
-        users = [name for name, method in METHODS.items() if option in method.options]
-        users += ["moments"] if option == "samples" and options.rule == "sampling" else []
+        users = _list_methods_using(option)
+        if option == "samples" and options.rule == "sampling":
+            users += _list_methods_using("rule")
         if value and users and not set(users) & set(running):
             raise CaseError(
                 f"{flag_of(option)} has no effect on {listing(running)}; add "
-                f"{listing(users, 'or')} "
-                "to --method, or leave the option out"
+                f"{listing(users, 'or')} to --method, or leave the option out"
             )
-    return options
+
+
+def _list_methods_using(option: str) -> list[str]:
+    return [name for name, method in METHODS.items() if option in method.options]

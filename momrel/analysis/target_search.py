@@ -10,28 +10,30 @@ from collections.abc import Callable, Iterator
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-# Distances from the start are in units of its size, or of 1 if it is 0.
+# Distances from the start are in units of its size, or of 1 if it is 0. Apart from the golden
+# section, these values are tuned: bolder steps take fewer trials, but pass more narrow crossings.
 _FIRST_STEP = 0.1
-_GROWTH = 3  # of the distance from one outward trial to the next
-_FARTHEST = 1e7  # while β is still coming closer; by then it has reached any limit that it has
-_OVERSHOOT = 1.3  # past where a straight line puts the target, so as to bracket it
-_SURVEY = [0.05 * 1.25**k for k in range(32)]  # up to 50, when nothing else has found the target
-_GOLDEN = 0.382  # the share of an interval that a golden-section search moves into it
-_TOWARDS_ZERO = 4  # a life or a scatter may have to shrink by orders of magnitude
+_GROWTH = 3  # The distance grows by this factor from one outward trial to the next.
+_FARTHEST = 1e7  # By this distance, β has reached any limit that it has.
+_OVERSHOOT = 1.3  # A step goes past where a straight line puts the target, so as to bracket it.
+_SURVEY = [0.05 * 1.25**k for k in range(32)]  # These reach 50, and are tried when all else fails.
+_GOLDEN = 0.382  # A golden-section search moves this share of an interval into it.
+_TOWARDS_ZERO = 4  # A life or a scatter may have to shrink by orders of magnitude.
 
 
 class Effort(NamedTuple):
     """How hard to look. Every trial is a whole analysis."""
 
-    trials: int  # in all
-    farthest: float  # on a side where β is not coming closer
-    refinements: int  # of one turning point, or of one edge of the values that have a β
-    optimism: float  # how many times more than its slopes suggest a turning point may hide
-    resolution: float  # the share of a bracket within which a crossing counts as a jump
-    checks: int  # on each side of the start, for a solution nearer than the one found
+    trials: int  # This limits the whole search.
+    farthest: float  # This limits the distance on a side where β is not coming closer.
+    refinements: int  # This limits the trials at one turning point, or at one edge of β's domain.
+    optimism: float  # A turning point may hide this many times more than its slopes suggest.
+    resolution: float  # Within this share of a bracket, a crossing counts as a jump.
+    checks: int  # This many trials on each side of the start look for a nearer solution.
     surveys: bool
 
 
+# The first is for trials that take milliseconds, and the second for sampling or a model.
 THOROUGH = Effort(400, _FARTHEST, 30, 1000, 1e-13, 8, surveys=True)
 FRUGAL = Effort(80, 30, 12, 2, 1e-7, 1, surveys=False)
 
@@ -52,7 +54,7 @@ def find_nearest(
 
 class _Trial(NamedTuple):
     value: float
-    depth: int = 0  # how many refinements led to it
+    depth: int = 0  # This many refinements led to it.
 
 
 class _Search:
@@ -63,7 +65,7 @@ class _Search:
         self._scale = abs(start) or 1.0
         self._misses: dict[float, float] = {}
         self._depths: dict[float, int] = {}
-        self._jumps: list[tuple[float, float]] = []  # crossings that hold no solution
+        self._jumps: list[tuple[float, float]] = []  # These crossings hold no solution.
         self._solution: float | None = None
 
     def run(self, effort: Callable[[], Effort]) -> float | None:
@@ -216,6 +218,7 @@ class _Search:
                 yield _Trial(value)
 
     def _survey(self) -> Iterator[_Trial]:
+        """Try a fixed ladder of distances on both sides, as a last resort."""
         if self._solution is None and self._effort.surveys:
             for distance in _SURVEY:
                 yield from (_Trial(self._start + side * distance * self._scale) for side in (1, -1))

@@ -11,10 +11,21 @@ from rich.text import Text
 from momrel.report.wording import fixed, general, harmless
 from momrel.results import Outcome, VariableSummary
 
-MOST_VARIABLES = 30  # in a table
+MOST_VARIABLES = 30  # A table of this many rows still fits on a screen.
+_FILE_WIDTH = 100  # A file has a fixed width, so that it does not depend on the terminal.
+_LEAST_WIDTH = 72  # In a narrower terminal, the tables would fold their numbers.
+
+
+class WarningText(Text):
+    """A paragraph that is a warning, so that a report can set it apart."""
+
+
+def warning(label: str, message: str, colour: str = "yellow") -> Text:
+    return WarningText.assemble((f"{label}: ", f"bold {colour}"), line(message))
 
 
 def line(text: str, style: str = "") -> Text:
+    """Return text that is safe to print, whatever a user has put in it."""
     return Text(harmless(text), style)
 
 
@@ -26,6 +37,7 @@ def heading(outcome: Outcome) -> Text:
 
 
 def verdict(outcome: Outcome) -> str:
+    """Return the status in a word or two for a table, or nothing if all is well."""
     words = {"ok": "", "unmet": "NOT met", "invalid": "refused", "failed": "no answer"}
     if outcome.status == "ok" and getattr(outcome, "target_beta", None) is not None:
         return "met"
@@ -35,6 +47,7 @@ def verdict(outcome: Outcome) -> str:
 
 
 def warnings(outcome: Outcome) -> Iterator[RenderableType]:
+    """Yield the changed parameters, and then the warnings with the gravest first."""
     if outcome.parameters:
         values = (
             f"{key} = {value:.10g}" if isinstance(value, float) else f"{key} = {value}"
@@ -44,7 +57,7 @@ def warnings(outcome: Outcome) -> Iterator[RenderableType]:
     for severity, word, style in (("doubt", "Doubt", "red"), ("check", "Warning", "yellow")):
         for code, message in (c for c in outcome.warnings if c.severity == severity):
             yield Text()
-            yield Text.assemble((f"{word} ({code}): ", f"bold {style}"), line(message))
+            yield warning(f"{word} ({code})", message, style)
     if notes := [*dict.fromkeys(c.code for c in outcome.warnings if c.severity == "note")]:
         yield Text()
         yield line(f"Notes that do not bear on this answer: {', '.join(notes)}.", "dim")
@@ -53,7 +66,7 @@ def warnings(outcome: Outcome) -> Iterator[RenderableType]:
 def table(
     title: str, headers: Sequence[str], rows: Iterable[Sequence[str | Text]]
 ) -> Iterator[RenderableType]:
-    """A header that starts with '<' marks a column of words. Empty columns are dropped."""
+    """Yield a table without its empty columns. A header that starts with '<' is over words."""
     cells = [[line(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
     kept = [index for index in range(len(headers)) if any(row[index].plain for row in cells)]
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
@@ -62,7 +75,7 @@ def table(
         grid.add_column(
             line(headers[index].lstrip("<")),
             justify="left" if words else "right",
-            overflow="fold",  # never cut a number short
+            overflow="fold",  # A number must never be cut short.
             no_wrap=not words,
         )
     for row in cells:
@@ -74,6 +87,7 @@ def table(
 
 
 def left_out(count: int, what: str) -> Iterator[Text]:
+    """Say where to find the rows that a table has no room for, if there are any."""
     if count:
         yield line(f"{count:,} {what} are in --format json.", "dim")
 
@@ -99,18 +113,18 @@ def variables_table(
 
 
 def render(parts: Iterable[RenderableType], plain: bool = False) -> str:
-    """As standard output would show them; or, if `plain`, for a file."""
+    """Return the parts as standard output would show them, or if `plain` for a file."""
     console = Console(markup=False, emoji=False, highlight=False)
     if plain:
         console = Console(
             file=io.StringIO(),
-            width=100,
+            width=_FILE_WIDTH,
             color_system=None,
             markup=False,
             emoji=False,
             highlight=False,
         )
-    console.size = max(console.width, 72), console.height
+    console.size = max(console.width, _LEAST_WIDTH), console.height
     with console.capture() as captured:
         for part in parts:
             console.print(part, soft_wrap=getattr(part, "no_wrap", False))

@@ -4,10 +4,12 @@ import math
 import unicodedata
 
 NOTHING = "-"
+# These Unicode categories are controls, formats, surrogates, and line and paragraph separators.
+_HIDDEN = ("Cc", "Cf", "Cs", "Zl", "Zp")
 
 
 def harmless(text: str) -> str:
-    """With anything that a terminal would act on, and not show, written as an escape."""
+    """Escape every character that a terminal would act on and not show."""
     if text.isprintable():
         return text
     return "".join(
@@ -16,20 +18,20 @@ def harmless(text: str) -> str:
     )
 
 
-_HIDDEN = ("Cc", "Cf", "Cs", "Zl", "Zp")
-
-
 def fixed(value: float | None, decimals: int = 3) -> str:
+    """Write a number with so many decimals, or with an exponent if it is large."""
     if value is None or math.isnan(value):
         return NOTHING
     return f"{value:z.{decimals}f}" if abs(value) < 1e5 else f"{value:.3e}"
 
 
 def general(value: float | None, digits: int = 5) -> str:
+    """Write a number with so many significant digits."""
     return NOTHING if value is None or math.isnan(value) else f"{value:z.{digits}g}"
 
 
 def probability(pf: float | None) -> str:
+    """Write a Pf with an exponent, or in full where that would round it to 1."""
     if pf is None:
         return NOTHING
     if pf < 1e-300:

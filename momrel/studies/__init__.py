@@ -1,1 +1,1 @@
-"""What a user asks of a case."""
+"""The studies that a user can ask of a case, with one file for each command."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import overload
+from typing import ClassVar, overload
 
 import numpy as np
 
@@ -15,9 +15,13 @@ from momrel.problem.dependence import Dependence
 from momrel.problem.marginals import fit_marginals, summaries
 from momrel.results import OPTIONAL, Caution, Outcome, VariableSummary
 
+_BATCH = 4096  # Making this many pairs at a time is quick, and takes little memory.
+
 
 @dataclass(frozen=True)
 class Pair:
+    """Two variables, with their declared correlation and the range that they allow."""
+
     a: str
     b: str
     rho: float
@@ -25,7 +29,7 @@ class Pair:
     max: float | None
     rho_normal: float | None
     admissible: bool
-    # Where the matrix does not hold together, this pair's ρ in a weaker one that does.
+    # Where the matrix does not hold together, this is the pair's ρ in a weaker one that does.
     would_do: float | None = field(default=None, metadata=OPTIONAL)
 
 
@@ -53,8 +57,8 @@ class PairList(Sequence[Pair]):
         return list(map(self._pair, *values)) if isinstance(index, slice) else self._pair(*values)
 
     def __iter__(self) -> Iterator[Pair]:
-        for start in range(0, len(self), 4096):
-            yield from self[start : start + 4096]
+        for start in range(0, len(self), _BATCH):
+            yield from self[start : start + _BATCH]
 
     def _pair(self, a: int, b: int, rho: float, *solved: float) -> Pair:
         low, high, normal = (None if math.isnan(value) else value for value in solved)
@@ -64,7 +68,7 @@ class PairList(Sequence[Pair]):
         )
 
     def notable(self, most: int) -> list[Pair]:
-        """Those at fault first, and then the other correlated ones."""
+        """Return at most this many correlated pairs, with those at fault first."""
         first, second, rho, _, _, normal = self._columns
         in_conflict = np.zeros(len(self._names), dtype=bool)
         in_conflict[self._dependence.culprits] = True
@@ -79,6 +83,9 @@ class PairList(Sequence[Pair]):
 
 @dataclass(frozen=True, kw_only=True)
 class BoundsResult(Outcome):
+    """The answer of `bounds`. Every pair allows a correlation within `common_range`."""
+
+    command: ClassVar[str] = "bounds"
     variables: Mapping[str, VariableSummary]
     correlation_type: str
     pairs: PairList = field(compare=False)
@@ -94,11 +101,23 @@ def bounds(
     repair: bool | None = None,
     allow_code: bool | None = None,
 ) -> BoundsResult:
-    """Every pair's admissible range. The status is `unmet` if `run` would refuse the case's.
+    """Find the range of correlation that each pair of variables allows.
 
-    It runs no model, so `allow_code` is only for a caller that passes it to every study.
+    Args:
+        case: The case, from `momrel.load`.
+        transform: The transform for every variable that has none of its own.
+        repair: Whether to repair a correlation matrix that does not hold together.
+        allow_code: This has no effect, since no model is run. It lets a caller pass the same
+            options to every study.
+
+    Returns:
+        Each pair's range and its correlation in normal space. The status is `unmet` if `run`
+        would refuse the declared correlation.
+
+    Raises:
+        CaseError: The case or an option is wrong.
     """
-    options = settle(case, {"transform": transform, "repair": repair}, None)
+    options = settle(case, {"transform": transform, "repair": repair, "allow_code": allow_code})
     with located(path=case.path):
         fitted, cautions = fit_marginals(case, options.transform)
     marginals = [item.marginal for item in fitted]
@@ -114,6 +133,7 @@ def bounds(
         title=case.title,
         status="unmet" if faults else "ok",
         warnings=(*faults, *case.warnings, *cautions, *dependence.cautions),
+        options=options,
         variables=summaries(fitted),
         correlation_type=case.correlation.kind,
         pairs=PairList(case.names, dependence),

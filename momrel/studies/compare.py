@@ -2,29 +2,32 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 from momrel.analysis.bootstrap import Bootstrap, bootstrap_beta
-from momrel.analysis.context import Context, opened
+from momrel.analysis.context import Context, open_context
 from momrel.analysis.settings import settle
+from momrel.analysis.solving import solve
 from momrel.case.case import Case
 from momrel.errors import CaseError
 from momrel.methods.problem import Progress
 from momrel.options import Options
 from momrel.problem.marginals import follows
 from momrel.results import OPTIONAL, Caution, Outcome, RunResult, Status
-from momrel.studies.run import solve
 from momrel.transform.marginals.registry import TRANSFORMS
 from momrel.transform.measurements import Measurements
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """The answer under one transform, with the warnings that not all transforms share."""
+
     status: Status
     beta: float | None = None
     pf: float | None = None
-    reason: str | None = None  # why it has no β
+    reason: str | None = None  # This says why it has no β.
     basis: str | None = None
-    kept: Mapping[str, str] = field(default_factory=dict)  # variables with another transform
+    kept: Mapping[str, str] = field(default_factory=dict)  # These variables have another one.
     warnings: tuple[Caution, ...] = ()
 
 
@@ -32,16 +35,30 @@ class Candidate:
 class CompareResult(Outcome):
     """`beta`, `pf` and `warnings` are those of the case as it is declared."""
 
+    command: ClassVar[str] = "compare"
     transforms: Mapping[str, Candidate]
     beta_range: tuple[float, float] | None
     bootstrap: Bootstrap | None = field(default=None, metadata=OPTIONAL)
 
 
 def compare(case: Case, *, progress: Progress | None = None, **options: object) -> CompareResult:
-    """β under every transform, by FORM unless `methods` names others."""
-    settings = settle(case, options, ("form",))._replace(target_beta=None)
-    with opened(case, settings, progress) as context:
-        return _compare(case, settings, context)
+    """Find β under every transform that suits the variables.
+
+    Args:
+        case: The case, from `momrel.load`.
+        progress: A function that is called with a label, the work done and the work expected.
+        **options: Those of `run`. β is FORM's unless `methods` names others.
+
+    Returns:
+        The β of each transform and their range. If a variable has measurements, it also has a
+        bootstrap interval of the declared β.
+
+    Raises:
+        CaseError: An option is wrong, or the case is wrong under every transform.
+    """
+    settings = settle(case, options, "study")._replace(target_beta=None)
+    with open_context(case, settings, progress) as context:
+        return replace(_compare(case, settings, context), options=settle(case, options))
 
 
 def _compare(case: Case, settings: Options, context: Context) -> CompareResult:
@@ -56,13 +73,11 @@ def _compare(case: Case, settings: Options, context: Context) -> CompareResult:
     shared = set(declared.warnings).intersection(
         *(run.warnings for run in runs.values() if run.status != "invalid")
     )
-    rows = {name: _row(case, name, runs.get(name), shared) for name in TRANSFORMS}
+    rows = {name: _summarise(case, name, runs.get(name), shared) for name in TRANSFORMS}
     betas = [b for b in (declared.beta, *(row.beta for row in rows.values())) if b is not None]
 
-    cautions, bootstrap = (
-        [c.as_shown_by("compare") for c in declared.warnings],
-        None,
-    )
+    cautions = [c.as_shown_by(CompareResult.command) for c in declared.warnings]
+    bootstrap = None
     if declared.error and betas:
         cautions.append(
             Caution(
@@ -97,16 +112,18 @@ def _compare(case: Case, settings: Options, context: Context) -> CompareResult:
 
 
 def _attempt(case: Case, settings: Options, context: Context) -> Outcome:
+    """Solve the case, and return a refusal as an outcome instead of raising it."""
     try:
         result = solve(case, settings, context)
     except CaseError as error:
         return Outcome(case=case.path, status="invalid", error=error)
+    result = replace(result, workings=None)
     if result.status == "interrupted":
         raise KeyboardInterrupt
     return replace(result, beta=None, pf=None, basis=None) if result.error else result
 
 
-def _row(case: Case, name: str, run: Outcome | None, shared: set[Caution]) -> Candidate:
+def _summarise(case: Case, name: str, run: Outcome | None, shared: set[Caution]) -> Candidate:
     if run is None:
         informed = any(TRANSFORMS[name].is_informed(v.knowledge) for v in case.variables)
         reason = "each variable that could take it has a transform of its own"

@@ -3,64 +3,92 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 
-from momrel.analysis.context import Context, opened
+from momrel.analysis.context import Context, open_context
 from momrel.analysis.counts import is_count
-from momrel.analysis.partial_factors import DesignValue, design_values
+from momrel.analysis.partial_factors import DesignValue, find_design_values
+from momrel.analysis.preparation import build_problem
 from momrel.analysis.settings import settle
+from momrel.analysis.solving import solve as solve_case
 from momrel.analysis.target_search import FRUGAL, THOROUGH, Effort, find_nearest
+from momrel.analysis.workings import Workings
 from momrel.case.case import Case
 from momrel.case.parameters import value_of, with_parameters
 from momrel.errors import CaseError, located
 from momrel.methods.problem import Progress
-from momrel.methods.registry import CHECK, METHODS
+from momrel.methods.registry import CHECK, method_named, name_of_order
 from momrel.numerics import normal
 from momrel.options import Options
 from momrel.problem.space import normal_space
 from momrel.results import INTERNAL, Caution, MethodResult, Outcome, RunResult, SamplingResult
-from momrel.studies.run import solve as solve_case
 
-_MANY_VARIABLES = 50  # beyond which even FORM on a formula is too slow for hundreds of trials
-_MUCH_WORK = 50_000  # evaluations; a trial takes hundreds, and over 10,000 where FORM fails
+_MANY_VARIABLES = 50  # With more, even FORM on an expression is too slow for hundreds of trials.
+# A trial takes hundreds of evaluations, and over 10,000 where FORM fails, so this many is a sign
+# that the search has become slow.
+_MUCH_WORK = 50_000
 _DIFFERS = 0.05  # A smaller difference in β changes no design by more than a percent or so.
-_FAR = 2.0  # from the target, in β: there a rough β is enough to show the way
+_FAR = 2.0  # This far from the target, a rough β is enough to show the way.
+# The search stops this near the target β. Each tolerance trades trials against digits, and must
+# stay above the noise in β: that of a search, of a system's integral, of a model, or of sampling.
+_TOLERANCE, _SYSTEM_TOLERANCE, _MODEL_TOLERANCE, _SAMPLED_TOLERANCE = 1e-6, 1e-4, 5e-4, 0.01
+_SHARE_OF_INTERVAL = 0.25  # Precise sampling comes within this share of its interval's half-width.
 
 
 @dataclass(frozen=True, kw_only=True)
 class DesignResult(Outcome):
+    """The answer of `design`. `start` is the case's own value of the parameter `solve`."""
+
+    command: ClassVar[str] = "design"
     solve: str
     target_beta: float
     start: float
     value: float | None = None
     design_point: Mapping[str, DesignValue] | None = None
-    beta_range: tuple[float, float] | None = None  # of all that were tried
+    beta_range: tuple[float, float] | None = None  # This spans all the trials.
     results: Mapping[str, MethodResult] | None = None  # These are at the value, with the check.
-    run: RunResult | None = field(default=None, metadata=INTERNAL, repr=False)  # at the value
+    # This is the whole analysis at the value.
+    run: RunResult | None = field(default=None, metadata=INTERNAL, repr=False)
 
 
 def design(
     case: Case, solve: str, *, progress: Progress | None = None, **options: object
 ) -> DesignResult:
-    """Find the value nearest to the case's own. β is FORM's unless `methods` names others."""
-    settings = settle(case, options, ("form",))
+    """Find the value of a parameter, nearest to the case's own, at which β reaches a target.
+
+    Args:
+        case: The case, from `momrel.load`.
+        solve: The name of the parameter, such as "R.mean" or that of a constant.
+        progress: A function that is called with a label, the work done and the work expected.
+        **options: Those of `run`. They or the case must give `target_beta`. β is FORM's unless
+            `methods` names others.
+
+    Returns:
+        The value, with the design values and partial factors there. If no value reaches the
+        target, the status is `failed` and `error` says why.
+
+    Raises:
+        CaseError: The case or an option is wrong, or the parameter or the target is missing.
+    """
+    settings = settle(case, options, "study")
     with located(path=case.path):
         if (target := settings.target_beta) is None:
             raise CaseError("say what β to design for, as in --target-beta 3.8")
         if not solve:
             raise CaseError("say what to solve for, as in --solve R.mean")
         start = value_of(case, solve)
-    methods = tuple(dict.fromkeys(["form", *(settings.methods or ())]))
+    methods = tuple(dict.fromkeys([name_of_order(1), *(settings.methods or ())]))
     settings = settings._replace(methods=methods, target_beta=None, sensitivities=False)
     runs: dict[float, RunResult] = {}
-    with opened(case, settings, progress) as context:
+    with open_context(case, settings, progress) as context:
 
         def miss(value: float) -> float:
-            """β less the target: 0 if that is within its error, and NaN if there is no β."""
+            """Return β less the target: 0 if that is within its error, and NaN if there is no β."""
             try:
-                runs[value] = run = solve_case(
-                    with_parameters(case, {solve: value}), settings, context.afresh()
+                run = solve_case(
+                    with_parameters(case, {solve: value}), settings, context.begin_analysis()
                 )
             except CaseError:
                 if value == start:
@@ -68,11 +96,14 @@ def design(
                 return math.nan
             if run.status == "interrupted":
                 raise KeyboardInterrupt
-            return _miss(case, run, target)
+            runs[value] = replace(run, workings=None)
+            return _measure_miss(case, run, target)
 
         def effort() -> Effort:
             spent = sum(r.evaluations for run in runs.values() for r in run.results.values())
-            is_quick = set(methods) <= {"form", "sorm"} and len(case.names) <= _MANY_VARIABLES
+            is_quick = len(case.names) <= _MANY_VARIABLES and all(
+                method_named(name).order for name in methods
+            )
             return THOROUGH if is_quick and not case.model and spent < _MUCH_WORK else FRUGAL
 
         is_whole = _is_count(case, solve, settings, context)
@@ -86,6 +117,7 @@ def design(
             solve=solve,
             target_beta=target,
             start=start,
+            options=settle(case, options),
             model_runs=context.count_runs(),
             beta_range=(min(betas.values()), max(betas.values())) if betas else None,
         )
@@ -93,16 +125,27 @@ def design(
             return replace(
                 head,
                 warnings=runs[start].warnings,
-                error=CaseError(_why_not(solve, target, betas, runs[start]), path=case.path),
+                error=CaseError(
+                    _explain_failure(solve, target, betas, runs[start]), path=case.path
+                ),
             )
-        solution = _solution(head, value, runs[value], is_whole)
+        at_value = with_parameters(case, {solve: value})
+        run = replace(runs[value], workings=_rebuild_workings(at_value, settings, context))
+        solution = _build_solution(head, value, run, is_whole)
         if solution.checked or settings.unchecked or case.model:
             return solution
-        at_value = with_parameters(case, {solve: value})
-        return _with_check(solution, solve_case(at_value, settings, context, always_check=True))
+        return _add_check(solution, solve_case(at_value, settings, context, always_check=True))
 
 
-def _with_check(solution: DesignResult, run: RunResult) -> DesignResult:
+def _rebuild_workings(case: Case, settings: Options, context: Context) -> Workings:
+    """Build the workings of the chosen trial again, since hundreds of trials cannot keep theirs."""
+    assert case.limit_state
+    space = normal_space(case, settings)
+    problem = None if case.model else build_problem(case, space, case.limit_state, context)
+    return Workings(case, space.fitted, problem)
+
+
+def _add_check(solution: DesignResult, run: RunResult) -> DesignResult:
     """Add what sampling says of the solution. The value stays that of the chosen method."""
     if run.status == "interrupted":
         raise KeyboardInterrupt
@@ -111,15 +154,18 @@ def _with_check(solution: DesignResult, run: RunResult) -> DesignResult:
         return replace(solution, checked=run.checked, warnings=run.warnings)
     if check.beta is not None and abs(check.beta - (solution.beta or 0)) < _DIFFERS:
         return solution
+    label = method_named(solution.basis or name_of_order(1)).label
     found = "only a bound" if check.beta is None else f"β = {check.beta:.2f}"
     message = (
-        f"at this value sampling gives {found}, where {METHODS[solution.basis or 'form'].label} "
+        f"at this value sampling gives {found}, where {label} "
         f"gives {solution.beta:.2f}; to design by sampling, add --method auto"
     )
     return replace(solution, warnings=(*solution.warnings, Caution("check-differs", message)))
 
 
-def _solution(head: DesignResult, value: float, run: RunResult, is_whole: bool) -> DesignResult:
+def _build_solution(
+    head: DesignResult, value: float, run: RunResult, is_whole: bool
+) -> DesignResult:
     """Build the result from the analysis at the value that was found."""
     cautions = list(run.warnings)
     if is_whole:
@@ -138,7 +184,7 @@ def _solution(head: DesignResult, value: float, run: RunResult, is_whole: bool) 
         results=run.results,
         warnings=tuple(cautions),
         value=value,
-        design_point=design_values(run),
+        design_point=find_design_values(run),
         run=run,
     )
 
@@ -152,30 +198,37 @@ def _is_count(case: Case, name: str, settings: Options, context: Context) -> boo
     return is_count(case, name, context.runner, point)
 
 
-def _miss(case: Case, run: RunResult, target: float) -> float:
+def _measure_miss(case: Case, run: RunResult, target: float) -> float:
     if run.beta is None or run.error:
-        rough = _governing_beta(case, run) - target
+        rough = _find_governing_beta(case, run) - target
         return rough if abs(rough) > _FAR else math.nan
-    return 0.0 if abs(run.beta - target) <= _tolerance(run, bool(case.model)) else run.beta - target
+    return (
+        0.0
+        if abs(run.beta - target) <= _choose_tolerance(run, bool(case.model))
+        else run.beta - target
+    )
 
 
-def _governing_beta(case: Case, run: RunResult) -> float:
+def _find_governing_beta(case: Case, run: RunResult) -> float:
     """A system whose Pf rounds to 0 or 1 has no β, but its components still show the way."""
-    betas = [part.results["form"].beta for part in (run.components or {}).values()]
+    betas = [part.results[name_of_order(1)].beta for part in (run.components or {}).values()]
     known = [beta for beta in betas if beta is not None]
     if not case.system or not known or len(known) < len(betas):
         return math.nan
     return min(max(known[i] for i in cut) for cut in case.system.cut_sets)
 
 
-def _tolerance(run: RunResult, is_noisy: bool) -> float:
+def _choose_tolerance(run: RunResult, is_noisy: bool) -> float:
     quoted = run.results[run.basis or ""]
     if isinstance(quoted, SamplingResult) and quoted.ci95:
-        return min(0.01, abs(normal.beta_of(quoted.ci95[1]) - (run.beta or 0)) / 4)
-    return 5e-4 if is_noisy else 1e-4 if run.components else 1e-6
+        half_width = abs(normal.beta_of(quoted.ci95[1]) - (run.beta or 0))
+        return min(_SAMPLED_TOLERANCE, _SHARE_OF_INTERVAL * half_width)
+    return _MODEL_TOLERANCE if is_noisy else _SYSTEM_TOLERANCE if run.components else _TOLERANCE
 
 
-def _why_not(name: str, target: float, betas: Mapping[float, float], first: RunResult) -> str:
+def _explain_failure(
+    name: str, target: float, betas: Mapping[float, float], first: RunResult
+) -> str:
     if not betas:
         return (
             f"no value of {name} that was tried gives a β: "

@@ -5,9 +5,11 @@ import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
+from momrel.analysis.percentiles import Interval, find_percentile_interval
 from momrel.case.sections.analysis import read_overrides
 from momrel.case.sections.data import checked, data_cautions
 from momrel.errors import CaseError, located
@@ -25,16 +27,16 @@ from momrel.transform.measurements import (
     sample_moments,
 )
 
-RESAMPLES = 2000
-_LEAST_RESAMPLES, _WORK = 200, 2e7  # a long file gets fewer, to keep to so many resampled values
+RESAMPLES = 2000  # This many leave 50 beyond each end of an interval, which steadies it.
+# A long file gets fewer resamples, so that no more than about this many values are drawn in all.
+_LEAST_RESAMPLES, _WORK = 200, 2e7
+_BATCH = 1_000_000  # Drawing this many values at a time keeps the memory small.
 _STATISTICS = ("mean", "std", "skewness", "kurtosis", "l2", "l3", "l4", "t3", "t4")
-
-Interval = tuple[float, float] | None
 
 
 @dataclass(frozen=True)
 class Column:
-    """NaN is a statistic that needs more values."""
+    """The statistics of one column. One that needs more values is NaN."""
 
     n: int
     missing: int
@@ -59,8 +61,11 @@ class ColumnPair:
 
 @dataclass(frozen=True, kw_only=True)
 class FitResult(Outcome):
+    """The answer of `fit`, whose `case` is the path of the data."""
+
+    command: ClassVar[str] = "fit"
     columns: Mapping[str, Column]
-    correlation: Sequence[Sequence[float]]  # Pearson's, in the order of `columns`
+    correlation: Sequence[Sequence[float]]  # This is Pearson's, in the order of `columns`.
     pairs: Sequence[ColumnPair]
     resamples: int
     seed: int
@@ -77,10 +82,23 @@ def fit(
     missing: Sequence[str | float] | str | float = (),
     seed: int | str | None = None,
 ) -> FitResult:
-    """Of the named columns of a CSV file or workbook, or of all that hold numbers.
+    """Estimate the moments and correlations of measurements, each with a bootstrap interval.
 
-    `range` chooses a column, a row or a block of cells, such as "B4:D15". `separator` and `decimal`
-    settle how the file is written, and `missing` names its codes for no value.
+    Args:
+        path: A CSV file or a workbook.
+        columns: The columns to use. By default these are all that hold numbers.
+        sheet: The sheet of a workbook.
+        range: A column, a row or a block of cells, such as "B4:D15".
+        separator: The character between the cells of a text file.
+        decimal: The decimal mark of a text file.
+        missing: The codes that stand for no value.
+        seed: The seed of the resamples.
+
+    Returns:
+        The statistics of each column and the correlation of each pair, with 95% intervals.
+
+    Raises:
+        CaseError: The file cannot be read, has no usable column, or an argument is wrong.
     """
     path = os.fspath(path)
     number = read_overrides({"seed": seed}).get("seed", 0)
@@ -95,20 +113,22 @@ def fit(
     random = streams.open_resampling(number)
 
     def picks(count: int) -> Iterator[Indices]:
-        batch = max(1, 1_000_000 // (count * len(rows)))
+        batch = max(1, _BATCH // (count * len(rows)))
         for start in builtins.range(0, resamples, batch):
             yield random.integers(count, size=(min(batch, resamples - start), count))
 
-    summaries = {name: _column(column, picks(len(column.values))) for name, column in data.items()}
+    summaries = {
+        name: _summarise_column(column, picks(len(column.values))) for name, column in data.items()
+    }
     rho, names = paired_correlation(list(data.values()), "pearson"), list(data)
     first, second = np.triu_indices(len(names), 1)
     pairs = []
     if len(names) > 1:
         draws = np.concatenate(
-            [_correlations(rows[:, pick])[:, first, second] for pick in picks(rows.shape[1])]
+            [_correlate(rows[:, pick])[:, first, second] for pick in picks(rows.shape[1])]
         )
         pairs = [
-            ColumnPair(names[a], names[b], float(rho[a, b]), _interval(draw))
+            ColumnPair(names[a], names[b], float(rho[a, b]), find_percentile_interval(draw))
             for a, b, draw in zip(first, second, draws.T, strict=True)
         ]
     return FitResult(
@@ -132,6 +152,7 @@ def _list_codes(missing: Sequence[str | float] | str | float | None) -> list[str
 def _read(
     found: Sequence[table.Column], may_skip: bool
 ) -> tuple[dict[str, Measurements], list[Caution]]:
+    """Read the columns. With `may_skip`, leave out any that is constant or counts the rows."""
     data, cautions = {}, list[Caution]()
     for entry in found:
         name = entry.name
@@ -170,9 +191,9 @@ def _read(
     return data, cautions
 
 
-def _column(data: Measurements, picks: Iterator[Indices]) -> Column:
+def _summarise_column(data: Measurements, picks: Iterator[Indices]) -> Column:
     values = data.values
-    draws = np.hstack([_statistics(values[pick]) for pick in picks])
+    draws = np.hstack([_compute_statistics(values[pick]) for pick in picks])
     mean, std, skewness, kurtosis = sample_moments(values).tolist()
     return Column(
         len(values),
@@ -184,20 +205,20 @@ def _column(data: Measurements, picks: Iterator[Indices]) -> Column:
         data.l_moments,
         float(values.min()),
         float(values.max()),
-        dict(zip(_STATISTICS, map(_interval, draws), strict=True)),
+        dict(zip(_STATISTICS, map(find_percentile_interval, draws), strict=True)),
         values,
     )
 
 
 @np.errstate(all="ignore")
-def _statistics(x: Array) -> Array:
+def _compute_statistics(x: Array) -> Array:
     l_moments = sample_l_moments(x)
     return np.vstack([sample_moments(x), l_moments[1:], l_moments[2:] / l_moments[1]])
 
 
 @np.errstate(all="ignore")
-def _correlations(x: Array) -> Array:
-    """From (column, resample, row) to (resample, column, column), over rows with both values."""
+def _correlate(x: Array) -> Array:
+    """Turn (column, resample, row) into (resample, column, column), over rows with both values."""
     x = (x - np.nan_to_num(np.nanmax(x, axis=(1, 2), keepdims=True))).swapaxes(0, 1)
     present, x = 1.0 - np.isnan(x), np.nan_to_num(x)
     count, sums, squares = (a @ present.mT for a in (present, x, x * x))
@@ -205,11 +226,3 @@ def _correlations(x: Array) -> Array:
     return np.asarray(
         np.clip((x @ x.mT - sums * sums.mT / count) / np.sqrt(spread * spread.mT), -1, 1)
     )
-
-
-def _interval(draws: Array) -> Interval:
-    known = draws[np.isfinite(draws)]
-    if 2 * len(known) < len(draws):
-        return None
-    low, high = np.quantile(known, [0.025, 0.975]).tolist()
-    return low, high

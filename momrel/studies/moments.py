@@ -3,42 +3,46 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 
-from momrel.analysis.context import Context, opened
+from momrel.analysis.context import Context, open_context
+from momrel.analysis.responses import bind_model, build_source
 from momrel.analysis.settings import settle
 from momrel.case.case import Case
 from momrel.errors import CaseError, listing, located, quoted, suggestion
-from momrel.expression.expression import Expression
-from momrel.methods.moments.estimate import Estimate, Response, cautions
+from momrel.methods.moments.estimate import Estimate, cautions
 from momrel.methods.moments.estimator import Estimator
-from momrel.methods.moments.rules import NoValue, Source
+from momrel.methods.moments.rules import NoValue
 from momrel.methods.problem import Progress
-from momrel.numerics import Array
 from momrel.options import Options
-from momrel.problem.case_problem import Function
 from momrel.problem.marginals import summaries
 from momrel.problem.space import Space, normal_space
 from momrel.results import INTERNAL, Caution, Outcome, VariableSummary
 from momrel.transform.moments import Moments
 
+_ZERO_MEAN = 1e-9  # A mean within this many standard deviations of 0 is rounding, and has no CoV.
+
 
 @dataclass(frozen=True)
 class Scatter:
-    """NaN is a moment that it does not have."""
+    """The moments of one response. One that it does not have is NaN."""
 
     mean: float
     std: float
     cov: float
     skewness: float
     kurtosis: float
-    shares: Mapping[str, float]  # of the variance, by each variable alone
+    shares: Mapping[str, float]  # Each variable alone causes this share of the variance.
     rule_error: Mapping[str, float]
 
 
 @dataclass(frozen=True, kw_only=True)
 class MomentsResult(Outcome):
+    """The answer of `moments`. `check_evaluations` went to estimating the rule's error."""
+
+    command: ClassVar[str] = "moments"
     variables: Mapping[str, VariableSummary]
     responses: Mapping[str, Scatter]
     rule: str | None = None
@@ -56,17 +60,40 @@ def moments(
     progress: Progress | None = None,
     **options: object,
 ) -> MomentsResult:
-    """Of the responses and the limit state. Variables that do not vary stay at their means."""
+    """Find the first four moments of each response and of the limit state.
+
+    Args:
+        case: The case, from `momrel.load`.
+        vary_only: The variables that vary. The others stay at their means.
+        independent: Whether to ignore the declared correlation.
+        progress: A function that is called with a label, the work done and the work expected.
+        **options: The keys of `analysis:`, such as `rule`, `points` and `samples`.
+
+    Returns:
+        Each response's moments, their error, and each variable's share of its variance. If a
+        response has no value somewhere, the status is `failed` and `error` says where.
+
+    Raises:
+        CaseError: The case or an option is wrong, or no response depends on what varies.
+    """
     with located(path=case.path):
-        settings = _settings(case, options)
-    with opened(case, settings, progress) as context:
-        result = _moments(case, settings, context, vary_only, independent)
-        error = result.error and CaseError(context.explained(result.error.message), path=case.path)
+        settings = _settle_rule(case, options)
+    with open_context(case, settings, progress) as context:
+        result = _estimate(case, settings, context, vary_only, independent)
+        error = result.error and CaseError(
+            context.explain_failure(result.error.message), path=case.path
+        )
         warnings = (*result.warnings, *context.model_cautions())
-        return replace(result, warnings=warnings, error=error, model_runs=context.count_runs())
+        return replace(
+            result,
+            warnings=warnings,
+            error=error,
+            model_runs=context.count_runs(),
+            options=settle(case, options),
+        )
 
 
-def _moments(
+def _estimate(
     case: Case,
     settings: Options,
     context: Context,
@@ -79,7 +106,7 @@ def _moments(
     }
     if not expressions:
         raise CaseError("the case has no responses; add some, as in responses: {drift: q/E}")
-    varied = _varied(case, vary_only)
+    varied = _choose_varied(case, vary_only)
     rho = np.eye(len(case.names))
     if not independent:
         rho[np.ix_(varied, varied)] = case.correlation.rho[np.ix_(varied, varied)]
@@ -87,13 +114,13 @@ def _moments(
         replace(case, correlation=case.correlation._replace(rho=rho)),
         settings._replace(sampler="cholesky"),
     )
-    source, responses = _source(space, _functions(case, expressions, context), varied)
+    source, responses = build_source(space, bind_model(case, expressions, context), varied)
     estimator = Estimator(source, responses, settings, context.progress)
     head = MomentsResult(
         case=case.path,
         title=case.title,
         status="failed",
-        warnings=(*space.cautions, *_cautions(case, space, varied, independent)),
+        warnings=(*space.cautions, *_warn_of_variables(case, space, varied, independent)),
         variables=summaries(space.fitted),
         responses={},
     )
@@ -137,14 +164,15 @@ def _moments(
         status="ok",
         warnings=(*head.warnings, *cautions(found, responses)),
         responses={
-            response.name: _scatter(found, k, names) for k, response in enumerate(responses)
+            response.name: _summarise(found, k, names) for k, response in enumerate(responses)
         },
         is_correlated=bool(np.count_nonzero(rho) > len(rho) or space.joint.conditionals),
     )
 
 
-def _settings(case: Case, options: Mapping[str, object]) -> Options:
-    settings = settle(case, options, None)
+def _settle_rule(case: Case, options: Mapping[str, object]) -> Options:
+    """Settle the options, and refuse those that the chosen rule would not use."""
+    settings = settle(case, options)
     if options.get("samples") and (settings.rule or "sampling") != "sampling":
         raise CaseError(
             f"--samples has no effect on the {settings.rule} rule; use --points, or --rule sampling"
@@ -156,7 +184,7 @@ def _settings(case: Case, options: Mapping[str, object]) -> Options:
     return settings if settings.rule == "sampling" else settings._replace(samples=None)
 
 
-def _varied(case: Case, wanted: str | Sequence[str] | None) -> list[int]:
+def _choose_varied(case: Case, wanted: str | Sequence[str] | None) -> list[int]:
     if wanted is None:
         return list(range(len(case.names)))
     names = [
@@ -171,51 +199,9 @@ def _varied(case: Case, wanted: str | Sequence[str] | None) -> list[int]:
     return [index for index, name in enumerate(case.names) if name in names]
 
 
-def _functions(
-    case: Case, expressions: Mapping[str, tuple[Expression, ...]], context: Context
-) -> Mapping[str, tuple[Function, ...]]:
-    if not context.runner:
-        return expressions
-    from momrel.problem.model_problem import Modelled
-
-    return {
-        name: tuple(Modelled(part, case, context.runner) for part in parts)
-        for name, parts in expressions.items()
-    }
-
-
-def _source(
-    space: Space, expressions: Mapping[str, tuple[Function, ...]], varied: Sequence[int]
-) -> tuple[Source, list[Response]]:
-    joint, every = space.joint, [part for parts in expressions.values() for part in parts]
-    responses, row = [], 0
-    for name, parts in expressions.items():
-        responses.append(Response(name, row, len(parts) > 1))
-        row += 2 * len(parts) - 1
-
-    @np.errstate(all="ignore")
-    def values(u: Array) -> Array:
-        x, rows = joint.at(u), list[Array]()
-        for parts in expressions.values():
-            mean, *std = (part(x) for part in parts)
-            rows += (
-                [mean, np.where(std[0] >= 0, std[0], np.nan), mean**2 + std[0] ** 2]
-                if std
-                else [mean]
-            )
-        return np.array(rows)
-
-    axes = [axis for axis in joint.axes(i for part in every for i in part.inputs) if axis in varied]
-    if not axes:
-        raise CaseError(
-            "no response depends on a variable that varies; check them, and --vary-only"
-        )
-    return Source(
-        values, joint.image_of_means(), axes, joint.cost + sum(part.cost for part in every)
-    ), responses
-
-
-def _cautions(case: Case, space: Space, varied: Sequence[int], independent: bool) -> list[Caution]:
+def _warn_of_variables(
+    case: Case, space: Space, varied: Sequence[int], independent: bool
+) -> list[Caution]:
     kept = [case.names[i] for i in space.joint.conditionals if independent or i not in varied]
     found = (
         [
@@ -245,14 +231,14 @@ def _cautions(case: Case, space: Space, varied: Sequence[int], independent: bool
     return found
 
 
-def _scatter(found: Estimate, k: int, names: Sequence[str]) -> Scatter:
+def _summarise(found: Estimate, k: int, names: Sequence[str]) -> Scatter:
     mean, std, skewness, kurtosis = found.moments[k].tolist()
     shares = found.effects[k] / (found.other_std[k] ** 2 or math.inf)
     errors = np.where(np.isnan(found.moments[k]), np.nan, found.error[k])
     return Scatter(
         mean,
         std,
-        std / abs(mean) if abs(mean) > 1e-9 * std else math.nan,
+        std / abs(mean) if abs(mean) > _ZERO_MEAN * std else math.nan,
         skewness,
         kurtosis,
         dict(zip(names, shares.tolist(), strict=True)),

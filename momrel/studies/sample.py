@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import BinaryIO
+from typing import BinaryIO, ClassVar
 
 import numpy as np
 
@@ -23,13 +23,16 @@ from momrel.runtime import streams
 from momrel.runtime.writing import DOCUMENTS, holds_no_work, whole_file
 
 _NOT_WRITTEN = (".npz", ".json", ".yaml", ".yml", ".parquet", ".mat", *DOCUMENTS)
-_ROWS_SEEN = 100  # of an existing file, to tell whether it holds samples
-_LONGEST_ROW = 1 << 20  # bytes
-_MEASURED_DIGITS = 12  # no test result has more, apart from the rounding of a change of units
+_ROWS_SEEN = 100  # This many rows of an existing file tell whether it holds samples.
+_LONGEST_ROW = 1 << 20  # This many bytes are read at most, in case a file has no lines.
+_MEASURED_DIGITS = 12  # No test result has more, apart from the rounding of a change of units.
 
 
 @dataclass(frozen=True, kw_only=True)
 class SampleResult(Outcome):
+    """What `sample` has written. `output` is None if it was given an open file."""
+
+    command: ClassVar[str] = "sample"
     variables: Mapping[str, VariableSummary]
     samples: int
     seed: int
@@ -43,8 +46,22 @@ def sample(
     progress: Progress | None = None,
     **options: object,
 ) -> SampleResult:
-    """Write a row for each sample, in the declared order: as `.npy` to such a path, else as CSV."""
-    settings = settle(case, options, None)
+    """Draw correlated samples of the variables, and write a row for each.
+
+    Args:
+        case: The case, from `momrel.load`.
+        output: A path, or a file that is open for writing bytes. A path that ends in `.npy` gets
+            a NumPy array, and anything else gets CSV. The columns are in the declared order.
+        progress: A function that is called with a label, the work done and the work expected.
+        **options: The keys of `analysis:`, such as `seed`. They or the case must give `samples`.
+
+    Returns:
+        The number of samples, their seed and the warnings, but not the samples themselves.
+
+    Raises:
+        CaseError: The case or an option is wrong, or the file cannot be written or replaced.
+    """
+    settings = settle(case, options)
     with located(path=case.path):
         if not (count := settings.samples):
             raise CaseError("say how many samples to draw, as in --samples 1000")
@@ -54,12 +71,14 @@ def sample(
     def write(file: BinaryIO, binary: bool) -> None:
         nonlocal undefined
         file.write(
-            _npy_header(count, len(case.names)) if binary else ",".join(case.names).encode() + b"\n"
+            _format_npy_header(count, len(case.names))
+            if binary
+            else ",".join(case.names).encode() + b"\n"
         )
         done = 0
         for x in _blocks(space, count, settings.seed):
             undefined += int(np.count_nonzero(~np.isfinite(x).all(axis=0)))
-            file.write(x.T.astype("<f8").tobytes() if binary else _csv_rows(x))
+            file.write(x.T.astype("<f8").tobytes() if binary else _format_csv_rows(x))
             done += x.shape[1]
             if progress:
                 progress("Sampling", done, count)
@@ -88,6 +107,7 @@ def sample(
         title=case.title,
         status="ok",
         warnings=tuple(space.cautions),
+        options=settings,
         variables=summaries(space.fitted),
         samples=count,
         seed=settings.seed,
@@ -98,7 +118,7 @@ def sample(
 def _may_replace(path: str) -> bool:
     """Earlier samples may go. Unlike test results, most of them use every digit of a number."""
     try:
-        values = [value for value in _first_values(path) if math.isfinite(value)]
+        values = [value for value in _read_first_values(path) if math.isfinite(value)]
     except (ValueError, EOFError):
         values = []
     rounded = sum(
@@ -108,7 +128,7 @@ def _may_replace(path: str) -> bool:
     return 2 * rounded <= len(values) > 0 or holds_no_work(path)
 
 
-def _first_values(path: str) -> list[float]:
+def _read_first_values(path: str) -> list[float]:
     """Read the first rows of a file, if they are written exactly as `sample` writes them."""
     with open(path, "rb") as file:
         if file.peek().startswith(np.lib.format.MAGIC_PREFIX):
@@ -118,12 +138,12 @@ def _first_values(path: str) -> list[float]:
         names = file.readline(_LONGEST_ROW).decode().removesuffix("\n").split(",")
         text = b"".join(file.readline(_LONGEST_ROW) for _ in range(_ROWS_SEEN))
     table = np.array([line.split(",") for line in text.decode().splitlines()], dtype=float)
-    is_ours = table.shape[1:] == (len(names),) and _csv_rows(table.T) == text
+    is_ours = table.shape[1:] == (len(names),) and _format_csv_rows(table.T) == text
     return list(table.ravel().tolist()) if is_ours else []
 
 
 def _blocks(space: Space, count: int, seed: int) -> Iterator[Array]:
-    """The samples that Monte Carlo draws with this seed. Each block overwrites the last."""
+    """Yield the samples that Monte Carlo draws with this seed. Each block overwrites the last."""
     size = chunks.block_size(space.mixing.dimension)
     u, x = np.empty((space.mixing.dimension, size)), np.empty((len(space.fitted), size))
     normals, transform = Normals(u), space.joint.bind(u, x, space.mixing)
@@ -135,7 +155,7 @@ def _blocks(space: Space, count: int, seed: int) -> Iterator[Array]:
             yield x[:, : chunk.samples - start]
 
 
-def _npy_header(rows: int, columns: int) -> bytes:
+def _format_npy_header(rows: int, columns: int) -> bytes:
     header = io.BytesIO()
     np.lib.format.write_array_header_1_0(
         header, {"descr": "<f8", "fortran_order": False, "shape": (rows, columns)}
@@ -143,6 +163,6 @@ def _npy_header(rows: int, columns: int) -> bytes:
     return header.getvalue()
 
 
-def _csv_rows(x: Array) -> bytes:
+def _format_csv_rows(x: Array) -> bytes:
     row = ",".join(["%r"] * len(x)) + "\n"
     return str(row * x.shape[1] % tuple(x.T.ravel().tolist())).encode()

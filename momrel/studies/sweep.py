@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import ClassVar
 
-from momrel.analysis.context import opened
+from momrel.analysis.context import open_context
 from momrel.analysis.settings import settle
+from momrel.analysis.solving import solve
 from momrel.case.case import Case
 from momrel.case.parameters import check_name, read_values, with_parameters
 from momrel.case.sections.analysis import transform_name
@@ -14,25 +16,27 @@ from momrel.case.syntax.tree import Scalar
 from momrel.errors import CaseError, located
 from momrel.methods.problem import Progress
 from momrel.results import Outcome, worst
-from momrel.studies.run import solve
 
-MAX_POINTS = 100_000
+MAX_POINTS = 100_000  # A larger grid is more likely a slip than a wish, and would fill the memory.
 
 
 @dataclass(frozen=True, kw_only=True)
 class SweepResult(Outcome):
     """Each point is a `RunResult` with its `parameters`, or an `Outcome` that says why not."""
 
+    command: ClassVar[str] = "sweep"
     points: Sequence[Outcome]
 
     @classmethod
     def of(cls, case: Case, points: Iterable[Outcome]) -> "SweepResult":
+        """Gather the points that `each_point` has yielded."""
         kept = list(points)
         return cls(
             case=case.path,
             title=case.title,
             status=worst(point.status for point in kept),
             model_runs=sum(point.model_runs or 0 for point in kept),
+            options=kept[0].options if kept else None,
             points=kept,
         )
 
@@ -40,15 +44,30 @@ class SweepResult(Outcome):
 def sweep(
     case: Case, vary: Mapping[str, object], *, progress: Progress | None = None, **options: object
 ) -> SweepResult:
-    """`vary` has a list, `a,b,c` or `start:stop:count` for each parameter. Several make a grid."""
+    """Solve a case for each value of some parameters.
+
+    Args:
+        case: The case, from `momrel.load`.
+        vary: The values of each parameter, as a list, "a,b,c" or "start:stop:count". Several
+            parameters make a grid, in which the last changes fastest.
+        progress: A function that is called with a label, the work done and the work expected.
+        **options: Those of `run`. β is FORM's unless `methods` names others.
+
+    Returns:
+        A result for each point, and the status of the worst. A point at which the case is wrong
+        raises nothing, and has the status `invalid`.
+
+    Raises:
+        CaseError: An option, a parameter's name or its list of values is wrong.
+    """
     return SweepResult.of(case, each_point(case, vary, progress=progress, **options))
 
 
 def each_point(
     case: Case, vary: Mapping[str, object], *, progress: Progress | None = None, **options: object
 ) -> Iterator[Outcome]:
-    """The last parameter changes fastest. A point that is refused does not end it."""
-    settings = settle(case, options, ("form",))
+    """Yield the points of `sweep` as they are solved. One that is refused does not end it."""
+    settings, stated = settle(case, options, "study"), settle(case, options)
     with located(path=case.path):
         axes = {name: read_values(name, values, MAX_POINTS) for name, values in vary.items()}
         by_transform = "transform" in axes and "transform" not in case.constants
@@ -65,7 +84,7 @@ def each_point(
                 "S.mean=40:100:13"
             )
 
-    with opened(case, settings, progress if case.model else None) as context:
+    with open_context(case, settings, progress if case.model else None) as context:
         for done, chosen in enumerate(product(*axes.values()), 1):
             parameters = dict(zip(axes, chosen, strict=True))
             changes = dict(parameters)
@@ -78,40 +97,15 @@ def each_point(
             outcome = Outcome(case=case.path, title=case.title, status="interrupted")
             try:
                 with located(path=case.path):
-                    outcome = solve(with_parameters(case, changes), here, context.afresh())
+                    run = solve(with_parameters(case, changes), here, context.begin_analysis())
+                outcome = replace(run, workings=None)
             except CaseError as error:
                 outcome = replace(outcome, status="invalid", error=error)
             except KeyboardInterrupt:
                 pass
-            yield replace(outcome, parameters=parameters, model_runs=context.count_runs() - before)
+            runs = context.count_runs() - before
+            yield replace(outcome, parameters=parameters, model_runs=runs, options=stated)
             if outcome.status == "interrupted":
                 return
             if progress and not case.model:
                 progress("Sweep", done, count)
-
-
-def curves(result: SweepResult) -> tuple[str, dict[str, tuple[list[float], list[float]]]]:
-    """The numeric parameter with the most values, and β against it for each setting of the rest.
-
-    β is NaN where a point has none. With no such parameter the name is empty.
-    """
-    rows = [point.parameters or {} for point in result.points]
-    counts = {
-        name: len({row[name] for row in rows})
-        for name in rows[0]
-        if all(isinstance(row[name], float) for row in rows)
-    }
-    name = max(counts, key=counts.__getitem__, default="")
-    lines: dict[str, tuple[list[float], list[float]]] = {}
-    if counts.get(name, 0) < 2:
-        return "", lines
-    for row, point in sorted(zip(rows, result.points, strict=True), key=lambda item: item[0][name]):
-        label = ", ".join(
-            f"{key} = {value:g}" if isinstance(value, float) else value
-            for key, value in row.items()
-            if key != name
-        )
-        x, y = lines.setdefault(label, ([], []))
-        x.append(float(row[name]))
-        y.append(math.nan if point.beta is None else point.beta)
-    return name, lines

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,9 +27,12 @@ class Position:
 
 @dataclass(frozen=True, kw_only=True)
 class TransformResult(Outcome):
+    """The answer of `transforms`. Row i and column j of `jacobian` hold dx_i/du_j."""
+
+    command: ClassVar[str] = "transform"
     variables: Mapping[str, VariableSummary]
     point: Mapping[str, Position] | None = field(default=None, metadata=OPTIONAL)
-    jacobian: Array | None = field(default=None, metadata=OPTIONAL, compare=False)  # dx_i/du_j
+    jacobian: Array | None = field(default=None, metadata=OPTIONAL, compare=False)
 
 
 def transforms(
@@ -38,14 +42,31 @@ def transforms(
     u: Values | None = None,
     transform: str | None = None,
     repair: bool | None = None,
-    allow_code: bool | None = None,  # as in `bounds`
+    allow_code: bool | None = None,
 ) -> TransformResult:
-    """A point has a value for each variable: by name, or in the declared order."""
+    """Describe each variable's transform, and map one point between x and u.
+
+    Args:
+        case: The case, from `momrel.load`.
+        x: A point in the variables' own units, by name or in the declared order.
+        u: A point in independent standard normal space, in place of `x`.
+        transform: The transform for every variable that has none of its own.
+        repair: Whether to repair a correlation matrix that does not hold together.
+        allow_code: This has no effect, since no model is run. It lets a caller pass the same
+            options to every study.
+
+    Returns:
+        Each variable's transform and moments. If a point is given, it also has that point in x, z
+        and u, and the Jacobian there.
+
+    Raises:
+        CaseError: The case or an option is wrong, or the point cannot be mapped.
+    """
     point = jacobian = None
     with located(path=case.path):
         if x is not None and u is not None:
             raise CaseError("both --x and --u are given; keep one")
-        options = settle(case, {"transform": transform, "repair": repair}, None)
+        options = settle(case, {"transform": transform, "repair": repair, "allow_code": allow_code})
         fitted, joint, _, cautions = normal_space(case, options._replace(sampler="cholesky"))
         at = None if u is None else read_point(u, case.names, "--u")
         if x is not None:
@@ -76,6 +97,7 @@ def transforms(
         title=case.title,
         status="ok",
         warnings=tuple(cautions),
+        options=options,
         variables=summaries(fitted, achieved=True),
         point=point,
         jacobian=jacobian,

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from momrel.numerics import Array, Mask
-from momrel.report.figures.plots import Figure, Plot, Ranges, Series
+from momrel.report.figures.shapes import Figure, Plot, Ranges, Series
 from momrel.report.formats.markup import Markup, tag
 
-# Okabe and Ito's, which stay apart for colour-blind readers. The last, at −1, is for guides.
+# Okabe and Ito's colours stay apart for colour-blind readers. The last, at −1, is for guides.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#666666")
 _KEYS = {"line": "━", "dashed": "┅", "rule": "┅", "dots": "●", "band": "░"}
+# These pixels give the width, the frame's edges, the room for labels below, and a bar's height.
 _WIDTH, _LEFT, _RIGHT, _TOP, _BELOW, _ROW = 400, 66, 384, 10, 44, 22
 
 
@@ -20,6 +21,8 @@ def _colour(index: int) -> str:
 
 
 class _Axis:
+    """A map from values to the pixels between `start` and `end`."""
+
     def __init__(
         self, values: Array, start: float, end: float, log: bool = False, margin: float = 0.04
     ) -> None:
@@ -38,6 +41,7 @@ class _Axis:
         return np.asarray(self._start + np.clip(share, -20, 20) * (self._end - self._start))
 
     def ticks(self) -> list[tuple[float, str]]:
+        """Return the pixel and the label of each round value on the axis."""
         low, high = self._low, self._high
         if self._log and high - low > 0.8:
             leads = (1, 2, 5) if high - low < 2 else (1,)
@@ -60,7 +64,8 @@ def _label(value: float) -> str:
 
 
 def figure(drawn: Figure) -> Markup:
-    height, parts = _ranges(drawn) if isinstance(drawn, Ranges) else _plot(drawn)
+    """Draw a figure with its title, key and caption."""
+    height, parts = _draw_ranges(drawn) if isinstance(drawn, Ranges) else _draw_plot(drawn)
     named = [] if isinstance(drawn, Ranges) else [series for series in drawn.series if series.label]
     keys = (
         tag("span", tag("b", _KEYS[s.kind], style=f"color:{_colour(s.colour)}"), f"\xa0{s.label} ")
@@ -72,7 +77,7 @@ def figure(drawn: Figure) -> Markup:
     return tag("figure", tag("h3", drawn.title), picture, tag("figcaption", *keys, drawn.caption))
 
 
-def _frame(x: _Axis, left: float, bottom: float, label: str) -> Iterator[Markup]:
+def _draw_frame(x: _Axis, left: float, bottom: float, label: str) -> Iterator[Markup]:
     for at, name in x.ticks():
         yield tag("path", class_="grid", d=f"M{at:.1f} {_TOP}V{bottom}")
         yield tag("text", name, x=at, y=bottom + 16, text_anchor="middle")
@@ -80,27 +85,29 @@ def _frame(x: _Axis, left: float, bottom: float, label: str) -> Iterator[Markup]
     yield tag("text", label[:50], x=(left + _RIGHT) / 2, y=bottom + 36, text_anchor="middle")
 
 
-def _plot(plot: Plot) -> tuple[int, list[Markup]]:
+def _draw_plot(plot: Plot) -> tuple[int, list[Markup]]:
+    """Return the height of a plot and its elements."""
     width = _RIGHT - _LEFT
     bottom = _TOP + (height := width if plot.box else 200)
     xs, ys = (np.concatenate([[], *(series[k] for series in plot.series)]) for k in (1, 2))
     margin = 0 if plot.box else 0.04
     x = _Axis(np.array(plot.box[:2]) if plot.box else xs, _LEFT, _RIGHT, "x" in plot.logs, margin)
     y = _Axis(np.array(plot.box[2:]) if plot.box else ys, bottom, _TOP, "y" in plot.logs, margin)
-    parts = list(_frame(x, _LEFT, bottom, plot.x_label))
+    parts = list(_draw_frame(x, _LEFT, bottom, plot.x_label))
     for at, name in y.ticks():
         parts.append(tag("path", class_="grid", d=f"M{_LEFT} {at:.1f}H{_RIGHT}"))
         parts.append(tag("text", name, x=_LEFT - 5, y=at + 4, text_anchor="end"))
     turned = f"translate(11 {_TOP + height / 2}) rotate(-90)"
     parts.append(tag("text", plot.y_label[:30], transform=turned, text_anchor="middle"))
-    drawn = [] if plot.shaded is None else [_shading(plot.shaded, bottom)]
-    drawn += (_series(series, x, y, bottom) for series in plot.series)
-    area = f"{_LEFT} {_TOP} {width} {height}"  # an inner svg clips to it
+    drawn = [] if plot.shaded is None else [_draw_shading(plot.shaded, bottom)]
+    drawn += (_draw_series(series, x, y, bottom) for series in plot.series)
+    area = f"{_LEFT} {_TOP} {width} {height}"  # An inner svg element clips to this.
     parts.append(tag("svg", *drawn, x=_LEFT, y=_TOP, width=width, height=height, viewBox=area))
     return bottom + _BELOW, parts
 
 
-def _shading(cells: Mask, bottom: float) -> Markup:
+def _draw_shading(cells: Mask, bottom: float) -> Markup:
+    """Shade the true cells, with one rectangle for each run of them in a row."""
     size, runs = (_RIGHT - _LEFT) / len(cells), []
     for row, filled in enumerate(cells):
         edges = np.flatnonzero(np.diff(filled, prepend=False, append=False))
@@ -109,7 +116,7 @@ def _shading(cells: Mask, bottom: float) -> Markup:
     return tag("path", fill=_COLOURS[1], fill_opacity=0.2, transform=placed, d="".join(runs))
 
 
-def _series(series: Series, x: _Axis, y: _Axis, bottom: float) -> Markup:
+def _draw_series(series: Series, x: _Axis, y: _Axis, bottom: float) -> Markup:
     colour, across, up = _colour(series.colour), x(series.x).tolist(), y(series.y).tolist()
     if series.kind == "rule":
         path = f"M{across[0]:.1f} {_TOP}V{bottom}" if across else f"M{_LEFT} {up[0]:.1f}H{_RIGHT}"
@@ -133,13 +140,13 @@ def _series(series: Series, x: _Axis, y: _Axis, bottom: float) -> Markup:
     return tag("path", **{"fill": "none", "stroke": colour, "d": path, **style})
 
 
-def _ranges(ranges: Ranges) -> tuple[int, list[Markup]]:
+def _draw_ranges(ranges: Ranges) -> tuple[int, list[Markup]]:
     left = 24 + 7 * min(18, max((len(row[0]) for row in ranges.rows), default=0))
     bottom = _TOP + _ROW * len(ranges.rows) + 6
     x = _Axis(
         np.array([value for row in ranges.rows for value in row[1:]], dtype=float), left, _RIGHT
     )
-    parts = list(_frame(x, left, bottom, ranges.label))
+    parts = list(_draw_frame(x, left, bottom, ranges.label))
     for k, (name, low, high, mark) in enumerate(ranges.rows):
         at, short = _TOP + 3 + _ROW * (k + 0.5), name if len(name) <= 18 else f"{name[:17]}…"
         parts.append(tag("text", short, x=left - 6, y=at + 4, text_anchor="end"))

@@ -7,9 +7,11 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from momrel.methods.registry import name_of_order
 from momrel.report.wording import harmless
 from momrel.results import Outcome
 
+_BETA_COLUMNS = {"form_beta": 1, "sorm_beta": 2}  # Each holds the β of this order.
 _RUN = (
     "beta",
     "pf",
@@ -18,12 +20,11 @@ _RUN = (
     "ci95_low",
     "ci95_high",
     "target_beta",
-    "form_beta",
-    "sorm_beta",
+    *_BETA_COLUMNS,
 )
-_WORTH = ("checked", "doubts", "model_runs")  # These end every row.
+_LAST_COLUMNS = ("checked", "doubts", "model_runs")  # These end every row.
 _MOMENTS = ("mean", "std", "skewness", "kurtosis")
-# For each command: what it has a row for, if not for the case, and its columns.
+# Each command has the field whose items get a row (or none, for one row a case), and its columns.
 _LAYOUTS: dict[str, tuple[str, tuple[str, ...]]] = {
     "run": ("", _RUN),
     "sweep": ("", _RUN),
@@ -40,6 +41,7 @@ _LAYOUTS: dict[str, tuple[str, tuple[str, ...]]] = {
 
 
 def header(command: str, parameters: Sequence[str]) -> str:
+    """Return the first line for this command, with a column for each changed parameter."""
     return _line(
         [
             "case",
@@ -49,12 +51,13 @@ def header(command: str, parameters: Sequence[str]) -> str:
             *_LAYOUTS[command][1],
             "warnings",
             "error",
-            *_WORTH,
+            *_LAST_COLUMNS,
         ]
     )
 
 
 def csv_rows(command: str, parameters: Sequence[str], outcome: Outcome) -> str:
+    """Return the lines of one outcome, in the columns of `header`."""
     given = [(outcome.parameters or {}).get(name) for name in parameters]
     return "\n".join(
         _line([outcome.case, outcome.title, *given, outcome.status, *row])
@@ -69,7 +72,7 @@ def _rows(command: str, outcome: Outcome) -> Iterator[list[object]]:
         items.items() if isinstance(items, Mapping) else ((None, item) for item in items)
     ):
         sources = [item, (getattr(outcome, "point", None) or {}).get(name), outcome]
-        known = {"name": name, **_of_methods(outcome)}
+        known = {"name": name, **_read_methods(outcome)}
         cells = [
             known[key]
             if key in known
@@ -83,12 +86,16 @@ def _rows(command: str, outcome: Outcome) -> Iterator[list[object]]:
         yield [*cells, codes, error, outcome.checked, doubts, outcome.model_runs]
 
 
-def _of_methods(outcome: Outcome) -> dict[str, object]:
+def _read_methods(outcome: Outcome) -> dict[str, object]:
+    """Return the cells that come from the methods' results and not from the outcome itself."""
     if (results := getattr(outcome, "results", None)) is None:
         return {}
     quoted = results.get(outcome.basis)
     low, high = getattr(quoted, "ci95", None) or (None, None)
-    betas = {f"{name}_beta": results[name].beta for name in ("form", "sorm") if name in results}
+    betas = {
+        column: getattr(results.get(name_of_order(order)), "beta", None)
+        for column, order in _BETA_COLUMNS.items()
+    }
     return {"cov": getattr(quoted, "cov", None), "ci95_low": low, "ci95_high": high, **betas}
 
 

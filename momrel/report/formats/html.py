@@ -10,9 +10,8 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from momrel.analysis.settings import settle
+from momrel.analysis.workings import Workings
 from momrel.case.case import Case
-from momrel.case.parameters import with_parameters
 from momrel.case.reader import sections
 from momrel.case.syntax.tree import Entries, as_text, named
 from momrel.options import Options
@@ -20,31 +19,31 @@ from momrel.report import page_of
 from momrel.report.figures.plots import figures
 from momrel.report.figures.svg import figure
 from momrel.report.formats.markup import Markup, joined, tag
-from momrel.report.layout import heading
+from momrel.report.layout import WarningText, heading
 from momrel.results import Outcome
 from momrel.runtime.writing import holds_no_work, whole_file
 from momrel.studies.design import DesignResult
 from momrel.version import __version__
 
-_MOST_INPUTS = 300  # rows of one section
+_MOST_INPUTS = 300  # More rows in one section would swamp the report.
 
 
 def fragment(outcome: Outcome) -> Markup:
-    """Its tables and warnings."""
+    """Return the outcome's tables, warnings and errors, as a notebook shows them."""
     parts = [
         part
         for part in page_of(outcome) or [heading(outcome)]
         if not isinstance(part, Text) or part.plain
     ]
     elements = (
-        _element(part, k == 0, any(isinstance(p, Table) for p in parts[k + 1 : k + 2]))
+        _convert(part, k == 0, any(isinstance(p, Table) for p in parts[k + 1 : k + 2]))
         for k, part in enumerate(parts)
     )
     faults = outcome.error.each() if outcome.error else ()
     return joined(*elements, *(tag("p", f"Error: {fault}", class_="red") for fault in faults))
 
 
-def _element(part: RenderableType, is_first: bool, heads_a_table: bool) -> str:
+def _convert(part: RenderableType, is_first: bool, heads_a_table: bool) -> str:
     if isinstance(part, Table):
         head = (tag("th", str(column.header), class_=column.justify) for column in part.columns)
         columns = (
@@ -56,7 +55,7 @@ def _element(part: RenderableType, is_first: bool, heads_a_table: bool) -> str:
         )
         rows = (tag("tr", *cells) for cells in zip(*columns, strict=True))
         return tag("div", tag("table", tag("thead", tag("tr", *head)), *rows), class_="scroll")
-    if not isinstance(part, Text):  # a drawing in characters, which has a figure in its place
+    if not isinstance(part, Text):  # A drawing in characters has a figure in its place.
         return ""
     if is_first:
         end = part.spans[0].end if part.spans else len(part)
@@ -68,65 +67,70 @@ def _element(part: RenderableType, is_first: bool, heads_a_table: bool) -> str:
     return tag(
         "p",
         part.plain,
-        class_="warning" if part.plain.startswith(("Warning (", "Doubt (")) else part.style,
+        class_="warning" if isinstance(part, WarningText) else part.style,
     )
 
 
 def article(outcome: Outcome, case: Case | None, options: Mapping[str, object]) -> str:
-    """One case's part of a report. `options` are those that the study was given."""
-    known = {key: value for key, value in options.items() if key in Options._fields}
-    settings = settle(case, known, None) if case and outcome.status != "invalid" else Options()
-    drawn = outcome
+    """Return one case's part of a report. `options` stand in where the outcome holds none."""
+    drawn, title = outcome, "Input"
     if isinstance(outcome, DesignResult) and outcome.run and case:
-        drawn, case = outcome.run, with_parameters(case, {outcome.solve: outcome.value})
+        drawn = outcome.run
+        if isinstance(workings := outcome.run.workings, Workings):
+            case, title = workings.case, "Input, with the value that was found"
     parts = [fragment(outcome)]
-    if plots := [figure(drawing) for drawing in figures(drawn, case, settings)]:
+    if plots := [figure(drawing) for drawing in figures(drawn, case)]:
         parts += [tag("h2", "Figures"), tag("div", *plots, class_="figures")]
     if case:
-        parts += [
-            tag("h2", "Input" if drawn is outcome else "Input, with the value that was found"),
-            *_inputs(case),
-        ]
+        parts += [tag("h2", title), *_list_inputs(case)]
+    return tag("article", *parts, _list_options(outcome, options if case else {}))
+
+
+def _list_options(outcome: Outcome, given: Mapping[str, object]) -> Markup:
+    """List the seed, and every option that differs from its default."""
+    defaults = Options._field_defaults
+    stated = outcome.options._asdict() if outcome.options else {"seed": defaults["seed"], **given}
     chosen = {
         key: value
-        for key, value in settings._asdict().items()
-        if key == "seed" or value != Options._field_defaults[key]
+        for key, value in stated.items()
+        if key == "seed" or value != defaults.get(key, value)
     }
     chosen["seed"] = getattr(outcome, "seed", chosen["seed"])
     listed = "; ".join(
         f"{key} {', '.join(value) if isinstance(value, tuple) else value}"
         for key, value in chosen.items()
     )
-    return tag("article", *parts, tag("p", f"Options: {listed}.", class_="dim"))
+    return tag("p", f"Options: {listed}.", class_="dim")
 
 
-def _inputs(case: Case) -> Iterator[Markup]:
-    """As they were read, with any changed values in place."""
+def _list_inputs(case: Case) -> Iterator[Markup]:
+    """List the sections of the case as they were read, with any changed values in place."""
     for name, node in sections(case.source.tree).items():
         if name in ("title", "analysis", "correlation"):
             continue
         rows = [("", as_text(node))]
         if isinstance(node, Entries):
             rows = [
-                (key, as_text(value) + _value(case, key, as_text(value)))
+                (key, as_text(value) + _show_value(case, key, as_text(value)))
                 for key, (_, value) in named(node, name, "").items()
             ]
-        yield _listed(name.replace("_", " ").capitalize(), rows)
+        yield _tabulate(name.replace("_", " ").capitalize(), rows)
     rho, names = case.correlation.rho, case.names
     pairs = [
         (f"{names[a]}, {names[b]}", f"{rho[a, b]:.6g}")
         for a, b in islice(zip(*np.nonzero(np.triu(rho, 1)), strict=True), _MOST_INPUTS + 1)
     ]
     origin = ", from the data" if case.correlation.from_data else ""
-    yield _listed(f"Correlation ({case.correlation.kind}{origin})", pairs or [("", "none")])
+    yield _tabulate(f"Correlation ({case.correlation.kind}{origin})", pairs or [("", "none")])
 
 
-def _value(case: Case, name: str, written: str) -> str:
+def _show_value(case: Case, name: str, written: str) -> str:
+    """Return the value of a constant, if it was written as something else."""
     shown = f"{case.constants[name]:.10g}" if name in case.constants else written
     return "" if shown == written else f" = {shown}"
 
 
-def _listed(title: str, rows: list[tuple[str, str]]) -> Markup:
+def _tabulate(title: str, rows: list[tuple[str, str]]) -> Markup:
     shown = rows[:_MOST_INPUTS] + [("…", "there are more in the case file")] * (
         len(rows) > _MOST_INPUTS
     )
@@ -135,6 +139,7 @@ def _listed(title: str, rows: list[tuple[str, str]]) -> Markup:
 
 
 def opening(title: str) -> str:
+    """Return the start of a report, up to its first article."""
     style = Path(__file__).with_name("report.css").read_text("utf-8")
     return (
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" '
@@ -145,6 +150,7 @@ def opening(title: str) -> str:
 
 
 def closing(command: str) -> str:
+    """Return the end of a report, which names the command that made it."""
     footer = tag("footer", f"momrel {__version__}. Made by ", tag("code", command))
     return f"{footer}</body></html>\n"
 
@@ -152,7 +158,19 @@ def closing(command: str) -> str:
 def write_report(
     path: str | os.PathLike[str], result: Outcome, case: Case | None = None, **options: object
 ) -> None:
-    """Give it the case and options that the result came from, for the inputs and the figures."""
+    """Write a result as one HTML page that needs nothing outside it.
+
+    Args:
+        path: The file to write.
+        result: The result of any study. One that has been pickled, or is a point of a sweep, lacks
+            the figures of the limit state and of the densities.
+        case: The case that the result came from. Without it, the report has no list of inputs, and
+            none of the figures of `run` and `design`.
+        **options: The options to list, if the result does not hold its own.
+
+    Raises:
+        CaseError: The file cannot be written, or writing it would destroy an input or other work.
+    """
     page = (
         opening(result.title or "momrel")
         + article(result, case, options)

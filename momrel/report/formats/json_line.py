@@ -22,20 +22,21 @@ def json_line(outcome: Outcome) -> str:
 
 
 @cache
-def _keys(kind: type) -> list[tuple[str, bool]]:
-    """Each field that is shown, and whether also when it is None."""
+def _list_keys(kind: type) -> list[tuple[str, bool]]:
+    """List each field that is shown, and whether it is shown even when it is None."""
     return [(f.name, f.metadata != OPTIONAL) for f in fields(kind) if f.metadata != INTERNAL]
 
 
 def _record(value: Any) -> dict[str, object]:
     return {
-        key: _plain(item)
-        for key, always in _keys(value.__class__)
+        key: _simplify(item)
+        for key, always in _list_keys(value.__class__)
         if (item := getattr(value, key)) is not None or always
     }
 
 
-def _plain(value: object) -> object:
+def _simplify(value: object) -> object:
+    """Convert a value to what JSON can hold. A number that is not finite becomes null."""
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if value is None or isinstance(value, str | int):
@@ -43,11 +44,11 @@ def _plain(value: object) -> object:
     if isinstance(value, CaseError):
         return {"message": str(value), "line": value.line}
     if hasattr(value, "_asdict"):
-        return _plain(value._asdict())
+        return _simplify(value._asdict())
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _simplify(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):
-        return _plain(value.tolist())
+        return _simplify(value.tolist())
     if isinstance(value, Sequence):
-        return [_plain(item) for item in value]
+        return [_simplify(item) for item in value]
     return _record(value)

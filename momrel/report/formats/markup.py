@@ -10,11 +10,12 @@ class Markup(str):
 
 
 def joined(*parts: str) -> Markup:
+    """Join the parts, escaping those that are not markup already."""
     return Markup("".join(p if isinstance(p, Markup) else escape(harmless(p)) for p in parts))
 
 
 def tag(name: str, /, *parts: str, **attributes: object) -> Markup:
-    """An attribute's underscores become hyphens, and one at its end is dropped."""
+    """Make an element. An attribute's underscores become hyphens, and a final one is dropped."""
     shown = {
         key.rstrip("_").replace("_", "-"): f"{value:.6g}"
         if isinstance(value, float)

@@ -10,7 +10,7 @@ from momrel.report.layout import heading, left_out, line, table, warnings
 from momrel.report.wording import NOTHING, fixed, general
 from momrel.studies.bounds import BoundsResult, Pair
 
-_MOST_PAIRS = 66
+_MOST_PAIRS = 66  # These are all the pairs of 12 variables. Of more, only the notable are shown.
 
 
 def page(outcome: BoundsResult) -> Iterator[RenderableType]:

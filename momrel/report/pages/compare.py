@@ -6,7 +6,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from momrel.errors import listing
-from momrel.methods.registry import METHODS
+from momrel.methods.registry import method_named
 from momrel.report.layout import heading, line, table, warnings
 from momrel.report.wording import fixed, probability
 from momrel.studies.compare import Candidate, CompareResult
@@ -28,7 +28,7 @@ def page(outcome: CompareResult) -> Iterator[RenderableType]:
     if outcome.basis and outcome.beta is not None:
         yield line(
             f"As the case is declared, β = {fixed(outcome.beta)}, from "
-            f"{METHODS[outcome.basis].label}."
+            f"{method_named(outcome.basis).label}."
         )
     if outcome.bootstrap and outcome.bootstrap.beta_ci95:
         low, high = outcome.bootstrap.beta_ci95

@@ -7,7 +7,7 @@ from rich.text import Text
 
 from momrel.analysis.partial_factors import DesignValue
 from momrel.errors import listing
-from momrel.methods.registry import CHECK, METHODS
+from momrel.methods.registry import CHECK, method_named, name_of_order
 from momrel.report.layout import heading, line, table, warnings
 from momrel.report.wording import fixed, general, probability
 from momrel.studies.design import DesignResult
@@ -19,10 +19,11 @@ def page(outcome: DesignResult) -> Iterator[RenderableType]:
     if outcome.value is None:
         yield line("No answer.", "bold red")
     else:
+        label = method_named(outcome.basis or name_of_order(1)).label
         yield line(f"{outcome.solve} = {general(outcome.value, 6)}", "bold")
         yield line(
             f"That gives β = {fixed(outcome.beta)} and Pf = {probability(outcome.pf)}, from "
-            f"{METHODS[outcome.basis or 'form'].label}. The case has {general(outcome.start, 6)}."
+            f"{label}. The case has {general(outcome.start, 6)}."
         )
     if (check := (outcome.results or {}).get(CHECK)) and check.beta is not None:
         yield line(f"A check by sampling gives β = {fixed(check.beta, 2)}.")

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 from rich.text import Text
 
+from momrel.analysis.percentiles import Interval
 from momrel.report.layout import heading, line, table, warnings
 from momrel.report.wording import fixed, general, harmless
-from momrel.studies.fit import Column, FitResult, Interval
+from momrel.studies.fit import Column, FitResult
 from momrel.transform.marginals.l_moment import cubic_suits
 
 
@@ -56,7 +57,7 @@ def _span(interval: Interval, has_unit: bool) -> str:
 
 
 def as_yaml(outcome: FitResult) -> str:
-    """Variables that give the same answer as the data itself does under `auto`."""
+    """Write the columns as variables that give the same answer as the data does by default."""
     names: dict[str, str] = {}
     lines = [f"# From {harmless(outcome.case or '')}. Add a limit_state."]
     lines += [f"# Warning ({c.code}): {harmless(c.message)}" for c in outcome.warnings]
@@ -84,7 +85,7 @@ def as_yaml(outcome: FitResult) -> str:
 
 
 def _name_and_unit(header: str) -> tuple[str, str]:
-    """`Yield strength (MPa)` is Yield_strength, in MPa."""
+    """Split a header such as `Yield strength (MPa)` into the name Yield_strength and MPa."""
     labelled = re.fullmatch(r"(.+?)\s*[\[(](.+)[\])]", header)
     text, unit = labelled.groups() if labelled else (header, "")
     name = re.sub(r"[\W⁰¹²³⁴⁵⁶⁷⁸⁹]+", "_", text).strip("_")

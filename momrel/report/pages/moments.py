@@ -10,7 +10,9 @@ from momrel.report.layout import MOST_VARIABLES, heading, line, table, warnings
 from momrel.report.wording import NOTHING, fixed, general
 from momrel.studies.moments import MomentsResult, Scatter
 
-_WIDEST = 6  # responses in one table of shares
+_WIDEST = 6  # The shares of more responses would not fit across a terminal.
+_LEAST_SHARE = 0.0005  # A smaller share would be shown as 0.0%.
+_ROUNDING = 1e-11  # A smaller relative error is only rounding, and is shown as 0.
 
 
 def page(outcome: MomentsResult) -> Iterator[RenderableType]:
@@ -43,7 +45,7 @@ def page(outcome: MomentsResult) -> Iterator[RenderableType]:
         rest = [
             max(0.0, 1 - sum(r.shares[name] for name in shown)) if r.std else 0 for r in responses
         ]
-        if max(rest) >= 0.0005:
+        if max(rest) >= _LEAST_SHARE:
             shares.append(["the rest", *(f"{share:.1%}" for share in rest)])
         yield from table(
             "Share of the variance", ["<Variable", *(f" {name}" for name in names)], shares
@@ -57,7 +59,9 @@ def page(outcome: MomentsResult) -> Iterator[RenderableType]:
 def _rows(name: str, r: Scatter) -> Iterator[list[str]]:
     def error(key: str, scale: float) -> str:
         value = r.rule_error[key]
-        return NOTHING if math.isnan(value) else general(value if value > 1e-11 * scale else 0, 2)
+        return (
+            NOTHING if math.isnan(value) else general(value if value > _ROUNDING * scale else 0, 2)
+        )
 
     yield [
         name,

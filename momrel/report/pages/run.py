@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from rich.console import RenderableType
 from rich.text import Text
 
-from momrel.methods.registry import CHECK, METHODS
+from momrel.methods.registry import CHECK, method_named
 from momrel.numerics.normal import beta_of
 from momrel.report.layout import (
     MOST_VARIABLES,
@@ -25,9 +25,11 @@ from momrel.results import (
     RunResult,
     SamplingResult,
     SormResult,
+    find_result,
 )
 
-_MOST_POINTS = 3  # further design points in full
+_MOST_POINTS = 3  # Only this many further design points get a table, to keep the page short.
+_MOST_CURVATURES = 6  # More would not fit on a line.
 
 
 def page(outcome: RunResult) -> Iterator[RenderableType]:
@@ -41,9 +43,9 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
     )
     yield from _components(outcome)
 
-    form, sorm = outcome.results.get("form"), outcome.results.get("sorm")
+    form, sorm = find_result(outcome.results, FormResult), find_result(outcome.results, SormResult)
     shown = list(outcome.variables)[:MOST_VARIABLES]
-    if isinstance(form, FormResult) and (point := form.design_point):
+    if form and (point := form.design_point):
         leading = set(sorted(point, key=lambda name: -point[name].importance)[:MOST_VARIABLES])
         shown = [name for name in point if name in leading]
         yield from _design_point("Design point", outcome, point, shown)
@@ -51,14 +53,14 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
             title = f"Another design point, at β = {fixed(other.beta)}"
             yield from _design_point(title, outcome, other.design_point, shown)
         yield from left_out(len(form.other_design_points[_MOST_POINTS:]), "more design points")
-    if isinstance(form, FormResult) and form.sensitivities:
+    if form and form.sensitivities:
         yield from _sensitivities(form.sensitivities, form.parameter_values)
     yield from variables_table(outcome.variables, shown)
-    if isinstance(sorm, SormResult):
+    if sorm:
         yield from _second_order(sorm)
-    if isinstance(by_moments := outcome.results.get("moments"), MomentResult):
+    if by_moments := find_result(outcome.results, MomentResult):
         yield from _by_moments(by_moments)
-    if isinstance(form, FormResult) and form.trace:
+    if form and form.trace:
         rows = (
             [str(step.iteration), fixed(step.distance, 6), general(step.g)] for step in form.trace
         )
@@ -66,6 +68,7 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
 
 
 def _answer(outcome: RunResult) -> Iterator[Text]:
+    """Yield the quoted β, where it comes from, and whether the target is met."""
     if outcome.basis is None:
         yield line("No answer.", "bold red")
         return
@@ -151,7 +154,7 @@ def _components(outcome: RunResult) -> Iterator[RenderableType]:
     )
     headers = [
         "<Limit state",
-        *(METHODS[name].label for name in next(iter(outcome.components.values())).results),
+        *(method_named(name).label for name in next(iter(outcome.components.values())).results),
         "<Warnings",
     ]
     yield from table("β of each component", headers, rows)
@@ -190,7 +193,9 @@ def _second_order(sorm: SormResult) -> Iterator[RenderableType]:
     if len(listed) > 1 and listed[0] == listed[-1]:
         listed = [f"all {listed[0]}"]
     curvatures = (
-        ", ".join(listed) if len(listed) <= 6 else f"{len(listed)} from {listed[0]} to {listed[-1]}"
+        ", ".join(listed)
+        if len(listed) <= _MOST_CURVATURES
+        else f"{len(listed)} from {listed[0]} to {listed[-1]}"
     )
     radius = f"; mean radius {general(sorm.mean_radius, 4)}" if sorm.mean_radius else ""
     yield line(f"Curvatures: {curvatures}{radius}.")
@@ -212,6 +217,7 @@ def _by_moments(result: MomentResult) -> Iterator[RenderableType]:
 def _sensitivities(
     slopes: Mapping[str, float | None], values: Mapping[str, float]
 ) -> Iterator[RenderableType]:
+    """Tabulate dβ/dθ for the parameters of which a tenth changes β the most."""
     effects = {name: (slopes.get(name) or 0) * value / 10 for name, value in values.items()}
     leading = sorted(effects, key=lambda name: -abs(effects[name]))[: 2 * MOST_VARIABLES]
     rows = (

@@ -6,11 +6,13 @@ import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from momrel.report.layout import heading, line, table, verdict
+from momrel.report.curves import arrange_curves
+from momrel.report.layout import heading, line, table, verdict, warning
 from momrel.report.wording import fixed, general, probability
 from momrel.results import Outcome
-from momrel.studies.sweep import SweepResult, curves
+from momrel.studies.sweep import SweepResult
 
+# The chart has this many characters, to fit a small terminal, and a mark for each curve.
 _WIDTH, _HEIGHT, _MARKS = 60, 14, "o+x*#@%&"
 
 
@@ -18,10 +20,10 @@ def page(outcome: SweepResult) -> Iterator[RenderableType]:
     yield heading(outcome)
     names = list(outcome.points[0].parameters or {})
     yield from table("", [*names, "β", "Pf", "<From", "<Note"], map(_row, outcome.points))
-    name, lines = curves(outcome)
+    name, lines = arrange_curves(outcome)
     if 0 < len(lines) <= len(_MARKS) and any(point.beta is not None for point in outcome.points):
         yield Group(Text(), *_chart(name, lines))
-    # Each kind of warning or refusal once, where it first arose.
+    # Each kind of warning or refusal is shown once, for the point at which it first arose.
     notes: dict[str, tuple[str, Outcome]] = {}
     for point in outcome.points:
         for caution in point.warnings:
@@ -30,14 +32,8 @@ def page(outcome: SweepResult) -> Iterator[RenderableType]:
             notes.setdefault(f"Warning ({verdict(point)})", (point.error.message, point))
     for kind, (message, point) in notes.items():
         yield Text()
-        yield Text.assemble(
-            (f"{kind}: ", "bold yellow"),
-            line(
-                "at "
-                f"{', '.join(f'{k} = {_shown(v)}' for k, v in (point.parameters or {}).items())}, "
-                f"{message}"
-            ),
-        )
+        where = ", ".join(f"{k} = {_shown(v)}" for k, v in (point.parameters or {}).items())
+        yield warning(kind, f"at {where}, {message}")
 
 
 def _shown(value: float | str) -> str:
@@ -57,6 +53,7 @@ def _row(point: Outcome) -> list[str]:
 
 
 def _chart(name: str, lines: Mapping[str, tuple[list[float], list[float]]]) -> Iterator[Text]:
+    """Draw the curves in characters, with a mark at each point and dots between."""
     xs, betas = (np.concatenate([line[k] for line in lines.values()]) for k in (0, 1))
     left, right, low, high = xs.min(), xs.max(), np.nanmin(betas), np.nanmax(betas)
     low, high = (low, high) if high - low > 0.002 else (low - 0.001, high + 0.001)

@@ -10,7 +10,7 @@ from momrel.report.wording import fixed, general
 from momrel.results import VariableSummary
 from momrel.studies.transform import TransformResult
 
-_WIDEST_JACOBIAN = 6
+_WIDEST_JACOBIAN = 6  # More columns would not fit across a terminal.
 
 
 def page(outcome: TransformResult) -> Iterator[RenderableType]:

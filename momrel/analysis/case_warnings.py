@@ -1,0 +1,79 @@
+"""Warnings about what misleads every method alike: the limit state, and assumed tails."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, partial
+
+import numpy as np
+
+from momrel.analysis.findings import Findings
+from momrel.case.case import Case
+from momrel.methods.job import Job
+from momrel.methods.registry import (
+    method_named,
+    name_of_order,
+)
+from momrel.options import Options
+from momrel.problem.case_problem import Sampled
+from momrel.problem.marginals import Fitted
+from momrel.results import (
+    Caution,
+    Coordinate,
+    FormResult,
+    MethodResult,
+    find_result,
+)
+from momrel.verdict import margin, tails
+from momrel.verdict.basis import choose_basis, sampled_results
+
+
+def warn_of_case(
+    case: Case, fitted: Sequence[Fitted], options: Options, found: Findings
+) -> Iterator[Caution]:
+    """Warn of an implausible β, of a ratio or a pole in g, and of tails that are only assumed."""
+    problem, results, parts, components, _ = found
+    assert case.limit_state
+    basis = choose_basis(results)
+    beta = results[basis].beta if basis else None
+    if beta is not None and beta > margin.IMPLAUSIBLE_BETA:
+        yield Caution(
+            "check-value",
+            f"β is beyond {margin.IMPLAUSIBLE_BETA}, where no distribution is known; check the "
+            "units, and that the limit state is a margin such as 1 - S/R and not a ratio such as "
+            "S/R",
+        )
+    first_order = cache(partial(_find_first_order, problem, options, results))
+    ratios: list[Caution] = []
+    if case.system and components:
+        for name, part in parts.items():
+            own = partial(_find_first_order, part, options, components[name].results)
+            doubts = margin.warn_of_ratio(part, case.system.components[name].nodes, own)
+            ratios += (caution.within(name) for caution in doubts)
+    else:
+        ratios += margin.warn_of_ratio(problem, case.limit_state.nodes, first_order)
+    # The pole of a ratio would only lead away from what is wrong with it.
+    yield from ratios or margin.warn_of_pole(problem, beta)
+    if find_result(results, FormResult) or any(map(tails.has_unknown_tail, fitted)):
+        form = first_order()
+        if point := form.design_point if form else _locate_failures(problem, results):
+            yield from tails.tail_cautions(fitted, point)
+
+
+def _find_first_order(
+    problem: Sampled, options: Options, results: Mapping[str, MethodResult]
+) -> FormResult | None:
+    """Return FORM's result, for the sake of a warning. A model is never run for that."""
+    form: MethodResult | None = find_result(results, FormResult)
+    if form is None and not problem.uses_model:
+        form = method_named(name_of_order(1)).run(
+            Job.of(problem, Options(seed=options.seed, starts=options.starts))
+        )
+    return form if isinstance(form, FormResult) else None
+
+
+def _locate_failures(
+    problem: Sampled, results: Mapping[str, MethodResult]
+) -> Mapping[str, Coordinate] | None:
+    """Return the centre of the failed samples, which stands in for a design point."""
+    failures = [u for result in sampled_results(results).values() for u in result.failures]
+    centre = np.mean(failures, axis=0) if failures else np.zeros(1)
+    return problem.coordinates(centre, -centre) if centre.any() else None

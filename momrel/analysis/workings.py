@@ -1,0 +1,27 @@
+"""What an analysis has built on the way to its result, kept so that a report can draw it."""
+
+from collections.abc import Sequence
+
+from momrel.case.case import Case
+from momrel.methods.problem import Problem
+from momrel.problem.marginals import Fitted
+
+
+class Workings:
+    """The case as it was solved, its marginals and its g(u).
+
+    They can be large and may hold the user's functions, so a pickled result has None instead.
+    """
+
+    def __init__(self, case: Case, fitted: Sequence[Fitted], problem: Problem | None) -> None:
+        self.case = case
+        self.fitted = fitted
+        # A model is closed when its study ends, and must never be run for the sake of a figure.
+        self.problem = None if case.model else problem
+
+    def __reduce__(self) -> tuple[type[None], tuple[()]]:
+        return type(None), ()
+
+    def __deepcopy__(self, memo: object) -> "Workings":
+        """Let copies of a result share these, since nothing changes them."""
+        return self

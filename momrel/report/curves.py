@@ -1,0 +1,32 @@
+"""The points of a sweep, arranged as curves for the chart and the figure."""
+
+import math
+
+from momrel.studies.sweep import SweepResult
+
+
+def arrange_curves(result: SweepResult) -> tuple[str, dict[str, tuple[list[float], list[float]]]]:
+    """Return the numeric parameter with most values, and β against it for each other setting.
+
+    β is NaN where a point has none. With no such parameter the name is empty.
+    """
+    rows = [point.parameters or {} for point in result.points]
+    counts = {
+        name: len({row[name] for row in rows})
+        for name in rows[0]
+        if all(isinstance(row[name], float) for row in rows)
+    }
+    name = max(counts, key=counts.__getitem__, default="")
+    lines: dict[str, tuple[list[float], list[float]]] = {}
+    if counts.get(name, 0) < 2:
+        return "", lines
+    for row, point in sorted(zip(rows, result.points, strict=True), key=lambda item: item[0][name]):
+        label = ", ".join(
+            f"{key} = {value:g}" if isinstance(value, float) else value
+            for key, value in row.items()
+            if key != name
+        )
+        x, y = lines.setdefault(label, ([], []))
+        x.append(float(row[name]))
+        y.append(math.nan if point.beta is None else point.beta)
+    return name, lines

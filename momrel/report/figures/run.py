@@ -1,0 +1,154 @@
+"""The figures of one analysis: importance, limit state, convergence and densities."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from momrel.analysis.workings import Workings
+from momrel.methods.problem import Problem
+from momrel.numerics import Array, normal
+from momrel.problem.marginals import Fitted
+from momrel.report.figures.shapes import MOST_ROWS, Figure, Plot, Series, plot_shares
+from momrel.results import Coordinate, FormResult, RunResult, SamplingResult, find_result
+from momrel.transform.knowledge import Conditional
+from momrel.transform.measurements import Measurements
+
+# The failure domain is shaded on a grid of this many cells a side, which is about one for each
+# pixel. With many dimensions the grid is coarser, since each cell holds a whole point u.
+_CELLS, _COARSE_CELLS, _MANY_DIMENSIONS = 240, 60, 100
+# A density is drawn this far in z, or a margin past the design point, but short of underflow.
+_USUAL_REACH, _MARGIN, _FARTHEST = 3.5, 0.3, 30
+_SHORT_OF_FOLD = 0.97  # The density is infinite at a fold, so the curve stops at this share of it.
+# A fold or an end can be a spike, so the curve is cut at a multiple of its height within this z.
+_BODY, _TALLEST = 1.5, 3
+_POINTS = 300  # This many make a curve look smooth, and keep the page small.
+
+
+def plot_run(outcome: RunResult) -> Iterator[Figure]:
+    """Yield the figures. Those of the limit state and the densities need the result's workings."""
+    form = find_result(outcome.results, FormResult)
+    point = form.design_point if form else None
+    workings = outcome.workings if isinstance(outcome.workings, Workings) else None
+    if form and point:
+        importance = {name: at.importance for name, at in point.items()}
+        yield plot_shares("Importance at the design point", importance)
+        if workings:
+            yield _plot_limit_state(form, workings.problem, list(point))
+    for result in outcome.results.values():
+        if isinstance(result, SamplingResult) and result.history and result.pf:
+            yield _plot_convergence(result, result.pf)
+    if form and len(form.distances) > 1:
+        steps = list(range(len(form.distances)))
+        series = [Series(kind, steps, form.distances) for kind in ("line", "dots")]
+        yield Plot(f"Convergence: {form.label}", "Iteration", "Distance |u|", series)
+    if workings:
+        yield from _plot_densities(workings.fitted, point or {})
+
+
+def _plot_convergence(result: SamplingResult, final_pf: float) -> Plot:
+    """Plot Pf against the work done, within a 95% interval that takes it to be lognormal."""
+    n, pf, cov = np.array(result.history).T
+    reach = np.exp(1.96 * np.minimum(cov, 1))
+    series = [
+        Series("band", [*n, *n[::-1]], [*(pf * reach), *(pf / reach)[::-1]], "95% interval"),
+        Series("line", n, pf),
+        Series("dots", n, pf),
+        Series("rule", [], [final_pf], "result", 1),
+    ]
+    return Plot(f"Convergence: {result.label}", "Evaluations", "Pf", series, "xy")
+
+
+def _plot_densities(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> Iterator[Plot]:
+    """Plot the most important variables, in the declared order. A conditional one has no plot."""
+    ranked = sorted(fitted, key=lambda item: -point[item.name].importance) if point else fitted
+    shown = {item.name for item in ranked[:MOST_ROWS]}
+    for item in fitted:
+        if item.name in shown and not isinstance(item.variable.knowledge, Conditional):
+            yield _plot_density(item, point.get(item.name))
+
+
+@np.errstate(all="ignore")
+def _plot_density(item: Fitted, at: Coordinate | None) -> Plot:
+    reach = max(_USUAL_REACH, min(abs(at.z) + _MARGIN, _FARTHEST) if at else 0)
+    low, high = item.marginal.monotone_range
+    edges = np.linspace(
+        max(_SHORT_OF_FOLD * low, -reach if at and at.z < 0 else -_USUAL_REACH),
+        min(_SHORT_OF_FOLD * high, reach if at and at.z > 0 else _USUAL_REACH),
+        _POINTS + 1,
+    )
+    x, middles = item.marginal.x(edges), (edges[1:] + edges[:-1]) / 2
+    density = np.exp(normal.log_pdf(middles)) * np.diff(edges) / np.diff(x)
+    top = _TALLEST * float(np.nanmax(density[np.abs(middles) < _BODY], initial=0))
+    series = [
+        Series("line", (x[1:] + x[:-1]) / 2, np.where(density <= top, density, np.nan)),
+        Series("rule", [], [0], "", -1),
+    ]
+    if isinstance(known := item.variable.knowledge, Measurements):
+        shown = np.sort(known.values)[:: 1 + len(known.values) // _POINTS]
+        series.append(Series("dots", shown, 0 * shown, "values", 2))
+    if at:
+        series.append(Series("rule", [at.x], [], f"design value {at.x:.5g}", 1))
+    return Plot(
+        f"{item.name} ({item.transform})",
+        item.name + (f" in {item.variable.unit}" if item.variable.unit else ""),
+        "Density",
+        series,
+    )
+
+
+def _plot_limit_state(form: FormResult, problem: Problem | None, names: Sequence[str]) -> Plot:
+    """Plot a slice through the design point, along the two axes on which it lies furthest out.
+
+    With no `problem`, as for a model, FORM's tangent plane stands in for g.
+    """
+    centre, direction = form.u, form.direction
+    assert form.design_point and direction is not None
+    labels = [f"u of {name}" for name in names]
+    if len(labels) != len(centre):  # No u then belongs to just one variable.
+        labels = [f"u{number}" for number in range(1, len(centre) + 1)]
+    axes = np.argsort(-np.abs(direction), kind="stable")[:2]
+    half = max(3.0, 0.5 * float(np.abs(centre[axes]).max()) + 2)
+    middle = np.resize(centre[axes] / 2, 2)
+    box = (middle[0] - half, middle[0] + half, middle[1] - half, middle[1] + half)
+    cells = _CELLS if len(centre) < _MANY_DIMENSIONS else _COARSE_CELLS
+    steps = (np.arange(cells) + 0.5) / cells * 2 * half - half
+
+    def g(u: Array) -> Array:
+        return problem.values(u) if problem else np.asarray(direction @ (centre[:, None] - u))
+
+    if len(axes) == 1:
+        series = [
+            Series("line", middle[0] + steps, g((middle[0] + steps)[None])),
+            Series("rule", [], [0], "", -1),
+            Series("dots", centre, [0], "design point", 1),
+        ]
+        return Plot("The limit state" if problem else "The model's tangent", labels[0], "g", series)
+    u = np.repeat(centre[:, None], cells**2, axis=1)
+    u[axes] = [grid.ravel() for grid in np.meshgrid(middle[0] + steps, middle[1] + steps)]
+    (a, b), angles = centre[axes], np.linspace(0, 2 * math.pi, 121)
+    radius, along = (
+        math.hypot(a, b),
+        direction[axes] / np.linalg.norm(direction[axes]) * 3 * half,
+    )
+    series = [
+        Series("dashed", radius * np.cos(angles), radius * np.sin(angles), "", -1),
+        Series("line", [a - along[1], a + along[1]], [b + along[0], b - along[0]], "FORM's plane"),
+        Series("dots", [0], [0], "origin", -1),
+        Series("dots", [a], [b], "design point", 1),
+    ]
+    caption = (
+        "Failure is shaded"
+        if problem
+        else "Only the model's tangent plane is shaded, since more would take further runs"
+    )
+    caption += ". The other u are at their design values." if len(centre) > 2 else "."
+    return Plot(
+        "The limit state around the design point",
+        labels[axes[0]],
+        labels[axes[1]],
+        series,
+        box=box,
+        shaded=~(g(u) > 0).reshape(cells, cells),
+        caption=caption,
+    )

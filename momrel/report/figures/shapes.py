@@ -1,0 +1,50 @@
+"""What a figure is made of, apart from how it is drawn."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from momrel.numerics import Array, Mask
+
+MOST_ROWS = 24  # A figure with more variables or pairs would be too tall to take in.
+
+
+class Series(NamedTuple):
+    """Points that are drawn as a `line`, `dashed`, `dots`, a `band` or a `rule`.
+
+    A band's x runs forth and back. A rule crosses the whole plot at one x or one y.
+    """
+
+    kind: str
+    x: Sequence[float] | Array
+    y: Sequence[float] | Array
+    label: str = ""
+    colour: int = 0
+
+
+class Plot(NamedTuple):
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    logs: str = ""  # This names the axes that are logarithmic, such as "xy".
+    box: tuple[float, float, float, float] | None = None  # This gives the ends of x, then of y.
+    shaded: Mask | None = None  # These are cells of the box, from the bottom row up.
+    caption: str = ""
+
+
+class Ranges(NamedTuple):
+    """A row for each name: a bar from one value to another, and a mark."""
+
+    title: str
+    label: str
+    rows: Sequence[tuple[str, float | None, float | None, float | None]]
+    caption: str = ""
+
+
+Figure = Plot | Ranges
+
+
+def plot_shares(title: str, shares: Mapping[str, float]) -> Ranges:
+    """Draw the largest shares as bars, in percent."""
+    largest = sorted(shares, key=lambda name: -shares[name])[:MOST_ROWS]
+    return Ranges(title, "%", [(name, 0, 100 * shares[name], None) for name in largest])
