@@ -1,1 +1,1 @@
-"""Models that momrel does not compute itself: Python functions and programs."""
+"""This package runs the models that momrel does not compute: Python functions and programs."""

@@ -1,4 +1,4 @@
-"""Child processes that can be ended with all that they have started."""
+"""A model's child processes are started so that each can be ended with all that it starts."""
 
 import os
 import signal
@@ -9,10 +9,13 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 Process = subprocess.Popen[bytes]
+# This much of a failed run's output is quoted. More would show more, and bury the message.
 _LAST_BYTES, _LAST_LINES = 600, 4
 
 
 class Children:
+    """Any thread may start or end these processes. Once they are closed, no more can start."""
+
     def __init__(self) -> None:
         self._running: set[Process] = set()
         self._lock, self.closed = threading.Lock(), False
@@ -26,7 +29,7 @@ class Children:
         return process
 
     def end(self, process: Process) -> int:
-        """Its exit status."""
+        """Kill the process, if it still runs, and all that it has started. Return its status."""
         with self._lock:
             if process in self._running:
                 self._running.remove(process)
@@ -41,8 +44,8 @@ class Children:
             self.end(process)
 
     @contextmanager
-    def limited(self, process: Process, seconds: float | None) -> Iterator[threading.Event]:
-        """The event is set if the time runs out, and the process is then ended."""
+    def limit_time(self, process: Process, seconds: float | None) -> Iterator[threading.Event]:
+        """Yield an event. If the time runs out, it is set and the process is ended."""
         late = threading.Event()
 
         def expire() -> None:
@@ -67,7 +70,8 @@ def _kill(process: Process) -> None:
             subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
 
 
-def ending(status: int, late: bool, timeout: float | None) -> str:
+def describe_ending(status: int, late: bool, timeout: float | None) -> str:
+    """Say how a process ended, as a clause for the message of a failed run."""
     if late:
         return f"it was stopped at its timeout of {timeout:g} s"
     if status < 0:
@@ -75,8 +79,8 @@ def ending(status: int, late: bool, timeout: float | None) -> str:
     return f"it exited with status {status}"
 
 
-def last_words(*paths: str) -> str:
-    """The end of each of these files, for a message."""
+def read_last_words(*paths: str) -> str:
+    """Return the end of each of these files as a clause to add to a message, or else nothing."""
     said = []
     for path in paths:
         with suppress(OSError), open(path, "rb") as file:

@@ -1,4 +1,4 @@
-"""What a model is made of, and a digest of that."""
+"""A model's fingerprint is a digest of all that it is made of, and marks its runs in a journal."""
 
 import ast
 import hashlib
@@ -12,7 +12,7 @@ from momrel.external.model import Model
 
 
 def with_modules(model: Model, loaded: Sequence[str]) -> Model:
-    """The user's own modules are a part of it: those loaded, and those that it may import later."""
+    """Add the user's own modules to its files: those loaded, and those it may import later."""
     if not model.script:
         return model
     script = Path(os.path.abspath(model.files[model.script]))
@@ -33,11 +33,12 @@ def with_modules(model: Model, loaded: Sequence[str]) -> Model:
         name = os.path.join(os.path.dirname(model.script), path.relative_to(home))
         if name not in found:
             found[name] = str(path)
-            waiting += _imported(path, home)
+            waiting += _find_imports(path, home)
     return model._replace(files={**found, **model.files})
 
 
-def _imported(path: Path, home: Path) -> Iterator[Path]:
+def _find_imports(path: Path, home: Path) -> Iterator[Path]:
+    """Yield the files in `home` that this one may import. A package counts as a whole."""
     try:
         tree = ast.parse(path.read_bytes())
     except (OSError, SyntaxError, ValueError):
@@ -55,21 +56,23 @@ def _imported(path: Path, home: Path) -> Iterator[Path]:
                     yield top.with_suffix(".py")
 
 
-def named_files(model: Model) -> list[str]:
-    """The arguments of its command that are absolute paths to files."""
+def find_named_files(model: Model) -> list[str]:
+    """Return the arguments of its command that are absolute paths to files."""
     return [word for word in model.command if os.path.isabs(word) and os.path.isfile(word)]
 
 
-def revise(first: str, model: Model) -> str:
-    """The fingerprint under which runs are stored, from the one that `fingerprint` gives.
+def revise_fingerprint(original: str, model: Model) -> str:
+    """Return the fingerprint under which runs are stored, given that of `compute_fingerprint`.
 
-    A program's runs under the first may hold numbers that were cut on their way to it or from it.
+    A program's runs under the original may hold numbers that were cut on their way in or out.
     """
-    return hashlib.sha256(f"whole numbers {first}".encode()).hexdigest() if model.command else first
+    if not model.command:
+        return original
+    return hashlib.sha256(f"whole numbers {original}".encode()).hexdigest()
 
 
-def fingerprint(model: Model) -> str:
-    """Of all that could change its outputs. Journals hold it, so its recipe is a format."""
+def compute_fingerprint(model: Model) -> str:
+    """Digest all that could change the outputs. Journals hold it, so the recipe must stay."""
     if callable(model.function):
         raise CaseError(
             "a journal or a cluster needs the function in a file, as in python: model.py:name"
@@ -83,7 +86,7 @@ def fingerprint(model: Model) -> str:
         [tuple(reader) for reader in model.readers],
     ]
     digest = hashlib.sha256(ascii(described).encode())
-    named = [(word, word) for word in named_files(model)]
+    named = [(word, word) for word in find_named_files(model)]
     for name, path in [*sorted(model.files.items()), *named]:
         digest.update(name.encode() + _digest_file(model, path))
     return digest.hexdigest()

@@ -1,4 +1,4 @@
-"""The process in which a Python model runs, so that its crash or timeout is not momrel's.
+"""A Python model runs in this process, so that its crash or timeout is not momrel's.
 
 It is started as a script, and imports nothing of momrel. It answers pickled requests on its
 standard input and output; what the model prints goes to its standard error.
@@ -15,11 +15,12 @@ import traceback
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-Answer = tuple[float, ...] | str  # the outputs, or why there are none
+Answer = tuple[float, ...] | str  # This is the outputs, or the reason why there are none.
+_LONGEST_ERROR = 600  # More characters of a model's exception would bury momrel's own message.
 
 
-def parameters(function: Callable[..., object]) -> tuple[list[str] | None, list[str]]:
-    """The names that it takes, or None if it takes any; and those that it must have."""
+def list_parameters(function: Callable[..., object]) -> tuple[list[str] | None, list[str]]:
+    """Return the names that it takes, or None if it takes any, and those that it must have."""
     found = inspect.signature(function).parameters.values()
     named = [p for p in found if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
     takes_any = any(p.kind == p.VAR_KEYWORD for p in found)
@@ -28,21 +29,28 @@ def parameters(function: Callable[..., object]) -> tuple[list[str] | None, list[
     ]
 
 
-def answers(
+def evaluate(
     function: Callable[..., object],
     points: Sequence[Mapping[str, float]],
     outputs: Sequence[str],
     arrays: Sequence[str] | None,
 ) -> list[Answer]:
-    """`arrays` names the inputs that a vectorised function gets for all the points at once."""
+    """Return an answer for each point. There is only one, unless the function is vectorised.
+
+    `arrays` names the inputs that a vectorised function gets for all the points at once.
+    """
     try:
         if arrays is None:
-            rows = [[float(value) for value in _split(function(**points[0]), outputs, False)]]
+            rows = [
+                [float(value) for value in _split_outputs(function(**points[0]), outputs, False)]
+            ]
         else:
             import numpy as np
 
             given = {**points[0], **{name: np.array([p[name] for p in points]) for name in arrays}}
-            columns = [np.asarray(value) for value in _split(function(**given), outputs, True)]
+            columns = [
+                np.asarray(value) for value in _split_outputs(function(**given), outputs, True)
+            ]
             if any(
                 column.shape != (len(points),) or column.dtype.kind not in "fiu"
                 for column in columns
@@ -52,16 +60,17 @@ def answers(
                 )
             rows = np.array(columns, dtype=float).T.tolist()
     except (Exception, SystemExit) as error:
-        if len(points) > 1:  # find out which of them is at fault
-            return [answers(function, [point], outputs, arrays)[0] for point in points]
-        return [described(error)]
+        if len(points) > 1:  # Trying each alone finds out which of them is at fault.
+            return [evaluate(function, [point], outputs, arrays)[0] for point in points]
+        return [_describe(error)]
     return [
         tuple(row) if all(map(math.isfinite, row)) else f"it returned {', '.join(map(str, row))}"
         for row in rows
     ]
 
 
-def _split(result: Any, outputs: Sequence[str], vectorized: bool) -> Sequence[Any]:
+def _split_outputs(result: Any, outputs: Sequence[str], vectorized: bool) -> Sequence[Any]:
+    """Return a value for each output from a mapping, a sequence or a single value."""
     if isinstance(result, Mapping):
         if missing := [name for name in outputs if name not in result]:
             raise KeyError(f"its result has no {missing[0]}")
@@ -79,17 +88,18 @@ def _split(result: Any, outputs: Sequence[str], vectorized: bool) -> Sequence[An
     return values
 
 
-def described(error: BaseException) -> str:
+def _describe(error: BaseException) -> str:
+    """Give the error with the last line of the model's own code that it passed through."""
     frames = [
         f
         for f in traceback.extract_tb(error.__traceback__)
         if f.filename != __file__ and "importlib" not in f.filename
     ]
     where = f" at {os.path.basename(frames[-1].filename)}:{frames[-1].lineno}" if frames else ""
-    return f"{type(error).__name__}{where}: {str(error)[:600]}"
+    return f"{type(error).__name__}{where}: {str(error)[:_LONGEST_ERROR]}"
 
 
-def _pin(sources: Mapping[str, bytes]) -> None:
+def _pin_sources(sources: Mapping[str, bytes]) -> None:
     """Import these modules from the text given, whatever has become of their files since."""
     texts = {os.path.realpath(path): text for path, text in sources.items()}
     loader: Any = importlib.machinery.SourceFileLoader
@@ -108,7 +118,7 @@ def _load(script: str, name: str) -> Callable[..., object]:
     spec = importlib.util.spec_from_file_location(os.path.basename(script)[:-3], script)
     assert spec and spec.loader
     module = sys.modules.setdefault(spec.name, importlib.util.module_from_spec(spec))
-    if module.__spec__ is not spec:  # its name is that of a module already loaded
+    if module.__spec__ is not spec:  # Its name is that of a module already loaded.
         module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     function: Callable[..., object] = getattr(module, name)
@@ -116,6 +126,7 @@ def _load(script: str, name: str) -> Callable[..., object]:
 
 
 def _serve(script: str, name: str) -> None:
+    """Load the function, and then answer requests until momrel closes the pipe."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
@@ -125,7 +136,7 @@ def _serve(script: str, name: str) -> None:
         pickle.dump(message, replies)
         replies.flush()
 
-    _pin(pickle.load(requests))
+    _pin_sources(pickle.load(requests))
     try:
         function = _load(script, name)
         modules = [
@@ -133,12 +144,12 @@ def _serve(script: str, name: str) -> None:
             for module in list(sys.modules.values())
             if isinstance(path := getattr(module, "__file__", None), str)
         ]
-        reply((*parameters(function), modules))
+        reply((*list_parameters(function), modules))
     except (Exception, SystemExit) as error:
-        reply(described(error))
+        reply(_describe(error))
         return
     while requests.peek(1):
-        reply(answers(function, *pickle.load(requests)))
+        reply(evaluate(function, *pickle.load(requests)))
 
 
 if __name__ == "__main__":

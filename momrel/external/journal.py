@@ -1,4 +1,4 @@
-"""A model's evaluations in an SQLite file, each stored as it ends.
+"""A journal is an SQLite file in which each of a model's runs is stored as it ends.
 
 While another program holds the file, runs wait in a folder beside it, and go in once it is free.
 """
@@ -16,8 +16,8 @@ from momrel.errors import CaseError
 from momrel.external.model import Inputs, Run
 from momrel.runtime.writing import whole_file
 
-FORMAT = 1
-_APPLICATION = int.from_bytes(b"momr")
+FORMAT = 1  # A journal records this, so that an older momrel can refuse a newer layout.
+_APPLICATION = int.from_bytes(b"momr")  # This marks an SQLite file as a journal of momrel.
 _TABLE = """CREATE TABLE IF NOT EXISTS evaluations (
     model TEXT NOT NULL,
     inputs TEXT NOT NULL,
@@ -29,8 +29,9 @@ _TABLE = """CREATE TABLE IF NOT EXISTS evaluations (
 _INSERT = """INSERT INTO evaluations VALUES (?, ?, ?, ?, ?) ON CONFLICT (model, inputs) DO UPDATE
     SET outputs = excluded.outputs, failure = excluded.failure, seconds = excluded.seconds
     WHERE excluded.outputs NOT NULL OR outputs IS NULL"""
-# Seconds to wait for another program: before any run, after one, and after the last.
-_OPENING, _STORING, _CLOSING = 60, 1, 10
+# These are the waits for another program that holds the file. A study cannot begin without the
+# journal, so the first is long. Later waits are short, since runs can be put in the folder.
+_OPENING_SECONDS, _STORING_SECONDS, _CLOSING_SECONDS = 60, 1, 10
 
 Row = Sequence[object]
 
@@ -41,21 +42,22 @@ class Journal:
     def __init__(self, path: str, model: str, outputs: tuple[str, ...]) -> None:
         self._path, self._model, self._outputs = path, model, outputs
         self.waiting_room = Path(os.path.abspath(path) + ".waiting")
-        self.obstacle = ""  # why runs are waiting there, while any are
-        self.counts: dict[str, int] = {}  # of the rows that it had at first, by fingerprint
+        self.obstacle = ""  # This says why runs are waiting there, while any are.
+        self.counts: dict[str, int] = {}  # This counts the rows that it had at first, by model.
         # The model's outputs are read once, so that a later lock cannot hide them.
         self._stored: dict[bytes, str] = {}
-        with self._guarded():
-            self._database = sqlite3.connect(os.path.abspath(path), timeout=_OPENING)
+        with self._explaining_errors():
+            self._database = sqlite3.connect(os.path.abspath(path), timeout=_OPENING_SECONDS)
         try:
-            self._check()
+            self._check_or_create()
             self._load()
         except BaseException:
             self._database.close()
             raise
 
-    def _check(self) -> None:
-        with self._guarded(), self._database as database:
+    def _check_or_create(self) -> None:
+        """Make an empty file a journal, and refuse any other that this momrel cannot use."""
+        with self._explaining_errors(), self._database as database:
             is_new = not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
             database.execute("BEGIN IMMEDIATE" if is_new else "BEGIN")
             owner, version, tables = (
@@ -82,7 +84,7 @@ class Journal:
                 database.execute(_TABLE)
 
     def _load(self) -> None:
-        with self._guarded():
+        with self._explaining_errors():
             waiting = [row for rows in self._read_waiting().values() for row in rows]
             self.counts = dict(
                 self._database.execute("SELECT model, count(*) FROM evaluations GROUP BY 1")
@@ -94,21 +96,22 @@ class Journal:
             )
             self._remember(waiting)
         if waiting:
-            self._insert([], _STORING)
+            self._insert([], _STORING_SECONDS)
 
     def find(self, inputs: Inputs) -> Run | None:
-        """A run that failed is tried again, since its cause is often outside the model."""
-        if (outputs := self._stored.get(_digest(_text(inputs)))) is None:
+        """Return a stored run, but no failed one, whose cause is often outside the model."""
+        if (outputs := self._stored.get(_digest(_to_json(inputs)))) is None:
             return None
-        with self._guarded():
+        with self._explaining_errors():
             return Run(tuple(float(json.loads(outputs)[name]) for name in self._outputs))
 
     def store(self, runs: Iterable[tuple[Inputs, Run]]) -> None:
+        """Put the runs in the journal, or in the waiting folder if it cannot be written."""
         rows = [
             (
                 self._model,
-                _text(inputs),
-                run.outputs and _text(dict(zip(self._outputs, run.outputs, strict=True))),
+                _to_json(inputs),
+                run.outputs and _to_json(dict(zip(self._outputs, run.outputs, strict=True))),
                 run.failure or None,
                 run.seconds,
             )
@@ -117,10 +120,10 @@ class Journal:
         self._remember(rows)
         is_stored = False
         try:
-            is_stored = self._insert(rows, 0 if self.obstacle else _STORING)
-        finally:  # also at Ctrl-C
+            is_stored = self._insert(rows, 0 if self.obstacle else _STORING_SECONDS)
+        finally:  # The runs must be kept after Ctrl-C too.
             if not is_stored:
-                with self._guarded():
+                with self._explaining_errors():
                     self.waiting_room.mkdir(exist_ok=True)
                     with whole_file(str(self.waiting_room / f"{os.urandom(8).hex()}.json")) as file:
                         file.write(json.dumps(rows).encode())
@@ -132,12 +135,12 @@ class Journal:
 
     def close(self) -> None:
         try:
-            self.catch_up(0 if sys.exception() else _CLOSING)
+            self.catch_up(0 if sys.exception() else _CLOSING_SECONDS)
         finally:
             self._database.close()
 
     def _insert(self, rows: Sequence[Row], seconds: float) -> bool:
-        """Whether these rows, and all that were waiting, went in."""
+        """Insert these rows and all that were waiting, and tell whether that succeeded."""
         try:
             with self._database as database:
                 database.execute(f"PRAGMA busy_timeout = {int(1000 * seconds)}")
@@ -159,7 +162,7 @@ class Journal:
     def _read_waiting(self) -> dict[Path, list[Row]]:
         found = {}
         for path in self.waiting_room.glob("?" * 16 + ".json"):
-            with suppress(OSError, ValueError):  # another momrel may just have taken it in
+            with suppress(OSError, ValueError):  # Another momrel may just have taken it in.
                 found[path] = json.loads(path.read_bytes())
         return found
 
@@ -169,7 +172,7 @@ class Journal:
                 self._stored[_digest(str(inputs))] = str(outputs)
 
     @contextmanager
-    def _guarded(self) -> Iterator[None]:
+    def _explaining_errors(self) -> Iterator[None]:
         try:
             yield
         except (sqlite3.Error, OSError, ValueError, KeyError) as error:
@@ -186,9 +189,9 @@ class Journal:
 
 
 def _digest(inputs: str) -> bytes:
-    """It stands for the inputs in memory, where their text would take far more room."""
+    """Return a key for the inputs in memory, where their text would take far more room."""
     return hashlib.blake2b(inputs.encode(), digest_size=16).digest()
 
 
-def _text(values: Inputs) -> str:
+def _to_json(values: Inputs) -> str:
     return json.dumps(values, sort_keys=True)

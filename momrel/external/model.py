@@ -1,4 +1,4 @@
-"""An outside model as it was declared, and what one run of it gives."""
+"""These records describe an external model as it was declared, and what one run of it gives."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol
@@ -10,42 +10,44 @@ Inputs = Mapping[str, float]
 
 
 class Output(NamedTuple):
-    """Where a program's result stands."""
+    """This says where to find one of a program's results."""
 
     pattern: str
-    file: str | None = None  # None for standard output
-    match: str | None = None  # first or last; None if it must be the only one
+    file: str | None = None  # None stands for the standard output.
+    match: str | None = None  # This is "first" or "last", or None if only one may match.
 
 
 class Model(NamedTuple):
+    """A model is either a Python function or a program, and leaves the other's fields empty."""
+
     outputs: tuple[str, ...]
-    folder: str = "."  # that of the case
-    files: Mapping[str, str] = {}  # the absolute path of each, by its name in a run's folder
+    folder: str = "."  # This is the folder of the case.
+    files: Mapping[str, str] = {}  # This maps each name in a run's folder to an absolute path.
     timeout: float | None = None
     line: int | None = None
-    # A Python function: in one of the files, or given by a script that uses momrel.
+    # A Python function is in one of the files, or is given by a script that uses momrel.
     script: str | None = None
     function: str | Callable[..., object] | None = None
     vectorized: bool = False
-    sources: Mapping[str, bytes] = {}  # its modules by their paths, as a study found them
-    # A program.
+    sources: Mapping[str, bytes] = {}  # These are its modules by path, as a study found them.
+    # The remaining fields describe a program.
     command: tuple[str, ...] = ()
     templates: Mapping[str, bytes] = {}
     readers: tuple[Output, ...] = ()
     placeholders: tuple[Placeholder, ...] = ()
-    definitions: Mapping[str, Expression] = {}  # those that the placeholders name
-    # The file and the case's line of each template, and under "" those of the command.
+    definitions: Mapping[str, Expression] = {}  # Only those that a placeholder names are here.
+    # This gives the file and the case's line of each template, and under "" those of the command.
     origins: Mapping[str, tuple[str, int | None]] = {}
 
 
 class Run(NamedTuple):
-    outputs: tuple[float, ...] | None  # None if it failed
-    failure: str = ""  # how, with the model's last words and the folder that is kept
+    outputs: tuple[float, ...] | None  # This is None if the run failed.
+    failure: str = ""  # This says how, with the model's last words and the folder that is kept.
     seconds: float = 0.0
 
 
 class Engine(Protocol):
-    """It runs a model on this machine, for any number of threads at once."""
+    """An engine runs a model on this machine, for any number of threads at once."""
 
     def run(self, points: Sequence[Inputs]) -> list[Run]: ...
 

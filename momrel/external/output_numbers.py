@@ -1,4 +1,4 @@
-"""A number from a program's output. A part of a number is never taken for the whole."""
+"""A number is read from a program's output. A part of a number is never taken for the whole."""
 
 import math
 import re
@@ -18,18 +18,19 @@ _EXPONENT = (
 )
 _DECIMAL = r"(?:[0-9]+\.[0-9]*|\.[0-9]+)"
 _WITH_POINT = re.compile(
-    r"(?<![0-9.])(?<![0-9.][eEdD][-+])"  # fixed-width fields may touch, as in 1.5E+002.5E+00
-    rf"(?:{_DECIMAL}(?:[-+][0-9]{{3}}(?![0-9.])|#[A-Z]+)"  # Windows writes 1.#INF
+    r"(?<![0-9.])(?<![0-9.][eEdD][-+])"  # Fixed-width fields may touch, as in 1.5E+002.5E+00.
+    rf"(?:{_DECIMAL}(?:[-+][0-9]{{3}}(?![0-9.])|#[A-Z]+)"  # Windows writes 1.#INF.
     rf"|(?:{_DECIMAL}|[0-9]+){_EXPONENT}?)(?![0-9]|\.[0-9])"
 )
-# With a decimal comma, or with its thousands set apart. A row such as 1.5,2.5 is neither.
+# This has a decimal comma, or its thousands set apart. A row such as 1.5,2.5 has neither.
 _WITH_SEPARATORS = re.compile(
     r"(?<![0-9.])(?<![0-9],)(?:[0-9]+,[0-9]+(?:[-+][0-9]{3})?"
     r"|[1-9][0-9]{0,2}(?:(?:,[0-9]{2,3})*,[0-9]{3}(?:\.[0-9]*)?|(?:\.[0-9]{3})+,[0-9]+"
     r"|(?:[ '’_\xa0\u2009\u202f\ufffd][0-9]{3})+(?:[.,][0-9]+)?))"
     rf"{_EXPONENT}?(?![0-9]|[.,][0-9])"
 )
-_LONGEST = 40  # characters of a number that may stand before the part that was captured
+# The rest of a number is sought this far on each side, which is ample for a double's 17 digits.
+_LONGEST = 40
 _NO_PLAIN_NUMBER = r"[-+]?(?i:nan|inf|infinity)\b|\*{3,}|[-+][0-9.][-+0-9.eEdD]*"
 _PATTERN_PARTS = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]])*\]|(\((?:\?P<\w+>|(?!\?)))")
 _ESCAPES_AND_SETS = re.compile(r"\\.|\[.*?\]|\(\?[\w<]*")
@@ -40,6 +41,7 @@ class Unreadable(Exception):
 
 
 def read_number(name: str, output: Output, text: str) -> float:
+    """Return the number that the output's pattern captures, or raise `Unreadable`."""
     match = _choose_match(name, output, text)
     group = min(1, match.re.groups)
     captured = match[group] or ""
@@ -69,6 +71,7 @@ def _advise(number: str) -> str:
 
 
 def _choose_match(name: str, output: Output, text: str) -> re.Match[str]:
+    """Return the only match, or the first or last if the output asks for that."""
     where = output.file or "its standard output"
     matches = list(re.finditer(output.pattern, text, re.MULTILINE))
     if not matches:
@@ -94,13 +97,13 @@ def _choose_match(name: str, output: Output, text: str) -> re.Match[str]:
 
 
 def _split_at_group(pattern: str) -> tuple[str, str]:
-    """The pattern up to and with the bracket that opens its group, and the rest."""
+    """Return the pattern up to and with the bracket that opens its group, and the rest."""
     end = next((part.end() for part in _PATTERN_PARTS.finditer(pattern) if part[1]), 0)
     return pattern[:end], pattern[end:]
 
 
 def _find_longer_number(match: re.Match[str], start: int, end: int) -> str | None:
-    """The number of which the text from `start` to `end` is only a part, if there is one."""
+    """Return the number of which the text from `start` to `end` is only a part, if any."""
     text = match.string
     digits = start + (text[start] in "+-−")
     for first in range(digits, max(0, digits - _LONGEST) - 1, -1):
@@ -123,10 +126,10 @@ def _find_longer_number(match: re.Match[str], start: int, end: int) -> str | Non
 
 
 def _are_columns(match: re.Match[str], found: re.Match[str], start: int, end: int) -> bool:
-    """Whether the pattern shows that what looks like one number, as 12,345.6 does, is two."""
+    """Tell whether the pattern shows that a seeming number, such as 12,345.6, is two."""
     text, (before, after) = match.string, _split_at_group(match.re.pattern)
     if found.start() < start:
-        if text[start - 1] == " ":  # a space nearly always parts columns, but not in "F = 1 234"
+        if text[start - 1] == " ":  # A space nearly always parts columns, but not in "F = 1 234".
             label = text[max(0, found.start() - _LONGEST) : found.start()].rstrip(" -")
             return match.start() <= found.start() or not label.endswith(("=", ":"))
         return text[start - 1] == "," and (
@@ -134,7 +137,7 @@ def _are_columns(match: re.Match[str], found: re.Match[str], start: int, end: in
         )
     if text[end] not in ", ":
         return False
-    if match.end() > end + 1:  # the pattern goes on into the next column
+    if match.end() > end + 1:  # The pattern goes on into the next column.
         return True
     # In "F = 8,39, M = 2" the comma of the pattern was meant for the one after the number.
     names_comma = after.startswith("[^,") or (match.end() > end and text[end] == ",")

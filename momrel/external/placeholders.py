@@ -1,4 +1,4 @@
-"""The `{{name}}` and `{{name:format}}` of a template, and how a number is written into one."""
+"""Numbers are written into a template at its placeholders, `{{name}}` and `{{name:format}}`."""
 
 import re
 from collections.abc import Mapping
@@ -8,30 +8,30 @@ from typing import NamedTuple
 from momrel.errors import CaseError
 
 BRACES = re.compile(rb"\{\{([^{}]*)\}\}")
-# The Python formats that a solver reads as the same number. That leaves out thousands
+# A solver reads these Python formats as the same number. They leave out thousands
 # separators, percentages, other bases, and padding with anything but spaces or leading zeros.
 FORMAT = re.compile(
     r"(?: ?[<>^](?![-+ ]?z?#?0))?[-+ ]?z?#?0?(?P<width>[0-9]{1,3})?"
     r"(?:d|(?:\.(?P<precision>[0-9]{1,2}))?(?P<kind>[eEfFgG]?))"
 )
-WIDEST = 20  # CalculiX reads this many characters of a number, and drops the rest
+WIDEST = 20  # CalculiX reads this many characters of a number, and drops the rest.
 
 
 class Placeholder(NamedTuple):
     name: str
     format: str = ""
-    place: str = ""  # where it first stands, for a message
+    place: str = ""  # This says where it first stands, for a message.
 
     @property
     def key(self) -> str:
-        """The name of its value among a run's inputs."""
+        """Give the name of its value among a run's inputs."""
         return f"{self.name}:{self.format}" if self.format else self.name
 
     def __str__(self) -> str:
         return f"{{{{{self.key}}}}} in {self.place}"
 
     def write(self, value: float) -> str:
-        """The text for the solver. A value that does not fit is an error, and is never cut."""
+        """Return the solver's text. A value that does not fit is an error, and is never cut."""
         if not self.format:
             return _write_free(value)
         if self.format.endswith("d"):
@@ -43,7 +43,7 @@ class Placeholder(NamedTuple):
             value = int(value)
         elif "." in self.format:
             value = float(value)
-        text, width = format(value, self.format), self._part("width")
+        text, width = format(value, self.format), self._get_part("width")
         if width and len(text) > int(width):
             raise CaseError(
                 f"{self} has room for {int(width)} characters, and {text.strip()} needs "
@@ -52,32 +52,32 @@ class Placeholder(NamedTuple):
         return text
 
     def round(self, value: float) -> float:
-        """The value that the solver reads."""
+        """Return the value that the solver reads."""
         text = self.write(value)
         return value if isinstance(value, int) and float(text) == value else float(text)
 
     def spacing(self, value: float) -> float:
-        """The gap between the numbers that the format can write near this value."""
-        kind, precision = self._part("kind").lower(), self._part("precision")
+        """Return the gap between the numbers that the format can write near this value."""
+        kind, precision = self._get_part("kind").lower(), self._get_part("precision")
         if not (kind or precision):
             return 0.0
-        digits = int(precision or 6)  # Python's default
+        digits = int(precision or 6)  # Python writes six digits by default.
         if kind == "f":
             return 10.0**-digits
         decimals = digits if kind == "e" else max(digits, 1) - 1
         return 10.0 ** (Decimal(value).adjusted() - decimals) if value else 0.0
 
-    def _part(self, name: str) -> str:
+    def _get_part(self, name: str) -> str:
         parts = FORMAT.fullmatch(self.format)
         return (parts and parts[name]) or ""
 
 
 def _write_free(value: float) -> str:
-    """As many digits as fit, which is 13 at the least."""
+    """Write as many digits as fit in `WIDEST` characters, which is 13 at the least."""
     if isinstance(value, int):
         return str(value)
     text, decimals = repr(float(value)), 15
-    if "." not in text:  # without a point, Fortran would scale 1e-05 by its field's decimals
+    if "." not in text:  # Without a point, Fortran would scale 1e-05 by its field's decimals.
         text = text.replace("e", ".0e")
     while len(text) > WIDEST:
         text, decimals = f"{value:.{decimals}e}", decimals - 1
@@ -85,13 +85,13 @@ def _write_free(value: float) -> str:
 
 
 def split_braces(inside: bytes) -> Placeholder:
-    """What stands between a pair of double braces, as a name and a format."""
+    """Read what stands between a pair of double braces as a name and a format."""
     name, _, form = inside.decode(errors="replace").partition(":")
     return Placeholder(name.strip(), form.rstrip())
 
 
 def fill(text: bytes, values: Mapping[str, float]) -> bytes:
-    """Braces that are no placeholder, such as those of a Tcl list, stay as they are."""
+    """Write the values into the text. Other braces, such as a Tcl list's, stay as they are."""
 
     def replace(match: re.Match[bytes]) -> bytes:
         found = split_braces(match[1])

@@ -1,4 +1,4 @@
-"""A Python function as a model."""
+"""A Python function is run as a model, in processes of its own if it comes from a file."""
 
 import os
 import pickle
@@ -9,22 +9,31 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from momrel.errors import CaseError
 from momrel.external import host
-from momrel.external.children import Children, ending, last_words
+from momrel.external.children import Children, describe_ending, read_last_words
 from momrel.external.model import Inputs, Model, Run
 
-_LEAST_LOADING = 60  # seconds that its imports may take, however short its timeout
+_LEAST_LOADING_SECONDS = 60  # A model's imports may take this long, however short its timeout.
+_EXITING_SECONDS = 2  # A process that has stopped answering gets this long to give its own status.
 
 
-class _Lost(Exception):
-    pass
+class Loaded(NamedTuple):
+    """This is what is learnt of a function by loading it."""
+
+    takes: list[str] | None  # These are its parameters, or None if it takes any name.
+    needs: list[str]  # These parameters have no default.
+    modules: list[str]  # These are the paths of all the modules that were loaded with it.
+
+
+class _HostLost(Exception):
+    """A host process has crashed, run out of time or failed to load the model."""
 
 
 class _Host:
-    """One process, which keeps the model loaded from run to run."""
+    """This is one process, which keeps the model loaded from run to run."""
 
     def __init__(self, model: Model, children: Children) -> None:
         self._model, self._children = model, children
@@ -46,10 +55,10 @@ class _Host:
             os.close(handle)
 
     def ask(self, request: object, seconds: float | None) -> Any:
-        """The first request holds the model's sources, and the reply is to its loading."""
+        """Return the reply. The first request holds the model's sources, and has it loaded."""
         process = self._process
         assert process.stdin and process.stdout
-        with self._children.limited(process, seconds) as late:
+        with self._children.limit_time(process, seconds) as late:
             try:
                 os.truncate(self._log, 0)
                 pickle.dump(request, process.stdin)
@@ -57,13 +66,14 @@ class _Host:
                 return pickle.load(process.stdout)
             except (EOFError, OSError, ValueError, pickle.UnpicklingError):
                 with suppress(subprocess.TimeoutExpired):
-                    process.wait(2)
-                raise _Lost(
-                    ending(self._children.end(process), late.is_set(), seconds) + self.last_words()
+                    process.wait(_EXITING_SECONDS)
+                status = self._children.end(process)
+                raise _HostLost(
+                    describe_ending(status, late.is_set(), seconds) + self.read_last_words()
                 ) from None
 
-    def last_words(self) -> str:
-        return last_words(self._log)
+    def read_last_words(self) -> str:
+        return read_last_words(self._log)
 
     def close(self) -> None:
         self._children.end(self._process)
@@ -75,48 +85,52 @@ class _Host:
             os.remove(self._log)
 
 
-class Function:
-    """`takes`, `needs` and `modules` are known once it is loaded. Set `arrays` before a run."""
+class PythonFunction:
+    """This engine calls a Python function. If it is vectorised, it gets `variables` as arrays."""
 
-    def __init__(self, model: Model) -> None:
-        self._model, self._children, self._lock = model, Children(), threading.Lock()
+    def __init__(self, model: Model, variables: Sequence[str]) -> None:
+        self._model, self._variables = model, variables
+        self._children, self._lock = Children(), threading.Lock()
         self._idle: list[_Host] = []
         self._all: set[_Host] = set()
-        self.arrays: Sequence[str] | None = None
-        self.modules: list[str] = []
 
-    def load(self) -> None:
+    def load(self) -> Loaded:
+        """Load the function ahead of its first run, so that a fault in its file is an error."""
         if callable(self._model.function):
-            self.takes, self.needs = host.parameters(self._model.function)
-            return
+            return Loaded(*host.list_parameters(self._model.function), modules=[])
         try:
-            self._idle.append(self._started())
-        except _Lost as error:
+            first, loaded = self._start_host()
+        except _HostLost as error:
             raise CaseError(
                 f"{self._model.script}:{self._model.function} cannot be loaded ({error}); correct "
                 "it, or install what it imports beside momrel",
                 self._model.line,
             ) from None
+        self._idle.append(first)
+        return loaded
 
-    def _started(self) -> _Host:
+    def _start_host(self) -> tuple[_Host, Loaded]:
         with self._lock:
             self._all.add(new := _Host(self._model, self._children))
-        seconds = self._model.timeout and max(self._model.timeout, _LEAST_LOADING)
+        seconds = self._model.timeout and max(self._model.timeout, _LEAST_LOADING_SECONDS)
         loaded = new.ask(dict(self._model.sources), seconds)
         if isinstance(loaded, str):
-            raise _Lost(loaded)
-        self.takes, self.needs, self.modules = loaded
-        return new
+            raise _HostLost(loaded)
+        return new, Loaded(*loaded)
 
     def run(self, points: Sequence[Inputs]) -> list[Run]:
-        started, request = time.monotonic(), (points, self._model.outputs, self.arrays)
+        """Call the function once, at one point or, if it is vectorised, at several."""
+        arrays = [name for name in self._variables if name in points[0]]
+        request = (points, self._model.outputs, arrays if self._model.vectorized else None)
+        started = time.monotonic()
         if callable(function := self._model.function):
-            found = host.answers(function, *request)
+            found = host.evaluate(function, *request)
         else:
             try:
                 found = self._ask(request)
-            except _Lost as error:
-                if len(points) > 1 and not self._children.closed:  # find out which is at fault
+            except _HostLost as error:
+                # Halving the points finds out which of them is at fault.
+                if len(points) > 1 and not self._children.closed:
                     return [
                         *self.run(points[: len(points) // 2]),
                         *self.run(points[len(points) // 2 :]),
@@ -129,15 +143,16 @@ class Function:
         ]
 
     def _ask(self, request: object) -> list[host.Answer]:
+        """Send the request to an idle host, or to a new one if all are busy."""
         with self._lock:
             free = self._idle.pop() if self._idle else None
-        free = free or self._started()
+        free = free or self._start_host()[0]
         try:
             found = free.ask(request, self._model.timeout)
-        except _Lost:
+        except _HostLost:
             free.close()
             raise
-        words = free.last_words() if any(isinstance(answer, str) for answer in found) else ""
+        words = free.read_last_words() if any(isinstance(answer, str) for answer in found) else ""
         self._idle.append(free)
         return [answer + words if isinstance(answer, str) else answer for answer in found]
 

@@ -1,4 +1,4 @@
-"""A model with its files, as it travels to the workers of a cluster."""
+"""A model travels with its files to the workers of a cluster, and is run there."""
 
 import atexit
 import os
@@ -10,22 +10,27 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from momrel.external.fingerprint import compute_fingerprint
 from momrel.external.model import Engine, Inputs, Model, Run
 from momrel.external.program import Program
-from momrel.external.python_function import Function
+from momrel.external.python_function import PythonFunction
 
-_engines: dict[str, tuple[Engine, str]] = {}  # on a worker, with their folders
+# A worker keeps each study's engine, and the folder of its files, from one task to the next.
+_engines: dict[str, tuple[Engine, str]] = {}
 _lock = threading.Lock()
 
 
-class Parcel(NamedTuple):
+class RemoteModel(NamedTuple):
+    """It is packed where the study runs, and each worker unpacks it at its first run."""
+
     model: Model
     variables: Sequence[str]
-    contents: dict[str, tuple[bytes, int]]  # of each file, with its mode
-    key: str  # one for each study, so that ending one leaves another's runs alone
+    contents: dict[str, tuple[bytes, int]]  # These are the bytes and the mode of each file.
+    key: str  # Each study has its own, so that ending one leaves another's runs alone.
 
     @classmethod
-    def of(cls, model: Model, variables: Sequence[str], key: str) -> "Parcel":
+    def pack(cls, model: Model, variables: Sequence[str]) -> "RemoteModel":
+        key = compute_fingerprint(model) + os.urandom(8).hex()
         contents = {
             name: (model.sources.get(path) or Path(path).read_bytes(), os.stat(path).st_mode)
             for name, path in model.files.items()
@@ -35,18 +40,17 @@ class Parcel(NamedTuple):
     def run(self, points: Sequence[Inputs]) -> list[Run]:
         with _lock:
             if self.key not in _engines:
-                _engines[self.key] = self._unpacked()
+                _engines[self.key] = self._unpack()
                 atexit.register(release, self.key)
             engine = _engines[self.key][0]
-        runs = engine.run(points)
         return [
             run._replace(failure=f"on {socket.gethostname()}, {run.failure}")
             if run.failure
             else run
-            for run in runs
+            for run in engine.run(points)
         ]
 
-    def _unpacked(self) -> tuple[Engine, str]:
+    def _unpack(self) -> tuple[Engine, str]:
         folder = tempfile.mkdtemp(prefix="momrel-files-")
         for name, (content, mode) in self.contents.items():
             (path := Path(folder, name)).parent.mkdir(parents=True, exist_ok=True)
@@ -55,17 +59,14 @@ class Parcel(NamedTuple):
         model = self.model._replace(
             folder=folder, files={name: os.path.join(folder, name) for name in self.contents}
         )
-        if not model.function:
-            return Program(model), folder
-        function = Function(model)
-        function.arrays = self.variables if model.vectorized else None
-        return function, folder
+        return PythonFunction(model, self.variables) if model.function else Program(model), folder
 
 
 def release(key: str) -> None:
-    """End whatever still runs for this study."""
+    """End whatever still runs on this worker for the study with this key, and remove its files."""
     with _lock:
         found = _engines.pop(key, None)
     if found:
-        found[0].close()
-        shutil.rmtree(found[1], ignore_errors=True)
+        engine, folder = found
+        engine.close()
+        shutil.rmtree(folder, ignore_errors=True)

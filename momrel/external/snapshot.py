@@ -1,4 +1,4 @@
-"""A model's files as they were when a study began, so that an edit cannot reach its runs."""
+"""A model's files are kept as a study found them, so that no edit reaches its runs unnoticed."""
 
 import hashlib
 import os
@@ -13,7 +13,7 @@ from momrel.external.model import Model
 
 
 def copy_files(model: Model, folder: str) -> Model:
-    """The program with its files in this folder, from which each run then gets its own."""
+    """Return the program with its files in this folder, from which each run gets its own."""
     copies = {name: os.path.join(folder, str(index)) for index, name in enumerate(model.files)}
     for name, path in model.files.items():
         try:
@@ -28,44 +28,45 @@ def copy_files(model: Model, folder: str) -> Model:
 
 
 def read_sources(model: Model) -> Model:
-    """The Python model with the text of its modules, which every process then imports."""
+    """Return the Python model with the text of its modules, which every process then imports."""
     if not model.script:
         return model
     script = model._replace(files={model.script: model.files[model.script]})
     sources = {}
     for path in with_modules(script, []).files.values():
-        with suppress(OSError):  # the import will report it, if it is needed
+        with suppress(OSError):  # The import will report it, if the module is needed.
             sources[path] = Path(path).read_bytes()
     return model._replace(sources=sources)
 
 
 class Watch:
-    """Notices a change in the files that a model reads where they lie."""
+    """A watch notices a change in the files that a model reads in place, and not from a copy."""
 
     def __init__(self, paths: Iterable[str]) -> None:
-        self._files = {path: (_stamp(path), _digest(path)) for path in paths}
-        self.changed: str | None = None  # the first file that did
+        self._files = {path: (_read_stamp(path), _digest_file(path)) for path in paths}
+        self.changed: str | None = None  # This is the first file that has changed.
 
     def ignore(self, path: str) -> None:
         self._files.pop(os.path.abspath(path), None)
 
-    def look(self) -> None:
-        """A file that is saved again with the same content has not changed."""
+    def check_files(self) -> None:
+        """Set `changed` if a file has changed. Saving it with the same content is no change."""
         for path, (stamp, digest) in self._files.items():
-            if not self.changed and (now := _stamp(path)) != stamp:
+            if not self.changed and (now := _read_stamp(path)) != stamp:
                 self._files[path] = now, digest
-                if _digest(path) != digest:
+                if _digest_file(path) != digest:
                     self.changed = path
 
 
-def _stamp(path: str) -> tuple[int, ...]:
+def _read_stamp(path: str) -> tuple[int, ...]:
+    """Return numbers that change when the file is saved, and cost less than reading it."""
     with suppress(OSError):
         status = os.stat(path)
         return status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino
     return ()
 
 
-def _digest(path: str) -> bytes:
+def _digest_file(path: str) -> bytes:
     with suppress(OSError), open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").digest()
     return b""

@@ -1,1 +1,1 @@
-"""What the program needs from the machine: random streams, parallel work and safe files."""
+"""This package gives what momrel needs of a machine: random streams, parallel work, safe files."""

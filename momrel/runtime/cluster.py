@@ -1,19 +1,25 @@
-"""Work on a Dask distributed cluster. Dask runs again whatever a lost worker had."""
+"""This executor does tasks on a Dask cluster, which repeats whatever a lost worker had."""
 
 import logging
-from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from itertools import islice
 from typing import Any
 
 from momrel.errors import CaseError
+from momrel.runtime.executor import Executor, Result, Task
 from momrel.version import __version__
 
-_CONNECTING, _FIRST_WORKER = 10, 600  # seconds; a queue may take minutes to start a worker
+_CONNECTING_SECONDS = 10  # A scheduler that runs answers at once, so a wrong address fails soon.
+_FIRST_WORKER_SECONDS = 600  # A job queue may take minutes to start a worker.
+_LEAVING_SECONDS = 5  # A cluster that hangs may delay each step of the exit by this much.
+_TASKS_PER_THREAD = 2  # One is on its way while the other runs.
+_LONGEST_CAUSE = 200  # This many characters of Dask's own error fit in a message.
 
 
-class Cluster:
+class Cluster(Executor):
+    """Any failure of the cluster is raised as a `CaseError` that names its address."""
+
     def __init__(self, address: str) -> None:
         try:
             import distributed
@@ -23,77 +29,76 @@ class Cluster:
                 "distributed'"
             ) from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        self._address, self._dask = address, distributed
-        with self._guarded():
+        self._address = address
+        with self._explaining_errors():
             self._client: Any = distributed.Client(
-                address, timeout=_CONNECTING, set_as_default=False
+                address, timeout=_CONNECTING_SECONDS, set_as_default=False
             )
 
     def wait_for_a_worker(self) -> None:
-        with self._guarded():
-            self._client.wait_for_workers(1, timeout=_FIRST_WORKER)
+        with self._explaining_errors():
+            self._client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
 
     def close(self) -> None:
         with suppress(Exception):
-            self._client.close(timeout=5)
+            self._client.close(timeout=_LEAVING_SECONDS)
 
-    def ship(self, function: Callable[[Any], Any]) -> Any:
-        """Send it once, for many tasks."""
+    @property
+    def width(self) -> int:
+        with self._explaining_errors():
+            threads: int = sum(self._client.nthreads().values())
+        return _TASKS_PER_THREAD * threads + 1
+
+    def prepare(self, function: Callable[[Task], Result]) -> Callable[[Task], Future[Result]]:
+        """Send the function once, for any number of tasks."""
         import cloudpickle
 
-        with self._guarded():
-            return self._client.submit(
+        with self._explaining_errors():
+            sent = self._client.submit(
                 _unpack, cloudpickle.dumps(function), __version__, pure=False
             )
 
-    def on_every_worker(self, function: Callable[..., object], *arguments: object) -> None:
+        def start(task: Task) -> Any:
+            with self._explaining_errors():
+                return self._client.submit(_apply, sent, _Opaque(task), pure=False)
+
+        return start
+
+    def run_on_every_worker(self, function: Callable[..., object], *arguments: object) -> None:
+        """Call a function that tidies up. A worker that cannot is passed over."""
         with suppress(Exception):
             self._client.run(function, *arguments, on_error="ignore")
 
-    def as_they_end(self, shipped: Any, tasks: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
-        futures = {}
-        try:
-            with self._guarded():
-                futures = {self._submit(shipped, task): task for task in tasks}
-                for future in self._dask.as_completed(list(futures), loop=self._client.loop):
-                    task, result = futures.pop(future), future.result()
-                    # While it is held, Dask would run it again if its worker were lost.
-                    future.release()
-                    yield task, result
-        finally:
-            self._cancel(futures)
+    def _fetch(self, futures: Sequence[Any]) -> list[Any]:
+        with self._explaining_errors():
+            results: list[Any] = self._client.gather(futures)
+            # While a result is held, Dask would compute it again if its worker were lost.
+            for future in futures:
+                future.release()
+        return results
 
-    def in_order(
-        self, function: Callable[[Any], Any], tasks: Iterable[Any]
-    ) -> Generator[Any, None, None]:
-        """Only a few tasks for each thread are under way at a time."""
-        under_way: deque[Any] = deque()
-        try:
-            with self._guarded():
-                shipped = self.ship(function)
-                submitted = (self._submit(shipped, task) for task in tasks)
-                under_way.extend(islice(submitted, 2 * sum(self._client.nthreads().values()) + 1))
-                while under_way:
-                    yield under_way.popleft().result()
-                    under_way.extend(islice(submitted, 1))
-        finally:
-            self._cancel(under_way)
-
-    def _submit(self, shipped: Any, task: Any) -> Any:
-        return self._client.submit(_apply, shipped, _Opaque(task), pure=False)
-
-    def _cancel(self, futures: Iterable[Any]) -> None:
+    def _cancel(self, futures: Collection[Any]) -> None:
         with suppress(Exception):
-            self._client.cancel([future for future in futures if not future.done()])
+            if unfinished := [future for future in futures if not future.done()]:
+                self._client.cancel(unfinished)
+
+    def _salvage(self, futures: Collection[Any]) -> list[tuple[Any, Any]]:
+        """Wait only briefly for the results, since the cluster itself may be what has failed."""
+        client = self._client
+        with suppress(Exception):
+            if finished := [future for future in futures if future.status == "finished"]:
+                results = client.sync(client.gather, finished, callback_timeout=_LEAVING_SECONDS)
+                return list(zip(finished, results, strict=True))
+        return []
 
     @contextmanager
-    def _guarded(self) -> Iterator[None]:
+    def _explaining_errors(self) -> Iterator[None]:
         try:
             yield
         except CaseError:
             raise
         except Exception as error:
-            cause = str(error).split("\n")[0][:200] or type(error).__name__
+            cause = str(error).split("\n")[0][:_LONGEST_CAUSE] or type(error).__name__
             raise CaseError(
                 f"the cluster at {self._address} failed ({cause}); check that its scheduler and a "
                 "worker run, and that the workers have this version of momrel"
@@ -101,13 +106,14 @@ class Cluster:
 
 
 class _Opaque:
-    """Dask would look for tasks and keys inside a list or tuple."""
+    """This hides a value from Dask, which would look for tasks and keys in a list or tuple."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
 
 
 def _unpack(packed: bytes, version: str) -> _Opaque:
+    """Load a function on a worker, which must have the same version of momrel."""
     import pickle
 
     if version != __version__:

@@ -1,10 +1,14 @@
-"""Parallel work whose results come back in the order of its tasks, wherever it is done."""
+"""An executor does tasks in parallel, in the same way wherever its workers are.
+
+Threads are here. Processes, a cluster and the calling thread each have a file of their own, which
+is imported only when it is needed.
+"""
 
 import os
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Collection, Generator, Iterable, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -21,7 +25,10 @@ def count_cores() -> int:
 
 
 class Executor(ABC):
-    """A place where tasks run: threads, processes or a cluster."""
+    """This is a place where tasks run: threads, processes, a cluster or the calling thread."""
+
+    # `run_and_record` starts this many tasks between records, or all at once if it is None.
+    _queue_length: int | None = None
 
     @property
     @abstractmethod
@@ -41,18 +48,74 @@ class Executor(ABC):
     ) -> Generator[Result, None, None]:
         """Yield each task's result in turn. Closing the generator starts no more tasks."""
         started = map(self.prepare(function), tasks)
-        under_way = deque(islice(started, self.width))
+        under_way: deque[Future[Result]] = deque()
         try:
+            under_way.extend(islice(started, self.width))
             while under_way:
-                yield under_way.popleft().result()
+                yield from self._fetch([under_way.popleft()])
                 under_way.extend(islice(started, 1))
         finally:
-            for future in under_way:
-                future.cancel()
+            self._cancel(under_way)
+
+    def run_and_record(
+        self,
+        start: Callable[[Task], "Future[Result]"],
+        tasks: Iterable[Task],
+        record: Callable[[list[tuple[Task, Result]]], None],
+        report: Callable[[], None],
+    ) -> None:
+        """Do costly tasks with a function from `prepare`, and record each result as it comes.
+
+        Tasks that end during one record go into the next together, so that a slow record keeps
+        up. `report` is called after each. An interrupt or an error starts no more tasks, and
+        those that have finished are still recorded, but not reported.
+        """
+        from queue import SimpleQueue
+
+        waiting = iter(tasks)
+        under_way: dict[Future[Result], Task] = {}
+        ended: SimpleQueue[Future[Result]] = SimpleQueue()
+
+        def start_more() -> None:
+            for task in islice(waiting, self._queue_length):
+                under_way[future := start(task)] = task
+                future.add_done_callback(ended.put)
+
+        try:
+            start_more()
+            while under_way:
+                futures = [ended.get() for _ in range(max(1, ended.qsize()))]
+                results = self._fetch(futures)
+                record(list(zip(map(under_way.pop, futures), results, strict=True)))
+                report()
+                start_more()
+        finally:
+            self._cancel(under_way)
+            if finished := self._salvage(under_way):
+                record([(under_way[future], result) for future, result in finished])
+
+    def _fetch(self, futures: Sequence["Future[Result]"]) -> list[Result]:
+        """Wait for the results of these tasks, and raise the error of any that has failed."""
+        return [future.result() for future in futures]
+
+    def _cancel(self, futures: Collection["Future[Any]"]) -> None:
+        """Drop those of these tasks that have not begun."""
+        for future in futures:
+            future.cancel()
+
+    def _salvage(
+        self, futures: Collection["Future[Result]"]
+    ) -> list[tuple["Future[Result]", Result]]:
+        """Return the tasks that have succeeded, with their results. Wait for no other task."""
+        return [
+            (future, future.result())
+            for future in futures
+            if future.done() and not future.cancelled() and not future.exception()
+        ]
 
 
 class Threads(Executor):
-    """Threads of this process, which suit NumPy's array calls and waiting for a program."""
+    """Threads of this process suit NumPy's array calls and waiting for a program."""
 
     def __init__(self, workers: int) -> None:
         from concurrent.futures import ThreadPoolExecutor

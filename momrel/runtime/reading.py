@@ -1,16 +1,17 @@
-"""A file's bytes as text, however an editor saved them."""
+"""A file is read as text, however an editor saved it."""
 
 import codecs
 import re
 
 from momrel.errors import CaseError
 
-MAX_BYTES = 32 << 20
+MAX_BYTES = 32 << 20  # This is ample for a case or its data, and a wrong file cannot fill memory.
+# A file that starts so is a zip archive, as .xlsx and .ods are, or an old .xls workbook.
 WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHER_BINARY_STARTS = (b"%PDF-", b"\x89PNG", b"\xff\xd8\xff", b"\x1f\x8b", b"\x93NUMPY")
 # Text has a stray control character at most, while a tenth of random bytes are such.
 _CONTROL, _BYTES_TO_JUDGE, _MOST_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x1a]"), 1000, 8
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -20,6 +21,7 @@ _MARKS = (
 
 
 def read_bytes(path: str) -> bytes:
+    """Return the content of the file, or of the standard input if the path is "-"."""
     try:
         with open(0 if path == "-" else path, "rb", closefd=path != "-") as file:
             data = file.read(MAX_BYTES + 1)
@@ -35,18 +37,20 @@ def read_bytes(path: str) -> bytes:
 
 
 def decode(data: bytes) -> str:
+    """Return the text with plain line ends and plain spaces."""
     # A no-break space looks like any other, and YAML would make it part of a key.
-    text = _decode(data).replace("\u200b", "")  # and a zero-width one cannot be seen at all
+    text = _decode_as_saved(data).replace("\u200b", "")  # A zero-width space cannot be seen at all.
     return re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").replace("\u202f", " ")
 
 
-def _decode(data: bytes) -> str:
+def _decode_as_saved(data: bytes) -> str:
+    """Work out the encoding from the first bytes, and refuse a file that is not text."""
     if data.startswith(WORKBOOK_STARTS):
         raise CaseError(
             "this is a workbook or another packed file, and a case is YAML text; name a workbook "
             "under 'data' in a case, or give it to 'momrel fit'"
         )
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
+    encodings = [encoding for mark, encoding in _BYTE_ORDER_MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:2]:
         encodings = ["utf-16-le" if data[0] else "utf-16-be"]
     if data.startswith(_OTHER_BINARY_STARTS) or (

@@ -1,5 +1,6 @@
-"""Writing a file so that it is either whole or not there, and no work is lost by it."""
+"""A file is written so that it is either whole or not there, and replaces no user's work."""
 
+import errno
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -9,10 +10,10 @@ from typing import BinaryIO
 
 from momrel.errors import CaseError
 
-DOCUMENTS = (".xlsx", ".xls", ".ods", ".pdf", ".docx")  # which momrel does not write
-_HEAD = 1 << 16  # bytes, which are enough to tell what a file holds
-_OF_INPUTS = (".yaml", ".yml", ".py", ".csv", ".tsv", ".npy")
-# The start of results as CSV, as JSON or as a report; or the rule under the head of a table.
+DOCUMENTS = (".xlsx", ".xls", ".ods", ".pdf", ".docx")  # momrel writes none of these.
+_HEAD_BYTES = 1 << 16  # This many bytes are enough to tell what a file holds.
+_INPUT_SUFFIXES = (".yaml", ".yml", ".py", ".csv", ".tsv", ".npy")
+# This finds the start of results as CSV, JSON or a report, or the rule under a table's head.
 _RESULTS = re.compile(
     r'\A(case,title,|\{"schema"|<!DOCTYPE html><html lang="en"><head>)|^─{10,}$', re.MULTILINE
 )
@@ -27,19 +28,24 @@ class KeptAside(CaseError):
 def holds_no_work(path: str) -> bool:
     """Tell whether results may replace this file. A case, a model or test results never may be."""
     with open(path, "rb") as file:
-        text = file.read(_HEAD).decode(errors="replace")
+        text = file.read(_HEAD_BYTES).decode(errors="replace")
     if not text.strip() or _RESULTS.search(text):
         return True
-    if path.lower().endswith(_OF_INPUTS) or os.path.realpath(path).lower().endswith(_OF_INPUTS):
+    if path.lower().endswith(_INPUT_SUFFIXES) or os.path.realpath(path).lower().endswith(
+        _INPUT_SUFFIXES
+    ):
         return False
     rows = [cells for line in text.splitlines() if (cells := re.findall(r"[^\s,;]+", line))]
     numeric = sum(2 * sum(bool(_NUMBER.fullmatch(c)) for c in row) >= len(row) for row in rows)
-    is_binary = "\0" in text  # such as a workbook or a journal
+    is_binary = "\0" in text  # It may be a workbook or a journal.
     return not (is_binary or _CASE.search(text) or 2 * numeric > len(rows))
 
 
 def refuse_replacing(path: str, may_replace: Callable[[str], bool]) -> None:
-    """A file that cannot be read just now passes, since `whole_file` asks again at the end."""
+    """Raise an error if the file exists and may not be replaced.
+
+    A file that cannot be read just now passes, since `whole_file` asks again at the end.
+    """
     with suppress(OSError):
         if os.path.isfile(path) and not may_replace(path):
             raise CaseError(
@@ -50,6 +56,7 @@ def refuse_replacing(path: str, may_replace: Callable[[str], bool]) -> None:
 
 
 def refuse_input(path: str, inputs: Iterable[str]) -> None:
+    """Raise an error if the file is one of the inputs, under whatever name."""
     if os.path.isfile(path) and any(
         os.path.exists(other) and os.path.samefile(path, other) for other in inputs
     ):
@@ -62,21 +69,22 @@ def refuse_input(path: str, inputs: Iterable[str]) -> None:
 def whole_file(
     path: str, inputs: Iterable[str] = (), may_replace: Callable[[str], bool] = lambda path: True
 ) -> Iterator[BinaryIO]:
-    """It is written beside its place, and moved there when it is complete."""
+    """Yield a file that is written beside its place, and moved there when it is complete."""
     refuse_input(path, inputs)
     refuse_replacing(path, may_replace)
-    is_stream = os.path.exists(path) and not os.path.isfile(path)  # a pipe or a device
+    is_stream = os.path.exists(path) and not os.path.isfile(path)  # It is a pipe or a device.
     target = path if is_stream else os.path.realpath(path)
     draft = target if is_stream else f"{target}.{os.getpid()}.part"
     aside: list[CaseError] = []
     is_complete = False
     try:
         if os.path.isfile(target) and not os.access(target, os.W_OK):
-            raise PermissionError(13, "it is read-only")
+            raise PermissionError(errno.EACCES, "it is read-only")
         with open(draft, "wb") as file:
             try:
                 yield file
-            except KeptAside as other:  # another file's trouble, which comes when both are complete
+            except KeptAside as other:
+                # This concerns another file, and comes only when both are complete.
                 aside += other.each()
         is_complete = True
         if not is_stream and (reason := _move_into_place(draft, target, may_replace)):
@@ -99,12 +107,12 @@ def whole_file(
 
 
 def _move_into_place(draft: str, target: str, may_replace: Callable[[str], bool]) -> str | None:
-    """Return the reason if that is not possible. Windows locks a file that is open in Excel."""
+    """Replace the target, or return why not. Windows locks a file that is open in Excel."""
     try:
         if os.path.isfile(target):
             if not may_replace(target):
                 return "it does not hold earlier results"
-            with suppress(OSError):  # some file systems have no permissions
+            with suppress(OSError):  # Some file systems have no permissions.
                 os.chmod(draft, os.stat(target).st_mode)
         os.replace(draft, target)
     except OSError as error:

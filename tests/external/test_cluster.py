@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 from contextlib import closing
-from itertools import islice
 
 import pytest
 from distributed import Client
@@ -79,10 +78,29 @@ def test_the_cluster_forgets_a_result_once_it_is_fetched(cluster):
             tasks = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.tasks))
             return sum("apply" in key for key in tasks)
 
-        results = ours.as_they_end(ours.ship(abs), range(10))
-        assert len(list(islice(results, 9))) == 9
-        wait_for(lambda: count_held() == 1)
-        results.close()
+        recorded = []
+
+        def report():
+            wait_for(lambda: count_held() == 10 - len(recorded))
+
+        ours.run_and_record(ours.prepare(abs), range(10), recorded.extend, report)
+        assert sorted(recorded) == [(k, k) for k in range(10)]
+
+
+def test_an_interrupt_keeps_what_the_cluster_has_finished(cluster):
+    with closing(Cluster(cluster[0])) as ours:
+        start, futures, recorded = ours.prepare(abs), [], []
+
+        def interrupt_at_the_last(task):
+            if task == 5:
+                wait_for(lambda: all(future.done() for future in futures))
+                raise KeyboardInterrupt
+            futures.append(start(task))
+            return futures[-1]
+
+        with pytest.raises(KeyboardInterrupt):
+            ours.run_and_record(interrupt_at_the_last, range(6), recorded.extend, pytest.fail)
+        assert recorded == [(k, k) for k in range(5)]
 
 
 def test_losing_a_worker_midway_changes_nothing(cluster, write):
@@ -92,7 +110,7 @@ def test_losing_a_worker_midway_changes_nothing(cluster, write):
     )
 
     def kill_one(label, done, expected):
-        if done == 60:
+        if done >= 60:
             workers[0].kill()
 
     options = {"allow_code": True, "methods": "mcs", "samples": 200}

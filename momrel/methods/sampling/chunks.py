@@ -97,6 +97,7 @@ def run_on_cluster(
 ) -> Generator[T, None, None]:
     """Yield each chunk's result, as `run_on_threads` does."""
     tasks = iter(lambda: list(islice(chunks, _CHUNKS_IN_A_TASK)), [])
-    with closing(cluster.in_order(lambda task: list(map(make_worker(), task)), tasks)) as results:
+    results = cluster.run_in_order(lambda task: list(map(make_worker(), task)), tasks)
+    with closing(results):
         for some in results:
             yield from some
