@@ -1,13 +1,15 @@
 """A case as it was declared, checked and immutable."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from momrel.case.files import Contents
+from momrel.case.memo import Reading
 from momrel.case.scope import Scope
-from momrel.case.sections.data import Contents
 from momrel.case.syntax.tree import Node
 from momrel.expression.expression import Expression
+from momrel.expression.tokens import Token
 from momrel.external.model import Model
 from momrel.numerics import Array, Indices
 from momrel.results import Caution
@@ -54,8 +56,10 @@ class Source(NamedTuple):
 
     tree: Node
     rho: Mapping[tuple[str, str], float]
-    scope: Scope
+    scope: Scope  # Several cases may share this, so only a copy of it may be used.
     contents: Contents
+    readings: Mapping[Hashable, Reading]
+    tokens: Mapping[str, list[Token]]
 
 
 @dataclass(frozen=True, eq=False)

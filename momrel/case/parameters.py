@@ -39,12 +39,12 @@ _NOT_NUMBERS = {
 def with_parameters(case: Case, values: Mapping[str, object]) -> Case:
     """The case with other values. Changing a mean keeps whichever of std and cov was declared."""
     with located(path=case.path):
-        tree, rho = _changed(case, values)
-        return read_case(tree, case.path, rho, case.source.contents)
+        tree, rho = _apply_changes(case, values)
+        return read_case(tree, case.path, rho, case.source)
 
 
 def check_name(case: Case, name: str) -> None:
-    for pair in _changed(case, {name: 0})[1]:
+    for pair in _apply_changes(case, {name: 0})[1]:
         for member in set(pair) - set(case.names):
             raise CaseError(
                 f"{quoted(member)} in {quoted(name)} is not a random variable; "
@@ -52,7 +52,7 @@ def check_name(case: Case, name: str) -> None:
             )
 
 
-def _changed(case: Case, values: Mapping[str, object]) -> tuple[Node, dict[tuple[str, str], float]]:
+def _apply_changes(case: Case, values: Mapping[str, object]) -> tuple[Node, dict[tuple[str, str], float]]:
     given, rho = sections(case.source.tree), dict(case.source.rho)
     for name, value in values.items():
         node, (owner, _, key) = from_python(value), name.partition(".")
@@ -65,7 +65,7 @@ def _changed(case: Case, values: Mapping[str, object]) -> tuple[Node, dict[tuple
         ):
             a, _, b = key.partition(".")
             rho.pop((b, a), None)
-            rho[a, b] = case.source.scope.number(node, name)
+            rho[a, b] = case.source.scope.copy().number(node, name)
         else:
             variables = _plain(given["variables"])
             if owner not in case.names:
@@ -155,7 +155,7 @@ def declared_values(case: Case) -> dict[str, float]:
     """Every parameter that is a real number, and every correlation that is declared."""
     values, scope = (
         {name: float(value) for name, value in case.constants.items()},
-        case.source.scope,
+        case.source.scope.copy(),
     )
     variables = _plain(sections(case.source.tree)["variables"])
     for owner in case.names:

@@ -1,20 +1,20 @@
 """A whole case."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
-from momrel.case.case import Case, Source, System
+from momrel.case.case import Case, Source
+from momrel.case.files import Files
+from momrel.case.memo import Memo
 from momrel.case.scope import Scope
-from momrel.case.sections import variables
+from momrel.case.sections import formulas, variables
 from momrel.case.sections.analysis import OPTION_SYNONYMS, OPTIONS, read_analysis
 from momrel.case.sections.correlation import read_correlation
-from momrel.case.sections.data import Contents, Files
-from momrel.case.sections.limit_states import read_system
+from momrel.case.sections.formulas import add_each, read_formulas
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import (
-    Code,
     Entries,
     Node,
     Scalar,
@@ -26,8 +26,6 @@ from momrel.case.syntax.tree import (
 )
 from momrel.case.syntax.yaml_tree import parse_yaml
 from momrel.errors import CaseError, Faults, listing, located, quoted
-from momrel.expression.expression import Expression
-from momrel.external.model import Model
 from momrel.results import Caution
 from momrel.runtime.reading import decode, read_bytes
 
@@ -45,7 +43,7 @@ KEYS = (
     "model",
     "analysis",
 )
-RESPONSE_KEYS = ("mean", "std")
+RESPONSE_KEYS = formulas.RESPONSE_KEYS
 _EXAMPLE = "variables: {R: {mean: 10, std: 2}}"
 
 
@@ -89,10 +87,16 @@ def read_case(
     root: Node,
     path: str | None,
     rho: Mapping[tuple[str, str], float] = {},
-    contents: Contents | None = None,
+    earlier: Source | None = None,
 ) -> Case:
-    """`rho` has correlations that replace the declared ones."""
-    scope, files, faults = Scope(), Files(path, contents or {}), Faults()
+    """Check a tree and make a case of it. The correlations in `rho` replace the declared ones.
+
+    `earlier` is the source of the same case with other values. Whatever the change cannot affect
+    is taken from it, and nothing in it is changed.
+    """
+    tokens = dict(earlier.tokens if earlier else {})
+    scope, files, faults = Scope(tokens), Files(path, earlier.contents if earlier else {}), Faults()
+    memo = Memo(scope, files, earlier.readings if earlier else {})
     given, parts = sections(root, faults), dict[str, Any]()
     with faults:
         parts["title"] = scalars.optional_text(given.get("title"), "title")
@@ -100,136 +104,68 @@ def read_case(
         parts["analysis"] = MappingProxyType(
             read_analysis(given["analysis"]) if "analysis" in given else {}
         )
-    _add_each(given, "constants", "{span: 6.0}", scope.add_constant, faults)
+    add_each(given, "constants", "{span: 6.0}", scope.add_constant, faults)
     declared = None
     with faults:
         if "variables" not in given:
             raise CaseError(f"the case has no variables; declare them as in {_EXAMPLE}", root.line)
-        declared = variables.Variables(given["variables"], scope, files, faults)
+        declared, cautions = variables.read_variables(given["variables"], memo, faults)
     if declared is None:
         faults.refuse()
-    assert declared
-    cautions = declared.cautions
+    assert declared is not None
     with faults:
-        if not (faults.any and isinstance(given.get("correlation"), Scalar)):  # it needs the data
+        # A correlation from the data cannot be found while any of the data may be missing.
+        if not (faults.any and isinstance(given.get("correlation"), Scalar)):
             parts["correlation"], doubts = read_correlation(
-                given.get("correlation"),
-                given.get("correlation_type"),
-                declared.read,
-                scope,
-                files,
-                rho,
+                given.get("correlation"), given.get("correlation_type"), declared, memo, rho
             )
             cautions += doubts
-    model = _model(given, scope, files, faults)
-    _add_each(given, "define", "{capacity: A * Y}", scope.add_definition, faults)
-    if model and model.command:
-        from momrel.case.sections.templates import with_placeholders
-
-        with faults:
-            model = with_placeholders(model, scope)
-    with faults:
-        parts["system"], parts["limit_state"] = _failure(given, scope)
-    with faults:
-        parts["responses"] = _responses(given["responses"], scope) if "responses" in given else {}
+    found = read_formulas(given, memo, faults)
     faults.refuse()
 
+    scope, model, unused = found.scope, found.model, found.scope.unused()
     # What a Python function takes is not known until it may be run.
     pending = (
-        [name for name in scope.unused() if name in scope.constants]
-        if model and model.function
-        else []
+        [name for name in unused if name in scope.constants] if model and model.function else []
     )
-    for name in pending:
-        scope.use(name)
-    _refuse_strays(given["variables"], scope)
-    if (parts["limit_state"] or parts["responses"]) and (unused := scope.unused()):
+    if pending:
+        unused = [name for name in unused if name not in scope.constants]
+    _refuse_strays(given["variables"], set(unused))
+    if (found.limit_state or found.responses) and unused:
         message = f"nothing uses {listing(unused)}; check that nothing is missing from the case"
         cautions.append(Caution("unused-name", message))
+    tree = _replace_model(root, found.model_section)
     return Case(
         path=path,
-        variables=tuple(declared.read),
+        variables=tuple(declared),
+        limit_state=found.limit_state,
+        system=found.system,
+        responses=dict(found.responses),
         model=model,
         constants=MappingProxyType(scope.constants),
         for_model_alone=tuple(pending),
         files=tuple(dict.fromkeys(files.paths)),
         warnings=tuple(cautions),
-        source=Source(_with_section(root, given), rho, scope, files.contents),
+        source=Source(tree, rho, scope, files.contents, memo.readings, tokens),
         **parts,
     )
 
 
-def _with_section(root: Node, given: Mapping[str, Node]) -> Node:
+def _replace_model(root: Node, section: Node | None) -> Node:
     """The tree with the `model` section as `read_model` has returned it."""
-    if "model" not in given:
+    if section is None:
         return root
     entries = [
-        (key, given["model"] if plain_key(name) == "model" else value)
+        (key, section if plain_key(name) == "model" else value)
         for name, (key, value) in named(root, "the case", _EXAMPLE).items()
     ]
     return Entries(entries, root.line)
 
 
-def _add_each(
-    given: Mapping[str, Node],
-    key: str,
-    example: str,
-    add: Callable[[Scalar, Node], None],
-    faults: Faults,
-) -> None:
-    with faults:
-        for name, value in named(given[key], key, example).values() if key in given else ():
-            with faults:
-                add(name, value)
-
-
-def _model(given: dict[str, Node], scope: Scope, files: Files, faults: Faults) -> Model | None:
-    if isinstance(given.get("limit_state"), Code) and "model" not in given:
-        output = Scalar("limit_state")
-        given["model"] = Entries(
-            [(Scalar("python"), given["limit_state"]), (Scalar("outputs"), output)]
-        )
-        given["limit_state"] = output
-    if "model" not in given:
-        return None
-    from momrel.case.sections.model import read_model
-
-    with faults:
-        model, given["model"] = read_model(given["model"], scope, files)
-        return model
-    faults.refuse()  # without its outputs, the expressions would only show unknown names
-    return None
-
-
-def _failure(given: Mapping[str, Node], scope: Scope) -> tuple[System | None, Expression | None]:
-    one, several, logic = (given.get(key) for key in ("limit_state", "limit_states", "system"))
-    if one and several:
-        raise CaseError("both limit_state and limit_states are given; keep one", one.line)
-    if several:
-        return read_system(several, logic, scope)
-    if logic:
-        raise CaseError("system needs limit_states; name them, or remove it", logic.line)
-    return None, scope.limit_state(one) if one else None
-
-
-def _responses(node: Node, scope: Scope) -> dict[str, tuple[Expression, ...]]:
-    responses, example = {}, '{mean: "peak_mean(s, f, T)", std: "peak_std(s, f, T)"}'
-    for name, (key, value) in named(node, "responses", "{drift: q * L^4 / (8*E*I)}").items():
-        if name == "limit_state":
-            raise CaseError("a response cannot be called limit_state; rename it", key.line)
-        parts = [value]
-        if not isinstance(value, Scalar):
-            given = fields(value, name, RESPONSE_KEYS, example)
-            if len(given) < 2:
-                raise CaseError(f"{name} needs both a mean and a std, as in {example}", key.line)
-            parts = [given["mean"], given["std"]]
-        responses[name] = tuple(scope.expression(part, name) for part in parts)
-    return responses
-
-
-def _refuse_strays(node: Node, scope: Scope) -> None:
+def _refuse_strays(node: Node, unused: set[str]) -> None:
     """A key with too little or too much indentation would pass for a constant."""
-    unused = set(scope.unused())
+    if not unused:
+        return
     for name, (key, _) in named(node, "variables", "").items():
         word = plain_key(name)
         if name in unused and (

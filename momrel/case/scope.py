@@ -4,44 +4,71 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from functools import reduce
+from typing import NamedTuple
 
+from momrel.case.names import FAULTY, Names
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Node, Scalar
-from momrel.errors import CaseError, Consequence, located, quoted
+from momrel.errors import CaseError, located, quoted
 from momrel.expression.expression import Expression
 from momrel.expression.graph import INPUT, Graph
 from momrel.expression.parser import as_difference, parse
-from momrel.expression.tokens import NAME, NUMBER, narrowed
+from momrel.expression.tokens import NAME, NUMBER, Token, narrowed, tokenize
 
 _WITH_UNIT = re.compile(rf"([-+]?{NUMBER}) +([^\W\d][\w/²³^·*]*)")
 
 
-_FAULTY = -1  # the node of a name whose own value is wrong
+class Usage(NamedTuple):
+    """These are the expressions that a part of a case holds, and what their names stood for."""
 
-
-class _Names(dict[str, int]):
-    """The node of each name. It notes which of them are looked up."""
-
-    def __init__(self) -> None:
-        self.used: set[str] = set()
-
-    def __getitem__(self, name: str) -> int:
-        self.used.add(name)
-        if super().__getitem__(name) == _FAULTY:
-            raise Consequence
-        return super().__getitem__(name)
+    expressions: tuple[str, ...]
+    meanings: dict[str, object]
 
 
 class Scope:
-    def __init__(self) -> None:
+    """Every expression adds to a scope, so work on a copy of one that a loaded case holds."""
+
+    def __init__(self, tokens: dict[str, list[Token]]) -> None:
+        self._tokens = tokens  # Each text is tokenised once, and noted here.
+        self.parsed: list[str] = []
         self._graph = Graph()
-        self._nodes = _Names()
+        self._nodes = Names()
         self._lines: dict[str, int | None] = {}
         self._random: list[str] = []
         self._inputs = 0  # the variables, and then a model's outputs
         self._definitions: set[str] = set()
         self.constants: dict[str, float] = {}
+
+    def copy(self) -> "Scope":
+        other = copy(self)
+        vars(other).update(
+            {key: part.copy() for key, part in vars(self).items() if key != "_inputs"}
+        )
+        return other
+
+    def find_usage(self, start: int) -> Usage:
+        """Describe the expressions in `parsed[start:]`, which must name no definition."""
+        texts = tuple(self.parsed[start:])
+        names = (t.text for text in texts for t in self._tokens[text] if t.kind == "name")
+        return Usage(texts, {name: self._look_up(name) for name in names})
+
+    def repeat(self, usage: Usage) -> bool:
+        """Add these expressions again if their names mean the same, and say whether they do.
+
+        The graph then has its nodes in the order of a fresh read, so rounding is the same too.
+        """
+        for name, meaning in usage.meanings.items():
+            if self._look_up(name) != meaning:
+                return False
+        for text in usage.expressions:
+            self._parse_text(text)
+        return True
+
+    def _look_up(self, name: str) -> object:
+        position = self._nodes.get(name)
+        return position if position is None or position == FAULTY else self._graph.nodes[position]
 
     def add_constant(self, key: Scalar, node: Node) -> None:
         with self._declaring(key):
@@ -58,6 +85,11 @@ class Scope:
     def add_output(self, key: Scalar) -> None:
         self._declare(key, self._graph.input(self._inputs))
         self._inputs += 1
+
+    def snapshot(self) -> object:
+        """Return a value that is equal for two scopes in which any expression reads the same."""
+        # The text of the constants tells 2 from 2.0, which a model may need.
+        return self._graph.copy(), dict(self._nodes.items()), self.unused(), repr(self.constants)
 
     def use(self, name: str) -> None:
         self._nodes.used.add(name)
@@ -88,7 +120,7 @@ class Scope:
         try:
             yield
         finally:
-            self._nodes.setdefault(key.text or "", _FAULTY)
+            self._nodes.setdefault(key.text or "", FAULTY)
             self._lines.setdefault(key.text or "", key.line)
 
     def __contains__(self, name: str) -> bool:
@@ -203,7 +235,13 @@ class Scope:
         if (value := scalars.literal(node, what)) is not None:
             return self._graph.constant(value)
         with located(node.line, about=what):
-            return parse(scalars.text(node, what), self._graph, self._nodes)
+            return self._parse_text(scalars.text(node, what))
+
+    def _parse_text(self, text: str) -> int:
+        if text not in self._tokens:
+            self._tokens[text] = tokenize(text)
+        self.parsed.append(text)
+        return parse(text, self._graph, self._nodes, self._tokens[text])
 
     def _declare(self, key: Scalar, node: int) -> None:
         name = key.text or ""

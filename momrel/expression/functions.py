@@ -9,7 +9,7 @@ from momrel.expression.graph import Graph
 from momrel.expression.operations import ELEMENTARY
 
 
-class Function(NamedTuple):
+class BuiltIn(NamedTuple):
     build: Callable[..., int]  # (graph, *arguments) to a node
     least: int = 1
     most: float = 1
@@ -21,20 +21,20 @@ class Function(NamedTuple):
         return f"{self.least} or {'more' if self.most == math.inf else self.most}"
 
 
-def _primitive(name: str, count: int = 1) -> Function:
-    return Function(lambda graph, *arguments: graph.apply(name, *arguments), count, count)
+def _primitive(name: str, count: int = 1) -> BuiltIn:
+    return BuiltIn(lambda graph, *arguments: graph.apply(name, *arguments), count, count)
 
 
-def _chained(name: str) -> Function:
-    return Function(
+def _chained(name: str) -> BuiltIn:
+    return BuiltIn(
         lambda graph, *arguments: reduce(lambda a, b: graph.apply(name, a, b), arguments),
         2,
         math.inf,
     )
 
 
-def _scaled(factor: float) -> Function:
-    return Function(lambda graph, x: graph.apply("*", x, graph.constant(factor)))
+def _scaled(factor: float) -> BuiltIn:
+    return BuiltIn(lambda graph, x: graph.apply("*", x, graph.constant(factor)))
 
 
 def _round(graph: Graph, x: int, digits: int | None = None) -> int:
@@ -59,7 +59,7 @@ def _peak_std(graph: Graph, sigma: int, rate: int, duration: int) -> int:
 
 _INVERSES = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 
-FUNCTIONS: dict[str, Function] = {
+FUNCTIONS: dict[str, BuiltIn] = {
     **{name: _primitive(name) for name in ELEMENTARY},
     **{f"arc{name}": _primitive(f"a{name}") for name in _INVERSES},
     "log": _primitive("ln"),
@@ -68,10 +68,10 @@ FUNCTIONS: dict[str, Function] = {
     "min": _chained("min"),
     "max": _chained("max"),
     "hypot": _chained("hypot"),
-    "round": Function(_round, 1, 2),
+    "round": BuiltIn(_round, 1, 2),
     "radians": _scaled(math.pi / 180),
     "degrees": _scaled(180 / math.pi),
     "where": _primitive("where", 3),
-    "peak_mean": Function(_peak_mean, 3, 3),
-    "peak_std": Function(_peak_std, 3, 3),
+    "peak_mean": BuiltIn(_peak_mean, 3, 3),
+    "peak_std": BuiltIn(_peak_std, 3, 3),
 }

@@ -26,6 +26,16 @@ class Graph:
         self._positions: dict[tuple[Node, bool], int] = {}
         self._conditions: set[int] = set()
 
+    def copy(self) -> "Graph":
+        """Make a graph that can grow without changing this one."""
+        other = Graph()
+        other.nodes, other._positions = self.nodes.copy(), self._positions.copy()
+        other._conditions = self._conditions.copy()
+        return other
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Graph) and self._positions == other._positions
+
     def constant(self, value: float) -> int:
         return self._add(Node(CONSTANT, value=float(value)))
 

@@ -1,7 +1,7 @@
 """The grammar of expressions. Text becomes graph nodes and never Python code."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
 
 from momrel.errors import CaseError, quoted, suggestion
@@ -39,9 +39,9 @@ _ELSEWHERE = {  # what other programs have
 }
 
 
-def parse(text: str, graph: Graph, names: Mapping[str, int]) -> int:
+def parse(text: str, graph: Graph, names: Mapping[str, int], tokens: Sequence[Token] = ()) -> int:
     """Add the expression to the graph. `names` gives the node of each of the user's names."""
-    return _Parser(text, graph, names).whole()
+    return _Parser(text, tokens or tokenize(text), graph, names).whole()
 
 
 def as_difference(text: str) -> str:
@@ -65,9 +65,11 @@ def as_difference(text: str) -> str:
 class _Parser:
     """Precedence climbing: a long sum is a loop, and only nesting recurses."""
 
-    def __init__(self, text: str, graph: Graph, names: Mapping[str, int]) -> None:
+    def __init__(
+        self, text: str, tokens: Sequence[Token], graph: Graph, names: Mapping[str, int]
+    ) -> None:
         self.text, self.graph, self.names = text, graph, names
-        self.tokens = tokenize(text)
+        self.tokens = tokens
         self.position = 0
         self.depth = 0
         steps = ({"(": 1, ")": -1}.get(token.text, 0) for token in self.tokens)

@@ -3,26 +3,26 @@
 import math
 import os
 import re
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, TypeVar, cast
+from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from momrel.case.files import Files
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Items, Node, Scalar, as_text, refuse_glued
 from momrel.errors import CaseError, located
-from momrel.numerics import Array
+from momrel.numerics import Array, Indices
 from momrel.results import Caution
 from momrel.transform.measurements import Measurements
 
 if TYPE_CHECKING:
     from momrel.tables.notation import Notation
-    from momrel.tables.table import Table
 
 KEYS = ("data", "column", "sheet", "range", "separator", "decimal", "missing")
-T = TypeVar("T")
-Contents = Mapping[Hashable, tuple[object, Sequence[str]]]  # Each comes with the paths it is from.
+# The fourth power of a value must stay within the range of a float, which is about 1e±308.
+_LARGEST = 1e70
 
 
 class TableColumn(Measurements):
@@ -34,97 +34,55 @@ class TableColumn(Measurements):
         super().__init__(cells, source)
         self.cells, self.places, self.cautions = cells, np.array(places), cautions
 
+    def pad(self, places: Indices) -> "TableColumn":
+        """Make a copy with an entry for each of these rows, which is NaN where this has none."""
+        padded = copy(self)
+        padded.rows = np.full(len(places), math.nan)
+        padded.rows[np.searchsorted(places, self.places)] = self.cells
+        return padded
 
-class Files:
-    """The files that a case names, whose paths are relative to the case file.
 
-    `contents` holds what has been read from them. A case hands it on when its parameters change,
-    so that neither an edit of a file nor a change of folder can alter what was loaded.
-    """
+def read_measurements(given: Mapping[str, Node], files: Files) -> Measurements:
+    if isinstance(given["data"], Items):
+        return _read_measurements(given, files)
+    request = frozenset((key, as_text(node)) for key, node in given.items())
+    return files.read_once(request, lambda: _read_measurements(given, files))
 
-    def __init__(self, case_path: str | None, contents: Contents) -> None:
-        self.contents = dict(contents)
-        self.folder = os.path.dirname(case_path or "")
-        self._tables: dict[tuple[str, Notation], Table] = {}
-        self._columns: dict[str, list[TableColumn]] = {}
-        self.paths: list[str] = []
 
-    @contextmanager
-    def reading(self, node: Node, what: str) -> Iterator[str]:
-        """The path. An error in the file names it and its line, at the case's line."""
-        written = scalars.text(node, what)
-        path = os.path.join(self.folder, written)
-        if "\\" in written and not os.path.exists(path):  # a case from Windows
-            path = path.replace("\\", "/")
-        self.paths.append(path)
-        try:
-            yield path
-        except CaseError as error:
-            raise CaseError(str(CaseError(error.message, error.line, path)), node.line) from None
+def _read_measurements(given: Mapping[str, Node], files: Files) -> Measurements:
+    node, notation = given["data"], _read_notation(given)
+    if isinstance(node, Items):
+        for key in given.keys() - {"data", "missing"}:
+            raise CaseError(f"{key} is for a data file; remove it", given[key].line)
+        return checked(_listed(node, notation))
+    from momrel.tables.ranges import read_range
+    from momrel.tables.table import Table
 
-    def read_once(self, request: Hashable, read: Callable[[], T]) -> T:
-        """Return what `read` gives, or what it gave when this request was first made."""
-        if request in self.contents:
-            content, paths = self.contents[request]
-            self.paths += paths
-            return cast(T, content)
-        earlier, content = len(self.paths), read()
-        self.contents[request] = content, self.paths[earlier:]
-        return content
-
-    def measurements(self, given: Mapping[str, Node]) -> Measurements:
-        if isinstance(given["data"], Items):
-            return self._read_measurements(given)
-        request = frozenset((key, as_text(node)) for key, node in given.items())
-        return self.read_once(request, lambda: self._read_measurements(given))
-
-    def _read_measurements(self, given: Mapping[str, Node]) -> Measurements:
-        node, notation = given["data"], _read_notation(given)
-        if isinstance(node, Items):
-            for key in given.keys() - {"data", "missing"}:
-                raise CaseError(f"{key} is for a data file; remove it", given[key].line)
-            return checked(_listed(node, notation))
-        from momrel.tables.ranges import read_range
-        from momrel.tables.table import Table
-
-        if re.fullmatch(r"[-+0-9.,; ]+", scalars.text(node, "data")):
-            raise CaseError(
-                "put a list of values in brackets, as in data: [35.2, 36.1, 34.9]", node.line
-            )
-        name, sheet, written = (
-            scalars.optional_text(given.get(key), key) for key in ("column", "sheet", "range")
+    if re.fullmatch(r"[-+0-9.,; ]+", scalars.text(node, "data")):
+        raise CaseError(
+            "put a list of values in brackets, as in data: [35.2, 36.1, 34.9]", node.line
         )
-        with located(given.get("range", node).line):
-            cells = read_range(written) if written else None
-        with self.reading(node, "data") as path:
-            source = (
-                path if "\0" in path else os.path.realpath(path) + (f" ({sheet})" if sheet else "")
-            )
-            if (source, notation) not in self._tables:
-                self._tables[source, notation] = Table(path, sheet, notation)
-            column = self._tables[source, notation].column(name, cells)
-            values, cautions = column.read()
-            source += " along its rows" if column.layout.grid.turned_from else ""
-            earlier = self._columns.setdefault(source, [])
-            told = {caution for other in earlier for caution in other.cautions}
-            about_file = (Caution(code, f"{path}: {message}") for code, message in cautions)
-            data = TableColumn(
-                values, source, column.places, [c for c in about_file if c not in told]
-            )
-            earlier.append(data)
-            _align(earlier)
-            return checked(data)
+    name, sheet, written = (
+        scalars.optional_text(given.get(key), key) for key in ("column", "sheet", "range")
+    )
+    with located(given.get("range", node).line):
+        cells = read_range(written) if written else None
+    with files.reading(node, "data") as path:
+        source = path if "\0" in path else os.path.realpath(path) + (f" ({sheet})" if sheet else "")
+        if (source, notation) not in files.tables:
+            files.tables[source, notation] = Table(path, sheet, notation)
+        column = files.tables[source, notation].column(name, cells)
+        values, cautions = column.read()
+        source += " along its rows" if column.layout.grid.turned_from else ""
+        about_file = [Caution(code, f"{path}: {message}") for code, message in cautions]
+        return checked(TableColumn(values, source, column.places, about_file))
 
 
-def _align(columns: Sequence[TableColumn]) -> None:
-    """Pad the columns of one file with NaN, so that the same index is the same row in each."""
-    first, last = columns[0], columns[-1]
-    if len(first.rows) == len(last.rows) and np.array_equal(first.places, last.places):
-        return
-    places = np.unique(np.concatenate([column.places for column in columns]))
-    for column in columns:
-        column.rows = np.full(len(places), math.nan)
-        column.rows[np.searchsorted(places, column.places)] = column.cells
+def find_shared_rows(columns: Sequence[TableColumn]) -> Indices:
+    """Return the rows of one file that any of these columns has."""
+    if all(np.array_equal(column.places, columns[0].places) for column in columns):
+        return columns[0].places
+    return np.unique(np.concatenate([column.places for column in columns]))
 
 
 def _read_notation(given: Mapping[str, Node]) -> "Notation":
@@ -171,7 +129,7 @@ def checked(data: Measurements) -> Measurements:
         )
     if not np.ptp(data.values):
         raise CaseError(f"every value is {data.values[0]:g}; declare a constant, or give a std")
-    if not 1e-70 < np.abs(data.values).max() < 1e70:
+    if not 1 / _LARGEST < np.abs(data.values).max() < _LARGEST:
         raise CaseError("the values are too large or too small to compute with; use other units")
     return data
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -56,9 +57,11 @@ def read_distribution(
         if isinstance(base := reader.base, FromCdf):
             base.check()
     except CaseError as error:
-        where = ", with the earlier variables at their medians" if reader.parents else ""
+        if not reader.parents:
+            raise
+        where = "with the earlier variables at their medians, "
         raise CaseError(
-            error.message.replace(";", f"{where};", 1), error.line, others=error.others
+            where + error.message, error.line, others=error.others, cause=where + error.cause
         ) from None
     if reader.parents:
         return Conditional(frozenset(reader.parents), lambda x: reader.build(lambda: x))
@@ -94,13 +97,13 @@ class _Reader:
         parameters = {key: node for key, node in given.items() if key not in MODIFIERS}
         if "cdf" in given:
             return self._modify(self._from_cdf(parameters, number, x), number)
-        build, values = _named(given["distribution"], parameters, number, self._varies)
+        build, values = _read_family(given["distribution"], parameters, number, self._varies)
         is_certain, value = without_scatter(values) if self.parents else (False, None)
         if not np.any(is_certain):
             return self._modify(build(**values), number)
         certain = Certain(self._within_cut(value, number))
         if np.all(is_certain):
-            self._read_count()
+            _ = self._count  # A wrong count is refused even where it has no effect.
             return certain
         return Either(is_certain, certain, self._modify(build(**values), number))
 
@@ -114,10 +117,10 @@ class _Reader:
         if node := self._given.get("truncate"):
             with located(node.line):
                 distribution = Truncated(distribution, *self._interval(node, number))
-        count = self._read_count()
-        return distribution if count == 1 else Maximum(distribution, count)
+        return distribution if self._count == 1 else Maximum(distribution, self._count)
 
-    def _read_count(self) -> float:
+    @cached_property
+    def _count(self) -> float:
         if not (node := self._given.get("maximum_of")):
             return 1.0
         with located(node.line):
@@ -186,7 +189,7 @@ class _Reader:
         ), upper
 
 
-def _named(
+def _read_family(
     name: Node,
     parameters: Mapping[str, Node],
     number: Callable[..., Parameter],
@@ -201,11 +204,11 @@ def _named(
 
         advice = advice_on_name(written, FAMILIES, FAMILY_SYNONYMS)
         raise CaseError(f"unknown distribution {quoted(written)}; {advice}", name.line)
-    way = _declaration(family, parameters)
+    way = _find_declaration(family, parameters)
     return way.build, {**way.defaults, **read_parameters(parameters, number, varies)}
 
 
-def _declaration(family: str, parameters: Mapping[str, Node]) -> Declaration:
+def _find_declaration(family: str, parameters: Mapping[str, Node]) -> Declaration:
     keys = {"std" if key == "cov" else key: node for key, node in parameters.items()}
     ways = FAMILIES[family]
     for way in ways:

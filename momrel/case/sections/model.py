@@ -6,8 +6,8 @@ import shlex
 import warnings
 from collections.abc import Mapping
 
+from momrel.case.files import Files
 from momrel.case.scope import Scope
-from momrel.case.sections.data import Files
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Code, Entries, Items, Node, Scalar, fields, named
 from momrel.errors import CaseError, quoted

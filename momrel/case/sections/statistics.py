@@ -130,7 +130,9 @@ def _l_values(node: Node, scope: Scope) -> tuple[float, ...]:
     raise CaseError(f"write l_moments as {_L_FORMS}")
 
 
-def doubts(name: str, given: Mapping[str, Node], known: object, scope: Scope) -> Iterator[Caution]:
+def find_slips(
+    name: str, given: Mapping[str, Node], known: object, scope: Scope
+) -> Iterator[Caution]:
     """Values that are possible, but more often a slip."""
     if (
         "cov" in given

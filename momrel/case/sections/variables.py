@@ -1,37 +1,31 @@
 """The entries of `variables`: which kind of declaration each is, and what any of them may carry."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from momrel.case.case import Characteristic, Variable
+from momrel.case.memo import Memo
 from momrel.case.scope import Scope
 from momrel.case.sections import data
 from momrel.case.sections.analysis import transform_name
-from momrel.case.sections.distribution import MODIFIERS, PARAMETERS, read_distribution
-from momrel.case.sections.statistics import MOMENTS, doubts, read_l_moments, read_moments
+from momrel.case.sections.kinds import INSTEAD, KINDS, Surroundings, find_kind
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Entries, Node, Scalar, fields, named, plain_key
-from momrel.errors import CaseError, Consequence, Faults, listing, located, quoted
+from momrel.errors import CaseError, Consequence, Faults, located, quoted
 from momrel.expression.tokens import narrowed
 from momrel.numerics import Array
 from momrel.results import Caution
 from momrel.transform.knowledge import Conditional, Knowledge, centre
 from momrel.transform.marginals.hermite import DEFAULT_ORDER, MAX_ORDER
-from momrel.transform.measurements import Measurements
 from momrel.transform.moments import Moments
 
 MAX_VARIABLES = 5000
 _LABELS = ("unit", "description", "transform", "order", "characteristic")
-# The key that marks each kind of declaration, and all the keys that this kind takes.
-_KINDS = {
-    "distribution": (*MOMENTS, *MODIFIERS, *PARAMETERS),
-    "cdf": ("cdf", "lower", "upper", "truncate", "maximum_of"),
-    "data": data.KEYS,
-    "l_moments": ("l_moments", "std"),
-}
-KEYS = dict.fromkeys([*(key for keys in _KINDS.values() for key in keys), *_LABELS])
+KEYS = dict.fromkeys([*(key for kind in KINDS.values() for key in kind.keys), *_LABELS])
 KEY_SYNONYMS = {
     "sd": "std",
     "stdev": "std",
@@ -44,98 +38,124 @@ KEY_SYNONYMS = {
     "lmoments": "l_moments",
     "coefficient_of_variation": "cov",
 }
-# What to write in place of keys that mean something else than any of momrel's.
-_INSTEAD = {
-    word: advice
-    for words, advice in {
-        "median log_median": (
-            "for a lognormal write log_mean: ln(…) of the median, with log_std; otherwise give "
-            "the mean, which equals the median only for a symmetric variable"
-        ),
-        "variance var": "write std: sqrt(…) of the variance",
-        "fractile quantile percentile": (
-            "declare the variable by its mean and std or its distribution's parameters; to name "
-            "its characteristic value, write characteristic: {quantile: 0.05}"
-        ),
-        "min minimum lower_bound": (
-            "write lower for a uniform, triangular or beta, or cut another distribution with "
-            "truncate: [lower, null]"
-        ),
-        "max maximum upper_bound": (
-            "write upper for a uniform, triangular or beta, or cut another distribution with "
-            "truncate: [null, upper]; for the largest of n draws write maximum_of: n"
-        ),
-        "range bounds limits": (
-            "write lower and upper for a uniform, triangular or beta, or cut another "
-            "distribution with truncate: [lower, upper]"
-        ),
-        "minimum_of": "declare the negative of the variable, and give that maximum_of",
-        "mu sigma": "write mean and std; or log_mean and log_std, for those of ln(x)",
-    }.items()
-    for word in words.split()
-}
 _STAND_IN = Moments(0.0, 1.0)  # for a variable with a fault, so that the rest can be read
 _SCATTER = re.compile(r"\+/?-|±|^(N|LN|U|normal|lognormal|gumbel|uniform) ?\(", re.IGNORECASE)
 _RANGE = re.compile(r"([0-9]+\.?[0-9]*) ?[-–] ?([0-9]+\.?[0-9]*)")
 
 
-class Variables:
-    """Reads them in the declared order."""
+@dataclass(frozen=True, eq=False)
+class _Declared:
+    """This is one variable as it was read by itself."""
 
-    def __init__(self, node: Node, scope: Scope, files: data.Files, faults: Faults) -> None:
-        self._scope, self._files = scope, files
-        self.read: list[Variable] = []
-        self.cautions: list[Caution] = []
+    variable: Variable
+    cautions: tuple[Caution, ...] = ()
+    needs_centres: bool = False  # It was checked at typical values of the earlier variables.
+
+
+def read_variables(node: Node, memo: Memo, faults: Faults) -> tuple[list[Variable], list[Caution]]:
+    """Read the random variables in their order, and declare the constants that stand among them."""
+    scope, reader = memo.scope, _Reader(memo)
+    entries = named(node, "variables", "R: {mean: 10, std: 2}").values()
+    random = [(key, value) for key, value in entries if not isinstance(value, Scalar)]
+    if len(random) > MAX_VARIABLES:
+        raise CaseError(
+            f"the case has {len(random):,} variables; the limit is {MAX_VARIABLES:,}", node.line
+        )
+    for index, (key, _) in enumerate(random):
+        with faults:
+            scope.add_variable(key, index)
+    for key, value in entries:
+        if isinstance(value, Scalar):
+            with faults:
+                _add_constant(key, value, scope)
+    if not random and not faults.any:
+        raise CaseError("no variable is random; give at least one a mean and std", node.line)
+    for key, value in random:
+        reader.add(key, value, faults)
+    # A key that has slipped out of its variable is the likely cause of that one's fault.
+    for key, value in entries if faults.any else ():
+        if (
+            isinstance(value, Scalar)
+            and plain_key(str(key.text)) in ("std", "cov", "mean")
+            and key.text in scope.unused()
+        ):
+            with faults:
+                raise CaseError(
+                    f"'{key.text}' stands here as a constant; indent it under its variable if "
+                    "it belongs to one",
+                    key.line,
+                )
+    return _align_columns(reader.declared, memo), _gather_cautions(reader.declared)
+
+
+def _align_columns(declared: Sequence[_Declared], memo: Memo) -> list[Variable]:
+    """Pad the columns of each file with NaN, so that the same index is the same row in each."""
+    variables = [each.variable for each in declared]
+    by_file: dict[str, dict[int, data.TableColumn]] = {}
+    for index, variable in enumerate(variables):
+        if isinstance(column := variable.knowledge, data.TableColumn):
+            by_file.setdefault(column.source, {})[index] = column
+    for columns in by_file.values():
+        places = data.find_shared_rows(list(columns.values()))
+        for index, column in columns.items():
+            if not np.array_equal(column.places, places):
+                padded = partial(variables[index]._replace, knowledge=column.pad(places))
+                inputs = declared[index], places.tobytes()
+                variables[index] = memo.recall(("padded", index), inputs, padded)
+    return variables
+
+
+def _gather_cautions(declared: Sequence[_Declared]) -> list[Caution]:
+    """List the warnings. One about a file comes only with the first column that gave it."""
+    first: dict[tuple[str, Caution], data.TableColumn] = {}
+    return [
+        caution
+        for each in declared
+        for caution in each.cautions
+        if not isinstance(column := each.variable.knowledge, data.TableColumn)
+        or caution not in column.cautions
+        or first.setdefault((column.source, caution), column) is column
+    ]
+
+
+class _Reader:
+    """This reads one random variable after another, since each may depend on those before it."""
+
+    def __init__(self, memo: Memo) -> None:
+        self._memo, self._scope = memo, memo.scope
+        self.declared: list[_Declared] = []
         self._centres: list[float] = []
-        entries = named(node, "variables", "R: {mean: 10, std: 2}").values()
-        random = [(key, value) for key, value in entries if not isinstance(value, Scalar)]
-        if len(random) > MAX_VARIABLES:
-            raise CaseError(
-                f"the case has {len(random):,} variables; the limit is {MAX_VARIABLES:,}", node.line
-            )
-        for index, (key, _) in enumerate(random):
-            with faults:
-                scope.add_variable(key, index)
-        for key, value in entries:
-            if isinstance(value, Scalar):
-                with faults:
-                    _add_constant(key, value, scope)
-        if not random and not faults.any:
-            raise CaseError("no variable is random; give at least one a mean and std", node.line)
-        for key, value in random:
-            variable = Variable(str(key.text), key.line, _STAND_IN)
-            with faults:
-                variable = self._variable(variable.name, key.line, value)
-            self.read.append(variable)
-        # A key that has slipped out of its variable is the likely cause of that one's fault.
-        for key, value in entries if faults.any else ():
-            if (
-                isinstance(value, Scalar)
-                and plain_key(str(key.text)) in ("std", "cov", "mean")
-                and key.text in scope.unused()
-            ):
-                with faults:
-                    raise CaseError(
-                        f"'{key.text}' stands here as a constant; indent it under its variable if "
-                        "it belongs to one",
-                        key.line,
-                    )
+        self._has_changed = False  # Some variable so far was not taken from the memo.
+        self._gave_centres = False
 
-    def _variable(self, name: str, line: int | None, node: Node) -> Variable:
-        given = fields(node, name, KEYS, "{mean: 10, std: 2}", KEY_SYNONYMS, instead=_INSTEAD)
+    def add(self, key: Scalar, node: Node, faults: Faults) -> None:
+        name, read = str(key.text), partial(self._read, str(key.text), key.line, node)
+        with faults:
+            was_changed = self._has_changed
+            self._gave_centres = False
+            declared = self._memo.recall(("variable", len(self.declared)), (key, node), read)
+            if declared.needs_centres and was_changed and not self._gave_centres:
+                read()  # It is kept, but must also be valid at the new centres.
+            self.declared.append(declared)
+            return
+        self.declared.append(_Declared(Variable(name, key.line, _STAND_IN)))
+
+    def _read(self, name: str, line: int | None, node: Node) -> _Declared:
+        self._has_changed = True
+        around = Surroundings(self._scope, self._memo.files, len(self.declared), self._find_centres)
+        given = fields(node, name, KEYS, "{mean: 10, std: 2}", KEY_SYNONYMS, instead=INSTEAD)
         labels = {label: given.pop(label) for label in _LABELS if label in given}
         with located(line, about=name):
+            kind = find_kind(given)
             try:
-                knowledge = self._knowledge(given)
+                knowledge = kind.read(given, around)
             except (ArithmeticError, ValueError):
                 raise CaseError(
                     "its parameters are too large or too small to compute with; check their values"
                 ) from None
-            self.cautions += doubts(name, given, knowledge, self._scope)
-            if isinstance(knowledge, Measurements):
-                self.cautions += data.data_cautions(name, knowledge)
+            cautions = tuple(kind.warn(name, given, knowledge, self._scope))
             order, characteristic = labels.get("order"), labels.get("characteristic")
-            return Variable(
+            variable = Variable(
                 name,
                 line,
                 knowledge,
@@ -145,38 +165,19 @@ class Variables:
                 scalars.whole(self._scope.number(order, "order"), order, "order", 1, MAX_ORDER)
                 if order
                 else DEFAULT_ORDER,
-                self._characteristic(characteristic, knowledge) if characteristic else None,
+                self._read_characteristic(characteristic, knowledge) if characteristic else None,
             )
+        return _Declared(variable, cautions, self._gave_centres)
 
-    def _knowledge(self, given: Mapping[str, Node]) -> Knowledge:
-        kind = next((kind for kind in _KINDS if kind in given), None)
-        for key, node in given.items():
-            if kind is None and key not in MOMENTS:
-                owner = next(kind for kind, keys in _KINDS.items() if key in keys)
-                what = "a named distribution" if owner == "distribution" else f"'{owner}'"
-                advice = f"add '{owner}', or {_INSTEAD.get(key, f'remove {key}')}"
-                raise CaseError(f"{key} belongs to {what}; {advice}", node.line)
-            if kind is not None and key not in _KINDS[kind]:
-                others = listing([other for other in _KINDS[kind] if other != kind], "or")
-                takes = "" if kind == "distribution" else f", which takes only {others}"
-                advice = _INSTEAD.get(key, "remove one of the two")
-                raise CaseError(f"{key} does not go with {kind}{takes}; {advice}", node.line)
-        if kind is None:
-            return read_moments(given, self._scope)
-        if kind == "l_moments":
-            return read_l_moments(given, self._scope)
-        if kind == "data":
-            return self._files.measurements(given)
-        return read_distribution(given, self._scope, len(self.read), self._typical)
-
-    def _typical(self) -> Array:
-        for variable in self.read[len(self._centres) :]:
-            if variable.knowledge is _STAND_IN:
+    def _find_centres(self) -> Array:
+        self._gave_centres = True
+        for each in self.declared[len(self._centres) :]:
+            if each.variable.knowledge is _STAND_IN:
                 raise Consequence
-            self._centres.append(centre(variable.knowledge, np.array(self._centres)))
+            self._centres.append(centre(each.variable.knowledge, np.array(self._centres)))
         return np.array(self._centres)
 
-    def _characteristic(self, node: Node, known: Knowledge) -> Characteristic:
+    def _read_characteristic(self, node: Node, known: Knowledge) -> Characteristic:
         if not isinstance(node, Entries):
             return Characteristic(self._scope.number(node, "characteristic"))
         if isinstance(known, Conditional):

@@ -1,0 +1,188 @@
+"""Correlation coefficients are read here from pairs, groups, a matrix or the data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from momrel.case.case import Variable
+from momrel.case.memo import Memo
+from momrel.case.syntax import scalars
+from momrel.case.syntax.tree import Entries, Items, Node, Scalar, fields, refuse_glued
+from momrel.errors import CaseError, Faults, listing, quoted, suggestion
+from momrel.results import Caution
+from momrel.transform.measurements import Measurements, paired_correlation
+
+FORMS = "pairs such as [[R, S, 0.8]], or a matrix such as [[1, 0.8], [0.8, 1]]"
+_ASYMMETRY = 1e-12  # This allows for rounding in a computed matrix, but not for a typing slip.
+
+
+class CoefficientReader:
+    def __init__(self, names: Sequence[str], memo: Memo) -> None:
+        self.names, self.scope, self.files = names, memo.scope, memo.files
+        self.indices = {name: index for index, name in enumerate(names)}
+        self.rho = np.full((len(names), len(names)), np.nan)
+        self.lines = np.zeros(self.rho.shape, dtype=np.intp)
+
+    def read_data(self, node: Node, variables: Sequence[Variable], kind: str) -> list[Caution]:
+        groups: dict[str, list[str]] = {}
+        for variable in variables:
+            if isinstance(variable.knowledge, Measurements):
+                groups.setdefault(variable.knowledge.source, []).append(variable.name)
+        if max(map(len, groups.values()), default=0) < 2:
+            raise CaseError(
+                "correlation: data needs two or more variables from one data file, or from lists "
+                "of one length; otherwise give pairs such as [[R, S, 0.8]]",
+                node.line,
+            )
+        self.rho = paired_correlation([variable.knowledge for variable in variables], kind)
+        self.lines[:] = node.line or 0
+        for a, b in np.argwhere(np.isnan(self.rho))[:1]:
+            raise CaseError(
+                f"the correlation of {self.names[a]} and {self.names[b]} needs at least 3 rows in "
+                "which both have values, and those must vary; give it as a number instead",
+                node.line,
+            )
+        if len(groups) == 1:
+            return []
+        apart = "; ".join(listing(names) for names in groups.values())
+        return [
+            Caution(
+                "data-unpaired",
+                "only values from one file, or lists of one length, are paired; so these groups "
+                f"count as uncorrelated with each other: {apart}",
+            )
+        ]
+
+    def read_pairs_or_matrix(self, node: Items) -> None:
+        if not node.items:
+            return
+        rows = self.read_rows(node)
+        if scalars.literal(rows[0].items[0], "correlation") is not None:
+            self.read_matrix(node, range(len(self.names)))
+        else:
+            faults = Faults()
+            for row in rows:
+                with faults:
+                    self.read_group(row)
+            faults.refuse()
+
+    def read_partial_matrix(self, node: Entries, keys: Sequence[str]) -> None:
+        example = "{variables: [R, S], matrix: [[1, 0.8], [0.8, 1]]}"
+        given = fields(node, "correlation", keys, example)
+        chosen, matrix = given.get("variables"), given.get("matrix")
+        if matrix is None or isinstance(matrix, Entries) or not isinstance(chosen, Items | None):
+            raise CaseError(f"write this correlation as {example}", node.line)
+        members = range(len(self.names)) if chosen is None else self.read_members(chosen.items)
+        if isinstance(matrix, Items):
+            self.read_matrix(matrix, members)
+            return
+        from momrel.case.sections.matrix_file import read_matrix
+
+        with self.files.reading(matrix, "matrix") as path:
+            labels, rows = self.files.read_once(
+                ("matrix", scalars.text(matrix, "matrix")), lambda: read_matrix(path, self.names)
+            )
+            labelled = self.read_members(labels) if labels else members
+            if chosen is not None and set(labelled) != set(members):
+                raise CaseError("its names are not those under 'variables'; make the two agree")
+            self.read_matrix(rows, labelled)
+        self.lines[:] = matrix.line or 0
+
+    def read_rows(self, node: Items) -> list[Items]:
+        for row in node.items:
+            if not isinstance(row, Items) or not row.items:
+                raise CaseError(f"correlation must be a list of lists: {FORMS}", row.line)
+        return [row for row in node.items if isinstance(row, Items)]
+
+    def read_members(self, items: Sequence[Node]) -> list[int]:
+        members: dict[str, int] = {}
+        for item in items:
+            name = scalars.text(item, "a name in correlation")
+            if name in members:
+                raise CaseError(
+                    f"{name} is named twice in one correlation; name each variable once", item.line
+                )
+            if name not in self.indices:
+                advice = (
+                    "only random variables can be correlated"
+                    if name in self.scope
+                    else suggestion(name, self.names)
+                )
+                raise CaseError(
+                    f"{quoted(name)} in correlation is not a random variable; {advice}", item.line
+                )
+            members[name] = self.indices[name]
+        return list(members.values())
+
+    def read_coefficient(self, node: Node, members: Sequence[int]) -> float:
+        if abs(value := self.scope.number(node, "correlation")) > 1:
+            who = listing([self.names[index] for index in members])
+            raise CaseError(
+                f"the correlation of {who} is {value:g}; give a value from -1 to 1", node.line
+            )
+        return value
+
+    def read_group(self, row: Items) -> None:
+        *named, last = row.items
+        is_name = isinstance(last, Scalar) and last.text in self.indices
+        if not all(isinstance(item, Scalar) and item.text in self.indices for item in named):
+            refuse_glued(*row.items)
+        if len(named) < 2 or is_name:
+            raise CaseError(
+                "a correlation needs two or more names and then a value, as in [R, S, 0.8]",
+                row.line,
+            )
+        members = self.read_members(named)
+        cells = np.ix_(members, members)
+        for i, j in np.argwhere(np.triu(~np.isnan(self.rho[cells]), 1))[:1]:
+            a, b = members[i], members[j]
+            first = f" (first on line {self.lines[a, b]})" if row.line else ""
+            raise CaseError(
+                f"the correlation of {self.names[a]} and {self.names[b]} is given "
+                f"twice{first}; keep one",
+                row.line,
+            )
+        self.rho[cells], self.lines[cells] = self.read_coefficient(last, members), row.line or 0
+
+    def read_matrix(self, node: Items, members: Sequence[int]) -> None:
+        rows = self.read_rows(node)
+        self.check_shape(node, rows, members)
+        for position, (a, row) in enumerate(zip(members, rows, strict=True)):
+            for column, (b, cell) in enumerate(zip(members, row.items, strict=False)):
+                value = self.read_coefficient(cell, (a, b))
+                if a == b and value != 1:
+                    raise CaseError(
+                        f"the matrix has {value:g} on its diagonal, for {self.names[a]}; a "
+                        "correlation matrix has 1 there",
+                        cell.line,
+                    )
+                if column < position and abs(value - self.rho[a, b]) > _ASYMMETRY:
+                    raise CaseError(
+                        f"the matrix is not symmetric: {self.names[b]} and {self.names[a]} have "
+                        f"{self.rho[a, b]:.15g} above the diagonal and {value:.15g} "
+                        "below; make them "
+                        "equal, or give just the lower triangle",
+                        cell.line,
+                    )
+                self.rho[a, b] = self.rho[b, a] = value
+                self.lines[a, b] = self.lines[b, a] = cell.line or 0
+
+    def check_shape(self, node: Items, rows: Sequence[Items], members: Sequence[int]) -> None:
+        size = len(members)
+        if len(rows) != size:
+            raise CaseError(
+                f"the matrix has {len(rows)} row(s); give one for each of the {size} variables "
+                f"{listing([self.names[index] for index in members])}, in that order",
+                node.line,
+            )
+        for position, row in enumerate(rows):
+            expected = position + 1 if len(rows[0].items) == 1 else size
+            if len(row.items) != expected:
+                if len(row.items) > expected:
+                    refuse_glued(*row.items)
+                raise CaseError(
+                    f"row {position + 1} of the matrix has {len(row.items)} value(s), not "
+                    f"{expected}; "
+                    "give the full matrix, or its lower triangle with the diagonal",
+                    row.line,
+                )
