@@ -10,7 +10,6 @@ from enum import Enum, auto
 from os import PathLike
 from typing import Annotated, Any, NamedTuple, TypedDict
 
-DEFAULT_METHODS = ("form", "sorm", "auto")
 # These defaults are choices that trade accuracy against time. Halving the CoV takes four times
 # the samples, and n Gauss-Hermite points are exact for a polynomial of degree 2n - 1.
 DEFAULT_TARGET_COV = 0.02

@@ -10,7 +10,7 @@ from momrel.errors import CaseError
 from momrel.numerics import Array
 from momrel.numerics.normal import beta_of
 from momrel.options import Options
-from momrel.warnings import Caution as Caution
+from momrel.warnings import Caution
 
 # As the metadata of a field, these leave it out of the JSON always, or when it is None.
 INTERNAL = {"json": False}
@@ -94,14 +94,10 @@ class FormResult(MethodResult):
     # This is the unit vector in u along which g falls at the design point.
     direction: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
     # This is the design point in u, which may have more or fewer entries than there are variables.
-    u_star: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
-
-    @property
-    def u(self) -> Array:
-        """Give the design point in normal space, which is empty if there is none."""
-        if self.u_star is not None:
-            return self.u_star
-        return np.array([at.u for at in (self.design_point or {}).values()])
+    # It is empty if there is no design point.
+    u: Array = field(
+        default_factory=lambda: np.zeros(0), metadata=INTERNAL, compare=False, repr=False
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

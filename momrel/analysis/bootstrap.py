@@ -11,7 +11,7 @@ from momrel.case.case import Case
 from momrel.errors import CaseError
 from momrel.expression.expression import Expression
 from momrel.expression.graph import Graph
-from momrel.methods.approximate.tangent_planes import system_probability
+from momrel.methods.approximate.tangent_planes import integrate_system
 from momrel.methods.job import Job
 from momrel.methods.registry import (
     method_named,
@@ -21,12 +21,13 @@ from momrel.methods.registry import (
 )
 from momrel.numerics import normal
 from momrel.options import Options
-from momrel.problem.case_problem import CaseProblem
-from momrel.problem.space import normal_space
-from momrel.results import Caution, FormResult, RunResult, find_result
+from momrel.problem.expression_problem import ExpressionProblem
+from momrel.problem.space import build_space
+from momrel.results import FormResult, RunResult, find_result
 from momrel.runtime import streams
 from momrel.transform.joint import Joint
 from momrel.transform.measurements import Measurements, paired_correlation
+from momrel.warnings import Caution
 
 RESAMPLES = 400  # Each is a whole analysis. This many leave ten beyond each end of the interval.
 _SAME = 1e-3  # Two searches whose β differ by less are taken to have found the same design point.
@@ -97,7 +98,7 @@ def _list_limit_states(case: Case, options: Options, declared: RunResult) -> lis
     if not case.model:
         parts = case.system.components.values() if case.system else [case.limit_state]
         return [part for part in parts if part]
-    joint = normal_space(case, options).joint
+    joint = build_space(case, options).joint
     analyses = [part.results for part in (declared.components or {}).values()] or [declared.results]
     planes = [_build_tangent_plane(joint, find_result(results, FormResult)) for results in analyses]
     return [plane for plane in planes if plane] if all(planes) else []
@@ -107,9 +108,9 @@ def _compute_beta(
     case: Case, limit_states: Sequence[Expression], options: Options, method: str
 ) -> float | None:
     """Return the β of the one limit state or of their system, or None if there is none."""
-    space, betas, directions = normal_space(case, options), [], []
+    space, betas, directions = build_space(case, options), [], []
     for limit_state in limit_states:
-        problem = CaseProblem(case.names, space.joint, limit_state, space.mixing)
+        problem = ExpressionProblem(case.names, space.joint, limit_state, space.mixing)
         results = run_methods(Job.of(problem, options), with_prerequisites((method,)))
         first, beta = find_result(results, FormResult), results[method].beta
         if beta is None or first is None:
@@ -118,7 +119,7 @@ def _compute_beta(
         directions.append(first.direction)
     if not case.system:
         return betas[0]
-    pf = system_probability(np.array(betas), np.array(directions), case.system.cut_sets)
+    pf = integrate_system(np.array(betas), np.array(directions), case.system.cut_sets)
     return normal.beta_of(pf) if pf and pf < 1 else None
 
 

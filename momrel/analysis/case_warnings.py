@@ -13,17 +13,12 @@ from momrel.methods.registry import (
     name_of_order,
 )
 from momrel.options import Options
-from momrel.problem.case_problem import Sampled
+from momrel.problem.joint_problem import JointProblem
 from momrel.problem.marginals import Fitted
-from momrel.results import (
-    Caution,
-    Coordinate,
-    FormResult,
-    MethodResult,
-    find_result,
-)
+from momrel.results import Coordinate, FormResult, MethodResult, find_result
 from momrel.verdict import margin, tails
 from momrel.verdict.basis import choose_basis, sampled_results
+from momrel.warnings import Caution
 
 
 def warn_of_case(
@@ -55,11 +50,11 @@ def warn_of_case(
     if find_result(results, FormResult) or any(map(tails.has_unknown_tail, fitted)):
         form = first_order()
         if point := form.design_point if form else _locate_failures(problem, results):
-            yield from tails.tail_cautions(fitted, point)
+            yield from tails.warn_of_tails(fitted, point)
 
 
 def _find_first_order(
-    problem: Sampled, options: Options, results: Mapping[str, MethodResult]
+    problem: JointProblem, options: Options, results: Mapping[str, MethodResult]
 ) -> FormResult | None:
     """Return FORM's result, for the sake of a warning. A model is never run for that."""
     form: MethodResult | None = find_result(results, FormResult)
@@ -71,7 +66,7 @@ def _find_first_order(
 
 
 def _locate_failures(
-    problem: Sampled, results: Mapping[str, MethodResult]
+    problem: JointProblem, results: Mapping[str, MethodResult]
 ) -> Mapping[str, Coordinate] | None:
     """Return the centre of the failed samples, which stands in for a design point."""
     failures = [u for result in sampled_results(results).values() for u in result.failures]

@@ -11,7 +11,6 @@ from momrel.methods.problem import Problem
 from momrel.methods.registry import method_named, name_of_order, run_methods
 from momrel.numerics import Array, normal
 from momrel.results import (
-    Caution,
     Component,
     FormResult,
     MethodResult,
@@ -19,6 +18,7 @@ from momrel.results import (
     SormResult,
     find_result,
 )
+from momrel.warnings import Caution
 
 # These warnings about the whole limit state still hold when its Pf comes from the components.
 _OF_THE_WHOLE = ("origin-fails", "undefined-region")
@@ -36,7 +36,7 @@ def analyse_components(
 
     Return the system's results, the components, and Ditlevsen's bounds if it is a series system.
     """
-    from momrel.methods.approximate.tangent_planes import ditlevsen
+    from momrel.methods.approximate.tangent_planes import bound_series_pf
 
     # A component that hardly ever fails is not worth more samples than the system took.
     least = _LEAST_MODEL_BUDGET * job.problem.dimension if job.problem.uses_model else _LEAST_BUDGET
@@ -62,7 +62,7 @@ def analyse_components(
         combined[method] = _integrate(system, method, results[method], components)
     first_order = name_of_order(1)
     if system.is_series and first_order in combined and combined[first_order].status == "ok":
-        bounds = ditlevsen(*_list_planes(first_order, components))
+        bounds = bound_series_pf(*_list_planes(first_order, components))
     return combined, components, bounds
 
 
@@ -79,11 +79,11 @@ def _integrate(
     system: System, method: str, whole: MethodResult, components: Mapping[str, Component]
 ) -> MethodResult:
     """Return the system's result by this approximation, from its components' planes."""
-    from momrel.methods.approximate.tangent_planes import system_probability
+    from momrel.methods.approximate.tangent_planes import integrate_system
 
     parts = {name: component.results[method] for name, component in components.items()}
     reason = next((f"in {name}, {r.reason}" for name, r in parts.items() if r.beta is None), None)
-    pf = None if reason else system_probability(*_list_planes(method, components), system.cut_sets)
+    pf = None if reason else integrate_system(*_list_planes(method, components), system.cut_sets)
     if not reason and (pf is None or not 0 < pf < 1):
         pf, reason = (
             None,

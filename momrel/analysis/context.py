@@ -9,8 +9,8 @@ from momrel.case.case import Case
 from momrel.errors import CaseError, listing, located
 from momrel.methods.problem import Progress
 from momrel.options import Options
-from momrel.results import Caution
 from momrel.runtime.executor import count_cores
+from momrel.warnings import Caution
 
 if TYPE_CHECKING:
     from momrel.external.runner import Runner
@@ -147,11 +147,11 @@ def _start_model(case: Case, options: Options, context: Context, stack: ExitStac
         )
     if any(placeholder.format for placeholder in case.model.placeholders):
         from momrel.problem.model_problem import ModelInputs
-        from momrel.problem.space import normal_space
+        from momrel.problem.space import build_space
 
         joint = None
         with suppress(CaseError):  # the study itself reports what is wrong with the variables
-            joint = normal_space(case, options).joint
+            joint = build_space(case, options).joint
         if joint:
             ModelInputs(case, runner).judge_formats(joint)
     if options.journal:

@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from momrel.problem.case_problem import Sampled
+from momrel.problem.joint_problem import JointProblem
 from momrel.results import Component, MethodResult, SamplingResult
 
 
 class Findings(NamedTuple):
     """The methods' results so far, with the problems that they were given."""
 
-    problem: Sampled
+    problem: JointProblem
     results: Mapping[str, MethodResult]
-    parts: Mapping[str, Sampled] = {}  # These are the problems of a system's components.
+    parts: Mapping[str, JointProblem] = {}  # These are the problems of a system's components.
     components: Mapping[str, Component] | None = None
     system_bounds: tuple[float, float] | None = None
 

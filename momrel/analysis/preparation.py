@@ -5,16 +5,15 @@ from momrel.case.case import Case
 from momrel.errors import CaseError, listing
 from momrel.expression.expression import Expression
 from momrel.options import Options
-from momrel.problem.case_problem import CaseProblem, Sampled
-from momrel.problem.space import Space, normal_space
-from momrel.results import (
-    Caution,
-)
+from momrel.problem.expression_problem import ExpressionProblem
+from momrel.problem.joint_problem import JointProblem
+from momrel.problem.space import Space, build_space
+from momrel.warnings import Caution
 
 
-def prepare(case: Case, options: Options, context: Context) -> tuple[Space, Sampled]:
+def prepare(case: Case, options: Options, context: Context) -> tuple[Space, JointProblem]:
     """Return the case's normal space, which holds the warnings so far, and its g(u)."""
-    space = normal_space(case, options)
+    space = build_space(case, options)
     if case.limit_state is None:
         other = "; or use 'momrel moments' for its responses" if case.responses else ""
         raise CaseError(
@@ -32,12 +31,14 @@ def prepare(case: Case, options: Options, context: Context) -> tuple[Space, Samp
     return space, problem
 
 
-def build_problem(case: Case, space: Space, limit_state: Expression, context: Context) -> Sampled:
+def build_problem(
+    case: Case, space: Space, limit_state: Expression, context: Context
+) -> JointProblem:
     """Return g(u) for the case's limit state, or for one component of its system."""
     if not context.runner:
-        return CaseProblem(case.names, space.joint, limit_state, space.mixing)
-    from momrel.problem.model_problem import Modelled, ModelProblem
+        return ExpressionProblem(case.names, space.joint, limit_state, space.mixing)
+    from momrel.problem.model_problem import ModelFunction, ModelProblem
 
     return ModelProblem(
-        case.names, space.joint, Modelled(limit_state, case, context.runner), space.mixing
+        case.names, space.joint, ModelFunction(limit_state, case, context.runner), space.mixing
     )

@@ -11,26 +11,26 @@ from momrel.expression.expression import Expression
 from momrel.methods.moments.estimate import Response
 from momrel.methods.moments.rules import Source
 from momrel.numerics import Array
-from momrel.problem.case_problem import Function
+from momrel.problem.function_of_x import FunctionOfX
 from momrel.problem.space import Space
 
 
 def bind_model(
     case: Case, expressions: Mapping[str, tuple[Expression, ...]], context: Context
-) -> Mapping[str, tuple[Function, ...]]:
+) -> Mapping[str, tuple[FunctionOfX, ...]]:
     """Return the responses as functions of x, which run the model if there is one."""
     if not context.runner:
         return expressions
-    from momrel.problem.model_problem import Modelled
+    from momrel.problem.model_problem import ModelFunction
 
     return {
-        name: tuple(Modelled(part, case, context.runner) for part in parts)
+        name: tuple(ModelFunction(part, case, context.runner) for part in parts)
         for name, parts in expressions.items()
     }
 
 
 def build_source(
-    space: Space, expressions: Mapping[str, tuple[Function, ...]], varied: Sequence[int]
+    space: Space, expressions: Mapping[str, tuple[FunctionOfX, ...]], varied: Sequence[int]
 ) -> tuple[Source, list[Response]]:
     """Return the function of u whose rows are the responses, and each response's first row.
 

@@ -24,8 +24,8 @@ from momrel.methods.problem import Problem
 from momrel.methods.registry import name_of_order
 from momrel.numerics import Array, normal
 from momrel.options import Options
-from momrel.problem.marginals import summaries
-from momrel.problem.space import Space, normal_space
+from momrel.problem.marginals import summarise_variables
+from momrel.problem.space import Space, build_space
 from momrel.results import FormResult, find_result
 from momrel.warnings import Caution
 
@@ -52,11 +52,11 @@ def add_sensitivities(
         return found, [Caution("kink", message, "check")]
 
     def problems_of(changed: Case) -> list[Problem]:
-        moved = normal_space(changed, options._replace(sampler="cholesky"))
+        moved = build_space(changed, options._replace(sampler="cholesky"))
         parts = changed.system.components.values() if changed.system else [changed.limit_state]
         return [build_problem(changed, moved, part, context) for part in parts if part]
 
-    stds = {name: summary.std for name, summary in summaries(space.fitted).items()}
+    stds = {name: summary.std for name, summary in summarise_variables(space.fitted).items()}
     declared = declared_values(case)
     slopes = _differentiate(case, declared, forms, problems_of, stds, context.runner)
     whole = replace(whole, sensitivities=slopes, parameter_values=declared)
@@ -84,7 +84,7 @@ def _differentiate(
     def beta(moved: Sequence[Problem]) -> float:
         if not case.system:
             return float(moved[0].values(points[0][:, None])[0]) / bases[0].steepness
-        from momrel.methods.approximate.tangent_planes import system_probability
+        from momrel.methods.approximate.tangent_planes import integrate_system
 
         planes = [
             base._replace(g=float(p.values(base.u[:, None])[0]))
@@ -92,7 +92,7 @@ def _differentiate(
             else _follow_design_point(p, base.u)
             for base, p in zip(bases, moved, strict=True)
         ]
-        pf = system_probability(
+        pf = integrate_system(
             np.array([p.beta for p in planes]),
             np.array([-p.normal for p in planes]),
             case.system.cut_sets,

@@ -20,10 +20,10 @@ from momrel.methods.registry import (
     with_prerequisites,
 )
 from momrel.options import Options
-from momrel.problem.marginals import summaries
+from momrel.problem.marginals import summarise_variables
 from momrel.problem.space import Space
 from momrel.results import MethodResult, RunResult, SamplingResult, Status
-from momrel.verdict import tails
+from momrel.verdict.folds import warn_of_limits
 from momrel.verdict.judgement import judge, needs_check
 from momrel.warnings import Caution
 
@@ -49,7 +49,7 @@ def solve(case: Case, settings: Options, context: Context, always_check: bool = 
         cautions += obstacles
     if not found.is_interrupted:
         cautions += warn_of_case(case, space.fitted, settings, found)
-    cautions += tails.fold_cautions(space.fitted, problem, found.results)
+    cautions += warn_of_limits(space.fitted, problem, found.results)
     cautions += context.model_cautions()
 
     result = _conclude(case, space, settings, context, found, cautions)
@@ -117,7 +117,7 @@ def _conclude(
         checked=verdict.checked if quoted else None,
         model_runs=context.runner.runs - context.runner.earlier if context.runner else 0,
         target_beta=settings.target_beta,
-        variables=summaries(space.fitted),
+        variables=summarise_variables(space.fitted),
         results=found.results,
         components=found.components,
         system_bounds=found.system_bounds,

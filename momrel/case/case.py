@@ -12,9 +12,9 @@ from momrel.expression.expression import Expression
 from momrel.expression.tokens import Token
 from momrel.external.model import Model
 from momrel.numerics import Array, Indices
-from momrel.results import Caution
 from momrel.transform.knowledge import Knowledge
 from momrel.transform.marginals.hermite import DEFAULT_ORDER
+from momrel.warnings import Caution
 
 
 class Characteristic(NamedTuple):

@@ -52,7 +52,9 @@ def check_name(case: Case, name: str) -> None:
             )
 
 
-def _apply_changes(case: Case, values: Mapping[str, object]) -> tuple[Node, dict[tuple[str, str], float]]:
+def _apply_changes(
+    case: Case, values: Mapping[str, object]
+) -> tuple[Node, dict[tuple[str, str], float]]:
     given, rho = sections(case.source.tree), dict(case.source.rho)
     for name, value in values.items():
         node, (owner, _, key) = from_python(value), name.partition(".")

@@ -26,8 +26,8 @@ from momrel.case.syntax.tree import (
 )
 from momrel.case.syntax.yaml_tree import parse_yaml
 from momrel.errors import CaseError, Faults, listing, located, quoted
-from momrel.results import Caution
 from momrel.runtime.reading import decode, read_bytes
+from momrel.warnings import Caution
 
 KEYS = (
     "title",

@@ -22,12 +22,12 @@ _RANK_FOLD = 3.5  # A fold beyond this z reorders too few values to matter.
 _MOST_LISTED = 10  # More faults than this would bury the first.
 
 
-def inward(low: float, high: float) -> tuple[float, float]:
+def round_inward(low: float, high: float) -> tuple[float, float]:
     """Round a range to four decimals, such that its printed ends are themselves admissible."""
     return math.ceil(low * 1e4 - 1e-6) / 1e4, math.floor(high * 1e4 + 1e-6) / 1e4
 
 
-def toward_zero(rho: float) -> float:
+def round_toward_zero(rho: float) -> float:
     """Cut a correlation to four decimals, so that the printed one is no stronger."""
     return math.trunc(rho * 1e4) / 1e4
 
@@ -73,7 +73,7 @@ class Dependence:
                 fault = "has no meaning, since one of them has no variance"
                 advice = "truncate that one, or remove the correlation"
             else:
-                low, high = inward(low, high)
+                low, high = round_inward(low, high)
                 fault = f"is outside [{low:g}, {high:g}], the range that these marginals allow"
                 advice = "give a value within it"
                 if self._from_data:

@@ -16,7 +16,7 @@ from momrel.transform.knowledge import Conditional, FromExcess
 from momrel.transform.marginals.hermite import DEFAULT_ORDER
 from momrel.transform.marginals.marginal import Marginal
 from momrel.transform.marginals.polynomial import Polynomial
-from momrel.transform.marginals.registry import AUTOMATIC, TRANSFORMS, applicable, automatic
+from momrel.transform.marginals.registry import AUTOMATIC, TRANSFORMS, automatic, build_applicable
 from momrel.transform.measurements import ENOUGH, Measurements
 from momrel.transform.moments import Moments
 from momrel.warnings import Caution
@@ -90,7 +90,7 @@ def _is_flat(known: object) -> bool:
 
 
 def _advise(variable: Variable) -> str:
-    working = list(applicable(variable.knowledge))
+    working = list(build_applicable(variable.knowledge))
     advice = f"give it transform: {listing(working, 'or', 4)}" if working else "name a distribution"
     return f"{_EXCESS}; otherwise {advice}" if _is_flat(variable.knowledge) else advice
 
@@ -165,7 +165,9 @@ def _warn_of_variable(item: Fitted) -> Iterator[Caution]:
         yield Caution("check-value", f"{item.name}: order has no effect without transform: {users}")
 
 
-def summaries(fitted: Sequence[Fitted], achieved: bool = False) -> dict[str, VariableSummary]:
+def summarise_variables(
+    fitted: Sequence[Fitted], achieved: bool = False
+) -> dict[str, VariableSummary]:
     """Describe each variable. `achieved` adds the moments and limits that its map really has."""
     return {item.name: _summarise(item, achieved) for item in fitted}
 

@@ -74,7 +74,7 @@ class ModelInputs:
                 self.runner.coarse_formats.setdefault(key, message)
 
 
-class Modelled:
+class ModelFunction:
     """This is an expression of the variables and a model's outputs, as a function of x alone."""
 
     cost = _RUN_COST
@@ -110,10 +110,10 @@ class ModelProblem(JointProblem):
     """This is g(u) for a model. It steps in z, so that most steps move only one input."""
 
     uses_model = True
-    limit_state: Modelled
+    limit_state: ModelFunction
 
     def __init__(
-        self, names: Sequence[str], joint: Joint, limit_state: Modelled, mixing: Mixing
+        self, names: Sequence[str], joint: Joint, limit_state: ModelFunction, mixing: Mixing
     ) -> None:
         super().__init__(names, joint, limit_state, mixing, limit_state.block)
         self._bend_step = _BEND_STEP

@@ -22,7 +22,7 @@ class Space(NamedTuple):
     cautions: list[Caution]
 
 
-def normal_space(case: Case, options: Options) -> Space:
+def build_space(case: Case, options: Options) -> Space:
     """Build the map, or raise a `CaseError` if a transform or the correlation cannot hold."""
     fitted, cautions = fit_marginals(case, options.transform)
     marginals = [item.marginal for item in fitted]

@@ -10,6 +10,7 @@ from rich.text import Text
 
 from momrel.report.wording import fixed, general, harmless
 from momrel.results import Outcome, VariableSummary
+from momrel.warnings import Caution
 
 MOST_VARIABLES = 30  # A table of this many rows still fits on a screen.
 _FILE_WIDTH = 100  # A file has a fixed width, so that it does not depend on the terminal.
@@ -54,11 +55,16 @@ def warnings(outcome: Outcome) -> Iterator[RenderableType]:
             for key, value in outcome.parameters.items()
         )
         yield line(f"With {', '.join(values)}.")
+    yield from by_severity(outcome.warnings)
+
+
+def by_severity(cautions: Sequence[Caution]) -> Iterator[Text]:
+    """Yield the doubts, then the warnings to check, and then one line for all the notes."""
     for severity, word, style in (("doubt", "Doubt", "red"), ("check", "Warning", "yellow")):
-        for code, message in (c for c in outcome.warnings if c.severity == severity):
+        for code, message in (c for c in cautions if c.severity == severity):
             yield Text()
             yield warning(f"{word} ({code})", message, style)
-    if notes := [*dict.fromkeys(c.code for c in outcome.warnings if c.severity == "note")]:
+    if notes := [*dict.fromkeys(c.code for c in cautions if c.severity == "note")]:
         yield Text()
         yield line(f"Notes that do not bear on this answer: {', '.join(notes)}.", "dim")
 

@@ -12,8 +12,9 @@ from momrel.case.case import Case
 from momrel.errors import CaseError, located
 from momrel.numerics import Array
 from momrel.problem.dependence import Dependence
-from momrel.problem.marginals import fit_marginals, summaries
-from momrel.results import OPTIONAL, Caution, Outcome, VariableSummary
+from momrel.problem.marginals import fit_marginals, summarise_variables
+from momrel.results import OPTIONAL, Outcome, VariableSummary
+from momrel.warnings import Caution
 
 _BATCH = 4096  # Making this many pairs at a time is quick, and takes little memory.
 
@@ -134,7 +135,7 @@ def bounds(
         status="unmet" if faults else "ok",
         warnings=(*faults, *case.warnings, *cautions, *dependence.cautions),
         options=options,
-        variables=summaries(fitted),
+        variables=summarise_variables(fitted),
         correlation_type=case.correlation.kind,
         pairs=PairList(case.names, dependence),
         common_range=(float(low[ranged].max()), float(high[ranged].min()))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import ClassVar, Unpack
 
 from momrel.analysis.bootstrap import Bootstrap, bootstrap_beta
 from momrel.analysis.context import Context, open_context
@@ -11,11 +11,12 @@ from momrel.analysis.solving import solve
 from momrel.case.case import Case
 from momrel.errors import CaseError
 from momrel.methods.problem import Progress
-from momrel.options import Options
+from momrel.options import Options, RunOptions
 from momrel.problem.marginals import follows
-from momrel.results import OPTIONAL, Caution, Outcome, RunResult, Status
+from momrel.results import OPTIONAL, Outcome, RunResult, Status
 from momrel.transform.marginals.registry import TRANSFORMS
 from momrel.transform.measurements import Measurements
+from momrel.warnings import Caution
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,9 @@ class CompareResult(Outcome):
     bootstrap: Bootstrap | None = field(default=None, metadata=OPTIONAL)
 
 
-def compare(case: Case, *, progress: Progress | None = None, **options: object) -> CompareResult:
+def compare(
+    case: Case, *, progress: Progress | None = None, **options: Unpack[RunOptions]
+) -> CompareResult:
     """Find β under every transform that suits the variables.
 
     Args:

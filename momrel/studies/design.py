@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import ClassVar, Unpack
 
 import numpy as np
 
@@ -21,9 +21,10 @@ from momrel.errors import CaseError, located
 from momrel.methods.problem import Progress
 from momrel.methods.registry import CHECK, method_named, name_of_order
 from momrel.numerics import normal
-from momrel.options import Options
-from momrel.problem.space import normal_space
-from momrel.results import INTERNAL, Caution, MethodResult, Outcome, RunResult, SamplingResult
+from momrel.options import Options, RunOptions
+from momrel.problem.space import build_space
+from momrel.results import INTERNAL, MethodResult, Outcome, RunResult, SamplingResult
+from momrel.warnings import Caution
 
 _MANY_VARIABLES = 50  # With more, even FORM on an expression is too slow for hundreds of trials.
 # A trial takes hundreds of evaluations, and over 10,000 where FORM fails, so this many is a sign
@@ -54,7 +55,7 @@ class DesignResult(Outcome):
 
 
 def design(
-    case: Case, solve: str, *, progress: Progress | None = None, **options: object
+    case: Case, solve: str, *, progress: Progress | None = None, **options: Unpack[RunOptions]
 ) -> DesignResult:
     """Find the value of a parameter, nearest to the case's own, at which β reaches a target.
 
@@ -140,7 +141,7 @@ def design(
 def _rebuild_workings(case: Case, settings: Options, context: Context) -> Workings:
     """Build the workings of the chosen trial again, since hundreds of trials cannot keep theirs."""
     assert case.limit_state
-    space = normal_space(case, settings)
+    space = build_space(case, settings)
     problem = None if case.model else build_problem(case, space, case.limit_state, context)
     return Workings(case, space.fitted, problem)
 
@@ -193,7 +194,7 @@ def _is_count(case: Case, name: str, settings: Options, context: Context) -> boo
     """Ask the model, if there is one, at the medians of the variables."""
     if not context.runner or name not in case.constants:
         return False
-    medians = normal_space(case, settings).joint.x(np.zeros((len(case.names), 1)))[:, 0]
+    medians = build_space(case, settings).joint.x(np.zeros((len(case.names), 1)))[:, 0]
     point = dict(zip(case.names, medians.tolist(), strict=True))
     return is_count(case, name, context.runner, point)
 

@@ -14,7 +14,7 @@ from momrel.case.sections.analysis import read_overrides
 from momrel.case.sections.data import checked, data_cautions
 from momrel.errors import CaseError, located
 from momrel.numerics import Array, Indices
-from momrel.results import INTERNAL, Caution, Outcome
+from momrel.results import INTERNAL, Outcome
 from momrel.runtime import streams
 from momrel.tables import table
 from momrel.tables.notation import read_notation
@@ -26,6 +26,7 @@ from momrel.transform.measurements import (
     sample_l_moments,
     sample_moments,
 )
+from momrel.warnings import Caution
 
 RESAMPLES = 2000  # This many leave 50 beyond each end of an interval, which steadies it.
 # A long file gets fewer resamples, so that no more than about this many values are drawn in all.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import ClassVar, Unpack
 
 import numpy as np
 
@@ -12,15 +12,16 @@ from momrel.analysis.responses import bind_model, build_source
 from momrel.analysis.settings import settle
 from momrel.case.case import Case
 from momrel.errors import CaseError, listing, located, quoted, suggestion
-from momrel.methods.moments.estimate import Estimate, cautions
-from momrel.methods.moments.estimator import Estimator
+from momrel.methods.moments.estimate import MomentEstimate, cautions
+from momrel.methods.moments.estimator import MomentEstimator
 from momrel.methods.moments.rules import NoValue
 from momrel.methods.problem import Progress
-from momrel.options import Options
-from momrel.problem.marginals import summaries
-from momrel.problem.space import Space, normal_space
-from momrel.results import INTERNAL, Caution, Outcome, VariableSummary
+from momrel.options import MomentsOptions, Options
+from momrel.problem.marginals import summarise_variables
+from momrel.problem.space import Space, build_space
+from momrel.results import INTERNAL, Outcome, VariableSummary
 from momrel.transform.moments import Moments
+from momrel.warnings import Caution
 
 _ZERO_MEAN = 1e-9  # A mean within this many standard deviations of 0 is rounding, and has no CoV.
 
@@ -58,7 +59,7 @@ def moments(
     vary_only: str | Sequence[str] | None = None,
     independent: bool = False,
     progress: Progress | None = None,
-    **options: object,
+    **options: Unpack[MomentsOptions],
 ) -> MomentsResult:
     """Find the first four moments of each response and of the limit state.
 
@@ -110,18 +111,18 @@ def _estimate(
     rho = np.eye(len(case.names))
     if not independent:
         rho[np.ix_(varied, varied)] = case.correlation.rho[np.ix_(varied, varied)]
-    space = normal_space(
+    space = build_space(
         replace(case, correlation=case.correlation._replace(rho=rho)),
         settings._replace(sampler="cholesky"),
     )
     source, responses = build_source(space, bind_model(case, expressions, context), varied)
-    estimator = Estimator(source, responses, settings, context.progress)
+    estimator = MomentEstimator(source, responses, settings, context.progress)
     head = MomentsResult(
         case=case.path,
         title=case.title,
         status="failed",
         warnings=(*space.cautions, *_warn_of_variables(case, space, varied, independent)),
-        variables=summaries(space.fitted),
+        variables=summarise_variables(space.fitted),
         responses={},
     )
     try:
@@ -140,7 +141,7 @@ def _estimate(
         return replace(
             head,
             error=CaseError(f"{what} has no value at {point}; {advice}", path=case.path),
-            evaluations=estimator.evaluate.count,
+            evaluations=estimator.budget.spent,
         )
 
     head = replace(
@@ -148,7 +149,7 @@ def _estimate(
         rule=found.rule,
         points=found.points,
         evaluations=found.evaluations,
-        check_evaluations=estimator.evaluate.count - found.evaluations,
+        check_evaluations=estimator.budget.spent - found.evaluations,
     )
     if negative := [
         r.name for r, std in zip(responses, found.moments[:, 1], strict=True) if math.isnan(std)
@@ -231,7 +232,7 @@ def _warn_of_variables(
     return found
 
 
-def _summarise(found: Estimate, k: int, names: Sequence[str]) -> Scatter:
+def _summarise(found: MomentEstimate, k: int, names: Sequence[str]) -> Scatter:
     mean, std, skewness, kurtosis = found.moments[k].tolist()
     shares = found.effects[k] / (found.other_std[k] ** 2 or math.inf)
     errors = np.where(np.isnan(found.moments[k]), np.nan, found.error[k])

@@ -1,16 +1,20 @@
 """`run`: β, Pf and design points."""
 
 from dataclasses import replace
+from typing import Unpack
 
 from momrel.analysis.context import open_context
 from momrel.analysis.settings import settle
 from momrel.analysis.solving import solve
 from momrel.case.case import Case
 from momrel.methods.problem import Progress
+from momrel.options import RunOptions
 from momrel.results import RunResult
 
 
-def run(case: Case, *, progress: Progress | None = None, **options: object) -> RunResult:
+def run(
+    case: Case, *, progress: Progress | None = None, **options: Unpack[RunOptions]
+) -> RunResult:
     """Find the reliability index β and the failure probability Pf of a case.
 
     Args:

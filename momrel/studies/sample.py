@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import BinaryIO, ClassVar
+from typing import BinaryIO, ClassVar, Unpack
 
 import numpy as np
 
@@ -16,11 +16,13 @@ from momrel.methods.problem import Progress
 from momrel.methods.sampling import chunks
 from momrel.numerics import Array
 from momrel.numerics.box_muller import Normals
-from momrel.problem.marginals import summaries
-from momrel.problem.space import Space, normal_space
-from momrel.results import Caution, Outcome, VariableSummary
+from momrel.options import SampleOptions
+from momrel.problem.marginals import summarise_variables
+from momrel.problem.space import Space, build_space
+from momrel.results import Outcome, VariableSummary
 from momrel.runtime import streams
 from momrel.runtime.writing import DOCUMENTS, holds_no_work, whole_file
+from momrel.warnings import Caution
 
 _NOT_WRITTEN = (".npz", ".json", ".yaml", ".yml", ".parquet", ".mat", *DOCUMENTS)
 _ROWS_SEEN = 100  # This many rows of an existing file tell whether it holds samples.
@@ -44,7 +46,7 @@ def sample(
     output: str | os.PathLike[str] | BinaryIO,
     *,
     progress: Progress | None = None,
-    **options: object,
+    **options: Unpack[SampleOptions],
 ) -> SampleResult:
     """Draw correlated samples of the variables, and write a row for each.
 
@@ -65,7 +67,7 @@ def sample(
     with located(path=case.path):
         if not (count := settings.samples):
             raise CaseError("say how many samples to draw, as in --samples 1000")
-        space = normal_space(case, settings)
+        space = build_space(case, settings)
     undefined = 0
 
     def write(file: BinaryIO, binary: bool) -> None:
@@ -76,7 +78,7 @@ def sample(
             else ",".join(case.names).encode() + b"\n"
         )
         done = 0
-        for x in _blocks(space, count, settings.seed):
+        for x in _draw_blocks(space, count, settings.seed):
             undefined += int(np.count_nonzero(~np.isfinite(x).all(axis=0)))
             file.write(x.T.astype("<f8").tobytes() if binary else _format_csv_rows(x))
             done += x.shape[1]
@@ -108,7 +110,7 @@ def sample(
         status="ok",
         warnings=tuple(space.cautions),
         options=settings,
-        variables=summaries(space.fitted),
+        variables=summarise_variables(space.fitted),
         samples=count,
         seed=settings.seed,
         output=path,
@@ -142,7 +144,7 @@ def _read_first_values(path: str) -> list[float]:
     return list(table.ravel().tolist()) if is_ours else []
 
 
-def _blocks(space: Space, count: int, seed: int) -> Iterator[Array]:
+def _draw_blocks(space: Space, count: int, seed: int) -> Iterator[Array]:
     """Yield the samples that Monte Carlo draws with this seed. Each block overwrites the last."""
     size = chunks.block_size(space.mixing.dimension)
     u, x = np.empty((space.mixing.dimension, size)), np.empty((len(space.fitted), size))

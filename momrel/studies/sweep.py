@@ -4,17 +4,18 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import ClassVar
+from typing import ClassVar, Unpack
 
 from momrel.analysis.context import open_context
 from momrel.analysis.settings import settle
 from momrel.analysis.solving import solve
 from momrel.case.case import Case
 from momrel.case.parameters import check_name, read_values, with_parameters
-from momrel.case.sections.analysis import transform_name
+from momrel.case.sections.analysis import read_transform
 from momrel.case.syntax.tree import Scalar
 from momrel.errors import CaseError, located
 from momrel.methods.problem import Progress
+from momrel.options import RunOptions
 from momrel.results import Outcome, worst
 
 MAX_POINTS = 100_000  # A larger grid is more likely a slip than a wish, and would fill the memory.
@@ -42,7 +43,11 @@ class SweepResult(Outcome):
 
 
 def sweep(
-    case: Case, vary: Mapping[str, object], *, progress: Progress | None = None, **options: object
+    case: Case,
+    vary: Mapping[str, object],
+    *,
+    progress: Progress | None = None,
+    **options: Unpack[RunOptions],
 ) -> SweepResult:
     """Solve a case for each value of some parameters.
 
@@ -64,7 +69,11 @@ def sweep(
 
 
 def each_point(
-    case: Case, vary: Mapping[str, object], *, progress: Progress | None = None, **options: object
+    case: Case,
+    vary: Mapping[str, object],
+    *,
+    progress: Progress | None = None,
+    **options: Unpack[RunOptions],
 ) -> Iterator[Outcome]:
     """Yield the points of `sweep` as they are solved. One that is refused does not end it."""
     settings, stated = settle(case, options, "study"), settle(case, options)
@@ -75,7 +84,7 @@ def each_point(
             raise CaseError("both --transform and --vary transform are given; keep one")
         for name, values in axes.items():
             if by_transform and name == "transform":
-                axes[name] = [transform_name(Scalar(str(value))) for value in values]
+                axes[name] = [read_transform(Scalar(str(value))) for value in values]
             else:
                 check_name(case, name)
         if not axes or not 0 < (count := math.prod(map(len, axes.values()))) <= MAX_POINTS:

@@ -11,9 +11,10 @@ from momrel.case.case import Case
 from momrel.case.points import read_point
 from momrel.errors import CaseError, listing, located
 from momrel.numerics import Array
-from momrel.problem.marginals import summaries
-from momrel.problem.space import normal_space
-from momrel.results import OPTIONAL, Caution, Outcome, VariableSummary
+from momrel.problem.marginals import summarise_variables
+from momrel.problem.space import build_space
+from momrel.results import OPTIONAL, Outcome, VariableSummary
+from momrel.warnings import Caution
 
 Values = str | Mapping[str, float] | Sequence[float]
 
@@ -67,7 +68,7 @@ def transforms(
         if x is not None and u is not None:
             raise CaseError("both --x and --u are given; keep one")
         options = settle(case, {"transform": transform, "repair": repair, "allow_code": allow_code})
-        fitted, joint, _, cautions = normal_space(case, options._replace(sampler="cholesky"))
+        fitted, joint, _, cautions = build_space(case, options._replace(sampler="cholesky"))
         at = None if u is None else read_point(u, case.names, "--u")
         if x is not None:
             given = read_point(x, case.names, "--x")
@@ -98,7 +99,7 @@ def transforms(
         status="ok",
         warnings=tuple(cautions),
         options=options,
-        variables=summaries(fitted, achieved=True),
+        variables=summarise_variables(fitted, achieved=True),
         point=point,
         jacobian=jacobian,
     )

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from momrel.errors import CaseError, listing, quoted
-from momrel.results import Caution
 from momrel.tables.numerals import Cell, decimal_marks, is_number
 from momrel.tables.ranges import column_letters
+from momrel.warnings import Caution
 
 # This many rows show how a file is written, and are quick to read in every possible way.
 SAMPLE_ROWS = 300

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from momrel.errors import quoted
-from momrel.results import Caution
 from momrel.tables.grid import SAMPLE_ROWS, Grid, Row, as_text
 from momrel.tables.numerals import Cell, is_measured, is_missing, is_number, is_text
+from momrel.warnings import Caution
 
 # These could be names too, so they make a row of units only if the whole row is like them.
 _SHORT_UNIT = re.compile(r"-?|[mck]?m\S?|[NKCFsgthdl]")

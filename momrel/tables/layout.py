@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from momrel.errors import CaseError, quoted
-from momrel.results import Caution
 from momrel.tables import header as headers
 from momrel.tables.grid import SAMPLE_ROWS, Grid, Row, as_text
 from momrel.tables.labels import FEWEST_ALIKE, Labels, is_numbered
 from momrel.tables.numerals import is_measured, is_missing, is_number, is_text
 from momrel.tables.ranges import CellRange
 from momrel.tables.summary import Results, cut_summary_beside
+from momrel.warnings import Caution
 
 # This many rows, spread evenly over a long file, show which columns hold numbers.
 _ROWS_TO_JUDGE = 2000

@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 
 from momrel.errors import CaseError, quoted
-from momrel.results import Caution
 from momrel.tables.grid import SAMPLE_ROWS, Grid, Row, as_text
 from momrel.tables.labels import (
     FEWEST_ALIKE,
@@ -18,6 +17,7 @@ from momrel.tables.labels import (
 )
 from momrel.tables.numerals import LARGEST, is_measured, is_missing, is_text
 from momrel.tables.ranges import column_letters
+from momrel.warnings import Caution
 
 # A summary with its footer is no longer than this.
 _LONGEST_SUMMARY = 30

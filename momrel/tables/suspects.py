@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from momrel.numerics import Array
-from momrel.results import Caution
+from momrel.warnings import Caution
 
 # Loggers, archives and people write these for a value that they do not have.
 _NINES = [float("9" * a + "." + "9" * b) for a in range(2, 9) for b in range(5)]

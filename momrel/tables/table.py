@@ -9,7 +9,6 @@ import numpy as np
 
 from momrel.errors import CaseError, listing, quoted, suggestion
 from momrel.numerics import Array
-from momrel.results import Caution
 from momrel.runtime.reading import WORKBOOK_STARTS, decode, read_bytes
 from momrel.tables.delimited import read_delimited
 from momrel.tables.grid import Grid, Row, as_text
@@ -23,6 +22,7 @@ from momrel.tables.numerals import (
     read_numbers,
 )
 from momrel.tables.ranges import CellRange, column_letters
+from momrel.warnings import Caution
 
 _NOTHING_STATED = Notation()
 # A message names this many hidden rows and counts the rest.

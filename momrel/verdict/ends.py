@@ -6,12 +6,14 @@ import numpy as np
 
 from momrel.errors import CaseError
 from momrel.numerics import Array
-from momrel.problem.case_problem import Sampled
+from momrel.problem.joint_problem import JointProblem
 from momrel.problem.marginals import Fitted
-from momrel.results import Caution, Coordinate
+from momrel.results import Coordinate
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.distributions.ends import End, implied_ends
 from momrel.transform.knowledge import Conditional
+from momrel.transform.marginals.registry import TRANSFORMS
+from momrel.warnings import Caution
 
 # An end bears on the answer from this share of the way from the median to it. By then a gev with
 # the other sign of shape would have gone about twice as far from its median.
@@ -24,7 +26,7 @@ _CLOSE, _LEAST_IMPORTANCE = 0.5, 0.01
 
 def warn_of_distribution_ends(
     fitted: Sequence[Fitted],
-    problem: Sampled,
+    problem: JointProblem,
     point: Mapping[str, Coordinate] | None,
     failures: Sequence[Array],
     reach: float,
@@ -81,7 +83,7 @@ def warn_of_curve_ends(item: Fitted, here: Coordinate | None) -> Iterator[Cautio
             )
 
 
-def _distribution(item: Fitted, problem: Sampled, z: Array) -> Distribution | None:
+def _distribution(item: Fitted, problem: JointProblem, z: Array) -> Distribution | None:
     """Return the variable's distribution, which for a conditional one is that at this point."""
     known = item.variable.knowledge
     if isinstance(known, Conditional):
@@ -89,7 +91,9 @@ def _distribution(item: Fitted, problem: Sampled, z: Array) -> Distribution | No
             return known.given(problem.joint.x(z[:, None])[:, 0])
         except CaseError:
             return None
-    return known if isinstance(known, Distribution) and item.transform == "exact" else None
+    return (
+        known if isinstance(known, Distribution) and TRANSFORMS[item.transform].is_exact else None
+    )
 
 
 def _caution(item: Fitted, end: End, consequence: str) -> Caution:

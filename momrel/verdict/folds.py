@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 
 from momrel.numerics import Array
-from momrel.problem.case_problem import Sampled
+from momrel.problem.joint_problem import JointProblem
 from momrel.problem.marginals import Fitted
 from momrel.results import FormResult, MethodResult, SamplingResult, find_result
-from momrel.transform.marginals.registry import applicable
+from momrel.transform.marginals.registry import build_applicable
 from momrel.verdict.ends import FARTHEST, warn_of_curve_ends, warn_of_distribution_ends
 from momrel.warnings import Caution
 
@@ -22,7 +22,7 @@ _STEPS_BEYOND = 3  # g is tried at so many standard deviations beyond a limit.
 
 
 def warn_of_limits(
-    fitted: Sequence[Fitted], problem: Sampled, results: Mapping[str, MethodResult]
+    fitted: Sequence[Fitted], problem: JointProblem, results: Mapping[str, MethodResult]
 ) -> Iterator[Caution]:
     """Warn of each fold or end that lies near the failures, or that may be why there are none."""
     form = find_result(results, FormResult)
@@ -60,7 +60,7 @@ def warn_of_limits(
 
 
 def _prevents_failure(
-    problem: Sampled, points: Sequence[Array], index: int, limit: float, step: float
+    problem: JointProblem, points: Sequence[Array], index: int, limit: float, step: float
 ) -> bool:
     """Say whether g would fall, at any of these points, if the variable could pass its limit."""
     # That is not worth a model's runs, and it cannot be seen through a conditional variable.
@@ -79,7 +79,7 @@ def _prevents_failure(
 def _describe_fold(item: Fitted, fold: float, consequence: str) -> Caution:
     unfolded = [
         name
-        for name, marginal in applicable(item.variable.knowledge).items()
+        for name, marginal in build_applicable(item.variable.knowledge).items()
         if min(map(abs, marginal.monotone_range)) >= FARTHEST
     ]
     advice = "name a distribution for the exact transform, which has no fold"

@@ -10,7 +10,7 @@ from momrel.expression.graph import Node
 from momrel.methods.approximate.dips import Line, scan_lines
 from momrel.methods.approximate.search import Point, search
 from momrel.numerics import Array, Mask, normal
-from momrel.problem.case_problem import Sampled
+from momrel.problem.joint_problem import JointProblem
 from momrel.results import FormResult
 from momrel.runtime import streams
 from momrel.warnings import Caution
@@ -32,7 +32,7 @@ _DIFFERENCE = 1e-6  # This is the step in u for the gradient of a divisor.
 
 
 def warn_of_ratio(
-    problem: Sampled, nodes: Sequence[Node], first_order: Callable[[], FormResult | None]
+    problem: JointProblem, nodes: Sequence[Node], first_order: Callable[[], FormResult | None]
 ) -> Iterator[Caution]:
     """Warn if a ratio such as S/R seems to stand where the margin 1 − S/R was meant.
 
@@ -67,7 +67,7 @@ def warn_of_ratio(
     )
 
 
-def _find_reversed_variable(problem: Sampled, form: FormResult) -> str | None:
+def _find_reversed_variable(problem: JointProblem, form: FormResult) -> str | None:
     """Return the name of a variable that has lost its usual sign at the design point."""
     if not form.design_point:
         return None
@@ -79,7 +79,7 @@ def _find_reversed_variable(problem: Sampled, form: FormResult) -> str | None:
     return None
 
 
-def warn_of_pole(problem: Sampled, beta: float | None) -> Iterator[Caution]:
+def warn_of_pole(problem: JointProblem, beta: float | None) -> Iterator[Caution]:
     """Warn if a divisor changes its sign often enough to matter, and reverses the verdict.
 
     The amplification 1/(1 − P/Pe) is the usual example: past the buckling load it is negative, so
@@ -113,7 +113,7 @@ def warn_of_pole(problem: Sampled, beta: float | None) -> Iterator[Caution]:
                 return
 
 
-def _try_both_sides(problem: Sampled, quantity: int, pole: Array) -> tuple[Mask, Mask]:
+def _try_both_sides(problem: JointProblem, quantity: int, pole: Array) -> tuple[Mask, Mask]:
     """Return whether g fails just before the pole and beyond it, on lines that cross it."""
     outward = (pole / np.linalg.norm(pole))[:, None]
     sideways = streams.POLE_CROSSINGS.open(0).standard_normal((len(pole), _CROSSINGS))
@@ -128,7 +128,7 @@ def _try_both_sides(problem: Sampled, quantity: int, pole: Array) -> tuple[Mask,
     return ~(near > 0), ~(far > 0)
 
 
-def _find_pole(problem: Sampled, line: Line) -> Array | None:
+def _find_pole(problem: JointProblem, line: Line) -> Array | None:
     """Return the likeliest point at which the line's quantity is 0, if it changes its sign."""
     crossings = np.flatnonzero(line.values[:-1] * line.values[1:] <= 0)
     if not crossings.size:

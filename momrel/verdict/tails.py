@@ -11,7 +11,6 @@ from momrel.transform.knowledge import LMoments
 from momrel.transform.marginals.registry import TRANSFORMS
 from momrel.transform.measurements import Measurements
 from momrel.verdict.ends import warn_of_curve_ends
-from momrel.verdict.folds import warn_of_limits as fold_cautions  # noqa: F401
 from momrel.warnings import Caution
 
 _LEAST_IMPORTANCE = 0.1  # The tail of a less important variable hardly moves β.
@@ -20,12 +19,12 @@ _EXPECTED_VALUES = 3  # With fewer test results in a tail, its shape is extrapol
 
 
 def has_unknown_tail(item: Fitted) -> bool:
-    """Say whether `tail_cautions` could have anything to say of this variable."""
+    """Say whether `warn_of_tails` could have anything to say of this variable."""
     is_measured = isinstance(item.variable.knowledge, Measurements)
     return is_measured or _is_assumed(item) or item.transform == "pearson"
 
 
-def tail_cautions(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> Iterator[Caution]:
+def warn_of_tails(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> Iterator[Caution]:
     """Warn of each important variable whose design value lies where its tail is not known."""
     assumed: dict[tuple[str, bool], list[str]] = {}
     for item in fitted:

@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import momrel
 from momrel.errors import CaseError
-from momrel.methods.approximate.tangent_planes import ditlevsen, system_probability
+from momrel.methods.approximate.tangent_planes import bound_series_pf, integrate_system
 from tests.helpers import STANDARD, codes, message, published, sampled
 
 Q = stats.norm.sf
@@ -49,7 +49,7 @@ def at_least(count, size, beta, rho):
 def test_the_integral_has_a_small_relative_error(count, size, beta, rho):
     alphas = np.hstack([np.full((size, 1), rho**0.5), (1 - rho) ** 0.5 * np.eye(size)])
     cuts = [frozenset(cut) for cut in combinations(range(size), count)]
-    assert system_probability(np.full(size, float(beta)), alphas, cuts) == pytest.approx(
+    assert integrate_system(np.full(size, float(beta)), alphas, cuts) == pytest.approx(
         at_least(count, size, beta, rho), rel=1e-3, abs=0
     )
 
@@ -60,18 +60,20 @@ def test_more_planes_than_dimensions():
     exact = (
         7 / math.pi * integrate.quad(lambda t: math.exp(-8 / math.cos(t) ** 2), 0, math.pi / 7)[0]
     )
-    assert system_probability(betas, alphas, [frozenset([i]) for i in range(7)]) == pytest.approx(
+    assert integrate_system(betas, alphas, [frozenset([i]) for i in range(7)]) == pytest.approx(
         exact, rel=1e-4
     )
-    low, high = ditlevsen(betas, alphas)
+    low, high = bound_series_pf(betas, alphas)
     assert 0.98 * exact < low <= exact * (1 + 1e-9) <= high * (1 + 2e-9) < 1.02 * exact
 
 
 @pytest.mark.parametrize("rho", [-1, -0.5, 0, 0.9, 0.9999, 1])
 def test_ditlevsens_bounds_are_exact_for_two(rho):
     alphas = np.array([[1, 0], [rho, math.sqrt(1 - rho**2)]])
-    exact = system_probability(np.array([5.0, 5.2]), alphas, [frozenset([0]), frozenset([1])])
-    assert ditlevsen(np.array([5.0, 5.2]), alphas) == pytest.approx((exact, exact), rel=1e-4, abs=0)
+    exact = integrate_system(np.array([5.0, 5.2]), alphas, [frozenset([0]), frozenset([1])])
+    assert bound_series_pf(np.array([5.0, 5.2]), alphas) == pytest.approx(
+        (exact, exact), rel=1e-4, abs=0
+    )
 
 
 @pytest.mark.parametrize(
@@ -88,9 +90,7 @@ def test_every_method_on_independent_components(system, pf, method):
     result = momrel.run(
         system_of({"x": "5 - a", "y": "3 - b", "z": "3.5 - c"}, system), methods=method, **options
     )
-    assert result.pf == pytest.approx(
-        pf, rel=4 * getattr(result.results[method], "cov", 1e-5), abs=0
-    )
+    assert result.pf == pytest.approx(pf, rel=4 * options.get("target_cov", 1e-5), abs=0)
     assert result.components["y"].results[method].beta == pytest.approx(
         3, abs=0.1 if options else 1e-6
     )

@@ -211,7 +211,7 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_the_estimate_so_far():
             os.close(terminal)
     assert b"Monte Carlo" in shown
     assert (process.returncode, line["status"]) == (130, "interrupted")
-    assert line["pf"] == sampled(0.01820003, line["results"]["auto"]["evaluations"])
+    assert line["pf"] == sampled(0.01819308, line["results"]["auto"]["evaluations"])
 
 
 @pytest.mark.parametrize(

@@ -119,7 +119,7 @@ def test_an_interrupted_sample_says_what_was_not_written(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("momrel.studies.sample._blocks", interrupt)
+    monkeypatch.setattr("momrel.studies.sample._draw_blocks", interrupt)
     done = invoke("sample", "case.yaml", "--samples", 5, "--output", "x.csv")
     assert (done.exit_code, done.stderr) == (
         130,

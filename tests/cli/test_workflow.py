@@ -71,6 +71,8 @@ def test_csv_has_the_same_columns_for_every_case(folder, tmp_path):
         True,
     )
     assert float(rows[1]["ci95_low"]) < float(rows[1]["pf"]) < float(rows[1]["ci95_high"])
+    width = float(rows[1]["ci95_high"]) - float(rows[1]["ci95_low"])
+    assert width < 4.2 * 0.02 * float(rows[1]["pf"])  # The default target CoV is 0.02.
 
 
 def test_standard_input():

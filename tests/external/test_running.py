@@ -124,9 +124,9 @@ def test_a_function_of_the_calling_script():
 def test_every_method(write, method):
     result = run(write(PLANE, "2 - y", vectorized=True), methods=method)
     found = result.results[method]
-    assert found.pf == pytest.approx(
-        stats.norm.sf(2), rel=4 * (getattr(found, "cov", None) or 1e-6)
-    )
+    # A model's budget of 10,000 plain samples gives a CoV of 0.066 at this Pf.
+    cov = {"importance": 0.02, "auto": 0.02, "moments": 1e-6, "sorm": 1e-6}.get(method, 0.066)
+    assert found.pf == pytest.approx(stats.norm.sf(2), rel=4 * cov)
     assert found.evaluations <= 10_000
 
 

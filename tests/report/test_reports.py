@@ -3,7 +3,6 @@
 import copy
 import json
 import pickle
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -42,10 +41,9 @@ def test_only_a_warning_is_set_apart():
     assert 'class="warning"' not in momrel.run(case, methods="form")._repr_html_()
 
 
-def test_the_stored_design_point_comes_first():
+def test_the_result_keeps_its_design_point_in_normal_space():
     form = momrel.run(case_of("3 - a - b"), methods="form").results["form"]
     assert form.u == pytest.approx([1.5, 1.5])
-    assert replace(form, u_star=np.array([2.0])).u == [2.0]
 
 
 def test_sample_draws_what_monte_carlo_does(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import momrel
-from momrel.problem.dependence import inward, toward_zero
+from momrel.problem.dependence import round_inward, round_toward_zero
 from tests.helpers import STANDARD, case_of, codes, message
 
 WIDE = {"distribution": "lognormal", "mean": 1, "cov": 1}  # ρ0 = log2(1 + ρ)
@@ -33,7 +33,7 @@ def test_a_pair_out_of_range_is_marked_by_bounds_and_refused_by_run():
 
 def test_the_printed_ends_of_a_range_are_admissible():
     variables = {"a": {"distribution": "gumbel", "mean": 1, "std": 1}, "b": WIDE}
-    for end in inward(*momrel.bounds(case_of("a", variables)).common_range):
+    for end in round_inward(*momrel.bounds(case_of("a", variables)).common_range):
         assert momrel.bounds(case_of("a", variables, correlation=[["a", "b", end]])).status == "ok"
 
 
@@ -46,7 +46,9 @@ def test_a_conflict_names_its_variables_and_values_that_would_do():
     )
     with pytest.raises(momrel.CaseError, match="of A, B and C cannot"):
         momrel.run(case)
-    weaker = [[p.a, p.b, toward_zero(p.would_do)] for p in result.pairs if p.would_do is not None]
+    weaker = [
+        [p.a, p.b, round_toward_zero(p.would_do)] for p in result.pairs if p.would_do is not None
+    ]
     assert [row[2] for row in weaker] == pytest.approx([2**-0.5 - 1] * 3, abs=1e-3)
     assert not momrel.bounds(three(*weaker)).warnings
 

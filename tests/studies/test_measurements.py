@@ -151,6 +151,7 @@ def test_the_bootstrap_of_a_sampled_beta_surrounds_it():
     result = momrel.compare(case_of("3 - 0.1*a - abs(b)", variables), methods="mcs", samples=10**5)
     low, high = result.bootstrap.beta_ci95
     assert low < result.beta < high < 2.9  # FORM's β is 2.99
+    assert high - low < 0.06
 
 
 def test_lists_of_one_length_are_not_resampled_as_pairs():

@@ -93,6 +93,7 @@ def test_every_rule_is_within_its_stated_error_of_plain_sampling(rule, independe
         four(result), expected, result.responses["r"].rule_error.values(), noise, strict=True
     ):
         assert got == pytest.approx(wanted, abs=2 * error + slack)
+        assert error <= 2 * abs(got - wanted) + slack  # So a large stated error excuses nothing.
 
 
 def test_no_point_is_evaluated_twice_and_idle_variables_cost_nothing():
@@ -212,9 +213,7 @@ def test_a_response_that_acts_only_beyond_the_grid_is_not_missed():
     declared = case("max(a - 3.4, 0)", "a")
     assert "rule-inaccurate" in codes(momrel.moments(declared, rule="full"))
     found = momrel.moments(declared).responses["r"]
-    assert found.mean == pytest.approx(
-        stats.norm.pdf(3.4) - 3.4 * stats.norm.sf(3.4), abs=2 * found.rule_error["mean"]
-    )
+    assert found.mean == pytest.approx(stats.norm.pdf(3.4) - 3.4 * stats.norm.sf(3.4), abs=2.6e-5)
 
 
 def test_sampled_shares():

@@ -57,7 +57,7 @@ def map_method_synonyms() -> dict[str, str]:
     return {word: name for name, method in METHODS.items() for word in method.synonyms}
 
 
-def transform_name(node: Node, what: str = "") -> str:
+def read_transform(node: Node, what: str = "") -> str:
     """Read the name of a transform, and return it as the registry spells it."""
     return scalars.choice(node, "transform", list_transforms(), TRANSFORM_SYNONYMS)
 
@@ -123,5 +123,5 @@ _READERS: dict[Kind, Callable[[Node, str], object]] = {
     Kind.COV: _read_cov,
     Kind.BETA: _read_beta,
     Kind.METHODS: _read_methods,
-    Kind.TRANSFORM: transform_name,
+    Kind.TRANSFORM: read_transform,
 }

@@ -9,8 +9,8 @@ from momrel.case.memo import Memo
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Entries, Items, Node, Scalar, fields, refuse_glued
 from momrel.errors import CaseError, Faults, listing, quoted, suggestion
-from momrel.results import Caution
 from momrel.transform.measurements import Measurements, paired_correlation
+from momrel.warnings import Caution
 
 FORMS = "pairs such as [[R, S, 0.8]], or a matrix such as [[1, 0.8], [0.8, 1]]"
 _ASYMMETRY = 1e-12  # This allows for rounding in a computed matrix, but not for a typing slip.

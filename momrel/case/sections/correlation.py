@@ -11,10 +11,10 @@ from momrel.case.sections.coefficients import FORMS, CoefficientReader
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Entries, Items, Node, Scalar
 from momrel.errors import CaseError, quoted
-from momrel.results import Caution
 from momrel.transform.dependence.ranks import RANKS
 from momrel.transform.knowledge import Conditional
 from momrel.transform.measurements import Measurements
+from momrel.warnings import Caution
 
 MATRIX_KEYS = ("variables", "matrix")
 

@@ -14,8 +14,8 @@ from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Items, Node, Scalar, as_text, refuse_glued
 from momrel.errors import CaseError, located
 from momrel.numerics import Array, Indices
-from momrel.results import Caution
 from momrel.transform.measurements import Measurements
+from momrel.warnings import Caution
 
 if TYPE_CHECKING:
     from momrel.tables.notation import Notation

@@ -15,8 +15,8 @@ from momrel.case.sections.statistics import MOMENTS, find_slips, read_l_moments,
 from momrel.case.syntax.tree import Node
 from momrel.errors import CaseError, listing
 from momrel.numerics import Array
-from momrel.results import Caution
 from momrel.transform.knowledge import Knowledge
+from momrel.warnings import Caution
 
 Keys = Mapping[str, Node]
 

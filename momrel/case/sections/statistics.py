@@ -7,10 +7,10 @@ import numpy as np
 from momrel.case.scope import Scope
 from momrel.case.syntax.tree import Entries, Items, Node, fields, refuse_glued
 from momrel.errors import CaseError, Faults, located
-from momrel.results import Caution
 from momrel.transform.distributions.base import Parameter, require
 from momrel.transform.knowledge import FromExcess, LMoments
 from momrel.transform.moments import Moments
+from momrel.warnings import Caution
 
 MOMENTS = ("mean", "std", "cov", "skewness", "kurtosis", "excess_kurtosis")
 L_KEYS = ("l1", "l2", "t3", "t4", "l3", "l4")

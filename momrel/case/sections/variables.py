@@ -11,17 +11,17 @@ from momrel.case.case import Characteristic, Variable
 from momrel.case.memo import Memo
 from momrel.case.scope import Scope
 from momrel.case.sections import data
-from momrel.case.sections.analysis import transform_name
+from momrel.case.sections.analysis import read_transform
 from momrel.case.sections.kinds import INSTEAD, KINDS, Surroundings, find_kind
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Entries, Node, Scalar, fields, named, plain_key
 from momrel.errors import CaseError, Consequence, Faults, located, quoted
 from momrel.expression.tokens import narrowed
 from momrel.numerics import Array
-from momrel.results import Caution
 from momrel.transform.knowledge import Conditional, Knowledge, centre
 from momrel.transform.marginals.hermite import DEFAULT_ORDER, MAX_ORDER
 from momrel.transform.moments import Moments
+from momrel.warnings import Caution
 
 MAX_VARIABLES = 5000
 _LABELS = ("unit", "description", "transform", "order", "characteristic")
@@ -159,7 +159,7 @@ class _Reader:
                 name,
                 line,
                 knowledge,
-                transform_name(labels["transform"]) if "transform" in labels else None,
+                read_transform(labels["transform"]) if "transform" in labels else None,
                 scalars.optional_text(labels.get("unit"), "unit"),
                 scalars.optional_text(labels.get("description"), "description"),
                 scalars.whole(self._scope.number(order, "order"), order, "order", 1, MAX_ORDER)

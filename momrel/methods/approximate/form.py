@@ -19,7 +19,8 @@ from momrel.methods.approximate.sorm import find_quoted_index
 from momrel.methods.approximate.survey import LocalMinimum, Survey
 from momrel.methods.job import Job
 from momrel.numerics import Array, normal
-from momrel.results import Caution, Coordinate, DesignPoint, FormResult, Iterate
+from momrel.results import Coordinate, DesignPoint, FormResult, Iterate
+from momrel.warnings import Caution
 
 # These three are judgements of what an engineer needs to be told.
 # Another design point is listed if the density of u there is this share of that at the nearest.
@@ -69,6 +70,7 @@ def form(job: Job) -> FormResult:
         at_origin=survey.at_origin,
         at_corner=nearest.at_corner,
         distances=tuple(point.distance for point in nearest.path),
+        u=nearest.point.u,
         direction=-nearest.point.normal,
     )
 

@@ -21,7 +21,8 @@ from momrel.methods.approximate.point_fit import fit_by_points
 from momrel.methods.approximate.settings import FLAT
 from momrel.methods.job import Job
 from momrel.numerics import Array, normal
-from momrel.results import Caution, Estimate, FormResult, SormResult
+from momrel.results import Estimate, FormResult, SormResult
+from momrel.warnings import Caution
 
 # Curvatures whose sum is below this are rounding errors, so the surface has no mean radius.
 _NO_CURVATURE = 1e-8
@@ -43,14 +44,14 @@ def sorm(job: Job) -> SormResult:
     beta, curvatures, fit = first.beta, first.curvatures, job.options.sorm_fit
     reason = "the limit state has no second derivatives at the design point"
     if fit == "point":
-        start = _locate_design_point(first, job.problem.dimension)
+        start = first.u
         beta, curvatures = fit_by_points(job.problem, start) or (beta, None)
         evaluations += job.budget.spent
         reason = "point fitting did not settle on a surface; try --sorm-fit curvature"
     if curvatures is None:
         return SormResult(status="failed", evaluations=evaluations, reason=reason, fit=fit)
 
-    estimates = second_order(beta, curvatures)
+    estimates = apply_sorm_formulas(beta, curvatures)
     formula = next((name for name, value in estimates.items() if value.beta is not None), None)
     quoted = estimates[formula] if formula else Estimate(None, None)
     total = float(curvatures.sum())
@@ -74,15 +75,7 @@ def sorm(job: Job) -> SormResult:
     )
 
 
-def _locate_design_point(first: FormResult, dimension: int) -> Array:
-    """Return the design point in u. Its coordinates by variable may be too few or too many."""
-    if len(first.u) == dimension:
-        return first.u
-    assert first.beta is not None and first.direction is not None
-    return first.beta * first.direction
-
-
-def second_order(beta: float, curvatures: Array) -> dict[str, Estimate]:
+def apply_sorm_formulas(beta: float, curvatures: Array) -> dict[str, Estimate]:
     """Return each formula's estimate, the most trusted first.
 
     If β is negative, the formulas are applied to the safe domain, which is then the rare one.

@@ -41,7 +41,7 @@ class _Event(NamedTuple):
     error: float
 
 
-def system_probability(betas: Array, alphas: Array, cut_sets: CutSets) -> float | None:
+def integrate_system(betas: Array, alphas: Array, cut_sets: CutSets) -> float | None:
     """Return the probability that every component of some cut set fails.
 
     The result is None if the cut sets overlap in too many ways, or the integral does not settle.
@@ -89,7 +89,7 @@ def _split_into_disjoint_events(
             waiting.append((state | {pivot: True}, [cut - {pivot} for cut in cuts]))
 
 
-def ditlevsen(betas: Array, alphas: Array) -> tuple[float, float]:
+def bound_series_pf(betas: Array, alphas: Array) -> tuple[float, float]:
     """Return Ditlevsen's bounds on a series system's Pf, with the likeliest component first:
 
     Σ_i max(0, P_i − Σ_{j<i} P_ij)  ≤  Pf  ≤  Σ_i (P_i − max_{j<i} P_ij)

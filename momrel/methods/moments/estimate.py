@@ -7,7 +7,7 @@ import numpy as np
 
 from momrel.methods.moments.rules import Summary
 from momrel.numerics import Array
-from momrel.results import Caution
+from momrel.warnings import Caution
 
 # These three are judgements of what matters to an engineer. The mean and the std may be off by the
 # first share of the std. The skewness and the kurtosis, which settle slowly, may be off by the
@@ -67,9 +67,6 @@ class MomentEstimate(NamedTuple):
         )
         # A response that is constant at the rule's points may still vary between them.
         return np.where(std == 0, _HUGE_EXCESS, ratios.max(axis=1))
-
-
-Estimate = MomentEstimate  # This is the name that studies/moments.py imports.
 
 
 @np.errstate(all="ignore")

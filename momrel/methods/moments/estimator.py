@@ -24,10 +24,8 @@ from momrel.methods.moments.reduction import ReducedFunction
 from momrel.methods.moments.rules import CHEAP_WORK, Evaluator, NoValue, Source, Summary
 from momrel.methods.problem import Progress
 from momrel.numerics import Array
-from momrel.options import Options
+from momrel.options import DEFAULT_POINTS, Options
 
-# Five points are exact up to degree 9, and so for the kurtosis of a quadratic response.
-_DEFAULT_POINTS = 5
 _LEAST_SAMPLES = 2 * GROUPS  # Each group needs two samples to have a variance.
 _STANDARD_ERRORS = 2  # Sampling quotes this many as its error, which is about a 95% interval.
 _LONGEST_COUNT = 1e15  # A larger number of evaluations is easier to read as a power.
@@ -69,7 +67,7 @@ class MomentEstimator:
         options = self._options
         if options.rule == "sampling":
             return self._estimate_by_sampling()
-        points = options.points or _DEFAULT_POINTS
+        points = options.points or DEFAULT_POINTS
         best = self._estimate_on_grid(options.rule or self._choose_rule(points), points)
         if options.rule or options.points:
             return best
@@ -146,9 +144,6 @@ class MomentEstimator:
 
     def _select_effects(self, summary: Summary) -> Array:
         return summary.effects.T[[response.row for response in self._responses]]
-
-
-Estimator = MomentEstimator  # This is the name that studies/moments.py imports.
 
 
 def _refuse_large_rule(grid: Grid, rule: str, budget: int) -> None:

@@ -18,10 +18,11 @@ from momrel.methods.moments.estimate import Response, cautions
 from momrel.methods.moments.estimator import MomentEstimator
 from momrel.methods.moments.rules import NoValue, Source
 from momrel.numerics import normal
-from momrel.results import Caution, Estimate, MomentResult
+from momrel.results import Estimate, MomentResult
 from momrel.transform.marginals.fourth_moment import fourth_moment
 from momrel.transform.marginals.polynomial import Polynomial
 from momrel.transform.moments import Moments
+from momrel.warnings import Caution
 
 # These are tuned, and weigh needless warnings against missed ones.
 _UNSETTLED = 0.25  # If the fourth moment moves β by this, a fifth is likely to matter as well.

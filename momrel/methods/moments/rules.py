@@ -68,11 +68,6 @@ class Evaluator:
         self.batch = max(_LEAST_BATCH, _BATCH_COORDINATES // len(source.centre))
         self._known: dict[bytes, Array] = {}
 
-    @property
-    def count(self) -> int:
-        """Give the number of evaluations so far."""
-        return self.budget.spent
-
     def is_cheap(self, points: float) -> bool:
         """Say whether so many more points are quick enough to evaluate without being asked."""
         affordable = max(CHEAP_POINTS, CHEAP_WORK / max(self.source.cost, _LEAST_COST))

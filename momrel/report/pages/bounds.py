@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 from rich.text import Text
 
-from momrel.problem.dependence import inward, toward_zero
+from momrel.problem.dependence import round_inward, round_toward_zero
 from momrel.report.layout import heading, left_out, line, table, warnings
 from momrel.report.wording import NOTHING, fixed, general
 from momrel.studies.bounds import BoundsResult, Pair
@@ -40,7 +40,7 @@ def page(outcome: BoundsResult) -> Iterator[RenderableType]:
     yield from left_out(len(outcome.pairs) - len(pairs), "more pairs")
     yield Text()
     if outcome.common_range:
-        low, high = inward(*outcome.common_range)
+        low, high = round_inward(*outcome.common_range)
         yield line(f"Each pair, taken alone, allows {fixed(low, 4)} to {fixed(high, 4)}.")
     if outcome.min_eigenvalue is not None:
         yield line(
@@ -51,12 +51,12 @@ def page(outcome: BoundsResult) -> Iterator[RenderableType]:
 def _row(pair: Pair) -> list[str | Text]:
     ends, fault = [NOTHING, NOTHING], "" if pair.admissible else "no variance"
     if pair.min is not None and pair.max is not None:
-        low, high = inward(pair.min, pair.max)
+        low, high = round_inward(pair.min, pair.max)
         ends = [fixed(low, 4), fixed(high, 4)]
         if not pair.admissible:
             fault = f"below {low:g}" if pair.rho < 0 else f"above {high:g}"
     if pair.would_do is not None:
-        fault = f"conflict: {toward_zero(pair.would_do):g} would do"
+        fault = f"conflict: {round_toward_zero(pair.would_do):g} would do"
     return [
         f"{pair.a}, {pair.b}",
         general(pair.rho, 6),

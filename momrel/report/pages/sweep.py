@@ -7,10 +7,11 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from momrel.report.curves import arrange_curves
-from momrel.report.layout import heading, line, table, verdict, warning
+from momrel.report.layout import by_severity, heading, line, table, verdict, warning
 from momrel.report.wording import fixed, general, probability
 from momrel.results import Outcome
 from momrel.studies.sweep import SweepResult
+from momrel.warnings import Caution
 
 # The chart has this many characters, to fit a small terminal, and a mark for each curve.
 _WIDTH, _HEIGHT, _MARKS = 60, 14, "o+x*#@%&"
@@ -24,16 +25,19 @@ def page(outcome: SweepResult) -> Iterator[RenderableType]:
     if 0 < len(lines) <= len(_MARKS) and any(point.beta is not None for point in outcome.points):
         yield Group(Text(), *_chart(name, lines))
     # Each kind of warning or refusal is shown once, for the point at which it first arose.
-    notes: dict[str, tuple[str, Outcome]] = {}
+    cautions: dict[tuple[str, str], Caution] = {}
+    refusals: dict[str, str] = {}
     for point in outcome.points:
-        for caution in point.warnings:
-            notes.setdefault(f"Warning ({caution.code})", (caution.message, point))
-        if point.error:
-            notes.setdefault(f"Warning ({verdict(point)})", (point.error.message, point))
-    for kind, (message, point) in notes.items():
-        yield Text()
         where = ", ".join(f"{k} = {_shown(v)}" for k, v in (point.parameters or {}).items())
-        yield warning(kind, f"at {where}, {message}")
+        for caution in point.warnings:
+            placed = Caution(caution.code, f"at {where}, {caution.message}", caution.severity)
+            cautions.setdefault((caution.code, caution.severity), placed)
+        if point.error:
+            refusals.setdefault(verdict(point), f"at {where}, {point.error.message}")
+    for status, message in refusals.items():
+        yield Text()
+        yield warning(f"Warning ({status})", message)
+    yield from by_severity(list(cautions.values()))
 
 
 def _shown(value: float | str) -> str:
@@ -41,7 +45,8 @@ def _shown(value: float | str) -> str:
 
 
 def _row(point: Outcome) -> list[str]:
-    notes = [verdict(point)] * (point.status != "ok") + [caution.code for caution in point.warnings]
+    notes = [verdict(point)] * (point.status != "ok")
+    notes += [caution.code for caution in point.warnings if caution.severity != "note"]
     values = map(_shown, (point.parameters or {}).values())
     return [
         *values,

@@ -145,7 +145,7 @@ def automatic(known: Knowledge) -> list[str]:
     return ["third-moment" if has_moments(known, 3) else "normal"]
 
 
-def applicable(known: Knowledge) -> dict[str, Marginal]:
+def build_applicable(known: Knowledge) -> dict[str, Marginal]:
     """Return the marginal under every transform that works for this variable."""
     marginals = {}
     for name, transform in TRANSFORMS.items():

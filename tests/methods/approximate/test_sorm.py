@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import momrel
-from momrel.methods.approximate.sorm import second_order
+from momrel.methods.approximate.sorm import apply_sorm_formulas
 from momrel.methods.job import Job
 from momrel.methods.registry import run_methods
 from momrel.options import Options
@@ -50,7 +50,7 @@ def test_the_formulas_match_mpmath_even_where_pf_underflows(beta, curvatures):
         "hohenbichler": p * product(density / p),
         "tvedt": p * product(beta) + (beta * p - density) * bracket,
     }
-    estimates = second_order(beta, np.array(curvatures))
+    estimates = apply_sorm_formulas(beta, np.array(curvatures))
     for name, pf in expected.items():
         assert float(mp.ncdf(-estimates[name].beta) / pf) == pytest.approx(1, rel=1e-9)
 
@@ -84,7 +84,7 @@ def test_a_formula_with_no_value_is_passed_over_with_a_warning():
 
 
 def test_a_sphere_has_no_breitung_estimate():
-    assert second_order(3, np.array([-1 / 3 + 1e-16]))["breitung"].beta is None
+    assert apply_sorm_formulas(3, np.array([-1 / 3 + 1e-16]))["breitung"].beta is None
 
 
 def test_no_second_derivative_is_no_answer():
