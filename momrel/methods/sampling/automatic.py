@@ -3,22 +3,26 @@
 1. Plain Monte Carlo assumes nothing, so it gives the answer if it can reach the target CoV in about
    a second. That takes 1/(Pf CoV²) samples, and FORM or SORM gives the Pf to plan with.
 2. Otherwise failure is rare, and any quicker method can miss a part of the failure domain. So two
-   pilot runs, which know no design point, first collect failed points from wherever they matter.
+   pilot runs, which use no design point, first give a rough Pf and points that fail. One is a small
+   subset simulation. The other inflates every standard deviation until failure is common, and
+   shrinks them back. If they show that failure is not rare after all, Monte Carlo takes over.
 3. An importance density is put round FORM's design points, and refitted if it covers those failed
    points badly.
-4. A wide sample of independent points looks for a thin strip or an island of failure that nothing
-   slopes toward. If it finds one, importance sampling goes on with its wide density.
+4. A wide sample, which is plain sampling with half of its points at inflated standard deviations,
+   looks for a small or narrow failure region that the gradient of g does not lead to. If it finds
+   one that dominates Pf, importance sampling with that same wide density gives the answer.
 5. Importance sampling gives the answer if its predicted variance is below that of subset
    simulation, and if it turns out to cover the pilot runs' points. If not, subset simulation does.
 
-The estimates that do not give the answer are its checks.
+The estimates that do not give the answer are its checks: a check that is clearly higher raises a
+warning and widens the interval. The budget is the number of evaluations of g that may be made.
 """
 
 import math
 
 from momrel.methods.job import Job
 from momrel.methods.sampling.density import (
-    PILOT_PARTS,
+    PILOT_BUDGET_DIVISOR,
     Density,
     check_by_wide_sample,
     choose_density,
@@ -46,26 +50,30 @@ _TRIAL_OVERRUN = 1.5
 # With a fixed number of samples, an approximate Pf outside this range is not relied on to choose
 # Monte Carlo: it is then too small for any count of samples, or the origin itself fails.
 _PLAUSIBLE_PF = (1e-9, 0.5)
-# One evaluation of subset simulation has a relative variance of about this times (ln Pf)². That
-# was measured on the benchmark `coverage`.
+# After N evaluations, subset simulation has a CoV² of about this times (ln Pf)²/N. That was
+# measured on the benchmark `coverage`.
 _SUBSET_VARIANCE = 6
-# If importance sampling is only to check subset simulation, it gets at most this many samples,
-# and one such part of what is left of the budget.
-_CHECK_SAMPLES, _CHECK_PARTS = 20_000, 10
+# If importance sampling is only to check subset simulation, a rough estimate will do. It gets at
+# most this many samples, and at most a tenth of the remaining budget.
+_CHECK_SAMPLES, _CHECK_BUDGET_DIVISOR = 20_000, 10
 # Subset simulation needs several times the evaluations of importance sampling, so it takes over
-# only if so many times those are left.
+# only if the budget had room for this many times what importance sampling has spent.
 _ROOM_TO_SWITCH = 4
+# The pilot runs' Pf is rough, so Monte Carlo is chosen by it only with this factor to spare.
+_PILOT_PF_MARGIN = 2
 
 
 def automatic(job: Job) -> SamplingResult:
+    """Return the estimate of the cheapest method that can be trusted on this problem."""
     if result := _try_plain_sampling(job):
         return result
     has_tried_plain = job.budget.spent > 0
 
-    pilots = run_pilots(job, job.budget.left // PILOT_PARTS)
+    pilots = run_pilots(job, job.budget.left // PILOT_BUDGET_DIVISOR)
     pilot_pf = max(math.exp(pilot.log_pf) for pilot in pilots)
-    # FORM may have missed a likelier mode. The pilot runs' Pf is rough, so it must have a margin.
-    if not has_tried_plain and _is_enough(job, pilot_pf, _count_plain_samples(job) // 2):
+    # FORM may have missed a likelier mode, which would bring Pf within Monte Carlo's reach.
+    plain_samples = _count_plain_samples(job) // _PILOT_PF_MARGIN
+    if not has_tried_plain and _is_enough(job, pilot_pf, plain_samples):
         return finish_by_monte_carlo(job)
 
     density = choose_density(job, pilots)
@@ -79,7 +87,7 @@ def automatic(job: Job) -> SamplingResult:
 
 
 def _try_plain_sampling(job: Job) -> SamplingResult | None:
-    """Return Monte Carlo's result if it reaches the target CoV, and None if it does not."""
+    """Return plain Monte Carlo's result if it settles the matter, and None if it does not."""
     samples, pf = _count_plain_samples(job), _approximate_pf(job)
     if not job.target_cov:
         low, high = _PLAUSIBLE_PF
@@ -99,6 +107,7 @@ def _count_plain_samples(job: Job) -> int:
 
 
 def _approximate_pf(job: Job) -> float | None:
+    """Return SORM's Pf, or else FORM's, or None if neither has given one."""
     approximations = (find_result(job.earlier, SormResult), job.first_order)
     return next((result.pf for result in approximations if result and result.pf is not None), None)
 
@@ -115,7 +124,7 @@ def _finish_by_better_method(job: Job, density: Density) -> SamplingResult:
     subset_is_possible = any(pilot.has_failures for pilot in pilots)
     subset_variance = _SUBSET_VARIANCE * density.log_pf**2
     prefers_importance = not subset_is_possible or density.variance < subset_variance
-    limit = left if prefers_importance else min(_CHECK_SAMPLES, left // _CHECK_PARTS)
+    limit = left if prefers_importance else min(_CHECK_SAMPLES, left // _CHECK_BUDGET_DIVISOR)
     estimate = sample_from(job, density, limit)
     has_room = _ROOM_TO_SWITCH * estimate.evaluations < left
     should_switch = subset_is_possible and estimate.misses_a_part and has_room

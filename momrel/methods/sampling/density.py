@@ -20,18 +20,21 @@ from momrel.methods.sampling.wide_sample import contradicts, draw_wide_sample, m
 from momrel.numerics import Array, normal
 from momrel.runtime import streams
 
-PILOT_PARTS = 3  # The pilot runs may take one such part of the budget.
-# For a plane failure surface, one sample has a relative variance of about 1 + 1.25 β. The density
-# is refitted if its own is this many times that, and the fit ends once it is within the second.
-_POOR, _GOOD_ENOUGH = 3, 2
-_UNCOVERED = 10  # A failed point whose weight is so many times that variance gets a component.
+PILOT_BUDGET_DIVISOR = 3  # The pilot runs may take a third, which leaves most for the answer.
+# For a plane failure surface and a density at its design point, one sample has a relative variance
+# of about 1 + 1.25 β, where 1.25 is √(π/2). That is the ideal by which a density is judged.
+_IDEAL_VARIANCE_SLOPE = 1.25
+_POOR = 3  # A density that needs this many times the ideal's samples is worth refitting.
+_GOOD_ENOUGH = 2  # Within this many times the ideal, another round of fitting has little to gain.
+_UNCOVERED = 10  # A failed point whose weight is so many times the ideal gets a new component.
 _OUTLIERS = 0.004  # This share of the failed points, four in a thousand, may stay uncovered.
 # The constants of the cross-entropy fit were tuned on the benchmark `coverage`.
 _ROUNDS, _FITTING_STEPS, _NEW_COMPONENTS = 6, 4, 4
 _ROUND_SAMPLES, _SAMPLES_PER_VARIABLE, _LEAST_ROUND_SAMPLES = 4000, 20, 100
 _NEW_SHARE = 0.1  # A new component starts with this share of the samples.
 _DESIGN_POINT_SHARE = 0.15  # The design points always keep this share.
-# A pilot run's failed points are correlated. They are worth about 4/CoV² independent ones.
+# A pilot run's failed points are correlated. They are worth about 4/CoV² independent ones, and
+# the floor under the CoV keeps a lucky run from being trusted too much.
 _INDEPENDENT_POINTS, _LEAST_PILOT_COV = 4, 0.05
 _MOST_LOG_WEIGHT = 100  # The fourth power of a larger weight would overflow.
 
@@ -41,9 +44,9 @@ class Density(NamedTuple):
 
     mixture: Mixture | None  # This is None if no failure is known.
     log_pf: float  # This is only rough.
-    variance: float  # This is that of one sample, over Pf².
+    variance: float  # N samples are predicted to give a CoV² of about this over N.
     checks: list[Estimate]  # These are estimates to whose failed points it was not fitted.
-    is_wide: bool = False  # It is mostly that of the wide sample.
+    is_wide: bool = False  # This is true if the mixture is mostly the wide sample's density.
 
     @property
     def is_for_rare_event(self) -> bool:
@@ -69,7 +72,7 @@ def choose_density(job: Job, pilots: Sequence[Estimate]) -> Density:
         start = Mixture.around(centres, np.exp((first_order - first_order.max()) / 2) + 1e-9)
     else:
         start = Mixture.around(_gather_failures(found).mean(axis=1)[None])
-    ideal = 1 + 1.25 * math.sqrt(max(0.0, -2 * log_pf))
+    ideal = 1 + _IDEAL_VARIANCE_SLOPE * math.sqrt(max(0.0, -2 * log_pf))
     mixture = start.add_defensive_component(log_pf)
     variance = _predict_variance(mixture, found, log_pf) if found else ideal
     # The fit and a second set of pilot runs must leave half of the budget.
@@ -80,7 +83,7 @@ def choose_density(job: Job, pilots: Sequence[Estimate]) -> Density:
         samples = min(wanted, allowance // _ROUNDS)
         mixture = _fit_by_cross_entropy(job, start, found, log_pf, ideal, samples)
         # The points that it was fitted to can no longer check it, so new ones are needed.
-        pilots = run_pilots(job, job.budget.limit // PILOT_PARTS, attempt=1)
+        pilots = run_pilots(job, job.budget.limit // PILOT_BUDGET_DIVISOR, attempt=1)
         found = [pilot for pilot in pilots if pilot.has_failures] or found
         variance = _predict_variance(mixture, found, log_pf)
     return Density(mixture, log_pf, variance, list(pilots))
@@ -133,8 +136,8 @@ def _fit_by_cross_entropy(
     for number in range(_ROUNDS):
         current.sample(random.standard_normal((len(u) + 1, samples)), u)
         points = np.hstack([known, u[:, ~(evaluate() > 0)]])
-        # The balance heuristic of multiple importance sampling joins the pilot runs' failed points
-        # and the mixture's own into one weighted sample.
+        # The pilot runs' failed points and the mixture's own become one sample: each is weighted
+        # as if drawn from the sum of the two densities, which is called the balance heuristic.
         own_rate = samples / np.maximum(relative_weights(current, points, log_pf), 1e-100)
         weights = 1 / (own_rate + independent_share * count)
         weights[:count] *= min(1.0, independent_share)

@@ -38,7 +38,7 @@ class Estimate(NamedTuple):
     highest_check: float = 0.0  # The interval must reach this Pf, which another estimate gave.
     has_stable_variance: bool = True  # This is false if a few samples carry the variance.
     interrupted: bool = False
-    history: tuple[tuple[int, float, float], ...] = ()
+    history: tuple[tuple[int, float, float], ...] = ()  # Each is (evaluations, Pf, CoV).
 
     def continuing(self, earlier: "Estimate") -> "Estimate":
         """Return this estimate with the history of those that led to it."""

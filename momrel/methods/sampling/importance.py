@@ -17,7 +17,7 @@ from momrel.methods.budget import CountedProblem
 from momrel.methods.job import Job
 from momrel.methods.sampling.average import Batch, Integrand, average
 from momrel.methods.sampling.density import (
-    PILOT_PARTS,
+    PILOT_BUDGET_DIVISOR,
     Density,
     check_by_wide_sample,
     choose_density,
@@ -40,9 +40,10 @@ _LEAST_VISIBLE_COV = 0.005  # A point that would move Pf by less than this share
 
 
 def importance_sampling(job: Job) -> SamplingResult:
+    """Estimate Pf from a density round the design points, or by plain sampling if Pf is large."""
     # For a model, pilot runs would take several times the runs that the sampling itself does.
     trusts_form = job.problem.uses_model and len(list_design_points(job))
-    pilots = [] if trusts_form else run_pilots(job, job.budget.limit // PILOT_PARTS)
+    pilots = [] if trusts_form else run_pilots(job, job.budget.limit // PILOT_BUDGET_DIVISOR)
     density = choose_density(job, pilots)
     if not density.is_for_rare_event:
         return finish_by_monte_carlo(job)

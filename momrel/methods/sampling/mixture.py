@@ -20,8 +20,10 @@ _LEAST_VARIANCE, _MOST_VARIANCE = 0.3, 25
 
 
 class Mixture(NamedTuple):
+    """A weighted sum of normal densities, its components, in standard normal space."""
+
     centres: Array  # There is one in each row.
-    scales: Array
+    scales: Array  # These are the standard deviations across each centre's direction.
     weights: Array
 
     @classmethod
@@ -40,7 +42,10 @@ class Mixture(NamedTuple):
         )
 
     def add_defensive_component(self, log_pf: float) -> "Mixture":
-        """Blend in a wide normal density at the origin that reaches as far out as failure lies."""
+        """Blend in a wide normal density at the origin that reaches as far out as failure lies.
+
+        It defends against a missed failure mode, where the weights φ/q would otherwise be huge.
+        """
         dimension = self.centres.shape[1]
         scale = math.sqrt(1 + max(0.0, -2 * log_pf) / dimension)
         wide = Mixture(np.zeros((1, dimension)), np.array([scale]), np.ones(1))
@@ -72,7 +77,8 @@ class Mixture(NamedTuple):
         totals = shares.sum(axis=1)
         effective_points = totals**2 / (shares**2).sum(axis=1)
         moves = shares @ u.T / totals[:, None] - old
-        # Among many variables most of a move can be noise, so it gets James-Stein shrinkage.
+        # Among many variables most of a move can be noise, so it is shortened by the
+        # share that noise explains, as in the James-Stein estimator.
         noise = max(0, len(u) - 2) / effective_points
         moves *= np.maximum(0, 1 - noise / ((moves**2).sum(axis=1) + 1e-300))[:, None]
         spread = (shares * across).sum(axis=1) / totals - (moves**2).sum(axis=1)

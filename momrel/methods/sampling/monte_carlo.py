@@ -157,7 +157,7 @@ def _make_worker(sampler: Sampler, seed: int) -> Callable[[chunks.Chunk], Tally]
         random = streams.MONTE_CARLO.open(seed, chunk.number)
         is_long_run = chunk.number >= _COMPILED_FROM and not chunk.samples % block
         screen = compile_screen() if is_long_run else None
-        if callable(screen):
+        if callable(screen):  # The compiled loop returns only the points that may have failed.
             suspects = screen(random, chunk.samples // block)
             total = _count(sampler.bind(suspects)(), suspects) if suspects.size else Tally()
             return total._replace(samples=chunk.samples)

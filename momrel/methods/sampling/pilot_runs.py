@@ -1,7 +1,7 @@
-"""Pilot runs: a small run of each variant of sequential Monte Carlo.
+"""Pilot runs: one small run of subset simulation, and one of scaled-sigma sampling.
 
-They know no design point, so they give a rough Pf that is independent of FORM, and failed points
-from wherever failure matters.
+These are the two variants in `sequential`. They use no design point, so they give a rough Pf that
+is independent of FORM, and failed points from wherever failure matters.
 """
 
 import math
@@ -16,10 +16,11 @@ _USUAL_CHAINS = 400  # These give a CoV of about 0.2 at a Pf of 1e-6.
 _QUICK_CHAINS = 100  # These give about 0.4, which still shows a gross miss.
 LEAST_CHAINS = 20  # With fewer, the chains all descend from one or two samples.
 _USUAL_STAGES = 8  # This many reach a Pf of 1e-8.
-_SHARES_OF_LIMIT = 4  # Each of the two variants is planned to take half of its share.
-# If even the better run is rough, it is repeated with so many times the chains, provided that the
-# limit leaves room for so many times its evaluations.
-_REPEAT_CHAINS, _REPEAT_ROOM = 5, 8
+_LIMIT_DIVISOR = 4  # Each of the two runs is planned for a quarter, so it may take twice as long.
+# If even the better run has a CoV above this, it is too rough to check anything, and is repeated.
+_REPEAT_COV = USEFUL_COV / 2
+_REPEAT_CHAINS = 5  # This many times the chains more than halve the CoV.
+_REPEAT_ROOM = 8  # The repeat needs about five times the evaluations, and this leaves a margin.
 # A stage holds ten states of each chain, so this many coordinates of the seeds take 32 MB.
 _SEED_COORDINATES = 400_000
 
@@ -39,7 +40,7 @@ def run_pilots(
     chains = min(
         max(_QUICK_CHAINS, int(_USUAL_CHAINS * job.effort)),
         count_most_chains(job),
-        max(LEAST_CHAINS, limit // (_SHARES_OF_LIMIT * _USUAL_STAGES * CHAIN_LENGTH)),
+        max(LEAST_CHAINS, limit // (_LIMIT_DIVISOR * _USUAL_STAGES * CHAIN_LENGTH)),
     )
     pilots: list[Estimate] = []
     for number, variant in enumerate(VARIANTS):
@@ -48,7 +49,7 @@ def run_pilots(
         pilots.append(run_stages(job.problem, variant, chains, random, limit, lowest_log_pf))
         limit -= pilots[-1].evaluations
     best = min(pilots, key=lambda pilot: pilot.cov)
-    if best.has_failures and best.cov > USEFUL_COV / 2 and limit > _REPEAT_ROOM * best.evaluations:
+    if best.has_failures and best.cov > _REPEAT_COV and limit > _REPEAT_ROOM * best.evaluations:
         more_chains = _REPEAT_CHAINS * chains
         again = run_stages(job.problem, variant_of(best), more_chains, random, limit, lowest_log_pf)
         kept = again if again.has_failures else best

@@ -91,10 +91,13 @@ class ScaledSigma:
         if not self.has_started:
             self.has_started, self.is_done = True, self.scale == 1
             return np.where(self.admits(g), 0.0, -np.inf)
-        energies, old = np.einsum("ij,ij->j", u, u) / 2, self.scale
-        precision = min(1.0, old**-2 + _WEIGHT_SCATTER / max(float(energies.std()), 1e-9))
+        # The precision 1/s² rises by as much as keeps the weights from scattering too widely.
+        half_squares, old = np.einsum("ij,ij->j", u, u) / 2, self.scale
+        precision = min(1.0, old**-2 + _WEIGHT_SCATTER / max(float(half_squares.std()), 1e-9))
         self.scale, self.is_done = precision**-0.5, precision == 1
-        return np.asarray(len(u) * math.log(old / self.scale) - energies * (precision - old**-2))
+        return np.asarray(
+            len(u) * math.log(old / self.scale) - half_squares * (precision - old**-2)
+        )
 
     def admits(self, g: Array) -> Mask:
         return g <= 0
@@ -105,6 +108,7 @@ VARIANTS: tuple[Variant, ...] = (SubsetLevels, ScaledSigma)
 
 
 def variant_of(estimate: Estimate) -> Variant:
+    """Return the variant that made this estimate."""
     return next(variant for variant in VARIANTS if variant.estimator == estimate.estimator)
 
 
@@ -200,7 +204,7 @@ def _add_error(
 ) -> Estimate:
     """Add the CoV, and a sample of the failures, from the last stage's normalised weights."""
     shares = np.bincount(ancestors, weights)
-    same_ancestor = float(shares @ shares)  # This is the chance that two failures have one.
+    same_ancestor = float(shares @ shares)  # This is the chance that two failures share one.
     variance = max(same_ancestor - 1 / len(weights), 0.0) / max(1 - same_ancestor, _LEAST_DIVERSITY)
     missing = np.isneginf(g) & (weights > 0)
     return found._replace(

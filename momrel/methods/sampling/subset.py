@@ -27,8 +27,8 @@ from momrel.numerics import normal
 from momrel.results import SamplingResult
 from momrel.runtime import streams
 
-_PILOT_PARTS = 2  # The pilot runs may take one such part of the budget.
-_CHECK_PARTS = 5  # One such part of what is left is kept for the other variant.
+_PILOT_BUDGET_DIVISOR = 2  # The pilot runs may take half, since they may have to be the answer.
+_CHECK_BUDGET_DIVISOR = 5  # A fifth of what is left is kept, so that the other variant can check.
 _CHECK_COV = 1.2  # The other variant is only a check, so its CoV may be this many times the target.
 # A check that is higher by this many standard errors may have found a miss. That is too little for
 # a warning, but the interval is widened to allow for it.
@@ -48,7 +48,10 @@ _STABLE_FREEDOM = 8  # With more degrees of freedom, the variance is known to wi
 
 
 def subset_simulation(job: Job) -> SamplingResult:
-    pilots = run_pilots(job, job.budget.limit // _PILOT_PARTS, lowest_log_pf=normal.LOG_SMALLEST)
+    """Estimate Pf by subset simulation, or by plain sampling if the pilot runs say so."""
+    pilots = run_pilots(
+        job, job.budget.limit // _PILOT_BUDGET_DIVISOR, lowest_log_pf=normal.LOG_SMALLEST
+    )
     log_pf = max(pilot.log_pf for pilot in pilots)
     if not -math.inf < log_pf < LOG_COMMON_PF:
         return finish_by_monte_carlo(job)
@@ -65,7 +68,7 @@ def finish_by_subset(
     if not first.has_failures or first.log_pf > LOG_COMMON_PF:
         return finish_by_monte_carlo(job)
     budget, target = job.budget, job.target_cov
-    kept_back = budget.left // _CHECK_PARTS if check.has_failures else 0
+    kept_back = budget.left // _CHECK_BUDGET_DIVISOR if check.has_failures else 0
     main = _pool_runs(job, first, target, budget.left - kept_back)
     if check.has_failures and not main.interrupted:
         limit = min(budget.left, main.evaluations) if target else budget.left

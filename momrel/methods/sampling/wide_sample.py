@@ -19,16 +19,19 @@ from momrel.numerics.box_muller import Normals
 from momrel.runtime import streams
 
 WIDE_SAMPLE = Estimator("net", "Wide sample", "a wide sample")
-# It is only a check, so it takes at most a fortieth of a second, and one such part of the budget.
-_WORK, _BUDGET_PARTS = AFFORDABLE_WORK / 40, 10
-_QUICK_SHARE = 2.5  # With little effort it gets more than its usual share, since it is cheap.
+# It is only a check, so it takes at most a fortieth of a second, and a tenth of what is left.
+_WORK, _BUDGET_DIVISOR = AFFORDABLE_WORK / 40, 10
+# A quick check of a target lowers `Job.effort`. This sample is cheap, so it is cut less than the
+# rest: it keeps this many times that share of its usual work.
+_QUICK_FACTOR = 2.5
 _LEAST_SAMPLES = 4000  # Fewer would miss a strip that holds a thousandth of the probability.
 # The wide half's mean squared radius exceeds the usual one by this many times −ln Pf, which is
-# three quarters of β². That reaches whatever is as likely as Pf, up to the second value.
-_REACH, _FARTHEST = 1.5, 60
+# three quarters of β². That reaches whatever is as likely as Pf.
+_REACH = 1.5
+_FARTHEST = 60  # The excess stops here, at a Pf of about 1e-17, which also covers an unknown Pf.
 _SHARP_COV = 0.2  # A rougher estimate is shown only if it contradicts the pilot runs.
-# By Markov's inequality, an unbiased estimate is this many times too high less than once in as
-# many runs, however few points it rests on.
+# By Markov's inequality, an unbiased estimate is 300 times too high at most once in 300 runs,
+# however few points it rests on. So an excess of this factor always counts as a contradiction.
 _MARKOV_FACTOR = 300
 # A sharper estimate contradicts at this many of its standard errors, but not below 0.2 in ln Pf.
 _OWN_ERRORS, _LEAST_EXCESS = 6, 0.2
@@ -44,10 +47,10 @@ def make_wide_density(dimension: int, log_pf: float) -> Mixture:
 def draw_wide_sample(job: Job, log_pf: float, pilots: Sequence[Estimate]) -> Estimate:
     """Return an estimate, which has failures only if it is sharp or contradicts `log_pf`."""
     problem, density = job.problem, make_wide_density(job.problem.dimension, log_pf)
-    limit = job.budget.left // _BUDGET_PARTS
-    affordable = int(_WORK * min(1.0, _QUICK_SHARE * job.effort) / problem.cost)
-    half = limit if job.effort >= 1 else min(limit, max(_LEAST_SAMPLES, affordable))
-    size = min(problem.sampler.block, half // 4 * 2)  # This is even, as normals come in pairs.
+    limit = job.budget.left // _BUDGET_DIVISOR
+    affordable = int(_WORK * min(1.0, _QUICK_FACTOR * job.effort) / problem.cost)
+    per_round = limit if job.effort >= 1 else min(limit, max(_LEAST_SAMPLES, affordable))
+    size = min(problem.sampler.block, per_round // 4 * 2)  # Normal samples come in pairs.
     if not size:
         return Estimate(WIDE_SAMPLE, 0)
     rounds = max(1, min(limit, affordable) // (2 * size))
