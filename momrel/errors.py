@@ -1,4 +1,4 @@
-"""The error of a wrong case, and the wording that messages share.
+"""This module holds the error of a wrong case, and the wording that messages share.
 
 An analysis with no answer is not an exception: it is a result with the status `failed`.
 """
@@ -7,9 +7,18 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-MOST_FAULTS = 20
-_MOST_OFFERED = 48  # known words in one message, which is enough for all of a variable's keys
-_MOST_GUESSES = 4
+MOST_FAULTS = 20  # This many fill a screen, so reading stops there.
+_MOST_OFFERED = 48  # A message offers this many known words, enough for all of a variable's keys.
+_MOST_GUESSES = 4  # More guesses than this help no more than the whole list does.
+_MOST_LISTED = 24  # This many names take a line or two, and more would bury the advice.
+_MOST_QUOTED = 60  # This many characters are enough to recognise a text by.
+_MOST_QUOTED_GUESS = 200  # A suggested name is there to be copied, so it is hardly ever cut.
+_LEAST_PREFIX = 3  # Fewer letters begin too many words to be taken for an abbreviation.
+_LONGEST_WORD = 100  # A longer text is no mistyped word, so no time is spent on comparing it.
+_LONGEST_SYMBOL = 3  # In so short a name, another letter often makes another symbol.
+# Two slips leave a word recognisable only if it keeps a stem of this many letters and is long
+# enough. It must be longer if the slips have also changed its length.
+_STEM, _LONG_WORD, _LONG_RESIZED_WORD = 3, 6, 9
 
 
 class CaseError(Exception):
@@ -58,14 +67,17 @@ class Consequence(Exception):
 
 
 class Faults:
-    """Notes the faults of independent parts, so that all of them are reported at once."""
+    """This notes the faults of independent parts, so that all of them are reported at once.
+
+    Read each part in a `with faults:` block of its own, and then call `refuse`.
+    """
 
     def __init__(self) -> None:
         self.found: list[CaseError] = []
-        self.any = False  # also where the fault was noted elsewhere
+        self.any = False  # This is also true if the fault was noted elsewhere.
 
     def __enter__(self) -> None:
-        """It notes one that is raised within it, and goes on after it."""
+        """Begin a block whose fault is noted, so that the code after the block still runs."""
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> bool:
         if isinstance(error, CaseError):
@@ -76,7 +88,10 @@ class Faults:
         return isinstance(error, CaseError | Consequence)
 
     def refuse(self) -> None:
-        """If there are any."""
+        """Raise the noted faults as one error in the order of their lines, if there are any.
+
+        If the only faults were noted elsewhere, raise `Consequence`.
+        """
         distinct = {str(fault): fault for fault in self.found}.values()
         if faults := sorted(distinct, key=lambda fault: fault.line or 0)[:MOST_FAULTS]:
             raise CaseError.of_all(faults) from None
@@ -86,7 +101,7 @@ class Faults:
 
 @contextmanager
 def located(line: int | None = None, path: str | None = None, about: str = "") -> Iterator[None]:
-    """Tell a `CaseError` from code that knows no files where it arose and what it is about."""
+    """Add the line, the file and the subject to a `CaseError` from code that knows no files."""
     try:
         yield
     except CaseError as error:
@@ -98,31 +113,34 @@ def located(line: int | None = None, path: str | None = None, about: str = "") -
         raise CaseError.of_all(faults) from None
 
 
-def listing(words: Sequence[str], last: str = "and", most: int = 24) -> str:
-    """`a, b and c`, cut short where there are very many."""
+def listing(words: Sequence[str], last: str = "and", most: int = _MOST_LISTED) -> str:
+    """Join the words as `a, b and c`, and only count those beyond the first `most`."""
     if len(words) > most:
         return f"{', '.join(words[:most])} {last} {len(words) - most} more"
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
-def quoted(text: str, most: int = 60) -> str:
-    """The user's own text, short enough for a message."""
+def quoted(text: str, most: int = _MOST_QUOTED) -> str:
+    """Put the user's own text in quotes, cut short enough for a message."""
     return f"'{text}'" if len(text) <= most else f"'{text[:most]}…'"
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The known word of which this is a misspelling or the beginning, or else all of them."""
+    """Return advice that offers the known words which this may stand for, or else all of them."""
     names, start = list(known), squashed(word)
-    begun = [name for name in names if len(start) > 2 and _begins(squashed(name), start)]
+    begun = [
+        name for name in names if len(start) >= _LEAST_PREFIX and _begins(squashed(name), start)
+    ]
     if 0 < len(close := misspelt(word, names) or begun) <= _MOST_GUESSES:
-        return f"did you mean {listing([quoted(name, 200) for name in close], 'or')}?"
+        guesses = [quoted(name, _MOST_QUOTED_GUESS) for name in close]
+        return f"did you mean {listing(guesses, 'or')}?"
     if not names:
         return "none is declared before this point"
     return f"use {listing(names, 'or', _MOST_OFFERED)}"
 
 
 def _begins(name: str, start: str) -> bool:
-    """Whether the name begins so, or would with one vowel put back, as in `skw`."""
+    """Say whether the name begins so, or would with one vowel put back, as in `skw`."""
     shortened = (
         name[:k] + name[k + 1 :] for k in range(2, len(start)) if name[k : k + 1] in "aeiou"
     )
@@ -130,12 +148,12 @@ def _begins(name: str, start: str) -> bool:
 
 
 def squashed(word: str) -> str:
-    """Without letter case, spaces, hyphens and underscores."""
+    """Return the word in lower case, without spaces, hyphens and underscores."""
     return re.sub(r"[\s_-]+", "", word.casefold())
 
 
 def misspelt(word: str, known: Iterable[str]) -> list[str]:
-    """The known words from which the fewest slips of the finger lead to this one.
+    """Return the known words from which the fewest slips of the finger lead to this one.
 
     Words that are merely alike do not count: `median` is not `mean`, nor `minimum` `maximum`.
     """
@@ -145,7 +163,7 @@ def misspelt(word: str, known: Iterable[str]) -> list[str]:
 
 
 def _slips(word: str, name: str) -> int | None:
-    """Count them, or return None if the two are different words."""
+    """Count the typing slips between the two, or return None if they are different words."""
     a, b = squashed(word), squashed(name)
     if a == b:
         return 0
@@ -153,20 +171,20 @@ def _slips(word: str, name: str) -> int | None:
     starts_alike = a[:1] == b[:1] or a[:2] == b[1::-1]
     if not starts_alike or re.findall(r"\d", a) != re.findall(r"\d", b):
         return None
-    if abs(len(a) - len(b)) > 1 or len(a) > 100:
+    if abs(len(a) - len(b)) > 1 or len(a) > _LONGEST_WORD:
         return None
-    if len(a) == len(b) <= 3:  # fck and fcd are two symbols
+    if len(a) == len(b) <= _LONGEST_SYMBOL:  # For example, fck and fcd are two symbols.
         return 1 if sorted(a) == sorted(b) or (a[::2] == b[::2] and len(a) == 3) else None
     if _within(a, b, 1):
         return 1
-    # Only a longer word with the same stem is still recognisable after two slips.
-    has_stem = min(len(a), len(b)) >= (6 if len(a) == len(b) else 9) and a[:3] == b[:3]
+    least_length = _LONG_WORD if len(a) == len(b) else _LONG_RESIZED_WORD
+    has_stem = min(len(a), len(b)) >= least_length and a[:_STEM] == b[:_STEM]
     is_opposite = a.replace("min", "max") == b.replace("min", "max")
     return 2 if has_stem and not is_opposite and _within(a, b, 2) else None
 
 
 def _within(a: str, b: str, slips: int) -> bool:
-    """Whether so many letters added, dropped, changed or swapped turn one word into the other."""
+    """Say whether so many letters added, dropped, changed or swapped turn `a` into `b`."""
     while a and b and a[0] == b[0]:
         a, b = a[1:], b[1:]
     if a == b or not slips:

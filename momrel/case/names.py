@@ -1,4 +1,4 @@
-"""The table of the names that a case declares, which notes the ones that are used."""
+"""A case's names are kept in a table that notes their use, so unused ones can be reported."""
 
 from momrel.errors import Consequence
 

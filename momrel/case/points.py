@@ -1,4 +1,4 @@
-"""A point as the user gives it: `R=120,S=60`, or `1,0` in the declared order."""
+"""A user gives a point by name, as `R=120,S=60`, or in the declared order, as `1,0`."""
 
 from collections.abc import Sequence
 
@@ -11,6 +11,7 @@ from momrel.numerics import Array
 
 
 def read_point(given: object, names: Sequence[str], what: str) -> Array:
+    """Return the coordinates in the order of `names`, from text, a sequence or a mapping."""
     example = ",".join(f"{name}=…" for name in names[:3])
     node = _split(given, what, example) if isinstance(given, str) else from_python(given)
     if isinstance(node, Items):
@@ -31,6 +32,7 @@ def read_point(given: object, names: Sequence[str], what: str) -> Array:
 
 
 def _split(text: str, what: str, example: str) -> Node:
+    """Turn the text into a mapping if it has equals signs, and into a list if it has none."""
     parts = [part.partition("=") for part in text.split(",")]
     if not any(sign for _, sign, _ in parts):
         return Items([Scalar(value) for value, _, _ in parts])

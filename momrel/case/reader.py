@@ -1,4 +1,4 @@
-"""A whole case."""
+"""This module reads a whole case: it reads each section in turn, and gathers their faults."""
 
 import os
 from collections.abc import Mapping
@@ -45,6 +45,8 @@ KEYS = (
 )
 RESPONSE_KEYS = formulas.RESPONSE_KEYS
 _EXAMPLE = "variables: {R: {mean: 10, std: 2}}"
+# A misplaced option is echoed with at most so many items and characters, to keep the message short.
+_ECHOED_ITEMS, _ECHOED_LENGTH = 6, 40
 
 
 def load(source: str | os.PathLike[str] | Mapping[str, object]) -> Case:
@@ -57,7 +59,7 @@ def load(source: str | os.PathLike[str] | Mapping[str, object]) -> Case:
 
 
 def sections(root: Node, faults: Faults | None = None) -> dict[str, Node]:
-    """But for the empty ones."""
+    """Return the case's top-level sections by key, leaving out those that have no value."""
     given = fields(_without_options(root, faults), "the case", KEYS, _EXAMPLE, faults=faults)
     return {
         key: node
@@ -67,14 +69,15 @@ def sections(root: Node, faults: Faults | None = None) -> dict[str, Node]:
 
 
 def _without_options(root: Node, faults: Faults | None) -> Node:
-    """An option of `analysis` that stands at the top level is a fault, and is told where to go."""
+    """Return the tree without options of `analysis` at its top level, and report each of them."""
     noted, kept = faults or Faults(), []
     for name, (key, value) in named(root, "the case", _EXAMPLE).items():
         with noted:
             if (word := plain_key(name)) in OPTIONS or word in OPTION_SYNONYMS:
+                shown = as_text(value, _ECHOED_ITEMS)[:_ECHOED_LENGTH]
                 raise CaseError(
                     f"{quoted(name)} is an option of the analysis; indent it under 'analysis', as "
-                    f"in analysis: {{{name}: {as_text(value, 6)[:40]}}}",
+                    f"in analysis: {{{name}: {shown}}}",
                     key.line,
                 )
             kept.append((key, value))
@@ -152,7 +155,7 @@ def read_case(
 
 
 def _replace_model(root: Node, section: Node | None) -> Node:
-    """The tree with the `model` section as `read_model` has returned it."""
+    """Return the tree with the `model` section that `read_model` has returned in its place."""
     if section is None:
         return root
     entries = [
@@ -163,7 +166,10 @@ def _replace_model(root: Node, section: Node | None) -> Node:
 
 
 def _refuse_strays(node: Node, unused: set[str]) -> None:
-    """A key with too little or too much indentation would pass for a constant."""
+    """Refuse an unused constant under `variables` that has the name of a key or an option.
+
+    A key with too little or too much indentation would otherwise pass for a constant.
+    """
     if not unused:
         return
     for name, (key, _) in named(node, "variables", "").items():

@@ -1,4 +1,4 @@
-"""The names that a case has declared so far, and expressions in them."""
+"""A scope holds the names that a case has declared so far, and reads expressions in them."""
 
 import math
 import re
@@ -18,6 +18,7 @@ from momrel.expression.parser import as_difference, parse
 from momrel.expression.tokens import NAME, NUMBER, Token, narrowed, tokenize
 
 _WITH_UNIT = re.compile(rf"([-+]?{NUMBER}) +([^\W\d][\w/²³^·*]*)")
+_WHOLE_NUMBER = r"[-+]?[0-9]{1,15}"  # A float holds up to 15 digits exactly.
 
 
 class Usage(NamedTuple):
@@ -28,7 +29,11 @@ class Usage(NamedTuple):
 
 
 class Scope:
-    """Every expression adds to a scope, so work on a copy of one that a loaded case holds."""
+    """This holds a case's names, and the one graph that all of its expressions share.
+
+    Reading an expression adds to the graph, so work on a copy of a scope that a loaded case holds.
+    Wherever a method takes `what`, that is the name by which an error message calls the value.
+    """
 
     def __init__(self, tokens: dict[str, list[Token]]) -> None:
         self._tokens = tokens  # Each text is tokenised once, and noted here.
@@ -37,11 +42,12 @@ class Scope:
         self._nodes = Names()
         self._lines: dict[str, int | None] = {}
         self._random: list[str] = []
-        self._inputs = 0  # the variables, and then a model's outputs
+        self._inputs = 0  # This counts the variables, and then a model's outputs.
         self._definitions: set[str] = set()
         self.constants: dict[str, float] = {}
 
     def copy(self) -> "Scope":
+        """Return a scope that can grow without changing this one."""
         other = copy(self)
         vars(other).update(
             {key: part.copy() for key, part in vars(self).items() if key != "_inputs"}
@@ -67,22 +73,26 @@ class Scope:
         return True
 
     def _look_up(self, name: str) -> object:
+        """Return what the name stands for, in a form that compares equal between scopes."""
         position = self._nodes.get(name)
         return position if position is None or position == FAULTY else self._graph.nodes[position]
 
     def add_constant(self, key: Scalar, node: Node) -> None:
+        """Declare a constant, whose value may be an expression in earlier constants."""
         with self._declaring(key):
             self._declare(key, self._graph.constant(value := self.number(node, str(key.text))))
         # A model may need a count as an integer.
-        is_whole = re.fullmatch(r"[-+]?[0-9]{1,15}", narrowed(scalars.text(node, "")))
+        is_whole = re.fullmatch(_WHOLE_NUMBER, narrowed(scalars.text(node, "")))
         self.constants[str(key.text)] = int(value) if is_whole else value
 
     def add_variable(self, key: Scalar, index: int) -> None:
+        """Declare a random variable as the input with this index."""
         self._random.append(str(key.text))
         self._inputs += 1
         self._declare(key, self._graph.input(index))
 
     def add_output(self, key: Scalar) -> None:
+        """Declare an output of the model as the next input, after all the variables."""
         self._declare(key, self._graph.input(self._inputs))
         self._inputs += 1
 
@@ -92,31 +102,36 @@ class Scope:
         return self._graph.copy(), dict(self._nodes.items()), self.unused(), repr(self.constants)
 
     def use(self, name: str) -> None:
+        """Note that something other than an expression uses this name, such as a template."""
         self._nodes.used.add(name)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._nodes)
 
     def add_definition(self, key: Scalar, node: Node) -> None:
+        """Declare a name under `define`, which stands for its formula from here on."""
         with self._declaring(key):
             self._declare(key, self._parse(node, str(key.text)))
         self._definitions.add(str(key.text))
 
     def definition(self, name: str) -> Expression | None:
-        """None if the name is that of something else. A condition has the value 1 or 0."""
+        """Return the formula of a name under `define`, or None for any other declared name.
+
+        A formula that is a condition has the value 1 or 0.
+        """
         if name not in self._definitions:
             return None
         with located(self._lines[name], about=name):
             return Expression(self._graph.extract(self._nodes[name]))
 
     def uses_output(self, name: str) -> bool:
-        """Whether this is an output of the model, or a definition that depends on one."""
+        """Say whether this is an output of the model, or a definition that depends on one."""
         nodes = self._graph.extract(self._nodes[name])
         return any(node.operation == INPUT and node.value >= len(self._random) for node in nodes)
 
     @contextmanager
     def _declaring(self, key: Scalar) -> Iterator[None]:
-        """A name that fails is still known, so that its users do not report it as unknown."""
+        """Keep a name known even if its value is wrong, so that no use reports it as unknown."""
         try:
             yield
         finally:
@@ -127,18 +142,19 @@ class Scope:
         return name in self._nodes
 
     def unused(self) -> list[str]:
-        """The constants and definitions that no expression names."""
+        """Return the names, other than random variables, that nothing has used."""
         spoken_for = self._nodes.used.union(self._random)
         return [name for name in self._nodes if name not in spoken_for]
 
     def is_constant(self, node: Node) -> bool:
+        """Say whether the value depends on no random variable."""
         return (
             scalars.literal(node, "", True) is not None
             or self._graph.value(self._parse(node, "")) is not None
         )
 
     def number(self, node: Node, what: str, percent: bool = False) -> float:
-        """A number, or an expression in constants."""
+        """Read a number or an expression in constants, and refuse one that is random."""
         if isinstance(value := self._value(node, what, percent), Expression):
             raise CaseError(
                 f"{what} is {quoted(scalars.text(node, what))}, which depends on a random "
@@ -149,13 +165,17 @@ class Scope:
         return value
 
     def parameter(self, node: Node, what: str, index: int, percent: bool) -> float | Expression:
-        """Of the variable with this index. It may name those before it."""
+        """Read a parameter of the variable with this index, which may name earlier variables."""
         if isinstance(value := self._value(node, what, percent), Expression):
             self._refuse_later(value, node, what, index)
         return value
 
     def cdf(self, node: Node, index: int) -> tuple[Expression, bool]:
-        """The CDF, and False; or, where it is written `1 - …`, what is subtracted, and True."""
+        """Read the `cdf` of the variable with this index, and say whether it is written `1 - …`.
+
+        If it is, the expression returned is the part subtracted, which is the survival function.
+        That keeps its precision far out in the upper tail.
+        """
         root = self._parse(node, "cdf")
         operation, arguments, _ = self._graph.nodes[root]
         survival = operation == "-" and self._graph.value(arguments[0]) == 1
@@ -166,6 +186,7 @@ class Scope:
         return expression, survival
 
     def limit_state(self, node: Node, what: str = "limit_state") -> Expression:
+        """Read a margin g, and refuse a comparison or one that depends on nothing random."""
         if not isinstance(node, Scalar):
             raise CaseError(
                 f"{what} must be one expression; name several under limit_states, as in "
@@ -187,10 +208,14 @@ class Scope:
         return expression
 
     def expression(self, node: Node, what: str) -> Expression:
+        """Read a formula that has a numerical value, which a comparison does not."""
         return self._expression(self._parse(node, what), node, what)
 
     def least_of_greatest(self, groups: list[list[Node]]) -> Expression:
-        """At most 0 where all of some group are."""
+        """Return the least of each group's greatest value, which is the g of a system.
+
+        Each group is a cut set, so the result is 0 or less where all of some group's members are.
+        """
 
         def joined(operation: str, roots: Iterable[int]) -> int:
             return reduce(lambda a, b: self._graph.apply(operation, a, b), roots)
@@ -199,6 +224,7 @@ class Scope:
         return Expression(self._graph.extract(joined("min", greatest)))
 
     def _refuse_later(self, expression: Expression, node: Node, what: str, limit: int) -> None:
+        """Refuse an expression that names a variable whose index is `limit` or more."""
         if (latest := max(expression.inputs)) >= limit:
             raise CaseError(
                 f"{what} names {self._random[latest]}, but may name only variables that are "
@@ -207,6 +233,7 @@ class Scope:
             )
 
     def _value(self, node: Node, what: str, percent: bool) -> float | Expression:
+        """Return a number if the value is constant, and otherwise its expression."""
         if (value := scalars.literal(node, what, percent)) is not None:
             return value
         written = scalars.text(node, what)
@@ -232,6 +259,7 @@ class Scope:
             return Expression(self._graph.extract(root))
 
     def _parse(self, node: Node, what: str) -> int:
+        """Add the value to the graph, and return the position of its node."""
         if (value := scalars.literal(node, what)) is not None:
             return self._graph.constant(value)
         with located(node.line, about=what):

@@ -1,1 +1,1 @@
-"""Expressions: text to a graph, and a graph to vectorised code and exact derivatives."""
+"""This package turns text into a graph, and a graph into array code and exact derivatives."""

@@ -1,4 +1,4 @@
-"""A graph as a list of in-place array operations on a few reused buffers."""
+"""A graph is evaluated at many points by in-place array operations on a few reused buffers."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from momrel.numerics import Array
 
 
 def bind(nodes: Sequence[Node], x: Array) -> Callable[[], Array]:
-    """A function that evaluates the last node on whatever `x` holds, one row a variable.
+    """Return a function that evaluates the last node on whatever `x` holds, one row a variable.
 
     It owns its buffers, so it serves one thread, and each call overwrites the last result.
     """

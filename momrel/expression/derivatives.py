@@ -1,4 +1,4 @@
-"""Exact gradients and Hessians of a graph at one point, by automatic differentiation."""
+"""Automatic differentiation gives a graph's exact gradient and Hessian at one point."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,7 +12,7 @@ from momrel.numerics import Array
 
 @np.errstate(all="ignore")
 def forward(nodes: Sequence[Node], x: Array) -> list[np.float64]:
-    """Every node's value at one point."""
+    """Return every node's value at one point."""
     values: list[np.float64] = []
     for operation, arguments, value in nodes:
         if arguments:
@@ -23,10 +23,11 @@ def forward(nodes: Sequence[Node], x: Array) -> list[np.float64]:
 
 
 class Tape:
-    """One forward sweep for the values, and one back for the result's derivative by each node.
+    """This holds an expression's value and gradient at one point, and can give its Hessian.
 
-    The backward sweep never enters a branch that `where`, `min` or `max` did not take, so a
-    NaN there does no harm.
+    A forward sweep finds each node's value. A backward sweep finds each node's adjoint, which is
+    the derivative of the result by that node. It never enters a branch that `where`, `min` or `max`
+    did not take, so a NaN there does no harm.
     """
 
     @np.errstate(all="ignore")
@@ -54,11 +55,16 @@ class Tape:
                         adjoints[used] = adjoints.get(used, 0.0) + adjoint * slope
 
     def _operands(self, position: int) -> list[np.float64]:
+        """Return the node's own value and then those of its arguments."""
         return [self._values[index] for index in (position, *self._nodes[position].arguments)]
 
     @np.errstate(all="ignore")
     def hessian(self) -> Array:
-        """Σ over the nodes of adjoint × f_ab × ∇a ∇bᵀ, as one matrix product."""
+        """Return the matrix of second derivatives by the inputs.
+
+        It is the sum of adjoint × f_ab × ∇a ∇bᵀ over each node f and each pair a, b of its
+        arguments, which is formed as one matrix product.
+        """
         size = len(self.gradient)
         if not any(
             edges and OPERATIONS[self._nodes[k].operation].second

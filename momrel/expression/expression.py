@@ -1,4 +1,4 @@
-"""A compiled expression of the random variables."""
+"""An `Expression` is the form in which the rest of the program uses a parsed formula."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -14,9 +14,16 @@ from momrel.expression.pieces import Piece, has_pieces
 from momrel.numerics import Array
 
 _QUICK = {"+", "-", "*", "/", "square", "negate", "abs", "min", "max"}
+_SLOW_COST = 6.0  # Any other operation, such as exp, takes roughly this many times as long.
 
 
 class Expression:
+    """This is a formula of the random variables, and of a model's outputs if there are any.
+
+    `inputs` holds the indices of those that it uses. `cost` is the rough time of one evaluation,
+    counted in additions.
+    """
+
     def __init__(self, nodes: Sequence[Node]) -> None:
         if not all(math.isfinite(node.value) for node in nodes):
             raise CaseError(
@@ -25,18 +32,18 @@ class Expression:
             )
         self.nodes = nodes
         self.cost = sum(
-            1.0 if node.operation in _QUICK else 6.0 for node in nodes if node.arguments
+            1.0 if node.operation in _QUICK else _SLOW_COST for node in nodes if node.arguments
         )
         self._last: tuple[bytes, Tape | None] = b"", None
         self.has_pieces = has_pieces(nodes)
         self.inputs = frozenset(int(node.value) for node in nodes if node.operation == INPUT)
 
     def __call__(self, x: Array) -> Array:
-        """The values at the columns of `x`; NaN where there is none."""
+        """Return the value at each column of `x`, with NaN where there is none."""
         return np.array(self.bind(x)())
 
     def of(self, rows: Mapping[int, Any]) -> Array:
-        """The values where each input has its own number or array."""
+        """Return the values for a number or an array by input index, broadcast together."""
         shape = np.broadcast_shapes(*map(np.shape, rows.values()))
         x = np.empty((max(rows) + 1, *shape))
         for index, row in rows.items():
@@ -44,15 +51,16 @@ class Expression:
         return self(x.reshape(len(x), -1)).reshape(shape)
 
     def bind(self, x: Array) -> Callable[[], Array]:
-        """For repeated use on a buffer `x` that the caller refills."""
+        """Return a function that evaluates a buffer `x`, which the caller refills between calls."""
         return bind(self.nodes, x)
 
     def at(self, x: Array) -> Tape:
-        """The value and derivatives at one point."""
-        key, tape = self._last  # a search ends by asking for its last point again
+        """Return the value and the derivatives at one point."""
+        key, tape = self._last  # A search ends by asking for its last point again.
         if tape is None or key != x.tobytes():
             self._last = x.tobytes(), (tape := Tape(self.nodes, x))
         return tape
 
     def piece(self, x: Array) -> Piece:
+        """Return the smooth formula that holds at `x`, between the kinks and jumps round it."""
         return Piece(self.nodes, x)

@@ -1,4 +1,4 @@
-"""What the form of an expression reveals: where it may change sharply, and what it compares."""
+"""The form of an expression reveals where it may change sharply, and what it compares."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +10,7 @@ _SHARP_FUNCTIONS = {"exp", "sin", "cos", "tan", "tanh", "atan", "erf", "Phi", "c
 
 
 class InnerQuantity(NamedTuple):
-    """A part of an expression near whose zero the whole may have a peak, a dip or a pole."""
+    """This is a part of an expression near whose zero the whole may have a peak, dip or pole."""
 
     position: int  # This is its place among the nodes.
     is_divisor: bool
@@ -52,6 +52,7 @@ def find_idle_divisors(nodes: Sequence[Node]) -> set[int]:
 
 
 def has_division(nodes: Sequence[Node]) -> bool:
+    """Say whether anything is divided, also by a negative power or within a tangent."""
     return any(node.operation == "/" for node in nodes) or any(
         quantity.is_divisor for quantity in find_inner_quantities(nodes)
     )
@@ -77,4 +78,5 @@ def is_difference(nodes: Sequence[Node]) -> bool:
 
 
 def is_lone_input(nodes: Sequence[Node]) -> bool:
+    """Say whether the whole expression is just one variable or one output of a model."""
     return nodes[-1].operation == INPUT

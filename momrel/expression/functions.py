@@ -1,4 +1,4 @@
-"""The functions that an expression may call, each built from primitive operations."""
+"""Each function that an expression may call is built here from primitive operations."""
 
 import math
 from collections.abc import Callable
@@ -8,24 +8,31 @@ from typing import NamedTuple
 from momrel.expression.graph import Graph
 from momrel.expression.operations import ELEMENTARY
 
+_EULER_GAMMA = 0.5772  # Davenport's formula is customarily written with these four decimals.
+
 
 class BuiltIn(NamedTuple):
-    build: Callable[..., int]  # (graph, *arguments) to a node
+    """This is a function of the expression language, which takes `least` to `most` arguments."""
+
+    build: Callable[..., int]  # This takes the graph and the arguments' nodes, and adds a node.
     least: int = 1
     most: float = 1
 
     @property
     def arity(self) -> str:
+        """Give the allowed number of arguments as text for a message, such as `2 or more`."""
         if self.most == self.least:
             return str(self.least)
         return f"{self.least} or {'more' if self.most == math.inf else self.most}"
 
 
 def _primitive(name: str, count: int = 1) -> BuiltIn:
+    """Make a function that is a single operation on `count` arguments."""
     return BuiltIn(lambda graph, *arguments: graph.apply(name, *arguments), count, count)
 
 
 def _chained(name: str) -> BuiltIn:
+    """Make a function of two or more arguments by repeating an operation on two."""
     return BuiltIn(
         lambda graph, *arguments: reduce(lambda a, b: graph.apply(name, a, b), arguments),
         2,
@@ -42,17 +49,21 @@ def _round(graph: Graph, x: int, digits: int | None = None) -> int:
 
 
 def _peak_factor(graph: Graph, rate: int, duration: int) -> int:
-    """Davenport's k = √(2 ln νT), which has no value unless νT > 1."""
+    """Build Davenport's k = √(2 ln νT), which has no value unless νT > 1."""
     crossings = graph.apply("*", rate, duration)
     return graph.apply("sqrt", graph.apply("*", graph.constant(2), graph.apply("ln", crossings)))
 
 
 def _peak_mean(graph: Graph, sigma: int, rate: int, duration: int) -> int:
+    """Build the mean σ (k + γ/k) of a Gaussian response's peak, where γ is Euler's constant."""
     k = _peak_factor(graph, rate, duration)
-    return graph.apply("*", sigma, graph.apply("+", k, graph.apply("/", graph.constant(0.5772), k)))
+    return graph.apply(
+        "*", sigma, graph.apply("+", k, graph.apply("/", graph.constant(_EULER_GAMMA), k))
+    )
 
 
 def _peak_std(graph: Graph, sigma: int, rate: int, duration: int) -> int:
+    """Build the standard deviation σ π/(√6 k) of a Gaussian response's peak."""
     spread = graph.apply("*", sigma, graph.constant(math.pi / math.sqrt(6)))
     return graph.apply("/", spread, _peak_factor(graph, rate, duration))
 

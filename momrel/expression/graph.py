@@ -1,4 +1,4 @@
-"""Expressions as one flat graph, with constants folded and common parts shared."""
+"""Expressions share one flat graph, which computes constant parts and repeated parts once."""
 
 import math
 from typing import NamedTuple
@@ -8,10 +8,12 @@ import numpy as np
 from momrel.expression.operations import COMPARISONS, apply
 
 CONSTANT, INPUT = "constant", "input"
+# These powers take at most four multiplications, each five times as quick as a general power.
+_MULTIPLIED_POWERS = range(2, 9)
 
 
 class Node(NamedTuple):
-    """An operation on earlier nodes; or a constant, or the input with the index in `value`."""
+    """This is an operation on earlier nodes, a constant, or the input whose index is `value`."""
 
     operation: str
     arguments: tuple[int, ...] = ()
@@ -19,7 +21,7 @@ class Node(NamedTuple):
 
 
 class Graph:
-    """Builds nodes, which are known by their position. Arguments come before their users."""
+    """This builds nodes, which are known by their position. Arguments come before their users."""
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
@@ -43,13 +45,15 @@ class Graph:
         return self._add(Node(INPUT, value=index))
 
     def value(self, node: int) -> float | None:
-        """The node's value if it is a constant."""
+        """Return the node's value if it is a constant, and None if it is not."""
         return self.nodes[node].value if self.nodes[node].operation == CONSTANT else None
 
     def is_condition(self, node: int) -> bool:
+        """Say whether the node is true or false, as a comparison is, and not a number."""
         return node in self._conditions
 
     def apply(self, operation: str, *arguments: int) -> int:
+        """Return the node of this operation, which is a constant if all its arguments are."""
         values = [self.value(argument) for argument in arguments]
         condition = operation in COMPARISONS or operation in ("and", "or", "not")
         if operation == "where" and values[0] in (0, 1):
@@ -58,7 +62,7 @@ class Graph:
             with np.errstate(all="ignore"):
                 folded = apply(operation, [np.float64(value) for value in values])
             return self._add(Node(CONSTANT, value=float(folded)), condition)
-        if operation == "^" and values[1] in range(2, 9):  # a product is five times as quick
+        if operation == "^" and values[1] in _MULTIPLIED_POWERS:
             half, odd = divmod(int(values[1] or 0), 2)
             base = arguments[0]
             root = self.apply("^", base, self.constant(half)) if half > 1 else base
@@ -69,7 +73,7 @@ class Graph:
         return self._add(Node(operation, arguments), condition)
 
     def extract(self, root: int) -> tuple[Node, ...]:
-        """Just the nodes that `root` needs, renumbered, with `root` last."""
+        """Return just the nodes that `root` needs, renumbered, with `root` last."""
         needed = {root}
         for position in range(root, -1, -1):
             if position in needed:
@@ -81,6 +85,7 @@ class Graph:
         )
 
     def _add(self, node: Node, condition: bool = False) -> int:
+        """Return the node's position, and add it only if the graph has no equal one."""
         if node.value == 0 and math.copysign(1, node.value) < 0:
             node = node._replace(value=0.0)
         position = self._positions.setdefault((node, condition), len(self.nodes))

@@ -1,7 +1,7 @@
-"""The primitive operations: how each is computed, and its first and second derivatives.
+"""Each primitive operation is defined here, with its first and second derivatives.
 
-A condition is 1, 0, or NaN where an operand has no value. NaN passes through every operation
-that it could affect, so that a point with no value is never mistaken for a safe one.
+A condition is 1, 0, or NaN where an operand has no value. NaN passes through every operation that
+it could affect, so that a point with no value is never mistaken for a safe one.
 """
 
 import math
@@ -14,6 +14,8 @@ import numpy as np
 from momrel.numerics import Array
 
 Partials = Callable[..., Sequence[Any]]
+# A half such as 1.005 is stored a little low. This raises it by one rounding error, so it goes up.
+_HALF_NUDGE = 1 + 2e-16
 
 
 class Operation(NamedTuple):
@@ -31,10 +33,12 @@ class Operation(NamedTuple):
 def _smooth(
     compute: Callable[..., Any], first: Callable[..., Any], second: Callable[..., Any]
 ) -> Operation:
+    """Make an operation on one argument x, whose derivatives take its value f and then x."""
     return Operation(compute, lambda f, x: (first(f, x),), lambda f, x: (second(f, x),))
 
 
 def _stepwise(compute: Callable[..., Any]) -> Operation:
+    """Make an operation that is constant between its jumps, and so passes on no derivative."""
     return Operation(compute, lambda f, *arguments: (None,) * len(arguments))
 
 
@@ -44,6 +48,8 @@ def _stored(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _special(name: str) -> Callable[..., Any]:
+    """Return a function of `scipy.special`, which is slow to import, to be loaded when called."""
+
     def call(*arguments: Any) -> Any:
         import scipy.special
 
@@ -53,14 +59,14 @@ def _special(name: str) -> Callable[..., Any]:
 
 
 def _valued(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For a function of two arguments that would otherwise make a value out of NaN."""
+    """Make a function of two arguments give NaN if either is NaN, as `<` and `^` may not."""
     return _stored(lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, function(a, b)))
 
 
 def _round(x: Array, digits: Array) -> Any:
-    """Halves go away from zero, as in a spreadsheet."""
+    """Round to so many decimals, with halves going away from zero as in a spreadsheet."""
     scale = 10.0**digits
-    return np.sign(x) * np.floor(np.abs(x) * scale * (1 + 2e-16) + 0.5) / scale
+    return np.sign(x) * np.floor(np.abs(x) * scale * _HALF_NUDGE + 0.5) / scale
 
 
 def _power_first(f: Any, a: Any, b: Any) -> Sequence[Any]:
@@ -73,10 +79,12 @@ def _power_second(f: Any, a: Any, b: Any) -> Sequence[Any]:
 
 
 def _bell(x: Any) -> Any:
+    """Return the standard normal density."""
     return np.exp(-x * x / 2) / math.sqrt(2 * math.pi)
 
 
 def _choice(first: bool) -> Sequence[Any]:
+    """Return the derivatives of an operation that passes on its first or its second argument."""
     return (1.0, None) if first else (None, 1.0)
 
 
@@ -181,8 +189,8 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {"+": add, "-": sub, "*": mul, "/":
 
 
 def apply(name: str, arguments: Sequence[Any]) -> np.float64:
-    """One operation on single values."""
-    if name in _ARITHMETIC:  # far quicker than a ufunc, and the same for NumPy's numbers
+    """Return the result of one operation on single values."""
+    if name in _ARITHMETIC:  # This is far quicker than a ufunc, and the same for NumPy's numbers.
         value: np.float64 = _ARITHMETIC[name](*arguments)
         return value
     out = np.empty(())

@@ -1,4 +1,4 @@
-"""The grammar of expressions. Text becomes graph nodes and never Python code."""
+"""This is the grammar of expressions. Text becomes graph nodes and never Python code."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,9 +10,12 @@ from momrel.expression.graph import Graph
 from momrel.expression.operations import COMPARISONS
 from momrel.expression.tokens import Token, near, tokenize
 
-MAX_DEPTH = 100  # of brackets
-# Operators that wait for their right side: two to a bracket, yet within Python's recursion limit.
+MAX_DEPTH = 100  # Each bracket takes several nested calls, and Python allows about a thousand.
+# This many operators and brackets may wait for their right side. That allows two operators to each
+# bracket, and stays within Python's recursion limit.
 _MOST_WAITING = 3 * MAX_DEPTH + 10
+_LONGEST_REWRITTEN = 60  # A longer comparison, written out both ways, would swamp the message.
+# These are ranks of precedence. An operator with a higher one binds more tightly.
 _NOT, _COMPARE, _SIGN = 3, 4, 7
 _BINDING = {
     "or": 1,
@@ -25,7 +28,8 @@ _BINDING = {
     "^": 8,
 }
 _CONSTANTS = {"pi": math.pi, "π": math.pi}
-_ELSEWHERE = {  # what other programs have
+# Other programs have these names, so each has advice on what to write here.
+_ELSEWHERE = {
     "e": "declare it, or write exp(x) for e^x",
     "if": "write where(condition, a, b)",
     "pow": "write a^b",
@@ -45,9 +49,9 @@ def parse(text: str, graph: Graph, names: Mapping[str, int], tokens: Sequence[To
 
 
 def as_difference(text: str) -> str:
-    """What to write in place of a comparison."""
+    """Return advice on the margin to write in place of a comparison, such as `R - S`."""
     signs = [token for token in tokenize(text) if token.text in COMPARISONS]
-    if len(signs) != 1 or len(text) > 60:
+    if len(signs) != 1 or len(text) > _LONGEST_REWRITTEN:
         return "capacity - demand, or min(…) of several such"
     sides = [text[: signs[0].start].strip(), text[signs[0].end :].strip()]
     smaller, larger = sides if "<" in signs[0].text else sides[::-1]
@@ -63,7 +67,7 @@ def as_difference(text: str) -> str:
 
 
 class _Parser:
-    """Precedence climbing: a long sum is a loop, and only nesting recurses."""
+    """This parses by precedence climbing, so a long sum is a loop and only nesting recurses."""
 
     def __init__(
         self, text: str, tokens: Sequence[Token], graph: Graph, names: Mapping[str, int]
@@ -91,11 +95,13 @@ class _Parser:
         return CaseError(f"{fault} {near(self.text, token.start)}; {advice}")
 
     def whole(self) -> int:
+        """Read the entire text as one expression, and refuse anything after it."""
         node = self.expression()
         self.close("")
         return node
 
     def close(self, expected: str) -> None:
+        """Take the expected closing token, which is empty at the end of the text."""
         token = self.take()
         if token.text == expected:
             return
@@ -112,6 +118,7 @@ class _Parser:
         )
 
     def expression(self, weakest: int = 0) -> int:
+        """Read operands and operators for as long as these bind more tightly than `weakest`."""
         self.depth += 1
         if self.depth > _MOST_WAITING:
             raise CaseError(
@@ -119,7 +126,7 @@ class _Parser:
                 "name the parts of the expression under 'define'"
             )
         left = self.operand()
-        compared = None  # the middle term, when comparisons form a chain
+        compared = None  # This is the middle term of a chain such as a < b < c.
         while (binding := _BINDING.get(self.next.text, 0)) > weakest:
             token = self.take()
             right = self.expression(_SIGN if token.text == "^" else binding)
@@ -137,6 +144,7 @@ class _Parser:
         return self.graph.apply(operation or token.text, *arguments)
 
     def check(self, token: Token, node: int, needs_condition: bool) -> None:
+        """Refuse a number where a condition is needed, and a condition where a number is."""
         if needs_condition and not self.graph.is_condition(node):
             raise self.error(
                 token, f"'{token.text}' needs a condition", "compare two values, as in x > 0"
@@ -147,6 +155,7 @@ class _Parser:
             )
 
     def operand(self) -> int:
+        """Read a value with any sign or `not` before it, and any superscript power after it."""
         token = self.take()
         if token.text == "-":
             return self.apply(token, self.expression(_SIGN), operation="negate")
@@ -161,6 +170,7 @@ class _Parser:
         return node
 
     def atom(self, token: Token) -> int:
+        """Read a number, a name, a call of a function, or an expression in brackets."""
         if token.kind == "number":
             return self.number(token)
         if token.kind == "name":
@@ -178,6 +188,7 @@ class _Parser:
         return self.graph.constant(value)
 
     def name(self, token: Token) -> int:
+        """Return the node of a name. The user's own names beat the built-in ones."""
         if token.text in self.names:
             return self.names[token.text]
         if token.text in _CONSTANTS:
@@ -221,7 +232,10 @@ class _Parser:
         return function.build(self.graph, *arguments)
 
     def refuse_decimal_comma(self, commas: list[int]) -> None:
-        """`max(x, 1,5)` has two readings. `max(0,5*x)` has one, and does not come here."""
+        """Refuse a comma between digits that could be a decimal mark, as in `max(x, 1,5)`.
+
+        `max(0,5*x)` has only one reading, and does not come here.
+        """
         for position in commas:
             run = before, _, after = self.tokens[position - 1 : position + 2]
             touching = all(a.end == b.start for a, b in pairwise(run))

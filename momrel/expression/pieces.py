@@ -1,4 +1,4 @@
-"""The smooth pieces of an expression that has kinks or jumps.
+"""An expression that has kinks or jumps is split here into smooth pieces.
 
 A switch is a node that chooses: `min`, `max`, `abs`, `sign`, a comparison, or a rounding. With
 every choice fixed the expression is smooth, and it is the true one within the choices' borders.
@@ -13,30 +13,39 @@ from momrel.expression.derivatives import Tape, forward
 from momrel.expression.graph import CONSTANT, INPUT, Graph, Node
 from momrel.numerics import Array
 
-# For each rounding, how far its argument may lie below and above its value.
+# This says how far the argument of each rounding may lie below and above its value.
 _ROUNDINGS = {"floor": (0.0, 1.0), "ceil": (1.0, 0.0), "round": (0.5, 0.5)}
 _SWITCHES = {"min", "max", "abs", "sign", "<", "<=", ">", ">=", "==", "!=", *_ROUNDINGS}
+_MOST_DIGITS = 30  # The digits of `round` are held within this, so its step cannot overflow.
+_MOST_LEAVES = 1000  # Shared parts can double the leaves at each level, so the walk stops here.
 
 
 class _Border(NamedTuple):
+    """This is where one choice stops holding. Within the piece, `smaller` is at most `larger`."""
+
     switch: int
-    beyond: float  # the switch's choice on the other side
-    smaller: int  # of two nodes of the piece, within the border
+    beyond: float  # This is the switch's choice on the other side.
+    smaller: int  # This and `larger` are positions in the piece's own graph.
     larger: int
 
 
 def has_pieces(nodes: Sequence[Node]) -> bool:
+    """Say whether the expression has a switch, and so may have a kink or a jump."""
     return any(node.operation in _SWITCHES for node in nodes)
 
 
 def _inner(nodes: Sequence[Node]) -> set[int]:
-    """The nodes that only others of their own operation use."""
+    """Return the nodes that are used only by others with the same operation."""
     used = [(k, nodes[k].operation == node.operation) for node in nodes for k in node.arguments]
     return {k for k, alike in used if alike} - {k for k, alike in used if not alike}
 
 
 class Piece:
-    """The piece at `x`, but for the choices that are `forced`."""
+    """This is the smooth expression that results when each switch keeps its choice at `x`.
+
+    `forced` overrides some choices, by the position of the switch. `made` holds the keys of the
+    pieces made so far, and is shared with every neighbour.
+    """
 
     def __init__(
         self,
@@ -63,13 +72,15 @@ class Piece:
         self._body = self._graph.extract(self._new[-1])
 
     def at(self, x: Array) -> Tape:
+        """Return the piece's value and derivatives, even at a point beyond its borders."""
         return Tape(self._body, x)
 
     def borders_at(self, x: Array) -> list[Tape]:
+        """Return a function of each border with its derivatives. It is 0 or less in the piece."""
         return [Tape(nodes, x) for nodes in self._differences]
 
     def neighbours(self, x: Array) -> Iterator["Piece"]:
-        """But for those that this piece's family has made before."""
+        """Yield the piece beyond each border, unless it has been made before."""
         for border in self._borders:
             forced = dict(self.key) | {border.switch: border.beyond}
             if (key := frozenset(forced.items())) not in self._made:
@@ -83,6 +94,7 @@ class Piece:
         ]
 
     def _rewritten(self, position: int, node: Node) -> int:
+        """Add the node to the piece's graph. For a switch, add its choice and note its borders."""
         graph, operation = self._graph, node.operation
         if operation in (CONSTANT, INPUT):
             return (
@@ -117,7 +129,7 @@ class Piece:
             result = graph.constant(choice)
             if operation in _ROUNDINGS:
                 step = (
-                    10.0 ** -min(30, max(-30, self._values[node.arguments[1]]))
+                    10.0 ** -min(_MOST_DIGITS, max(-_MOST_DIGITS, self._values[node.arguments[1]]))
                     if operation == "round"
                     else 1
                 )
@@ -133,9 +145,9 @@ class Piece:
         return result
 
     def _leaves(self, position: int) -> list[int]:
-        """min(min(a, b), c) is one choice among three."""
+        """Return the candidates of a nested `min` or `max`: min(min(a, b), c) has three."""
         leaves, waiting = list[int](), [position]
-        while waiting and len(leaves) < 1000:
+        while waiting and len(leaves) < _MOST_LEAVES:
             if self._nodes[k := waiting.pop()].operation == self._nodes[position].operation:
                 waiting += reversed(self._nodes[k].arguments)
             else:
@@ -143,7 +155,7 @@ class Piece:
         return [*dict.fromkeys(leaves + waiting)]
 
     def _live(self) -> set[int]:
-        """The nodes that bear on the result, given the choices."""
+        """Return the nodes that bear on the result, given the choices."""
         live = {len(self._nodes) - 1}
         for position in reversed(range(len(self._nodes))):
             if position in live:

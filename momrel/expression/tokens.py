@@ -1,11 +1,12 @@
-"""An expression's text as tokens, with the symbols of a pasted formula made plain."""
+"""An expression's text is split into tokens, and the symbols of a pasted formula made plain."""
 
 import re
 from typing import NamedTuple
 
 from momrel.errors import CaseError, quoted
 
-MAX_LENGTH = 500_000
+MAX_LENGTH = 500_000  # This bounds the time to parse, and leaves room for a generated formula.
+_CONTEXT = 25  # A message shows this many characters on each side of a fault, which fits a line.
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _RAISED = str.maketrans(_SUPERSCRIPTS + "⁻", "0123456789-")
 # A Chinese or Japanese keyboard types full-width forms of the ASCII characters. Its comma is
@@ -32,6 +33,7 @@ _TOKEN = re.compile(
     rf"\s*(?:(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<superscript>⁻?[{_SUPERSCRIPTS}]+)"
     r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^(),<>−–×·⋅÷≤≥≠])|(?P<other>\S))"
 )
+# In `2·5` the dot may be a decimal point or a product, whereas `2·10^5` is surely a product.
 _RAISED_POINT = re.compile(
     rf"(?<![\w.])[0-9]+[·⋅](?!10(?:\^|\*\*|[⁻{_SUPERSCRIPTS}]))[0-9]+(?![0-9.])"
 )
@@ -46,18 +48,21 @@ _ADVICE = {
 
 
 class Token(NamedTuple):
-    kind: str  # number, name, superscript, symbol or end
+    """This is one word or sign in its plain spelling, with its place in the original text."""
+
+    kind: str  # This is number, name, superscript, symbol or end.
     text: str
     start: int
     end: int
 
 
 def narrowed(text: str) -> str:
-    """With full-width digits, letters and signs as the usual ones, each in its place."""
+    """Replace full-width digits, letters and signs by the usual ones, each in its place."""
     return text if text.isascii() else text.translate(_NARROW)
 
 
 def tokenize(text: str) -> list[Token]:
+    """Return the tokens and then one of the kind `end`, and refuse a sign with no meaning."""
     if len(text) > MAX_LENGTH:
         raise CaseError(
             f"it has {len(text):,} characters, and the limit is {MAX_LENGTH:,}; compute it in a "
@@ -82,7 +87,7 @@ def tokenize(text: str) -> list[Token]:
                 f"'{word}'" if word.isprintable() else f"the invisible character U+{ord(word):04X}"
             )
             raise CaseError(f"{shown} has no meaning {near(text, start)}; {advice}")
-        if kind == "name":  # it must match its declaration, full-width or not
+        if kind == "name":  # It must match its declaration, full-width or not.
             word = text[start : match.end()]
         else:
             word = _SPELLINGS.get(word, word).translate(_RAISED).replace("−", "-")
@@ -91,6 +96,6 @@ def tokenize(text: str) -> list[Token]:
 
 
 def near(text: str, position: int) -> str:
-    """Where in the text a fault lies, for a message."""
-    start = max(0, position - 25)
-    return f"in {quoted(('…' if start else '') + ' '.join(text[start:].split()), 50)}"
+    """Return the words `in '…'` that show in a message where in the text a fault lies."""
+    start = max(0, position - _CONTEXT)
+    return f"in {quoted(('…' if start else '') + ' '.join(text[start:].split()), 2 * _CONTEXT)}"

@@ -1,4 +1,4 @@
-"""`limit_states` and `system`."""
+"""`limit_states` names the failure modes, and `system` says which of them must fail together."""
 
 from momrel.case.case import System
 from momrel.case.scope import Scope
@@ -12,7 +12,10 @@ _FORMS = "series, parallel, or cut sets such as [[sway], [beam, joint]]"
 
 
 def read_system(node: Node, logic: Node | None, scope: Scope) -> tuple[System, Expression]:
-    """And the one limit state that it amounts to."""
+    """Return the system, and the single limit state that is 0 or less wherever it fails.
+
+    `logic` is the value of `system`. Without one, the modes are in series.
+    """
     entries = named(node, "limit_states", "{sway: 4*M - 5*H, beam: 4*M - 5*V}")
     if not entries:
         raise CaseError("limit_states is empty; name at least one", node.line)
@@ -33,6 +36,7 @@ def read_system(node: Node, logic: Node | None, scope: Scope) -> tuple[System, E
 
 
 def _cut_sets(node: Items, names: list[str]) -> list[frozenset[int]]:
+    """Read the distinct cut sets as indices into `names`, and refuse a mode that is in none."""
     cut_sets = []
     for row in node.items:
         if not isinstance(row, Items) or not row.items:

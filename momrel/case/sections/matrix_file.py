@@ -1,4 +1,4 @@
-"""A correlation matrix in a text file or workbook, with or without the variables' names."""
+"""A correlation matrix is read from a text file or workbook, with or without variables' names."""
 
 import math
 from collections.abc import Sequence
@@ -62,6 +62,7 @@ def _spell(name: str, variables: Sequence[str]) -> str:
 
 
 def _read_row(row: Row, start: int) -> list[float]:
+    """Return the coefficients from column `start` on, without trailing blanks and remarks."""
     cells = row.cells[start:]
     while cells and (is_missing(cells[-1]) or is_text(cells[-1])):
         cells.pop()

@@ -1,4 +1,4 @@
-"""`model`: a Python function or a program. Reading it runs nothing."""
+"""The `model` section names a Python function or a program. Reading it runs nothing."""
 
 import os
 import re
@@ -20,16 +20,18 @@ PROGRAM_KEYS = ("command", "outputs", "templates", "files", "timeout")
 OUTPUT_KEYS = ("pattern", "file", "match")
 SYNONYMS = {"vectorised": "vectorized", "output": "outputs"}
 MATCHES = ("first", "last")
+_LONGEST_TIMEOUT = 1e8  # This is three years in seconds, so a longer one is surely a slip.
+# An argument that ends so is a script, which must be copied into each run's folder.
 _SCRIPTS = (".py", ".sh", ".tcl", ".m", ".jl", ".R", ".pl")
 _EXAMPLE = "{python: frame.py:drift, outputs: [top]}"
 _OUTPUT = r"{top: {pattern: 'top\s*=\s*(\S+)', file: out.txt}}"
 
 
 class ModelSection(Entries):
-    """The `model` section, with what was found in the files that it names.
+    """This is the `model` section, with what was found in the files that it names.
 
-    It takes the section's place in a case's tree. When the case is read again with other values,
-    it then has the same model, whatever has become of those files or of the current folder.
+    It takes the section's place in a case's tree. When the case is read again with other values, it
+    then has the same model, whatever has become of those files or of the current folder.
     """
 
     model: Model
@@ -38,7 +40,10 @@ class ModelSection(Entries):
 
 
 def read_model(node: Node, scope: Scope, files: Files) -> tuple[Model, ModelSection]:
-    """Its outputs become names in the scope."""
+    """Read the model, and declare its outputs as names in the scope.
+
+    The section that is also returned lets the case be read again without opening any file.
+    """
     given = fields(
         node,
         "model",
@@ -54,7 +59,7 @@ def read_model(node: Node, scope: Scope, files: Files) -> tuple[Model, ModelSect
     for key in given.keys() - set(keys):
         raise CaseError(f"{key} does not go with {kind}; remove it", given[key].line)
     timeout = scope.number(given["timeout"], "timeout") if "timeout" in given else None
-    if timeout is not None and not 0 < timeout < 1e8:
+    if timeout is not None and not 0 < timeout < _LONGEST_TIMEOUT:
         raise CaseError(f"timeout is {timeout:g}; give seconds, above 0", given["timeout"].line)
     if isinstance(node, ModelSection):
         files.paths += node.paths
@@ -66,6 +71,7 @@ def read_model(node: Node, scope: Scope, files: Files) -> tuple[Model, ModelSect
 
 
 def _read_files(node: Node, given: Mapping[str, Node], files: Files) -> ModelSection:
+    """Build the model from the files that the section names, and store it with the section."""
     assert isinstance(node, Entries)
     section, earlier = ModelSection(*node), len(files.paths)
     listed = {
@@ -83,21 +89,23 @@ def _read_files(node: Node, given: Mapping[str, Node], files: Files) -> ModelSec
 
 
 def _items(node: Node | None) -> list[Node]:
+    """Return the items of a list. A single value counts as a list of one."""
     return [] if node is None else node.items if isinstance(node, Items) else [node]
 
 
 def _inside(name: str) -> bool:
+    """Say whether this path leads to something within the folder that it is relative to."""
     return not os.path.isabs(name) and os.path.normpath(name).split(os.sep)[0] not in ("..", ".")
 
 
 def _located(node: Node, files: Files) -> dict[str, str]:
-    """A file, or those of a folder, by their names in a run's folder."""
+    """Return the path of a file, or of each file in a folder, by its name in a run's folder."""
     with files.reading(node, "a file of the model") as path:
         if not os.path.exists(path):
             raise CaseError("there is no such file; check the name and the folder")
     written = os.path.normpath(scalars.text(node, "").replace("\\", "/"))
     name = written if _inside(written) or written == "." else os.path.basename(written)
-    path = os.path.abspath(path)  # the process may change its folder before the model runs
+    path = os.path.abspath(path)  # The process may change its folder before the model runs.
     if not os.path.isdir(path):
         return {name: path}
     found = (os.path.join(home, file) for home, _, names in os.walk(path) for file in sorted(names))
@@ -107,6 +115,7 @@ def _located(node: Node, files: Files) -> dict[str, str]:
 
 
 def _function(model: Model, given: Mapping[str, Node], files: Files) -> tuple[Model, list[Scalar]]:
+    """Complete a model that is a Python function, and return it with the names of its outputs."""
     outputs = [
         Scalar(scalars.text(item, "an output"), item.line) for item in _items(given["outputs"])
     ]
@@ -129,6 +138,7 @@ def _function(model: Model, given: Mapping[str, Node], files: Files) -> tuple[Mo
 
 
 def _program(model: Model, given: Mapping[str, Node], files: Files) -> tuple[Model, list[Scalar]]:
+    """Complete a model that is a program, and return it with the names of its outputs."""
     command, listed, templates = _words(given["command"]), dict(model.files), {}
     origins = {"": ("command", given["command"].line)}
     if (
@@ -174,6 +184,7 @@ def _program(model: Model, given: Mapping[str, Node], files: Files) -> tuple[Mod
 
 
 def _words(node: Node) -> list[str]:
+    """Split the command into its arguments, and refuse what only a shell would understand."""
     if isinstance(node, Items):
         words = [
             (item.text or "")
@@ -209,6 +220,7 @@ def _words(node: Node) -> list[str]:
 
 
 def _in_run(node: Node) -> str:
+    """Read the name of a file in a run's own folder, and refuse one that leads out of it."""
     if not _inside(name := scalars.text(node, "a file")):
         raise CaseError(
             f"{quoted(name)} is outside the run's own folder, where runs would overwrite each "
@@ -219,6 +231,7 @@ def _in_run(node: Node) -> str:
 
 
 def _output(name: str, node: Node) -> Output:
+    """Read the pattern that finds an output's number, and the file in which to look for it."""
     given = (
         {"pattern": node} if isinstance(node, Scalar) else fields(node, name, OUTPUT_KEYS, _OUTPUT)
     )

@@ -1,4 +1,4 @@
-"""Variables declared by moments or L-moments."""
+"""This module reads the moments or L-moments by which a variable is declared."""
 
 from collections.abc import Callable, Iterator, Mapping
 
@@ -15,16 +15,23 @@ from momrel.warnings import Caution
 MOMENTS = ("mean", "std", "cov", "skewness", "kurtosis", "excess_kurtosis")
 L_KEYS = ("l1", "l2", "t3", "t4", "l3", "l4")
 _L_FORMS = "[λ1, λ2, λ3], with λ4 if known, or {l1: 100, l2: 10, t3: 0.1, t4: 0.14} for ratios"
+# No distribution has a std below the uniform's √3 λ2, but a small sample's can be down to √2 λ2.
+_LEAST_STD_OVER_L2 = 1.4
+_SUSPECT_COV = 3  # Hardly any quantity scatters by 300%, so such a CoV is likely a percentage.
+# The L-kurtosis is 0.12 for a normal and 0 for a uniform, and real data seldom give less than this.
+# A fourth value is suspect if it is above this as a ratio, yet would give less as λ4.
+_LEAST_USUAL_T4 = 0.03
 
-Number = Callable[[Node, str, bool], Parameter]  # a node, its key, and whether % is allowed
+# This reads a value, given its node, its key, and whether it may be a percentage.
+Number = Callable[[Node, str, bool], Parameter]
 
 
 def read_parameters(
     given: Mapping[str, Node], number: Number, varies: Callable[[Node], bool] = lambda node: False
 ) -> dict[str, Parameter]:
-    """With `cov` turned into `std`, and `excess_kurtosis` into `kurtosis`.
+    """Read each value, and turn `cov` into `std` and `excess_kurtosis` into `kurtosis`.
 
-    `varies` tells the values that depend on earlier variables. With any such, the std may be 0.
+    `varies` says whether a value depends on earlier variables. If any does, the std may be 0.
     """
     for one, other in (("std", "cov"), ("kurtosis", "excess_kurtosis")):
         if one in given and other in given:
@@ -60,6 +67,7 @@ def read_parameters(
 
 
 def read_moments(given: Mapping[str, Node], scope: Scope) -> Moments:
+    """Read two to four moments, and refuse a set that no distribution can have."""
     values = read_parameters(given, scope.number)
     if "mean" not in values or "std" not in values:
         raise CaseError(
@@ -89,6 +97,7 @@ def read_moments(given: Mapping[str, Node], scope: Scope) -> Moments:
 
 
 def read_l_moments(given: Mapping[str, Node], scope: Scope) -> LMoments:
+    """Read the L-moments and any `std`, and refuse a set that no distribution can have."""
     with located(given["l_moments"].line):
         _, l2, l3, *l4 = values = _l_values(given["l_moments"], scope)
         if not l2 > 0:
@@ -103,7 +112,7 @@ def read_l_moments(given: Mapping[str, Node], scope: Scope) -> LMoments:
     if "std" not in given:
         return LMoments(values)
     std = read_parameters({"std": given["std"]}, scope.number)["std"]
-    if std < 1.4 * l2:  # the uniform has the least, √3 λ2; a small sample's can be down to √2 λ2
+    if std < _LEAST_STD_OVER_L2 * l2:
         raise CaseError(
             f"with λ2 = {l2:g} no distribution has a std below {3**0.5 * l2:.4g}, and it is "
             f"{std:g}; correct it, or leave it out",
@@ -113,6 +122,7 @@ def read_l_moments(given: Mapping[str, Node], scope: Scope) -> LMoments:
 
 
 def _l_values(node: Node, scope: Scope) -> tuple[float, ...]:
+    """Return λ1 to λ3 or λ4, from a list or from a mapping that may give the ratios t3 and t4."""
     if isinstance(node, Items):
         glued = [item for item in node.items[1:] if getattr(item, "glued", "")]
         if len(glued) < len(node.items) - 1 or len(node.items) > 4:
@@ -133,11 +143,11 @@ def _l_values(node: Node, scope: Scope) -> tuple[float, ...]:
 def find_slips(
     name: str, given: Mapping[str, Node], known: object, scope: Scope
 ) -> Iterator[Caution]:
-    """Values that are possible, but more often a slip."""
+    """Yield a warning for each value that is possible, but is more often a slip."""
     if (
         "cov" in given
         and scope.is_constant(given["cov"])
-        and (cov := scope.number(given["cov"], "cov", True)) >= 3
+        and (cov := scope.number(given["cov"], "cov", True)) >= _SUSPECT_COV
     ):
         yield Caution(
             "check-value",
@@ -145,7 +155,7 @@ def find_slips(
         )
     if isinstance(known, LMoments) and isinstance(given["l_moments"], Items):
         _, l2, l3, *l4 = known.l_moments
-        if l4 and abs(l3) < 1 and 0.03 < l4[0] < min(1, 0.03 * l2):
+        if l4 and abs(l3) < 1 and _LEAST_USUAL_T4 < l4[0] < min(1, _LEAST_USUAL_T4 * l2):
             yield Caution(
                 "check-value",
                 f"{name}: λ3 and λ4 are so small that they look like ratios; if they are, write "

@@ -1,4 +1,4 @@
-"""The placeholders of a program's templates and command, checked against the case's names."""
+"""Each `{{name}}` in a program's templates and command is checked against the case's names."""
 
 import re
 from collections.abc import Iterator
@@ -12,10 +12,14 @@ from momrel.external.placeholders import BRACES, FORMAT, Placeholder, split_brac
 
 # Numbers are matched too, so that the E of 2.1E5 is not taken for a name.
 _WORDS = re.compile(rf"{NUMBER}(?:[dD][-+]?[0-9]+)?|({NAME})")
+_SHOWN_LENGTH = 60  # Braces can hold pages of text, and this much identifies them in a message.
 
 
 def with_placeholders(model: Model, scope: Scope) -> Model:
-    """Call this once the scope has the definitions, since a placeholder may name one."""
+    """Return the model with its placeholders, and with the definitions that they name.
+
+    Call this once the scope has the definitions, since a placeholder may name one.
+    """
     placeholders: dict[str, Placeholder] = {}
     definitions: dict[str, Expression] = {}
     faults = Faults()
@@ -23,7 +27,7 @@ def with_placeholders(model: Model, scope: Scope) -> Model:
         with faults:
             found = split_braces(inside)._replace(place=place)
             if fault := _find_fault(found, scope, model):
-                shown = " ".join(inside.decode(errors="replace").split())[:60]
+                shown = " ".join(inside.decode(errors="replace").split())[:_SHOWN_LENGTH]
                 raise CaseError(f"{place}: {{{{{shown}}}}} {fault}", line)
             if found.name in scope:
                 placeholders.setdefault(found.key, found)
@@ -35,7 +39,7 @@ def with_placeholders(model: Model, scope: Scope) -> Model:
 
 
 def _find_braces(model: Model) -> Iterator[tuple[bytes, str, int | None]]:
-    """What each pair of double braces holds, its place, and the line of the case."""
+    """Yield what each pair of double braces holds, its place, and the line of the case."""
     for name, text in model.templates.items():
         path, line = model.origins[name]
         row, counted = 1, 0
@@ -48,7 +52,10 @@ def _find_braces(model: Model) -> Iterator[tuple[bytes, str, int | None]]:
 
 
 def _find_fault(found: Placeholder, scope: Scope, model: Model) -> str | None:
-    """None if it can be filled, and also if it is not meant for momrel at all."""
+    """Say what is wrong with a placeholder.
+
+    Return None if it can be filled, and also if the braces are not meant for momrel at all.
+    """
     if found.name not in scope:
         if known := [word for word in _WORDS.findall(found.key) if word in scope]:
             return (

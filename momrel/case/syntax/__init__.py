@@ -1,1 +1,1 @@
-"""The syntax of a case: YAML as a tree of text, and single values read from that tree."""
+"""This package turns YAML into a tree of text, and reads single values from that tree."""

@@ -1,4 +1,7 @@
-"""Reading one value as what its key expects."""
+"""These functions read one value of a case as the type that its key expects.
+
+In each, `what` is the name by which an error message calls the value.
+"""
 
 import math
 import re
@@ -13,11 +16,14 @@ _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _SEPARATED = re.compile(r"[-+]?[0-9]+(?:[.,:_'’ ][0-9]+)+")
 _RANGE = re.compile(r"[0-9]+[.,]?[0-9]* ?%? ?(?:[-–—]|\.\.\.?|…|to) ?[0-9]+[.,]?[0-9]*")
+# These keys take no percentage. Each has the form that a user who writes one probably means.
 _NOT_PERCENT = {"std": "cov: {}", "characteristic": "characteristic: {{quantile: {}}}"}
+_LARGEST_WHOLE = 10**15  # A float holds every whole number up to this exactly.
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def text(node: Node, what: str) -> str:
+    """Return the text without outer spaces, and refuse a list, a mapping or an empty value."""
     if not isinstance(node, Scalar):
         raise CaseError(
             f"{what} must be a single value; put quotes round text that starts with a bracket",
@@ -29,13 +35,18 @@ def text(node: Node, what: str) -> str:
 
 
 def optional_text(node: Node | None, what: str) -> str | None:
+    """Return the text, or None if the key is absent or has no value."""
     return (
         None if node is None or (isinstance(node, Scalar) and not node.text) else text(node, what)
     )
 
 
 def literal(node: Node, what: str, percent: bool = False) -> float | None:
-    """The number that is written here; None if it is something else, such as an expression."""
+    """Return the number that is written here, or None for anything else, such as an expression.
+
+    A decimal comma is accepted, and with `percent` so is `10%`. Text with two readings, such as
+    `1,000` or `3-5`, is refused.
+    """
     written = text(node, what)
     digits, divisor = narrowed(written).replace("−", "-"), 1
     if percent and digits.endswith("%"):
@@ -71,12 +82,14 @@ def literal(node: Node, what: str, percent: bool = False) -> float | None:
 
 
 def number(node: Node, what: str, percent: bool = False) -> float:
+    """Read a number that must be written out, since no expression is allowed here."""
     if (value := literal(node, what, percent)) is None:
         raise CaseError(f"{what} is {quoted(text(node, what))}; give a number", node.line)
     return value
 
 
-def whole(value: float, node: Node, what: str, least: int, most: int = 10**15) -> int:
+def whole(value: float, node: Node, what: str, least: int, most: int = _LARGEST_WHOLE) -> int:
+    """Return the value as an integer, and refuse a fraction or one outside the limits."""
     if value != int(value) or not least <= value <= most:
         raise CaseError(
             f"{what} is {value:g}; give a whole number from {least} to {most:,}", node.line
@@ -85,12 +98,14 @@ def whole(value: float, node: Node, what: str, least: int, most: int = 10**15) -
 
 
 def flag(node: Node, what: str) -> bool:
+    """Read true or false, which may also be written yes or no, or on or off."""
     if (word := text(node, what).lower()) not in _TRUTH:
         raise CaseError(f"{what} is {quoted(word)}; write true or false", node.line)
     return _TRUTH[word]
 
 
 def choice(node: Node, what: str, known: Collection[str], synonyms: Mapping[str, str] = {}) -> str:
+    """Return the word of `known` that is meant, whatever its letter case, or suggest one."""
     written = text(node, what)
     word = plain_key(written, "-")
     if (word := synonyms.get(word, word)) not in known:

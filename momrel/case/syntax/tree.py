@@ -1,7 +1,7 @@
-"""A case's values as a tree that keeps every scalar as text, and every line number.
+"""A case's values are held in a tree that keeps every scalar as text, and every line number.
 
-YAML 1.1 would make `no` false, `010` eight and `2e10` a string. Here each scalar waits until
-its key says what it has to be.
+YAML 1.1 would make `no` false, `010` eight and `2e10` a string. Here each scalar waits until its
+key says what it has to be.
 """
 
 import os
@@ -13,28 +13,36 @@ from typing import NamedTuple
 
 from momrel.errors import CaseError, Faults, quoted, suggestion
 
-MAX_DEPTH = 20
+MAX_DEPTH = 20  # No real case nests so deep, and it keeps recursion within Python's limit.
+_MOST_SHOWN_ITEMS = 200  # A longer list is data, which would swamp the text round it.
+_CACHED_KEYS = 1024  # This holds every known key many times over, and still bounds the memory.
 
 
 class Scalar(NamedTuple):
-    text: str | None  # None for null, or nothing at all
+    """This is a single value, still as the text that the user wrote."""
+
+    text: str | None  # This is None for null, or where nothing is written.
     line: int | None = None
-    glued: str = ""  # `1,5` if this is the `5` of that, which YAML has split in two
+    glued: str = ""  # If YAML has split `1,5` in two, the scalar `5` holds `1,5` here.
 
 
 class Items(NamedTuple):
+    """This is a YAML list."""
+
     items: list["Node"]
     line: int | None = None
 
 
 class Entries(NamedTuple):
+    """This is a YAML mapping. It keeps repeated keys, so that they can be reported."""
+
     entries: list[tuple[Scalar, "Node"]]
     line: int | None = None
-    merged: tuple["Entries", ...] = ()  # from `<<`
+    merged: tuple["Entries", ...] = ()  # These are the mappings that a `<<` key brings in.
 
 
 class Code(NamedTuple):
-    """A function in a case that a script has built."""
+    """This is a Python function, which only a case that a script has built can hold."""
 
     function: Callable[..., object]
     line: int | None = None
@@ -44,6 +52,7 @@ Node = Scalar | Items | Entries | Code
 
 
 def from_python(value: object, depth: int = 0) -> Node:
+    """Return the tree that the same values would give in a YAML file, without line numbers."""
     if depth > MAX_DEPTH:
         raise CaseError(f"the case is nested more than {MAX_DEPTH} deep")
     if hasattr(value, "tolist"):
@@ -59,14 +68,14 @@ def from_python(value: object, depth: int = 0) -> Node:
     raise CaseError(f"a case holds text, numbers, lists and mappings, not {type(value).__name__}")
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=_CACHED_KEYS)
 def plain_key(text: str, joiner: str = "_") -> str:
-    """Letter case does not count in a key, and a space or hyphen equals an underscore."""
+    """Return the key in lower case, with `joiner` for its spaces, hyphens and underscores."""
     return re.sub(r"[\s_-]+", joiner, text.strip().lower())
 
 
 def named(node: Node, what: str, example: str) -> dict[str, tuple[Scalar, Node]]:
-    """A mapping whose keys are the user's own names."""
+    """Read a mapping whose keys are the user's own names, and return each key and value by name."""
     return _collect(node, what, example, str)
 
 
@@ -79,9 +88,10 @@ def fields(
     faults: Faults | None = None,
     instead: Mapping[str, str] = {},
 ) -> dict[str, Node]:
-    """A mapping whose keys are among `known`. Others are refused, or noted in `faults`.
+    """Read a mapping whose keys must be among `known`, and return its values by key.
 
-    `instead` says what to write in place of some keys that users expect.
+    Other keys are refused, or noted in `faults` if that is given. `instead` says what to write in
+    place of some keys that users expect.
     """
     found = _collect(node, what, example, lambda key: synonyms.get(plain := plain_key(key), plain))
     if unknown := [name for name in found if name not in known]:
@@ -100,6 +110,7 @@ def fields(
 
 
 def _advice(name: str, value: Node, known: Collection[str]) -> str:
+    """Return the way out for an unknown key, which may really be a slip in the punctuation."""
     if isinstance(value, Scalar) and value.text is None:
         if ":" in name or "=" in name:
             return "write key: value, with a space after the colon"
@@ -111,12 +122,13 @@ def _advice(name: str, value: Node, known: Collection[str]) -> str:
 def _collect(
     node: Node, what: str, example: str, spell: Callable[[str], str]
 ) -> dict[str, tuple[Scalar, Node]]:
+    """Return the entries, merged ones included, and refuse two keys that `spell` makes equal."""
     if not isinstance(node, Entries):
         raise CaseError(f"{what} must be keys with values, as in {example}", node.line)
     found: dict[str, tuple[Scalar, Node]] = {}
     seen = set()
     waiting = [node]
-    while waiting:  # a mapping's own keys beat merged ones, and earlier merges beat later
+    while waiting:  # A mapping's own keys beat merged ones, and earlier merges beat later ones.
         if id(source := waiting.pop()) in seen:
             continue
         seen.add(id(source))
@@ -135,7 +147,10 @@ def _collect(
 
 
 def refuse_glued(*nodes: Node) -> None:
-    """For where the structure does not fit: a decimal comma is then the likely cause."""
+    """Refuse a value that YAML has split at a comma between digits, as in `[1,5]`.
+
+    Call this where the structure does not fit, since a decimal comma is then the likely cause.
+    """
     for node in nodes:
         if isinstance(node, Scalar) and node.glued:
             raise CaseError(
@@ -145,8 +160,8 @@ def refuse_glued(*nodes: Node) -> None:
             )
 
 
-def as_text(node: Node, most: int = 200) -> str:
-    """On one line, much as YAML would have it, and with long lists cut short."""
+def as_text(node: Node, most: int = _MOST_SHOWN_ITEMS) -> str:
+    """Write the node on one line, much as YAML would, with lists cut short at `most` items."""
     if isinstance(node, Scalar):
         return "null" if node.text is None else " ".join(node.text.split())
     if isinstance(node, Code):

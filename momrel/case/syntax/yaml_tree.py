@@ -1,4 +1,4 @@
-"""YAML text to a tree. It is built from parser events, so no tag is ever constructed."""
+"""YAML text becomes a tree here. It is built from parser events, so no tag can run code."""
 
 import re
 from typing import Any
@@ -8,7 +8,10 @@ import yaml
 from momrel.case.syntax.tree import MAX_DEPTH, Entries, Items, Node, Scalar
 from momrel.errors import CaseError, quoted
 
+# Nested aliases can make a tiny file expand without bound. This still admits a full correlation
+# matrix of 700 variables.
 MAX_VALUES = 500_000
+_CHARACTERS_PER_VALUE = 100  # A long text counts as several values, since it costs as much to read.
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _HARMLESS_TAGS = (
@@ -20,6 +23,7 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]
 
 
 def parse_yaml(text: str) -> Node:
+    """Return the tree of the text's one document, or raise a `CaseError` with the faulty line."""
     if stray := _UNPRINTABLE.search(text):
         line = text.count("\n", 0, stray.start()) + 1
         raise CaseError(
@@ -33,11 +37,13 @@ def parse_yaml(text: str) -> Node:
 
 
 class _Builder:
+    """This builds the tree from PyYAML's events, and limits its size and depth as it goes."""
+
     def __init__(self, text: str) -> None:
         self.events = yaml.parse(text, _LOADER)
         self.anchors: dict[str, Node] = {}
         self.last_scalar: Any = None
-        # Of the tree with its aliases written out, so far and for each anchor.
+        # These measure the tree as if its aliases were written out, so far and for each anchor.
         self.size = self.deepest = 0
         self.sizes: dict[str, int] = {}
         self.heights: dict[str, int] = {}
@@ -58,6 +64,7 @@ class _Builder:
         return documents[0]
 
     def node(self, event: Any, depth: int) -> Node:
+        """Build the node that starts at this event, and consume the events of its children."""
         line = event.start_mark.line + 1
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
@@ -90,7 +97,7 @@ class _Builder:
             )
         node: Node
         before, outer, self.deepest = self.size, self.deepest, depth
-        self.size += 1 + len(getattr(event, "value", "")) // 100
+        self.size += 1 + len(getattr(event, "value", "")) // _CHARACTERS_PER_VALUE
         if self.size > MAX_VALUES:
             raise CaseError(
                 f"the file passes the limit of {MAX_VALUES:,} values; put data and matrices in "
@@ -112,6 +119,7 @@ class _Builder:
         return node
 
     def scalar(self, event: Any, line: int) -> Scalar:
+        """Build a scalar, and note whether only a comma parts it from the digits before it."""
         last, self.last_scalar = self.last_scalar, event
         if event.style:
             return Scalar(event.value, line)
@@ -127,6 +135,7 @@ class _Builder:
 
 
 def _entries(children: list[Node], line: int) -> Entries:
+    """Pair alternating keys and values into a mapping, and set its `<<` merges apart."""
     entries, merged = [], []
     for key, value in zip(children[::2], children[1::2], strict=True):
         if not isinstance(key, Scalar):
@@ -142,9 +151,10 @@ def _entries(children: list[Node], line: int) -> Entries:
 
 
 def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> CaseError:
+    """Turn PyYAML's error into one that names the line at fault and the likely remedy."""
     mark, context = error.problem_mark, error.context or ""
     if error.context_mark and any(word in context for word in ("flow", "quoted", "simple key")):
-        mark = error.context_mark  # where the bracket, quote or key began
+        mark = error.context_mark  # This is where the bracket, quote or key began.
     lines = text.split("\n")
     number = min(mark.line, len(lines) - 1) if mark else 0
     if "\t" in lines[number]:
