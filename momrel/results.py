@@ -77,6 +77,8 @@ def find_result(results: Mapping[str, MethodResult], kind: type[Kind]) -> Kind |
 
 @dataclass(frozen=True, kw_only=True)
 class FormResult(MethodResult):
+    """FORM's β, with the design point that it belongs to and any others."""
+
     iterations: int
     design_point: Mapping[str, Coordinate] | None = None
     other_design_points: tuple[DesignPoint, ...] = ()
@@ -102,6 +104,8 @@ class FormResult(MethodResult):
 
 @dataclass(frozen=True, kw_only=True)
 class SormResult(MethodResult):
+    """SORM's β by the most trusted formula, with the curvatures and each formula's estimate."""
+
     curvatures: tuple[float, ...] | None = None
     mean_radius: float | None = None
     formula: str | None = None
@@ -111,6 +115,8 @@ class SormResult(MethodResult):
 
 @dataclass(frozen=True, kw_only=True)
 class MomentResult(MethodResult):
+    """The β that the first four moments of g give."""
+
     rule: str | None = None
     moments: Mapping[str, float] | None = None  # These are of the limit state.
     estimates: Mapping[str, Estimate] | None = None
@@ -127,6 +133,8 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class SamplingResult(MethodResult):
+    """A sampled Pf, with its coefficient of variation and its 95% interval."""
+
     cov: float | None = None
     ci95: tuple[float, float] | None = None
     seed: int

@@ -47,10 +47,10 @@ class Scope:
         self.constants: dict[str, float] = {}
 
     def copy(self) -> "Scope":
-        """Return a scope that can grow without changing this one."""
-        other = copy(self)
+        """Return a scope that can grow without changing what this one means."""
+        other, shared = copy(self), ("_inputs", "_tokens")
         vars(other).update(
-            {key: part.copy() for key, part in vars(self).items() if key != "_inputs"}
+            {key: part.copy() for key, part in vars(self).items() if key not in shared}
         )
         return other
 

@@ -8,6 +8,8 @@ import signal
 import sys
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# A short run imports more as it goes, and makes fewer objects than this, so it never collects.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 # These stand in for symbols that a stream cannot encode.
 _SPELLED = {
     "β": "beta",
@@ -43,6 +45,7 @@ def main() -> None:
         from momrel.cli.app import app, keep_only
 
         gc.freeze()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         gc.enable()
         keep_only(sys.argv[1] if sys.argv[1:] else "")
         app(prog_name="momrel")

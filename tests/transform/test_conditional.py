@@ -105,7 +105,7 @@ def test_what_a_conditional_variable_cannot_do():
     variables = {"a": STANDARD, "b": {**STANDARD, "mean": "a"}}
     with pytest.raises(CaseError, match="take it out of the correlation"):
         case_of("3 - b", variables, correlation=[["a", "b", 0.2]])
-    with pytest.raises(CaseError, match="std is -1, with the earlier variables at their medians"):
+    with pytest.raises(CaseError, match="with the earlier variables at their medians, std is -1"):
         case_of("3 - b", {"a": STANDARD, "b": {**STANDARD, "std": "a - 1"}})
     result = momrel.run(case_of("3 - b", variables), methods="form", transform="pearson")
     assert (result.variables["b"].transform, codes(result)) == ("exact", {"transform-changed"})
