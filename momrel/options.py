@@ -41,6 +41,7 @@ class Kind(Enum):
     SWITCH = auto()
     TEXT = auto()
     COV = auto()  # It lies between 0 and 1, and may be written as a percentage.
+    CONFIDENCE = auto()  # It lies from a half to just below 1, and may be a percentage.
     BETA = auto()  # It is refused if it looks like a probability.
     METHODS = auto()  # It lists names from the registry of methods.
     TRANSFORM = auto()  # It is a name from the registry of transforms.
@@ -136,6 +137,10 @@ class Options(NamedTuple):
             Kind.SWITCH, "Let FORM, SORM or moments meet the target without a check by sampling."
         ),
     ] = False
+    confidence: Annotated[
+        float,
+        Option(Kind.CONFIDENCE, "Of the lower bound on β from few tests. Default: {default}.", "P"),
+    ] = 0.9
     repair: Annotated[
         bool, Option(Kind.SWITCH, "Repair the correlation matrix however indefinite it is.")
     ] = False
@@ -242,6 +247,7 @@ class RunOptions(MomentsOptions, total=False):
         sorm_fit: Fit SORM's paraboloid by "curvature" or by "point".
         target_beta: Judge β against this target, or design for it. `compare` ignores it.
         unchecked: Let an approximation meet the target without a check by sampling.
+        confidence: Give the lower bound on β from test results with this confidence.
         trace: Keep FORM's iterations in its result.
         sensitivities: Find dβ/dθ for every parameter, constant and correlation.
     """
@@ -253,5 +259,6 @@ class RunOptions(MomentsOptions, total=False):
     sorm_fit: str | None
     target_beta: float | None
     unchecked: bool | None
+    confidence: float | None
     trace: bool | None
     sensitivities: bool | None

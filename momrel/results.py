@@ -1,7 +1,7 @@
 """What methods and studies return. Field names are the keys of the JSON output."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -178,9 +178,27 @@ class VariableSummary:
     l_moments: tuple[float, ...] | None = field(default=None, metadata=OPTIONAL)
     hermite: tuple[float, ...] | None = field(default=None, metadata=OPTIONAL)
     n: int | None = field(default=None, metadata=OPTIONAL)  # This counts the measured values.
+    # These are the distributions that were fitted to them, with the weight of each.
+    families: Mapping[str, float] | None = field(default=None, metadata=OPTIONAL)
     characteristic: float | None = field(default=None, metadata=OPTIONAL)
     achieved: Mapping[str, float | None] | None = field(default=None, metadata=OPTIONAL)
     limits: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)  # These bound x.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statistical:
+    """What the test results prove, once the doubt about their distributions is allowed for."""
+
+    beta: float | None  # This is the predictive β.
+    pf: float | None
+    beta_lower: float | None = None  # The true β exceeds this, with the `confidence`.
+    confidence: float
+    tests: Mapping[str, int]  # This counts the tests of each variable that has any.
+    beta_fit: float | None = None  # This takes the fit to the tests as the truth.
+    beta_doubled: float | None = None  # Twice as many tests that scatter alike would give this.
+    costliest: str | None = None  # The doubt about this variable lowers β the most.
+    # This is the predictive analysis, unless the case as it is declared is that already.
+    run: "RunResult | None" = field(default=None, metadata=INTERNAL, compare=False, repr=False)
 
 
 class Views(NamedTuple):
@@ -216,6 +234,7 @@ class Outcome:
     # This is None if the command ended before they were counted. A journal lowers it, and leaves
     # the answer the same, so it takes no part in comparing results.
     model_runs: int | None = field(default=0, compare=False)
+    statistical: Statistical | None = field(default=None, metadata=OPTIONAL)
     # In a sweep, or with --set, these values replace the case's own.
     parameters: Mapping[str, float | str] | None = field(default=None, metadata=OPTIONAL)
     # These are the options as the caller and the case file stated them.
@@ -248,3 +267,10 @@ class RunResult(Outcome):
     system_bounds: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)
     # This is what the analysis built on its way, for figures. A sweep and a pickle leave it out.
     workings: object = field(default=None, metadata=INTERNAL, compare=False, repr=False)
+
+    def without_workings(self) -> "RunResult":
+        """Return the result without what only figures need, for a study that keeps many."""
+        statistical = self.statistical
+        if statistical and statistical.run:
+            statistical = replace(statistical, run=statistical.run.without_workings())
+        return replace(self, workings=None, statistical=statistical)

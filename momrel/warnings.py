@@ -69,6 +69,18 @@ KINDS: dict[str, Kind] = {
         "The answer rests on a tail in which fewer than three of the measurements are expected.",
         "See `momrel compare`.",
     ),
+    "data-misfit": Kind(
+        "doubt",
+        "The test results contradict the distribution that was fitted to them, near the design "
+        "point; or they scatter much more than a `cov` or `std` that is given as known.",
+        "Look for a slip or for separate batches, or use `distribution: empirical`.",
+    ),
+    "shared-tests": Kind(
+        "check",
+        "Several variables rest on the same test results, whose error the predictive β counts "
+        "separately for each.",
+        "Check the answer with one variable for all.",
+    ),
     "data-unpaired": Kind(
         "check",
         "`correlation: data` leaves variables from different files uncorrelated.",
@@ -291,7 +303,7 @@ class Caution(_CodeAndMessage):
     def referring_to(self, command: str, what_it_does: str) -> "Caution":
         """Return the warning with the advice to run another command."""
         message = f"{self.message}; 'momrel {command}' {what_it_does}"
-        caution = Caution(self.code, message, self.severity)
+        caution = type(self)(self.code, message, self.severity)
         caution._referral = command, self.message
         return caution
 
@@ -310,3 +322,7 @@ class Caution(_CodeAndMessage):
 
     def _replace(self, **changes: Any) -> "Caution":
         return Caution(**(self._asdict() | changes))
+
+
+class FewTests(Caution):
+    """This says that a fit rests on few values. A page with the predictive β leaves it out."""

@@ -7,10 +7,10 @@ import numpy as np
 
 from momrel.analysis.context import Context
 from momrel.analysis.percentiles import TAIL, Interval, find_percentile_interval
+from momrel.analysis.stand_ins import without_model
 from momrel.case.case import Case
 from momrel.errors import CaseError
 from momrel.expression.expression import Expression
-from momrel.expression.graph import Graph
 from momrel.methods.approximate.tangent_planes import integrate_system
 from momrel.methods.job import Job
 from momrel.methods.registry import (
@@ -25,7 +25,6 @@ from momrel.problem.expression_problem import ExpressionProblem
 from momrel.problem.space import build_space
 from momrel.results import FormResult, RunResult, find_result
 from momrel.runtime import streams
-from momrel.transform.joint import Joint
 from momrel.transform.measurements import Measurements, paired_correlation
 from momrel.warnings import Caution
 
@@ -95,13 +94,10 @@ def bootstrap_beta(
 
 def _list_limit_states(case: Case, options: Options, declared: RunResult) -> list[Expression]:
     """List the one limit state or a system's; for a model, their planes if all have one."""
-    if not case.model:
-        parts = case.system.components.values() if case.system else [case.limit_state]
-        return [part for part in parts if part]
-    joint = build_space(case, options).joint
-    analyses = [part.results for part in (declared.components or {}).values()] or [declared.results]
-    planes = [_build_tangent_plane(joint, find_result(results, FormResult)) for results in analyses]
-    return [plane for plane in planes if plane] if all(planes) else []
+    quick = without_model(case, build_space(case, options).joint, declared)
+    if quick is None or quick.limit_state is None:
+        return []
+    return list(quick.system.components.values()) if quick.system else [quick.limit_state]
 
 
 def _compute_beta(
@@ -123,20 +119,6 @@ def _compute_beta(
     return normal.beta_of(pf) if pf and pf < 1 else None
 
 
-def _build_tangent_plane(joint: Joint, first: FormResult | None) -> Expression | None:
-    """Return the plane that touches the limit state at the design point, as a function of x."""
-    if first is None or not first.design_point:
-        return None
-    x, z, alpha = np.array([(at.x, at.z, at.alpha) for at in first.design_point.values()]).T
-    jacobian = joint.tangent(z).pull_back(np.eye(len(z)))
-    graph = Graph()
-    total = graph.constant(0)
-    for index, slope in enumerate(np.linalg.lstsq(jacobian.T, -alpha, rcond=1e-300)[0].tolist()):
-        away = graph.apply("-", graph.input(index), graph.constant(x[index]))
-        total = graph.apply("+", total, graph.apply("*", graph.constant(slope), away))
-    return Expression(graph.extract(total))
-
-
 def _resample(case: Case, random: np.random.Generator) -> Case:
     """Draw other test results.
 
@@ -156,6 +138,8 @@ def _resample(case: Case, random: np.random.Generator) -> Case:
     correlation = case.correlation
     if correlation.from_data:
         rho = paired_correlation([variable.knowledge for variable in variables], correlation.kind)
+        is_resampled = [isinstance(variable.knowledge, Measurements) for variable in variables]
+        rho = np.where(np.outer(is_resampled, is_resampled), rho, correlation.rho)
         for pair in case.source.rho:  # a coefficient that was set does not come from the data
             a, b = map(case.names.index, pair)
             rho[a, b] = rho[b, a] = correlation.rho[a, b]

@@ -16,6 +16,7 @@ from momrel.options import Options
 from momrel.problem.joint_problem import JointProblem
 from momrel.problem.marginals import Fitted
 from momrel.results import Coordinate, FormResult, MethodResult, find_result
+from momrel.transform.tested import find_measurements
 from momrel.verdict import margin, tails
 from momrel.verdict.basis import choose_basis, sampled_results
 from momrel.warnings import Caution
@@ -51,6 +52,10 @@ def warn_of_case(
         form = first_order()
         if point := form.design_point if form else _locate_failures(problem, results):
             yield from tails.warn_of_tails(fitted, point)
+            if any(find_measurements(item.variable.knowledge) for item in fitted):
+                from momrel.verdict.misfit import warn_of_misfit
+
+                yield from warn_of_misfit(fitted, point)
 
 
 def _find_first_order(

@@ -20,6 +20,7 @@ from momrel.methods.registry import (
     with_prerequisites,
 )
 from momrel.options import Options
+from momrel.problem.joint_problem import JointProblem
 from momrel.problem.marginals import summarise_variables
 from momrel.problem.space import Space
 from momrel.results import MethodResult, RunResult, SamplingResult, Status
@@ -35,9 +36,7 @@ def solve(case: Case, settings: Options, context: Context, always_check: bool = 
     """
     space, problem = prepare(case, settings, context)
     job = _make_job(case, problem, settings, context)
-    methods = with_prerequisites(settings.methods or default_methods("expression"))
-    found = Findings(problem, run_methods(job, methods))
-    found = _analyse_system(case, space, context, job, found)
+    found = _run_methods(case, space, context, job, problem)
     if not found.is_interrupted and (always_check or needs_check(found.results, settings)):
         found = found._replace(results=run_methods(job._replace(earlier=found.results), [CHECK]))
 
@@ -53,7 +52,21 @@ def solve(case: Case, settings: Options, context: Context, always_check: bool = 
     cautions += context.model_cautions()
 
     result = _conclude(case, space, settings, context, found, cautions)
-    return replace(result, workings=Workings(case, space.fitted, problem))
+    return replace(result, workings=Workings(case, space, problem))
+
+
+def run_analyses(case: Case, space: Space, settings: Options, context: Context) -> Findings:
+    """Run just the methods, with no check and no warnings about the case."""
+    assert case.limit_state
+    problem = build_problem(case, space, case.limit_state, context)
+    return _run_methods(case, space, context, _make_job(case, problem, settings, context), problem)
+
+
+def _run_methods(
+    case: Case, space: Space, context: Context, job: Job, problem: JointProblem
+) -> Findings:
+    methods = with_prerequisites(job.options.methods or default_methods("expression"))
+    return _analyse_system(case, space, context, job, Findings(problem, run_methods(job, methods)))
 
 
 def _make_job(case: Case, problem: Problem, settings: Options, context: Context) -> Job:

@@ -1,23 +1,28 @@
 """What an analysis has built on the way to its result, kept so that a report can draw it."""
 
-from collections.abc import Sequence
-
 from momrel.case.case import Case
 from momrel.methods.problem import Problem
-from momrel.problem.marginals import Fitted
+from momrel.problem.space import Space
+from momrel.results import RunResult
 
 
 class Workings:
-    """The case as it was solved, its marginals and its g(u).
+    """The case as it was solved, its normal space and its g(u).
 
     They can be large and may hold the user's functions, so a pickled result has None instead.
     """
 
-    def __init__(self, case: Case, fitted: Sequence[Fitted], problem: Problem | None) -> None:
+    def __init__(self, case: Case, space: Space, problem: Problem | None) -> None:
         self.case = case
-        self.fitted = fitted
+        self.space, self.fitted = space, space.fitted
         # A model is closed when its study ends, and must never be run for the sake of a figure.
         self.problem = None if case.model else problem
+
+    @classmethod
+    def of(cls, run: RunResult) -> "Workings":
+        """Return those of an analysis that has just been made."""
+        assert isinstance(run.workings, cls)
+        return run.workings
 
     def __reduce__(self) -> tuple[type[None], tuple[()]]:
         return type(None), ()

@@ -28,6 +28,7 @@ _NOT_NUMBERS = {
     "distribution",
     "cdf",
     *DATA_KEYS,
+    "estimate",
     "unit",
     "description",
     "transform",

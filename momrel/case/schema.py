@@ -5,15 +5,17 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from momrel.case import reader
-from momrel.case.sections import analysis, distribution, variables
+from momrel.case.sections import analysis, fitted, variables
 from momrel.case.sections import model as outside
 from momrel.case.sections.correlation import MATRIX_KEYS
+from momrel.case.sections.data import LIMIT_KEYS
 from momrel.case.sections.limit_states import LOGICS
 from momrel.case.sections.statistics import L_KEYS
 from momrel.methods.registry import METHODS
 from momrel.options import Choice, Kind, Option
 from momrel.transform.dependence.ranks import RANKS
 from momrel.transform.distributions.catalogue import FAMILIES
+from momrel.transform.inference.fitting import NAMES
 
 Schema = dict[str, Any]
 
@@ -97,15 +99,20 @@ def _describe_option(option: Option) -> Schema:
 
 def _build_definitions() -> dict[str, Schema]:
     """Describe the mappings that the sections refer to by name."""
+    family = _describe_choice(
+        dict.fromkeys([*FAMILIES, *NAMES]), fitted.SYNONYMS, _match_spellings("scipy.") + ".+"
+    )
     variable = {
         **dict.fromkeys(("unit", "description", "column", "sheet"), _TEXT),
         "cov": _either(_VALUE, about="std / |mean|, such as 0.1 or 10%"),
         "kurtosis": _either(
             _VALUE, about="3 for a normal variable; a spreadsheet's KURT is excess_kurtosis"
         ),
-        "distribution": _describe_choice(
-            FAMILIES, distribution.FAMILY_SYNONYMS, _match_spellings("scipy.") + ".+"
-        ),
+        "distribution": _either(family, _list_of(family)),
+        "n": _either(_VALUE, about="the number of tests that the mean and std are from"),
+        "prior": _refer_to("prior"),
+        "estimate": _describe_choice(fitted.ESTIMATES, ["mle"]),
+        **dict.fromkeys(LIMIT_KEYS, _mapping_of(_either(_TEXT, _list_of(_TEXT)))),
         "truncate": _list_of({"type": ["number", "string", "null"]})
         | {"minItems": 2, "maxItems": 2},
         "parameters": _mapping_of(_VALUE),
@@ -135,6 +142,7 @@ def _build_definitions() -> dict[str, Schema]:
     }
     return {
         "variable": _describe_keys("variable", variables.KEYS, variable, variables.KEY_SYNONYMS),
+        "prior": _describe_keys("prior", fitted.PRIOR_KEYS, {}),
         "ratios": _describe_keys("ratios", L_KEYS, {}),
         "quantile": _describe_keys("quantile", ["quantile"], {}),
         "matrix": _describe_keys(

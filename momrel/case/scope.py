@@ -2,10 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
-from functools import reduce
 from typing import NamedTuple
 
 from momrel.case.names import FAULTY, Names
@@ -216,12 +215,9 @@ class Scope:
 
         Each group is a cut set, so the result is 0 or less where all of some group's members are.
         """
-
-        def joined(operation: str, roots: Iterable[int]) -> int:
-            return reduce(lambda a, b: self._graph.apply(operation, a, b), roots)
-
-        greatest = (joined("max", (self._parse(node, "") for node in group)) for group in groups)
-        return Expression(self._graph.extract(joined("min", greatest)))
+        fold = self._graph.fold
+        greatest = (fold("max", (self._parse(node, "") for node in group)) for group in groups)
+        return Expression(self._graph.extract(fold("min", greatest)))
 
     def _refuse_later(self, expression: Expression, node: Node, what: str, limit: int) -> None:
         """Refuse an expression that names a variable whose index is `limit` or more."""

@@ -150,6 +150,7 @@ def make_answer(request: Request, outcome: Outcome, case: Case | None) -> Answer
         pf=outcome.pf,
         basis=outcome.basis,
         warnings=outcome.warnings,
+        statistical=replace(outcome.statistical, run=None) if outcome.statistical else None,
     )
     code = FAULT if isinstance(outcome.error, _Fault) else EXIT_CODES[outcome.status]
     return Answer(code, _format_outcome(request, outcome), complaints, summary, html)
@@ -185,7 +186,7 @@ def _format_outcome(request: Request, outcome: Outcome) -> str:
 
         return csv_rows(request.command.name, request.parameters, outcome)
     if request.format == "yaml":
-        from momrel.report.pages.fit import as_yaml
+        from momrel.report.formats.case_yaml import as_yaml
 
         return as_yaml(outcome) if isinstance(outcome, momrel.FitResult) else ""
     return tables(outcome, request.is_plain) if request.format == "table" else ""

@@ -141,8 +141,8 @@ COMMANDS = (
     Command(
         "fit",
         study="fit",
-        help="Find the moments and correlation of test results.",
-        example="coupons.csv --format yaml > plate.yaml",
+        help="Find the moments, correlation and quantiles of test results.",
+        example="cores.csv --distribution lognormal --quantile 0.05,0.001",
         flags=(
             Flag(
                 "columns",
@@ -164,6 +164,20 @@ COMMANDS = (
                 "Codes for no value; repeated or with commas.",
                 is_repeated=True,
                 default=(),
+            ),
+            Flag("distribution", "NAME", "Fit this, or several with commas, or any, or empirical."),
+            Flag(
+                "quantiles",
+                "0.05,0.001",
+                "Give these predictive quantiles.",
+                is_repeated=True,
+                default=(),
+                spelling="--quantile",
+            ),
+            Flag("cov", "COV", "The CoV, if it is known without these tests."),
+            *(
+                Flag(key, "COLUMN=TEXT", f"Rows with this mark are {side} limits.", True, ())
+                for key, side in (("at_least", "lower"), ("at_most", "upper"))
             ),
             Flag("format", "table|json|csv|yaml", "YAML is variables for a case."),
             *derive_flags("seed"),

@@ -18,12 +18,6 @@ from momrel.runtime.writing import (
 )
 
 _NOT_A_PAGE = "a report is an HTML page, which a browser can print as PDF; end its name in .html"
-# This matches each line that `fit` writes as YAML. Any other line is the start of someone's case.
-_FITTED_LINE = re.compile(
-    r"# From .*\. Add a limit_state\.|# Warning \(.*|---|variables:|correlation:"
-    r"|  \w+:  # [\d,]+ values|    (l_moments|mean|std): [-+\d.e, \[\]]+|    unit: \".*\""
-    r"|  - \[\w+, \w+, [-+\d.e]+\]"
-)
 
 
 def refuse_overwriting(
@@ -62,11 +56,13 @@ def refuse_overwriting(
 
 def holds_at_most_a_fit(path: str) -> bool:
     """Tell whether a file holds no work, or only the YAML that `fit` wrote."""
+    from momrel.report.formats.case_yaml import WRITTEN_LINE
+
     if holds_no_work(path):
         return True
     with open(path, encoding="utf-8", errors="replace") as file:
         return file.readline().startswith("# From ") and all(
-            _FITTED_LINE.fullmatch(line.rstrip("\n")) for line in file
+            WRITTEN_LINE.fullmatch(line.rstrip("\n")) for line in file
         )
 
 

@@ -61,7 +61,7 @@ ANALYSIS = (
     *derive_flags("methods"),
     *SPACE,
     *derive_flags("samples", "target_cov", "max_evaluations", "seed", "starts"),
-    *derive_flags("sampler", "sorm_fit", "rule", "points"),
+    *derive_flags("sampler", "sorm_fit", "rule", "points", "confidence"),
     *MODEL,
 )
 TARGET = derive_flags("target_beta", "unchecked")

@@ -1,6 +1,8 @@
 """Expressions share one flat graph, which computes constant parts and repeated parts once."""
 
 import math
+from collections.abc import Iterable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +73,10 @@ class Graph:
         if operation == "^" and values[1]:
             return self._add(Node("fixed power", arguments))
         return self._add(Node(operation, arguments), condition)
+
+    def fold(self, operation: str, arguments: Iterable[int]) -> int:
+        """Apply an operation of two arguments to any number of them, from the left."""
+        return reduce(lambda a, b: self.apply(operation, a, b), arguments)
 
     def extract(self, root: int) -> tuple[Node, ...]:
         """Return just the nodes that `root` needs, renumbered, with `root` last."""

@@ -98,7 +98,13 @@ METHODS: dict[str, Method] = {
     ),
 }
 CHECK = "check"  # momrel runs this one of its own accord, so it cannot be asked for by name.
+# The predictive answer has this name among the results, where it is quoted in place of a fit's.
+STATISTICAL = "statistical"
 _CHECK_METHOD = Method("sampling.check:check", "Check", rank=5)
+
+
+class DefaultMethods(tuple[str, ...]):
+    """These are methods that momrel chose, because the user named none."""
 
 
 def method_named(name: str) -> Method:
@@ -113,7 +119,7 @@ def name_of_order(order: int) -> str:
 
 def default_methods(purpose: Purpose) -> tuple[str, ...]:
     """Return the methods that run for this purpose when the user names none."""
-    return tuple(name for name, method in METHODS.items() if purpose in method.default_for)
+    return DefaultMethods(name for name, method in METHODS.items() if purpose in method.default_for)
 
 
 def with_prerequisites(names: Iterable[str]) -> list[str]:

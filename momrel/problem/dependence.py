@@ -8,10 +8,10 @@ import numpy as np
 from momrel.case.case import Case
 from momrel.errors import CaseError, listing
 from momrel.numerics import Array, Indices
+from momrel.problem.marginals import Fitted
 from momrel.transform.dependence import matrix
 from momrel.transform.dependence.correlation import Pairs
 from momrel.transform.dependence.ranks import RANKS, Rank
-from momrel.transform.marginals.marginal import Marginal
 from momrel.warnings import Caution
 
 # Down to this eigenvalue a repair changes the correlations little, so it is made unasked.
@@ -40,9 +40,13 @@ class Dependence:
     """
 
     def __init__(
-        self, case: Case, marginals: Sequence[Marginal], repair: bool, every_pair: bool = False
+        self, case: Case, fitted: Sequence[Fitted], repair: bool, every_pair: bool = False
     ) -> None:
-        self._names, self._marginals = case.names, marginals
+        is_pearson = case.correlation.kind not in RANKS and (
+            every_pair or np.count_nonzero(case.correlation.rho) > len(fitted)
+        )
+        self._names = case.names
+        self._marginals = [item.for_correlation if is_pearson else item.marginal for item in fitted]
         self._declared = rho = case.correlation.rho
         self._lines, self._rank = case.correlation.lines, RANKS.get(case.correlation.kind)
         self._is_ranked = case.correlation.kind in ("spearman", "kendall")

@@ -13,13 +13,15 @@ from momrel.results import VariableSummary
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.distributions.derived import Maximum
 from momrel.transform.knowledge import Conditional, FromExcess
+from momrel.transform.marginals.exact import exact
 from momrel.transform.marginals.hermite import DEFAULT_ORDER
 from momrel.transform.marginals.marginal import Marginal
 from momrel.transform.marginals.polynomial import Polynomial
 from momrel.transform.marginals.registry import AUTOMATIC, TRANSFORMS, automatic, build_applicable
 from momrel.transform.measurements import ENOUGH, Measurements
 from momrel.transform.moments import Moments
-from momrel.warnings import Caution
+from momrel.transform.tested import Tested
+from momrel.warnings import Caution, FewTests
 
 # The least kurtosis of a cubic is about the first of these plus the second times skewness².
 _FLATTEST, _FLATTEST_RISE = 1.85, 1.6
@@ -39,6 +41,12 @@ class Fitted(NamedTuple):
     @property
     def name(self) -> str:
         return self.variable.name
+
+    @property
+    def for_correlation(self) -> Marginal:
+        """Give the marginal that ρ refers to. A predictive one may have no variance to do so."""
+        known = self.variable.knowledge
+        return exact(known.best_fit) if isinstance(known, Tested) else self.marginal
 
 
 def fit_marginals(case: Case, case_wide: str) -> tuple[list[Fitted], list[Caution]]:
@@ -69,6 +77,8 @@ def _fit(variable: Variable, case_wide: str) -> Fitted:
         try:
             if isinstance(known, Conditional) and not TRANSFORMS[name].is_exact:
                 raise CaseError("it is conditional on earlier variables")
+            if isinstance(known, Tested) and not TRANSFORMS[name].is_exact:
+                raise CaseError("it has a distribution that is fitted to tests")
             if not TRANSFORMS[name].is_informed(known):
                 raise CaseError(f"it needs {TRANSFORMS[name].needs}")
             with np.errstate(all="ignore"):
@@ -106,6 +116,8 @@ def _warn_of_changes(fitted: Sequence[Fitted], case_wide: str) -> Iterator[Cauti
             why = (
                 "the variable's own choice"
                 if variable.transform
+                else "a distribution is fitted to its tests"
+                if isinstance(variable.knowledge, Tested)
                 else f"{case_wide} needs {TRANSFORMS[case_wide].needs}"
             )
             kept.setdefault(f"{name}, not {case_wide} ({why})", []).append(variable.name)
@@ -134,7 +146,7 @@ def _warn_of_range(item: Fitted) -> Iterator[Caution]:
         advice = "it follows the L-moments and not the std; check both, or leave std out"
     else:
         advice = "leave the choice to momrel with transform: auto"
-    yield Caution(
+    yield (FewTests if is_default and isinstance(known, Measurements) else Caution)(
         "transform-range", f"{item.name}: the {item.transform} transform {doubt}; {advice}"
     )
 
@@ -143,7 +155,7 @@ def _warn_of_variable(item: Fitted) -> Iterator[Caution]:
     yield from _warn_of_range(item)
     known = item.variable.knowledge
     if isinstance(known, Measurements) and len(known.values) < ENOUGH:
-        yield Caution(
+        yield FewTests(
             "few-values",
             f"{item.name} rests on {len(known.values)} values, which say little of its scatter and "
             "less of its tails",
@@ -190,7 +202,8 @@ def _summarise(item: Fitted, achieved: bool) -> VariableSummary:
         monotone_range=polynomial.monotone_range if polynomial else None,
         l_moments=polynomial.l_moments if polynomial else None,
         hermite=polynomial.hermite if polynomial else None,
-        n=len(known.values) if isinstance(known, Measurements) else None,
+        n=_count_tests(known),
+        families=known.families if isinstance(known, Tested) else None,
         characteristic=characteristic(item),
         achieved=dict(
             zip(
@@ -205,6 +218,12 @@ def _summarise(item: Fitted, achieved: bool) -> VariableSummary:
         else None,
         limits=marginal.limits if achieved and not isinstance(known, Conditional) else None,
     )
+
+
+def _count_tests(known: object) -> int | None:
+    if isinstance(known, Tested):
+        return round(known.count)
+    return len(known.values) if isinstance(known, Measurements) else None
 
 
 def _keep_finite(moments: Moments) -> tuple[float | None, float | None, float | None, float | None]:
@@ -223,6 +242,8 @@ def characteristic(item: Fitted) -> float | None:
     if declared is None or not declared.is_quantile:
         return declared.value if declared else None
     z = np.array([-normal.beta_of(declared.value)])
+    if isinstance(known, Tested):
+        return float(known.one_draw.at(z)[0])
     if isinstance(known, Distribution):
         return float((known.parent if isinstance(known, Maximum) else known).at(z)[0])
     return float(item.marginal.x(z)[0])

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from momrel.case.case import Case
 from momrel.errors import CaseError
+from momrel.numerics import Array
 from momrel.options import Options
 from momrel.problem.dependence import Dependence
 from momrel.problem.marginals import Fitted, fit_marginals
@@ -20,13 +21,14 @@ class Space(NamedTuple):
     joint: Joint
     mixing: Mixing  # Plain sampling correlates its draws with this.
     cautions: list[Caution]
+    normal_matrix: Array  # This is the correlation of the variables' normal images.
 
 
 def build_space(case: Case, options: Options) -> Space:
     """Build the map, or raise a `CaseError` if a transform or the correlation cannot hold."""
     fitted, cautions = fit_marginals(case, options.transform)
     marginals = [item.marginal for item in fitted]
-    dependence = Dependence(case, marginals, options.repair)
+    dependence = Dependence(case, fitted, options.repair)
     if dependence.faults:
         raise CaseError.of_all([fault for _, fault in dependence.faults])
     assert dependence.normal_matrix is not None
@@ -39,4 +41,10 @@ def build_space(case: Case, options: Options) -> Space:
     mixing = joint.mixing
     if options.sampler == "factor":
         mixing = CommonFactors(dependence.normal_matrix, case.names)
-    return Space(fitted, joint, mixing, [*case.warnings, *cautions, *dependence.cautions])
+    return Space(
+        fitted,
+        joint,
+        mixing,
+        [*case.warnings, *cautions, *dependence.cautions],
+        dependence.normal_matrix,
+    )

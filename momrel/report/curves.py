@@ -26,7 +26,12 @@ def arrange_curves(result: SweepResult) -> tuple[str, dict[str, tuple[list[float
             for key, value in row.items()
             if key != name
         )
-        x, y = lines.setdefault(label, ([], []))
-        x.append(float(row[name]))
-        y.append(math.nan if point.beta is None else point.beta)
+        betas = {label: point.beta}
+        if (tests := point.statistical) and tests.run:  # The case takes a fit as the truth.
+            prefix = f"{label}, " if label else ""
+            betas = {f"{prefix}fit": tests.beta_fit, f"{prefix}predictive": tests.beta}
+        for curve, beta in betas.items():
+            x, y = lines.setdefault(curve, ([], []))
+            x.append(float(row[name]))
+            y.append(math.nan if beta is None else beta)
     return name, lines

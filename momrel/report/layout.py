@@ -8,9 +8,10 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from momrel.report.wording import fixed, general, harmless
+from momrel.report.wording import NOTHING, fixed, general, harmless
 from momrel.results import Outcome, VariableSummary
-from momrel.warnings import Caution
+from momrel.transform.marginals.registry import TRANSFORMS
+from momrel.warnings import Caution, FewTests
 
 MOST_VARIABLES = 30  # A table of this many rows still fits on a screen.
 _FILE_WIDTH = 100  # A file has a fixed width, so that it does not depend on the terminal.
@@ -55,7 +56,13 @@ def warnings(outcome: Outcome) -> Iterator[RenderableType]:
             for key, value in outcome.parameters.items()
         )
         yield line(f"With {', '.join(values)}.")
-    yield from by_severity(outcome.warnings)
+    yield from by_severity(list_shown_warnings(outcome))
+
+
+def list_shown_warnings(outcome: Outcome) -> list[Caution]:
+    """List the warnings, but for those that the statement of the predictive β stands in for."""
+    is_stated = outcome.statistical is not None and outcome.statistical.beta is not None
+    return [c for c in outcome.warnings if not (is_stated and isinstance(c, FewTests))]
 
 
 def by_severity(cautions: Sequence[Caution]) -> Iterator[Text]:
@@ -105,10 +112,7 @@ def variables_table(
         [
             name,
             v.transform,
-            general(v.mean, 6),
-            general(v.std),
-            fixed(v.skewness),
-            fixed(v.kurtosis),
+            *_describe_moments(v),
             f"{v.n or ''}",
         ]
         for name, v in ((name, variables[name]) for name in shown)
@@ -116,6 +120,19 @@ def variables_table(
     headers = ["<Variable", "<Transform", "Mean", "Std", "Skewness", "Kurtosis", "Values"]
     yield from table("Variables", headers, rows)
     yield from left_out(len(variables) - len(shown), "more variables")
+
+
+def _describe_moments(variable: VariableSummary) -> list[str]:
+    """Write the four moments. A predictive distribution's tail may be too heavy to have them."""
+    mean, std, skewness, kurtosis = (
+        variable.mean,
+        variable.std,
+        variable.skewness,
+        variable.kurtosis,
+    )
+    cells = [general(mean, 6), general(std), fixed(skewness), fixed(kurtosis)]
+    is_fitted = variable.families and TRANSFORMS[variable.transform].is_exact
+    return ["none" if is_fitted and cell == NOTHING else cell for cell in cells]
 
 
 def render(parts: Iterable[RenderableType], plain: bool = False) -> str:

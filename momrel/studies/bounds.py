@@ -121,8 +121,7 @@ def bounds(
     options = settle(case, {"transform": transform, "repair": repair, "allow_code": allow_code})
     with located(path=case.path):
         fitted, cautions = fit_marginals(case, options.transform)
-    marginals = [item.marginal for item in fitted]
-    dependence = Dependence(case, marginals, options.repair, every_pair=True)
+    dependence = Dependence(case, fitted, options.repair, every_pair=True)
     faults = [
         Caution(code, str(CaseError(fault.message, fault.line, case.path)))
         for code, fault in dependence.faults

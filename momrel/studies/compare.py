@@ -1,11 +1,12 @@
 """`compare`: how much β depends on the transform, and on the luck of the measurements."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Unpack
 
 from momrel.analysis.bootstrap import Bootstrap, bootstrap_beta
 from momrel.analysis.context import Context, open_context
+from momrel.analysis.few_tests import solve_with_tests
 from momrel.analysis.settings import settle
 from momrel.analysis.solving import solve
 from momrel.case.case import Case
@@ -65,7 +66,9 @@ def compare(
 
 
 def _compare(case: Case, settings: Options, context: Context) -> CompareResult:
-    declared = _attempt(case, settings, context)
+    # The methods count as named, so that a transform's β is never replaced by the predictive one.
+    settings = settings._replace(methods=tuple(settings.methods or ()))
+    declared = _attempt(case, settings, context, solve_with_tests)
     runs = {
         name: _attempt(case, settings._replace(transform=name), context)
         for name in TRANSFORMS
@@ -102,6 +105,7 @@ def _compare(case: Case, settings: Options, context: Context) -> CompareResult:
         pf=declared.pf,
         basis=declared.basis,
         checked=declared.checked,
+        statistical=declared.statistical,
         model_runs=context.count_runs(),
         warnings=tuple(cautions),
         error=None
@@ -114,13 +118,15 @@ def _compare(case: Case, settings: Options, context: Context) -> CompareResult:
     )
 
 
-def _attempt(case: Case, settings: Options, context: Context) -> Outcome:
+def _attempt(
+    case: Case, settings: Options, context: Context, analyse: Callable[..., RunResult] = solve
+) -> Outcome:
     """Solve the case, and return a refusal as an outcome instead of raising it."""
     try:
-        result = solve(case, settings, context)
+        result = analyse(case, settings, context)
     except CaseError as error:
         return Outcome(case=case.path, status="invalid", error=error)
-    result = replace(result, workings=None)
+    result = result.without_workings()
     if result.status == "interrupted":
         raise KeyboardInterrupt
     return replace(result, beta=None, pf=None, basis=None) if result.error else result

@@ -9,8 +9,8 @@ import numpy as np
 
 from momrel.analysis.context import Context, open_context
 from momrel.analysis.counts import is_count
+from momrel.analysis.few_tests import add_details, add_predictive, find_governing
 from momrel.analysis.partial_factors import DesignValue, find_design_values
-from momrel.analysis.preparation import build_problem
 from momrel.analysis.settings import settle
 from momrel.analysis.solving import solve as solve_case
 from momrel.analysis.target_search import FRUGAL, THOROUGH, Effort, find_nearest
@@ -64,7 +64,7 @@ def design(
         solve: The name of the parameter, such as "R.mean" or that of a constant.
         progress: A function that is called with a label, the work done and the work expected.
         **options: Those of `run`. They or the case must give `target_beta`. β is FORM's unless
-            `methods` names others.
+            `methods` names others. With test results, the predictive β must reach it too.
 
     Returns:
         The value, with the design values and partial factors there. If no value reaches the
@@ -80,24 +80,31 @@ def design(
         if not solve:
             raise CaseError("say what to solve for, as in --solve R.mean")
         start = value_of(case, solve)
-    methods = tuple(dict.fromkeys([name_of_order(1), *(settings.methods or ())]))
+    methods = settings.methods or ()
+    if name_of_order(1) not in methods:
+        methods = (name_of_order(1), *methods)
     settings = settings._replace(methods=methods, target_beta=None, sensitivities=False)
     runs: dict[float, RunResult] = {}
     with open_context(case, settings, progress) as context:
 
+        def analyse(value: float) -> RunResult:
+            changed = with_parameters(case, {solve: value})
+            declared = solve_case(changed, settings, context.begin_analysis())
+            if (
+                run := add_predictive(declared, changed, settings, context)
+            ).status == "interrupted":
+                raise KeyboardInterrupt
+            return run
+
         def miss(value: float) -> float:
             """Return β less the target: 0 if that is within its error, and NaN if there is no β."""
             try:
-                run = solve_case(
-                    with_parameters(case, {solve: value}), settings, context.begin_analysis()
-                )
+                run = find_governing(analyse(value))
             except CaseError:
                 if value == start:
                     raise
                 return math.nan
-            if run.status == "interrupted":
-                raise KeyboardInterrupt
-            runs[value] = replace(run, workings=None)
+            runs[value] = run.without_workings()
             return _measure_miss(case, run, target)
 
         def effort() -> Effort:
@@ -130,20 +137,20 @@ def design(
                     _explain_failure(solve, target, betas, runs[start]), path=case.path
                 ),
             )
-        at_value = with_parameters(case, {solve: value})
-        run = replace(runs[value], workings=_rebuild_workings(at_value, settings, context))
-        solution = _build_solution(head, value, run, is_whole)
-        if solution.checked or settings.unchecked or case.model:
-            return solution
-        return _add_check(solution, solve_case(at_value, settings, context, always_check=True))
-
-
-def _rebuild_workings(case: Case, settings: Options, context: Context) -> Workings:
-    """Build the workings of the chosen trial again, since hundreds of trials cannot keep theirs."""
-    assert case.limit_state
-    space = build_space(case, settings)
-    problem = None if case.model else build_problem(case, space, case.limit_state, context)
-    return Workings(case, space.fitted, problem)
+        # Hundreds of trials cannot keep their workings, so the chosen one is repeated.
+        whole = add_details(analyse(value), settings)
+        solution = _build_solution(head, value, run := find_governing(whole), is_whole)
+        if not (solution.checked or settings.unchecked or case.model):
+            checked = solve_case(Workings.of(run).case, settings, context, always_check=True)
+            solution = _add_check(solution, checked)
+        codes = {caution.code for caution in solution.warnings}
+        of_the_other = [c for c in whole.warnings if c not in run.warnings and c.code not in codes]
+        return replace(
+            solution,
+            statistical=whole.statistical,
+            warnings=(*solution.warnings, *of_the_other),
+            model_runs=context.count_runs(),
+        )
 
 
 def _add_check(solution: DesignResult, run: RunResult) -> DesignResult:

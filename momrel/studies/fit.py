@@ -1,6 +1,5 @@
-"""`fit`: the statistics of measurements, each with a bootstrap interval."""
+"""`fit`: the statistics of measurements, and the quantiles of a distribution for them."""
 
-import builtins
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,13 +8,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from momrel.analysis.percentiles import Interval, find_percentile_interval
-from momrel.case.sections.analysis import read_overrides
-from momrel.case.sections.data import checked, data_cautions
+from momrel.analysis.percentiles import Interval
+from momrel.analysis.quantiles import Prediction, predict_column, read_request, split_values
+from momrel.analysis.sample_statistics import STATISTICS, ColumnPair, Resampler
+from momrel.case.parameters import read_assignments
+from momrel.case.sections.analysis import flag_of, read_overrides
+from momrel.case.sections.data import LIMIT_KEYS, Mark, checked, data_cautions, mark_limits
 from momrel.errors import CaseError, located
-from momrel.numerics import Array, Indices
-from momrel.results import INTERNAL, Outcome
-from momrel.runtime import streams
+from momrel.numerics import Array
+from momrel.results import INTERNAL, OPTIONAL, Outcome
 from momrel.tables import table
 from momrel.tables.notation import read_notation
 from momrel.tables.ranges import read_range
@@ -23,16 +24,11 @@ from momrel.transform.measurements import (
     ENOUGH,
     Measurements,
     paired_correlation,
-    sample_l_moments,
-    sample_moments,
 )
+from momrel.transform.moments import Moments
 from momrel.warnings import Caution
 
-RESAMPLES = 2000  # This many leave 50 beyond each end of an interval, which steadies it.
-# A long file gets fewer resamples, so that no more than about this many values are drawn in all.
-_LEAST_RESAMPLES, _WORK = 200, 2e7
-_BATCH = 1_000_000  # Drawing this many values at a time keeps the memory small.
-_STATISTICS = ("mean", "std", "skewness", "kurtosis", "l2", "l3", "l4", "t3", "t4")
+Marks = Mapping[str, str] | Sequence[str] | str
 
 
 @dataclass(frozen=True)
@@ -50,14 +46,13 @@ class Column:
     max: float
     ci95: Mapping[str, Interval]
     values: Array = field(metadata=INTERNAL, compare=False, repr=False)
-
-
-@dataclass(frozen=True)
-class ColumnPair:
-    a: str
-    b: str
-    rho: float
-    ci95: Interval
+    cov: float = math.nan
+    censored: int | None = field(default=None, metadata=OPTIONAL)  # So many are only limits.
+    families: Mapping[str, float] | None = field(default=None, metadata=OPTIONAL)
+    quantiles: Mapping[str, float] | None = field(default=None, metadata=OPTIONAL)
+    sides: Array = field(
+        default_factory=lambda: np.zeros(0), metadata=INTERNAL, compare=False, repr=False
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +65,8 @@ class FitResult(Outcome):
     pairs: Sequence[ColumnPair]
     resamples: int
     seed: int
+    distribution: tuple[str, ...] | None = field(default=None, metadata=OPTIONAL)
+    known_cov: float | None = field(default=None, metadata=OPTIONAL)
 
 
 def fit(
@@ -82,6 +79,11 @@ def fit(
     decimal: str | None = None,
     missing: Sequence[str | float] | str | float = (),
     seed: int | str | None = None,
+    distribution: Sequence[str] | str | None = None,
+    quantiles: Sequence[str | float] | str | float = (),
+    cov: float | str | None = None,
+    at_least: Marks = (),
+    at_most: Marks = (),
 ) -> FitResult:
     """Estimate the moments and correlations of measurements, each with a bootstrap interval.
 
@@ -94,6 +96,11 @@ def fit(
         decimal: The decimal mark of a text file.
         missing: The codes that stand for no value.
         seed: The seed of the resamples.
+        distribution: The distributions to fit: a name, several to average, "any" or "empirical".
+        quantiles: The probabilities at which to give the predictive quantiles.
+        cov: The coefficient of variation, if it is known without these tests.
+        at_least: The column and text that mark lower limits, as in {"result": "run-out"}.
+        at_most: The column and text that mark upper limits.
 
     Returns:
         The statistics of each column and the correlation of each pair, with 95% intervals.
@@ -104,72 +111,82 @@ def fit(
     path = os.fspath(path)
     number = read_overrides({"seed": seed}).get("seed", 0)
     wanted = [columns] if isinstance(columns, str) else columns
-    notation = read_notation(separator, decimal, _list_codes(missing))
+    notation = read_notation(separator, decimal, split_values(missing))
     cells = None if range is None else read_range(range)
+    marks = list(_read_marks({"at_least": at_least, "at_most": at_most}))
+    request = None
+    if distribution or split_values(quantiles) or cov is not None or marks:
+        request = read_request(distribution, quantiles, cov)
+    predictions = {}
     with located(path=path):
         found = table.Table(path, sheet, notation).columns(wanted, cells)
-        data, cautions = _read(found, may_skip=not wanted and len(found) > 1)
-    rows = np.array([column.rows for column in data.values()])
-    resamples = int(np.clip(_WORK / rows.size, _LEAST_RESAMPLES, RESAMPLES))
-    random = streams.open_resampling(number)
-
-    def picks(count: int) -> Iterator[Indices]:
-        batch = max(1, _BATCH // (count * len(rows)))
-        for start in builtins.range(0, resamples, batch):
-            yield random.integers(count, size=(min(batch, resamples - start), count))
-
+        if not wanted:  # A column of marks may hold numbers, such as 0 and 1.
+            marking = {name.casefold() for _, name, _ in marks}
+            found = [column for column in found if column.name.casefold() not in marking]
+        data, cautions = _read(found, not wanted and len(found) > 1, marks if request else None)
+        for name, column in data.items():
+            with located(about=name):
+                if request:
+                    predictions[name] = predict_column(name, column, request)
+                    cautions += predictions[name].cautions
+    resampler = Resampler(data, number)
     summaries = {
-        name: _summarise_column(column, picks(len(column.values))) for name, column in data.items()
+        name: _summarise_column(column, resampler, predictions.get(name))
+        for name, column in data.items()
     }
-    rho, names = paired_correlation(list(data.values()), "pearson"), list(data)
-    first, second = np.triu_indices(len(names), 1)
-    pairs = []
-    if len(names) > 1:
-        draws = np.concatenate(
-            [_correlate(rows[:, pick])[:, first, second] for pick in picks(rows.shape[1])]
-        )
-        pairs = [
-            ColumnPair(names[a], names[b], float(rho[a, b]), find_percentile_interval(draw))
-            for a, b, draw in zip(first, second, draws.T, strict=True)
-        ]
+    rho = paired_correlation(list(data.values()), "pearson")
+    is_exact = [not column.sides.any() for column in data.values()]
+    rho = np.where(np.outer(is_exact, is_exact) | np.eye(len(rho), dtype=bool), rho, math.nan)
+    scatter = request.assumptions.scatter if request else None
     return FitResult(
         case=path,
         status="ok",
         warnings=tuple(cautions),
         columns=summaries,
         correlation=rho.tolist(),
-        pairs=pairs,
-        resamples=resamples,
+        pairs=resampler.list_pairs(rho),
+        resamples=resampler.resamples,
         seed=number,
+        distribution=request.assumptions.names if request else None,
+        known_cov=scatter.value if scatter else None,
     )
 
 
-def _list_codes(missing: Sequence[str | float] | str | float | None) -> list[str]:
-    """Take one code or several, which in a text may be separated by commas."""
-    codes = [missing] if isinstance(missing, str | float | int) else missing
-    return [part for code in (() if codes is None else codes) for part in str(code).split(",")]
+def _read_marks(given: Mapping[str, Marks]) -> Iterator[Mark]:
+    """Read marks that are given as a mapping, or as texts such as `result=run-out`."""
+    for key, marks in given.items():
+        if not isinstance(marks, Mapping):
+            texts = [marks] if isinstance(marks, str) else marks
+            marks = read_assignments(texts, flag_of(key), "result=run-out")
+        yield from ((LIMIT_KEYS[key], name, split_values(text)) for name, text in marks.items())
 
 
 def _read(
-    found: Sequence[table.Column], may_skip: bool
+    found: Sequence[table.Column], may_skip: bool, marks: Sequence[Mark] | None
 ) -> tuple[dict[str, Measurements], list[Caution]]:
-    """Read the columns. With `may_skip`, leave out any that is constant or counts the rows."""
+    """Read the columns. With `may_skip`, leave out any that is constant or counts the rows.
+
+    `marks` is None unless a distribution will be fitted, which can take censored values.
+    """
     data, cautions = {}, list[Caution]()
     for entry in found:
         name = entry.name
         if name in data:
             raise CaseError(f"two columns are called '{name}'; rename one")
         with located(about=name):
-            cells, about_table = entry.read()
+            cells, about_table = entry.read(allows_limits=marks is not None)
+            sides = None
+            if marks is not None:
+                about_table += mark_limits(entry, sides := entry.read_sides(), marks)
             cautions += [caution for caution in about_table if caution not in cautions]
-            column = Measurements(cells, "")
+            column = Measurements(cells, "", sides)
             values = column.values
             counts = len(values) > 3 and (np.diff(values) == 1).all()
             if may_skip and (counts or len(set(values.tolist())) < 2):
                 why = "only counts the rows" if counts else "has no scatter"
                 cautions.append(Caution("column-skipped", f"{name} {why}, and is left out"))
                 continue
-            data[name] = checked(column)
+            data[name] = checked(column, needs_scatter=marks is None)
         cautions += data_cautions(name, column)
         if len(values) < ENOUGH:
             cautions.append(
@@ -192,10 +209,19 @@ def _read(
     return data, cautions
 
 
-def _summarise_column(data: Measurements, picks: Iterator[Indices]) -> Column:
-    values = data.values
-    draws = np.hstack([_compute_statistics(values[pick]) for pick in picks])
-    mean, std, skewness, kurtosis = sample_moments(values).tolist()
+def _summarise_column(
+    data: Measurements, resampler: Resampler, prediction: Prediction | None
+) -> Column:
+    """Describe a column. Limits would bias its statistics, so the best fit's then stand in."""
+    values, censored = data.values, int(np.count_nonzero(data.sides))
+    l_moments: tuple[float, ...]
+    if censored and prediction:
+        moments = Moments(*prediction.best_fit[:2], math.nan, math.nan)
+        l_moments, intervals = (math.nan,) * 4, dict.fromkeys(STATISTICS)
+    else:
+        moments, l_moments = data.moments, data.l_moments
+        intervals = resampler.find_intervals(values)
+    mean, std, skewness, kurtosis = (math.nan if value is None else value for value in moments)
     return Column(
         len(values),
         len(data.rows) - len(values),
@@ -203,27 +229,14 @@ def _summarise_column(data: Measurements, picks: Iterator[Indices]) -> Column:
         std,
         skewness,
         kurtosis,
-        data.l_moments,
+        l_moments,
         float(values.min()),
         float(values.max()),
-        dict(zip(_STATISTICS, map(find_percentile_interval, draws), strict=True)),
+        intervals,
         values,
-    )
-
-
-@np.errstate(all="ignore")
-def _compute_statistics(x: Array) -> Array:
-    l_moments = sample_l_moments(x)
-    return np.vstack([sample_moments(x), l_moments[1:], l_moments[2:] / l_moments[1]])
-
-
-@np.errstate(all="ignore")
-def _correlate(x: Array) -> Array:
-    """Turn (column, resample, row) into (resample, column, column), over rows with both values."""
-    x = (x - np.nan_to_num(np.nanmax(x, axis=(1, 2), keepdims=True))).swapaxes(0, 1)
-    present, x = 1.0 - np.isnan(x), np.nan_to_num(x)
-    count, sums, squares = (a @ present.mT for a in (present, x, x * x))
-    spread = squares - sums * sums / count
-    return np.asarray(
-        np.clip((x @ x.mT - sums * sums.mT / count) / np.sqrt(spread * spread.mT), -1, 1)
+        cov=std / abs(mean) if mean else math.nan,
+        censored=censored or None,
+        families=prediction.families if prediction else None,
+        quantiles=prediction.quantiles if prediction else None,
+        sides=data.sides,
     )

@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Unpack
 
 from momrel.analysis.context import open_context
+from momrel.analysis.few_tests import solve_with_tests
 from momrel.analysis.settings import settle
-from momrel.analysis.solving import solve
 from momrel.case.case import Case
 from momrel.methods.problem import Progress
 from momrel.options import RunOptions
@@ -31,4 +31,5 @@ def run(
     """
     settings = settle(case, options, "expression")
     with open_context(case, settings, progress) as context:
-        return replace(solve(case, settings, context), options=settle(case, options))
+        result = solve_with_tests(case, settings, context)
+    return replace(result, options=settle(case, options))

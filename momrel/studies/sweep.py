@@ -7,8 +7,8 @@ from itertools import product
 from typing import ClassVar, Unpack
 
 from momrel.analysis.context import open_context
+from momrel.analysis.few_tests import solve_with_tests
 from momrel.analysis.settings import settle
-from momrel.analysis.solving import solve
 from momrel.case.case import Case
 from momrel.case.parameters import check_name, read_values, with_parameters
 from momrel.case.sections.analysis import read_transform
@@ -106,8 +106,9 @@ def each_point(
             outcome = Outcome(case=case.path, title=case.title, status="interrupted")
             try:
                 with located(path=case.path):
-                    run = solve(with_parameters(case, changes), here, context.begin_analysis())
-                outcome = replace(run, workings=None)
+                    changed = with_parameters(case, changes)
+                    run = solve_with_tests(changed, here, context.begin_analysis())
+                outcome = run.without_workings()
             except CaseError as error:
                 outcome = replace(outcome, status="invalid", error=error)
             except KeyboardInterrupt:

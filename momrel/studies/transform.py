@@ -68,7 +68,8 @@ def transforms(
         if x is not None and u is not None:
             raise CaseError("both --x and --u are given; keep one")
         options = settle(case, {"transform": transform, "repair": repair, "allow_code": allow_code})
-        fitted, joint, _, cautions = build_space(case, options._replace(sampler="cholesky"))
+        space = build_space(case, options._replace(sampler="cholesky"))
+        fitted, joint, cautions = space.fitted, space.joint, space.cautions
         at = None if u is None else read_point(u, case.names, "--u")
         if x is not None:
             given = read_point(x, case.names, "--x")

@@ -22,6 +22,7 @@ _PLAIN = {
 }
 _TWO_READINGS = re.compile(r"[-+−]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _CENSORED = re.compile(r"[<>≤≥~≈]=?\s*[-+−]?[.,]?[0-9]")
+_LIMIT = re.compile(r"[<>≤≥]=?\s*(?=[-+−]?[.,]?[0-9])")
 _MARKED = re.compile(r"[-+−]?([0-9]+[.,][0-9]+ ?[^\d\s.,;|]+|[0-9]+ ?[*%?†]+)")
 _MISSING = {"", "-", "–", "—", "?", ".", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#nv"}
 _ERROR = re.compile(r"#[A-ZÀ-Я][A-ZÀ-Я0-9/_ ]*[!?]|#{3,}|#ERROR|Err:[0-9]{3}|=[A-Z(].*")
@@ -56,6 +57,13 @@ def is_measured(cell: Cell) -> bool:
 def is_text(cell: Cell) -> bool:
     """Tell whether the cell has a name, a label or a remark in it."""
     return not is_missing(cell) and not is_measured(cell)
+
+
+def split_limit(cell: Cell) -> tuple[Cell, int]:
+    """Return the number in a cell, and 1 if it is a lower limit, −1 if an upper, and else 0."""
+    if isinstance(cell, str) and (sign := _LIMIT.match(cell)):
+        return cell[sign.end() :], 1 if cell[0] in ">≥" else -1
+    return cell, 0
 
 
 def narrow_digits(cell: str) -> str:
@@ -130,6 +138,14 @@ def _read_simple(cells: Sequence[str], mark: str) -> list[float] | None:
     return values if max(map(abs, values), default=0) < LARGEST else None
 
 
+def explain_limit(cell: str) -> str:
+    """Say why a censored value needs a distribution."""
+    return (
+        f"{quoted(cell)} is a limit and not a value, and leaving it out would bias the tail; name "
+        "a distribution to fit, such as lognormal or any, which takes it as a censored value"
+    )
+
+
 def _explain(cell: str, mark: str) -> str:
     """Say why this cell cannot be read, and what to do about it."""
     if is_number(cell):
@@ -149,11 +165,10 @@ def _explain(cell: str, mark: str) -> str:
         )
     if _MARKED.fullmatch(cell):
         return f"{quoted(cell)} is not a plain number; remove any mark, unit or percent sign"
+    if _LIMIT.match(cell):
+        return explain_limit(cell)
     if is_measured(cell):
-        return (
-            f"{quoted(cell)} is a limit and not a value, and leaving it out would bias the tail; "
-            "give a value for it, or fit a distribution to the censored data and declare that"
-        )
+        return f"{quoted(cell)} is not a plain number; give its value, or a limit such as <0.5"
     return (
         f"{quoted(cell)} is not a number; correct it, name it in 'missing' if it stands for no "
         "value, or choose the cells with 'range' if this row is no test result"

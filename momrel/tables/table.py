@@ -20,6 +20,7 @@ from momrel.tables.numerals import (
     is_measured,
     is_missing,
     read_numbers,
+    split_limit,
 )
 from momrel.tables.ranges import CellRange, column_letters
 from momrel.warnings import Caution
@@ -58,12 +59,24 @@ class Column(NamedTuple):
         """The row of each value, or its column if the values stand along a row."""
         return [row.line for row in self.layout.body]
 
-    def read(self) -> tuple[Array, list[Caution]]:
+    def read_sides(self) -> Array:
+        """Return 1 for each cell that is a lower limit such as `>2e6`, −1 for an upper, else 0."""
+        return np.array([split_limit(row.at(self.position))[1] for row in self.layout.body], float)
+
+    def read_beside(self, name: str) -> list[str]:
+        """Return the texts that the column with this name has in the same rows."""
+        layout = self.layout
+        position = _find(layout, {i: _name(layout, i, False) for i in layout.numeric}, name)
+        return [as_text(row.at(position)) for row in layout.body]
+
+    def read(self, allows_limits: bool = False) -> tuple[Array, list[Caution]]:
         """Return the values, with NaN for a missing one, and the warnings about their table."""
         grid, notation = self.layout.grid, self.notation
         cells = [row.at(self.position) for row in self.layout.body]
         if notation.missing:
             cells = ["" if cell in notation.missing else cell for cell in cells]
+        if allows_limits:
+            cells = [split_limit(cell)[0] for cell in cells]
         lines = [grid.turned_from[self.position]] * len(cells) if grid.turned_from else self.places
         cautions = self.layout.cautions + _report_unseen(grid, lines)
         shown, decimal = grid.marks, notation.decimal

@@ -124,6 +124,14 @@ class Joint:
         self._condition(x)
         return x
 
+    def x_with(self, z: Array, rows: Mapping[int, Array]) -> Array:
+        """Return x at one point z, in a column for each value that `rows` gives some variables."""
+        point = np.array([m.x(z[i : i + 1]) for i, m in enumerate(self.marginals)])
+        x = np.repeat(point, len(next(iter(rows.values()))), axis=1)
+        x[list(rows)] = list(rows.values())
+        self._condition(x)
+        return x
+
     @np.errstate(all="ignore")
     def _condition(self, x: Array) -> None:
         """Overwrite the rows of the conditional variables, which still hold their z, with x."""

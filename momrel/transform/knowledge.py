@@ -11,6 +11,7 @@ from momrel.numerics import Array
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.measurements import Measurements
 from momrel.transform.moments import Moments
+from momrel.transform.tested import Tested
 
 
 class FromExcess(Moments):
@@ -45,14 +46,14 @@ def has_moments(known: Knowledge, count: int) -> bool:
         return None not in known[:count]
     if isinstance(known, LMoments):
         return count == 2 and known.std is not None
-    return not isinstance(known, Conditional)
+    return not isinstance(known, Conditional | Tested)
 
 
 def has_l_moments(known: Knowledge, count: int) -> bool:
     """Say whether the first `count` L-moments are given, or can be computed."""
     if isinstance(known, LMoments):
         return len(known.l_moments) >= count
-    return isinstance(known, Distribution | Measurements)
+    return isinstance(known, Distribution | Measurements) and not isinstance(known, Tested)
 
 
 def moments_of(known: Knowledge, count: int = 0) -> Moments:

@@ -16,9 +16,11 @@ ENOUGH = 30  # With fewer values than this, even the std is uncertain by a quart
 class Measurements:
     """These are one variable's test results. Variables with one `source` are paired by row."""
 
-    def __init__(self, rows: Array, source: str) -> None:
+    def __init__(self, rows: Array, source: str, sides: Array | None = None) -> None:
         self.rows, self.source = rows, source  # A missing cell is NaN.
         self.values = rows[~np.isnan(rows)]
+        # A censored value has the side 1 if it is a lower limit, and −1 if it is an upper one.
+        self.sides = np.zeros(len(self.values)) if sides is None else sides[~np.isnan(rows)]
 
     @cached_property
     def moments(self) -> Moments:

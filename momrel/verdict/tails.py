@@ -10,8 +10,9 @@ from momrel.transform.distributions.elementary import Normal
 from momrel.transform.knowledge import LMoments
 from momrel.transform.marginals.registry import TRANSFORMS
 from momrel.transform.measurements import Measurements
+from momrel.transform.tested import find_measurements
 from momrel.verdict.ends import warn_of_curve_ends
-from momrel.warnings import Caution
+from momrel.warnings import Caution, FewTests
 
 _LEAST_IMPORTANCE = 0.1  # The tail of a less important variable hardly moves β.
 _TAIL = 2  # Beyond this |z|, distributions with the same two or three moments part ways.
@@ -20,7 +21,7 @@ _EXPECTED_VALUES = 3  # With fewer test results in a tail, its shape is extrapol
 
 def has_unknown_tail(item: Fitted) -> bool:
     """Say whether `warn_of_tails` could have anything to say of this variable."""
-    is_measured = isinstance(item.variable.knowledge, Measurements)
+    is_measured = find_measurements(item.variable.knowledge) is not None
     return is_measured or _is_assumed(item) or item.transform == "pearson"
 
 
@@ -37,7 +38,7 @@ def warn_of_tails(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> 
             described = f"{item.name} (z = {here.z:.2f}, importance {here.importance:.0%})"
             assumed.setdefault(kind, []).append(described)
         if isinstance(known, Measurements) and _is_beyond_data(known, here):
-            yield Caution(
+            yield FewTests(
                 "beyond-data",
                 f"the answer rests on {item.name} = {here.x:.5g}, in a tail where fewer than three "
                 f"of its {len(known.values):,} values are to be expected (they run from "

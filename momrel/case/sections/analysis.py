@@ -21,6 +21,7 @@ _COMMAND_LINE_ONLY = {*DECLARATIONS.keys() - OPTIONS.keys(), "output", "report",
 _EXAMPLE = "{methods: [form, mcs]}"
 # A β this small means a Pf of 46% or more, which nobody designs for, so it is taken for a slip.
 _LARGEST_LIKELY_PF = 0.1
+_MOST_CONFIDENCE = 0.99  # A bound beyond this would rest on too few draws from the posterior.
 
 
 def read_analysis(node: Node) -> dict[str, Any]:
@@ -107,6 +108,15 @@ def _read_cov(node: Node, what: str) -> float:
     return value
 
 
+def _read_confidence(node: Node, what: str) -> float:
+    if not 0.5 <= (value := scalars.number(node, what, percent=True)) <= _MOST_CONFIDENCE:
+        raise CaseError(
+            f"{what} is {value:g}; give a value from 0.5 to {_MOST_CONFIDENCE}, such as 0.9 or 90%",
+            node.line,
+        )
+    return value
+
+
 def _read_beta(node: Node, what: str) -> float:
     if 0 < (value := scalars.number(node, what)) <= _LARGEST_LIKELY_PF:
         raise CaseError(
@@ -121,6 +131,7 @@ _READERS: dict[Kind, Callable[[Node, str], object]] = {
     Kind.SWITCH: scalars.flag,
     Kind.TEXT: scalars.text,
     Kind.COV: _read_cov,
+    Kind.CONFIDENCE: _read_confidence,
     Kind.BETA: _read_beta,
     Kind.METHODS: _read_methods,
     Kind.TRANSFORM: read_transform,

@@ -9,7 +9,8 @@ from momrel.case.memo import Memo
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Entries, Items, Node, Scalar, fields, refuse_glued
 from momrel.errors import CaseError, Faults, listing, quoted, suggestion
-from momrel.transform.measurements import Measurements, paired_correlation
+from momrel.transform.measurements import paired_correlation
+from momrel.transform.tested import find_measurements
 from momrel.warnings import Caution
 
 FORMS = "pairs such as [[R, S, 0.8]], or a matrix such as [[1, 0.8], [0.8, 1]]"
@@ -25,16 +26,24 @@ class CoefficientReader:
 
     def read_data(self, node: Node, variables: Sequence[Variable], kind: str) -> list[Caution]:
         groups: dict[str, list[str]] = {}
-        for variable in variables:
-            if isinstance(variable.knowledge, Measurements):
-                groups.setdefault(variable.knowledge.source, []).append(variable.name)
+        columns = [find_measurements(variable.knowledge) for variable in variables]
+        for name, column in zip(self.names, columns, strict=True):
+            if column:
+                groups.setdefault(column.source, []).append(name)
+        for name, column in zip(self.names, columns, strict=True):
+            if column and column.sides.any() and len(groups[column.source]) > 1:
+                raise CaseError(
+                    f"some values of {name} are only limits, so its correlation cannot be found "
+                    "from the data; give it as a number instead",
+                    node.line,
+                )
         if max(map(len, groups.values()), default=0) < 2:
             raise CaseError(
                 "correlation: data needs two or more variables from one data file, or from lists "
                 "of one length; otherwise give pairs such as [[R, S, 0.8]]",
                 node.line,
             )
-        self.rho = paired_correlation([variable.knowledge for variable in variables], kind)
+        self.rho = paired_correlation(columns, kind)
         self.lines[:] = node.line or 0
         for a, b in np.argwhere(np.isnan(self.rho))[:1]:
             raise CaseError(

@@ -13,7 +13,7 @@ from momrel.case.syntax.tree import Entries, Items, Node, Scalar
 from momrel.errors import CaseError, quoted
 from momrel.transform.dependence.ranks import RANKS
 from momrel.transform.knowledge import Conditional
-from momrel.transform.measurements import Measurements
+from momrel.transform.tested import find_measurements
 from momrel.warnings import Caution
 
 MATRIX_KEYS = ("variables", "matrix")
@@ -38,8 +38,7 @@ def read_correlation(
     names = [variable.name for variable in variables]
     # A single word can only be `data`, and only then do the measured values matter.
     measured = isinstance(node, Scalar) and [
-        variable.knowledge if isinstance(variable.knowledge, Measurements) else None
-        for variable in variables
+        find_measurements(variable.knowledge) for variable in variables
     ]
     declared = memo.recall(
         "correlation",

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from typing import TYPE_CHECKING
 
@@ -11,16 +11,20 @@ import numpy as np
 
 from momrel.case.files import Files
 from momrel.case.syntax import scalars
-from momrel.case.syntax.tree import Items, Node, Scalar, as_text, refuse_glued
-from momrel.errors import CaseError, located
+from momrel.case.syntax.tree import Items, Node, Scalar, as_text, named, refuse_glued
+from momrel.errors import CaseError, listing, located, quoted
 from momrel.numerics import Array, Indices
 from momrel.transform.measurements import Measurements
 from momrel.warnings import Caution
 
 if TYPE_CHECKING:
     from momrel.tables.notation import Notation
+    from momrel.tables.table import Column
 
 KEYS = ("data", "column", "sheet", "range", "separator", "decimal", "missing")
+LIMIT_KEYS = {"at_least": 1, "at_most": -1}  # Each marks censored values that have this side.
+# This holds the side of some limits, the column that marks them, and the texts that do so.
+Mark = tuple[int, str, Sequence[str]]
 # The fourth power of a value must stay within the range of a float, which is about 1e±308.
 _LARGEST = 1e70
 
@@ -29,9 +33,14 @@ class TableColumn(Measurements):
     """Test results from a file, with the row of each and the warnings that reading them gave."""
 
     def __init__(
-        self, cells: Array, source: str, places: Sequence[int], cautions: Sequence[Caution]
+        self,
+        cells: Array,
+        source: str,
+        places: Sequence[int],
+        cautions: Sequence[Caution],
+        sides: Array | None = None,
     ) -> None:
-        super().__init__(cells, source)
+        super().__init__(cells, source, sides)
         self.cells, self.places, self.cautions = cells, np.array(places), cautions
 
     def pad(self, places: Indices) -> "TableColumn":
@@ -42,19 +51,25 @@ class TableColumn(Measurements):
         return padded
 
 
-def read_measurements(given: Mapping[str, Node], files: Files) -> Measurements:
+def read_measurements(
+    given: Mapping[str, Node], files: Files, allows_limits: bool = False
+) -> Measurements:
+    """Read test results from a list or a file. With `allows_limits`, some may be censored."""
     if isinstance(given["data"], Items):
-        return _read_measurements(given, files)
-    request = frozenset((key, as_text(node)) for key, node in given.items())
-    return files.read_once(request, lambda: _read_measurements(given, files))
+        return _read_measurements(given, files, allows_limits)
+    request = frozenset((key, as_text(node)) for key, node in given.items()), allows_limits
+    return files.read_once(request, lambda: _read_measurements(given, files, allows_limits))
 
 
-def _read_measurements(given: Mapping[str, Node], files: Files) -> Measurements:
+def _read_measurements(
+    given: Mapping[str, Node], files: Files, allows_limits: bool
+) -> Measurements:
     node, notation = given["data"], _read_notation(given)
     if isinstance(node, Items):
         for key in given.keys() - {"data", "missing"}:
-            raise CaseError(f"{key} is for a data file; remove it", given[key].line)
-        return checked(_listed(node, notation))
+            instead = ', and write each limit as in ">2e6"' if key in LIMIT_KEYS else ""
+            raise CaseError(f"{key} is for a data file; remove it{instead}", given[key].line)
+        return checked(_listed(node, notation, allows_limits), needs_scatter=not allows_limits)
     from momrel.tables.ranges import read_range
     from momrel.tables.table import Table
 
@@ -67,15 +82,47 @@ def _read_measurements(given: Mapping[str, Node], files: Files) -> Measurements:
     )
     with located(given.get("range", node).line):
         cells = read_range(written) if written else None
+    marks = [mark for key in LIMIT_KEYS if key in given for mark in _read_marks(given[key], key)]
     with files.reading(node, "data") as path:
         source = path if "\0" in path else os.path.realpath(path) + (f" ({sheet})" if sheet else "")
         if (source, notation) not in files.tables:
             files.tables[source, notation] = Table(path, sheet, notation)
         column = files.tables[source, notation].column(name, cells)
-        values, cautions = column.read()
+        values, cautions = column.read(allows_limits)
+        sides = column.read_sides() if allows_limits else None
+        if sides is not None:
+            cautions += mark_limits(column, sides, marks)
         source += " along its rows" if column.layout.grid.turned_from else ""
         about_file = [Caution(code, f"{path}: {message}") for code, message in cautions]
-        return checked(TableColumn(values, source, column.places, about_file))
+        data = TableColumn(values, source, column.places, about_file, sides)
+        return checked(data, needs_scatter=not allows_limits)
+
+
+def _read_marks(node: Node, key: str) -> Iterator[Mark]:
+    for name, (_, value) in named(node, key, "{result: run-out}").items():
+        items = value.items if isinstance(value, Items) else [value]
+        yield LIMIT_KEYS[key], name, [scalars.text(item, key) for item in items]
+
+
+def mark_limits(column: "Column", sides: Array, marks: Iterable[Mark]) -> list[Caution]:
+    """Set the `sides` of the rows in which another column has one of the texts of a mark."""
+    cautions = []
+    for side, name, texts in marks:
+        cells = column.read_beside(name)
+        wanted = {text.strip().casefold() for text in texts}
+        is_marked = np.array([cell.casefold() in wanted for cell in cells])
+        if (sides[is_marked] == -side).any():
+            line = column.places[np.flatnonzero(is_marked & (sides == -side))[0]]
+            raise CaseError("this value is both a lower and an upper limit; make it one", line)
+        sides[is_marked] = side
+        if not is_marked.any():
+            found = listing([quoted(cell) for cell in dict.fromkeys(cells)], most=6)
+            message = (
+                f"no row has {listing([quoted(text) for text in texts], 'or')} under "
+                f"{quoted(name)}, so it marks no value as a limit; that column has {found}"
+            )
+            cautions.append(Caution("check-value", message))
+    return cautions
 
 
 def find_shared_rows(columns: Sequence[TableColumn]) -> Indices:
@@ -105,31 +152,37 @@ def _read_notation(given: Mapping[str, Node]) -> "Notation":
         return read_notation(marks[0], marks[1], missing)
 
 
-def _listed(node: Items, notation: "Notation") -> Measurements:
+def _listed(node: Items, notation: "Notation", allows_limits: bool) -> Measurements:
+    from momrel.tables.numerals import explain_limit, split_limit
+
     # `[1,2,3]` is three values; `[352,7, 363,0]` is not four.
     glued = [item for item in node.items[1:] if isinstance(item, Scalar) and item.glued]
     if len(glued) < len(node.items) - 1:
         refuse_glued(*glued)
-    words = notation.missing_words
-    rows = [
-        math.nan
-        if isinstance(item, Scalar) and (item.text is None or item.text.lower() in words)
-        else scalars.number(item, "a value in data")
-        for item in node.items
-    ]
-    is_code = np.isin(rows, notation.missing_numbers)
-    return Measurements(np.where(is_code, math.nan, rows), f"a list of {len(rows)}")
+    rows, sides = [], []
+    for item in node.items:
+        written = item.text if isinstance(item, Scalar) else ""
+        number, side = split_limit(written or "")
+        if side and not allows_limits:
+            raise CaseError(explain_limit(str(written)), item.line)
+        is_missing = written is None or written.lower() in notation.missing_words
+        value = Scalar(str(number), item.line) if side else item
+        rows.append(math.nan if is_missing else scalars.number(value, "a value in data"))
+        sides.append(side)
+    values = np.where(np.isin(rows, notation.missing_numbers), math.nan, rows)
+    return Measurements(values, f"a list of {len(rows)}", np.array(sides, float))
 
 
-def checked(data: Measurements) -> Measurements:
-    if len(data.values) < 2:
+def checked(data: Measurements, needs_scatter: bool = True) -> Measurements:
+    """Refuse values that cannot be computed with. A distribution's fit has its own demands."""
+    if needs_scatter and len(data.values) < 2:
         raise CaseError(
             "a standard deviation needs at least 2 values and the usual transform 3, but there "
             f"are {len(data.values)}; give more, or declare moments"
         )
-    if not np.ptp(data.values):
+    if needs_scatter and not np.ptp(data.values):
         raise CaseError(f"every value is {data.values[0]:g}; declare a constant, or give a std")
-    if not 1 / _LARGEST < np.abs(data.values).max() < _LARGEST:
+    if data.values.any() and not 1 / _LARGEST < np.abs(data.values).max() < _LARGEST:
         raise CaseError("the values are too large or too small to compute with; use other units")
     return data
 
@@ -147,4 +200,4 @@ def data_cautions(name: str, data: Measurements) -> Iterator[Caution]:
             "missing-values",
             f"{name}: {missing:,} of {count:,} values are missing and were left out",
         )
-    yield from find_suspects(name, data.values)
+    yield from find_suspects(name, data.values[data.sides == 0])

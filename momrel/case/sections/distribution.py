@@ -70,6 +70,15 @@ def read_distribution(
     return distribution
 
 
+def read_modifiers(given: Mapping[str, Node], scope: Scope) -> tuple[float, float, float]:
+    """Return the limits of `truncate` and the count of `maximum_of`, which must be constants."""
+    reader, limits = _Reader(given, scope, 0), (-math.inf, math.inf)
+    if node := given.get("truncate"):
+        with located(node.line):
+            limits = reader.read_interval(node, scope.number)
+    return *limits, reader.count
+
+
 class _Reader:
     """It compiles each value once. For a conditional variable it then builds again and again."""
 
@@ -103,7 +112,7 @@ class _Reader:
             return self._modify(build(**values), number)
         certain = Certain(self._within_cut(value, number))
         if np.all(is_certain):
-            _ = self._count  # A wrong count is refused even where it has no effect.
+            _ = self.count  # A wrong count is refused even where it has no effect.
             return certain
         return Either(is_certain, certain, self._modify(build(**values), number))
 
@@ -116,11 +125,11 @@ class _Reader:
         self.base = self.base or distribution
         if node := self._given.get("truncate"):
             with located(node.line):
-                distribution = Truncated(distribution, *self._interval(node, number))
-        return distribution if self._count == 1 else Maximum(distribution, self._count)
+                distribution = Truncated(distribution, *self.read_interval(node, number))
+        return distribution if self.count == 1 else Maximum(distribution, self.count)
 
     @cached_property
-    def _count(self) -> float:
+    def count(self) -> float:
         if not (node := self._given.get("maximum_of")):
             return 1.0
         with located(node.line):
@@ -131,7 +140,7 @@ class _Reader:
         if not (node := self._given.get("truncate")):
             return value
         with located(node.line):
-            lower, upper = self._interval(node, number)
+            lower, upper = self.read_interval(node, number)
             return require(
                 (lower <= value) & (value <= upper),
                 value,
@@ -162,7 +171,7 @@ class _Reader:
             *self._limits(*ends, number=number, what="the range"),
         )
 
-    def _interval(
+    def read_interval(
         self, node: Node, number: Callable[..., Parameter]
     ) -> tuple[Parameter, Parameter]:
         if not isinstance(node, Items) or len(node.items) != 2:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from momrel.case.files import Files
 from momrel.case.scope import Scope
-from momrel.case.sections import data
+from momrel.case.sections import data, fitted
 from momrel.case.sections.distribution import MODIFIERS, PARAMETERS, read_distribution
 from momrel.case.sections.statistics import MOMENTS, find_slips, read_l_moments, read_moments
 from momrel.case.syntax.tree import Node
@@ -43,8 +43,19 @@ def _read_distribution(given: Keys, around: Surroundings) -> Knowledge:
     return read_distribution(given, around.scope, around.position, around.centres)
 
 
-# Each kind stands under the key that marks it. A variable with no such key has only moments.
+# Each kind stands under the keys that mark it, and the first that has them all counts. A variable
+# with no such key has only moments.
 KINDS = {
+    "data and distribution": Kind(
+        fitted.DATA_KEYS,
+        lambda given, around: fitted.read_fitted_data(given, around.scope, around.files),
+        fitted.warn_of_tests,
+    ),
+    "n and distribution": Kind(
+        fitted.SUMMARY_KEYS,
+        lambda given, around: fitted.read_summary(given, around.scope),
+        fitted.warn_of_tests,
+    ),
     "distribution": Kind((*MOMENTS, *MODIFIERS, *PARAMETERS), _read_distribution),
     "cdf": Kind(("cdf", "lower", "upper", "truncate", "maximum_of"), _read_distribution),
     "data": Kind(
@@ -91,18 +102,34 @@ INSTEAD = {
 
 def find_kind(given: Keys) -> Kind:
     """Return the kind that these keys declare, and refuse any key that it does not take."""
-    marker = next((marker for marker in KINDS if marker in given), None)
+    marker = next((marker for marker in KINDS if _split(marker) <= given.keys()), None)
     kind = KINDS[marker] if marker else _MOMENTS_ALONE
     for key, node in given.items():
         if key in kind.keys:
             continue
+        owners = [other for other in KINDS if key in KINDS[other].keys]
         if marker is None:
-            owner = next(name for name, other in KINDS.items() if key in other.keys)
-            what = "a named distribution" if owner == "distribution" else f"'{owner}'"
-            advice = f"add '{owner}', or {INSTEAD.get(key, f'remove {key}')}"
+            owner = min(owners, key=lambda other: len(_split(other) - given.keys()))
+            what = "a named distribution" if owner == "distribution" else _quote(_split(owner))
+            advice = f"add {_quote(_split(owner) - {key})}, or {INSTEAD.get(key, f'remove {key}')}"
             raise CaseError(f"{key} belongs to {what}; {advice}", node.line)
-        others = listing([other for other in kind.keys if other != marker], "or")
+        if fuller := [other for other in owners if _split(marker) < _split(other)]:
+            needed = _quote(_split(fuller[0]) - _split(marker))
+            raise CaseError(
+                f"{key} is for a distribution that is fitted to tests; add {needed}, or remove "
+                f"{key}",
+                node.line,
+            )
+        others = listing([other for other in kind.keys if other not in _split(marker)], "or", 20)
         takes = "" if marker == "distribution" else f", which takes only {others}"
         advice = INSTEAD.get(key, "remove one of the two")
         raise CaseError(f"{key} does not go with {marker}{takes}; {advice}", node.line)
     return kind
+
+
+def _split(marker: str) -> set[str]:
+    return set(marker.split(" and "))
+
+
+def _quote(keys: set[str]) -> str:
+    return listing([f"'{key}'" for key in sorted(keys)])

@@ -1,7 +1,7 @@
 """The entries of `variables`: which kind of declaration each is, and what any of them may carry."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,12 +15,13 @@ from momrel.case.sections.analysis import read_transform
 from momrel.case.sections.kinds import INSTEAD, KINDS, Surroundings, find_kind
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Entries, Node, Scalar, fields, named, plain_key
-from momrel.errors import CaseError, Consequence, Faults, located, quoted
+from momrel.errors import CaseError, Consequence, Faults, listing, located, quoted
 from momrel.expression.tokens import narrowed
 from momrel.numerics import Array
 from momrel.transform.knowledge import Conditional, Knowledge, centre
 from momrel.transform.marginals.hermite import DEFAULT_ORDER, MAX_ORDER
 from momrel.transform.moments import Moments
+from momrel.transform.tested import find_measurements, replace_measurements
 from momrel.warnings import Caution
 
 MAX_VARIABLES = 5000
@@ -93,13 +94,14 @@ def _align_columns(declared: Sequence[_Declared], memo: Memo) -> list[Variable]:
     variables = [each.variable for each in declared]
     by_file: dict[str, dict[int, data.TableColumn]] = {}
     for index, variable in enumerate(variables):
-        if isinstance(column := variable.knowledge, data.TableColumn):
+        if isinstance(column := find_measurements(variable.knowledge), data.TableColumn):
             by_file.setdefault(column.source, {})[index] = column
     for columns in by_file.values():
         places = data.find_shared_rows(list(columns.values()))
         for index, column in columns.items():
             if not np.array_equal(column.places, places):
-                padded = partial(variables[index]._replace, knowledge=column.pad(places))
+                known = replace_measurements(variables[index].knowledge, column.pad(places))
+                padded = partial(variables[index]._replace, knowledge=known)
                 inputs = declared[index], places.tobytes()
                 variables[index] = memo.recall(("padded", index), inputs, padded)
     return variables
@@ -108,14 +110,29 @@ def _align_columns(declared: Sequence[_Declared], memo: Memo) -> list[Variable]:
 def _gather_cautions(declared: Sequence[_Declared]) -> list[Caution]:
     """List the warnings. One about a file comes only with the first column that gave it."""
     first: dict[tuple[str, Caution], data.TableColumn] = {}
-    return [
+    return [*_warn_of_shared_tests(declared)] + [
         caution
         for each in declared
         for caution in each.cautions
-        if not isinstance(column := each.variable.knowledge, data.TableColumn)
+        if not isinstance(column := find_measurements(each.variable.knowledge), data.TableColumn)
         or caution not in column.cautions
         or first.setdefault((column.source, caution), column) is column
     ]
+
+
+def _warn_of_shared_tests(declared: Sequence[_Declared]) -> Iterator[Caution]:
+    users: dict[bytes, list[str]] = {}
+    for each in declared:
+        if results := find_measurements(each.variable.knowledge):
+            users.setdefault(results.values.tobytes(), []).append(each.variable.name)
+    for names in users.values():
+        if len(names) > 1:
+            yield Caution(
+                "shared-tests",
+                f"{listing(names)} rest on the same tests, and the predictive β takes their errors "
+                "as separate; if they add up or back each other up, check it with one variable "
+                "for all",
+            )
 
 
 class _Reader:

@@ -17,7 +17,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from momrel.methods.approximate.point_fit import fit_by_points
 from momrel.methods.approximate.settings import FLAT
 from momrel.methods.job import Job
 from momrel.numerics import Array, normal
@@ -44,8 +43,9 @@ def sorm(job: Job) -> SormResult:
     beta, curvatures, fit = first.beta, first.curvatures, job.options.sorm_fit
     reason = "the limit state has no second derivatives at the design point"
     if fit == "point":
-        start = first.u
-        beta, curvatures = fit_by_points(job.problem, start) or (beta, None)
+        from momrel.methods.approximate.point_fit import fit_by_points
+
+        beta, curvatures = fit_by_points(job.problem, first.u) or (beta, None)
         evaluations += job.budget.spent
         reason = "point fitting did not settle on a surface; try --sorm-fit curvature"
     if curvatures is None:

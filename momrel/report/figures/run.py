@@ -12,7 +12,7 @@ from momrel.problem.marginals import Fitted
 from momrel.report.figures.shapes import MOST_ROWS, Figure, Plot, Series, plot_shares
 from momrel.results import Coordinate, FormResult, RunResult, SamplingResult, find_result
 from momrel.transform.knowledge import Conditional
-from momrel.transform.measurements import Measurements
+from momrel.transform.tested import find_measurements
 
 # The failure domain is shaded on a grid of this many cells a side, which is about one for each
 # pixel. With many dimensions the grid is coarser, since each cell holds a whole point u.
@@ -84,7 +84,7 @@ def _plot_density(item: Fitted, at: Coordinate | None) -> Plot:
         Series("line", (x[1:] + x[:-1]) / 2, np.where(density <= top, density, np.nan)),
         Series("rule", [], [0], "", -1),
     ]
-    if isinstance(known := item.variable.knowledge, Measurements):
+    if known := find_measurements(item.variable.knowledge):
         shown = np.sort(known.values)[:: 1 + len(known.values) // _POINTS]
         series.append(Series("dots", shown, 0 * shown, "values", 2))
     if at:

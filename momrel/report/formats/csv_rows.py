@@ -22,7 +22,9 @@ _RUN = (
     "target_beta",
     *_BETA_COLUMNS,
 )
-_LAST_COLUMNS = ("checked", "doubts", "model_runs")  # These end every row.
+_LAST_COLUMNS = ("checked", "doubts", "model_runs")  # These follow in every row.
+_STATISTICAL = ("statistical_beta", "statistical_pf", "beta_lower")
+_FEW_TESTS_COMMANDS = ("run", "sweep", "design", "compare")
 _MOMENTS = ("mean", "std", "skewness", "kurtosis")
 # Each command has the field whose items get a row (or none, for one row a case), and its columns.
 _LAYOUTS: dict[str, tuple[str, tuple[str, ...]]] = {
@@ -52,6 +54,8 @@ def header(command: str, parameters: Sequence[str]) -> str:
             "warnings",
             "error",
             *_LAST_COLUMNS,
+            *_STATISTICAL * (command in _FEW_TESTS_COMMANDS),
+            *("cov", "families", "quantiles") * (command == "fit"),
         ]
     )
 
@@ -83,7 +87,26 @@ def _rows(command: str, outcome: Outcome) -> Iterator[list[object]]:
         codes = " ".join(dict.fromkeys(caution.code for caution in cautions))
         doubts = " ".join(dict.fromkeys(c.code for c in cautions if c.severity == "doubt"))
         error = outcome.error and str(outcome.error)
-        yield [*cells, codes, error, outcome.checked, doubts, outcome.model_runs]
+        yield [
+            *cells,
+            codes,
+            error,
+            outcome.checked,
+            doubts,
+            outcome.model_runs,
+            *_read_tests(command, outcome, item),
+        ]
+
+
+def _read_tests(command: str, outcome: Outcome, item: object) -> list[object]:
+    """Return the last cells, which say what the test results prove."""
+    if command in _FEW_TESTS_COMMANDS:
+        return [getattr(outcome.statistical, key, None) for key in ("beta", "pf", "beta_lower")]
+    if command != "fit":
+        return []
+    lists = (getattr(item, key, None) or {} for key in ("families", "quantiles"))
+    texts = (" ".join(f"{key}={value:.10g}" for key, value in each.items()) for each in lists)
+    return [getattr(item, "cov", None), *texts]
 
 
 def _read_methods(outcome: Outcome) -> dict[str, object]:

@@ -7,6 +7,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from momrel.report.layout import line, table, verdict
+from momrel.report.pages import few_tests
 from momrel.report.wording import fixed, probability
 from momrel.results import Outcome
 
@@ -17,13 +18,16 @@ def summary(outcomes: Sequence[Outcome]) -> Iterator[RenderableType]:
             o.case or "",
             fixed(o.beta),
             probability(o.pf),
+            *few_tests.write_columns(o),
             o.basis or "",
             line(verdict(o), "bold red"),
             str(len(o.warnings) or ""),
         ]
         for o in outcomes
     )
-    yield from table("Summary", ["<Case", "β", "Pf", "<From", "<Fault", "Warnings"], rows)
+    yield from table(
+        "Summary", ["<Case", "β", "Pf", *few_tests.COLUMNS, "<From", "<Fault", "Warnings"], rows
+    )
     counts = Counter(verdict(outcome) or "ok" for outcome in outcomes)
     yield line(
         f"{len(outcomes):,} cases: "

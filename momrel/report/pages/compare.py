@@ -8,6 +8,7 @@ from rich.text import Text
 from momrel.errors import listing
 from momrel.methods.registry import method_named
 from momrel.report.layout import heading, line, table, warnings
+from momrel.report.pages.few_tests import state_what_tests_prove
 from momrel.report.wording import fixed, probability
 from momrel.studies.compare import Candidate, CompareResult
 
@@ -36,6 +37,7 @@ def page(outcome: CompareResult) -> Iterator[RenderableType]:
             f"Other test results could give that β from {fixed(low, 2)} to {fixed(high, 2)} (95% "
             f"of {outcome.bootstrap.resamples} resamples)."
         )
+    yield from state_what_tests_prove(outcome.statistical)
     yield from warnings(outcome)
     if answered:
         headers = ["<Transform", "β", "Pf", "<Warnings", "<Kept another"]

@@ -9,6 +9,7 @@ from momrel.analysis.partial_factors import DesignValue
 from momrel.errors import listing
 from momrel.methods.registry import CHECK, method_named, name_of_order
 from momrel.report.layout import heading, line, table, warnings
+from momrel.report.pages.few_tests import state_what_tests_prove
 from momrel.report.wording import fixed, general, probability
 from momrel.studies.design import DesignResult
 
@@ -27,6 +28,7 @@ def page(outcome: DesignResult) -> Iterator[RenderableType]:
         )
     if (check := (outcome.results or {}).get(CHECK)) and check.beta is not None:
         yield line(f"A check by sampling gives β = {fixed(check.beta, 2)}.")
+    yield from state_what_tests_prove(outcome.statistical)
     yield from warnings(outcome)
     if point := outcome.design_point:
         headers = [

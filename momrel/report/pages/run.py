@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from rich.console import RenderableType
 from rich.text import Text
 
-from momrel.methods.registry import CHECK, method_named
+from momrel.methods.registry import CHECK, STATISTICAL, method_named
 from momrel.numerics.normal import beta_of
 from momrel.report.layout import (
     MOST_VARIABLES,
@@ -16,6 +16,7 @@ from momrel.report.layout import (
     variables_table,
     warnings,
 )
+from momrel.report.pages.few_tests import families_table, name_tests, state_what_tests_prove
 from momrel.report.wording import NOTHING, fixed, general, probability
 from momrel.results import (
     Coordinate,
@@ -56,6 +57,7 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
     if form and form.sensitivities:
         yield from _sensitivities(form.sensitivities, form.parameter_values)
     yield from variables_table(outcome.variables, shown)
+    yield from families_table(outcome.variables)
     if sorm:
         yield from _second_order(sorm)
     if by_moments := find_result(outcome.results, MomentResult):
@@ -71,6 +73,7 @@ def _answer(outcome: RunResult) -> Iterator[Text]:
     """Yield the quoted β, where it comes from, and whether the target is met."""
     if outcome.basis is None:
         yield line("No answer.", "bold red")
+        yield from state_what_tests_prove(outcome.statistical)
         return
     result = outcome.results[outcome.basis]
     source = f"From {result.title}"
@@ -91,10 +94,17 @@ def _answer(outcome: RunResult) -> Iterator[Text]:
         source += ", and confirmed by sampling"
     else:
         source += ", an approximation that sampling has not confirmed"
+    tests, are_both_shown = outcome.statistical, False
+    if tests and tests.run and tests.beta is not None and outcome.basis != STATISTICAL:
+        allowed, are_both_shown = f"β = {fixed(tests.beta)}    Pf = {probability(tests.pf)}", True
+        yield line(f"{allowed}    (predictive, from {name_tests(tests)})", "bold")
+        figures += "    (if the fit to them were the truth)"
+        source = f"The second is f{source[1:]}"
     yield line(figures, "bold")
     yield line(f"{source}.")
     if outcome.basis == CHECK:
         yield line("Sampling was run to check the approximation, and rules it out.")
+    yield from state_what_tests_prove(tests, are_both_shown)
     if outcome.model_runs:
         yield line(f"The model was run {outcome.model_runs:,} times in all.")
     if outcome.status == "interrupted":

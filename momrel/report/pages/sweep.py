@@ -7,7 +7,16 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from momrel.report.curves import arrange_curves
-from momrel.report.layout import by_severity, heading, line, table, verdict, warning
+from momrel.report.layout import (
+    by_severity,
+    heading,
+    line,
+    list_shown_warnings,
+    table,
+    verdict,
+    warning,
+)
+from momrel.report.pages import few_tests
 from momrel.report.wording import fixed, general, probability
 from momrel.results import Outcome
 from momrel.studies.sweep import SweepResult
@@ -20,7 +29,9 @@ _WIDTH, _HEIGHT, _MARKS = 60, 14, "o+x*#@%&"
 def page(outcome: SweepResult) -> Iterator[RenderableType]:
     yield heading(outcome)
     names = list(outcome.points[0].parameters or {})
-    yield from table("", [*names, "β", "Pf", "<From", "<Note"], map(_row, outcome.points))
+    yield from table(
+        "", [*names, "β", "Pf", *few_tests.COLUMNS, "<From", "<Note"], map(_row, outcome.points)
+    )
     name, lines = arrange_curves(outcome)
     if 0 < len(lines) <= len(_MARKS) and any(point.beta is not None for point in outcome.points):
         yield Group(Text(), *_chart(name, lines))
@@ -29,7 +40,7 @@ def page(outcome: SweepResult) -> Iterator[RenderableType]:
     refusals: dict[str, str] = {}
     for point in outcome.points:
         where = ", ".join(f"{k} = {_shown(v)}" for k, v in (point.parameters or {}).items())
-        for caution in point.warnings:
+        for caution in list_shown_warnings(point):
             placed = Caution(caution.code, f"at {where}, {caution.message}", caution.severity)
             cautions.setdefault((caution.code, caution.severity), placed)
         if point.error:
@@ -46,12 +57,13 @@ def _shown(value: float | str) -> str:
 
 def _row(point: Outcome) -> list[str]:
     notes = [verdict(point)] * (point.status != "ok")
-    notes += [caution.code for caution in point.warnings if caution.severity != "note"]
+    notes += [caution.code for caution in list_shown_warnings(point) if caution.severity != "note"]
     values = map(_shown, (point.parameters or {}).values())
     return [
         *values,
         fixed(point.beta),
         probability(point.pf),
+        *few_tests.write_columns(point),
         point.basis or "",
         ", ".join(dict.fromkeys(notes)),
     ]

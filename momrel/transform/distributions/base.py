@@ -64,6 +64,12 @@ class Distribution(ABC):
         """Return F⁻¹(Φ(z))."""
         return self.quantile(*normal.log_tails(z))
 
+    @np.errstate(all="ignore")
+    def tangents(self, z: Array) -> tuple[Array, Array]:
+        """Return F⁻¹(Φ(z)), and its slope φ(z)/f(x)."""
+        x = self.at(z)
+        return x, np.exp(normal.log_pdf(z) - self.log_pdf(x))
+
     @cached_property
     def on_grid(self) -> Array:
         """Give x at the nodes of the quadrature."""

@@ -74,8 +74,7 @@ class _Exact(Marginal):
     @np.errstate(all="ignore")
     def _tangents(self, z: Array) -> tuple[Array, Array]:
         """Return x and dx/dz. The slope is 0 where x has rounded to an end of its range."""
-        x = self.x(z)
-        slope = np.exp(normal.log_pdf(z) - self.distribution.log_pdf(x))
+        x, slope = self.distribution.tangents(z)
         return x, np.where(np.isfinite(slope), slope, 0.0)
 
     def tangent(self, z: float) -> tuple[float, float]:

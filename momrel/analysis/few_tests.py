@@ -1,0 +1,156 @@
+"""What is left of β once the doubt in a few test results is allowed for.
+
+A case may take a fit to its tests as the truth: data with no distribution has the L-moment fit, and
+`estimate: ml` has the best one. It is then solved a second time with predictive distributions, and
+a target needs both answers.
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from momrel.analysis.context import Context
+from momrel.analysis.solving import solve
+from momrel.analysis.stand_ins import with_distributions
+from momrel.analysis.workings import Workings
+from momrel.case.case import Case
+from momrel.errors import located
+from momrel.methods.registry import STATISTICAL, DefaultMethods
+from momrel.options import Options
+from momrel.results import RunResult, Statistical, worst
+from momrel.transform.tested import rests_on_tests
+from momrel.warnings import Caution
+
+if TYPE_CHECKING:
+    from momrel.transform.inference.predictive import Predictive
+
+_PREDICTIVE = "the analysis that allows for the few tests"
+
+
+def solve_with_tests(case: Case, settings: Options, context: Context) -> RunResult:
+    """Solve a case, and add `statistical` if a variable rests on test results."""
+    declared = solve(case, settings, context)
+    return add_details(add_predictive(declared, case, settings, context), settings)
+
+
+def add_predictive(
+    declared: RunResult, case: Case, settings: Options, context: Context
+) -> RunResult:
+    """Add just the predictive β to the case's analysis, which is all that a search needs."""
+    if declared.status == "interrupted" or not any(
+        rests_on_tests(variable.knowledge) for variable in case.variables
+    ):
+        return declared
+    workings = Workings.of(declared)
+    tested, predictive = list_predictive(case), declared
+    if any(known is not case.variables[index].knowledge for index, known in tested.items()):
+        changed = with_distributions(case, tested, workings.space.normal_matrix)
+        options = settings._replace(sensitivities=False, trace=False)
+        try:
+            predictive = solve(changed, options, context.begin_analysis())
+        except KeyboardInterrupt:
+            return replace(declared, status="interrupted")
+    statistical = Statistical(
+        beta=predictive.beta,
+        pf=predictive.pf,
+        confidence=settings.confidence,
+        tests={case.names[index]: round(known.count) for index, known in tested.items()},
+        beta_fit=None if predictive is declared else declared.beta,
+        run=None if predictive is declared else predictive,
+    )
+    variables = dict(declared.variables)
+    for index, known in tested.items():
+        name = case.names[index]
+        variables[name] = replace(variables[name], families=known.families)
+    result = replace(declared, variables=variables, statistical=statistical)
+    if predictive is not declared:
+        result = _judge_both(result, predictive, settings)
+        result = replace(
+            result, model_runs=(declared.model_runs or 0) + (predictive.model_runs or 0)
+        )
+    return result
+
+
+def add_details(result: RunResult, settings: Options) -> RunResult:
+    """Add the lower bound, the fit's β, and what more tests would bring."""
+    if not result.statistical or result.status == "interrupted":
+        return result
+    from momrel.analysis.value_of_tests import describe_tests
+
+    predictive = result.statistical.run or result
+    if predictive.beta is None:
+        return result
+    workings = Workings.of(predictive)
+    tested = list_predictive(workings.case)
+    try:
+        statistical = describe_tests(result.statistical, predictive, tested, settings)
+    except KeyboardInterrupt:
+        return replace(result, status="interrupted")
+    return replace(result, statistical=statistical)
+
+
+def list_predictive(case: Case) -> "dict[int, Predictive]":
+    """Return the predictive distribution of each variable that rests on tests, by its index."""
+    from momrel.transform.inference.predictive import predict
+
+    found = {}
+    for index, variable in enumerate(case.variables):
+        if rests_on_tests(variable.knowledge):
+            with located(variable.line, about=variable.name):
+                found[index] = predict(variable.knowledge)
+    return found
+
+
+def _judge_both(declared: RunResult, predictive: RunResult, settings: Options) -> RunResult:
+    """Let a target need both analyses. If the fit has no β, quote the predictive one."""
+    if predictive.status == "interrupted":
+        return replace(declared, status="interrupted")
+    known = {caution.code for caution in declared.warnings if caution.severity == "doubt"}
+    doubts = [c for c in predictive.warnings if c.severity == "doubt"]
+    is_named = not isinstance(settings.methods, DefaultMethods | None)
+    if declared.beta is None and predictive.beta is not None and not is_named:
+        return _quote_predictive(declared, predictive)
+    warnings = [*declared.warnings, *(c.within(_PREDICTIVE) for c in doubts if c.code not in known)]
+    status = declared.status
+    if settings.target_beta is not None:
+        status = worst([status, "ok" if predictive.status == "ok" else "unmet"])
+        if predictive.status == "unmet" and "target-undecided" not in {c.code for c in doubts}:
+            # The target is then plainly missed, whatever the fit leaves open.
+            warnings = [c for c in warnings if c.code != "target-undecided"]
+    if predictive.error and not declared.error:
+        code = "method-failed" if settings.target_beta is None else "target-undecided"
+        warnings.append(Caution(code, predictive.error.message).within(_PREDICTIVE))
+    return replace(declared, status=status, warnings=tuple(warnings))
+
+
+def _quote_predictive(declared: RunResult, predictive: RunResult) -> RunResult:
+    """Quote the predictive answer. The warnings about the fit's own tail then have no bearing."""
+    assert predictive.basis
+    quoted = predictive.results[predictive.basis]
+    own = [c for c in predictive.warnings if c not in declared.warnings]
+    kept = {*Workings.of(declared).space.cautions, *predictive.warnings}
+    earlier = [
+        caution if caution in kept else caution.with_severity("note")
+        for caution in declared.warnings
+        if caution.code != "target-undecided"
+    ]
+    return replace(
+        declared,
+        status=predictive.status,
+        beta=predictive.beta,
+        pf=predictive.pf,
+        basis=STATISTICAL,
+        checked=predictive.checked,
+        error=predictive.error,
+        warnings=(*earlier, *own),
+        results={**declared.results, STATISTICAL: replace(quoted, label="Predictive", warnings=())},
+    )
+
+
+def find_governing(result: RunResult) -> RunResult:
+    """Return the analysis with the lower β, which is the one that a design must satisfy."""
+    predictive = result.statistical.run if result.statistical else None
+    if predictive is None or result.status == "interrupted":
+        return result
+    if result.basis == STATISTICAL or predictive.beta is None:
+        return predictive
+    return predictive if result.beta is not None and predictive.beta < result.beta else result

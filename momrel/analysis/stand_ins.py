@@ -1,0 +1,64 @@
+"""Quick copies of a solved case, for questions that take many more analyses."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from momrel.case.case import Case, System
+from momrel.expression.expression import Expression
+from momrel.expression.graph import Graph
+from momrel.numerics import Array
+from momrel.results import FormResult, RunResult, find_result
+from momrel.transform.distributions.base import Distribution
+from momrel.transform.joint import Joint
+
+
+def with_distributions(
+    case: Case, distributions: Mapping[int, Distribution], normal_matrix: Array
+) -> Case:
+    """Give the variables with these indices other distributions, under the same normal copula."""
+    variables = tuple(
+        variable._replace(knowledge=distributions[index], transform=None)
+        if index in distributions
+        else variable
+        for index, variable in enumerate(case.variables)
+    )
+    correlation = case.correlation._replace(rho=normal_matrix, kind="normal", from_data=False)
+    return replace(case, variables=variables, correlation=correlation)
+
+
+def without_model(case: Case, joint: Joint, run: RunResult) -> Case | None:
+    """Put tangent planes in place of a model, or return None if it has no design point."""
+    if not case.model:
+        return case
+    analyses = [part.results for part in (run.components or {}).values()] or [run.results]
+    points = [find_result(results, FormResult) for results in analyses]
+    graph, planes = Graph(), []
+    for first in points:
+        if first is None or not first.design_point:
+            return None
+        planes.append(_add_tangent_plane(graph, joint, first))
+    if not case.system:
+        return replace(case, model=None, limit_state=Expression(graph.extract(planes[0])))
+    parts = (Expression(graph.extract(plane)) for plane in planes)
+    cut_sets = case.system.cut_sets
+    greatest = [graph.fold("max", [planes[i] for i in sorted(cut)]) for cut in cut_sets]
+    return replace(
+        case,
+        model=None,
+        limit_state=Expression(graph.extract(graph.fold("min", greatest))),
+        system=System(dict(zip(case.system.components, parts, strict=True)), cut_sets),
+    )
+
+
+def _add_tangent_plane(graph: Graph, joint: Joint, first: FormResult) -> int:
+    """Add the plane that touches the limit state at the design point, as a function of x."""
+    assert first.design_point
+    x, z, alpha = np.array([(at.x, at.z, at.alpha) for at in first.design_point.values()]).T
+    jacobian = joint.tangent(z).pull_back(np.eye(len(z)))
+    total = graph.constant(0)
+    for index, slope in enumerate(np.linalg.lstsq(jacobian.T, -alpha, rcond=1e-300)[0].tolist()):
+        away = graph.apply("-", graph.input(index), graph.constant(x[index]))
+        total = graph.apply("+", total, graph.apply("*", graph.constant(slope), away))
+    return total

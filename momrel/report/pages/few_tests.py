@@ -1,0 +1,77 @@
+"""The sentences and the table that say what a few test results prove."""
+
+from collections.abc import Iterator, Mapping
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from momrel.errors import listing
+from momrel.report.layout import MOST_VARIABLES, line, table
+from momrel.report.wording import fixed
+from momrel.results import Outcome, Statistical, VariableSummary
+
+COLUMNS = ("Predictive β", "Lower bound")
+_MOST_FAMILIES = 4  # The weights of this many families fit on a line.
+_MOST_NAMED = 3  # The tests of so many variables fit in a sentence.
+_LEAST_WEIGHT = 0.005  # A smaller one would be printed as 0%.
+
+
+def name_tests(statistical: Statistical) -> str:
+    """Return words such as "12 tests of fc"."""
+    counts = statistical.tests
+    each = [f"{count:,} test{'s' * (count != 1)} of {name}" for name, count in counts.items()]
+    return listing(each) if len(each) <= _MOST_NAMED else f"tests of {len(each):,} variables"
+
+
+def state_what_tests_prove(
+    statistical: Statistical | None, are_both_shown: bool = False
+) -> Iterator[Text]:
+    """Say what β the fit gives and what is left of it, then the bound and what more tests bring."""
+    if statistical is None:
+        return
+    if not are_both_shown:
+        fit = "no β" if statistical.beta_fit is None else f"β = {fixed(statistical.beta_fit, 2)}"
+        yield line(f"The fit to the {name_tests(statistical)}, taken as the truth, gives {fit}.")
+        yield line(
+            "No β could be found that allows for their number."
+            if statistical.beta is None
+            else f"Allowing for their number, the predictive β is {fixed(statistical.beta, 2)}."
+        )
+    if statistical.beta_lower is not None:
+        yield line(
+            f"With {100 * statistical.confidence:.6g}% confidence, the true β is above "
+            f"{fixed(statistical.beta_lower, 2)}."
+        )
+    if len(statistical.tests) > 1 and statistical.costliest:
+        yield line(f"The tests of {statistical.costliest} cost the most β.")
+    if statistical.beta_doubled is not None:
+        yield line(
+            "Twice as many tests that scattered alike would show about β = "
+            f"{fixed(statistical.beta_doubled, 1)}."
+        )
+
+
+def write_columns(outcome: Outcome) -> list[str]:
+    """Write the predictive β and the lower bound for a row of a table, or leave them empty."""
+    statistical = outcome.statistical
+    return [fixed(statistical.beta), fixed(statistical.beta_lower, 2)] if statistical else ["", ""]
+
+
+def _describe_families(weights: Mapping[str, float]) -> str:
+    """Name the likeliest families with their weights, or just the family if there is one."""
+    if len(weights) == 1:
+        return next(iter(weights))
+    leading = list(weights.items())[:_MOST_FAMILIES]
+    return ", ".join(f"{name} {share:.0%}" for name, share in leading if share >= _LEAST_WEIGHT)
+
+
+def families_table(variables: Mapping[str, VariableSummary]) -> Iterator[RenderableType]:
+    """List the distributions behind the predictive β, for the variables that rest on tests."""
+    rows = [
+        [name, f"{variable.n:,}", _describe_families(variable.families)]
+        for name, variable in variables.items()
+        if variable.families
+    ]
+    if rows:
+        headers = ["<Variable", "Tests", "<Distributions, by weight"]
+        yield from table("Fitted to tests", headers, rows[:MOST_VARIABLES])

@@ -1,0 +1,187 @@
+"""The posterior distribution of one family's parameters, on a grid round the best fit.
+
+    p(a, ln b | tests) ∝ prior(a, ln b) Π f(x_i) Π (1 − F(lower limit)) Π F(upper limit)
+
+Each row of the grid has one scale b. Its locations spread in proportion to b, as the posterior's
+do, and the rows go on until their weight is negligible. So the trapezoidal rule gives the far
+tails of the predictive distribution even for two or three tests.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from momrel.numerics import Array
+from momrel.transform.inference.families import Parametric
+from momrel.transform.inference.members import Members
+from momrel.transform.inference.sample import Sample
+
+LogDensity = Callable[[Array, Array], Array]  # This takes the members' a and b.
+
+# A member whose weight is below e to the minus this cannot change a β under 8.5.
+_DEPTH = 40.0
+# The grid's steps are in standard errors. With these, Student's t is met to about 1e-5 in z.
+_ROW_STEP, _LONGEST_ROW_STEP = 0.7, 0.3
+_COLUMNS = np.linspace(-9, 9, 25)
+_MOST_ROWS_EACH_WAY = 150  # Two tests need the most rows, which is about _DEPTH over the step.
+_FINER = 4  # Members are drawn from a grid this much finer, so that its steps do not show.
+# The prior that is flat in the mean and ln std cannot be normalised for a widely scattered positive
+# family. So its logarithm is held within this of its value at the best fit.
+_PRIOR_RANGE = math.log(10)
+# Newton's method takes differences over this share of b, and stops at a step this short.
+_DIFFERENCE, _CONVERGED, _MOST_STEPS = 1e-3, 1e-7, 100
+_STENCIL = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)], dtype=float).T
+_STEP_LENGTHS = 0.5 ** np.arange(0, 20, 2)  # A step is tried at all these shares at once.
+
+
+class Prior(NamedTuple):
+    """This is earlier knowledge of a normal variable, in the form of the JCSS model code.
+
+    The mean is known as if from `n` tests, and the std as if from `dof` degrees of freedom.
+    """
+
+    mean: float
+    std: float
+    n: float
+    dof: float
+
+    def log_density(self, a: Array, b: Array) -> Array:
+        squares = self.dof * self.std**2 + self.n * (a - self.mean) ** 2
+        return np.asarray(-(self.dof + (self.n > 0)) * np.log(b) - squares / (2 * b * b))
+
+
+class Peak(NamedTuple):
+    """This is the best fit, and the shape of the likelihood round it."""
+
+    a: float
+    b: float
+    height: float  # This is the log-likelihood there.
+    a_error: float  # This is the standard error of a at a given b, in units of b.
+    log_b_error: float  # This is 0 if the scale is known.
+    drift: float  # The best a changes by this for a unit change of b.
+
+    def place(self, log_ratios: Array, columns: Array) -> tuple[Array, Array]:
+        """Return a and b at these ln(b/best b), and so many standard errors of a from the best."""
+        b = self.b * np.exp(log_ratios)
+        return self.a + self.drift * (b - self.b) + columns * self.a_error * b, b
+
+
+def build_log_likelihood(family: Parametric, sample: Sample, prior: Prior | None) -> LogDensity:
+    """Return the log-likelihood of the members, with that of any earlier knowledge."""
+
+    @np.errstate(all="ignore")
+    def log_likelihood(a: Array, b: Array) -> Array:
+        total = prior.log_density(a, b) if prior else 0.0
+        a, b = a[..., None], b[..., None]
+        total = total + family.log_density(sample.exact.x, a, b) @ sample.exact.counts
+        for limits, side in ((sample.at_least, 1), (sample.at_most, 0)):
+            if limits.total:
+                total = total + np.log(family.tails(limits.x, a, b)[side]) @ limits.counts
+        return np.where(np.isnan(total), -np.inf, total)
+
+    return log_likelihood
+
+
+@np.errstate(all="ignore")
+def find_peak(log_likelihood: LogDensity, a: float, b: float, is_scale_known: bool) -> Peak | None:
+    """Climb by Newton's method in (a/b, ln b). Return None if no member suits the tests."""
+    free = 1 if is_scale_known else 2
+    # A far outlier may have no density at the first guess, so wider and shifted members are tried.
+    guesses = (
+        (a + b * np.sinh(np.linspace(-8, 8, 33)), np.full(33, b))
+        if is_scale_known
+        else (np.full(16, a), b * 2.0 ** np.arange(-3, 13))
+    )
+    a, b = (float(guess[log_likelihood(*guesses).argmax()]) for guess in guesses)
+    for _ in range(_MOST_STEPS):
+        moves = _DIFFERENCE * _STENCIL
+        f = log_likelihood(a + b * moves[0], b * np.exp(moves[1])).reshape(3, 3)
+        if not np.isfinite(f).all():
+            return None
+        gradient = np.array([f[2, 1] - f[0, 1], f[1, 2] - f[1, 0]])[:free] / (2 * _DIFFERENCE)
+        mixed = (f[2, 2] - f[2, 0] - f[0, 2] + f[0, 0]) / 4
+        bends = np.array([[f[:, 1] @ (1, -2, 1), mixed], [mixed, f[1] @ (1, -2, 1)]])
+        # Where the likelihood is not concave, the sizes of its curvatures still give a way up.
+        curvatures, axes = np.linalg.eigh(-bends[:free, :free] / _DIFFERENCE**2)
+        covariance = axes / np.maximum(np.abs(curvatures), _DIFFERENCE) @ axes.T
+        step = np.append(covariance @ gradient, 0.0)[:2]
+        step /= max(1.0, abs(step[1]))
+        trials = a + b * step[0] * _STEP_LENGTHS, b * np.exp(step[1] * _STEP_LENGTHS)
+        heights = log_likelihood(*trials)
+        if np.abs(step).max() < _CONVERGED or not heights.max() > f[1, 1]:
+            break
+        a, b = (float(trial[heights.argmax()]) for trial in trials)
+    if is_scale_known:
+        return Peak(a, b, f[1, 1], math.sqrt(covariance[0, 0]), 0.0, 0.0)
+    drift = covariance[0, 1] / covariance[1, 1]
+    a_error = math.sqrt(covariance[0, 0] - drift * covariance[0, 1])
+    return Peak(a, b, f[1, 1], a_error, math.sqrt(covariance[1, 1]), drift)
+
+
+class Posterior:
+    """These are one family's members on the grid. Their weights sum to its evidence."""
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self, family: Parametric, log_likelihood: LogDensity, peak: Peak, is_flat_in_moments: bool
+    ) -> None:
+        """Weigh the members. The prior is flat in the mean and ln std, or else in a and ln b."""
+        self.family, self.peak = family, peak
+        step = min(_ROW_STEP * peak.log_b_error, _LONGEST_ROW_STEP)
+        self._rows = _find_rows(log_likelihood, peak, step)
+        a, b = peak.place(self._rows[:, None], _COLUMNS)
+        cell = peak.a_error * b * (_COLUMNS[1] - _COLUMNS[0]) * (step or 1.0)
+        self._log_weights = log_likelihood(a, b) + np.log(cell)
+        if is_flat_in_moments:
+            at_peak = family.log_prior(np.array(peak.a), np.array(peak.b))
+            self._log_weights += np.clip(
+                family.log_prior(a, b), at_peak - _PRIOR_RANGE, at_peak + _PRIOR_RANGE
+            )
+        top = self._log_weights.max()
+        self.log_evidence = float(top + np.log(np.exp(self._log_weights - top).sum()))
+
+    def list_members(self, share: float) -> Members:
+        """Return the members that matter, with weights that sum to the family's `share`."""
+        a, b = np.broadcast_arrays(*self.peak.place(self._rows[:, None], _COLUMNS))
+        weights = share * np.exp(self._log_weights - self.log_evidence)
+        matters = weights > math.exp(-_DEPTH)
+        return Members(self.family, a[matters], b[matters], weights[matters])
+
+    def draw(self, count: int, weight: float) -> Members:
+        """Return members that are spread evenly over the posterior, each with this weight."""
+        by_row, by_column = _refine(len(self._rows)), _refine(len(_COLUMNS))
+        rows, columns = by_row @ self._rows, by_column @ _COLUMNS
+        logs = np.maximum(self._log_weights - self.log_evidence, -_DEPTH)
+        cumulative = np.append(0, np.exp(by_row @ logs @ by_column.T).cumsum())
+        shares = (np.arange(count) + 0.5) / count * cumulative[-1]
+        cells = np.interp(shares, cumulative, np.arange(len(cumulative)))
+        row, column = np.divmod(cells, len(columns))
+        t = columns[0] + (column - 0.5) * (columns[1] - columns[0])
+        return Members(
+            self.family, *self.peak.place(rows[row.astype(int)], t), np.full(count, weight)
+        )
+
+
+def _find_rows(log_likelihood: LogDensity, peak: Peak, step: float) -> Array:
+    """Return ln(b/best b) for each row, as far each way as the rows have any weight."""
+    if not step:
+        return np.zeros(1)
+    rows = step * np.arange(-_MOST_ROWS_EACH_WAY, _MOST_ROWS_EACH_WAY + 1, dtype=np.float64)
+    heights = log_likelihood(*peak.place(rows, np.zeros(1))) + rows
+    kept = np.flatnonzero(heights > peak.height - _DEPTH)
+    return rows[max(kept[0] - 1, 0) : kept[-1] + 2]
+
+
+def _refine(count: int) -> Array:
+    """Return the matrix that interpolates evenly spaced values, by cubics, on a finer grid."""
+    if count < 4:
+        return np.eye(count)
+    places = np.arange((count - 1) * _FINER + 1) / _FINER
+    first = np.clip(places.astype(int) - 1, 0, count - 4)
+    matrix = np.zeros((len(places), count))
+    matrix[np.arange(len(places))[:, None], first[:, None] + np.arange(4)] = np.vander(
+        places - first, 4
+    ) @ np.linalg.inv(np.vander(np.arange(4.0)))
+    return matrix

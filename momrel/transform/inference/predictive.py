@@ -1,0 +1,114 @@
+"""The distribution of a variable that rests on test results.
+
+The predictive distribution is the average of the members that could have given the results:
+
+    F(x) = Σ_k w_k F_k(x)
+
+So it holds the doubt about the parameters and the family, as well as the variable's own scatter.
+"""
+
+import math
+from collections.abc import Sequence
+from copy import copy
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from momrel.transform import quadrature
+from momrel.transform.inference.fitting import Assumptions, Inference, infer
+from momrel.transform.inference.members import Members, Modifiers
+from momrel.transform.inference.tabulated import Axis, Tabulated
+from momrel.transform.measurements import Measurements
+from momrel.transform.moments import Moments
+from momrel.transform.tested import Tested
+
+_UNMODIFIED = Modifiers()
+# A sweep or a design keeps its data while parameters change, and should not fit it each time.
+_OF_BARE_DATA: "WeakKeyDictionary[Measurements, Predictive]" = WeakKeyDictionary()
+
+
+class Mixture(Tabulated):
+    """This is the weighted average of some members, or just one of them."""
+
+    def __init__(
+        self, members: Sequence[Members], modifiers: Modifiers, moment_limit: float | None = None
+    ) -> None:
+        """Tabulate it. One member has the `moment_limit` of its family, so none need be given."""
+        first = members[0]
+        typical = first.select(np.array([np.argmax(first.weights * first.kept(modifiers))]))
+        is_positive = all(each.family.is_positive for each in members)
+        axis = Axis(max(modifiers.lower, 0.0 if is_positive else -math.inf), modifiers.upper)
+        super().__init__(
+            lambda x: np.sum([each.sum_tails(x, modifiers) for each in members], axis=0),
+            axis,
+            np.concatenate([typical.at(z, modifiers) for z in (-1, 1)]),
+        )
+        if moment_limit is None:
+            moment_limit = first.family.moment_limit(float(first.b[0]))
+        self._moment_limit = math.inf if math.isfinite(axis.high - axis.low) else moment_limit
+
+    def closed_moments(self) -> Moments:
+        """Leave out the moments that do not exist, which the end of the table would hide."""
+        found = enumerate(quadrature.moments(self.on_grid), 1)
+        return Moments._make(value if k < self._moment_limit else math.nan for k, value in found)
+
+
+class Predictive(Mixture, Tested):
+    """This is a variable that rests on tests: as they predict it, or else as their best fit."""
+
+    def __init__(
+        self,
+        inference: Inference,
+        modifiers: Modifiers = _UNMODIFIED,
+        data: Measurements | None = None,
+        is_best_fit: bool = False,
+    ) -> None:
+        self.inference, self.modifiers, self.data = inference, modifiers, data
+        self.is_best_fit, self.count = is_best_fit, inference.count
+        self.families = {inference.best.family.name: 1.0} if is_best_fit else inference.families
+        self.contradicts_scatter = inference.contradicts_scatter
+        if is_best_fit:
+            super().__init__([inference.best], modifiers)
+        else:
+            super().__init__(inference.members, modifiers, inference.moment_limit)
+
+    @cached_property
+    def best_fit(self) -> Mixture:
+        return self if self.is_best_fit else Mixture([self.inference.best], self.modifiers)
+
+    @cached_property
+    def one_draw(self) -> "Predictive":
+        return self._modify(self.modifiers._replace(draws=1.0))
+
+    @cached_property
+    def one_test(self) -> "Predictive":
+        return self._modify(_UNMODIFIED)
+
+    def _modify(self, modifiers: Modifiers) -> "Predictive":
+        if modifiers == self.modifiers:
+            return self
+        return Predictive(self.inference, modifiers, self.data, self.is_best_fit)
+
+    @cached_property
+    def with_doubt(self) -> "Predictive":
+        """Give the predictive distribution, also where the case takes the best fit as true."""
+        return Predictive(self.inference, self.modifiers, self.data) if self.is_best_fit else self
+
+    @cached_property
+    def with_twice_the_tests(self) -> Mixture:
+        """Give the predictive distribution of twice as many tests that scatter alike."""
+        doubled = self.inference.double()
+        return Mixture(doubled.members, self.modifiers, doubled.moment_limit)
+
+
+def predict(known: object) -> Predictive:
+    """Return the predictive distribution of a tested variable. Bare data takes any family."""
+    if isinstance(known, Predictive):
+        return known.with_doubt
+    assert isinstance(known, Measurements)
+    if known not in _OF_BARE_DATA:
+        # It holds a copy, since holding its own key would keep the entry for ever.
+        inference = infer(known.values, None, Assumptions())
+        _OF_BARE_DATA[known] = Predictive(inference, data=copy(known))
+    return _OF_BARE_DATA[known]

@@ -1,0 +1,55 @@
+"""What the rest of momrel may ask of a distribution that was fitted to test results.
+
+`inference/` provides it. This module is apart so that a case with no tests never loads that.
+"""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from copy import copy
+
+from momrel.transform.distributions.base import Distribution
+from momrel.transform.measurements import Measurements
+
+
+class Tested(Distribution):
+    count: float  # This is the number of tests.
+    data: Measurements | None  # This is None if only a summary of them is known.
+    families: Mapping[str, float]  # These are the families' weights, with the largest first.
+    is_best_fit: bool  # The case takes the best fit as the truth.
+    contradicts_scatter: bool  # The tests rule out the scatter that was said to be known.
+
+    @property
+    @abstractmethod
+    def best_fit(self) -> Distribution:
+        """Give the variable as it would be if the most likely member were the true one."""
+
+    @property
+    @abstractmethod
+    def one_draw(self) -> Distribution:
+        """Give the variable without its `maximum_of`."""
+
+    @property
+    @abstractmethod
+    def one_test(self) -> Distribution:
+        """Give the distribution of one more test result, which is not truncated either."""
+
+
+def rests_on_tests(known: object) -> bool:
+    """Say whether a variable is known by test results, or by their number and summary."""
+    return isinstance(known, Measurements | Tested)
+
+
+def find_measurements(known: object) -> Measurements | None:
+    """Return a variable's test results, whether or not a distribution was fitted to them."""
+    if isinstance(known, Tested):
+        return known.data
+    return known if isinstance(known, Measurements) else None
+
+
+def replace_measurements(known: object, data: Measurements) -> Measurements | Tested:
+    """Return the variable with the same test results in other rows."""
+    if not isinstance(known, Tested):
+        return data
+    changed = copy(known)
+    changed.data = data
+    return changed
