@@ -10,6 +10,7 @@ GROUPS = (
     "transforms",
     "rare",
     "targets",
+    "tested",
     "moments",
     "models",
     "sizes",

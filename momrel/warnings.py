@@ -134,8 +134,8 @@ KINDS: dict[str, Kind] = {
     "correlation-approximate": Kind(
         "check",
         "A correlation is met less closely than 0.0001, or than 0.02 where a polynomial has "
-        "another std than the declared one.",
-        "Choose another transform.",
+        "another std than the declared one; or it also acts on the error of a few tests.",
+        "Choose another transform, or go by the lower bound.",
     ),
     "correlation-inadmissible": Kind(
         "doubt", "In `bounds`: a pair cannot have its correlation.", "Weaken it."

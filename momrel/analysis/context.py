@@ -24,6 +24,7 @@ class Context(NamedTuple):
     runner: "Runner | None" = None
     cluster: "Cluster | None" = None
     cautions: tuple[Caution, ...] = ()
+    effort: float = 1.0  # This is the share of the usual work to spend on looking for failures.
 
     def begin_analysis(self) -> "Context":
         """Forget the model's failures, which are no part of the next analysis."""

@@ -5,18 +5,22 @@ A case may take a fit to its tests as the truth: data with no distribution has t
 a target needs both answers.
 """
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from momrel.analysis.context import Context
 from momrel.analysis.solving import solve
 from momrel.analysis.stand_ins import with_distributions
 from momrel.analysis.workings import Workings
 from momrel.case.case import Case
-from momrel.errors import located
+from momrel.errors import listing, located
 from momrel.methods.registry import STATISTICAL, DefaultMethods
 from momrel.options import Options
 from momrel.results import RunResult, Statistical, worst
+from momrel.transform.measurements import ENOUGH
 from momrel.transform.tested import rests_on_tests
 from momrel.warnings import Caution
 
@@ -24,6 +28,9 @@ if TYPE_CHECKING:
     from momrel.transform.inference.predictive import Predictive
 
 _PREDICTIVE = "the analysis that allows for the few tests"
+# The first analysis has searched the same limit state for failure, so the second can do less.
+_EFFORT = 0.1
+_STRONG = 0.3  # A weaker correlation of the errors of the tests moves β by less than about 0.1.
 
 
 def solve_with_tests(case: Case, settings: Options, context: Context) -> RunResult:
@@ -46,7 +53,7 @@ def add_predictive(
         changed = with_distributions(case, tested, workings.space.normal_matrix)
         options = settings._replace(sensitivities=False, trace=False)
         try:
-            predictive = solve(changed, options, context.begin_analysis())
+            predictive = solve(changed, options, context.begin_analysis()._replace(effort=_EFFORT))
         except KeyboardInterrupt:
             return replace(declared, status="interrupted")
     statistical = Statistical(
@@ -67,7 +74,7 @@ def add_predictive(
         result = replace(
             result, model_runs=(declared.model_runs or 0) + (predictive.model_runs or 0)
         )
-    return result
+    return replace(result, warnings=(*result.warnings, *_warn_of_correlation(case, tested)))
 
 
 def add_details(result: RunResult, settings: Options) -> RunResult:
@@ -98,6 +105,23 @@ def list_predictive(case: Case) -> "dict[int, Predictive]":
             with located(variable.line, about=variable.name):
                 found[index] = predict(variable.knowledge)
     return found
+
+
+def _warn_of_correlation(case: Case, tested: "Mapping[int, Predictive]") -> Iterator[Caution]:
+    """Warn that the copula also ties the errors of a few tests, as only paired tests do."""
+    rho = case.correlation.rho
+    names = [
+        case.names[index]
+        for index, known in tested.items()
+        if known.count < ENOUGH and np.count_nonzero(np.abs(rho[index]) >= _STRONG) > 1
+    ]
+    if names and not case.correlation.from_data:
+        yield Caution(
+            "correlation-approximate",
+            f"the predictive β lets the correlation of {listing(names)} act on the error of the "
+            "few tests too, as if they were paired; if they were not, see the lower bound, which "
+            "does not",
+        )
 
 
 def _judge_both(declared: RunResult, predictive: RunResult, settings: Options) -> RunResult:

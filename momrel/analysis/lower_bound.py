@@ -3,43 +3,37 @@
 Each draw from the posterior gives every tested variable one distribution, and so has a β of its
 own. The bound is a quantile of those. Thousands of analyses would be too dear, so:
 
-1. The draws are ranked by how far from the origin they first fail, along rays through the design
-   points. That distance is their β to first order, and is found for all of them at once.
-2. A few draws that rank at the quantile are analysed in full, and the bound is the mean of their β.
-   If those disagree, the rays were poor, so another round adds the draws' own design points.
+1. A scan along rays through the design points shows roughly how far out the draws at the quantile
+   fail, and FORM finds the design points of a few of them.
+2. One small importance sample round those points ranks all the draws by their Pf.
+3. The draws that rank at the quantile have nearly one β, which a larger sample finds.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from momrel.errors import CaseError
+from momrel.methods.sampling import mixture
+from momrel.methods.sampling.rough import estimate_beta
 from momrel.numerics import Array, Indices, Mask, normal
-from momrel.problem.function_of_x import FunctionOfX
 from momrel.runtime import streams
 from momrel.transform.distributions.base import Distribution
+from momrel.transform.inference.members import Members
 from momrel.transform.inference.predictive import Mixture, Predictive
 from momrel.transform.joint import Joint
 
 # With several variables, the quantile of so many draws is good to about 0.02 in β.
 _DRAWS = 4096
-_STEP, _NEAREST, _FARTHEST = 0.25, -6.0, 37.0  # The rays are scanned in these steps and limits.
-_FINEST = 0.002  # The last step is halved until it is this short, or holds only a few draws.
-# The rounds analyse so many draws. One ends the search if its mean has this standard error.
-_ANALYSED, _GOOD_ENOUGH = (3, 6, 16), 0.015
-_MOST_RAYS = 12  # More would slow the ranking, and hardly change it.
-_SAME_RAY = 0.999  # Two rays whose cosine exceeds this give the same distance to 0.1%.
+_STEP, _NEAREST, _FARTHEST = 0.4, -6.0, 37.0  # The rays are scanned in these steps and limits.
+# So many samples rank the draws, to about 0.04 in β, and so many draws count as at the quantile.
+_RANKING_SAMPLES, _AT_QUANTILE = 192, 48
+_VALUES_AT_A_TIME = 2_000_000  # This bounds the memory that the ranking takes.
+_MOST_RAYS, _MOST_SEARCHES = 12, 3  # More of either would take time, and gain little.
+_SAME_RAY = 0.99  # Two rays whose cosine exceeds this give the same distance to 1%.
 
-
-class Solved(NamedTuple):
-    """This is the β of one analysis, and the unit vectors in u toward its likeliest failures."""
-
-    beta: float | None
-    rays: Sequence[Array]
-
-
-Analyse = Callable[[Mapping[int, Distribution]], Solved]
+# Given other distributions by index, this finds β and the unit vectors toward the design points.
+Approximate = Callable[[Mapping[int, Distribution]], tuple[float | None, Sequence[Array]]]
 
 
 class _Draws:
@@ -51,88 +45,98 @@ class _Draws:
         shares = (np.arange(_DRAWS) + 0.5) / _DRAWS * weights.sum()
         random = streams.POSTERIOR_DRAWS.open(seed, position)
         self._order = random.permutation(np.searchsorted(weights.cumsum(), shares))
+        self._starts = np.cumsum([0, *(len(group.a) for group in self._groups)])
 
-    def at(self, z: float) -> Array:
-        return np.concatenate([g.at(z, self._modifiers) for g in self._groups]).take(self._order)
+    def all_at(self, z: Array) -> Array:
+        """Return x for every draw, in a row for each z."""
+        rows = [group.at(z[:, None], self._modifiers) for group in self._groups]
+        return np.hstack(rows).take(self._order, axis=1)
+
+    def each_at(self, draws: Indices, z: Array) -> Array:
+        """Return x for each of these draws, at its own z."""
+        x = np.empty(len(z))
+        for is_own, members in self._split(draws):
+            x[is_own] = members.at(z[is_own], self._modifiers)
+        return x
 
     def distribution(self, draw: int) -> Distribution:
-        place = self._order[draw]
-        for group in self._groups:
-            if place < len(group.a):
-                break
-            place -= len(group.a)
-        return Mixture([group.select(np.array([place]))], self._modifiers)
+        return Mixture([members for _, members in self._split(np.array([draw]))], self._modifiers)
+
+    def _split(self, draws: Indices) -> list[tuple[Mask, Members]]:
+        places = self._order[draws]
+        owners = np.searchsorted(self._starts, places, side="right") - 1
+        return [
+            (owners == k, self._groups[k].select(places[owners == k] - self._starts[k]))
+            for k in set(owners.tolist())
+        ]
 
 
 def find_lower_bound(
     tested: Mapping[int, Predictive],
     joint: Joint,
-    limit_state: FunctionOfX,
-    predictive: Solved,
-    analyse: Analyse,
+    limit_state: Callable[[Array], Array],
+    predictive_beta: float,
+    rays: Sequence[Array],
+    approximate: Approximate,
     confidence: float,
     seed: int,
 ) -> float | None:
-    """Return the bound, or None if the draws at the quantile have no β."""
+    """Return the bound, or None if the draws at the quantile are never seen to fail."""
     draws = {index: _Draws(known, seed, index) for index, known in tested.items()}
 
-    def fails(u: Array) -> Mask:
+    random, level = streams.ROUGH_BETA.open(seed), 1 - confidence
+
+    def list_failing(u: Array) -> Mask:
+        """Say which draws fail, in a row for each column of u."""
         z = joint.z(u)
-        x = joint.x_with(z, {index: own.at(float(z[index])) for index, own in draws.items()})
+        rows = {index: own.all_at(z[index]) for index, own in draws.items()}
+        return ~(limit_state(joint.x_with(z[:, :, None], rows)) > 0).reshape(-1, _DRAWS)
+
+    def list_failing_in_parts(u: Array) -> Mask:
+        parts = math.ceil(u.shape[1] * len(joint.marginals) * _DRAWS / _VALUES_AT_A_TIME)
+        return np.vstack([*map(list_failing, np.array_split(u, min(parts, u.shape[1]), axis=1))])
+
+    if not (rays := _drop_alike(rays)):
+        return None
+    # By Markov's inequality, the quantile's Pf is at most the mean Pf over the quantile's level.
+    start = max(_NEAREST, normal.beta_of(normal.cdf(-predictive_beta) / level) - 1)
+    distance, near = _scan(list_failing_in_parts, np.array(rays).T, start, level)
+    centres = [max(distance, 0) * ray for ray in rays]
+    for draw in near[: min(len(draws), _MOST_SEARCHES)].tolist():
+        beta, own_rays = approximate({i: own.distribution(draw) for i, own in draws.items()})
+        centres += [max(beta or distance, 0) * ray for ray in _drop_alike(own_rays)]
+
+    density = mixture.Mixture.around(np.array(centres))
+    u = np.empty((joint.dimension, _RANKING_SAMPLES))
+    density.sample(random.standard_normal((len(u) + 1, _RANKING_SAMPLES)), u)
+    logs = density.log_weights(u)
+    ranked = np.argsort(-np.exp(logs - logs.max()) @ list_failing_in_parts(u), kind="stable")
+    chosen = ranked[round(level * _DRAWS) - _AT_QUANTILE // 2 :][:_AT_QUANTILE]
+
+    def fails(u: Array) -> Mask:
+        z, each = joint.z(u), np.resize(chosen, u.shape[1])
+        x = joint.x_with(z, {index: own.each_at(each, z[index]) for index, own in draws.items()})
         return ~(limit_state(x) > 0)
 
-    def solve(draw: int) -> Solved:
-        try:
-            return analyse({index: own.distribution(draw) for index, own in draws.items()})
-        except CaseError:
-            return Solved(None, ())
-
-    # By Markov's inequality, the quantile's Pf is at most the mean Pf over the quantile's level.
-    highest_pf = normal.cdf(-(predictive.beta or 0.0)) / (1 - confidence)
-    start = max(_NEAREST, normal.beta_of(highest_pf) - 1)
-    rays, bound = _add_rays([], predictive.rays), None
-    for count in _ANALYSED if rays else ():
-        solved = [solve(draw) for draw in _rank(fails, rays, start, 1 - confidence, count)]
-        betas = [each.beta for each in solved if each.beta is not None]
-        if 2 * len(betas) <= count:
-            return bound
-        bound = float(np.mean(betas))
-        known, rays = len(rays), _add_rays(rays, [ray for each in solved for ray in each.rays])
-        is_settled = len(rays) == known or count > _ANALYSED[0]
-        if is_settled and np.std(betas, ddof=1) < _GOOD_ENOUGH * len(betas) ** 0.5:
-            break
-    return bound
+    return estimate_beta(fails, density.centres, random) if len(near) else None
 
 
-def _add_rays(rays: Sequence[Array], new: Sequence[Array]) -> list[Array]:
-    kept = list(rays)
-    for ray in new:
-        if len(kept) < len(rays) + _MOST_RAYS and all(ray @ other < _SAME_RAY for other in kept):
+def _drop_alike(rays: Sequence[Array]) -> list[Array]:
+    kept: list[Array] = []
+    for ray in rays:
+        if len(kept) < _MOST_RAYS and all(ray @ other < _SAME_RAY for other in kept):
             kept.append(ray)
     return kept
 
 
-def _rank(
-    fails: Callable[[Array], Mask], rays: Sequence[Array], start: float, level: float, count: int
-) -> Indices:
-    """Return `count` draws that first fail where the share `level` of all the draws has failed."""
-
-    def add_failures(distance: float, failed: Mask) -> Mask:
-        return np.asarray(np.any([failed, *(fails(distance * ray) for ray in rays)], axis=0))
-
-    low = high = start
+def _scan(
+    list_failing: Callable[[Array], Mask], rays: Array, start: float, level: float
+) -> tuple[float, Indices]:
+    """Find about how far out the share `level` of the draws has failed, and which fail there."""
     nearer = np.zeros(_DRAWS, dtype=bool)
-    while (farther := add_failures(high, nearer)).mean() < level:
-        low, high, nearer = high, high + _STEP, farther
-        if high > _FARTHEST:
-            return np.zeros(0, dtype=np.intp)
-    while high - low > _FINEST:
-        failed = add_failures(middle := (low + high) / 2, nearer) & farther
-        is_beyond = failed.mean() >= level
-        if ((failed & ~nearer) if is_beyond else (farther & ~failed)).sum() < count:
-            break
-        if is_beyond:
-            high, farther = middle, failed
-        else:
-            low, nearer = middle, failed
-    return np.resize(np.flatnonzero(farther & ~nearer), count)
+    for distance in np.arange(start, _FARTHEST, _STEP).tolist():
+        failed = nearer | list_failing(distance * rays).any(axis=0)
+        if failed.mean() >= level:
+            return distance - _STEP / 2, np.flatnonzero(failed & ~nearer)
+        nearer = failed
+    return _FARTHEST, np.zeros(0, dtype=np.intp)

@@ -72,7 +72,9 @@ def _run_methods(
 def _make_job(case: Case, problem: Problem, settings: Options, context: Context) -> Job:
     if case.model:  # A model's runs are spread by its runner, and not by the methods' threads.
         return Job.of(problem, settings._replace(workers=1), context.progress)
-    return Job.of(problem, settings, context.progress, context.cluster)
+    return Job.of(problem, settings, context.progress, context.cluster)._replace(
+        effort=context.effort
+    )
 
 
 def _analyse_system(

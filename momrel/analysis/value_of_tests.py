@@ -10,15 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from momrel.analysis.context import Context
-from momrel.analysis.lower_bound import Solved, find_lower_bound
+from momrel.analysis.lower_bound import find_lower_bound
 from momrel.analysis.solving import run_analyses
 from momrel.analysis.stand_ins import with_distributions, without_model
 from momrel.analysis.workings import Workings
 from momrel.case.case import Case
-from momrel.methods.registry import default_methods, method_named, name_of_order
-from momrel.numerics import Array
+from momrel.methods.registry import method_named, name_of_order
+from momrel.methods.sampling.rough import estimate_beta
+from momrel.numerics import Array, Mask
 from momrel.options import Options
-from momrel.problem.space import build_space
+from momrel.problem.space import Space, build_space
 from momrel.results import (
     Component,
     FormResult,
@@ -28,13 +29,10 @@ from momrel.results import (
     Statistical,
     find_result,
 )
+from momrel.runtime import streams
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.inference.predictive import Predictive
-from momrel.verdict.basis import choose_basis
 
-_AGREES = 0.04  # An approximation this near the quoted β stands in for the quoted method.
-_ROUGH_COV = 0.05  # Otherwise sampling to this CoV gives each β to about 0.02.
-_MOST_EVALUATIONS = 3_000_000  # An analysis that would take more is left without a β.
 _MOST_COMPARED = 6  # Only so many of the most important variables are asked what their tests cost.
 
 
@@ -44,33 +42,32 @@ def describe_tests(
     """Fill in the figures beyond the predictive β, of which `run` is the analysis."""
     workings = Workings.of(run)
     case, space = without_model(workings.case, workings.space.joint, run), workings.space
-    if case is None or case.limit_state is None:
+    if case is None or case.limit_state is None or run.beta is None:
         return statistical
-    analyser = _Analyser(case, space.normal_matrix, settings, run)
-    rays = [*_list_rays(run.results, run.components), *analyser.centre.rays]
+    variants = _Variants(case, space, settings, run)
     lower = find_lower_bound(
         tested,
         space.joint,
         case.limit_state,
-        Solved(run.beta, rays),
-        analyser.solve,
+        run.beta,
+        variants.rays,
+        variants.approximate,
         statistical.confidence,
         settings.seed,
     )
     fit = statistical.beta_fit
     if statistical.run is None:
-        fit = analyser.solve({index: known.best_fit for index, known in tested.items()}).beta
-    doubled = analyser.solve({i: known.with_twice_the_tests for i, known in tested.items()}).beta
+        fit = variants.find_beta({index: known.best_fit for index, known in tested.items()})
     return replace(
         statistical,
-        beta_lower=lower,
+        beta_lower=None if lower is None else lower + variants.shift,
         beta_fit=fit,
-        beta_doubled=doubled,
-        costliest=case.names[_find_costliest(tested, run, analyser)],
+        beta_doubled=variants.find_beta({i: k.with_twice_the_tests for i, k in tested.items()}),
+        costliest=case.names[_find_costliest(tested, run, variants)],
     )
 
 
-def _find_costliest(tested: Mapping[int, Predictive], run: RunResult, analyser: "_Analyser") -> int:
+def _find_costliest(tested: Mapping[int, Predictive], run: RunResult, variants: "_Variants") -> int:
     """Return the variable that would raise β the most if its best fit were known to be true."""
     ranked = list(tested)
     if len(ranked) == 1:
@@ -78,42 +75,54 @@ def _find_costliest(tested: Mapping[int, Predictive], run: RunResult, analyser: 
     if (form := find_result(run.results, FormResult)) and form.design_point:
         importance = [at.importance for at in form.design_point.values()]
         ranked.sort(key=lambda index: -importance[index])
-    betas = {i: analyser.solve({i: tested[i].best_fit}).beta for i in ranked[:_MOST_COMPARED]}
+    betas = {i: variants.find_beta({i: tested[i].best_fit}) for i in ranked[:_MOST_COMPARED]}
     # With no β, no failure was found, which is the greatest gain of all.
     return max(betas, key=lambda index: np.inf if (beta := betas[index]) is None else beta)
 
 
-class _Analyser:
-    """This solves variants of a case by the quickest method that agrees with its quoted answer."""
+class _Variants:
+    """This solves the case with other distributions, by approximation if the answer is by one."""
 
-    def __init__(self, case: Case, normal_matrix: Array, settings: Options, run: RunResult) -> None:
+    def __init__(self, case: Case, space: Space, settings: Options, run: RunResult) -> None:
         assert run.beta is not None and run.basis
-        self._case, self._normal_matrix, self._shift = case, normal_matrix, 0.0
-        order = method_named(run.basis).order or 2
+        self._case, self._space, self._beta = case, space, run.beta
+        self._order = method_named(run.basis).order
         self._options = Options(
-            methods=(name_of_order(order),), transform=settings.transform, seed=settings.seed
+            methods=(name_of_order(self._order or 1),),
+            transform=settings.transform,
+            seed=settings.seed,
         )
-        self.centre = self.solve({})
-        miss = np.inf if self.centre.beta is None else run.beta - self.centre.beta
-        is_stand_in = Workings.of(run).case is not case
-        if abs(miss) <= _AGREES or (is_stand_in and np.isfinite(miss)):
-            self._shift = miss
-        else:
-            self._options = self._options._replace(
-                methods=default_methods("expression"),
-                target_cov=_ROUGH_COV,
-                max_evaluations=_MOST_EVALUATIONS,
-            )
+        self.rays = list(_list_rays(run.results, run.components))
+        if not find_result(run.results, FormResult):
+            self.rays += self.approximate({})[1]
+        # Tangent planes miss a model's own β by this, and are taken to miss every variant's alike.
+        self.shift = 0.0
+        if Workings.of(run).case is not case and (centre := self.find_beta({})) is not None:
+            self.shift = run.beta - centre
 
-    def solve(self, distributions: Mapping[int, Distribution]) -> Solved:
-        case = with_distributions(self._case, distributions, self._normal_matrix)
+    def approximate(
+        self, distributions: Mapping[int, Distribution]
+    ) -> tuple[float | None, list[Array]]:
+        """Return β at the design point, and the unit vectors in u toward all the design points."""
+        case = with_distributions(self._case, distributions, self._space.normal_matrix)
         found = run_analyses(case, build_space(case, self._options), self._options, Context())
-        basis = choose_basis(found.results)
-        beta = found.results[basis].beta if basis else None
-        rays = list(_list_rays(found.results, found.components))
-        if found.is_interrupted:
-            raise KeyboardInterrupt
-        return Solved(None if beta is None else beta + self._shift, rays)
+        beta = found.results[name_of_order(self._order or 1)].beta
+        return beta, list(_list_rays(found.results, found.components))
+
+    def find_beta(self, distributions: Mapping[int, Distribution]) -> float | None:
+        beta, rays = self.approximate(distributions)
+        joint, limit_state = self._space.joint, self._case.limit_state
+
+        def fails(u: Array) -> Mask:
+            assert limit_state
+            z = joint.z(u)
+            rows = {index: known.at(z[index]) for index, known in distributions.items()}
+            return ~(limit_state(joint.x_with(z, rows) if rows else joint.x(z)) > 0)
+
+        if not self._order and (rays := [*rays, *self.rays]):
+            centres = max(self._beta if beta is None else beta, 0) * np.array(rays)
+            beta = estimate_beta(fails, centres, streams.ROUGH_BETA.open(self._options.seed))
+        return None if beta is None else beta + self.shift
 
 
 def _list_rays(

@@ -32,6 +32,7 @@ WEIGHTED_SAMPLES = Stream(lambda chunk: (_BEYOND_MONTE_CARLO + chunk,))
 # The next two share keys of two numbers. `variant` and `attempt` are each 0 or 1.
 PILOT_RUNS = Stream(lambda attempt, variant: (attempt, variant))
 SUBSET_RUNS = Stream(lambda run, attempt, variant: (run, 2 + 2 * attempt + variant))
+ROUGH_BETA = Stream(lambda: (0, 91))
 POSTERIOR_DRAWS = Stream(lambda position: (position, 92))
 POLE_CROSSINGS = Stream(lambda: (0, 93))
 WIDE_SAMPLE = Stream(lambda: (0, 94))

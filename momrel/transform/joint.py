@@ -125,10 +125,11 @@ class Joint:
         return x
 
     def x_with(self, z: Array, rows: Mapping[int, Array]) -> Array:
-        """Return x at one point z, in a column for each value that `rows` gives some variables."""
-        point = np.array([m.x(z[i : i + 1]) for i, m in enumerate(self.marginals)])
-        x = np.repeat(point, len(next(iter(rows.values()))), axis=1)
-        x[list(rows)] = list(rows.values())
+        """Return x in columns, with `rows` for some variables. The others' z are broadcast."""
+        x = np.empty((len(z), *next(iter(rows.values())).shape))
+        for index, marginal in enumerate(self.marginals):
+            x[index] = rows[index] if index in rows else marginal.x(z[index])
+        x = x.reshape(len(z), -1)
         self._condition(x)
         return x
 

@@ -93,7 +93,7 @@ def _student_tail(r: Array) -> Array:
     angle, sine_squared = np.arctan2(math.sqrt(5), r), 5 / (5 + r * r)
     closed = angle - np.sin(2 * angle) / 2 * (1 + 2 / 3 * sine_squared)
     series = 8 / 15 * angle * (angle * angle) ** 2 * (1 - 10 / 21 * angle * angle)
-    return np.where(angle < _SERIES_BELOW, series, closed) / math.pi
+    return np.asarray(np.where(angle < _SERIES_BELOW, series, closed) / math.pi)
 
 
 def _smallest_value_tails(r: Array) -> Tails:
@@ -233,10 +233,13 @@ class _Gamma(Parametric):
 
     def quantile(self, p: Array, q: Array, a: Array, b: Array) -> Array:
         # The inverse is slow, and members often share a scale.
-        scales, places = np.unique(b, return_inverse=True) if p.size == 1 else (b, slice(None))
+        scales, places = np.unique(b, return_inverse=True) if p.shape[-1] == 1 else (b, slice(None))
         shape = scales**-2
-        y = np.where(p < q, special.gammaincinv(shape, p), special.gammainccinv(shape, q))
-        return np.asarray(np.exp(a) * (y / shape)[places])
+        p, q, shape = np.broadcast_arrays(p, q, shape)
+        is_lower, y = p < q, np.empty(shape.shape)
+        y[is_lower] = special.gammaincinv(shape[is_lower], p[is_lower])
+        y[~is_lower] = special.gammainccinv(shape[~is_lower], q[~is_lower])
+        return np.asarray(np.exp(a) * (y / shape)[..., places])
 
     def log_density(self, x: Array, a: Array, b: Array) -> Array:
         shape, y = b**-2, np.log(x) - a

@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from momrel.numerics import Array, Indices, normal
+from momrel.numerics import Array, Indices
 from momrel.transform.inference.families import Family, Tails
 
 
@@ -73,9 +74,9 @@ class Members(NamedTuple):
         return np.array([np.nan_to_num(t) @ weights for t in _raise_tails(tails, modifiers.draws)])
 
     @np.errstate(all="ignore")
-    def at(self, z: float, modifiers: Modifiers) -> Array:
-        """Return each member's F⁻¹(Φ(z))."""
-        tails = np.array([normal.cdf(z)]), np.array([normal.cdf(-z)])
+    def at(self, z: Array, modifiers: Modifiers) -> Array:
+        """Return each member's F⁻¹(Φ(z)), at a z for each, or for all at each row of a column."""
+        tails = special.ndtr(z), special.ndtr(-z)
         p, q = _raise_tails(tails, 1 / modifiers.draws)
         if modifiers.truncates:
             low, high = self._tails_at_limits(modifiers)

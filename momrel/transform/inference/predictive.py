@@ -42,7 +42,7 @@ class Mixture(Tabulated):
         super().__init__(
             lambda x: np.sum([each.sum_tails(x, modifiers) for each in members], axis=0),
             axis,
-            np.concatenate([typical.at(z, modifiers) for z in (-1, 1)]),
+            np.concatenate([typical.at(np.array([z]), modifiers) for z in (-1.0, 1.0)]),
         )
         if moment_limit is None:
             moment_limit = first.family.moment_limit(float(first.b[0]))

@@ -1,0 +1,49 @@
+"""A quick β by importance sampling round given points, for figures that accompany an answer.
+
+It has none of the checks of the sampling methods, so it is never the answer itself.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from momrel.methods.sampling.mixture import Mixture
+from momrel.numerics import Array, Mask, normal
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+_FIRST_SAMPLES, _ROUNDS = 2048, 6  # Each round has twice the samples of the one before.
+_ERROR, _MOST_ERROR = 0.015, 0.05  # These standard errors of β are wanted, and will still do.
+_LEAST_FAILURES = 30  # Fewer say too little of the error.
+_KEPT_SHARE = 0.2  # The given points keep this share of the samples when the density is refitted.
+
+
+def estimate_beta(
+    fails: Callable[[Array], Mask], centres: Array, random: "Generator"
+) -> float | None:
+    """Sample round the rows of `centres`, and refit by cross-entropy until β is good to about 0.02.
+
+    The result is None if that finds too few failures, or nothing else.
+    """
+    fitted = start = Mixture.around(centres)
+    log_pf = -float((centres**2).sum(axis=1).min()) / 2
+    beta, error = None, math.inf
+    for number in range(_ROUNDS):
+        mixture = fitted.blend(start, _KEPT_SHARE).add_defensive_component(log_pf)
+        u = np.empty((centres.shape[1], count := _FIRST_SAMPLES << number))
+        mixture.sample(random.standard_normal((len(u) + 1, count)), u)
+        if not (failed := u[:, fails(u)]).size:
+            continue
+        logs = mixture.log_weights(failed)
+        weights = np.exp(logs - logs.max())
+        log_pf = float(logs.max()) + math.log(weights.sum() / count)
+        if log_pf < 0 and len(weights) >= _LEAST_FAILURES:
+            beta = normal.beta_of_log(log_pf)
+            cov = math.sqrt(max(weights @ weights / weights.sum() ** 2 - 1 / count, 0))
+            if (error := cov * math.exp(log_pf - normal.log_pdf(np.array(beta)))) < _ERROR:
+                break
+        fitted = fitted.refit(failed, weights)
+    return beta if error < _MOST_ERROR else None
