@@ -14,8 +14,14 @@ from typing import Annotated, Any, NamedTuple, TypedDict
 # the samples, and n Gauss-Hermite points are exact for a polynomial of degree 2n - 1.
 DEFAULT_TARGET_COV = 0.02
 DEFAULT_POINTS = 5
+
+
+class DefaultBudget(int):
+    """This is a budget that momrel chose, so a method may have a smaller default of its own."""
+
+
 # One run of a model may take minutes, so it gets a smaller budget and a single search.
-MODEL_DEFAULTS: dict[str, Any] = {"max_evaluations": 10**4, "starts": 1}
+MODEL_DEFAULTS: dict[str, Any] = {"max_evaluations": DefaultBudget(10**4), "starts": 1}
 # A sampled Pf with a larger CoV is not quoted before an approximation. The value trades the
 # scatter of the one against the bias of the other.
 ROUGH_COV = 0.1
@@ -82,9 +88,10 @@ class Options(NamedTuple):
         int,
         Option(
             Whole(1),
-            "The budget of each method. Default: {default}, or {model_default} for a model.",
+            "The budget of each method. Default: {default}, or {model_default} for a model; 300 "
+            "for the surrogate.",
         ),
-    ] = 10**8
+    ] = DefaultBudget(10**8)
     seed: Annotated[int, Option(Whole(0), "Of the random numbers. Default: {default}.")] = 0
     starts: Annotated[
         int | None,

@@ -156,10 +156,39 @@ class SamplingResult(MethodResult):
         """Say whether this is plain Monte Carlo, which cannot miss a failure mode unnoticed."""
         return self.plain_samples is not None
 
+    @property
+    def is_conclusive(self) -> bool:
+        """Say whether its interval can vouch for an answer."""
+        return True
+
     def side_of(self, target_beta: float) -> Literal["safe", "across", "unsafe"]:
         """Say where the 95% interval lies in relation to a target."""
         highest, lowest = map(beta_of, self.ci95 or (0.0, 1.0))
         return "safe" if lowest >= target_beta else "unsafe" if highest < target_beta else "across"
+
+
+class Unstored:
+    """This holds something large or tied to a running study. A pickled result has None instead."""
+
+    def __init__(self, value: object) -> None:
+        self.value = value
+
+    def __reduce__(self) -> tuple[type[None], tuple[()]]:
+        return type(None), ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurrogateResult(SamplingResult):
+    """A Pf that is sampled on a surrogate. Its interval holds the surrogate's own error too."""
+
+    converged: bool
+    design_point: Mapping[str, Coordinate] | None = None
+    # This is the surrogate's g as a function of the case's variables.
+    function: Unstored | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
+
+    @property
+    def is_conclusive(self) -> bool:
+        return self.converged
 
 
 @dataclass(frozen=True)

@@ -225,6 +225,11 @@ KINDS: dict[str, Kind] = {
     ),
     # Models.
     "model-failed": Kind("check", "Runs of a model failed.", "Correct the model."),
+    "not-converged": Kind(
+        "doubt",
+        "The surrogate's budget ended before its band of Pf was narrow and its audit had passed.",
+        "Raise `--max-evaluations`, with a `--journal`.",
+    ),
     "model-changed": Kind(
         "doubt", "A file that the model reads changed during the study.", "Run the case again."
     ),

@@ -46,7 +46,8 @@ def analyse_components(
     )
     components = {}
     approximations = [name for name in results if method_named(name).order]
-    methods = list(results) if len(parts) <= _MOST_SAMPLED else approximations
+    methods = [name for name in results if method_named(name).is_for_components]
+    methods = methods if len(parts) <= _MOST_SAMPLED else approximations
     for name, problem in parts.items():
         own = run_methods(Job.of(problem, options, job.progress, job.cluster), methods)
         if any(

@@ -15,7 +15,7 @@ def settle(case: Case, given: Mapping[str, object], purpose: Purpose | None = No
     """Combine the options that were `given` with the case's own and the defaults.
 
     With a `purpose`, it also chooses the methods where none is named, and refuses an option that
-    none of them uses. A case with a model has the defaults for a model, whatever the purpose.
+    none of them uses. A case with a model has the budget and starts for a model.
     Without a purpose, it returns the options as the user stated them, which a report lists.
     """
     if not isinstance(case, Case):
@@ -27,11 +27,10 @@ def settle(case: Case, given: Mapping[str, object], purpose: Purpose | None = No
         options = _combine(case, overrides)
         if purpose is None:
             return options
-        purpose = "model" if case.model else purpose
+        purpose = "model" if case.model and purpose == "expression" else purpose
         methods = options.methods or default_methods(purpose)
         _refuse_idle_options(case, options, overrides, with_prerequisites(methods))
-    # The several defaults for an expression stay unnamed, so that one may fail if another answers.
-    return options if purpose == "expression" else options._replace(methods=methods)
+    return options._replace(methods=methods)
 
 
 def _combine(case: Case, overrides: Mapping[str, Any]) -> Options:

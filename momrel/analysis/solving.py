@@ -14,6 +14,7 @@ from momrel.methods.job import Job
 from momrel.methods.problem import Problem
 from momrel.methods.registry import (
     CHECK,
+    DefaultMethods,
     default_methods,
     method_named,
     run_methods,
@@ -106,7 +107,8 @@ def _conclude(
 ) -> RunResult:
     """Choose the answer and the status. A method that was named must not fail."""
     failures = {} if found.is_interrupted else _explain_failures(found.results)
-    is_refused = bool(failures.keys() & set(settings.methods or ()))
+    named = () if isinstance(settings.methods, DefaultMethods) else settings.methods or ()
+    is_refused = bool(failures.keys() & set(named))
     judged = settings._replace(target_beta=None) if is_refused else settings
     verdict = judge(found.results, judged, cautions)
     quoted = found.results[verdict.basis] if verdict.basis else None

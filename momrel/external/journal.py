@@ -8,6 +8,7 @@ import json
 import os
 import sqlite3
 import sys
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -32,6 +33,7 @@ _INSERT = """INSERT INTO evaluations VALUES (?, ?, ?, ?, ?) ON CONFLICT (model, 
 # These are the waits for another program that holds the file. A study cannot begin without the
 # journal, so the first is long. Later waits are short, since runs can be put in the folder.
 _OPENING_SECONDS, _STORING_SECONDS, _CLOSING_SECONDS = 60, 1, 10
+_MOST_INPUTS_KEPT = 20_000  # The inputs of older runs are forgotten, to bound the memory.
 
 Row = Sequence[object]
 
@@ -45,7 +47,9 @@ class Journal:
         self.obstacle = ""  # This says why runs are waiting there, while any are.
         self.counts: dict[str, int] = {}  # This counts the rows that it had at first, by model.
         # The model's outputs are read once, so that a later lock cannot hide them.
-        self._stored: dict[bytes, str] = {}
+        self._stored: dict[bytes, tuple[int, str]] = {}  # Each has its place in the file too.
+        self._latest: deque[tuple[int, str, str]] = deque(maxlen=_MOST_INPUTS_KEPT)
+        self._reached = -1  # This is the last place that the study has asked for or filled.
         with self._explaining_errors():
             self._database = sqlite3.connect(os.path.abspath(path), timeout=_OPENING_SECONDS)
         try:
@@ -91,7 +95,8 @@ class Journal:
             )
             self._remember(
                 self._database.execute(
-                    "SELECT model, inputs, outputs FROM evaluations WHERE model = ?", [self._model]
+                    "SELECT model, inputs, outputs FROM evaluations WHERE model = ? ORDER BY rowid",
+                    [self._model],
                 )
             )
             self._remember(waiting)
@@ -100,10 +105,24 @@ class Journal:
 
     def find(self, inputs: Inputs) -> Run | None:
         """Return a stored run, but no failed one, whose cause is often outside the model."""
-        if (outputs := self._stored.get(_digest(_to_json(inputs)))) is None:
+        if (found := self._stored.get(_digest(_to_json(inputs)))) is None:
             return None
+        self._reached = max(self._reached, found[0])
+        return self._read_run(found[1])
+
+    def _read_run(self, outputs: str) -> Run:
         with self._explaining_errors():
             return Run(tuple(float(json.loads(outputs)[name]) for name in self._outputs))
+
+    def list_earlier(self, most: int) -> list[tuple[Inputs, Run]]:
+        """List the finished runs up to the last one that this study has asked for or made.
+
+        Later ones are held back, so that a study that is repeated knows at each step just what it
+        knew the first time. It then asks for the same runs, and makes none anew.
+        """
+        rows = [row for row in self._latest if row[0] <= self._reached][-most:]
+        with self._explaining_errors():
+            return [(json.loads(inputs), self._read_run(outputs)) for _, inputs, outputs in rows]
 
     def store(self, runs: Iterable[tuple[Inputs, Run]]) -> None:
         """Put the runs in the journal, or in the waiting folder if it cannot be written."""
@@ -118,6 +137,7 @@ class Journal:
             for inputs, run in runs
         ]
         self._remember(rows)
+        self._reached = len(self._stored) - 1
         is_stored = False
         try:
             is_stored = self._insert(rows, 0 if self.obstacle else _STORING_SECONDS)
@@ -169,7 +189,9 @@ class Journal:
     def _remember(self, rows: Iterable[Row]) -> None:
         for model, inputs, outputs, *_ in rows:
             if model == self._model and outputs:
-                self._stored[_digest(str(inputs))] = str(outputs)
+                place, key = len(self._stored), _digest(str(inputs))
+                if self._stored.setdefault(key, (place, str(outputs)))[0] == place:
+                    self._latest.append((place, str(inputs), str(outputs)))
 
     @contextmanager
     def _explaining_errors(self) -> Iterator[None]:

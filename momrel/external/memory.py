@@ -1,6 +1,7 @@
 """A model's runs are remembered, in this process and in a journal, so that none is repeated."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from momrel.external.fingerprint import compute_fingerprint, revise_fingerprint
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 
 # This bounds the memory of a long study, at the price of running a few points again.
 _MOST_REMEMBERED = 500_000
+_MOST_LISTED = 5000  # A surrogate could use only a small part of even these.
 
 Key = tuple[float, ...]
 
@@ -25,6 +27,7 @@ class Memory:
     def __init__(self, model: Model, watch: Watch) -> None:
         self._model, self._watch = model, watch
         self._runs: dict[Key, Run] = {}
+        self._names: tuple[str, ...] = ()  # These belong to the values in a key.
         self.journal: Journal | None = None
 
     def open_journal(self, path: str) -> tuple[int, int]:
@@ -43,10 +46,16 @@ class Memory:
 
     def recall(self, inputs: Inputs) -> Run | None:
         """Return the run at these inputs, from this study or else from the journal."""
-        key = make_key(inputs)
+        key, self._names = make_key(inputs), tuple(inputs)
         if key not in self._runs and self.journal and (stored := self.journal.find(inputs)):
             self._runs[key] = stored
         return self._runs.get(key)
+
+    def list_runs(self) -> list[tuple[Inputs, Run]]:
+        """List the latest runs of this study, and those that the journal had before them."""
+        latest = list(islice(reversed(self._runs.items()), _MOST_LISTED))
+        own = [(dict(zip(self._names, key, strict=True)), run) for key, run in latest]
+        return [*own, *(self.journal.list_earlier(_MOST_LISTED) if self.journal else ())]
 
     def __getitem__(self, key: Key) -> Run:
         return self._runs[key]

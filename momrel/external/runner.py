@@ -96,6 +96,29 @@ class Runner:
         self._memory.store(pairs)
         self._tally.count([run for _, run in pairs])
 
+    def list_runs(self, constants: Mapping[str, float]) -> tuple[Array, Array]:
+        """Return the `variables` and the outputs of the known runs with these constants."""
+        if self.model.function:
+            keys = {name: name for name in self.variables}
+            fixed = {name: constants[name] for name in self.constants}
+        else:
+            found = self.model.placeholders
+            keys = {p.name: p.key for p in reversed(found)}
+            fixed = {p.key: p.round(constants[p.name]) for p in found if p.name in self.constants}
+        undefined = (np.nan,) * len(self.model.outputs)
+        rows = [
+            [*(inputs[keys[name]] for name in self.variables), *(run.outputs or undefined)]
+            for inputs, run in self._memory.list_runs()
+            if fixed.items() <= inputs.items() and {*keys.values(), *fixed} <= inputs.keys()
+        ]
+        table = np.array(rows, float).reshape(-1, len(self.variables) + len(undefined)).T
+        return table[: len(self.variables)], table[len(self.variables) :]
+
+    @property
+    def workers(self) -> int:
+        """Give the number of runs that take no longer than one. A vector of them is one call."""
+        return 1 if self.model.vectorized else self._executor.workers
+
     def keep_journal(self, path: str) -> tuple[int, int]:
         """Use this journal from now on, and return the counts of `Memory.open_journal`."""
         return self._memory.open_journal(path)

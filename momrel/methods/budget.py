@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple
 
-from momrel.methods.problem import Piece, Problem
+from momrel.methods.problem import BlackBox, Piece, Problem
 from momrel.numerics import Array
 
 
@@ -47,13 +47,21 @@ class CountedProblem:
         self.uses_model, self.inner_quantities = problem.uses_model, problem.inner_quantities
         self.inner_values, self.start = problem.inner_values, problem.start
         self.coordinates, self.describe = problem.coordinates, problem.describe
-        # An expression's gradient comes with its value. A model's takes a run for each variable.
-        self._gradient_runs = len(problem.axes) if problem.uses_model else 0
+        self.x, self.with_function = problem.x, problem.with_function
         self._last_valued: Array | None = None
 
     @property
     def axes(self) -> Sequence[int]:
         return self.uncounted.axes
+
+    @property
+    def black_box(self) -> BlackBox:
+        """Give the black box, whose user must `charge` its runs."""
+        return self.uncounted.black_box
+
+    @property
+    def gradient_runs(self) -> int:
+        return self.uncounted.gradient_runs
 
     def charge(self, evaluations: int) -> None:
         if self._strict and evaluations > self.budget.left:
@@ -79,11 +87,12 @@ class CountedProblem:
         return evaluate_and_charge
 
     def tangent(self, u: Array) -> tuple[float, Array]:
-        self.charge(self._gradient_runs + (u is not self._last_valued))
+        self.charge(self.gradient_runs + (u is not self._last_valued))
         return self.uncounted.tangent(u)
 
     def hessian(self, u: Array) -> Array:
-        self.charge(self._gradient_runs * (self._gradient_runs + 1))
+        count = len(self.axes) if self.uses_model else 0
+        self.charge(count * (count + 1))
         return self.uncounted.hessian(u)
 
     def piece(self, u: Array) -> Piece | None:

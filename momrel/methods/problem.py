@@ -60,6 +60,29 @@ class Piece(Protocol):
         """Yield the piece beyond each border. `u` settles any choice that is new in them."""
 
 
+class BlackBox(Protocol):
+    """The dear part of g, and the known expression that turns its outputs into g.
+
+    The case's variables x, and the inputs and outputs, each have a column for each point.
+    """
+
+    @property
+    def workers(self) -> int:
+        """Give the number of runs that take no longer than one."""
+
+    def inputs_at(self, x: Array) -> Array:
+        """Return what it would be given at x."""
+
+    def run(self, x: Array) -> Array:
+        """Return its outputs, which are NaN where it crashes."""
+
+    def given(self, x: Array, outputs: Array) -> Array:
+        """Return g where it has these outputs."""
+
+    def list_runs(self) -> tuple[Array, Array]:
+        """Return the inputs and the outputs of all its known runs."""
+
+
 class Problem(Protocol):
     """The limit state g(u). It is at most 0 at failure, and NaN where it has no value."""
 
@@ -85,6 +108,19 @@ class Problem(Protocol):
     @property
     def inner_quantities(self) -> Sequence[InnerQuantity]:
         """List the parts of the limit state near whose zeros g may change sharply."""
+
+    @property
+    def black_box(self) -> BlackBox: ...
+
+    @property
+    def gradient_runs(self) -> int:
+        """Give the number of further evaluations that a gradient takes."""
+
+    def x(self, u: Array) -> Array:
+        """Return the case's variables at the columns of `u`."""
+
+    def with_function(self, function: Callable[[Array], Array], cost: float) -> "Problem":
+        """Return the problem with a quick function of x in place of its limit state."""
 
     def inner_values(self, u: Array) -> Array:
         """Return a row for each of `inner_quantities`, at the columns of `u`."""

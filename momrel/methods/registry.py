@@ -34,6 +34,7 @@ class Method(NamedTuple):
     default_for: tuple[Purpose, ...] = ()
     uses_cluster: bool = False  # It can send an expression's samples to a cluster.
     replaces_check: bool = False  # It does all that the check of a target would do.
+    is_for_components: bool = True  # It is worth running on each limit state of a system too.
 
     def run(self, job: Job) -> MethodResult:
         """Solve the job within a budget of this method's own."""
@@ -96,6 +97,14 @@ METHODS: dict[str, Method] = {
         uses_cluster=True,
         replaces_check=True,
     ),
+    "surrogate": Method(
+        "surrogate.learning:surrogate",
+        "Surrogate",
+        rank=0,
+        default_for=("model",),
+        replaces_check=True,
+        is_for_components=False,
+    ),
 }
 CHECK = "check"  # momrel runs this one of its own accord, so it cannot be asked for by name.
 # The predictive answer has this name among the results, where it is quoted in place of a fit's.
@@ -110,6 +119,13 @@ class DefaultMethods(tuple[str, ...]):
 def method_named(name: str) -> Method:
     """Return the method whose result has this name."""
     return _CHECK_METHOD if name == CHECK else METHODS[name]
+
+
+def rank_of(name: str, result: MethodResult) -> int:
+    """Return the rank of a result. One that is not conclusive counts as rough sampling."""
+    rank = method_named(name).rank
+    is_rough = isinstance(result, SamplingResult) and not result.is_conclusive
+    return max(rank, _ROUGH_SAMPLING) if is_rough else rank
 
 
 def name_of_order(order: int) -> str:

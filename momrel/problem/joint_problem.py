@@ -11,7 +11,7 @@ import numpy as np
 from momrel.errors import listing
 from momrel.expression.features import InnerQuantity
 from momrel.methods.approximate.search import length
-from momrel.methods.problem import Piece
+from momrel.methods.problem import BlackBox, Piece
 from momrel.numerics import Array
 from momrel.problem.function_of_x import FunctionOfX
 from momrel.problem.sampler import JointSampler
@@ -49,6 +49,22 @@ class JointProblem(ABC):
     @property
     def axes(self) -> list[int]:
         return self.joint.axes(self.used)
+
+    @property
+    def gradient_runs(self) -> int:
+        return 0
+
+    @property
+    def black_box(self) -> BlackBox:
+        from momrel.problem.function_problem import WholeFunction
+
+        return WholeFunction(self.limit_state)
+
+    def with_function(self, function: Callable[[Array], Array], cost: float) -> "JointProblem":
+        from momrel.problem.function_problem import FunctionProblem, PlainFunction
+
+        plain = PlainFunction(function, self.limit_state.inputs, cost)
+        return FunctionProblem(self.names, self.joint, plain)
 
     def start(self) -> Array:
         return self.joint.image_of_means()

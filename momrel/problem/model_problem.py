@@ -9,6 +9,7 @@ from momrel.case.case import Case
 from momrel.errors import located
 from momrel.expression.expression import Expression
 from momrel.external.runner import VECTOR, Runner
+from momrel.methods.problem import BlackBox
 from momrel.numerics import Array
 from momrel.problem import rounding
 from momrel.problem.joint_problem import JointProblem
@@ -49,10 +50,16 @@ class ModelInputs:
             return np.asarray(x[self._rows[name]])
         return np.full(x.shape[1], self._constants[name], dtype=float)
 
+    def at(self, x: Array) -> Array:
+        """Return a row for each input that changes from run to run."""
+        return np.array([self._value(name, x) for name in self.runner.variables])
+
     def run(self, x: Array) -> Array:
         """Run the model, and return a row for each of its outputs."""
-        values = np.array([self._value(name, x) for name in self.runner.variables])
-        return self.runner(values, self._constants)
+        return self.runner(self.at(x), self._constants)
+
+    def list_runs(self) -> tuple[Array, Array]:
+        return self.runner.list_runs(self._constants)
 
     def exact(self, x: Array) -> Array:
         """Return a row for each placeholder, before any format rounds it."""
@@ -82,7 +89,8 @@ class ModelFunction:
     def __init__(self, expression: Expression, case: Case, runner: Runner) -> None:
         self._expression, self.model = expression, ModelInputs(case, runner)
         own = {index for index in expression.inputs if index < len(case.names)}
-        self._needs_model = len(own) < len(expression.inputs)
+        self.used_outputs = sorted(index - len(case.names) for index in expression.inputs - own)
+        self._needs_model = bool(self.used_outputs)
         self.is_rounded = self._needs_model and self.model.is_rounded
         self.inputs = frozenset(own.union(self.model.variables if self._needs_model else ()))
         self.block = _VECTORS_PER_BLOCK * VECTOR if runner.model.vectorized else _RUNS_PER_BLOCK
@@ -106,6 +114,26 @@ class ModelFunction:
         return lambda: self(x)
 
 
+class ModelBox:
+    """This is the model as a black box, with just the outputs that the expression uses."""
+
+    def __init__(self, function: ModelFunction) -> None:
+        self._function, self._model = function, function.model
+        self.inputs_at, self.workers = function.model.at, function.model.runner.workers
+
+    def run(self, x: Array) -> Array:
+        return self._model.run(x)[self._function.used_outputs]
+
+    def given(self, x: Array, outputs: Array) -> Array:
+        every = np.zeros((len(self._model.runner.model.outputs), x.shape[1]))
+        every[self._function.used_outputs] = outputs
+        return self._function.given(x, every)
+
+    def list_runs(self) -> tuple[Array, Array]:
+        inputs, outputs = self._model.list_runs()
+        return inputs, outputs[self._function.used_outputs]
+
+
 class ModelProblem(JointProblem):
     """This is g(u) for a model. It steps in z, so that most steps move only one input."""
 
@@ -119,6 +147,14 @@ class ModelProblem(JointProblem):
         self._bend_step = _BEND_STEP
         if limit_state.is_rounded:
             limit_state.model.judge_formats(joint)
+
+    @property
+    def gradient_runs(self) -> int:
+        return len(self.axes)
+
+    @property
+    def black_box(self) -> BlackBox:
+        return ModelBox(self.limit_state) if self.limit_state.used_outputs else super().black_box
 
     def piece(self, u: Array) -> None:
         return None

@@ -35,6 +35,11 @@ class Executor(ABC):
     def width(self) -> int:
         """Give the number of tasks to keep under way, which is enough to leave no worker idle."""
 
+    @property
+    def workers(self) -> int:
+        """Give the number of tasks that run at the same time."""
+        return 1
+
     @abstractmethod
     def prepare(self, function: Callable[[Task], Result]) -> Callable[[Task], "Future[Result]"]:
         """Return a function that starts one task of this kind."""
@@ -122,6 +127,10 @@ class Threads(Executor):
 
         self._workers = workers
         self._pool: ThreadPoolExecutor = ThreadPoolExecutor(workers)
+
+    @property
+    def workers(self) -> int:
+        return self._workers
 
     @property
     def width(self) -> int:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping
 
-from momrel.methods.registry import CHECK, method_named
+from momrel.methods.registry import CHECK, rank_of
 from momrel.options import ROUGH_COV
-from momrel.results import MethodResult, SamplingResult
+from momrel.results import MethodResult, SamplingResult, SurrogateResult
 
 Results = Mapping[str, MethodResult]
 
@@ -34,7 +34,10 @@ def choose_basis(results: Results) -> str | None:
     precise = [
         name
         for name, result in sampled.items()
-        if name != CHECK and result.cov is not None and result.cov <= ROUGH_COV
+        if name != CHECK
+        and not isinstance(result, SurrogateResult)
+        and result.cov is not None
+        and result.cov <= ROUGH_COV
     ]
     precise.sort(key=lambda name: has_missed_failures(name, sampled))
 
@@ -42,7 +45,9 @@ def choose_basis(results: Results) -> str | None:
         pf = results[name].pf if results[name].status == "ok" else None
         return pf is not None and all(holds(result, pf) for result in sampled.values())
 
-    ranked = sorted(dict.fromkeys([*sampled, *results]), key=lambda name: method_named(name).rank)
+    ranked = sorted(
+        dict.fromkeys([*sampled, *results]), key=lambda name: rank_of(name, results[name])
+    )
     return next(iter([*precise, *filter(stands, ranked), *sampled]), None)
 
 

@@ -49,7 +49,11 @@ def judge(results: Results, options: Options, cautions: Sequence[Caution] = ()) 
     witness = sampled.get(witness_name or "")
     target = options.target_beta
     is_clear = bool(witness and target is not None and witness.side_of(target) == "safe")
-    checked = witness is not None and (witness_name == basis or is_sharp(witness) or is_clear)
+    checked = (
+        witness is not None
+        and witness.is_conclusive
+        and (witness_name == basis or is_sharp(witness) or is_clear)
+    )
 
     if checked:
         bearing = {witness_name}

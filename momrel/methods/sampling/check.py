@@ -3,6 +3,7 @@
 It is `auto` with less effort, so it makes the same wide search for failure regions that FORM has
 not found. It starts at a CoV of 0.1. While its 95% interval holds the target, it samples again to
 the CoV that should part them. If anything about the sample is doubtful, it spends the full effort.
+A model is checked by its surrogate instead.
 """
 
 import math
@@ -32,12 +33,14 @@ _ROUGHNESS = ("target-cov-not-reached", "few-failures")
 
 def check(job: Job) -> SamplingResult:
     """Sample until the interval of Pf is clear of the target, or the budget is spent."""
+    if job.problem.uses_model:
+        from momrel.methods.surrogate.learning import surrogate
+
+        return replace(surrogate(job), label="Surrogate")
     options = job.options._replace(samples=None, sampler="cholesky", trace=False)
     target, budget = options.target_beta, job.budget
-    # One search, or none, is no ground to sample from unless each evaluation is a model's run.
-    if not job.first_order or (options.starts == 1 and not job.problem.uses_model):
-        starts = options.starts if job.problem.uses_model else None
-        first_order = form(job._replace(options=options._replace(starts=starts)))
+    if not job.first_order or options.starts == 1:  # One search is no ground to sample from.
+        first_order = form(job._replace(options=options._replace(starts=None)))
         job = job._replace(earlier={"": first_order})
     goal, effort, best = _SOLUTION_COV if target is None else ROUGH_COV, _QUICK_EFFORT, None
     while True:

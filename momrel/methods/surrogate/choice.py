@@ -1,0 +1,92 @@
+"""Where to run the model: at the start, to sharpen the surrogate, and to audit it."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from momrel.methods.problem import Problem
+from momrel.methods.surrogate.population import Population
+from momrel.methods.surrogate.predictor import BAND, Surrogate
+from momrel.methods.surrogate.record import Record, pick_farthest
+from momrel.numerics import Array, normal
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+# The first runs spread each u evenly over this range each way. That is far enough for most failure
+# modes to show in the outputs, and near enough for most solvers to cope.
+_FIRST_REACH = 3.5
+_CANDIDATES = 400  # A batch is chosen among so many doubtful points.
+_AUDIT_CANDIDATES = 600
+_FEW_AXES = 3  # Half the audit's directions have at most so many variables, as hidden modes do.
+
+
+def spread_first_runs(problem: Problem, count: int, random: "Generator") -> Array:
+    """Return the origin, and a Latin hypercube round it."""
+    cells = np.array([random.permutation(count - 1) for _ in problem.axes])
+    u = np.zeros((problem.dimension, count))
+    u[problem.axes, 1:] = _FIRST_REACH * (2 * (cells + 0.5) / (count - 1) - 1)
+    return u
+
+
+def choose_batch(
+    problem: Problem, surrogate: Surrogate, population: Population, count: int, random: "Generator"
+) -> Array:
+    """Choose the runs that most lower the probability of a wrong sign of g.
+
+    A run lowers the variance at another point by the square of their correlation. After each choice
+    the covariances are updated as if that run had been made, so that a batch spreads out.
+    """
+    low, middle, high, crashes, leading = population.band
+    with np.errstate(all="ignore"):
+        errors = np.where(middle > 0, middle - low, high - middle) / BAND
+        distances = np.nan_to_num(np.abs(middle) / errors, nan=np.inf)
+    wrong = np.where(crashes, 0.0, normal.each(normal.cdf, -distances))
+    # An expected crash on the safe side is as doubtful as can be, until runs have placed its limit.
+    at_stake = population.weights * np.where(crashes & (middle > 0), 0.5, wrong + 1e-12)
+    picks = random.choice(len(at_stake), _CANDIDATES, p=at_stake / at_stake.sum())
+    picks, counts = np.unique(picks, return_counts=True)
+    features = surrogate.describe(problem.x(population.u[:, picks]))
+
+    is_crash = crashes[picks]
+    for_crashes = min(count, math.ceil(count * counts[is_crash].sum() / _CANDIDATES - 0.25))
+    depths = -surrogate.crash_region.margin(features.straightened)
+    chosen = np.flatnonzero(is_crash)[np.argsort(depths[is_crash])][:for_crashes].tolist()
+    stakes = [
+        np.where((leading[picks] == index) & ~is_crash, counts, 0.0)
+        for index in range(len(surrogate.processes))
+    ]
+    learning = [
+        (p, stake) for p, stake in zip(surrogate.processes, stakes, strict=True) if stake.any()
+    ]
+    matrices = [process.covariance(features) for process, _ in learning]
+    first_variances = [np.maximum(matrix.diagonal(), 1e-300) for matrix in matrices]
+    while len(chosen) < min(count, len(picks)):
+        gains, totals = np.where(is_crash, -1.0, 0.0), []
+        for (process, stake), matrix, first in zip(
+            learning, matrices, first_variances, strict=True
+        ):
+            totals.append(np.maximum(matrix.diagonal(), 1e-6 * first) + process.noise**2)
+            gains += (stake / first) @ matrix**2 / totals[-1]
+        gains[chosen] = -np.inf
+        chosen.append(best := int(gains.argmax()))
+        for matrix, total in zip(matrices, totals, strict=True):
+            matrix -= np.outer(matrix[best], matrix[best] / total[best])
+    return population.u[:, picks[chosen]]
+
+
+def choose_audit(
+    problem: Problem, record: Record, radius: float, count: int, random: "Generator"
+) -> Array:
+    """Choose points at this radius that the surrogate is sure are safe, far from every run."""
+    size = len(problem.axes)
+    directions = random.standard_normal((size, _AUDIT_CANDIDATES))
+    ranks = random.random((size, _AUDIT_CANDIDATES // 2)).argsort(axis=0)
+    directions[:, ::2] *= ranks < random.integers(1, _FEW_AXES + 1, _AUDIT_CANDIDATES // 2)
+    u = np.zeros((problem.dimension, _AUDIT_CANDIDATES))
+    u[problem.axes] = radius * directions / np.linalg.norm(directions, axis=0)
+    u = np.unique(u, axis=1)
+    if record.surrogate:
+        u = u[:, record.surrogate.lowest(problem.x(u)) > 0]
+    return u[:, pick_farthest(record.describe(u).straightened, record.features.straightened, count)]

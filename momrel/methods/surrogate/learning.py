@@ -1,0 +1,159 @@
+"""`surrogate`: Pf from a Gaussian process that chooses its own runs of the model.
+
+1. A few runs are spread over the space, and join any that FORM or the journal already has.
+2. The surrogate is fitted. Its standard error gives a band round g, and so the highest and the
+   lowest Pf that the runs allow.
+3. A batch of runs goes where the sign of g is most in doubt and the probability is greatest.
+   Steps 2 and 3 repeat until the band of Pf is narrow twice running, and both signs have been seen.
+4. An audit then runs the model a little beyond β, where the surrogate is sure of safety and has
+   least to go by. If a run fails there, or widens the band, the learning goes on.
+5. Sampling on the surrogate, which is quick, gives Pf.
+
+This is active-learning kriging. Its stopping rule and audit were tuned on the benchmark `dear`.
+"""
+
+import math
+
+import numpy as np
+
+from momrel.methods.job import Job
+from momrel.methods.surrogate import choice
+from momrel.methods.surrogate.answer import Learnt, find_interval, make_failure, make_result
+from momrel.methods.surrogate.population import LEAST_PF, Population, draw_population
+from momrel.methods.surrogate.record import Record
+from momrel.numerics import Array, normal
+from momrel.options import DefaultBudget
+from momrel.results import SurrogateResult
+from momrel.runtime import streams
+
+USUAL_RUNS = 300  # This is the budget unless the user gives one.
+_MOST_RUNS = 1000  # A surrogate that has not converged by now never will, whatever the budget.
+_LEAST_FIRST_RUNS, _EXTRA_FIRST_RUNS = (
+    10,
+    5,
+)  # The first runs outnumber the variables by the second.
+_FEWEST_TO_FIT = 4
+_LEAST_BATCH, _RUNS_PER_BATCH_RUN = 2, 12  # Batches grow with the runs, to keep the fits few.
+_NARROW = 0.4  # The band of Pf may be this wide over Pf, which is about ±0.05 in β.
+_NARROWEST = 0.05  # To get clear of a target, it is narrowed down to this.
+_STEADY_ROUNDS = 2
+_AUDIT_MARGIN = 1.5  # A mode that lies this far beyond β would add under 1% to Pf.
+_LEAST_AUDIT, _MOST_AUDIT = 8, 12
+_SEARCH_RADII = (4.0, 5.5, 7.0)  # While nothing may fail, runs look for failure this far out.
+
+
+def surrogate(job: Job) -> SurrogateResult:
+    """Learn the limit state within the budget, and return its Pf."""
+    learner = _Learner(job)
+    try:
+        learner.learn()
+    except KeyboardInterrupt:
+        if not learner.learnt:
+            raise
+        return make_result(job, learner.learnt, interrupted=True)
+    if not learner.learnt:
+        return make_failure(job, learner.record.finished)
+    return make_result(job, learner.learnt)
+
+
+class _Learner:
+    def __init__(self, job: Job) -> None:
+        self._job, self._problem = job, job.problem.uncounted
+        is_default = isinstance(job.options.max_evaluations, DefaultBudget)
+        self._limit = min(job.budget.limit, USUAL_RUNS if is_default else _MOST_RUNS)
+        self.record = Record(job)
+        self.learnt: Learnt | None = None  # This is the state after the latest fit.
+        self._history: list[tuple[int, float, float]] = []
+        self._round = 0
+
+    @property
+    def _left(self) -> int:
+        return self._limit - self._job.budget.spent
+
+    def _fill_workers(self, count: int) -> int:
+        workers = self.record.box.workers
+        return min(self._left, workers * math.ceil(count / workers))
+
+    def _open_stream(self) -> "np.random.Generator":
+        self._round += 1
+        return streams.SURROGATE_ROUNDS.open(self._job.options.seed, self._round)
+
+    def learn(self) -> None:
+        self._run_first()
+        if self.record.finished < _FEWEST_TO_FIT:
+            return
+        steady, is_audited, radii = 0, False, list(_SEARCH_RADII)
+        while True:
+            population = self._fit()
+            is_settled = self._is_narrow(population) if population else not radii
+            steady = steady + 1 if is_settled else 0
+            if is_settled and is_audited:
+                assert self.learnt
+                self.learnt = self.learnt._replace(converged=True)
+                return
+            if self._left <= 0:
+                return
+            if not population and radii:
+                has_passed = self._audit(radii.pop(0))
+                is_audited = has_passed and not radii
+            elif steady >= _STEADY_ROUNDS or not population:
+                beta = normal.beta_of(population.pf if population else LEAST_PF)
+                is_audited = self._audit(max(beta, 0) + _AUDIT_MARGIN)
+            else:
+                self.record.run(self._choose_batch(population))
+
+    def _run_first(self) -> None:
+        """Run the first design. Its first few runs bring in the journal's, which may be enough."""
+        wanted = max(_LEAST_FIRST_RUNS, len(self._problem.axes) + _EXTRA_FIRST_RUNS)
+        count, random = self._fill_workers(wanted), self._open_stream()
+        u = choice.spread_first_runs(self._problem, count, random)
+        first = self._fill_workers(_LEAST_BATCH)
+        self.record.run(u[:, :first])
+        if count > first and self.record.count_places(2 * wanted) < 2 * wanted:
+            self.record.run(u[:, first:])
+        # Where the model crashes far out, runs nearer the middle take the place of those.
+        if 0 < self.record.finished < wanted / 2 and (count := self._fill_workers(wanted // 2)) > 1:
+            self.record.run(choice.spread_first_runs(self._problem, count, random) / 3)
+
+    def _fit(self) -> Population | None:
+        before = self.learnt.population if self.learnt else None
+        fitted = self.record.fit(before.u if before else None)
+        population = draw_population(self._problem, fitted, self._open_stream())
+        spent, label = self._job.budget.spent, "Surrogate"
+        if population and population.pf:
+            self._history.append((spent, population.pf, population.doubt / 4))
+            worst, best = map(normal.beta_of, (population.highest, population.lowest))
+            label = f"β {worst:.2f} to {best:.2f}"
+        self.learnt = Learnt(fitted, population, tuple(self._history))
+        self._job.progress(label, spent, min(self._limit, spent + _MOST_AUDIT + spent // 4))
+        return population
+
+    def _is_narrow(self, population: Population) -> bool:
+        """Say whether the band of Pf is narrow, and clear of any target if it can be."""
+        has_both_signs = self.record.has_seen_failure and self.record.has_seen_safety
+        if population.doubt > _NARROW or not has_both_signs:
+            return False
+        if (target := self._job.options.target_beta) is None or population.doubt < _NARROWEST:
+            return True
+        assert self.learnt
+        low, high = find_interval(self._job, self.learnt)
+        return not low <= normal.cdf(-target) <= high
+
+    def _choose_batch(self, population: Population) -> Array:
+        assert self.learnt
+        count = self._fill_workers(max(_LEAST_BATCH, self.record.finished // _RUNS_PER_BATCH_RUN))
+        u = choice.choose_batch(
+            self._problem, self.learnt.surrogate, population, count, self._open_stream()
+        )
+        if not self.record.has_seen_failure and population.lowest:
+            u[:, -1] = population.u[:, np.nanargmin(population.band.high)]
+        return u
+
+    def _audit(self, radius: float) -> bool:
+        """Say whether the audit was made in full, and none of its runs failed."""
+        wanted = min(_MOST_AUDIT, _LEAST_AUDIT + len(self._problem.axes) // 3)
+        is_affordable = self._left >= wanted
+        u = choice.choose_audit(
+            self._problem, self.record, radius, self._fill_workers(wanted), self._open_stream()
+        )
+        return not (u.size and self.record.run(u).any()) and is_affordable
