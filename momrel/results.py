@@ -15,6 +15,7 @@ from momrel.warnings import Caution
 # As the metadata of a field, these leave it out of the JSON always, or when it is None.
 INTERNAL = {"json": False}
 OPTIONAL = {"json": "unless None"}
+_NEARER = 0.1  # A design point that is nearer by less than this is the same one, found roughly.
 
 Status = Literal["ok", "unmet", "invalid", "failed", "interrupted"]
 _WORST_FIRST: tuple[Status, ...] = ("interrupted", "invalid", "failed", "unmet", "ok")
@@ -168,9 +169,9 @@ class SamplingResult(MethodResult):
 
 
 class Unstored:
-    """This holds something large or tied to a running study. A pickled result has None instead."""
+    """This holds a function that is tied to a running study. A pickled result has None instead."""
 
-    def __init__(self, value: object) -> None:
+    def __init__(self, value: Callable[[Array], Array]) -> None:
         self.value = value
 
     def __reduce__(self) -> tuple[type[None], tuple[()]]:
@@ -189,6 +190,16 @@ class SurrogateResult(SamplingResult):
     @property
     def is_conclusive(self) -> bool:
         return self.converged
+
+
+def find_design_point(results: Mapping[str, MethodResult]) -> Mapping[str, Coordinate] | None:
+    """Return FORM's design point, unless it has none or a surrogate has found a nearer one."""
+    form, learnt = find_result(results, FormResult), find_result(results, SurrogateResult)
+    first, second = (result.design_point if result else None for result in (form, learnt))
+    if not (first and second and learnt and learnt.converged):
+        return first or second
+    near, far = (np.linalg.norm([at.u for at in point.values()]) for point in (second, first))
+    return second if near < far - _NEARER else first
 
 
 @dataclass(frozen=True)
@@ -226,6 +237,8 @@ class Statistical:
     beta_fit: float | None = None  # This takes the fit to the tests as the truth.
     beta_doubled: float | None = None  # Twice as many tests that scatter alike would give this.
     costliest: str | None = None  # The doubt about this variable lowers β the most.
+    # The case takes the fits of these variables as the truth.
+    taken_as_true: tuple[str, ...] = field(default=(), metadata=INTERNAL)
     # This is the predictive analysis, unless the case as it is declared is that already.
     run: "RunResult | None" = field(default=None, metadata=INTERNAL, compare=False, repr=False)
 

@@ -46,7 +46,8 @@ KINDS: dict[str, Kind] = {
     "pole": Kind(
         "doubt",
         "The limit state passes through infinity and changes its sign there, as "
-        "1/(1 − P/Pe) does. momrel cannot see that inside a model.",
+        "1/(1 − P/Pe) does. momrel cannot see that inside a model. With a predictive distribution it is a "
+        "`check` if the target has room for five times all that lies beyond the pole.",
         "Say with `where` what holds beyond.",
     ),
     "origin-fails": Kind(
@@ -72,7 +73,7 @@ KINDS: dict[str, Kind] = {
     "data-misfit": Kind(
         "doubt",
         "The test results contradict the distribution that was fitted to them, near the design "
-        "point; or they scatter much more than a `cov` or `std` that is given as known.",
+        "point; or a `prior`, or a `cov` or `std` that is given as known.",
         "Look for a slip or for separate batches, or use `distribution: empirical`.",
     ),
     "shared-tests": Kind(

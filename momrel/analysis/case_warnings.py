@@ -15,8 +15,8 @@ from momrel.methods.registry import (
 from momrel.options import Options
 from momrel.problem.joint_problem import JointProblem
 from momrel.problem.marginals import Fitted
-from momrel.results import Coordinate, FormResult, MethodResult, find_result
-from momrel.transform.tested import find_measurements
+from momrel.results import Coordinate, FormResult, MethodResult, find_design_point, find_result
+from momrel.transform.tested import Tested, rests_on_tests
 from momrel.verdict import margin, tails
 from momrel.verdict.basis import choose_basis, sampled_results
 from momrel.warnings import Caution
@@ -47,12 +47,18 @@ def warn_of_case(
     else:
         ratios += margin.warn_of_ratio(problem, case.limit_state.nodes, first_order)
     # The pole of a ratio would only lead away from what is wrong with it.
-    yield from ratios or margin.warn_of_pole(problem, beta)
+    # A predictive tail puts one into many a sound formula, which need not bar a distant target.
+    is_predictive = any(isinstance(item.variable.knowledge, Tested) for item in fitted)
+    target = options.target_beta if is_predictive else None
+    yield from ratios or margin.warn_of_pole(problem, beta, target)
     if find_result(results, FormResult) or any(map(tails.has_unknown_tail, fitted)):
         form = first_order()
-        if point := form.design_point if form else _locate_failures(problem, results):
+        point = find_design_point(results) or (
+            form.design_point if form else _locate_failures(problem, results)
+        )
+        if point:
             yield from tails.warn_of_tails(fitted, point)
-            if any(find_measurements(item.variable.knowledge) for item in fitted):
+            if any(rests_on_tests(item.variable.knowledge) for item in fitted):
                 from momrel.verdict.misfit import warn_of_misfit
 
                 yield from warn_of_misfit(fitted, point)

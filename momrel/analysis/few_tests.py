@@ -49,7 +49,8 @@ def add_predictive(
         return declared
     workings = Workings.of(declared)
     tested, predictive = list_predictive(case), declared
-    if any(known is not case.variables[index].knowledge for index, known in tested.items()):
+    taken_as_true = [i for i, known in tested.items() if known is not case.variables[i].knowledge]
+    if taken_as_true:
         changed = with_distributions(case, tested, workings.space.normal_matrix)
         options = settings._replace(sensitivities=False, trace=False)
         try:
@@ -61,7 +62,7 @@ def add_predictive(
         pf=predictive.pf,
         confidence=settings.confidence,
         tests={case.names[index]: round(known.count) for index, known in tested.items()},
-        beta_fit=None if predictive is declared else declared.beta,
+        taken_as_true=tuple(case.names[index] for index in taken_as_true),
         run=None if predictive is declared else predictive,
     )
     variables = dict(declared.variables)
@@ -81,15 +82,15 @@ def add_details(result: RunResult, settings: Options) -> RunResult:
     """Add the lower bound, the fit's β, and what more tests would bring."""
     if not result.statistical or result.status == "interrupted":
         return result
-    from momrel.analysis.value_of_tests import describe_tests
+    from momrel.analysis.value_of_tests import describe_tests, find_fitted_beta
 
     predictive = result.statistical.run or result
-    if predictive.beta is None:
-        return result
     workings = Workings.of(predictive)
     tested = list_predictive(workings.case)
     try:
         statistical = describe_tests(result.statistical, predictive, tested, settings)
+        if result.basis != STATISTICAL:
+            statistical = replace(statistical, beta_fit=find_fitted_beta(result, settings))
     except KeyboardInterrupt:
         return replace(result, status="interrupted")
     return replace(result, statistical=statistical)

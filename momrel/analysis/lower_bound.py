@@ -25,7 +25,7 @@ from momrel.transform.joint import Joint
 
 # With several variables, the quantile of so many draws is good to about 0.02 in β.
 _DRAWS = 4096
-_STEP, _NEAREST, _FARTHEST = 0.4, -6.0, 37.0  # The rays are scanned in these steps and limits.
+_STEP, _NEAREST, _FARTHEST = 0.4, -30.0, 37.0  # The rays are scanned in these steps and limits.
 # So many samples rank the draws, to about 0.04 in β, and so many draws count as at the quantile.
 _RANKING_SAMPLES, _AT_QUANTILE = 192, 48
 _VALUES_AT_A_TIME = 2_000_000  # This bounds the memory that the ranking takes.
@@ -99,18 +99,21 @@ def find_lower_bound(
     if not (rays := _drop_alike(rays)):
         return None
     # By Markov's inequality, the quantile's Pf is at most the mean Pf over the quantile's level.
-    start = max(_NEAREST, normal.beta_of(normal.cdf(-predictive_beta) / level) - 1)
+    start = normal.beta_of(normal.cdf(-predictive_beta) / level) - 1
+    start = min(max(_NEAREST, start), _FARTHEST)
     distance, near = _scan(list_failing_in_parts, np.array(rays).T, start, level)
-    centres = [max(distance, 0) * ray for ray in rays]
+    centres = [distance * ray for ray in rays]
     for draw in near[: min(len(draws), _MOST_SEARCHES)].tolist():
         beta, own_rays = approximate({i: own.distribution(draw) for i, own in draws.items()})
-        centres += [max(beta or distance, 0) * ray for ray in _drop_alike(own_rays)]
+        centres += [(beta or distance) * ray for ray in _drop_alike(own_rays)]
 
     density = mixture.Mixture.around(np.array(centres))
     u = np.empty((joint.dimension, _RANKING_SAMPLES))
     density.sample(random.standard_normal((len(u) + 1, _RANKING_SAMPLES)), u)
     logs = density.log_weights(u)
-    ranked = np.argsort(-np.exp(logs - logs.max()) @ list_failing_in_parts(u), kind="stable")
+    weights, failing = np.exp(logs - logs.max()), list_failing_in_parts(u)
+    # Only the rarer of failure and safety is sampled well.
+    ranked = np.argsort(weights @ ~failing if distance < 0 else -weights @ failing, kind="stable")
     chosen = ranked[round(level * _DRAWS) - _AT_QUANTILE // 2 :][:_AT_QUANTILE]
 
     def fails(u: Array) -> Mask:
@@ -118,7 +121,7 @@ def find_lower_bound(
         x = joint.x_with(z, {index: own.each_at(each, z[index]) for index, own in draws.items()})
         return ~(limit_state(x) > 0)
 
-    return estimate_beta(fails, density.centres, random) if len(near) else None
+    return estimate_beta(fails, density.centres, distance < 0, random) if len(near) else None
 
 
 def _drop_alike(rays: Sequence[Array]) -> list[Array]:

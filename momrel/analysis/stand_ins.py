@@ -9,7 +9,7 @@ from momrel.case.case import Case, System
 from momrel.expression.expression import Expression
 from momrel.expression.graph import Graph
 from momrel.numerics import Array
-from momrel.results import FormResult, RunResult, find_result
+from momrel.results import Coordinate, RunResult, find_design_point
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.joint import Joint
 
@@ -33,12 +33,12 @@ def without_model(case: Case, joint: Joint, run: RunResult) -> Case | None:
     if not case.model:
         return case
     analyses = [part.results for part in (run.components or {}).values()] or [run.results]
-    points = [find_result(results, FormResult) for results in analyses]
-    graph, planes = Graph(), []
-    for first in points:
-        if first is None or not first.design_point:
-            return None
-        planes.append(_add_tangent_plane(graph, joint, first))
+    points = [find_design_point(results) for results in analyses]
+    if not all(points):  # The design point of a whole system is better than none.
+        points, case = [find_design_point(run.results)], replace(case, system=None)
+    graph = Graph()
+    if not (planes := [_add_tangent_plane(graph, joint, point) for point in points if point]):
+        return None
     if not case.system:
         return replace(case, model=None, limit_state=Expression(graph.extract(planes[0])))
     parts = (Expression(graph.extract(plane)) for plane in planes)
@@ -52,10 +52,9 @@ def without_model(case: Case, joint: Joint, run: RunResult) -> Case | None:
     )
 
 
-def _add_tangent_plane(graph: Graph, joint: Joint, first: FormResult) -> int:
+def _add_tangent_plane(graph: Graph, joint: Joint, point: Mapping[str, Coordinate]) -> int:
     """Add the plane that touches the limit state at the design point, as a function of x."""
-    assert first.design_point
-    x, z, alpha = np.array([(at.x, at.z, at.alpha) for at in first.design_point.values()]).T
+    x, z, alpha = np.array([(at.x, at.z, at.alpha) for at in point.values()]).T
     jacobian = joint.tangent(z).pull_back(np.eye(len(z)))
     total = graph.constant(0)
     for index, slope in enumerate(np.linalg.lstsq(jacobian.T, -alpha, rcond=1e-300)[0].tolist()):

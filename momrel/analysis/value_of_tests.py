@@ -4,7 +4,7 @@ Each figure is an analysis of the case with other distributions for the tested v
 them runs a model again.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +27,7 @@ from momrel.results import (
     RunResult,
     SamplingResult,
     Statistical,
+    SurrogateResult,
     find_result,
 )
 from momrel.runtime import streams
@@ -40,31 +41,37 @@ def describe_tests(
     statistical: Statistical, run: RunResult, tested: Mapping[int, Predictive], settings: Options
 ) -> Statistical:
     """Fill in the figures beyond the predictive β, of which `run` is the analysis."""
-    workings = Workings.of(run)
-    case, space = without_model(workings.case, workings.space.joint, run), workings.space
-    if case is None or case.limit_state is None or run.beta is None:
+    if run.beta is None or not (variants := _Variants.of(run, settings)):
         return statistical
-    variants = _Variants(case, space, settings, run)
     lower = find_lower_bound(
         tested,
-        space.joint,
-        case.limit_state,
+        Workings.of(run).space.joint,
+        variants.limit_state,
         run.beta,
         variants.rays,
         variants.approximate,
         statistical.confidence,
         settings.seed,
     )
-    fit = statistical.beta_fit
-    if statistical.run is None:
-        fit = variants.find_beta({index: known.best_fit for index, known in tested.items()})
     return replace(
         statistical,
         beta_lower=None if lower is None else lower + variants.shift,
-        beta_fit=fit,
         beta_doubled=variants.find_beta({i: k.with_twice_the_tests for i, k in tested.items()}),
-        costliest=case.names[_find_costliest(tested, run, variants)],
+        costliest=Workings.of(run).case.names[_find_costliest(tested, run, variants)],
     )
+
+
+def find_fitted_beta(run: RunResult, settings: Options) -> float | None:
+    """Return β with each variable that the case declares as predictive at its best fit instead."""
+    fits = {
+        index: known.best_fit
+        for index, variable in enumerate(Workings.of(run).case.variables)
+        if isinstance(known := variable.knowledge, Predictive) and not known.is_best_fit
+    }
+    if not fits or run.beta is None:
+        return run.beta
+    variants = _Variants.of(run, settings)
+    return variants.find_beta(fits) if variants else None
 
 
 def _find_costliest(tested: Mapping[int, Predictive], run: RunResult, variants: "_Variants") -> int:
@@ -83,9 +90,19 @@ def _find_costliest(tested: Mapping[int, Predictive], run: RunResult, variants: 
 class _Variants:
     """This solves the case with other distributions, by approximation if the answer is by one."""
 
+    @classmethod
+    def of(cls, run: RunResult, settings: Options) -> "_Variants | None":
+        """Return None for a model with no design point, which nothing can stand in for."""
+        workings = Workings.of(run)
+        case = without_model(workings.case, workings.space.joint, run)
+        return cls(case, workings.space, settings, run) if case else None
+
     def __init__(self, case: Case, space: Space, settings: Options, run: RunResult) -> None:
-        assert run.beta is not None and run.basis
+        assert run.beta is not None and run.basis and case.limit_state
         self._case, self._space, self._beta = case, space, run.beta
+        self.limit_state: Callable[[Array], Array] = case.limit_state
+        if (learnt := find_result(run.results, SurrogateResult)) and learnt.function:
+            self.limit_state = learnt.function.value
         self._order = method_named(run.basis).order
         self._options = Options(
             methods=(name_of_order(self._order or 1),),
@@ -95,7 +112,7 @@ class _Variants:
         self.rays = list(_list_rays(run.results, run.components))
         if not find_result(run.results, FormResult):
             self.rays += self.approximate({})[1]
-        # Tangent planes miss a model's own β by this, and are taken to miss every variant's alike.
+        # A model's stand-in misses its β by this, and is taken to miss every variant's alike.
         self.shift = 0.0
         if Workings.of(run).case is not case and (centre := self.find_beta({})) is not None:
             self.shift = run.beta - centre
@@ -111,17 +128,17 @@ class _Variants:
 
     def find_beta(self, distributions: Mapping[int, Distribution]) -> float | None:
         beta, rays = self.approximate(distributions)
-        joint, limit_state = self._space.joint, self._case.limit_state
+        joint, limit_state = self._space.joint, self.limit_state
 
         def fails(u: Array) -> Mask:
-            assert limit_state
             z = joint.z(u)
             rows = {index: known.at(z[index]) for index, known in distributions.items()}
             return ~(limit_state(joint.x_with(z, rows) if rows else joint.x(z)) > 0)
 
         if not self._order and (rays := [*rays, *self.rays]):
-            centres = max(self._beta if beta is None else beta, 0) * np.array(rays)
-            beta = estimate_beta(fails, centres, streams.ROUGH_BETA.open(self._options.seed))
+            distance = self._beta if beta is None else beta
+            random = streams.ROUGH_BETA.open(self._options.seed)
+            beta = estimate_beta(fails, distance * np.array(rays), distance < 0, random)
         return None if beta is None else beta + self.shift
 
 

@@ -29,7 +29,7 @@ def arrange_curves(result: SweepResult) -> tuple[str, dict[str, tuple[list[float
         betas = {label: point.beta}
         if (tests := point.statistical) and tests.run:  # The case takes a fit as the truth.
             prefix = f"{label}, " if label else ""
-            betas = {f"{prefix}fit": tests.beta_fit, f"{prefix}predictive": tests.beta}
+            betas = {f"{prefix}as declared": point.beta, f"{prefix}predictive": tests.beta}
         for curve, beta in betas.items():
             x, y = lines.setdefault(curve, ([], []))
             x.append(float(row[name]))

@@ -140,8 +140,10 @@ def design(
         # Hundreds of trials cannot keep their workings, so the chosen one is repeated.
         whole = add_details(analyse(value), settings)
         solution = _build_solution(head, value, run := find_governing(whole), is_whole)
-        if not (solution.checked or settings.unchecked or case.model):
-            checked = solve_case(Workings.of(run).case, settings, context, always_check=True)
+        if not (solution.checked or settings.unchecked):
+            checked = solve_case(
+                Workings.of(run).case, settings, context.begin_analysis(), always_check=True
+            )
             solution = _add_check(solution, checked)
         codes = {caution.code for caution in solution.warnings}
         of_the_other = [c for c in whole.warnings if c not in run.warnings and c.code not in codes]
@@ -178,7 +180,7 @@ def _build_solution(
     cautions = list(run.warnings)
     if is_whole:
         message = (
-            f"the model takes {head.solve} in whole steps only, so this is the whole number at "
+            f"{head.solve} goes in whole steps only, so this is the whole number at "
             f"which β reaches {head.target_beta:g}; the results are those of that number"
         )
         cautions.append(Caution("whole-number", message))
@@ -198,7 +200,9 @@ def _build_solution(
 
 
 def _is_count(case: Case, name: str, settings: Options, context: Context) -> bool:
-    """Ask the model, if there is one, at the medians of the variables."""
+    """A number of tests is a count. Of a constant, ask the model at the variables' medians."""
+    if name.endswith(".n") and name.removesuffix(".n") in case.names:
+        return True
     if not context.runner or name not in case.constants:
         return False
     medians = build_space(case, settings).joint.x(np.zeros((len(case.names), 1)))[:, 0]

@@ -220,7 +220,9 @@ def _summarise_column(
         l_moments, intervals = (math.nan,) * 4, dict.fromkeys(STATISTICS)
     else:
         moments, l_moments = data.moments, data.l_moments
-        intervals = resampler.find_intervals(values)
+        intervals = (
+            resampler.find_intervals(values) if np.ptp(values) else dict.fromkeys(STATISTICS)
+        )
     mean, std, skewness, kurtosis = (math.nan if value is None else value for value in moments)
     return Column(
         len(values),

@@ -66,7 +66,14 @@ class Column(NamedTuple):
     def read_beside(self, name: str) -> list[str]:
         """Return the texts that the column with this name has in the same rows."""
         layout = self.layout
-        position = _find(layout, {i: _name(layout, i, False) for i in layout.numeric}, name)
+        width = layout.header.width if layout.header else max(row.width for row in layout.body)
+        others = {i: _name(layout, i, False) for i in range(width) if i != self.position}
+        if layout.grid.turned_from or not others:
+            raise CaseError(
+                f"no column {quoted(name)} stands beside the values; write each limit in its own "
+                "cell, as in >2e6"
+            )
+        position = _find(layout, others, name)
         return [as_text(row.at(position)) for row in layout.body]
 
     def read(self, allows_limits: bool = False) -> tuple[Array, list[Caution]]:

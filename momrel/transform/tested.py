@@ -16,7 +16,7 @@ class Tested(Distribution):
     data: Measurements | None  # This is None if only a summary of them is known.
     families: Mapping[str, float]  # These are the families' weights, with the largest first.
     is_best_fit: bool  # The case takes the best fit as the truth.
-    contradicts_scatter: bool  # The tests rule out the scatter that was said to be known.
+    contradiction: str  # This says what the tests rule out of what was said to be known.
 
     @property
     @abstractmethod

@@ -21,6 +21,7 @@ _LARGEST_UTILISATION = 1.0
 # A variable that has fallen to this share of its median has vanished, within FORM's tolerance.
 _VANISHED = 5e-3
 # The region beyond a pole matters if it would add this share to Pf.
+_ROOM = 5  # The probability beyond a pole is rough, so a target must allow for this many times it.
 _POLE_SHARE = 0.05
 # The pole is looked for this much further out than β, since its line need not be the shortest way.
 _POLE_REACH, _FARTHEST = 3.0, 8.0
@@ -79,11 +80,13 @@ def _find_reversed_variable(problem: JointProblem, form: FormResult) -> str | No
     return None
 
 
-def warn_of_pole(problem: JointProblem, beta: float | None) -> Iterator[Caution]:
+def warn_of_pole(
+    problem: JointProblem, beta: float | None, target: float | None
+) -> Iterator[Caution]:
     """Warn if a divisor changes its sign often enough to matter, and reverses the verdict.
 
     The amplification 1/(1 − P/Pe) is the usual example: past the buckling load it is negative, so
-    the formula calls the collapsed column safe.
+    the formula calls the collapsed column safe. It is no doubt if the target has room for it.
     """
     if not any(quantity.is_divisor for quantity in problem.inner_quantities):
         return
@@ -103,12 +106,14 @@ def warn_of_pole(problem: JointProblem, beta: float | None) -> Iterator[Caution]
             (~fails_before & fails_beyond, "to failure, so that Pf may be too high", "safe"),
         ):
             if (share := chance * float(reverses.mean())) > _POLE_SHARE * pf:
+                has_room = target is not None and _ROOM * (pf + chance) < normal.cdf(-target)
                 yield Caution(
                     "pole",
                     f"the limit state passes through infinity at {problem.describe(pole)}, where "
                     f"a divisor changes its sign; beyond that, with a probability of about "
                     f"{share:.1e}, it turns {effect}; make that region {advice} with "
                     "where(…), or multiply through by the divisor",
+                    "check" if has_room and beta is not None else None,
                 )
                 return
 

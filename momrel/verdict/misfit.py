@@ -43,14 +43,11 @@ def warn_of_misfit(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) ->
 
 def describe_misfit(name: str, known: Tested, x: float, alpha: float) -> Caution | None:
     """Return the doubt about a fitted distribution near x, in the tail on the side of `alpha`."""
+    if known.contradiction:
+        message = f"the tests of {name} {known.contradiction}; check that, or leave it out"
+        return Caution("data-misfit", message)
     if not (data := known.data):
         return None
-    if known.contradicts_scatter:
-        return Caution(
-            "data-misfit",
-            f"the tests of {name} scatter much more than the std or cov that is given as known; "
-            "check it, or leave it out",
-        )
     outermost = data.values.max() if alpha > 0 else data.values.min()
     with np.errstate(all="ignore"):
         here, farthest = normal.quantile(*known.one_test.log_tails(np.array([x, outermost])))

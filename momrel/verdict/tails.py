@@ -10,7 +10,7 @@ from momrel.transform.distributions.elementary import Normal
 from momrel.transform.knowledge import LMoments
 from momrel.transform.marginals.registry import TRANSFORMS
 from momrel.transform.measurements import Measurements
-from momrel.transform.tested import find_measurements
+from momrel.transform.tested import rests_on_tests
 from momrel.verdict.ends import warn_of_curve_ends
 from momrel.warnings import Caution, FewTests
 
@@ -21,7 +21,7 @@ _EXPECTED_VALUES = 3  # With fewer test results in a tail, its shape is extrapol
 
 def has_unknown_tail(item: Fitted) -> bool:
     """Say whether `warn_of_tails` could have anything to say of this variable."""
-    is_measured = find_measurements(item.variable.knowledge) is not None
+    is_measured = rests_on_tests(item.variable.knowledge)
     return is_measured or _is_assumed(item) or item.transform == "pearson"
 
 

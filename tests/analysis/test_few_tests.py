@@ -193,7 +193,7 @@ def test_limits_in_cells_in_a_list_and_by_a_mark_are_the_same(tmp_path):
         momrel.run(case_of("fc - 22", {"fc": {**FC, **way}}), methods="form").beta for way in ways
     ]
     assert betas[0] == betas[1] == betas[2] < betas[3] - 0.2
-    misspelt = case_of("fc - 22", {"fc": {**FC, **marked, "at_least": {"result": "runout"}}})
+    misspelt = case_of("fc - 22", {"fc": {**FC, **marked, "at_least": {"result": "ran out"}}})
     assert "'Run-out'" in message(misspelt, "check-value")
     fits = [
         momrel.fit(tmp_path / "cells.csv", distribution="lognormal"),
@@ -280,3 +280,55 @@ def test_every_command_with_correlated_tests(tmp_path, command, fitted):
     header, row = done.stdout.splitlines()[:2]
     if header.endswith("beta_lower"):
         assert 1.5 < float(row.split(",")[-1]) < 4
+
+
+@pytest.mark.parametrize("limit", [36, 45, 52])
+def test_a_negative_beta(limit):
+    case = case_of(f"fc - {limit}", {"fc": {"data": CORES[:6], "distribution": "normal"}})
+    found = momrel.run(case).statistical
+    mean, std = draw_parameters(CORES[:6], np.random.default_rng(4))
+    assert found.beta_lower == pytest.approx(np.quantile((mean - limit) / std, 0.1), abs=0.05)
+    fit = (np.mean(CORES[:6]) - limit) / np.std(CORES[:6])
+    assert found.beta_fit == pytest.approx(fit, abs=0.05)
+
+
+def test_the_fits_beta_takes_every_fit_as_true():
+    variables = {
+        "R": {"data": CORES, "distribution": "normal", "estimate": "ml"},
+        "S": {"data": LOADS, "distribution": "normal"},
+    }
+    result = momrel.run(case_of("R - S", variables), methods="form")
+    exact = (np.mean(CORES) - np.mean(LOADS)) / math.hypot(np.std(CORES), np.std(LOADS))
+    assert result.statistical.beta_fit == pytest.approx(exact, abs=1e-3)
+    assert "if the fit of R were the truth" in str(result)
+
+
+def test_the_bound_of_an_exponential_is_that_of_chi_squared():
+    values = [30, 12, 55, 8, 21]
+    case = case_of("R - 0.5", {"R": {"data": values, "distribution": "exponential"}})
+    found, rate = momrel.run(case).statistical, stats.chi2.ppf(0.9, 10) / (2 * sum(values))
+    assert found.beta_lower == pytest.approx(stats.norm.isf(-math.expm1(-0.5 * rate)), abs=0.05)
+    assert found.pf == pytest.approx(1 - (1 + 0.5 / sum(values)) ** -5, rel=0.08)
+
+
+@pytest.mark.parametrize("known", [{}, {"cov": 0.12}])
+def test_a_prior_that_the_tests_rule_out(known):
+    prior = {"log_mean": 35, "log_std": 0.12, "n": 3, "dof": 10}
+    result = momrel.run(case_of("fc - 22", {"fc": {**FC, **known, "prior": prior}}), methods="form")
+    assert "far from the prior's 35" in message(result, "data-misfit")
+
+
+def test_a_pole_in_the_predictive_tail_does_not_block_a_distant_target():
+    case = case_of("1 - 17/fc", {"fc": {"data": CORES, "distribution": "normal"}})
+    assert (
+        momrel.run(case_of("1 - 9/fc", {"fc": {**FC, "distribution": "any"}}), target_beta=2).status
+        == "ok"
+    )
+    assert momrel.run(case).beta == pytest.approx(predictive_beta(CORES, 17), abs=0.03)
+
+
+def test_design_finds_a_whole_number_of_tests():
+    summary = {"distribution": "normal", "mean": 400, "std": 20, "n": 4}
+    found = momrel.design(case_of("fy - 300", {"fy": summary}), "fy.n", target_beta=3.2)
+    betas = {n: stats.norm.isf(stats.t.sf(5 / math.sqrt(1 + 1 / n), n - 1)) for n in range(2, 30)}
+    assert found.value == min(n for n, beta in betas.items() if beta >= 3.2)

@@ -109,8 +109,8 @@ def mark_limits(column: "Column", sides: Array, marks: Iterable[Mark]) -> list[C
     cautions = []
     for side, name, texts in marks:
         cells = column.read_beside(name)
-        wanted = {text.strip().casefold() for text in texts}
-        is_marked = np.array([cell.casefold() in wanted for cell in cells])
+        wanted = set(map(_strip_marks, texts))
+        is_marked = np.array([_strip_marks(cell) in wanted for cell in cells])
         if (sides[is_marked] == -side).any():
             line = column.places[np.flatnonzero(is_marked & (sides == -side))[0]]
             raise CaseError("this value is both a lower and an upper limit; make it one", line)
@@ -123,6 +123,12 @@ def mark_limits(column: "Column", sides: Array, marks: Iterable[Mark]) -> list[C
             )
             cautions.append(Caution("check-value", message))
     return cautions
+
+
+def _strip_marks(text: str) -> str:
+    """Make `Run-out*` and `run out` equal. A mark with no letters stays as it is."""
+    has_letters = any(map(str.isalpha, text))
+    return ("".join(filter(str.isalnum, text)) if has_letters else text.strip()).casefold()
 
 
 def find_shared_rows(columns: Sequence[TableColumn]) -> Indices:

@@ -65,8 +65,17 @@ def read_summary(given: Mapping[str, Node], scope: Scope) -> Tested:
             "or give the tests themselves as data",
             given["distribution"].line,
         )
-    if not (count := scope.number(given["n"], "n")) >= 2:
-        raise CaseError(f"n is {count:g}, but a std takes at least 2 tests", given["n"].line)
+    for key in given.keys() - {"distribution", "prior", "estimate", "truncate"}:
+        if not scope.is_constant(given[key]):
+            raise CaseError(
+                f"with n, {key} sums up some tests, so it cannot depend on a random variable; "
+                "remove n, or give a number",
+                given[key].line,
+            )
+    if not (count := scope.number(given["n"], "n")) >= 2 or count != round(count):
+        raise CaseError(
+            f"n is {count:g}; give a whole number, of at least 2 tests", given["n"].line
+        )
     is_log = names == ("lognormal",)
     keys = ("mean", "std", "cov", "log_mean", "log_std")
     mean, std = _read_location({key: given[key] for key in keys if key in given}, scope, is_log)

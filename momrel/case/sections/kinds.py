@@ -110,7 +110,7 @@ def find_kind(given: Keys) -> Kind:
         owners = [other for other in KINDS if key in KINDS[other].keys]
         if marker is None:
             owner = min(owners, key=lambda other: len(_split(other) - given.keys()))
-            what = "a named distribution" if owner == "distribution" else _quote(_split(owner))
+            what = "a named distribution" if "distribution" in owner else _quote(_split(owner))
             advice = f"add {_quote(_split(owner) - {key})}, or {INSTEAD.get(key, f'remove {key}')}"
             raise CaseError(f"{key} belongs to {what}; {advice}", node.line)
         if fuller := [other for other in owners if _split(marker) < _split(other)]:

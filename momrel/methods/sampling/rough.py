@@ -22,12 +22,15 @@ _KEPT_SHARE = 0.2  # The given points keep this share of the samples when the de
 
 
 def estimate_beta(
-    fails: Callable[[Array], Mask], centres: Array, random: "Generator"
+    fails: Callable[[Array], Mask], centres: Array, is_negative: bool, random: "Generator"
 ) -> float | None:
     """Sample round the rows of `centres`, and refit by cross-entropy until β is good to about 0.02.
 
-    The result is None if that finds too few failures, or nothing else.
+    If β `is_negative`, safety is the rare event. The result is None if too few samples show it.
     """
+    if is_negative:
+        mirrored = estimate_beta(lambda u: ~fails(u), centres, False, random)
+        return None if mirrored is None else -mirrored
     fitted = start = Mixture.around(centres)
     log_pf = -float((centres**2).sum(axis=1).min()) / 2
     beta, error = None, math.inf

@@ -151,7 +151,8 @@ def _warn(
     if sampled is None:
         yield Caution(
             "no-failures",
-            f"the surrogate finds no failure as likely as {interval[1]:.0e}, so there is only a bound",
+            f"the surrogate finds no failure as likely as {interval[1]:.0e}, so there is only a "
+            "bound",
         )
         return
     yield from (caution for caution in sampled.warnings if caution.code == "methods-disagree")

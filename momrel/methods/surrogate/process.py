@@ -5,8 +5,8 @@
 The kernels K_k are a Matérn 5/2, and polynomials of the first and second degree. Most structural
 responses are close to such a polynomial, which takes far fewer runs to learn where there are many
 variables. Each input has a relevance that all kernels share. The warp turns a ratio or a product
-into something nearer a sum: it is a straight line for a large s, and a logarithm if c lies beyond the
-values. The nugget is the model's noise. All of these maximise the likelihood, under weak priors.
+into something nearer a sum: it is a straight line for a large s, and a logarithm if c lies beyond
+the values. The nugget is the model's noise. All these maximise the likelihood, under weak priors.
 
 Source: OpenTURNS theory guide, "Gaussian process regression", for the predictor and its variance.
 """

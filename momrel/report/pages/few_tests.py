@@ -31,16 +31,25 @@ def state_what_tests_prove(
         return
     if not are_both_shown:
         fit = "no β" if statistical.beta_fit is None else f"β = {fixed(statistical.beta_fit, 2)}"
-        yield line(f"The fit to the {name_tests(statistical)}, taken as the truth, gives {fit}.")
+        tests = name_tests(statistical)
+        if statistical.beta_fit is not None or statistical.run:
+            yield line(f"The fit to the {tests}, taken as the truth, gives {fit}.")
+            tests = "their number"
+        else:
+            tests = f"the {tests}"
         yield line(
-            "No β could be found that allows for their number."
+            f"No β could be found that allows for {tests}."
             if statistical.beta is None
-            else f"Allowing for their number, the predictive β is {fixed(statistical.beta, 2)}."
+            else f"Allowing for {tests}, the predictive β is {fixed(statistical.beta, 2)}."
         )
     if statistical.beta_lower is not None:
         yield line(
             f"With {100 * statistical.confidence:.6g}% confidence, the true β is above "
             f"{fixed(statistical.beta_lower, 2)}."
+        )
+    elif statistical.beta is not None:
+        yield line(
+            "There is no lower bound, since that needs a design point; add form to --method."
         )
     if len(statistical.tests) > 1 and statistical.costliest:
         yield line(f"The tests of {statistical.costliest} cost the most β.")

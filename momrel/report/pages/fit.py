@@ -12,7 +12,7 @@ from momrel.report.wording import fixed, general
 from momrel.studies.fit import Column, FitResult
 
 _USES = {
-    0.001: "design value of a resistance (EN 1990, Annex D)",
+    0.001: "design value of a resistance",
     0.05: "characteristic value of a resistance",
     0.95: "characteristic value of a load",
 }
@@ -22,9 +22,10 @@ def page(outcome: FitResult) -> Iterator[RenderableType]:
     yield heading(outcome)
     yield from warnings(outcome)
     for name, column in outcome.columns.items():
-        title = (
-            f"{name}: {column.n:,} values from {general(column.min, 6)} to {general(column.max, 6)}"
+        span = (
+            "" if column.censored else f" from {general(column.min, 6)} to {general(column.max, 6)}"
         )
+        title = f"{name}: {column.n:,} value{'s' * (column.n != 1)}{span}"
         yield from table(title, ["<Statistic", "Value", "95% interval"], _rows(column))
         if column.censored:
             yield line(f"{column.censored:,} are only limits, so these are of the best fit.")
@@ -32,6 +33,8 @@ def page(outcome: FitResult) -> Iterator[RenderableType]:
     if outcome.pairs:
         rows = ([f"{p.a}, {p.b}", fixed(p.rho), _span(p.ci95, False)] for p in outcome.pairs)
         yield from table("Correlation", ["<Pair", "ρ", "95% interval"], rows)
+    if not any(any(column.ci95.values()) for column in outcome.columns.values()):
+        return
     yield Text()
     yield line(
         f"The intervals are from {outcome.resamples:,} resamples. They cannot show a tail that the "
@@ -77,3 +80,8 @@ def _prediction(column: Column, outcome: FitResult) -> Iterator[RenderableType]:
     yield from table(
         f"Predictive quantiles ({fitted}{known})", ["Probability", "Value", "<Usual use"], rows
     )
+    if column.min > 0 >= min(column.quantiles.values()):
+        yield line(
+            "A quantile is not above 0, although every value is: so few values cannot rule that "
+            "out. If the variable is positive by nature, name a distribution such as lognormal."
+        )

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from rich.console import RenderableType
 from rich.text import Text
 
+from momrel.errors import listing
 from momrel.methods.registry import CHECK, STATISTICAL, method_named
 from momrel.numerics.normal import beta_of
 from momrel.report.layout import (
@@ -98,7 +99,7 @@ def _answer(outcome: RunResult) -> Iterator[Text]:
     if tests and tests.run and tests.beta is not None and outcome.basis != STATISTICAL:
         allowed, are_both_shown = f"β = {fixed(tests.beta)}    Pf = {probability(tests.pf)}", True
         yield line(f"{allowed}    (predictive, from {name_tests(tests)})", "bold")
-        figures += "    (if the fit to them were the truth)"
+        figures += f"    (if the fit of {listing(tests.taken_as_true, most=3)} were the truth)"
         source = f"The second is f{source[1:]}"
     yield line(figures, "bold")
     yield line(f"{source}.")

@@ -33,6 +33,7 @@ _NEGLIGIBLE_SHARE = 1e-12  # A family with less weight cannot change a β under 
 _MEAN_ROUNDS = 3  # Censored results have no mean of their own, so it is refitted so many times.
 # Twice the gain in log-likelihood from a free scale exceeds this by chance once in a thousand.
 _CONTRADICTED = 10.83
+_FAR_FROM_PRIOR = 4.0  # The mean of the tests lies this many standard errors out only by a slip.
 
 
 class Scatter(NamedTuple):
@@ -61,7 +62,7 @@ class Inference:
     moment_limit: float  # From this order on, the predictive distribution has no moments.
     draw: Callable[[int], Sequence[Members]]  # This gives about so many equally likely members.
     double: Callable[[], "Inference"]  # This gives what twice as many such tests would say.
-    contradicts_scatter: bool = False  # The tests rule out the scatter that was said to be known.
+    contradiction: str = ""  # This says what the tests rule out of what was said to be known.
 
 
 def infer(results: Array, sides: Array | None, assumptions: Assumptions) -> Inference:
@@ -108,7 +109,7 @@ def infer_from_sample(sample: Sample, assumptions: Assumptions) -> Inference:
             if (own := round(share * count))
         ],
         double=lambda: infer_from_sample(sample.double(best.family.is_positive), assumptions),
-        contradicts_scatter=_contradicts_scatter(best, sample, assumptions),
+        contradiction=_find_contradiction(best, sample, assumptions),
     )
 
 
@@ -116,8 +117,18 @@ def _choose_families(sample: Sample, names: Sequence[str]) -> list[Parametric]:
     if ANY_FAMILY in names:
         return [family for family in ANY if sample.is_positive or not family.is_positive]
     for name in names:
+        if FAMILIES[name].fixed_scale and len(names) > 1:
+            raise CaseError(
+                f"the {name} distribution has one parameter, so it cannot be weighed against "
+                "others; give it alone, or name weibull, which includes it"
+            )
         if FAMILIES[name].is_positive and not sample.is_positive:
-            least = min([*sample.exact.x[:1], *sample.at_most.x[:1]])
+            if (sample.exact.x > 0).all():
+                raise CaseError(
+                    f"a {name} variable lies above 0, but one value is below "
+                    f"{sample.at_most.x[0]:g}; correct that limit, or choose another distribution"
+                )
+            least = sample.exact.x[0]
             raise CaseError(
                 f"a {name} variable lies above 0, but one value is {least:g}; choose another "
                 "distribution or 'any', or write a value below a limit of detection as in <0.5"
@@ -185,15 +196,28 @@ def _limit_moments(posterior: Posterior, sample: Sample, prior: Prior | None) ->
     return min(dof, family.moment_limit(peak.b))
 
 
-def _contradicts_scatter(best: Posterior, sample: Sample, assumptions: Assumptions) -> bool:
-    """Say whether the tests scatter much more than was said to be known."""
-    if not assumptions.scatter or len(sample.exact.x) < 2:
-        return False
-    log_likelihood = build_log_likelihood(best.family, sample, assumptions.prior)
-    free = find_peak(log_likelihood, best.peak.a, best.peak.b, is_scale_known=False)
-    return bool(
-        free and free.b > best.peak.b and 2 * (free.height - best.peak.height) > _CONTRADICTED
+def _find_contradiction(best: Posterior, sample: Sample, assumptions: Assumptions) -> str:
+    """Say how the tests rule out the prior's mean or the known scatter, if they do."""
+    (x, counts), family, prior = sample.exact, best.family, assumptions.prior
+    y = np.log(x) if family.is_positive else x
+    mean = float(np.average(y, weights=counts))
+    spread = math.sqrt(np.average((y - mean) ** 2, weights=counts))
+    if prior and prior.n:
+        std = best.peak.b if assumptions.scatter else max(prior.std, spread)
+        if abs(mean - prior.mean) > _FAR_FROM_PRIOR * std * math.sqrt(
+            1 / sample.size + 1 / prior.n
+        ):
+            what = "a log_mean" if family.is_positive else "a mean"
+            return f"have {what} of {mean:.4g}, far from the prior's {prior.mean:.4g}"
+    if not assumptions.scatter or len(x) < 2:
+        return ""
+    log_likelihood = build_log_likelihood(family, sample, None)
+    known, free = (
+        find_peak(log_likelihood, mean, best.peak.b, is_known) for is_known in (True, False)
     )
+    if known and free and free.b > known.b and 2 * (free.height - known.height) > _CONTRADICTED:
+        return "scatter much more than the std or cov that is given as known"
+    return ""
 
 
 def _infer_empirical(results: Array, sides: Array | None) -> Inference:

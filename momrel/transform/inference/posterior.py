@@ -136,9 +136,9 @@ class Posterior:
         self._log_weights = log_likelihood(a, b) + np.log(cell)
         if is_flat_in_moments:
             at_peak = family.log_prior(np.array(peak.a), np.array(peak.b))
-            self._log_weights += np.clip(
-                family.log_prior(a, b), at_peak - _PRIOR_RANGE, at_peak + _PRIOR_RANGE
-            )
+            # With one free parameter, the prior is flat in it, which makes the bounds exact.
+            reach = _PRIOR_RANGE if step else 0.0
+            self._log_weights += np.clip(family.log_prior(a, b), at_peak - reach, at_peak + reach)
         top = self._log_weights.max()
         self.log_evidence = float(top + np.log(np.exp(self._log_weights - top).sum()))
 

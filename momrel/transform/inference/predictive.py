@@ -67,7 +67,7 @@ class Predictive(Mixture, Tested):
         self.inference, self.modifiers, self.data = inference, modifiers, data
         self.is_best_fit, self.count = is_best_fit, inference.count
         self.families = {inference.best.family.name: 1.0} if is_best_fit else inference.families
-        self.contradicts_scatter = inference.contradicts_scatter
+        self.contradiction = inference.contradiction
         if is_best_fit:
             super().__init__([inference.best], modifiers)
         else:
