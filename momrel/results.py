@@ -85,6 +85,7 @@ class FormResult(MethodResult):
     other_design_points: tuple[DesignPoint, ...] = ()
     trace: tuple[Iterate, ...] | None = None
     sensitivities: Mapping[str, float | None] | None = field(default=None, metadata=OPTIONAL)
+    noise: float | None = field(default=None, metadata=OPTIONAL)  # A model's, as a distance in u.
     parameter_values: Mapping[str, float] = field(default_factory=dict, metadata=INTERNAL)
     at_origin: float = field(default=np.nan, metadata=INTERNAL, compare=False)  # This is g there.
     # This is true if the searches ran to their end and saw g above 0 everywhere.

@@ -46,8 +46,8 @@ KINDS: dict[str, Kind] = {
     "pole": Kind(
         "doubt",
         "The limit state passes through infinity and changes its sign there, as "
-        "1/(1 − P/Pe) does. momrel cannot see that inside a model. With a predictive distribution it is a "
-        "`check` if the target has room for five times all that lies beyond the pole.",
+        "1/(1 − P/Pe) does. momrel cannot see that inside a model. With a predictive "
+        "distribution it is a `check` if the target has room for five times all beyond the pole.",
         "Say with `where` what holds beyond.",
     ),
     "origin-fails": Kind(
@@ -226,6 +226,12 @@ KINDS: dict[str, Kind] = {
     ),
     # Models.
     "model-failed": Kind("check", "Runs of a model failed.", "Correct the model."),
+    "noisy-model": Kind(
+        "check",
+        "A model's output is so rough that it shows in FORM's β. It is a `doubt` if that may be "
+        "off by more than 0.2.",
+        "Use finer steps in the solver, or the surrogate.",
+    ),
     "not-converged": Kind(
         "doubt",
         "The surrogate's budget ended before its band of Pf was narrow and its audit had passed.",

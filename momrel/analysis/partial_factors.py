@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from momrel.results import INTERNAL, Coordinate, FormResult, RunResult, VariableSummary, find_result
+from momrel.results import INTERNAL, Coordinate, RunResult, VariableSummary, find_design_point
 
 _ROUNDING = 1e-12  # An α, or a value in standard deviations, below this is only rounding error.
 
@@ -20,10 +20,9 @@ class DesignValue:
 
 def find_design_values(run: RunResult) -> dict[str, DesignValue] | None:
     """Return each variable's design value, or None if the analysis has no design point."""
-    form = find_result(run.results, FormResult)
-    if form is None or not form.design_point:
+    if not (point := find_design_point(run.results)):
         return None
-    return {name: _classify(at, run.variables[name]) for name, at in form.design_point.items()}
+    return {name: _classify(at, run.variables[name]) for name, at in point.items()}
 
 
 def _classify(at: Coordinate, variable: VariableSummary) -> DesignValue:

@@ -19,6 +19,7 @@ from momrel.analysis.preparation import build_problem
 from momrel.case.case import Case
 from momrel.case.parameters import declared_values, with_parameters
 from momrel.errors import CaseError
+from momrel.methods.approximate.noise import choose_step
 from momrel.methods.approximate.search import Point, search
 from momrel.methods.problem import Problem
 from momrel.methods.registry import name_of_order
@@ -36,6 +37,10 @@ if TYPE_CHECKING:
 _PLACES = ("mean", "location", "loc", "lower", "upper", "mode", "l1")
 # This relative step keeps both the truncation and the rounding error of a difference small.
 _STEP = 1e-4
+_STEP_OVER_NOISE, _LONGEST_STEP = (
+    20,
+    0.3,
+)  # A rough model needs a step that stands out of its noise.
 
 
 def add_sensitivities(
@@ -77,9 +82,13 @@ def _differentiate(
     """
     points = [form.u for form in forms]
     problems = problems_of(case)
+    noise = max(form.noise or 0.0 for form in forms)
+    for problem in problems if noise else ():
+        problem.widen_differences(choose_step(noise, len(problem.axes)))
     bases = [Point(u, *problem.tangent(u)) for u, problem in zip(points, problems, strict=True)]
     # A model's last digits, and the system's integral, need a longer step.
     share = counts.MODEL_STEP if case.model or case.system else _STEP
+    share = max(share, min(_STEP_OVER_NOISE * noise, _LONGEST_STEP))
 
     def beta(moved: Sequence[Problem]) -> float:
         if not case.system:

@@ -25,6 +25,7 @@ class Model(NamedTuple):
     files: Mapping[str, str] = {}  # This maps each name in a run's folder to an absolute path.
     timeout: float | None = None
     line: int | None = None
+    step: float | None = None  # This is the step of its differences in z, if the case sets one.
     # A Python function is in one of the files, or is given by a script that uses momrel.
     script: str | None = None
     function: str | Callable[..., object] | None = None

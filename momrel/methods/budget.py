@@ -49,6 +49,7 @@ class CountedProblem:
         self.coordinates, self.describe = problem.coordinates, problem.describe
         self.x, self.with_function = problem.x, problem.with_function
         self._last_valued: Array | None = None
+        self._last_sloped: Array | None = None
 
     @property
     def axes(self) -> Sequence[int]:
@@ -87,8 +88,14 @@ class CountedProblem:
         return evaluate_and_charge
 
     def tangent(self, u: Array) -> tuple[float, Array]:
-        self.charge(self.gradient_runs + (u is not self._last_valued))
+        if u is not self._last_sloped:  # A model remembers the runs that it has just made.
+            self.charge(self.gradient_runs + (u is not self._last_valued))
+        self._last_sloped = u if self.uses_model else None
         return self.uncounted.tangent(u)
+
+    def widen_differences(self, step: float) -> None:
+        self._last_sloped = None
+        self.uncounted.widen_differences(step)
 
     def hessian(self, u: Array) -> Array:
         count = len(self.axes) if self.uses_model else 0

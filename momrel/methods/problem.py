@@ -116,6 +116,9 @@ class Problem(Protocol):
     def gradient_runs(self) -> int:
         """Give the number of further evaluations that a gradient takes."""
 
+    def widen_differences(self, step: float) -> None:
+        """Take a model's derivatives from now on by central differences, with this step in z."""
+
     def x(self, u: Array) -> Array:
         """Return the case's variables at the columns of `u`."""
 

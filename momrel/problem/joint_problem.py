@@ -60,6 +60,9 @@ class JointProblem(ABC):
 
         return WholeFunction(self.limit_state)
 
+    def widen_differences(self, step: float) -> None:  # noqa: B027
+        """Do nothing, since only a model has noise."""
+
     def with_function(self, function: Callable[[Array], Array], cost: float) -> "JointProblem":
         from momrel.problem.function_problem import FunctionProblem, PlainFunction
 

@@ -23,6 +23,7 @@ _STEPS = (0.01, 0.1, 0.4)
 _RESOLVED = 300
 _LEAST_DIGITS = 4  # An output that shows fewer digits is taken to be round by chance.
 _BEND_STEP = 0.3  # Second differences magnify noise, so their step in u is long, but still local.
+_BEND_OVER_ROOT_STEP = 1.5  # With this, noise changes a curvature by about 0.02.
 _TINY_STEP = 1e-4  # This step in z is for derivatives that take no run, and so have no noise.
 _UNMOVED = 1e-14  # A variable that changes by less than this share of itself was only rounded.
 _RUN_COST = 1e9  # A run is reckoned at a second, so that no plan takes many runs to be cheap.
@@ -36,6 +37,7 @@ class ModelInputs:
     def __init__(self, case: Case, runner: Runner) -> None:
         assert case.model
         self.runner, self._constants = runner, case.constants
+        self.step = case.model.step
         self._definitions, self.placeholders = case.model.definitions, runner.model.placeholders
         self._rows = {n: case.names.index(n) for n in runner.variables if n in case.names}
         self.variables = set(self._rows.values()).union(
@@ -144,13 +146,20 @@ class ModelProblem(JointProblem):
         self, names: Sequence[str], joint: Joint, limit_state: ModelFunction, mixing: Mixing
     ) -> None:
         super().__init__(names, joint, limit_state, mixing, limit_state.block)
-        self._bend_step = _BEND_STEP
+        self._bend_step, self._is_central = _BEND_STEP, False
+        self._given_step = limit_state.model.step
+        self._steps: Sequence[float] = (self._given_step,) if self._given_step else _STEPS
         if limit_state.is_rounded:
             limit_state.model.judge_formats(joint)
 
     @property
     def gradient_runs(self) -> int:
-        return len(self.axes)
+        return len(self.axes) * (2 if self._is_central else 1)
+
+    def widen_differences(self, step: float) -> None:
+        self._steps, self._is_central = (self._given_step or step,), True
+        # The noise of a second difference falls only with the square of its step.
+        self._bend_step = max(_BEND_STEP, _BEND_OVER_ROOT_STEP * step**0.5)
 
     @property
     def black_box(self) -> BlackBox:
@@ -179,7 +188,13 @@ class ModelProblem(JointProblem):
         if self.limit_state.is_rounded:
             g, by_z[self.used] = self._take_rounded_differences(z, here, moves)
             return float(g[0]), by_z
-        for step in _STEPS:
+        if self._is_central:
+            [step], both = self._steps, np.hstack([moves, -moves])
+            ahead, behind = self.limit_state(self._move(z, here, step * both)).reshape(2, -1)
+            slopes = np.array([ahead - g, g - behind]) / step
+            by_z[self.used] = np.where(np.isnan(slopes), slopes[::-1], slopes).mean(axis=0)
+            return float(g[0]), by_z
+        for step in self._steps:
             x = self._move(z, here, step * moves)
             slopes = (self.limit_state(x) - g) / step
             if _is_resolved(self.limit_state.outputs(np.hstack([here, x]))):
@@ -198,7 +213,7 @@ class ModelProblem(JointProblem):
         rates = np.nan_to_num((model.exact(near) - exact) / _TINY_STEP)
         spacings = [p.spacing(v) for p, v in zip(model.placeholders, exact[:, 0], strict=True)]
         least = rounding.find_least_steps(rates, np.array(spacings))
-        self._bend_step = max(_BEND_STEP, float(least.max()))
+        self._bend_step = max(self._bend_step, float(least.max()))
 
         def run(steps: Array) -> tuple[Array, Array, Array]:
             """Return the steps, inputs and outputs. The centre stands in for a failed run."""
@@ -207,10 +222,12 @@ class ModelProblem(JointProblem):
             inputs = model.written(np.where(failed, here, x))
             return np.where(failed, 0, steps), inputs, np.where(failed, centre, outputs)
 
-        for step in _STEPS:
+        for step in self._steps:
             steps = np.maximum(step, least)
             ahead = run(steps)
-            behind = run(np.where((2 * least > step) | (ahead[0] == 0), -steps, 0))
+            behind = run(
+                np.where((2 * least > step) | self._is_central | (ahead[0] == 0), -steps, 0)
+            )
             if _is_resolved(np.hstack([centre, ahead[2], behind[2]])):
                 break
         spans, moved, changes = (a - b for a, b in zip(ahead, behind, strict=True))

@@ -23,7 +23,15 @@ from momrel.methods.registry import CHECK, method_named, name_of_order
 from momrel.numerics import normal
 from momrel.options import Options, RunOptions
 from momrel.problem.space import build_space
-from momrel.results import INTERNAL, MethodResult, Outcome, RunResult, SamplingResult
+from momrel.results import (
+    INTERNAL,
+    FormResult,
+    MethodResult,
+    Outcome,
+    RunResult,
+    SamplingResult,
+    find_result,
+)
 from momrel.warnings import Caution
 
 _MANY_VARIABLES = 50  # With more, even FORM on an expression is too slow for hundreds of trials.
@@ -235,6 +243,8 @@ def _choose_tolerance(run: RunResult, is_noisy: bool) -> float:
     if isinstance(quoted, SamplingResult) and quoted.ci95:
         half_width = abs(normal.beta_of(quoted.ci95[1]) - (run.beta or 0))
         return min(_SAMPLED_TOLERANCE, _SHARE_OF_INTERVAL * half_width)
+    if (form := find_result(run.results, FormResult)) and form.noise:
+        return max(_MODEL_TOLERANCE, form.noise)
     return _MODEL_TOLERANCE if is_noisy else _SYSTEM_TOLERANCE if run.components else _TOLERANCE
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import permutations
 
 from momrel.methods.registry import method_named
-from momrel.results import SamplingResult
+from momrel.results import SamplingResult, SurrogateResult
 from momrel.verdict.basis import Results, is_clearly_below, sampled_results
 from momrel.warnings import Caution
 
@@ -31,7 +31,9 @@ def compare_results(results: Results, basis: str | None, checked: bool) -> Itera
     if not apart:
         return
     if isinstance(quoted, SamplingResult):
-        verdict = f"sampling puts it between {low:.2e} and {high:.2e}; believe the sampling"
+        source = "the surrogate" if isinstance(quoted, SurrogateResult) else "the sampling"
+        advice = f"believe {source}" if quoted.is_conclusive else "settle that with more runs"
+        verdict = f"{source} puts it between {low:.2e} and {high:.2e}; {advice}"
     else:
         advice = "which sampling confirms" if checked else "so confirm it by sampling"
         verdict = (

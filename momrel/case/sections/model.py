@@ -15,12 +15,13 @@ from momrel.external.model import Model, Output
 from momrel.external.placeholders import BRACES
 from momrel.runtime.reading import read_bytes
 
-PYTHON_KEYS = ("python", "outputs", "vectorized", "files", "timeout")
-PROGRAM_KEYS = ("command", "outputs", "templates", "files", "timeout")
+PYTHON_KEYS = ("python", "outputs", "vectorized", "files", "timeout", "step")
+PROGRAM_KEYS = ("command", "outputs", "templates", "files", "timeout", "step")
 OUTPUT_KEYS = ("pattern", "file", "match")
 SYNONYMS = {"vectorised": "vectorized", "output": "outputs"}
 MATCHES = ("first", "last")
 _LONGEST_TIMEOUT = 1e8  # This is three years in seconds, so a longer one is surely a slip.
+_STEP_RANGE = (1e-8, 2.0)  # A shorter step is lost in rounding, and a longer one is not local.
 # An argument that ends so is a script, which must be copied into each run's folder.
 _SCRIPTS = (".py", ".sh", ".tcl", ".m", ".jl", ".R", ".pl")
 _EXAMPLE = "{python: frame.py:drift, outputs: [top]}"
@@ -61,13 +62,20 @@ def read_model(node: Node, scope: Scope, files: Files) -> tuple[Model, ModelSect
     timeout = scope.number(given["timeout"], "timeout") if "timeout" in given else None
     if timeout is not None and not 0 < timeout < _LONGEST_TIMEOUT:
         raise CaseError(f"timeout is {timeout:g}; give seconds, above 0", given["timeout"].line)
+    step = scope.number(given["step"], "step") if "step" in given else None
+    if step is not None and not _STEP_RANGE[0] <= step <= _STEP_RANGE[1]:
+        raise CaseError(
+            f"step is {step:g}; give the step of the differences in standard deviations, from "
+            f"{_STEP_RANGE[0]:g} to {_STEP_RANGE[1]:g}",
+            given["step"].line,
+        )
     if isinstance(node, ModelSection):
         files.paths += node.paths
     else:
         node = _read_files(node, given, files)
     for output in node.outputs:
         scope.add_output(output)
-    return node.model._replace(timeout=timeout), node
+    return node.model._replace(timeout=timeout, step=step), node
 
 
 def _read_files(node: Node, given: Mapping[str, Node], files: Files) -> ModelSection:

@@ -42,7 +42,12 @@ def explore(survey: Survey) -> None:
     try:
         means = survey.problem.start()
         is_near = length(means) < _MEANS_MARGIN + len(means) ** 0.5
-        survey.search_from(means if is_near else 0 * means)
+        start = means if is_near else 0 * means
+        if survey.problem.uses_model:
+            from momrel.methods.approximate.noise import allow_for_noise
+
+            survey.noise, survey.settings = allow_for_noise(survey.problem, start)
+        survey.search_from(start)
         if survey.starts == 1:
             return
         _restart(survey)

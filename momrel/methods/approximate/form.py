@@ -27,6 +27,8 @@ from momrel.warnings import Caution
 _LISTED_SHARE = 0.01
 _DOUBTFUL_SHARE = 0.25  # Other design points that add less than this move β by under 0.06.
 _DOUBTFUL_RATIO = 3.0  # FORM is in doubt if SORM's Pf would differ from its own by this factor.
+# A model's noise, as a distance in u, shows in β from the first and spoils it from the second.
+_NOTABLE_NOISE, _DOUBTFUL_NOISE = 0.005, 0.1
 _MOST_BETAS = 6  # A warning names only so many other design points, so that it stays readable.
 
 
@@ -71,6 +73,7 @@ def form(job: Job) -> FormResult:
         at_corner=nearest.at_corner,
         distances=tuple(point.distance for point in nearest.path),
         u=nearest.point.u,
+        noise=survey.noise or None,
         direction=-nearest.point.normal,
     )
 
@@ -146,6 +149,14 @@ def _warn(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterator[C
             "check that the limit state is positive where the structure is safe",
         )
     nearest = survey.minima[0]
+    if survey.noise > _NOTABLE_NOISE:
+        yield Caution(
+            "noisy-model",
+            "the model's output is rough, as load steps or a loose tolerance make it, so FORM's β "
+            f"may be off by about {2 * survey.noise:.1g}; use finer steps in the solver, or rely "
+            "on the surrogate",
+            "doubt" if survey.noise > _DOUBTFUL_NOISE else None,
+        )
     if others:
         added = sum(normal.cdf(-abs(other.beta)) for other in others)
         betas = listing([f"{other.beta:.3f}" for other in others], most=_MOST_BETAS)

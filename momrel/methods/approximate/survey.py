@@ -69,6 +69,7 @@ class Survey:
         self.nearest_across: Array | None = None
         self.nearest_undefined: Array | None = None
         self.budget_spent = False
+        self.noise = 0.0  # This is a model's roughness, as a distance in u.
 
     def search_from(self, start: Array, escapes: int = _MOST_ESCAPES) -> None:
         """Run one local search, and keep its end point if that is a new local minimum."""

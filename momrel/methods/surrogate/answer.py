@@ -148,6 +148,13 @@ def _warn(
             "--journal to keep these runs. An output that jumps, such as pass or fail, may never "
             "converge: return the margin itself",
         )
+    if sampled is None and interval[0] > 0.5:
+        yield Caution(
+            "all-failures",
+            "the surrogate fails everywhere; check that the limit state is positive where the "
+            "structure is safe",
+        )
+        return
     if sampled is None:
         yield Caution(
             "no-failures",

@@ -36,6 +36,7 @@ _FEWEST_TO_FIT = 4
 _LEAST_BATCH, _RUNS_PER_BATCH_RUN = 2, 12  # Batches grow with the runs, to keep the fits few.
 _NARROW = 0.4  # The band of Pf may be this wide over Pf, which is about ±0.05 in β.
 _NARROWEST = 0.05  # To get clear of a target, it is narrowed down to this.
+_ALL = 0.99  # If so much surely fails, the case is wrong, and no run is spent on finding safety.
 _STEADY_ROUNDS = 2
 _AUDIT_MARGIN = 1.5  # A mode that lies this far beyond β would add under 1% to Pf.
 _LEAST_AUDIT, _MOST_AUDIT = 8, 12
@@ -118,12 +119,12 @@ class _Learner:
     def _fit(self) -> Population | None:
         before = self.learnt.population if self.learnt else None
         fitted = self.record.fit(before.u if before else None)
-        population = draw_population(self._problem, fitted, self._open_stream())
+        population = draw_population(self._problem, fitted, self._open_stream(), hopeless=_NARROW)
         spent, label = self._job.budget.spent, "Surrogate"
         if population and population.pf:
             self._history.append((spent, population.pf, population.doubt / 4))
             worst, best = map(normal.beta_of, (population.highest, population.lowest))
-            label = f"β {worst:.2f} to {best:.2f}"
+            label = f"Surrogate, β from {worst:.2f} to {best:.2f}"
         self.learnt = Learnt(fitted, population, tuple(self._history))
         self._job.progress(label, spent, min(self._limit, spent + _MOST_AUDIT + spent // 4))
         return population
@@ -131,7 +132,7 @@ class _Learner:
     def _is_narrow(self, population: Population) -> bool:
         """Say whether the band of Pf is narrow, and clear of any target if it can be."""
         has_both_signs = self.record.has_seen_failure and self.record.has_seen_safety
-        if population.doubt > _NARROW or not has_both_signs:
+        if population.doubt > _NARROW or not (has_both_signs or population.lowest > _ALL):
             return False
         if (target := self._job.options.target_beta) is None or population.doubt < _NARROWEST:
             return True

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 LEAST_PF = 1e-13  # Below this a structure is simply safe, and the surrogate gives only a bound.
 _CHAINS = 100  # These give the shares to a few percent, in a small part of a second.
+_LEAST_SAFE_SHARE = 0.1  # A sample of failures cannot measure a smaller share of safety.
+_SETTLED_CRASHES = 0.1
 _MOST_EVALUATIONS = 30_000
 
 
@@ -49,25 +51,37 @@ class Population(NamedTuple):
 
     @property
     def doubt(self) -> float:
-        """Give the width of the band of Pf over Pf, which is infinite if that is 0."""
-        return (self.highest - self.lowest) / self.pf if self.pf else math.inf
+        """Give the width of the band of Pf over Pf, or over 1 − Pf if that is the smaller."""
+        rarer = min(self.pf, max(1 - self.pf, _LEAST_SAFE_SHARE))
+        # Learning cannot narrow what is due to crashes, once they are a small share of Pf.
+        settled = min(self.of_crashes, _SETTLED_CRASHES * self.pf)
+        return (self.highest - self.lowest - settled) / rarer if rarer else math.inf
 
 
 def draw_population(
-    problem: Problem, surrogate: Surrogate, random: "Generator", effort: int = 1
+    problem: Problem,
+    surrogate: Surrogate,
+    random: "Generator",
+    effort: int = 1,
+    hopeless: float = math.inf,
 ) -> Population | None:
-    """Pool a run of subset simulation and one of scaled sigma. It is None if neither finds any."""
+    """Pool a run of subset simulation and one of scaled sigma. It is None if neither finds any.
+
+    If one alone shows a doubt above `hopeless`, it will do to choose the next runs.
+    """
     limit = effort * _MOST_EVALUATIONS
-    pessimist = CountedProblem(
-        problem.with_function(surrogate.lowest, surrogate.cost), Budget(limit)
-    )
-    runs = [
-        run_stages(pessimist, variant, effort * _CHAINS, random, limit, math.log(LEAST_PF))
-        for variant in VARIANTS
-    ]
-    found = [(run.failures, math.exp(run.log_pf)) for run in runs if run.failures is not None]
-    if not found:
-        return None
-    u = np.hstack([points for points, _ in found])
-    weights = np.concatenate([np.full(p.shape[1], pf / p.shape[1]) for p, pf in found])
-    return Population(u, weights / len(found), surrogate.band(problem.x(u)))
+    lowest = problem.with_function(surrogate.lowest, surrogate.cost)
+    pessimist, population = CountedProblem(lowest, Budget(limit)), None
+    points, weights = [], []
+    for index in random.permutation(len(VARIANTS)).tolist():
+        variant, chains = VARIANTS[index], effort * _CHAINS
+        run = run_stages(pessimist, variant, chains, random, limit, math.log(LEAST_PF))
+        if run.failures is None:
+            continue
+        points.append(run.failures)
+        weights.append(np.full(count := run.failures.shape[1], math.exp(run.log_pf) / count))
+        u = np.hstack(points)
+        population = Population(u, np.hstack(weights) / len(points), surrogate.band(problem.x(u)))
+        if population.doubt > hopeless:
+            break
+    return population

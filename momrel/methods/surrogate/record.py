@@ -19,7 +19,9 @@ _RECENT = 8  # The standard errors are inflated to match the errors of so many l
 # A fit takes time with the cube of its runs. Beyond this many, those that say least are left out.
 _MOST_RUNS = 320
 _ANEW_AFTER = 1.3  # The likelihood is searched afresh whenever the runs have grown by this factor.
-_SAME_PLACE = 0.3  # Runs nearer than this, such as FORM's differences, cover the space only once.
+_SAME_PLACE = (
+    1.0  # Runs nearer than this, such as those of one FORM step, cover the space only once.
+)
 
 
 class Record:

@@ -10,7 +10,14 @@ from momrel.methods.problem import Problem
 from momrel.numerics import Array, normal
 from momrel.problem.marginals import Fitted
 from momrel.report.figures.shapes import MOST_ROWS, Figure, Plot, Series, plot_shares
-from momrel.results import Coordinate, FormResult, RunResult, SamplingResult, find_result
+from momrel.results import (
+    Coordinate,
+    FormResult,
+    RunResult,
+    SamplingResult,
+    find_design_point,
+    find_result,
+)
 from momrel.transform.knowledge import Conditional
 from momrel.transform.tested import find_measurements
 
@@ -28,12 +35,12 @@ _POINTS = 300  # This many make a curve look smooth, and keep the page small.
 def plot_run(outcome: RunResult) -> Iterator[Figure]:
     """Yield the figures. Those of the limit state and the densities need the result's workings."""
     form = find_result(outcome.results, FormResult)
-    point = form.design_point if form else None
+    point = find_design_point(outcome.results)
     workings = outcome.workings if isinstance(outcome.workings, Workings) else None
-    if form and point:
+    if point:
         importance = {name: at.importance for name, at in point.items()}
         yield plot_shares("Importance at the design point", importance)
-        if workings:
+        if workings and form and point is form.design_point:
             yield _plot_limit_state(form, workings.problem, list(point))
     for result in outcome.results.values():
         if isinstance(result, SamplingResult) and result.history and result.pf:

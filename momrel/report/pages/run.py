@@ -27,6 +27,8 @@ from momrel.results import (
     RunResult,
     SamplingResult,
     SormResult,
+    SurrogateResult,
+    find_design_point,
     find_result,
 )
 
@@ -47,10 +49,16 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
 
     form, sorm = find_result(outcome.results, FormResult), find_result(outcome.results, SormResult)
     shown = list(outcome.variables)[:MOST_VARIABLES]
-    if form and (point := form.design_point):
+    if point := find_design_point(outcome.results):
+        is_forms = form is not None and point is form.design_point
         leading = set(sorted(point, key=lambda name: -point[name].importance)[:MOST_VARIABLES])
         shown = [name for name in point if name in leading]
-        yield from _design_point("Design point", outcome, point, shown)
+        title = "Design point" if is_forms else "Design point, on the surrogate"
+        yield from _design_point(title, outcome, point, shown)
+    if form and form.design_point:
+        if form.design_point is not point:
+            title = f"FORM's design point, at β = {fixed(form.beta)}"
+            yield from _design_point(title, outcome, form.design_point, shown)
         for other in form.other_design_points[:_MOST_POINTS]:
             title = f"Another design point, at β = {fixed(other.beta)}"
             yield from _design_point(title, outcome, other.design_point, shown)
@@ -82,9 +90,10 @@ def _answer(outcome: RunResult) -> Iterator[Text]:
     if isinstance(result, SamplingResult) and result.ci95:
         low, high = result.ci95
         count = result.plain_samples or result.evaluations
-        source += (
-            f", {count:,} {'samples' if result.is_plain else 'evaluations'}, seed {result.seed}"
-        )
+        unit = "samples" if result.is_plain else "evaluations"
+        if isinstance(result, SurrogateResult):
+            unit = "runs of its own" if result.converged else "runs of its own, NOT converged"
+        source += f", {count:,} {unit}, seed {result.seed}"
         if result.status == "ok":
             source += f"; 95% interval of β: {fixed(beta_of(high))} to {fixed(beta_of(low))}"
         elif result.pf == 0:
@@ -92,7 +101,8 @@ def _answer(outcome: RunResult) -> Iterator[Text]:
         else:
             figures = f"β < {fixed(beta_of(low))}    Pf > {probability(low)}    (a bound only)"
     elif outcome.checked:
-        source += ", and confirmed by sampling"
+        is_learnt = find_result(outcome.results, SurrogateResult)
+        source += f", and confirmed by {'the surrogate' if is_learnt else 'sampling'}"
     else:
         source += ", an approximation that sampling has not confirmed"
     tests, are_both_shown = outcome.statistical, False
@@ -104,7 +114,7 @@ def _answer(outcome: RunResult) -> Iterator[Text]:
     yield line(figures, "bold")
     yield line(f"{source}.")
     if outcome.basis == CHECK:
-        yield line("Sampling was run to check the approximation, and rules it out.")
+        yield line("That was run to check the approximation, and rules it out.")
     yield from state_what_tests_prove(tests, are_both_shown)
     if outcome.model_runs:
         yield line(f"The model was run {outcome.model_runs:,} times in all.")
@@ -143,7 +153,7 @@ def _method_rows(name: str, result: MethodResult) -> Iterator[list[str]]:
 
 
 def _components(outcome: RunResult) -> Iterator[RenderableType]:
-    if not outcome.components:
+    if not outcome.components or not next(iter(outcome.components.values())).results:
         return
 
     def beta(result: MethodResult) -> str:

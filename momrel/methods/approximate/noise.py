@@ -1,0 +1,76 @@
+"""The noise of a model, and the differences and tolerances that suit it.
+
+A solver that reports in load steps, or that iterates to a loose tolerance, gives a g that is rough
+at a small scale. Short differences then measure the roughness and not the slope. Along a line, the
+fifth differences of a smooth g all but vanish, while noise of standard deviation σ gives them the
+variance 252 σ². So a few runs on a line measure σ, and σ/|∇g| is the noise as a distance in u.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from momrel.methods.approximate.settings import NOISY, SearchSettings, Tolerance
+from momrel.methods.problem import Problem
+from momrel.numerics import Array
+
+_ORDER, _VARIANCE_FACTOR = 5, math.comb(10, 5)
+# The line spans 1.4 in u, which is enough to cross a coarse step, and is still local.
+_POINTS, _SPACING = 8, 0.2
+# Less noise spoils the usual differences by under 2%, and a strongly curved g can mimic it.
+_LEAST_NOISE = 1.5e-4
+_SLOPE_ERROR = 0.03  # The step is chosen so that noise turns the gradient by about this angle.
+_FIRST_STEP, _STEP_RANGE = 0.5, (0.02, 1.0)  # A longer step would feel the curvature too much.
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def allow_for_noise(problem: Problem, start: Array) -> tuple[float, SearchSettings]:
+    """Measure the noise near `start`, set the model's differences, and return it with tolerances.
+
+    The noise is a distance in u, and is 0 if it is too small to matter.
+    """
+    direction = np.zeros(problem.dimension)
+    # These weights differ enough that no two variables cancel in a product or a ratio.
+    direction[problem.axes] = 0.5 + (_GOLDEN * np.arange(len(problem.axes))) % 1
+    direction *= _SPACING / np.linalg.norm(direction)
+    g, gradient = problem.tangent(start)
+    if not (steepness := float(np.linalg.norm(gradient))) >= 0:
+        return 0.0, NOISY
+    ahead = _measure_on_line(problem.values, start, g, direction)
+    if not ahead > _LEAST_NOISE * steepness:
+        return 0.0, NOISY
+    # A kink looks like noise, but it lies to one side only.
+    behind = _measure_on_line(problem.values, start, g, -direction)
+    if not behind > _LEAST_NOISE * steepness:
+        return 0.0, NOISY
+    problem.widen_differences(_FIRST_STEP)
+    if not (steepness := float(np.linalg.norm(problem.tangent(start)[1]))) > 0:
+        return 0.0, NOISY
+    noise = math.sqrt((ahead**2 + behind**2) / 2) / steepness
+    sideways = noise * math.sqrt(len(problem.axes))
+    problem.widen_differences(step := choose_step(noise, len(problem.axes)))
+    goal = Tolerance(
+        max(NOISY.goal.off_surface, noise / 2), max(NOISY.goal.off_normal, sideways / step)
+    )
+    return noise, NOISY._replace(
+        goal=goal,
+        acceptable=Tolerance(*np.maximum(NOISY.acceptable, 3 * np.array(goal)).tolist()),
+        least_step=max(NOISY.least_step, noise / 2),
+        crossing_step=max(NOISY.crossing_step, 4 * noise),
+        distance_slack=max(NOISY.distance_slack, 2 * noise),
+    )
+
+
+def choose_step(noise: float, variables: int) -> float:
+    """Return the step of central differences for this much noise."""
+    return min(max(noise * math.sqrt(variables) / _SLOPE_ERROR, _STEP_RANGE[0]), _STEP_RANGE[1])
+
+
+def _measure_on_line(
+    values: Callable[[Array], Array], start: Array, at_start: float, step: Array
+) -> float:
+    """Return the standard deviation of the noise in g, or NaN if a run on the line fails."""
+    g = np.append(at_start, values(start[:, None] + np.outer(step, np.arange(1, _POINTS))))
+    with np.errstate(all="ignore"):
+        return float(np.sqrt(np.mean(np.diff(g, _ORDER) ** 2) / _VARIANCE_FACTOR))
