@@ -23,6 +23,7 @@ _EFFORT = 0.1  # The populations have already searched the surrogate for failure
 _LAST_POPULATION = 3  # The population that sets the interval has this many times the usual chains.
 # The process cannot know that its own form is wrong, so the interval is this much wider in ln Pf.
 _FORM_ERROR = 0.05
+_SHARE_ERROR = 0.07  # These are two standard errors of a population that is worth 800 samples.
 _SEARCHES = 3  # The design point is searched for from so many of the failed samples.
 _CRASHES_MATTER = 0.01  # A smaller share of Pf is within any interval.
 
@@ -57,6 +58,8 @@ def _widen(sampled: SamplingResult, population: Population) -> tuple[float, floa
     own = math.hypot(math.log(sampled.ci95[1] / sampled.pf), _FORM_ERROR)
     with np.errstate(all="ignore"):
         bands = np.log(np.array([population.lowest, population.highest]) / population.pf)
+        # Each ratio is itself only sampled, and the more roughly the further it is from 1.
+        bands = np.abs(bands) + _SHARE_ERROR * np.sqrt(np.expm1(np.abs(bands)))
     below, above = np.hypot(np.nan_to_num(bands, nan=np.inf), own)
     # The limit of the crashes is a guess, so their share may be twice as large.
     high = sampled.pf * np.exp(min(above, 700)) * (1 + population.of_crashes / population.highest)

@@ -24,6 +24,7 @@ from momrel.numerics import Array
 # The amplitudes belong to the Matérn kernel, a constant, the lines and the quadratics on both
 # scales, the squares alone, and the nugget. These are their logarithms at the start.
 _FIRST_AMPLITUDES = np.array([-2.0, 0.0, 0.0, 0.0, -2.0, -2.0, -2.0, -10.0])
+_NOISY_NUGGET = -3.0  # A search that starts with no noise may never find it, so one starts here.
 _AMPLITUDE_RANGE, _AMPLITUDE_SPREAD = (-22.0, 8.0), 6.0
 # A relevance is an inverse length. This over √n makes a response bend little across the design.
 _USUAL_RELEVANCE, _RELEVANCE_SPREAD, _RELEVANCE_RANGE = 0.4, 1.5, (-7.0, 3.5)
@@ -158,7 +159,9 @@ class Process:
         if self.is_constant:
             return usual
         bounds = [_RELEVANCE_RANGE] * count + [_AMPLITUDE_RANGE] * len(_FIRST_AMPLITUDES)
-        starts = [(usual, _FIRST_ITERATIONS)] if anew or not earlier else []
+        noisy = usual.copy()
+        noisy[-3] = _NOISY_NUGGET
+        starts = [(usual, _FIRST_ITERATIONS), (noisy, _LATER_ITERATIONS)] * (anew or not earlier)
         if earlier:
             theta, ratio = earlier._theta.copy(), earlier._spread / self._spread
             theta[-2] = theta[-2] * ratio + (earlier._middle - self._middle) / self._spread

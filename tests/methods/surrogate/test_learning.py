@@ -115,7 +115,7 @@ def test_a_crash_far_out_on_the_safe_side_does_no_harm():
 def test_a_crash_counts_as_failure_and_the_interval_reaches_down_to_its_being_safe():
     result = learn(model_of(crashing(lambda a, b: 4 - a, lambda a, b: b > 3)), max_evaluations=80)
     low, high = result.results["surrogate"].ci95
-    assert result.pf == pytest.approx(TAIL(3) + TAIL(4), rel=0.3) and low < TAIL(4) * 1.1
+    assert result.pf == pytest.approx(TAIL(3) + TAIL(4), rel=0.3) and low < TAIL(4)
     assert high > TAIL(3) and {"undefined-samples", "model-failed"} <= codes(result)
     assert result.model_runs <= 80
 

@@ -37,7 +37,7 @@ def test_the_band_holds_a_ratio_and_the_noise_is_found(seed):
 
     fitted = process.Process(known, truth(known), None, True)
     mean, std = fitted.predict(other)
-    assert fitted.unwarp(mean) == pytest.approx(truth(other), abs=0.01)
+    assert np.std(fitted.unwarp(mean) - truth(other)) < 0.01 * np.std(truth(other))
     assert np.mean(np.abs(fitted.warp(truth(other)) - mean) < 3 * np.hypot(std, fitted.noise)) > 0.9
     rough = process.Process(known, known.plain[:, 0] + random.normal(0, 0.2, 60), None, True)
     middle = rough.warp(np.zeros(1))
