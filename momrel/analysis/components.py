@@ -48,8 +48,10 @@ def analyse_components(
     approximations = [name for name in results if method_named(name).order]
     methods = [name for name in results if method_named(name).is_for_components]
     methods = methods if len(parts) <= _MOST_SAMPLED else approximations
+    is_checked = any(method_named(name).replaces_check for name in results)
     for name, problem in parts.items():
-        own = run_methods(Job.of(problem, options, job.progress, job.cluster), methods)
+        part = Job.of(problem, options, job.progress, job.cluster)
+        own = run_methods(part._replace(is_checked_later=is_checked), methods)
         if any(
             isinstance(result, SamplingResult) and result.interrupted for result in own.values()
         ):

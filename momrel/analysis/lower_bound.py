@@ -26,7 +26,7 @@ from momrel.transform.joint import Joint
 # With several variables, the quantile of so many draws is good to about 0.02 in β.
 _DRAWS = 4096
 _STEP, _NEAREST, _FARTHEST = 0.4, -30.0, 37.0  # The rays are scanned in these steps and limits.
-# So many samples rank the draws, to about 0.04 in β, and so many draws count as at the quantile.
+# So many samples a ray rank the draws, to 0.04 in β, and so many draws count as at the quantile.
 _RANKING_SAMPLES, _AT_QUANTILE = 192, 48
 _VALUES_AT_A_TIME = 2_000_000  # This bounds the memory that the ranking takes.
 _MOST_RAYS, _MOST_SEARCHES = 12, 3  # More of either would take time, and gain little.
@@ -108,8 +108,8 @@ def find_lower_bound(
         centres += [(beta or distance) * ray for ray in _drop_alike(own_rays)]
 
     density = mixture.Mixture.around(np.array(centres))
-    u = np.empty((joint.dimension, _RANKING_SAMPLES))
-    density.sample(random.standard_normal((len(u) + 1, _RANKING_SAMPLES)), u)
+    u = np.empty((joint.dimension, _RANKING_SAMPLES * min(len(rays), _MOST_SEARCHES)))
+    density.sample(random.standard_normal((len(u) + 1, u.shape[1])), u)
     logs = density.log_weights(u)
     weights, failing = np.exp(logs - logs.max()), list_failing_in_parts(u)
     # Only the rarer of failure and safety is sampled well.

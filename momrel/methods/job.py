@@ -24,6 +24,7 @@ class Job(NamedTuple):
     cluster: "Cluster | None" = None  # Plain Monte Carlo sends its samples there.
     effort: float = 1.0  # This is the share of the usual work to spend on looking for failures.
     second_order_follows: bool = False  # The curvatures at the design point will be needed.
+    is_checked_later: bool = False  # A later method will give a Pf that needs no check.
 
     @classmethod
     def of(

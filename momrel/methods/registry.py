@@ -151,6 +151,8 @@ def run_methods(job: Job, names: Sequence[str]) -> dict[str, MethodResult]:
     """
     results = dict(job.earlier)
     job = job._replace(second_order_follows=any(method_named(n).order == 2 for n in names))
+    if any(method_named(name).replaces_check for name in names):
+        job = job._replace(is_checked_later=True)
     for name in names:
         method = method_named(name)
         try:

@@ -46,7 +46,7 @@ def explore(survey: Survey) -> None:
         if survey.problem.uses_model:
             from momrel.methods.approximate.noise import allow_for_noise
 
-            survey.noise, survey.settings = allow_for_noise(survey.problem, start)
+            survey.noise, survey.settings = allow_for_noise(survey.problem, start, survey.settings)
         survey.search_from(start)
         if survey.starts == 1:
             return

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from momrel.methods.approximate.settings import NOISY, SearchSettings, Tolerance
+from momrel.methods.approximate.settings import SearchSettings, Tolerance
 from momrel.methods.problem import Problem
 from momrel.numerics import Array
 
@@ -25,7 +25,9 @@ _FIRST_STEP, _STEP_RANGE = 0.5, (0.02, 1.0)  # A longer step would feel the curv
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-def allow_for_noise(problem: Problem, start: Array) -> tuple[float, SearchSettings]:
+def allow_for_noise(
+    problem: Problem, start: Array, usual: SearchSettings
+) -> tuple[float, SearchSettings]:
     """Measure the noise near `start`, set the model's differences, and return it with tolerances.
 
     The noise is a distance in u, and is 0 if it is too small to matter.
@@ -36,29 +38,29 @@ def allow_for_noise(problem: Problem, start: Array) -> tuple[float, SearchSettin
     direction *= _SPACING / np.linalg.norm(direction)
     g, gradient = problem.tangent(start)
     if not (steepness := float(np.linalg.norm(gradient))) >= 0:
-        return 0.0, NOISY
+        return 0.0, usual
     ahead = _measure_on_line(problem.values, start, g, direction)
     if not ahead > _LEAST_NOISE * steepness:
-        return 0.0, NOISY
+        return 0.0, usual
     # A kink looks like noise, but it lies to one side only.
     behind = _measure_on_line(problem.values, start, g, -direction)
     if not behind > _LEAST_NOISE * steepness:
-        return 0.0, NOISY
+        return 0.0, usual
     problem.widen_differences(_FIRST_STEP)
     if not (steepness := float(np.linalg.norm(problem.tangent(start)[1]))) > 0:
-        return 0.0, NOISY
+        return 0.0, usual
     noise = math.sqrt((ahead**2 + behind**2) / 2) / steepness
     sideways = noise * math.sqrt(len(problem.axes))
     problem.widen_differences(step := choose_step(noise, len(problem.axes)))
     goal = Tolerance(
-        max(NOISY.goal.off_surface, noise / 2), max(NOISY.goal.off_normal, sideways / step)
+        max(usual.goal.off_surface, noise / 2), max(usual.goal.off_normal, sideways / step)
     )
-    return noise, NOISY._replace(
+    return noise, usual._replace(
         goal=goal,
-        acceptable=Tolerance(*np.maximum(NOISY.acceptable, 3 * np.array(goal)).tolist()),
-        least_step=max(NOISY.least_step, noise / 2),
-        crossing_step=max(NOISY.crossing_step, 4 * noise),
-        distance_slack=max(NOISY.distance_slack, 2 * noise),
+        acceptable=Tolerance(*np.maximum(usual.acceptable, 3 * np.array(goal)).tolist()),
+        least_step=max(usual.least_step, noise / 2),
+        crossing_step=max(usual.crossing_step, 4 * noise),
+        distance_slack=max(usual.distance_slack, 2 * noise),
     )
 
 

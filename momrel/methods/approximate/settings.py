@@ -55,3 +55,8 @@ NOISY = SearchSettings(
     saddle_margin=0.02,
     has_cheap_evaluations=False,
 )
+# Where a surrogate follows and gives the answer, a model's search stops a step or two sooner. That
+# still gives β to about 0.0005.
+BRIEF = NOISY._replace(
+    goal=Tolerance(2e-3, 1.5e-2), acceptable=Tolerance(3e-3, 4e-2), most_iterations=10
+)

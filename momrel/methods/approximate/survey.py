@@ -11,7 +11,7 @@ import numpy as np
 
 from momrel.methods.approximate.curvature import main_curvatures, main_direction
 from momrel.methods.approximate.search import Path, Point, length, search
-from momrel.methods.approximate.settings import EXACT, FLAT, NOISY
+from momrel.methods.approximate.settings import BRIEF, EXACT, FLAT, NOISY
 from momrel.methods.budget import CountedProblem
 from momrel.methods.job import Job
 from momrel.numerics import Array
@@ -56,7 +56,8 @@ class Survey:
 
     def __init__(self, job: Job) -> None:
         self.problem = CountedProblem(job.problem, job.budget, strict=True)
-        self.settings = NOISY if job.problem.uses_model else EXACT
+        for_model = BRIEF if job.is_checked_later and not job.second_order_follows else NOISY
+        self.settings = for_model if job.problem.uses_model else EXACT
         self.starts = job.options.starts
         needs_curvatures = job.second_order_follows and job.options.sorm_fit == "curvature"
         self._takes_hessian = needs_curvatures or self.settings.has_cheap_evaluations

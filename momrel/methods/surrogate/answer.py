@@ -11,8 +11,11 @@ from momrel.methods.approximate.settings import NOISY
 from momrel.methods.job import Job
 from momrel.methods.problem import Problem
 from momrel.methods.sampling.automatic import automatic
+from momrel.methods.sampling.estimator import KEPT_FAILURES
 from momrel.methods.surrogate.population import LEAST_PF, Population, draw_population
 from momrel.methods.surrogate.predictor import Surrogate
+from momrel.methods.surrogate.record import pick_farthest
+from momrel.numerics import Array
 from momrel.options import Options
 from momrel.results import Coordinate, SamplingResult, SurrogateResult, Unstored
 from momrel.runtime import streams
@@ -24,7 +27,9 @@ _LAST_POPULATION = 3  # The population that sets the interval has this many time
 # The process cannot know that its own form is wrong, so the interval is this much wider in ln Pf.
 _FORM_ERROR = 0.05
 _SHARE_ERROR = 0.07  # These are two standard errors of a population that is worth 800 samples.
+_LIKELY_SHARE = 0.6  # This share of the failed samples, the nearest, shows where the modes lie.
 _SEARCHES = 3  # The design point is searched for from so many of the failed samples.
+_NOISE_FREQUENCY = 1e3  # Waves this short are as good as random, beside any feature of g.
 _CRASHES_MATTER = 0.01  # A smaller share of Pf is within any interval.
 
 
@@ -38,9 +43,9 @@ class Learnt(NamedTuple):
 def _sample(job: Job, surrogate: Surrogate) -> SamplingResult:
     """Sample the surrogate. The model's noise is drawn too, since it makes failure likelier."""
     random = streams.SURROGATE_NOISE.open(job.options.seed)
-    waves = 1e3 * random.standard_normal((len(surrogate.processes), 2, 1))
+    waves = _NOISE_FREQUENCY * random.standard_normal((len(surrogate.processes), 2, 1))
 
-    def noisy(x: np.ndarray) -> np.ndarray:
+    def noisy(x: Array) -> Array:
         # Like a solver's noise, this is a fixed function of the inputs, with unit variance.
         phases = waves * surrogate.describe(x).straightened.sum(axis=1)
         return surrogate(x, np.sin(phases).sum(axis=1))
@@ -64,11 +69,6 @@ def _widen(sampled: SamplingResult, population: Population) -> tuple[float, floa
     # The limit of the crashes is a guess, so their share may be twice as large.
     high = sampled.pf * np.exp(min(above, 700)) * (1 + population.of_crashes / population.highest)
     return float(sampled.pf * np.exp(-below)), min(1.0, float(high))
-
-
-def find_interval(job: Job, learnt: Learnt) -> tuple[float, float]:
-    """Return the 95% interval of Pf that the surrogate would give now."""
-    return _estimate(job, learnt)[1]
 
 
 def _estimate(job: Job, learnt: Learnt) -> tuple[SamplingResult | None, tuple[float, float]]:
@@ -105,7 +105,7 @@ def make_result(job: Job, learnt: Learnt, interrupted: bool = False) -> Surrogat
         undefined=sampled.undefined if sampled else 0.0,
         interrupted=interrupted,
         history=learnt.history,
-        failures=sampled.failures if sampled else (),
+        failures=_pick_failures(population) if sampled and population else (),
         converged=learnt.converged,
         design_point=_find_design_point(problem, learnt.surrogate, population)
         if sampled and population
@@ -180,6 +180,14 @@ def _warn(
             "passes over them; if their cause was outside the model, run again with --journal, "
             "which tries only those anew",
         )
+
+
+def _pick_failures(population: Population) -> tuple[Array, ...]:
+    """Return a few likely failed points that lie far apart, so that each failure mode has one."""
+    failed = population.u[:, ~(population.band.middle > 0)].T
+    distances = np.linalg.norm(failed, axis=1)
+    likely = failed[distances <= np.quantile(distances, _LIKELY_SHARE)] if len(failed) else failed
+    return tuple(likely[pick_farthest(likely, likely[:0], KEPT_FAILURES)])
 
 
 def _find_design_point(

@@ -7,7 +7,8 @@
    Steps 2 and 3 repeat until the band of Pf is narrow twice running, and both signs have been seen.
 4. An audit then runs the model a little beyond β, where the surrogate is sure of safety and has
    least to go by. If a run fails there, or widens the band, the learning goes on.
-5. Sampling on the surrogate, which is quick, gives Pf.
+5. Sampling on the surrogate, which is quick, gives Pf. While its interval holds a target, the
+   learning goes on to a narrower band.
 
 This is active-learning kriging. Its stopping rule and audit were tuned on the benchmark `dear`.
 """
@@ -18,8 +19,9 @@ import numpy as np
 
 from momrel.methods.job import Job
 from momrel.methods.surrogate import choice
-from momrel.methods.surrogate.answer import Learnt, find_interval, make_failure, make_result
-from momrel.methods.surrogate.population import LEAST_PF, Population, draw_population
+from momrel.methods.surrogate.answer import Learnt, make_failure, make_result
+from momrel.methods.surrogate.population import Population, draw_population
+from momrel.methods.surrogate.predictor import Surrogate
 from momrel.methods.surrogate.record import Record
 from momrel.numerics import Array, normal
 from momrel.options import DefaultBudget
@@ -47,14 +49,11 @@ def surrogate(job: Job) -> SurrogateResult:
     """Learn the limit state within the budget, and return its Pf."""
     learner = _Learner(job)
     try:
-        learner.learn()
+        return learner.learn()
     except KeyboardInterrupt:
         if not learner.learnt:
             raise
         return make_result(job, learner.learnt, interrupted=True)
-    if not learner.learnt:
-        return make_failure(job, learner.record.finished)
-    return make_result(job, learner.learnt)
 
 
 class _Learner:
@@ -79,29 +78,35 @@ class _Learner:
         self._round += 1
         return streams.SURROGATE_ROUNDS.open(self._job.options.seed, self._round)
 
-    def learn(self) -> None:
+    def learn(self) -> SurrogateResult:
         self._run_first()
         if self.record.finished < _FEWEST_TO_FIT:
-            return
+            return make_failure(self._job, self.record.finished)
         steady, is_audited, radii = 0, False, list(_SEARCH_RADII)
+        goal = _NARROW
         while True:
-            population = self._fit()
-            is_settled = self._is_narrow(population) if population else not radii
-            steady = steady + 1 if is_settled else 0
-            if is_settled and is_audited:
-                assert self.learnt
-                self.learnt = self.learnt._replace(converged=True)
-                return
+            learnt = self._fit()
+            population = learnt.population
+            is_narrow = self._is_narrow(population) if population else not radii
+            doubt = population.doubt if population else 0.0
+            steady = steady + 1 if is_narrow else 0
+            if is_narrow and is_audited and (doubt <= goal or self._left <= 0):
+                result = make_result(self._job, learnt._replace(converged=True))
+                if self._is_decided(result) or doubt < _NARROWEST or self._left <= 0:
+                    return result
+                goal = doubt / 2
             if self._left <= 0:
-                return
-            if not population and radii:
-                has_passed = self._audit(radii.pop(0))
-                is_audited = has_passed and not radii
-            elif steady >= _STEADY_ROUNDS or not population:
-                beta = normal.beta_of(population.pf if population else LEAST_PF)
-                is_audited = self._audit(max(beta, 0) + _AUDIT_MARGIN)
+                return make_result(self._job, learnt)
+            if not population:
+                is_audited = self._audit(radii.pop(0) if radii else _SEARCH_RADII[-1]) and not radii
+            elif steady >= _STEADY_ROUNDS and not is_audited:
+                is_audited = self._audit(max(normal.beta_of(population.pf), 0) + _AUDIT_MARGIN)
             else:
-                self.record.run(self._choose_batch(population))
+                self.record.run(self._choose_batch(learnt.surrogate, population))
+
+    def _is_decided(self, result: SurrogateResult) -> bool:
+        target = self._job.options.target_beta
+        return target is None or result.side_of(target) != "across"
 
     def _run_first(self) -> None:
         """Run the first design. Its first few runs bring in the journal's, which may be enough."""
@@ -116,7 +121,7 @@ class _Learner:
         if 0 < self.record.finished < wanted / 2 and (count := self._fill_workers(wanted // 2)) > 1:
             self.record.run(choice.spread_first_runs(self._problem, count, random) / 3)
 
-    def _fit(self) -> Population | None:
+    def _fit(self) -> Learnt:
         before = self.learnt.population if self.learnt else None
         fitted = self.record.fit(before.u if before else None)
         population = draw_population(self._problem, fitted, self._open_stream(), hopeless=_NARROW)
@@ -127,25 +132,15 @@ class _Learner:
             label = f"Surrogate, β from {worst:.2f} to {best:.2f}"
         self.learnt = Learnt(fitted, population, tuple(self._history))
         self._job.progress(label, spent, min(self._limit, spent + _MOST_AUDIT + spent // 4))
-        return population
+        return self.learnt
 
     def _is_narrow(self, population: Population) -> bool:
-        """Say whether the band of Pf is narrow, and clear of any target if it can be."""
         has_both_signs = self.record.has_seen_failure and self.record.has_seen_safety
-        if population.doubt > _NARROW or not (has_both_signs or population.lowest > _ALL):
-            return False
-        if (target := self._job.options.target_beta) is None or population.doubt < _NARROWEST:
-            return True
-        assert self.learnt
-        low, high = find_interval(self._job, self.learnt)
-        return not low <= normal.cdf(-target) <= high
+        return population.doubt <= _NARROW and (has_both_signs or population.lowest > _ALL)
 
-    def _choose_batch(self, population: Population) -> Array:
-        assert self.learnt
+    def _choose_batch(self, fitted: Surrogate, population: Population) -> Array:
         count = self._fill_workers(max(_LEAST_BATCH, self.record.finished // _RUNS_PER_BATCH_RUN))
-        u = choice.choose_batch(
-            self._problem, self.learnt.surrogate, population, count, self._open_stream()
-        )
+        u = choice.choose_batch(self._problem, fitted, population, count, self._open_stream())
         if not self.record.has_seen_failure and population.lowest:
             u[:, -1] = population.u[:, np.nanargmin(population.band.high)]
         return u
