@@ -1,4 +1,4 @@
-"""This module holds the error of a wrong case, and the wording that messages share.
+"""This module holds the errors of a wrong case and a failed cluster, and their shared wording.
 
 An analysis with no answer is not an exception: it is a result with the status `failed`.
 """
@@ -62,6 +62,20 @@ class CaseError(Exception):
         return [CaseError(self.message, self.line, self.path, cause=self.cause), *self.others]
 
 
+class ClusterFailure(Exception):
+    """The cluster has failed, which ends the study.
+
+    It is no `CaseError`, so that a step which passes over a wrong case does not pass over this.
+    """
+
+
+class ClusterError(CaseError):
+    """A study raises this after a `ClusterFailure`, so that a script has one error to catch.
+
+    The case is not wrong, so the command gives the status `failed`.
+    """
+
+
 class Consequence(Exception):
     """Something cannot be read because of a fault that is already noted."""
 
@@ -104,6 +118,8 @@ def located(line: int | None = None, path: str | None = None, about: str = "") -
     """Add the line, the file and the subject to a `CaseError` from code that knows no files."""
     try:
         yield
+    except ClusterError:
+        raise
     except CaseError as error:
         prefix = f"{about}: " if about else ""
         faults = [

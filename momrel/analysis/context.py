@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 from momrel.case.case import Case
-from momrel.errors import CaseError, listing, located
+from momrel.errors import CaseError, ClusterError, ClusterFailure, listing, located
 from momrel.methods.problem import Progress
 from momrel.options import Options
 from momrel.runtime.executor import count_cores
@@ -97,10 +97,24 @@ def _open_journal(runner: "Runner", path: str) -> Iterator[Caution]:
 
 
 @contextmanager
+def reporting_the_cluster(case: Case, options: Options) -> Iterator[None]:
+    """Raise a failure of the cluster as a `ClusterError` that says what has been kept."""
+    try:
+        yield
+    except ClusterFailure as failure:
+        kept = ""
+        if case.model and options.journal:
+            kept = f". The same command goes on from the finished runs in {options.journal}"
+        elif case.model:
+            kept = ". With --journal FILE, a study goes on from the runs that it has finished"
+        raise ClusterError(f"{failure}{kept}", path=case.path) from None
+
+
+@contextmanager
 def open_context(case: Case, options: Options, progress: Progress | None) -> Iterator[Context]:
     """Start the model and the cluster, and stop both at the end. Errors name the case's file."""
     context = Context(progress) if progress else Context()
-    with located(path=case.path), ExitStack() as stack:
+    with reporting_the_cluster(case, options), located(path=case.path), ExitStack() as stack:
         allowed = options.allow_code or os.environ.get("MOMREL_ALLOW_CODE") == "1"
         if case.model and not (allowed or callable(case.model.function)):
             what = (

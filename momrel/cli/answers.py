@@ -13,9 +13,10 @@ import momrel
 from momrel.case.case import Case
 from momrel.cli.commands import Command
 from momrel.cli.progress import progress_bar
-from momrel.errors import CaseError
+from momrel.errors import CaseError, ClusterError
 from momrel.report import tables
 from momrel.results import Outcome, Status, worst
+from momrel.runtime.system import is_closed_pipe
 
 EXIT_CODES: dict[Status, int] = {"ok": 0, "unmet": 1, "invalid": 2, "failed": 3, "interrupted": 130}
 FAULT = 70  # This is EX_SOFTWARE of sysexits.h, for a fault that is not the case's.
@@ -46,6 +47,7 @@ class Answer(NamedTuple):
     complaints: Sequence[str] = ()  # These go to standard error.
     summary: Outcome | None = None  # This is the outcome without its details.
     html: str = ""
+    cluster_error: ClusterError | None = None  # After this, no more of a batch is tried.
 
 
 class _Fault(CaseError):
@@ -71,11 +73,12 @@ def answers(request: Request, path: str) -> Iterator[Answer]:
             yield make_answer(request, _call_study(request, case or path), case)
         return
     except CaseError as error:
-        outcome = Outcome(case=path, status="invalid", error=error)
+        status: Status = "failed" if isinstance(error, ClusterError) else "invalid"
+        outcome = Outcome(case=path, status=status, error=error)
     except KeyboardInterrupt:
         outcome = Outcome(case=path, status="interrupted")
     except Exception as error:
-        if isinstance(error, BrokenPipeError) or os.environ.get("MOMREL_DEBUG"):
+        if is_closed_pipe(error) or os.environ.get("MOMREL_DEBUG"):
             raise
         message = (
             f"a fault in momrel itself ({error!r}); please report it with this case and what "
@@ -153,7 +156,9 @@ def make_answer(request: Request, outcome: Outcome, case: Case | None) -> Answer
         statistical=replace(outcome.statistical, run=None) if outcome.statistical else None,
     )
     code = FAULT if isinstance(outcome.error, _Fault) else EXIT_CODES[outcome.status]
-    return Answer(code, _format_outcome(request, outcome), complaints, summary, html)
+    ends = [outcome, *getattr(outcome, "points", ())[-1:]]  # A sweep stops at such a point.
+    lost = next((end.error for end in ends if isinstance(end.error, ClusterError)), None)
+    return Answer(code, _format_outcome(request, outcome), complaints, summary, html, lost)
 
 
 def _describe_interrupt(request: Request) -> str:

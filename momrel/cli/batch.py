@@ -18,13 +18,14 @@ from momrel.cli.answers import (
 )
 from momrel.cli.commands import Command
 from momrel.cli.destinations import open_file, open_report, refuse_overwriting, write_to_terminal
-from momrel.errors import CaseError, listing, quoted
+from momrel.cli.standard_streams import CLOSED_PIPE, discard_output, keep_all_text
+from momrel.errors import CaseError, ClusterError, listing, quoted
 from momrel.options import Options
 from momrel.report.wording import harmless
 from momrel.results import Outcome
 from momrel.runtime.executor import count_cores
+from momrel.runtime.system import is_closed_pipe
 
-_CLOSED_PIPE = 141  # A shell gives this code, 128 + 13, to a program that SIGPIPE has ended.
 _INTERRUPTED = EXIT_CODES["interrupted"]
 _BY_SUFFIX = {".json": "json", ".jsonl": "json", ".csv": "csv", ".yaml": "yaml", ".yml": "yaml"}
 # From this many cases on, they are shared among processes. The value trades the time to start
@@ -38,6 +39,8 @@ def run_batch(command: Command, arguments: Sequence[str], options: dict[str, Any
     output = None if command.writes_own_output else options.pop("output", None)
     try:
         chosen = _choose_format(command, asked, output or options.get("output"))
+        if chosen != "table":  # Another program reads these, and must get the names as they are.
+            keep_all_text(sys.stdout)
         request = Request(command, options, chosen, is_plain=bool(output), with_report=bool(report))
         try:
             request = _check_request(request, changes)
@@ -61,10 +64,9 @@ def run_batch(command: Command, arguments: Sequence[str], options: dict[str, Any
             complain(f"error: {fault}")
         return EXIT_CODES["invalid"]
     except OSError as error:
-        # Python flushes standard output as it exits, which would fail again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if isinstance(error, BrokenPipeError):
-            return _CLOSED_PIPE
+        discard_output()
+        if is_closed_pipe(error):
+            return CLOSED_PIPE
         complain(f"error: the results cannot be written: {error.strerror}")
         return FAULT
 
@@ -157,8 +159,17 @@ def _answer_files(request: Request, paths: Sequence[str]) -> Generator[Answer, N
 
         yield from in_order(request, paths, workers)
         return
+    lost = None
     for path in paths:
-        yield from answers(request, path)
+        if lost:  # Each case would wait for the cluster anew, only to say the same.
+            outcome = Outcome(
+                case=path, status="failed", error=ClusterError(lost.message, path=path)
+            )
+            yield make_answer(request, outcome, None)._replace(complaints=())
+            continue
+        for answer in answers(request, path):
+            lost = lost or answer.cluster_error
+            yield answer
 
 
 def _write_answers(

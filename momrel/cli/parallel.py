@@ -6,6 +6,7 @@ from contextlib import closing
 from functools import partial
 
 from momrel.cli.answers import FAULT, Answer, Request, answers
+from momrel.cli.standard_streams import set_up_streams
 from momrel.runtime.processes import Processes, is_stopping
 
 # Handing out cases one by one would slow a batch of this many, so each task then has several.
@@ -30,4 +31,5 @@ def in_order(request: Request, paths: Sequence[str], workers: int) -> Generator[
 
 
 def _answer_each(request: Request, paths: Sequence[str]) -> list[Answer]:
+    set_up_streams()  # Tables are drawn for the encoding, which only a forked process inherits.
     return [answer for path in paths if not is_stopping() for answer in answers(request, path)]

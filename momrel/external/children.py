@@ -8,40 +8,73 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-Process = subprocess.Popen[bytes]
+from momrel.external.families import Family, Process, start_family
+
 # This much of a failed run's output is quoted. More would show more, and bury the message.
 _LAST_BYTES, _LAST_LINES = 600, 4
+# A killed process is gone within this time, unless it hangs on a lost disk or is another user's.
+_DYING_SECONDS = 5
+# Windows gives a crash a status from this one up, which its users know in hexadecimal.
+_FIRST_CRASH_STATUS = 0xC0000000
 
 
 class Children:
     """Any thread may start or end these processes. Once they are closed, no more can start."""
 
     def __init__(self) -> None:
-        self._running: set[Process] = set()
+        # The event is set when there is no more point in waiting for the family's first process.
+        self._running: dict[Process, tuple[Family, threading.Event]] = {}
         self._lock, self.closed = threading.Lock(), False
 
     def start(self, command: Sequence[str], **options: Any) -> Process:
         with self._lock:
             if self.closed:
                 raise InterruptedError
-            process = subprocess.Popen(command, start_new_session=True, **options)
-            self._running.add(process)
-        return process
+            family = start_family(command, **options)
+            self._running[family.process] = family, threading.Event()
+        return family.process
 
-    def end(self, process: Process) -> int:
-        """Kill the process, if it still runs, and all that it has started. Return its status."""
+    def wait(self, process: Process) -> None:
+        """Wait until the process exits or `end` is called, even if it then fails to die."""
+        if not (found := self._running.get(process)):
+            return
+        is_over = found[1]
+
+        def watch() -> None:
+            process.wait()
+            is_over.set()
+
+        threading.Thread(target=watch, daemon=True).start()
+        is_over.wait()
+
+    def has_descendants(self, process: Process) -> bool:
+        """Tell whether anything that this process started still runs, now that it has exited."""
         with self._lock:
-            if process in self._running:
-                self._running.remove(process)
-                _kill(process)
-        return process.wait()
+            return process in self._running and self._running[process][0].has_members()
+
+    def end(self, process: Process) -> int | None:
+        """Kill the process and all that it has started. Return its status, if it has died."""
+        self._kill(process)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(_DYING_SECONDS)
+        return process.returncode
 
     def close(self) -> None:
+        """Kill them all before waiting for any, so that a slow one spares none."""
+        self.closed = True  # Threads that queue for the lock must see this at once.
         with self._lock:
-            self.closed = True
             running = list(self._running)
         for process in running:
-            self.end(process)
+            self._kill(process)
+        with suppress(subprocess.TimeoutExpired):
+            for process in running:
+                process.wait(_DYING_SECONDS)
+
+    def _kill(self, process: Process) -> None:
+        with self._lock:
+            if found := self._running.pop(process, None):
+                found[0].kill()
+                found[1].set()
 
     @contextmanager
     def limit_time(self, process: Process, seconds: float | None) -> Iterator[threading.Event]:
@@ -62,18 +95,14 @@ class Children:
             timer.cancel()
 
 
-def _kill(process: Process) -> None:
-    with suppress(OSError):
-        if hasattr(os, "killpg"):
-            os.killpg(process.pid, signal.SIGKILL)
-        elif process.poll() is None:
-            subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
-
-
-def describe_ending(status: int, late: bool, timeout: float | None) -> str:
+def describe_ending(status: int | None, late: bool, timeout: float | None) -> str:
     """Say how a process ended, as a clause for the message of a failed run."""
     if late:
         return f"it was stopped at its timeout of {timeout:g} s"
+    if status is None:
+        return "it did not end when it was killed"
+    if status >= _FIRST_CRASH_STATUS:
+        return f"it crashed with the Windows status 0x{status:X}"
     if status < 0:
         return f"it was ended by a signal ({signal.strsignal(-status) or -status})"
     return f"it exited with status {status}"

@@ -7,6 +7,7 @@ standard input and output; what the model prints goes to its standard error.
 import importlib.machinery
 import importlib.util
 import inspect
+import io
 import math
 import os
 import pickle
@@ -130,6 +131,9 @@ def _serve(script: str, name: str) -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    for stream in (sys.stdout, sys.stderr):  # In Windows's code page, print("Δ") would be an error.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
 
     def reply(message: object) -> None:
         sys.stdout.flush()

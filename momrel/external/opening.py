@@ -63,10 +63,10 @@ def open_model(
         )
     taken += model.definitions
     if cluster:
-        from momrel.external.remote import RemoteModel, release
+        from momrel.external.remote import RemoteModel, fail_fatal_runs, release
 
         remote = RemoteModel.pack(model, taken)
-        start = cluster.prepare(remote.run)
+        start = cluster.prepare(remote.run, fail_fatal_runs)
         stack.callback(cluster.run_on_every_worker, release, remote.key)
     else:
         start = executor.prepare(engine.run)

@@ -1,10 +1,13 @@
 """A number is read from a program's output. A part of a number is never taken for the whole."""
 
+import io
 import math
 import re
+from typing import TextIO
 
 from momrel.errors import quoted
 from momrel.external.model import Output
+from momrel.external.scanning import Found, scan
 
 # Fortran writes 1.0D-03, and 1.0-103 where the exponent has three digits.
 _NUMBER = re.compile(
@@ -40,9 +43,9 @@ class Unreadable(Exception):
     """The output does not hold the number, which makes the run a failed one."""
 
 
-def read_number(name: str, output: Output, text: str) -> float:
+def read_number(name: str, output: Output, text: str | TextIO) -> float:
     """Return the number that the output's pattern captures, or raise `Unreadable`."""
-    match = _choose_match(name, output, text)
+    match = _choose_match(name, output, io.StringIO(text) if isinstance(text, str) else text)
     group = min(1, match.re.groups)
     captured = match[group] or ""
     written = captured.strip()
@@ -70,30 +73,37 @@ def _advise(number: str) -> str:
     )
 
 
-def _choose_match(name: str, output: Output, text: str) -> re.Match[str]:
+def _choose_match(name: str, output: Output, file: TextIO) -> re.Match[str]:
     """Return the only match, or the first or last if the output asks for that."""
     where = output.file or "its standard output"
-    matches = list(re.finditer(output.pattern, text, re.MULTILINE))
-    if not matches:
+    chosen, count = _find_match(output.pattern, file, output.match)
+    if not chosen:
         raise Unreadable(f"the pattern of {name} matches nothing in {where}")
-    if len(matches) > 1 and not output.match:
+    if count > 1 and not output.match:
         raise Unreadable(
-            f"the pattern of {name} matches {len(matches)} times in {where} (narrow it, or give "
+            f"the pattern of {name} matches {count} times in {where} (narrow it, or give "
             "match: first or match: last)"
         )
-    index = -1 if output.match == "last" else 0
-    chosen = matches[index]
     # If [0-9.]+ passes over a last value of NaN or -1.5, an earlier one would stand in for it.
     before, after = _split_at_group(output.pattern)
     if output.match and re.search(r"[^\W\d]", _ESCAPES_AND_SETS.sub("", before)):
-        wider = list(re.finditer(f"{before}{_NO_PLAIN_NUMBER}|{after}", text, re.MULTILINE))
-        other = wider[index] if wider else chosen
-        if other.start() >= chosen.end() or other.end() <= chosen.start():
+        other, _ = _find_match(f"{before}{_NO_PLAIN_NUMBER}|{after}", file, output.match)
+        if other and not other.overlaps(chosen):
             raise Unreadable(
-                f"the {output.match} value of {name} in {where} is {quoted(other[1] or '')}, "
+                f"the {output.match} value of {name} in {where} is {quoted(other.match[1] or '')}, "
                 r"which its pattern passes over (capture it with (\S+))"
             )
-    return chosen
+    return chosen.match
+
+
+def _find_match(pattern: str, file: TextIO, which: str | None) -> tuple[Found | None, int]:
+    """Return the first match if that is asked for, or else the last, and how many were seen."""
+    last, count = None, 0
+    for found in scan(pattern, file):
+        last, count = found, count + 1
+        if which == "first":
+            break
+    return last, count
 
 
 def _split_at_group(pattern: str) -> tuple[str, str]:

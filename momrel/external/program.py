@@ -1,22 +1,31 @@
 """A program is run as a model, with no shell, and in a new folder for each run."""
 
+import codecs
 import os
 import shutil
 import subprocess
 import tempfile
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import count
 
 from momrel.errors import CaseError, quoted
 from momrel.external.children import Children, describe_ending, read_last_words
+from momrel.external.commands import find_in_run, find_installed
+from momrel.external.families import Process
 from momrel.external.model import Inputs, Model, Output, Run
 from momrel.external.output_numbers import Unreadable, read_number
 from momrel.external.placeholders import fill
+from momrel.external.scanning import scan
+from momrel.external.snapshot import remove_folder
 
 # This many failed runs keep their folders for the user to see. Keeping all could fill the disk.
 _KEPT_FOLDERS = 10
 _STDOUT, _STDERR = "momrel-stdout.txt", "momrel-stderr.txt"
+# What a program leaves running is taken for its job, and is looked at this often. With no timeout,
+# the run fails once that has written nothing for this long, since it may be a server.
+_LOOKING_SECONDS, _QUIET_SECONDS = 0.05, 60
 
 
 class _Failure(Exception):
@@ -29,7 +38,9 @@ class Program:
     def __init__(self, model: Model) -> None:
         self._model, self._children, self._failures = model, Children(), count(1)
         program = model.command[0]
-        if program not in model.files and not shutil.which(program):
+        self._own = find_in_run(program, model.files, model.templates)
+        self._program = self._own or find_installed(program) or ""
+        if not self._program:
             raise CaseError(
                 f"there is no program {quoted(program)} to run; give its path, or check PATH and "
                 "that it is executable",
@@ -65,7 +76,7 @@ class Program:
             )
         finally:
             if not keep:
-                shutil.rmtree(folder, ignore_errors=True)
+                remove_folder(folder)
 
     def _execute(self, point: Inputs, folder: str) -> None:
         model = self._model
@@ -80,7 +91,7 @@ class Program:
             with open(make_path(name), "wb") as file:
                 file.write(fill(template, point))
         command = [fill(word.encode(), point).decode() for word in model.command]
-        command[0] = make_path(command[0]) if command[0] in model.files else command[0]
+        command[0] = make_path(self._program) if self._own else self._program
         with open(make_path(_STDOUT), "wb") as out, open(make_path(_STDERR), "wb") as err:
             process = self._children.start(
                 command,
@@ -91,17 +102,61 @@ class Program:
                 stderr=err,
             )
         with self._children.limit_time(process, model.timeout) as late:
-            process.wait()
-        if (status := self._children.end(process)) or late.is_set():
-            raise _Failure(describe_ending(status, late.is_set(), model.timeout))
+            try:
+                self._children.wait(process)
+                has_job = process.returncode == 0 and self._children.has_descendants(process)
+                if has_job:
+                    self._wait_for_job(process, folder)
+            finally:
+                status = self._children.end(process)
+        if status != 0 or late.is_set():
+            left = ", while a process that it had left behind still ran" if has_job else ""
+            raise _Failure(describe_ending(status, late.is_set(), model.timeout) + left)
+        if self._children.closed:  # Its job may have been killed, with its output half written.
+            raise _Failure("it was interrupted")
+
+    def _wait_for_job(self, process: Process, folder: str) -> None:
+        """Wait for what a launcher has left running, whose output is not final until it ends."""
+        stamps, checked = _read_stamps(folder), time.monotonic()
+        while self._children.has_descendants(process):
+            time.sleep(_LOOKING_SECONDS)
+            if not self._model.timeout and time.monotonic() - checked > _QUIET_SECONDS:
+                if stamps == (stamps := _read_stamps(folder)):
+                    raise _Failure(
+                        f"it left a process running that wrote nothing for {_QUIET_SECONDS:g} s "
+                        "(give a timeout to wait longer for a job, or have a script end a helper)"
+                    )
+                checked = time.monotonic()
+
+
+def _read_stamps(folder: str) -> dict[str, tuple[int, int]]:
+    """Return the size and the time of each file, which change when it is written."""
+    stamps = {}
+    for home, _, names in os.walk(folder):
+        for name in names:
+            with suppress(OSError):
+                status = os.stat(path := os.path.join(home, name))
+                stamps[path] = status.st_size, status.st_mtime_ns
+    return stamps
 
 
 def _read_output(name: str, output: Output, folder: str) -> float:
+    path = os.path.join(folder, output.file or _STDOUT)
     try:
-        with open(
-            os.path.join(folder, output.file or _STDOUT), errors="replace", encoding="utf-8"
-        ) as file:
-            text = file.read()
+        with open(path, errors="replace", encoding=_choose_encoding(path, output)) as file:
+            return read_number(name, output, file)
     except FileNotFoundError:
         raise _Failure(f"it wrote no {output.file or _STDOUT}") from None
-    return read_number(name, output, text)
+
+
+def _choose_encoding(path: str, output: Output) -> str:
+    """PowerShell writes UTF-16. Other Windows programs write N/mm² in code page 1252."""
+    with open(path, "rb") as file:
+        if file.read(len(codecs.BOM_UTF16)) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+            return "utf-16"
+    if not output.pattern.isascii():  # Otherwise the other letters do not matter.
+        for encoding in ("utf-8-sig", "cp1252"):
+            with open(path, errors="replace", encoding=encoding) as text:
+                if any(scan(output.pattern, text)):
+                    return encoding
+    return "utf-8-sig"

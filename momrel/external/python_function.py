@@ -38,6 +38,7 @@ class _Host:
     def __init__(self, model: Model, children: Children) -> None:
         self._model, self._children = model, children
         handle, self._log = tempfile.mkstemp(prefix="momrel-model-")
+        os.close(handle)  # Windows does not remove a file that is open.
         script = os.path.abspath(model.files[model.script or ""])
         try:
             with open(self._log, "ab") as log:
@@ -51,8 +52,6 @@ class _Host:
         except OSError:
             os.remove(self._log)
             raise
-        finally:
-            os.close(handle)
 
     def ask(self, request: object, seconds: float | None) -> Any:
         """Return the reply. The first request holds the model's sources, and has it loaded."""

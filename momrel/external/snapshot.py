@@ -3,6 +3,7 @@
 import hashlib
 import os
 import shutil
+import stat
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -25,6 +26,18 @@ def copy_files(model: Model, folder: str) -> Model:
                 model.line,
             ) from None
     return model._replace(files=copies)
+
+
+def remove_folder(folder: str) -> None:
+    """Remove a folder of copies, as far as that can be done."""
+    shutil.rmtree(folder, ignore_errors=True)
+    if os.path.lexists(folder):  # Windows does not remove the copy of a read-only file.
+        for home, _, names in os.walk(folder):
+            for path in (os.path.join(home, name) for name in names):
+                with suppress(OSError):
+                    if not os.path.islink(path):
+                        os.chmod(path, os.stat(path).st_mode | stat.S_IWRITE)
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def read_sources(model: Model) -> Model:

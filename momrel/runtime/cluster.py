@@ -1,127 +1,110 @@
-"""This executor does tasks on a Dask cluster, which repeats whatever a lost worker had."""
+"""This executor does tasks on a Dask cluster, which repeats whatever a lost worker had.
 
+The connection has a thread of its own, which fetches each result as soon as it is there. What has
+finished is therefore safe on this machine, whatever then becomes of the cluster.
+"""
+
+import asyncio
 import logging
-from collections.abc import Callable, Collection, Iterator, Sequence
+import pickle
+import threading
+import warnings
+from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from momrel.errors import CaseError
-from momrel.runtime.executor import Executor, Result, Task
-from momrel.version import __version__
+from momrel.runtime.connection import LEAVING_SECONDS, Connection, KeepsKilling, Shipment
+from momrel.runtime.executor import Executor, Result, Task, wait_for_result
 
-_CONNECTING_SECONDS = 10  # A scheduler that runs answers at once, so a wrong address fails soon.
-_FIRST_WORKER_SECONDS = 600  # A job queue may take minutes to start a worker.
-_LEAVING_SECONDS = 5  # A cluster that hangs may delay each step of the exit by this much.
 _TASKS_PER_THREAD = 2  # One is on its way while the other runs.
-_LONGEST_CAUSE = 200  # This many characters of Dask's own error fit in a message.
+_NOISY_PACKAGES = ("distributed", "tornado")
 
 
 class Cluster(Executor):
-    """Any failure of the cluster is raised as a `CaseError` that names its address."""
+    """Any failure of the cluster is raised as a `ClusterFailure` that names its address."""
 
     def __init__(self, address: str) -> None:
         try:
-            import distributed
+            import distributed  # noqa: F401
         except ImportError:
             raise CaseError(
                 "--scheduler needs the package distributed; install it with 'pip install "
                 "distributed'"
             ) from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        self._address = address
-        with self._explaining_errors():
-            self._client: Any = distributed.Client(
-                address, timeout=_CONNECTING_SECONDS, set_as_default=False
-            )
+        self._connection, self._closing = Connection(address), asyncio.Event()
+        self._loop = asyncio.new_event_loop()
+        self._loop.set_exception_handler(lambda loop, context: None)  # These are Dask's own.
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+        self._silence = _silence_dask()
+        self._thread.start()
+        try:
+            wait_for_result(self._begin(self._connection.open()))
+        except BaseException:
+            self.close()
+            raise
 
     def wait_for_a_worker(self) -> None:
-        with self._explaining_errors():
-            self._client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
+        wait_for_result(self._begin(self._connection.wait_for_a_worker()))
 
     def close(self) -> None:
-        with suppress(Exception):
-            self._client.close(timeout=_LEAVING_SECONDS)
+        with self._silence, suppress(RuntimeError):  # The loop may be closed already.
+            self._loop.call_soon_threadsafe(self._closing.set)
+            self._thread.join(2 * LEAVING_SECONDS)
 
     @property
     def width(self) -> int:
-        with self._explaining_errors():
-            threads: int = sum(self._client.nthreads().values())
-        return _TASKS_PER_THREAD * threads + 1
+        return _TASKS_PER_THREAD * self._connection.threads + 1
 
-    def prepare(self, function: Callable[[Task], Result]) -> Callable[[Task], Future[Result]]:
-        """Send the function once, for any number of tasks."""
+    def prepare(
+        self, function: Callable[[Task], Result], if_fatal: Callable[[Task], Result] | None = None
+    ) -> Callable[[Task], Future[Result]]:
+        """Send the function once, for any number of tasks.
+
+        `if_fatal` gives the result of a task that keeps killing its worker. Without it, such a
+        task is a failure of the cluster.
+        """
         import cloudpickle
 
-        with self._explaining_errors():
-            sent = self._client.submit(
-                _unpack, cloudpickle.dumps(function), __version__, pure=False
-            )
+        shipment = Shipment(cloudpickle.dumps(function))
 
-        def start(task: Task) -> Any:
-            with self._explaining_errors():
-                return self._client.submit(_apply, sent, _Opaque(task), pure=False)
+        async def do(task: Task) -> Result:
+            try:
+                result: Result = pickle.loads(
+                    await self._connection.do(shipment, pickle.dumps(task))
+                )
+                return result
+            except KeepsKilling:
+                if if_fatal:
+                    return if_fatal(task)
+                raise self._connection.fail(
+                    "its workers keep dying", "look in their logs, and check their memory"
+                ) from None
 
-        return start
+        return lambda task: self._begin(do(task))
 
     def run_on_every_worker(self, function: Callable[..., object], *arguments: object) -> None:
         """Call a function that tidies up. A worker that cannot is passed over."""
-        with suppress(Exception):
-            self._client.run(function, *arguments, on_error="ignore")
+        wait_for_result(self._begin(self._connection.run_on_every_worker(function, *arguments)))
 
-    def _fetch(self, futures: Sequence[Any]) -> list[Any]:
-        with self._explaining_errors():
-            results: list[Any] = self._client.gather(futures)
-            # While a result is held, Dask would compute it again if its worker were lost.
-            for future in futures:
-                future.release()
-        return results
+    def _begin(self, work: Coroutine[Any, Any, Result]) -> Future[Result]:
+        return asyncio.run_coroutine_threadsafe(work, self._loop)
 
-    def _cancel(self, futures: Collection[Any]) -> None:
-        with suppress(Exception):
-            if unfinished := [future for future in futures if not future.done()]:
-                self._client.cancel(unfinished)
-
-    def _salvage(self, futures: Collection[Any]) -> list[tuple[Any, Any]]:
-        """Wait only briefly for the results, since the cluster itself may be what has failed."""
-        client = self._client
-        with suppress(Exception):
-            if finished := [future for future in futures if future.status == "finished"]:
-                results = client.sync(client.gather, finished, callback_timeout=_LEAVING_SECONDS)
-                return list(zip(finished, results, strict=True))
-        return []
-
-    @contextmanager
-    def _explaining_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except CaseError:
-            raise
-        except Exception as error:
-            cause = str(error).split("\n")[0][:_LONGEST_CAUSE] or type(error).__name__
-            raise CaseError(
-                f"the cluster at {self._address} failed ({cause}); check that its scheduler and a "
-                "worker run, and that the workers have this version of momrel"
-            ) from None
+    def _serve(self) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self._closing.wait())
+            runner.run(self._connection.close())
 
 
-class _Opaque:
-    """This hides a value from Dask, which would look for tasks and keys in a list or tuple."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-
-def _unpack(packed: bytes, version: str) -> _Opaque:
-    """Load a function on a worker, which must have the same version of momrel."""
-    import pickle
-
-    if version != __version__:
-        raise CaseError(
-            f"a worker has momrel {__version__}, and this is {version}; install one version on all"
-        )
-    return _Opaque(pickle.loads(packed))
-
-
-def _apply(function: _Opaque, task: _Opaque) -> Any:
-    return function.value(task.value)
+def _silence_dask() -> ExitStack:
+    """Turn Dask's logs off until the stack is closed, since momrel says what has gone wrong."""
+    # A model's files are large at times, and its user can do nothing with Dask's advice on that.
+    warnings.filterwarnings("ignore", "Sending large graph")
+    stack = ExitStack()
+    for name in {*_NOISY_PACKAGES, *logging.root.manager.loggerDict}:
+        if name.partition(".")[0] in _NOISY_PACKAGES:
+            logger = logging.getLogger(name)
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+    return stack

@@ -8,7 +8,8 @@ import os
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Collection, Generator, Iterable, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable
+from contextlib import suppress
 from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -17,11 +18,22 @@ if TYPE_CHECKING:
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+# On Windows, Ctrl-C does not end a wait for a lock. So a wait is begun afresh this often, which
+# is too short for a user to notice and costs nothing.
+_WAKING_SECONDS = 0.2
 
 
 def count_cores() -> int:
     """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def wait_for_result(future: "Future[Result]") -> Result:
+    """Return the task's result or raise its error, and heed Ctrl-C meanwhile on any system."""
+    while not future.done():
+        with suppress(TimeoutError):
+            future.exception(_WAKING_SECONDS)
+    return future.result()
 
 
 class Executor(ABC):
@@ -57,7 +69,8 @@ class Executor(ABC):
         try:
             under_way.extend(islice(started, self.width))
             while under_way:
-                yield from self._fetch([under_way.popleft()])
+                yield wait_for_result(under_way[0])
+                under_way.popleft()
                 under_way.extend(islice(started, 1))
         finally:
             self._cancel(under_way)
@@ -75,7 +88,7 @@ class Executor(ABC):
         up. `report` is called after each. An interrupt or an error starts no more tasks, and
         those that have finished are still recorded, but not reported.
         """
-        from queue import SimpleQueue
+        from queue import Empty, SimpleQueue
 
         waiting = iter(tasks)
         under_way: dict[Future[Result], Task] = {}
@@ -89,8 +102,12 @@ class Executor(ABC):
         try:
             start_more()
             while under_way:
-                futures = [ended.get() for _ in range(max(1, ended.qsize()))]
-                results = self._fetch(futures)
+                try:
+                    futures = [ended.get(timeout=_WAKING_SECONDS)]
+                except Empty:
+                    continue
+                futures += [ended.get() for _ in range(ended.qsize())]
+                results = [future.result() for future in futures]
                 record(list(zip(map(under_way.pop, futures), results, strict=True)))
                 report()
                 start_more()
@@ -98,10 +115,6 @@ class Executor(ABC):
             self._cancel(under_way)
             if finished := self._salvage(under_way):
                 record([(under_way[future], result) for future, result in finished])
-
-    def _fetch(self, futures: Sequence["Future[Result]"]) -> list[Result]:
-        """Wait for the results of these tasks, and raise the error of any that has failed."""
-        return [future.result() for future in futures]
 
     def _cancel(self, futures: Collection["Future[Any]"]) -> None:
         """Drop those of these tasks that have not begun."""

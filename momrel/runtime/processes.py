@@ -1,18 +1,25 @@
 """This executor does tasks in child processes, which end when their parent does."""
 
+import _thread
 import multiprocessing
 import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Collection
 from concurrent.futures import Future, ProcessPoolExecutor
+from multiprocessing.connection import wait
 from typing import Any
 
+from momrel.runtime import system
 from momrel.runtime.executor import Executor, Result, Task
 
 # More tasks keep the other processes busy behind a slow one, but more results then wait in memory.
 _TASKS_PER_PROCESS = 4
+_MOST_ON_WINDOWS = 61  # Python refuses a larger pool there.
+# An interrupted task gets this long to end its programs and store its runs, and is then killed.
+_STOPPING_SECONDS = 20
 
 
 class Processes(Executor):
@@ -20,9 +27,12 @@ class Processes(Executor):
 
     def __init__(self, workers: int) -> None:
         # A forked process need not import anything again, but forking is safe only on Linux.
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        self._workers = workers
-        self._pool = ProcessPoolExecutor(workers, context, _set_up_worker)
+        may_fork = sys.platform == "linux" and not system.is_windows()
+        context = multiprocessing.get_context("fork" if may_fork else "spawn")
+        self._workers = min(workers, _MOST_ON_WINDOWS) if system.is_windows() else workers
+        # A message asks the workers to stop, since on Windows a signal would kill them outright.
+        self._listening, self._telling = context.Pipe(duplex=False)
+        self._pool = ProcessPoolExecutor(self._workers, context, _set_up_worker, (self._listening,))
 
     @property
     def width(self) -> int:
@@ -33,9 +43,12 @@ class Processes(Executor):
 
     def close(self) -> None:
         """Interrupt the tasks that have begun too, and wait until every process has ended."""
-        for child in multiprocessing.active_children():
-            child.terminate()
+        self._telling.send_bytes(b"stop")  # Nobody reads it, so every worker sees it.
+        deadline = threading.Timer(_STOPPING_SECONDS, _kill_workers)
+        deadline.daemon = True
+        deadline.start()
         self._pool.shutdown(cancel_futures=True)
+        deadline.cancel()
 
     def _cancel(self, futures: Collection[Future[Any]]) -> None:
         """Close the pool, since a task that a process has been handed cannot be taken back."""
@@ -43,10 +56,18 @@ class Processes(Executor):
             self.close()
 
 
+def _kill_workers() -> None:
+    for child in multiprocessing.active_children():
+        child.kill()
+
+
 class _Worker:
     """This is the state of the worker process in which it is read."""
 
     is_busy = is_stopping = False
+    # A worker that its parent has asked leaves with the pool. If it exited by itself, the pool
+    # would count as broken, and would kill the others while they tidy up.
+    was_asked = False
 
 
 def is_stopping() -> bool:
@@ -54,34 +75,52 @@ def is_stopping() -> bool:
     return _Worker.is_stopping
 
 
-def _set_up_worker() -> None:
+def _set_up_worker(listening: Any) -> None:
     """Leave Ctrl-C to the parent, and stop when it says so or is gone.
 
     A task is interrupted and not killed, so that it can end any program that it has started.
     """
 
     def stop(number: int, frame: object) -> None:
-        if not _Worker.is_busy:
-            os._exit(0)
-        if not _Worker.is_stopping:
-            _Worker.is_stopping = True
+        was_stopping, _Worker.is_stopping = _Worker.is_stopping, True
+        if _Worker.is_busy and not was_stopping:
             raise KeyboardInterrupt
+        if not (_Worker.is_busy or _Worker.was_asked):
+            os._exit(0)
 
     def stop_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os.kill(os.getpid(), signal.SIGTERM)
+        parent = multiprocessing.parent_process()
+        assert parent
+        _Worker.was_asked = listening in wait([listening, parent.sentinel])
+        _signal_main_thread()
+        parent.join()
+        _Worker.was_asked = False
+        if _Worker.is_busy:
+            time.sleep(_STOPPING_SECONDS)
+        os._exit(0)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for name in ("SIGINT", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
     signal.signal(signal.SIGTERM, stop)
     threading.Thread(target=stop_with_parent, daemon=True).start()
 
 
+def _signal_main_thread() -> None:
+    """Have the handler of SIGTERM called. On Windows `os.kill` would end the process instead."""
+    if system.is_windows():
+        _thread.interrupt_main(signal.SIGTERM)
+    else:
+        os.kill(os.getpid(), signal.SIGTERM)
+
+
 def _do_task(function: Callable[[Task], Result], task: Task) -> Result:
-    _Worker.is_busy = True
     try:
+        _Worker.is_busy = True
+        if _Worker.is_stopping:
+            raise KeyboardInterrupt
         return function(task)
     finally:
         _Worker.is_busy = False
-        if _Worker.is_stopping:
+        if _Worker.is_stopping and not _Worker.was_asked:
             os._exit(0)

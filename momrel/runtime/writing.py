@@ -9,6 +9,7 @@ from itertools import count
 from typing import BinaryIO
 
 from momrel.errors import CaseError
+from momrel.runtime.system import is_closed_pipe
 
 DOCUMENTS = (".xlsx", ".xls", ".ods", ".pdf", ".docx")  # momrel writes none of these.
 _HEAD_BYTES = 1 << 16  # This many bytes are enough to tell what a file holds.
@@ -91,9 +92,9 @@ def whole_file(
             kept = _keep_aside(draft, target)
             message = f"this file cannot be replaced ({reason}), so the new results are in {kept}"
             aside.append(CaseError(message, path=path))
-    except BrokenPipeError:
-        raise
     except OSError as error:
+        if is_closed_pipe(error) and (is_stream or isinstance(error, BrokenPipeError)):
+            raise
         raise CaseError(
             f"the file cannot be written ({error.strerror}); check its folder and the free space",
             path=path,

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import ClassVar, Unpack
 
-from momrel.analysis.context import open_context
+from momrel.analysis.context import open_context, reporting_the_cluster
 from momrel.analysis.few_tests import solve_with_tests
 from momrel.analysis.settings import settle
 from momrel.case.case import Case
 from momrel.case.parameters import check_name, read_values, with_parameters
 from momrel.case.sections.analysis import read_transform
 from momrel.case.syntax.tree import Scalar
-from momrel.errors import CaseError, located
+from momrel.errors import CaseError, ClusterError, located
 from momrel.methods.problem import Progress
 from momrel.options import RunOptions
 from momrel.results import Outcome, worst
@@ -60,7 +60,8 @@ def sweep(
 
     Returns:
         A result for each point, and the status of the worst. A point at which the case is wrong
-        raises nothing, and has the status `invalid`.
+        raises nothing, and has the status `invalid`. A point at which the cluster fails has the
+        status `failed`, and is the last.
 
     Raises:
         CaseError: An option, a parameter's name or its list of values is wrong.
@@ -105,17 +106,19 @@ def each_point(
             before = context.count_runs()
             outcome = Outcome(case=case.path, title=case.title, status="interrupted")
             try:
-                with located(path=case.path):
+                with reporting_the_cluster(case, settings), located(path=case.path):
                     changed = with_parameters(case, changes)
                     run = solve_with_tests(changed, here, context.begin_analysis())
                 outcome = run.without_workings()
+            except ClusterError as error:
+                outcome = replace(outcome, status="failed", error=error)
             except CaseError as error:
                 outcome = replace(outcome, status="invalid", error=error)
             except KeyboardInterrupt:
                 pass
             runs = context.count_runs() - before
             yield replace(outcome, parameters=parameters, model_runs=runs, options=stated)
-            if outcome.status == "interrupted":
+            if outcome.status == "interrupted" or isinstance(outcome.error, ClusterError):
                 return
             if progress and not case.model:
                 progress("Sweep", done, count)

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import warnings
 from collections.abc import Mapping
 
@@ -11,6 +10,7 @@ from momrel.case.scope import Scope
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Code, Entries, Items, Node, Scalar, fields, named
 from momrel.errors import CaseError, quoted
+from momrel.external.commands import find_beside_case, has_redirection, split_command
 from momrel.external.model import Model, Output
 from momrel.external.placeholders import BRACES
 from momrel.runtime.reading import read_bytes
@@ -149,12 +149,8 @@ def _program(model: Model, given: Mapping[str, Node], files: Files) -> tuple[Mod
     """Complete a model that is a program, and return it with the names of its outputs."""
     command, listed, templates = _words(given["command"]), dict(model.files), {}
     origins = {"": ("command", given["command"].line)}
-    if (
-        not os.path.isabs(command[0])
-        and "/" in command[0]
-        and os.path.isfile(os.path.join(model.folder, command[0]))
-    ):
-        listed |= (found := _located(Scalar(command[0], given["command"].line), files))
+    if beside := find_beside_case(command[0], model.folder):
+        listed |= (found := _located(Scalar(beside, given["command"].line), files))
         command[0] = next(iter(found))
     for key, source in (
         named(given["templates"], "templates", "{input.txt: input.in}").values()
@@ -202,13 +198,10 @@ def _words(node: Node) -> list[str]:
         ]
     else:
         try:
-            words = shlex.split(line := scalars.text(node, "command"), posix=os.name != "nt")
+            words = split_command(line := scalars.text(node, "command"))
         except ValueError:
             raise CaseError("a quote in command is not closed; close it", node.line) from None
-        if any(
-            re.fullmatch(r"[<>|;&]+|[12]?>\S*|<\S+", word)
-            for word in shlex.split(line, posix=False)
-        ):
+        if has_redirection(line):
             raise CaseError(
                 "command runs with no shell, so <, >, | and && have no meaning; put them in a "
                 "script, and run that",

@@ -1,5 +1,6 @@
 """Each `{{name}}` in a program's templates and command is checked against the case's names."""
 
+import codecs
 import re
 from collections.abc import Iterator
 
@@ -23,6 +24,9 @@ def with_placeholders(model: Model, scope: Scope) -> Model:
     placeholders: dict[str, Placeholder] = {}
     definitions: dict[str, Expression] = {}
     faults = Faults()
+    for name, text in model.templates.items():
+        with faults:
+            _refuse_utf16(text, *model.origins[name])
     for inside, place, line in _find_braces(model):
         with faults:
             found = split_braces(inside)._replace(place=place)
@@ -36,6 +40,16 @@ def with_placeholders(model: Model, scope: Scope) -> Model:
                     definitions[found.name] = definition
     faults.refuse()
     return model._replace(placeholders=tuple(placeholders.values()), definitions=definitions)
+
+
+def _refuse_utf16(text: bytes, path: str, line: int | None) -> None:
+    """PowerShell and Notepad can save a template so, and its braces would then go unseen."""
+    if text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and b"{\0{" in text:
+        raise CaseError(
+            f"{path} is saved as UTF-16, in which {{{{…}}}} is not filled in; save it as UTF-8 or "
+            "ANSI",
+            line,
+        )
 
 
 def _find_braces(model: Model) -> Iterator[tuple[bytes, str, int | None]]:

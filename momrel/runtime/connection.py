@@ -1,0 +1,208 @@
+"""A connection to Dask sends tasks, and watches that the cluster is still there to do them.
+
+All of it runs in one event loop. No wait is without end: each is for a task that a live cluster
+has, or else has a limit.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from momrel.errors import CaseError, ClusterFailure
+from momrel.runtime.on_worker import make_entry
+from momrel.version import __version__
+
+T = TypeVar("T")
+_CONNECTING_SECONDS = 10  # A scheduler that runs answers at once, so a wrong address fails soon.
+_FIRST_WORKER_SECONDS = 600  # A job queue may take minutes to start a worker.
+# Dask restarts a worker that has died within seconds, so after this long the last is gone for good.
+_NEXT_WORKER_SECONDS = 60
+_SILENT_SECONDS = 60  # A busy scheduler answers late, but not as late as this.
+_WATCHING_SECONDS = 0.5  # Asking this often for its workers is no load on a scheduler.
+LEAVING_SECONDS = 5  # A cluster that hangs may delay each step of the exit by this much.
+_LONGEST_CAUSE = 200  # This many characters of Dask's own error fit in a message.
+_SCHEDULER_LOST = "its scheduler no longer answers", "start the scheduler and its workers again"
+
+
+class KeepsKilling(Exception):
+    """A task's worker has died again and again, also when it had no other task."""
+
+
+class Shipment:
+    """This is a pickled function, which is sent once for any number of tasks."""
+
+    def __init__(self, packed: bytes) -> None:
+        self.packed = packed
+        self.sent: Any = None
+
+
+class Connection:
+    """Once the cluster has failed, every task raises the same `ClusterFailure`."""
+
+    def __init__(self, address: str) -> None:
+        self._address, self._entry = address, make_entry()
+        self._client: Any = None
+        self._failure: ClusterFailure | None = None
+        self._waiting: set[asyncio.Task[Any]] = set()
+        self._watcher: asyncio.Task[None] | None = None
+        # A task that is to run alone takes the turn, and waits until no other is under way.
+        self._turn, self._is_idle, self._under_way = asyncio.Lock(), asyncio.Event(), 0
+        self.threads = 0  # This is the number of the workers' threads, as last seen.
+
+    async def open(self) -> None:
+        from distributed import Client
+
+        try:
+            self._client = Client(
+                self._address, timeout=_CONNECTING_SECONDS, set_as_default=False, asynchronous=True
+            )
+            # Dask's own limit does not cover a server that accepts a call and then says nothing.
+            await asyncio.wait_for(self._client, 2 * _CONNECTING_SECONDS)
+        except ValueError as error:
+            raise CaseError(
+                f"{self._address} is not the address of a scheduler ({_describe(error)}); write "
+                "it as in --scheduler tcp://10.0.0.1:8786"
+            ) from None
+        except Exception as error:
+            cause = "" if isinstance(error, OSError) else f" ({_describe(error)})"
+            raise self.fail(
+                f"its scheduler cannot be reached{cause}",
+                "check the address, and that 'dask scheduler' runs there",
+            ) from None
+
+    async def wait_for_a_worker(self) -> None:
+        """Also check the workers that are there. Each task checks its own, for those to come."""
+        deadline = time.monotonic() + _FIRST_WORKER_SECONDS
+        while not await self._count_threads():
+            if time.monotonic() > deadline:
+                raise self.fail(
+                    f"no worker has joined it in {_FIRST_WORKER_SECONDS:g} s",
+                    f"start one with 'dask worker {self._address}'",
+                )
+            await asyncio.sleep(_WATCHING_SECONDS)
+        for reply in await self.run_on_every_worker(self._entry, __version__):
+            self._check(reply)
+        self._watcher = asyncio.create_task(self._watch())
+
+    async def run_on_every_worker(self, function: Callable[..., T], *arguments: object) -> list[T]:
+        """Return the replies. A worker that fails is passed over, and so are all if one hangs."""
+        with suppress(Exception):
+            if self._client.status == "running":
+                asked = self._client.run(function, *arguments, on_error="ignore")
+                return list((await asyncio.wait_for(asked, LEAVING_SECONDS)).values())
+        return []
+
+    async def close(self) -> None:
+        for task in filter(None, [self._watcher, *self._waiting]):
+            task.cancel()
+        with suppress(Exception):
+            await asyncio.wait_for(self._client.close(), LEAVING_SECONDS)
+
+    async def do(self, function: Shipment, task: bytes) -> bytes:
+        """Return a task's pickled result. A `CaseError` that the task raises is passed on."""
+        if self._failure:
+            raise self._failure
+        this = asyncio.current_task()
+        assert this
+        self._waiting.add(this)
+        try:
+            return self._check(await self._do_despite_losses(function, task))
+        except (CaseError, ClusterFailure, KeepsKilling):
+            raise
+        except asyncio.CancelledError:
+            if self._failure:
+                raise self._failure from None
+            if this.cancelling():
+                raise
+            raise self.fail(*_SCHEDULER_LOST) from None  # It was Dask that cancelled the task.
+        except Exception as error:
+            if self._client.status != "running" or "Cancelled" in type(error).__name__:
+                raise self.fail(*_SCHEDULER_LOST) from None
+            raise self.fail(
+                f"a worker could not do its task ({_describe(error)})",
+                "look in the workers' logs, and check that they have the same packages as here",
+            ) from None
+        finally:
+            self._waiting.discard(this)
+
+    def fail(self, cause: str, advice: str) -> ClusterFailure:
+        """End every wait, and return the error to raise. Only the first cause is reported."""
+        if not self._failure:
+            self._failure = ClusterFailure(
+                f"the cluster at {self._address} failed, since {cause}; {advice}"
+            )
+            for task in self._waiting - {asyncio.current_task()}:
+                task.cancel()
+        return self._failure
+
+    async def _do_despite_losses(self, function: Shipment, task: bytes) -> bytes | str:
+        """Dask repeats a lost worker's tasks, and after a few losses gives up on all of them.
+
+        Most of those only shared a worker with the culprit, so each is then tried alone.
+        """
+        from distributed import KilledWorker
+
+        async with self._turn:
+            self._under_way += 1
+            self._is_idle.clear()
+        try:
+            with suppress(KilledWorker):
+                return await self._send(function, task)
+        finally:
+            self._under_way -= 1
+            if not self._under_way:
+                self._is_idle.set()
+        async with self._turn:
+            await self._is_idle.wait()
+            try:
+                return await self._send(function, task)
+            except KilledWorker:
+                if function.sent.status == "error":  # The task itself has never begun.
+                    raise
+                raise KeepsKilling from None
+
+    async def _send(self, function: Shipment, task: bytes) -> bytes | str:
+        if function.sent is None or function.sent.status == "error":
+            function.sent = self._client.submit(bytes, function.packed, pure=False)
+        future = self._client.submit(self._entry, __version__, function.sent, task, pure=False)
+        try:
+            # Dask fetches several results in one request, which none of them may cancel.
+            reply: bytes | str = await asyncio.shield(self._client.gather(future))
+            return reply
+        finally:
+            # This drops a task that has not begun. It also frees a result, which Dask would
+            # otherwise compute again if its worker were lost.
+            future.release()
+
+    def _check(self, reply: bytes | str) -> bytes:
+        if isinstance(reply, str):
+            raise self.fail(reply, f"install momrel {__version__} on every worker, as it is here")
+        return reply
+
+    async def _count_threads(self) -> int:
+        with suppress(Exception):
+            if self._client.status == "running":
+                workers = await asyncio.wait_for(self._client.nthreads(), _SILENT_SECONDS)
+                self.threads = sum(workers.values())
+                return self.threads
+        raise self.fail(*_SCHEDULER_LOST)
+
+    async def _watch(self) -> None:
+        """Fail if the scheduler is lost, or if tasks have waited too long for any worker."""
+        last_served = time.monotonic()
+        with suppress(ClusterFailure):
+            while not self._failure:
+                if await self._count_threads() or not self._waiting:
+                    last_served = time.monotonic()
+                elif time.monotonic() - last_served > _NEXT_WORKER_SECONDS:
+                    self.fail(
+                        f"its last worker has gone, and none came in {_NEXT_WORKER_SECONDS:g} s",
+                        "see in the workers' logs why they ended, and start them again",
+                    )
+                await asyncio.sleep(_WATCHING_SECONDS)
+
+
+def _describe(error: BaseException) -> str:
+    return str(error).split("\n")[0][:_LONGEST_CAUSE] or type(error).__name__
