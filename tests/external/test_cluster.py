@@ -1,57 +1,136 @@
-"""A real Dask scheduler and two workers, on loopback."""
+"""A real Dask scheduler and its workers, on loopback."""
 
 import json
 import os
+import signal
+import socket
+import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+import threading
+import time
+from contextlib import closing, suppress
 
+import cloudpickle
 import pytest
 from distributed import Client
+from typer.testing import CliRunner
 
 import momrel
-from momrel.errors import CaseError
+from momrel.cli.app import app
+from momrel.errors import CaseError, ClusterError, ClusterFailure
+from momrel.external import remote
+from momrel.runtime import connection
 from momrel.runtime.cluster import Cluster
-from tests.external.test_running import wait_for
-from tests.helpers import ROOT, published
+from momrel.runtime.on_worker import make_entry
+from tests.external.test_running import LOGGED, calls, is_alive, wait_for
+from tests.helpers import ROOT, message, published
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals")
+# This forks a scheduler or a worker for each line, which spares each the time to import Dask.
+STARTER = """
+import asyncio, json, os, signal, sys
+import dask, distributed
+import momrel.external.remote, momrel.version
+
+async def serve(role, address, version):
+    momrel.version.__version__ = version or momrel.version.__version__
+    local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    if role == "scheduler":
+        server = distributed.Scheduler(port=0, allowed_failures=1, **local)
+    else:
+        server = distributed.Worker(address, nthreads=1, **local)
+    async with server:
+        print(json.dumps([os.getpid(), server.address]), flush=True)
+        await server.finished()
+
+dask.config.set({"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []})
+dask.config.set({"distributed.comm.timeouts.connect": "2s"})  # It may try to call a dead worker.
+signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+for line in sys.stdin:
+    if not os.fork():
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        try:
+            asyncio.run(serve(*json.loads(line)))
+        finally:
+            os._exit(0)
+"""
+
+
+class Servers:
+    """This is a scheduler, to which a test adds workers."""
+
+    def __init__(self, starter):
+        self._starter = starter
+        self.scheduler, self.address = self._start("scheduler", None, None)
+
+    def add_worker(self, version=None):
+        return self._start("worker", self.address, version)[0]
+
+    def _start(self, *request):
+        print(json.dumps(request), file=self._starter.stdin, flush=True)
+        return json.loads(self._starter.stdout.readline())
 
 
 @pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
+def starter(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cluster")
-    details, local = (
-        folder / "scheduler.json",
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    with subprocess.Popen(
+        [sys.executable, "-c", STARTER],
+        cwd=folder,
+        env=os.environ | {"TMPDIR": str(folder), "PYTHONPATH": str(ROOT)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+        start_new_session=True,
+    ) as process:
+        yield process
+        os.killpg(process.pid, signal.SIGKILL)
+
+
+@pytest.fixture(scope="module")
+def cluster(starter):
+    servers = Servers(starter)
+    return servers.address, [servers.add_worker() for _ in range(2)]
+
+
+@pytest.fixture
+def servers(starter, monkeypatch):
+    """A cluster of the test's own, for which momrel has little patience."""
+    monkeypatch.setattr(connection, "_WATCHING_SECONDS", 0.05)
+    monkeypatch.setattr(connection, "_NEXT_WORKER_SECONDS", 0.3)
+    yield (servers := Servers(starter))
+    with suppress(ProcessLookupError):
+        os.kill(servers.scheduler, signal.SIGKILL)
+
+
+def stored(journal):
+    with closing(sqlite3.connect(journal)) as database:
+        return database.execute("SELECT count(*) FROM evaluations WHERE outputs > ''").fetchone()[0]
+
+
+def signalling(write, log, pid, number, at=6, seconds=0):
+    """A case whose run of this number signals a process, once momrel has stored all before it."""
+    return write(
+        f"""
+        import os, sqlite3, time
+        def f(a, b):
+            with open({str(log)!r}, "a+") as log:
+                print(a, b, file=log)
+                log.seek(0)
+                count = len(log.readlines())
+            if count == {at}:
+                journal = sqlite3.connect({str(log.with_name("runs.db"))!r})
+                while len(journal.execute("SELECT * FROM evaluations").fetchall()) < {at - 1}:
+                    time.sleep(0.01)
+                os.kill({pid}, {int(number)})
+                time.sleep({seconds})
+                os._exit(0)
+            return a + b
+        """,
+        "1 - y",
     )
-
-    def start(role, *options):
-        command = [
-            sys.executable,
-            "-m",
-            f"distributed.cli.dask_{role}",
-            *local,
-            "--scheduler-file",
-            details,
-            *options,
-        ]
-        return subprocess.Popen(
-            command, cwd=folder, stderr=subprocess.DEVNULL, env=os.environ | {"TMPDIR": str(folder)}
-        )
-
-    processes = [start("scheduler", "--port", "0")]
-    try:
-        processes += [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        wait_for(lambda: details.exists() and details.read_text().rstrip().endswith("}"))
-        address = json.loads(details.read_text())["address"]
-        with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=60)
-        yield address, processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
 
 
 @pytest.mark.parametrize("options", [{"samples": 2e7}, {"target_cov": 0.02}])
@@ -65,9 +144,8 @@ def test_monte_carlo_gives_the_local_result(cluster, options):
 @pytest.mark.parametrize("name", ["frame/frame", "solver/cantilever-solver"])
 def test_a_model_travels_with_its_files(cluster, name):
     case = momrel.load(ROOT / "cases" / f"{name}.yaml")
-    assert momrel.run(case, allow_code=True, scheduler=cluster[0]) == momrel.run(
-        case, allow_code=True
-    )
+    options = {"allow_code": True, "methods": "form"}
+    assert momrel.run(case, scheduler=cluster[0], **options) == momrel.run(case, **options)
 
 
 def test_the_cluster_forgets_a_result_once_it_is_fetched(cluster):
@@ -76,15 +154,12 @@ def test_the_cluster_forgets_a_result_once_it_is_fetched(cluster):
 
         def count_held():
             tasks = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.tasks))
-            return sum("apply" in key for key in tasks)
+            return sum("momrel_task" in key for key in tasks)
 
-        recorded = []
-
-        def report():
-            wait_for(lambda: count_held() == 10 - len(recorded))
-
-        ours.run_and_record(ours.prepare(abs), range(10), recorded.extend, report)
-        assert sorted(recorded) == [(k, k) for k in range(10)]
+        start, recorded = ours.prepare(time.sleep), []
+        ours.run_and_record(start, [0] * 10, recorded.extend, lambda: None)
+        wait_for(lambda: count_held() == 0)
+        assert recorded == [(0, None)] * 10
 
 
 def test_an_interrupt_keeps_what_the_cluster_has_finished(cluster):
@@ -111,15 +186,143 @@ def test_losing_a_worker_midway_changes_nothing(cluster, write):
 
     def kill_one(label, done, expected):
         if done >= 60:
-            workers[0].kill()
+            with suppress(ProcessLookupError):
+                os.kill(workers[0], signal.SIGKILL)
 
     options = {"allow_code": True, "methods": "mcs", "samples": 200}
     assert momrel.run(case, scheduler=address, progress=kill_one, **options) == momrel.run(
         case, **options
     )
-    assert workers[0].wait(5) == -9
+    assert not is_alive(workers[0])
 
 
-def test_an_address_that_is_none():
-    with pytest.raises(CaseError, match="the cluster at nonsense://x failed"):
-        momrel.run(published("steel-column"), scheduler="nonsense://x")
+def test_an_address_that_is_none_is_a_wrong_option():
+    with pytest.raises(CaseError, match="nonsense://x is not the address of a scheduler") as raised:
+        momrel.run(published("steel-column"), methods="mcs", scheduler="nonsense://x")
+    assert not isinstance(raised.value, ClusterError)
+
+
+@pytest.mark.parametrize("listens", [False, True], ids=["refuses", "says nothing"])
+def test_a_batch_says_once_that_the_scheduler_cannot_be_reached(monkeypatch, caplog, listens):
+    monkeypatch.setattr(connection, "_CONNECTING_SECONDS", 0.2)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        if listens:
+            ours.listen()
+        options = f"--method mcs --format json --scheduler 127.0.0.1:{ours.getsockname()[1]}"
+        cases = [str(ROOT / "cases" / "steel-column.yaml")] * 3
+        done = CliRunner().invoke(app, ["run", *cases, *options.split()])
+    assert [json.loads(line)["status"] for line in done.stdout.splitlines()] == ["failed"] * 3
+    (complaint,) = done.stderr.splitlines()
+    assert (done.exit_code, "cannot be reached" in complaint, caplog.text) == (3, True, "")
+
+
+def test_a_dead_scheduler_is_exit_3_and_the_journal_goes_on(servers, write, tmp_path):
+    servers.add_worker()
+    path = signalling(write, tmp_path / "calls.log", servers.scheduler, signal.SIGKILL, seconds=5)
+    options = "--allow-code --method mcs --samples 20 --journal runs.db --scheduler"
+    command = [sys.executable, "-m", "momrel", "run", path, *options.split(), servers.address]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    (complaint,) = done.stderr.splitlines()
+    assert "scheduler no longer answers" in complaint and "finished runs in runs.db" in complaint
+    journal = tmp_path / "runs.db"
+    assert (done.returncode, stored(journal)) == (3, 5)
+    options = {"allow_code": True, "methods": "mcs", "samples": 20, "journal": journal}
+    assert momrel.run(momrel.load(path), **options).model_runs == 15
+
+
+def test_a_scheduler_that_hangs_is_given_up(servers, monkeypatch):
+    monkeypatch.setattr(connection, "_SILENT_SECONDS", 0.5)
+    servers.add_worker()
+    with closing(Cluster(servers.address)) as ours:
+        with pytest.raises(ClusterFailure, match="no longer answers"):
+            ours.wait_for_a_worker()
+            os.kill(servers.scheduler, signal.SIGSTOP)
+            list(ours.run_in_order(abs, [1]))
+        os.kill(servers.scheduler, signal.SIGCONT)
+
+
+@pytest.mark.parametrize("command", ["run", "sweep", "design"])
+def test_the_loss_of_the_last_worker_ends_any_study(servers, write, tmp_path, caplog, command):
+    path = signalling(write, tmp_path / "calls.log", servers.add_worker(), signal.SIGKILL, at=3)
+    own = {"run": [], "sweep": ["--vary", "a.mean=0,1,2"], "design": ["--solve", "a.mean"]}
+    options = "--allow-code --method form --target-beta 3 --format json --scheduler"
+    journal = ["--journal", str(tmp_path / "runs.db")]
+    done = CliRunner().invoke(
+        app, [command, str(path), *own[command], *journal, *options.split(), servers.address]
+    )
+    (complaint,) = done.stderr.splitlines()
+    assert "its last worker has gone" in complaint
+    assert (done.exit_code, json.loads(done.stdout)["status"], caplog.text) == (3, "failed", "")
+    assert (stored(journal[1]), len(calls(path))) == (2, 3)
+
+
+def test_a_cluster_that_gets_no_worker_fails(servers, monkeypatch):
+    monkeypatch.setattr(connection, "_FIRST_WORKER_SECONDS", 0.1)
+    with pytest.raises(ClusterError, match="no worker has joined"):
+        momrel.run(published("steel-column"), methods="mcs", scheduler=servers.address)
+
+
+def test_a_run_that_keeps_killing_its_worker_fails_alone(servers, write, monkeypatch):
+    monkeypatch.setattr(connection, "_NEXT_WORKER_SECONDS", 30)
+    options = {"allow_code": True, "methods": "mcs", "samples": 12}
+    local = momrel.load(path := write(LOGGED))
+    momrel.run(local, workers=1, **options)
+    fatal = float(calls(path)[2].split()[0])
+    source = f"import os\ndef f(a, b):\n    if a == {fatal}: DIE\n    return a + b"
+    expected = momrel.run(momrel.load(write(source.replace("DIE", "1 / 0"))), **options)
+    case = momrel.load(write(source.replace("DIE", "os.kill(os.getppid(), 9); os._exit(0)")))
+    has_ended = threading.Event()
+
+    def restart():  # With one worker at a time, other runs wait on it and are lost with it.
+        while not has_ended.is_set():
+            worker = servers.add_worker()
+            while is_alive(worker) and not has_ended.wait(0.05):
+                pass
+
+    (nanny := threading.Thread(target=restart)).start()
+    try:
+        result = momrel.run(case, scheduler=servers.address, **options)
+    finally:
+        has_ended.set()
+        nanny.join()
+    assert result.results == expected.results
+    assert "1 of 12 runs" in message(result, "model-failed")
+    assert "every worker that was given it died" in message(result, "model-failed")
+
+
+def test_every_worker_is_checked_before_the_first_run(servers):
+    for version in (None, "0.0.1", None):
+        servers.add_worker(version)
+    refusal = pytest.raises(ClusterFailure, match=r"has momrel 0\.0\.1; install momrel")
+    with closing(Cluster(servers.address)) as ours, refusal:
+        ours.wait_for_a_worker()
+
+
+def test_a_worker_that_joins_late_is_checked(servers, monkeypatch):
+    monkeypatch.setattr(connection, "_NEXT_WORKER_SECONDS", 30)
+    first = servers.add_worker()
+    with closing(Cluster(servers.address)) as ours:
+        ours.wait_for_a_worker()
+        start = ours.prepare(abs)
+        assert start(-1).result() == 1
+        servers.add_worker("0.0.1")
+        os.kill(first, signal.SIGKILL)
+        with pytest.raises(ClusterFailure, match=r"has momrel 0\.0\.1"):
+            start(-2).result()
+
+
+def test_a_worker_with_no_momrel_says_so():
+    script = "import pickle, sys; sys.modules['momrel'] = None\n"
+    script += "print(pickle.load(sys.stdin.buffer)('1.0'))"
+    entry = cloudpickle.dumps(make_entry())
+    assert b"has no momrel" in subprocess.check_output([sys.executable, "-c", script], input=entry)
+
+
+def test_a_run_that_arrives_after_its_study_has_ended_starts_nothing(write, tmp_path, scratch):
+    path = write(f"open({str(tmp_path / 'began')!r}, 'w').close()\ndef f(a, b): return a")
+    packed = remote.RemoteModel.pack(momrel.load(path).model, ["a", "b"])
+    remote.release(packed.key)
+    assert packed.run([{"a": 0, "b": 0}])[0].outputs is None
+    assert not (tmp_path / "began").exists() and not list(scratch.iterdir())
