@@ -13,6 +13,7 @@ GROUPS = (
     "tested",
     "moments",
     "models",
+    "dear",
     "sizes",
     "coverage",
 )

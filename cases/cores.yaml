@@ -1,4 +1,4 @@
-# The core strengths are synthetic.
+# An example of momrel's own, with synthetic core strengths.
 title: Column assessed from twelve cores
 variables:
   fc:

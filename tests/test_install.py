@@ -29,4 +29,5 @@ def test_the_wheel_has_its_examples_its_style_and_its_types(tmp_path):
         )
 
     momrel("example", "frame")
-    assert "β = 2.980" in momrel("run", "frame.yaml", "--allow-code", "--report", "frame.html")
+    printed = momrel("run", "frame.yaml", "--allow-code", "--report", "frame.html")
+    assert "FORM       2.980" in printed

@@ -172,11 +172,13 @@ def _start_model(case: Case, options: Options, context: Context, stack: ExitStac
     if options.journal:
         cautions += _open_journal(runner, options.journal)
 
-    # The bar counts the model's runs. A method only says how many more it expects.
+    # The bar counts the model's runs. A method says how many more it expects, and how it fares.
+    labels = ["Model"]
+
     def from_method(label: str, done: int, expected: int) -> None:
-        remaining[0] = runner.runs + expected - done
+        labels[0], remaining[0] = label, runner.runs + expected - done
 
     runner.progress = lambda done, expected: context.progress(
-        "Model", done, max(expected, remaining[0])
+        labels[0], done, max(expected, remaining[0])
     )
     return Context(from_method, runner, context.cluster, tuple(cautions))

@@ -139,6 +139,7 @@ def _build_definitions() -> dict[str, Schema]:
         "files": words,
         "templates": _mapping_of(_TEXT),
         "vectorized": _FLAG,
+        "wait": _FLAG,
     }
     return {
         "variable": _describe_keys("variable", variables.KEYS, variable, variables.KEY_SYNONYMS),

@@ -33,6 +33,7 @@ class Model(NamedTuple):
     sources: Mapping[str, bytes] = {}  # These are its modules by path, as a study found them.
     # The remaining fields describe a program.
     command: tuple[str, ...] = ()
+    waits: bool = True  # What the program leaves running is its job, and not a helper to end.
     templates: Mapping[str, bytes] = {}
     readers: tuple[Output, ...] = ()
     placeholders: tuple[Placeholder, ...] = ()

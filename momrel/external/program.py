@@ -104,7 +104,11 @@ class Program:
         with self._children.limit_time(process, model.timeout) as late:
             try:
                 self._children.wait(process)
-                has_job = process.returncode == 0 and self._children.has_descendants(process)
+                has_job = (
+                    model.waits
+                    and process.returncode == 0
+                    and self._children.has_descendants(process)
+                )
                 if has_job:
                     self._wait_for_job(process, folder)
             finally:
@@ -124,7 +128,8 @@ class Program:
                 if stamps == (stamps := _read_stamps(folder)):
                     raise _Failure(
                         f"it left a process running that wrote nothing for {_QUIET_SECONDS:g} s "
-                        "(give a timeout to wait longer for a job, or have a script end a helper)"
+                        "(give a timeout to wait longer for a job, or wait: false if it is only "
+                        "a helper)"
                     )
                 checked = time.monotonic()
 

@@ -3,7 +3,6 @@
 `methods.problem.Problem` says what each public method here must return.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -12,19 +11,21 @@ from momrel.errors import listing
 from momrel.expression.features import InnerQuantity
 from momrel.methods.approximate.search import length
 from momrel.methods.problem import BlackBox, Piece
+from momrel.methods.sampling.chunks import block_size
 from momrel.numerics import Array
-from momrel.problem.function_of_x import FunctionOfX
+from momrel.problem.function_of_x import FunctionOfX, PlainFunction, WholeFunction
 from momrel.problem.sampler import JointSampler
 from momrel.results import Coordinate
 from momrel.transform.dependence.mixing import Mixing
 from momrel.transform.joint import Joint
 
 _COUNTING_COST = 5  # Any sample takes roughly these nanoseconds beyond the map and the limit state.
+_STEP = 0.01  # This step in z is long beside a surrogate's rounding, and short beside its bends.
 _MOST_DESCRIBED = 12  # A message stays readable with this many variables, the farthest out.
 
 
-class JointProblem(ABC):
-    """This is all of g(u) = G(x(u)) but its derivatives, which depend on the kind of G.
+class JointProblem:
+    """This is g(u) = G(x(u)) for any quick G. Expressions and models have their own derivatives.
 
     `used` lists the variables that G depends on, directly or through a conditional variable.
     """
@@ -56,18 +57,16 @@ class JointProblem(ABC):
 
     @property
     def black_box(self) -> BlackBox:
-        from momrel.problem.function_problem import WholeFunction
-
         return WholeFunction(self.limit_state)
 
-    def widen_differences(self, step: float) -> None:  # noqa: B027
+    def widen_differences(self, step: float) -> None:
         """Do nothing, since only a model has noise."""
 
     def with_function(self, function: Callable[[Array], Array], cost: float) -> "JointProblem":
-        from momrel.problem.function_problem import FunctionProblem, PlainFunction
-
         plain = PlainFunction(function, self.limit_state.inputs, cost)
-        return FunctionProblem(self.names, self.joint, plain)
+        return JointProblem(
+            self.names, self.joint, plain, self.joint.mixing, block_size(len(self.names))
+        )
 
     def start(self) -> Array:
         return self.joint.image_of_means()
@@ -103,15 +102,20 @@ class JointProblem(ABC):
             shown = sorted(shown, key=lambda i: -distances[i])
         return listing([f"{self.names[i]} = {x[i]:.5g}" for i in shown], most=_MOST_DESCRIBED)
 
-    @abstractmethod
     def _gradient_in_z(self, u: Array) -> Array:
         """Return the gradient of g with respect to z."""
+        z, moves = self.joint.z(u[:, None]), _STEP * np.eye(len(self.names))
+        x = self.joint.x(z + np.hstack([moves, -moves]))
+        ahead, behind = self.limit_state(x).reshape(2, -1)
+        return np.asarray((ahead - behind) / (2 * _STEP))
 
-    @abstractmethod
-    def tangent(self, u: Array) -> tuple[float, Array]: ...
+    def tangent(self, u: Array) -> tuple[float, Array]:
+        return float(self.values(u[:, None])[0]), self.joint.gradient_in_u(self._gradient_in_z(u))
 
-    @abstractmethod
-    def hessian(self, u: Array) -> Array: ...
+    def hessian(self, u: Array) -> Array:
+        moves = _STEP * np.eye(len(u))
+        rows = np.array([self.tangent(u + move)[1] - self.tangent(u - move)[1] for move in moves])
+        return np.asarray((rows + rows.T) / (4 * _STEP))
 
-    @abstractmethod
-    def piece(self, u: Array) -> Piece | None: ...
+    def piece(self, u: Array) -> Piece | None:
+        return None

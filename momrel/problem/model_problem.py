@@ -37,7 +37,6 @@ class ModelInputs:
     def __init__(self, case: Case, runner: Runner) -> None:
         assert case.model
         self.runner, self._constants = runner, case.constants
-        self.step = case.model.step
         self._definitions, self.placeholders = case.model.definitions, runner.model.placeholders
         self._rows = {n: case.names.index(n) for n in runner.variables if n in case.names}
         self.variables = set(self._rows.values()).union(
@@ -90,6 +89,7 @@ class ModelFunction:
 
     def __init__(self, expression: Expression, case: Case, runner: Runner) -> None:
         self._expression, self.model = expression, ModelInputs(case, runner)
+        self.step = case.model.step if case.model else None
         own = {index for index in expression.inputs if index < len(case.names)}
         self.used_outputs = sorted(index - len(case.names) for index in expression.inputs - own)
         self._needs_model = bool(self.used_outputs)
@@ -147,7 +147,7 @@ class ModelProblem(JointProblem):
     ) -> None:
         super().__init__(names, joint, limit_state, mixing, limit_state.block)
         self._bend_step, self._is_central = _BEND_STEP, False
-        self._given_step = limit_state.model.step
+        self._given_step = limit_state.step
         self._steps: Sequence[float] = (self._given_step,) if self._given_step else _STEPS
         if limit_state.is_rounded:
             limit_state.model.judge_formats(joint)
@@ -164,9 +164,6 @@ class ModelProblem(JointProblem):
     @property
     def black_box(self) -> BlackBox:
         return ModelBox(self.limit_state) if self.limit_state.used_outputs else super().black_box
-
-    def piece(self, u: Array) -> None:
-        return None
 
     def tangent(self, u: Array) -> tuple[float, Array]:
         g, by_z = self._take_differences(u)

@@ -57,6 +57,10 @@ class Cluster(Executor):
     def width(self) -> int:
         return _TASKS_PER_THREAD * self._connection.threads + 1
 
+    @property
+    def workers(self) -> int:
+        return max(1, self._connection.threads)
+
     def prepare(
         self, function: Callable[[Task], Result], if_fatal: Callable[[Task], Result] | None = None
     ) -> Callable[[Task], Future[Result]]:

@@ -19,7 +19,7 @@ from momrel.case.case import Case
 from momrel.case.parameters import value_of, with_parameters
 from momrel.errors import CaseError, located
 from momrel.methods.problem import Progress
-from momrel.methods.registry import CHECK, method_named, name_of_order
+from momrel.methods.registry import CHECK, default_methods, method_named, name_of_order
 from momrel.numerics import normal
 from momrel.options import Options, RunOptions
 from momrel.problem.space import build_space
@@ -30,6 +30,7 @@ from momrel.results import (
     Outcome,
     RunResult,
     SamplingResult,
+    SurrogateResult,
     find_result,
 )
 from momrel.warnings import Caution
@@ -169,14 +170,18 @@ def _add_check(solution: DesignResult, run: RunResult) -> DesignResult:
         raise KeyboardInterrupt
     check, solution = run.results[CHECK], replace(solution, results=run.results)
     if run.basis == solution.basis:
-        return replace(solution, checked=run.checked, warnings=run.warnings)
+        own = (caution for caution in solution.warnings if caution.code == "whole-number")
+        return replace(solution, checked=run.checked, warnings=(*run.warnings, *own))
     if check.beta is not None and abs(check.beta - (solution.beta or 0)) < _DIFFERS:
         return solution
     label = method_named(solution.basis or name_of_order(1)).label
     found = "only a bound" if check.beta is None else f"β = {check.beta:.2f}"
+    is_learnt = isinstance(check, SurrogateResult)
+    means = check.title if is_learnt else "sampling"
+    method = default_methods("model" if is_learnt else "expression")[-1]
     message = (
-        f"at this value sampling gives {found}, where {label} "
-        f"gives {solution.beta:.2f}; to design by sampling, add --method auto"
+        f"at this value {means} gives {found}, where {label} "
+        f"gives {solution.beta:.2f}; to design by {means}, add --method {method}"
     )
     return replace(solution, warnings=(*solution.warnings, Caution("check-differs", message)))
 

@@ -6,13 +6,13 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 from typer.testing import CliRunner
 
 import momrel
 from momrel import CaseError
 from momrel.cli.app import app
-from tests.helpers import case_of, codes, doubts, message
+from tests.helpers import case_of, codes, doubts, message, published
 
 CORES = [34.2, 41.5, 38.0, 29.8, 36.6, 44.1, 39.3, 33.0, 37.7, 42.2, 35.1, 31.9]
 LOADS = [19.0, 23.5, 21.2, 17.4, 20.6, 22.1]
@@ -332,3 +332,11 @@ def test_design_finds_a_whole_number_of_tests():
     found = momrel.design(case_of("fy - 300", {"fy": summary}), "fy.n", target_beta=3.2)
     betas = {n: stats.norm.isf(stats.t.sf(5 / math.sqrt(1 + 1 / n), n - 1)) for n in range(2, 30)}
     assert found.value == min(n for n, beta in betas.items() if beta >= 3.2)
+
+
+def test_the_bundled_cores_against_quadrature():
+    y, scale = np.log(CORES), 17 * 0.15 * math.sqrt(6) / math.pi
+    load = stats.gumbel_r(17 - np.euler_gamma * scale, scale)
+    t = stats.t(11, y.mean(), y.std(ddof=1) * math.sqrt(13 / 12))
+    pf = integrate.quad(lambda s: load.pdf(s) * t.cdf(math.log(s)), 5, 80)[0]
+    assert momrel.run(published("cores")).pf == pytest.approx(pf, rel=0.08)

@@ -80,7 +80,7 @@ def test_a_loaded_case_runs_from_another_folder(write, tmp_path, scratch, monkey
     case = momrel.load(path.name)
     (tmp_path / "deck.in").write_text("{{b}}")
     monkeypatch.chdir(scratch)
-    assert momrel.run(case, allow_code=True).beta == pytest.approx(3)
+    assert momrel.run(case, allow_code=True, methods="form").beta == pytest.approx(3)
     points = momrel.sweep(case, {"a.mean": [0, 1]}, allow_code=True).points
     assert [point.beta for point in points] == pytest.approx([3, 2])
 

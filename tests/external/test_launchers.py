@@ -68,3 +68,7 @@ def test_a_process_that_cannot_be_killed_is_left_behind(write, monkeypatch):
     assert process.poll() is None
     process.kill()
     process.wait()
+
+
+def test_a_helper_is_ended_and_not_awaited_if_the_case_says_so(write):
+    assert run_once(shell(write, "echo y = $1; sleep 60 &", wait=False)).outputs == (2,)

@@ -41,7 +41,7 @@ def deck(tmp_path):
 
 
 def run(case, **options):
-    return momrel.run(case, allow_code=True, **options)
+    return momrel.run(case, allow_code=True, **{"methods": "form", **options})
 
 
 def test_any_number_fits_twenty_characters_with_thirteen_digits():

@@ -29,7 +29,7 @@ def f(a, b):
 
 
 def run(path, **options):
-    return momrel.run(momrel.load(path), allow_code=True, **options)
+    return momrel.run(momrel.load(path), allow_code=True, **{"methods": "form", **options})
 
 
 def shell(write, script, pattern=r"y = (\S+)", **more):
@@ -103,7 +103,7 @@ def test_nothing_runs_without_consent(write, monkeypatch):
     assert momrel.bounds(momrel.load(path)).status == "ok"
     assert not path.with_name("ran").exists()
     monkeypatch.setenv("MOMREL_ALLOW_CODE", "1")
-    assert momrel.run(momrel.load(path)).beta == pytest.approx(3)
+    assert momrel.run(momrel.load(path), methods="form").beta == pytest.approx(3)
 
 
 @pytest.mark.parametrize("returned", ["(n * a, b)", "{'w': b, 'y': n * a}"])
@@ -115,7 +115,9 @@ def test_constants_and_several_outputs(write, returned, vectorized):
 
 
 def test_a_function_of_the_calling_script():
-    assert momrel.run(case_of(lambda a, b: 3 - 0.6 * a - 0.8 * b)).beta == pytest.approx(3)
+    assert momrel.run(
+        case_of(lambda a, b: 3 - 0.6 * a - 0.8 * b), methods="form"
+    ).beta == pytest.approx(3)
 
 
 @pytest.mark.parametrize(

@@ -103,6 +103,7 @@ def test_a_models_differences(weights):
 
     class Model:
         inputs, cost, block, is_rounded = frozenset(range(3)), 1e9, 100, False
+        step = None
         __call__ = staticmethod(exact.limit_state)
         outputs = staticmethod(lambda x: x[:0])
 

@@ -16,7 +16,7 @@ from momrel.external.placeholders import BRACES
 from momrel.runtime.reading import read_bytes
 
 PYTHON_KEYS = ("python", "outputs", "vectorized", "files", "timeout", "step")
-PROGRAM_KEYS = ("command", "outputs", "templates", "files", "timeout", "step")
+PROGRAM_KEYS = ("command", "outputs", "templates", "files", "timeout", "step", "wait")
 OUTPUT_KEYS = ("pattern", "file", "match")
 SYNONYMS = {"vectorised": "vectorized", "output": "outputs"}
 MATCHES = ("first", "last")
@@ -69,13 +69,14 @@ def read_model(node: Node, scope: Scope, files: Files) -> tuple[Model, ModelSect
             f"{_STEP_RANGE[0]:g} to {_STEP_RANGE[1]:g}",
             given["step"].line,
         )
+    waits = "wait" not in given or scalars.flag(given["wait"], "wait")
     if isinstance(node, ModelSection):
         files.paths += node.paths
     else:
         node = _read_files(node, given, files)
     for output in node.outputs:
         scope.add_output(output)
-    return node.model._replace(timeout=timeout, step=step), node
+    return node.model._replace(timeout=timeout, step=step, waits=waits), node
 
 
 def _read_files(node: Node, given: Mapping[str, Node], files: Files) -> ModelSection:

@@ -21,7 +21,7 @@ from momrel.results import Coordinate, SamplingResult, SurrogateResult, Unstored
 from momrel.runtime import streams
 from momrel.warnings import Caution
 
-_TARGET_COV, _MOST_EVALUATIONS = 0.02, 600_000  # These are for the sampling on the surrogate.
+_TARGET_COV, _MOST_EVALUATIONS = 0.01, 600_000  # These are for the sampling on the surrogate.
 _EFFORT = 0.1  # The populations have already searched the surrogate for failure, round by round.
 _LAST_POPULATION = 3  # The population that sets the interval has this many times the usual chains.
 # The process cannot know that its own form is wrong, so the interval is this much wider in ln Pf.
@@ -116,7 +116,11 @@ def make_result(job: Job, learnt: Learnt, interrupted: bool = False) -> Surrogat
 
 def make_failure(job: Job, finished: int) -> SurrogateResult:
     """Return the result of a surrogate that has too few runs to be fitted."""
-    advice = "raise --max-evaluations" if finished >= job.budget.spent else "correct the model"
+    advice = (
+        "raise --max-evaluations"
+        if finished and finished >= job.budget.spent
+        else "correct the model"
+    )
     return _make_empty(job, f"{finished} finished runs are too few for a surrogate; {advice}")
 
 

@@ -114,7 +114,10 @@ class _Learner:
         count, random = self._fill_workers(wanted), self._open_stream()
         u = choice.spread_first_runs(self._problem, count, random)
         first = self._fill_workers(_LEAST_BATCH)
-        self.record.run(u[:, :first])
+        if not self.record.is_hopeless:
+            self.record.run(u[:, :first])
+        if self.record.is_hopeless:
+            return
         if count > first and self.record.count_places(2 * wanted) < 2 * wanted:
             self.record.run(u[:, first:])
         # Where the model crashes far out, runs nearer the middle take the place of those.
@@ -129,7 +132,7 @@ class _Learner:
         if population and population.pf:
             self._history.append((spent, population.pf, population.doubt / 4))
             worst, best = map(normal.beta_of, (population.highest, population.lowest))
-            label = f"Surrogate, β from {worst:.2f} to {best:.2f}"
+            label = f"β from {worst:.2f} to {best:.2f}"
         self.learnt = Learnt(fitted, population, tuple(self._history))
         self._job.progress(label, spent, min(self._limit, spent + _MOST_AUDIT + spent // 4))
         return self.learnt

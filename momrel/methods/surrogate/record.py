@@ -54,6 +54,11 @@ class Record:
         """Give the number of known runs that did not crash."""
         return int(self._is_finished.sum())
 
+    @property
+    def is_hopeless(self) -> bool:
+        """Say whether the model has been run, and has crashed every time."""
+        return self._is_finished.size > 0 and not self.finished
+
     def describe(self, u: Array) -> Features:
         return self._scales(self.box.inputs_at(self._problem.x(u)))
 

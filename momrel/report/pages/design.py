@@ -11,6 +11,7 @@ from momrel.methods.registry import CHECK, method_named, name_of_order
 from momrel.report.layout import heading, line, table, warnings
 from momrel.report.pages.few_tests import state_what_tests_prove
 from momrel.report.wording import fixed, general, probability
+from momrel.results import SurrogateResult
 from momrel.studies.design import DesignResult
 
 
@@ -27,7 +28,8 @@ def page(outcome: DesignResult) -> Iterator[RenderableType]:
             f"{label}. The case has {general(outcome.start, 6)}."
         )
     if (check := (outcome.results or {}).get(CHECK)) and check.beta is not None:
-        yield line(f"A check by sampling gives β = {fixed(check.beta, 2)}.")
+        means = check.title if isinstance(check, SurrogateResult) else "sampling"
+        yield line(f"A check by {means} gives β = {fixed(check.beta, 2)}.")
     yield from state_what_tests_prove(outcome.statistical)
     yield from warnings(outcome)
     if point := outcome.design_point:
