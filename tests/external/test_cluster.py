@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import sqlite3
@@ -103,6 +104,25 @@ def servers(starter, monkeypatch):
     yield (servers := Servers(starter))
     with suppress(ProcessLookupError):
         os.kill(servers.scheduler, signal.SIGKILL)
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="needs CalculiX")
+def test_calculix_reaches_a_checked_answer_on_a_cluster_that_loses_a_worker(servers):
+    doomed, _ = [servers.add_worker()], servers.add_worker()
+
+    def kill_one(label, done, expected):
+        if done >= 12 and doomed:
+            os.kill(doomed.pop(), signal.SIGKILL)
+
+    case = published("calculix/calculix")
+    local = momrel.run(case, allow_code=True, target_beta=3)
+    found = momrel.run(
+        case, allow_code=True, target_beta=3, scheduler=servers.address, progress=kill_one
+    )
+    assert not doomed and found.basis == local.basis == "surrogate"
+    for result in (local, found):
+        assert (result.status, result.checked, result.warnings) == ("ok", True, ())
+        assert result.beta == pytest.approx(3.346, abs=0.04)  # This is FORM's by beam theory.
 
 
 def stored(journal):

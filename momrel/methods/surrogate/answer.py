@@ -21,7 +21,7 @@ from momrel.results import Coordinate, SamplingResult, SurrogateResult, Unstored
 from momrel.runtime import streams
 from momrel.warnings import Caution
 
-_TARGET_COV, _MOST_EVALUATIONS = 0.01, 600_000  # These are for the sampling on the surrogate.
+_TARGET_COV, _MOST_EVALUATIONS = 0.01, 200_000  # These are for the sampling on the surrogate.
 _EFFORT = 0.1  # The populations have already searched the surrogate for failure, round by round.
 _LAST_POPULATION = 3  # The population that sets the interval has this many times the usual chains.
 # The process cannot know that its own form is wrong, so the interval is this much wider in ln Pf.
@@ -30,6 +30,7 @@ _SHARE_ERROR = 0.07  # These are two standard errors of a population that is wor
 _LIKELY_SHARE = 0.6  # This share of the failed samples, the nearest, shows where the modes lie.
 _SEARCHES = 3  # The design point is searched for from so many of the failed samples.
 _NOISE_FREQUENCY = 1e3  # Waves this short are as good as random, beside any feature of g.
+_CRASHES_RULE = 0.2  # Beyond this share, Pf rests on planes that may miss much of where it crashes.
 _CRASHES_MATTER = 0.01  # A smaller share of Pf is within any interval.
 
 
@@ -175,7 +176,8 @@ def _warn(
         yield Caution(
             "undefined-samples",
             f"about {share:.0%} of Pf is from where the model seems to crash although the "
-            "structure may be safe; that counts as failure",
+            "structure may be safe; that counts as failure, so make the model return a value there",
+            "doubt" if share > _CRASHES_RULE else None,
         )
     if scattered := len(learnt.surrogate.crash_region.scattered):
         yield Caution(

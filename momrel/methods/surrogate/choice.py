@@ -9,7 +9,7 @@ from momrel.methods.problem import Problem
 from momrel.methods.surrogate.population import Population
 from momrel.methods.surrogate.predictor import BAND, Surrogate
 from momrel.methods.surrogate.record import Record, pick_farthest
-from momrel.numerics import Array, normal
+from momrel.numerics import Array, Mask, normal
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _FIRST_REACH = 3.5
 _CANDIDATES = 400  # A batch is chosen among so many doubtful points.
 _AUDIT_CANDIDATES = 600
+_MOSTLY_SAFE = 0.5  # An audit looks only for failure if this share of its directions is safe.
+_NEAREST_SHARE = 0.4  # Otherwise its points lie as near as this share of the radius.
 _FEW_AXES = 3  # Half the audit's directions have at most so many variables, as hidden modes do.
 
 
@@ -38,20 +40,20 @@ def choose_batch(
     A run lowers the variance at another point by the square of their correlation. After each choice
     the covariances are updated as if that run had been made, so that a batch spreads out.
     """
-    low, middle, high, crashes, leading = population.band
+    low, middle, high, crash_margin, leading = population.band
     with np.errstate(all="ignore"):
         errors = np.where(middle > 0, middle - low, high - middle) / BAND
         distances = np.nan_to_num(np.abs(middle) / errors, nan=np.inf)
-    wrong = np.where(crashes, 0.0, normal.each(normal.cdf, -distances))
-    # An expected crash on the safe side is as doubtful as can be, until runs have placed its limit.
-    at_stake = population.weights * np.where(crashes & (middle > 0), 0.5, wrong + 1e-12)
+    wrong = np.where(crash_margin <= 0, 0.0, normal.each(normal.cdf, -distances))
+    in_gap = (np.abs(crash_margin) < 1) & (middle > 0)
+    at_stake = population.weights * np.where(in_gap, 0.5, wrong + 1e-12)
     picks = random.choice(len(at_stake), _CANDIDATES, p=at_stake / at_stake.sum())
     picks, counts = np.unique(picks, return_counts=True)
     features = surrogate.describe(problem.x(population.u[:, picks]))
 
-    is_crash = crashes[picks]
+    is_crash = in_gap[picks]
     for_crashes = min(count, math.ceil(count * counts[is_crash].sum() / _CANDIDATES - 0.25))
-    depths = -surrogate.crash_region.margin(features.straightened)
+    depths = np.abs(crash_margin[picks])  # A run in the middle of a gap halves it.
     chosen = np.flatnonzero(is_crash)[np.argsort(depths[is_crash])][:for_crashes].tolist()
     stakes = [
         np.where((leading[picks] == index) & ~is_crash, counts, 0.0)
@@ -78,15 +80,26 @@ def choose_batch(
 
 def choose_audit(
     problem: Problem, record: Record, radius: float, count: int, random: "Generator"
-) -> Array:
-    """Choose points at this radius that the surrogate is sure are safe, far from every run."""
+) -> tuple[Array, Mask]:
+    """Choose points far from every run at which the surrogate is sure, and say which fail.
+
+    They lie at this radius, and are thought safe. But a surrogate that sees failure in most
+    directions may be wrong either way, so it is then tried on both signs, and nearer too.
+    """
     size = len(problem.axes)
     directions = random.standard_normal((size, _AUDIT_CANDIDATES))
     ranks = random.random((size, _AUDIT_CANDIDATES // 2)).argsort(axis=0)
     directions[:, ::2] *= ranks < random.integers(1, _FEW_AXES + 1, _AUDIT_CANDIDATES // 2)
     u = np.zeros((problem.dimension, _AUDIT_CANDIDATES))
     u[problem.axes] = radius * directions / np.linalg.norm(directions, axis=0)
-    u = np.unique(u, axis=1)
-    if record.surrogate:
-        u = u[:, record.surrogate.lowest(problem.x(u)) > 0]
-    return u[:, pick_farthest(record.describe(u).straightened, record.features.straightened, count)]
+    assert record.surrogate
+    is_safe = record.surrogate.lowest(problem.x(u)) > 0
+    is_sure = is_safe
+    if is_safe.mean() < _MOSTLY_SAFE:
+        u *= random.uniform(_NEAREST_SHARE, 1, _AUDIT_CANDIDATES)
+        band = record.surrogate.band(problem.x(u))
+        is_safe = band.low > 0
+        is_sure = (is_safe | (band.high <= 0)) & ~band.crashes
+    u, first = np.unique(u[:, is_sure], axis=1, return_index=True)
+    picked = pick_farthest(record.describe(u).straightened, record.features.straightened, count)
+    return u[:, picked], ~is_safe[is_sure][first[picked]]

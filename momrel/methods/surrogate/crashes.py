@@ -2,7 +2,8 @@
 
 A solver usually crashes beyond some limit: a load is too high, or a member too slender. So the
 crashes are parted from the other runs by planes with as few variables as possible, midway between
-the two. What lies beyond a plane counts as failed, until further runs move the plane.
+the two. What lies beyond a plane counts as failed. The gap between the two is in doubt, until
+further runs close it.
 """
 
 import numpy as np
@@ -34,7 +35,7 @@ class CrashRegion:
         return len(self._planes) > 0
 
     def margin(self, points: Array) -> Array:
-        """Return the distance to the nearest plane, which is negative beyond one."""
+        """Return 1 at the last finished run before a plane, 0 on it, and −1 at the first crash."""
         distances = self._planes[:, -1] - points @ self._planes[:, :-1].T
         return np.asarray(distances.min(axis=1, initial=np.inf))
 
@@ -43,7 +44,7 @@ class CrashRegion:
 
 
 def _separate(crashed: Array, finished: Array) -> Array | None:
-    """Return the unit normal and the offset of the plane whose normal has the least 1-norm."""
+    """Return the normal with the least 1-norm that leaves a margin of 1, and then the offset."""
     count = crashed.shape[1]
     sides = np.concatenate([-np.ones(len(crashed)), np.ones(len(finished))])[:, None]
     points = np.vstack([crashed, finished])
@@ -56,4 +57,4 @@ def _separate(crashed: Array, finished: Array) -> Array | None:
     if not solution.success or solution.x is None:
         return None
     normal = solution.x[:count] - solution.x[count:-1]
-    return np.asarray(np.append(normal, solution.x[-1]) / np.linalg.norm(normal))
+    return np.append(normal, solution.x[-1])

@@ -4,9 +4,9 @@
 2. The surrogate is fitted. Its standard error gives a band round g, and so the highest and the
    lowest Pf that the runs allow.
 3. A batch of runs goes where the sign of g is most in doubt and the probability is greatest.
-   Steps 2 and 3 repeat until the band of Pf is narrow twice running, and both signs have been seen.
+   Steps 2 and 3 repeat until the band of Pf is narrow, and both signs have been seen.
 4. An audit then runs the model a little beyond β, where the surrogate is sure of safety and has
-   least to go by. If a run fails there, or widens the band, the learning goes on.
+   least to go by. If a run belies it, or widens the band, the learning goes on.
 5. Sampling on the surrogate, which is quick, gives Pf. While its interval holds a target, the
    learning goes on to a narrower band.
 
@@ -36,10 +36,11 @@ _LEAST_FIRST_RUNS, _EXTRA_FIRST_RUNS = (
 )  # The first runs outnumber the variables by the second.
 _FEWEST_TO_FIT = 4
 _LEAST_BATCH, _RUNS_PER_BATCH_RUN = 2, 12  # Batches grow with the runs, to keep the fits few.
-_NARROW = 0.4  # The band of Pf may be this wide over Pf, which is about ±0.05 in β.
+# The band of Pf may be this wide over Pf, which is about ±0.08 in β. It takes every error at once
+# and at its worst, so the error of Pf itself is several times smaller.
+_NARROW = 0.6
 _NARROWEST = 0.05  # To get clear of a target, it is narrowed down to this.
 _ALL = 0.99  # If so much surely fails, the case is wrong, and no run is spent on finding safety.
-_STEADY_ROUNDS = 2
 _AUDIT_MARGIN = 1.5  # A mode that lies this far beyond β would add under 1% to Pf.
 _LEAST_AUDIT, _MOST_AUDIT = 8, 12
 _SEARCH_RADII = (4.0, 5.5, 7.0)  # While nothing may fail, runs look for failure this far out.
@@ -82,14 +83,13 @@ class _Learner:
         self._run_first()
         if self.record.finished < _FEWEST_TO_FIT:
             return make_failure(self._job, self.record.finished)
-        steady, is_audited, radii = 0, False, list(_SEARCH_RADII)
-        goal = _NARROW
+        is_audited, radii = False, list(_SEARCH_RADII)
+        goal, has_learnt = _NARROW, False  # The first runs alone are never trusted.
         while True:
             learnt = self._fit()
             population = learnt.population
             is_narrow = self._is_narrow(population) if population else not radii
             doubt = population.doubt if population else 0.0
-            steady = steady + 1 if is_narrow else 0
             if is_narrow and is_audited and (doubt <= goal or self._left <= 0):
                 result = make_result(self._job, learnt._replace(converged=True))
                 if self._is_decided(result) or doubt < _NARROWEST or self._left <= 0:
@@ -99,10 +99,11 @@ class _Learner:
                 return make_result(self._job, learnt)
             if not population:
                 is_audited = self._audit(radii.pop(0) if radii else _SEARCH_RADII[-1]) and not radii
-            elif steady >= _STEADY_ROUNDS and not is_audited:
+            elif is_narrow and has_learnt and not is_audited:
                 is_audited = self._audit(max(normal.beta_of(population.pf), 0) + _AUDIT_MARGIN)
             else:
                 self.record.run(self._choose_batch(learnt.surrogate, population))
+                has_learnt = True
 
     def _is_decided(self, result: SurrogateResult) -> bool:
         target = self._job.options.target_beta
@@ -149,10 +150,15 @@ class _Learner:
         return u
 
     def _audit(self, radius: float) -> bool:
-        """Say whether the audit was made in full, and none of its runs failed."""
+        """Say whether the audit was made in full, and each run had the sign that was expected."""
         wanted = min(_MOST_AUDIT, _LEAST_AUDIT + len(self._problem.axes) // 3)
         is_affordable = self._left >= wanted
-        u = choice.choose_audit(
+        u, expected = choice.choose_audit(
             self._problem, self.record, radius, self._fill_workers(wanted), self._open_stream()
         )
-        return not (u.size and self.record.run(u).any()) and is_affordable
+        if not u.size:  # There is nothing that it is sure of, so runs anywhere are of use.
+            spread = choice.spread_first_runs(self._problem, wanted + 1, self._open_stream())
+            self.record.run(spread[:, 1 : 1 + self._left])
+            return False
+        is_finished, has_failed = self.record.run(u)
+        return is_affordable and bool((has_failed == expected)[is_finished].all())

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 LEAST_PF = 1e-13  # Below this a structure is simply safe, and the surrogate gives only a bound.
 _CHAINS = 100  # These give the shares to a few percent, in a small part of a second.
 _LEAST_SAFE_SHARE = 0.1  # A sample of failures cannot measure a smaller share of safety.
-_SETTLED_CRASHES = 0.1
 _MOST_EVALUATIONS = 30_000
 
 
@@ -53,9 +52,9 @@ class Population(NamedTuple):
     def doubt(self) -> float:
         """Give the width of the band of Pf over Pf, or over 1 − Pf if that is the smaller."""
         rarer = min(self.pf, max(1 - self.pf, _LEAST_SAFE_SHARE))
-        # Learning cannot narrow what is due to crashes, once they are a small share of Pf.
-        settled = min(self.of_crashes, _SETTLED_CRASHES * self.pf)
-        return (self.highest - self.lowest - settled) / rarer if rarer else math.inf
+        is_sure = ~(self.band.high > 0) | (self.band.crash_margin <= -1)
+        width = self.highest - float(self.weights @ is_sure)
+        return width / rarer if rarer else math.inf
 
 
 def draw_population(

@@ -16,7 +16,7 @@ from momrel.methods.surrogate.process import Process
 from momrel.numerics import Array, Indices, Mask
 
 BAND = 2.0  # The band of g spans this many standard errors each way, which is about 95%.
-_AT_A_TIME = 200_000  # So many kernel values stay in cache.
+_AT_A_TIME = 25_000  # So many kernel values stay in cache.
 _KERNEL_COST = 25  # One kernel value takes roughly so many nanoseconds.
 _DECISIVE = 1e6  # An output that moves by this many times its range shows which way is unsafe.
 
@@ -27,8 +27,13 @@ class Band(NamedTuple):
     low: Array
     middle: Array
     high: Array
-    crashes: Mask  # The model is expected to crash here.
+    crash_margin: Array  # The model may crash where this is below 1, and will below −1.
     leading: Indices  # This output's error does most toward changing the sign of g.
+
+    @property
+    def crashes(self) -> Mask:
+        """Say where the model is expected to crash."""
+        return self.crash_margin <= 0
 
 
 class Surrogate:
@@ -84,12 +89,12 @@ class Surrogate:
         return self._box.given(x, self.outputs(self.describe(x)))
 
     def lowest(self, x: Array) -> Array:
-        """Return the low edge of the band, led down to 0 where the model is expected to crash."""
+        """Return the low edge of the band, led down to 0 where the model may crash."""
         features, middle, ends = self._predict_ends(x)
         low = self._push(x, middle, ends, np.fmin)
         if not self.crash_region.exists:
             return low
-        margin = self.crash_region.margin(features.straightened)
+        margin = self.crash_region.margin(features.straightened) - 1
         return np.where((low > 0) & (margin < 1), low * margin, low)
 
     @np.errstate(all="ignore")
@@ -104,7 +109,7 @@ class Surrogate:
             self._push(x, middle, ends, np.fmin),
             g,
             self._push(x, middle, ends[::-1], np.fmax),
-            self.crash_region.holds(features.straightened),
+            self.crash_region.margin(features.straightened),
             np.argmax(effects, axis=0),
         )
 

@@ -54,11 +54,18 @@ def _weigh(features: Features, relevance: Array) -> tuple[Array, Array, Array]:
     return straightened, features.plain * relevance, straightened * features.straightened
 
 
+def _measure_distances(a: Array, b: Array, products: Array) -> Array:
+    """Return √5 times the distance between each row of a and each of b, given their products."""
+    r = products * -10
+    r += 5 * np.einsum("ij,ij->i", a, a)[:, None]
+    r += 5 * np.einsum("ij,ij->i", b, b)
+    return np.asarray(np.sqrt(np.maximum(r, 0, out=r), out=r))
+
+
 def _list_kernels(a: tuple[Array, ...], b: tuple[Array, ...]) -> tuple[list[Array], Array]:
     """Return the kernels between two sets of weighted points, and √5 times their distances."""
     line, plain_line, squares = (one @ other.T for one, other in zip(a, b, strict=True))
-    lengths = [np.einsum("ij,ij->i", points[0], points[0]) for points in (a, b)]
-    r = np.sqrt(5 * np.maximum(lengths[0][:, None] + lengths[1] - 2 * line, 0))
+    r = _measure_distances(a[0], b[0], line)
     matern = (1 + r * (1 + r / 3)) * np.exp(-r)
     return [matern, np.ones(1), line, plain_line, line * line, plain_line**2, squares], r
 
@@ -189,7 +196,20 @@ class Process:
         return np.asarray(self._middle + self._spread * (self._centre + self._width * v))
 
     def _compare(self, points: tuple[Array, ...], others: tuple[Array, ...]) -> Array:
-        return _combine(_list_kernels(points, others)[0], self._amplitudes)
+        """Return the prior covariance. This is `_combine` in place, since most time goes here."""
+        matern, constant, first, plain_first, second, plain_second, squared, _ = self._amplitudes
+        line, plain_line = points[0] @ others[0].T, points[1] @ others[1].T
+        total = points[2] @ (squared * others[2].T) + constant
+        total += line * (first + second * line)
+        total += plain_line * (plain_first + plain_second * plain_line)
+        r = _measure_distances(points[0], others[0], line)
+        polynomial = r * (matern / 3)
+        polynomial += matern
+        polynomial *= r
+        polynomial += matern
+        polynomial *= np.exp(np.negative(r, out=r), out=r)
+        total += polynomial
+        return np.asarray(total)
 
     def mean(self, features: Features) -> Array:
         prior = self._compare(_weigh(features, self._relevance), self._runs)

@@ -1,5 +1,7 @@
 """The runs that a surrogate learns from, and how well it foresaw the latest of them."""
 
+import math
+
 import numpy as np
 
 from momrel.methods.job import Job
@@ -70,8 +72,8 @@ class Record:
             count += 1
         return count
 
-    def run(self, u: Array) -> Mask:
-        """Run the model at the columns of u, and say where g is 0 or less."""
+    def run(self, u: Array) -> tuple[Mask, Mask]:
+        """Run the model at the columns of u. Say where g has a value, and where it fails."""
         self._job.problem.charge(u.shape[1])
         outputs = self.box.run(x := self._problem.x(u))
         g = self.box.given(x, outputs)
@@ -85,7 +87,7 @@ class Record:
                     errors.append((process.warp(values) - mean) / np.hypot(std, process.noise))
             self._errors += list(np.nan_to_num(errors, posinf=0, neginf=0).T[np.isfinite(g)])
         self._gather()
-        return g <= 0
+        return ~np.isnan(g), g <= 0
 
     def fit(self, focus: Array | None) -> Surrogate:
         """Fit to the runs. If they are too many, keep those near the points u in `focus`."""
@@ -102,7 +104,8 @@ class Record:
             for values, before in zip(self._outputs, earlier, strict=True)
         ]
         recent = np.array(self._errors[-_RECENT:] or [np.zeros(len(processes))])
-        inflation = np.maximum(1, np.sqrt((recent**2).mean(axis=0)))
+        # Unlike their root mean square, the mean size of the errors is not ruled by one at a kink.
+        inflation = np.maximum(1, np.abs(recent).mean(axis=0) * math.sqrt(math.pi / 2))
         self.surrogate = Surrogate(
             self.box, self._scales, processes, inflation, crash_region, self._typical_x
         )
