@@ -32,6 +32,7 @@ def spread_first_runs(problem: Problem, count: int, random: "Generator") -> Arra
     return u
 
 
+@np.errstate(all="ignore")
 def choose_batch(
     problem: Problem, surrogate: Surrogate, population: Population, count: int, random: "Generator"
 ) -> Array:
@@ -41,9 +42,8 @@ def choose_batch(
     the covariances are updated as if that run had been made, so that a batch spreads out.
     """
     low, middle, high, crash_margin, leading = population.band
-    with np.errstate(all="ignore"):
-        errors = np.where(middle > 0, middle - low, high - middle) / BAND
-        distances = np.nan_to_num(np.abs(middle) / errors, nan=np.inf)
+    errors = np.where(middle > 0, middle - low, high - middle) / BAND
+    distances = np.nan_to_num(np.abs(middle) / errors, nan=np.inf)
     wrong = np.where(crash_margin <= 0, 0.0, normal.each(normal.cdf, -distances))
     in_gap = (np.abs(crash_margin) < 1) & (middle > 0)
     at_stake = population.weights * np.where(in_gap, 0.5, wrong + 1e-12)
@@ -71,6 +71,7 @@ def choose_batch(
         ):
             totals.append(np.maximum(matrix.diagonal(), 1e-6 * first) + process.noise**2)
             gains += (stake / first) @ matrix**2 / totals[-1]
+        gains = np.nan_to_num(gains)  # Rounding can ruin the covariances of a very poor fit.
         gains[chosen] = -np.inf
         chosen.append(best := int(gains.argmax()))
         for matrix, total in zip(matrices, totals, strict=True):
