@@ -156,7 +156,12 @@ def make_answer(request: Request, outcome: Outcome, case: Case | None) -> Answer
         statistical=replace(outcome.statistical, run=None) if outcome.statistical else None,
     )
     code = FAULT if isinstance(outcome.error, _Fault) else EXIT_CODES[outcome.status]
-    ends = [outcome, *getattr(outcome, "points", ())[-1:]]  # A sweep stops at such a point.
+    points = (
+        getattr(outcome, "points", ())
+        if request.command.streams and outcome.command == request.command.name
+        else ()
+    )
+    ends = [outcome, *points[-1:]]  # A sweep stops at such a point.
     lost = next((end.error for end in ends if isinstance(end.error, ClusterError)), None)
     return Answer(code, _format_outcome(request, outcome), complaints, summary, html, lost)
 
