@@ -12,7 +12,7 @@ from momrel.errors import listing
 from momrel.methods.registry import CHECK, method_named
 from momrel.numerics import normal
 from momrel.options import Options
-from momrel.results import SamplingResult
+from momrel.results import SamplingResult, SurrogateResult
 from momrel.verdict.agreement import compare_results
 from momrel.verdict.basis import Results, choose_basis, find_witness, is_sharp, sampled_results
 from momrel.warnings import Caution
@@ -129,6 +129,11 @@ def _describe_overlap(witness: SamplingResult, results: Results, target: float) 
         if witness is results.get(CHECK)
         else "sample more to decide"
     )
+    if isinstance(witness, SurrogateResult) and witness.converged:
+        advice = (
+            "a surrogate gives β to about ±0.015 at best, so take --method importance to decide, "
+            "or --method form --unchecked if your code of practice defines β by FORM"
+        )
     return (
         f"the target β = {target:g} (Pf = {normal.cdf(-target):.2e}) lies within the 95% "
         f"interval of Pf, {witness.ci95[0]:.2e} to {witness.ci95[1]:.2e}; {advice}"

@@ -340,3 +340,10 @@ def test_the_bundled_cores_against_quadrature():
     t = stats.t(11, y.mean(), y.std(ddof=1) * math.sqrt(13 / 12))
     pf = integrate.quad(lambda s: load.pdf(s) * t.cdf(math.log(s)), 5, 80)[0]
     assert momrel.run(published("cores")).pf == pytest.approx(pf, rel=0.08)
+
+
+def test_a_cov_typed_for_the_std_of_a_prior():
+    declared = {"data": CORES, "distribution": "normal"}
+    prior = {"mean": 37, "std": 0.12, "n": 3, "dof": 10}
+    result = momrel.run(case_of("fc - 28", {"fc": {**declared, "prior": prior}}), methods="form")
+    assert "times as much as the prior" in message(result, "data-misfit")

@@ -16,6 +16,7 @@ from momrel.methods.approximate.piecewise import search_pieces
 from momrel.methods.approximate.search import length
 from momrel.methods.approximate.survey import Survey
 from momrel.methods.budget import BudgetSpent
+from momrel.numerics import Array
 
 # A random point lies about √n from the origin. The means are no start if they lie this much
 # further out, as a nearly singular correlation matrix can make them.
@@ -44,10 +45,9 @@ def explore(survey: Survey) -> None:
         is_near = length(means) < _MEANS_MARGIN + len(means) ** 0.5
         start = means if is_near else 0 * means
         if survey.problem.uses_model:
-            from momrel.methods.approximate.noise import allow_for_noise
-
-            survey.noise, survey.settings = allow_for_noise(survey.problem, start, survey.settings)
-        survey.search_from(start)
+            _search_model(survey, start)
+        else:
+            survey.search_from(start)
         if survey.starts == 1:
             return
         _restart(survey)
@@ -61,6 +61,21 @@ def explore(survey: Survey) -> None:
         _follow_contradiction(survey)
     except BudgetSpent:
         survey.budget_spent = True
+
+
+def _search_model(survey: Survey, start: Array) -> None:
+    """Allow for the model's noise, and measure it once more where a search stalls without any."""
+    from momrel.methods.approximate.noise import allow_for_noise
+
+    survey.noise, survey.settings = allow_for_noise(survey.problem, start, survey.settings)
+    survey.search_from(start)
+    end = survey.paths[-1].points[-1]
+    if end.is_usable and not (survey.noise or survey.paths[0].converged):
+        survey.noise, survey.settings = allow_for_noise(
+            survey.problem, end.u, survey.settings, True
+        )
+        if survey.noise:
+            survey.search_from(end.u)
 
 
 def _restart(survey: Survey) -> None:

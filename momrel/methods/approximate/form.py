@@ -28,7 +28,8 @@ _LISTED_SHARE = 0.01
 _DOUBTFUL_SHARE = 0.25  # Other design points that add less than this move β by under 0.06.
 _DOUBTFUL_RATIO = 3.0  # FORM is in doubt if SORM's Pf would differ from its own by this factor.
 # A model's noise, as a distance in u, shows in β from the first and spoils it from the second.
-_NOTABLE_NOISE, _DOUBTFUL_NOISE = 0.005, 0.1
+_NOTABLE_NOISE, _DOUBTFUL_NOISE = 0.003, 0.05
+_ERROR_OVER_NOISE = 4  # A whole load step is √12 times the noise that it makes.
 _MOST_BETAS = 6  # A warning names only so many other design points, so that it stays readable.
 
 
@@ -153,8 +154,8 @@ def _warn(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterator[C
         yield Caution(
             "noisy-model",
             "the model's output is rough, as load steps or a loose tolerance make it, so FORM's β "
-            f"may be off by about {2 * survey.noise:.1g}; use finer steps in the solver, or rely "
-            "on the surrogate",
+            f"may be off by about {_ERROR_OVER_NOISE * survey.noise:.1g}; use finer steps in the "
+            "solver, or rely on the surrogate",
             "doubt" if survey.noise > _DOUBTFUL_NOISE else None,
         )
     if others:

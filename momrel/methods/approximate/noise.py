@@ -1,9 +1,9 @@
 """The noise of a model, and the differences and tolerances that suit it.
 
 A solver that reports in load steps, or that iterates to a loose tolerance, gives a g that is rough
-at a small scale. Short differences then measure the roughness and not the slope. Along a line, the
-fifth differences of a smooth g all but vanish, while noise of standard deviation σ gives them the
-variance 252 σ². So a few runs on a line measure σ, and σ/|∇g| is the noise as a distance in u.
+at a small scale. Short differences then measure the roughness and not the slope. Along a line, a
+smooth g is very near a quartic, so what a fitted quartic leaves is the noise σ. A few runs measure
+that, and σ/|∇g| is the noise as a distance in u.
 """
 
 import math
@@ -15,23 +15,26 @@ from momrel.methods.approximate.settings import SearchSettings, Tolerance
 from momrel.methods.problem import Problem
 from momrel.numerics import Array
 
-_ORDER, _VARIANCE_FACTOR = 5, math.comb(10, 5)
+_DEGREE = 4
 # The line spans 1.4 in u, which is enough to cross a coarse step, and is still local.
-_POINTS, _SPACING = 8, 0.2
+# The points are uneven, so that they cannot fall in step with the load steps.
+_PLACES, _SPACING = np.array([0, 0.7, 1.9, 2.5, 3.9, 4.7, 6.2, 7]), 0.2
 # Less noise spoils the usual differences by under 2%, and a strongly curved g can mimic it.
 _LEAST_NOISE = 1.5e-4
+_LEAST_AFTER_STALL = 1e-5  # So few runs can underrate the noise, which a stalled search then shows.
 _SLOPE_ERROR = 0.03  # The step is chosen so that noise turns the gradient by about this angle.
 _FIRST_STEP, _STEP_RANGE = 0.5, (0.02, 1.0)  # A longer step would feel the curvature too much.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def allow_for_noise(
-    problem: Problem, start: Array, usual: SearchSettings
+    problem: Problem, start: Array, usual: SearchSettings, has_stalled: bool = False
 ) -> tuple[float, SearchSettings]:
     """Measure the noise near `start`, set the model's differences, and return it with tolerances.
 
     The noise is a distance in u, and is 0 if it is too small to matter.
     """
+    least = _LEAST_AFTER_STALL if has_stalled else _LEAST_NOISE
     direction = np.zeros(problem.dimension)
     # These weights differ enough that no two variables cancel in a product or a ratio.
     direction[problem.axes] = 0.5 + (_GOLDEN * np.arange(len(problem.axes))) % 1
@@ -40,11 +43,11 @@ def allow_for_noise(
     if not (steepness := float(np.linalg.norm(gradient))) >= 0:
         return 0.0, usual
     ahead = _measure_on_line(problem.values, start, g, direction)
-    if not ahead > _LEAST_NOISE * steepness:
+    if not ahead > least * steepness:
         return 0.0, usual
     # A kink looks like noise, but it lies to one side only.
     behind = _measure_on_line(problem.values, start, g, -direction)
-    if not behind > _LEAST_NOISE * steepness:
+    if not behind > least * steepness:
         return 0.0, usual
     problem.widen_differences(_FIRST_STEP)
     if not (steepness := float(np.linalg.norm(problem.tangent(start)[1]))) > 0:
@@ -73,6 +76,8 @@ def _measure_on_line(
     values: Callable[[Array], Array], start: Array, at_start: float, step: Array
 ) -> float:
     """Return the standard deviation of the noise in g, or NaN if a run on the line fails."""
-    g = np.append(at_start, values(start[:, None] + np.outer(step, np.arange(1, _POINTS))))
+    g = np.append(at_start, values(start[:, None] + np.outer(step, _PLACES[1:])))
+    powers = np.vander(_PLACES - _PLACES.mean(), _DEGREE + 1)
     with np.errstate(all="ignore"):
-        return float(np.sqrt(np.mean(np.diff(g, _ORDER) ** 2) / _VARIANCE_FACTOR))
+        left = (g - g[0]) - powers @ (np.linalg.pinv(powers) @ (g - g[0]))
+        return float(np.sqrt(left @ left / (len(g) - _DEGREE - 1)))

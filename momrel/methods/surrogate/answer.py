@@ -1,7 +1,7 @@
 """From a fitted surrogate to its Pf, its interval and its design point."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -51,10 +51,14 @@ def _sample(job: Job, surrogate: Surrogate) -> SamplingResult:
         phases = waves * surrogate.describe(x).straightened.sum(axis=1)
         return surrogate(x, np.sin(phases).sum(axis=1))
 
+    return _sample_function(job, noisy, surrogate.cost)
+
+
+def _sample_function(job: Job, function: Callable[[Array], Array], cost: float) -> SamplingResult:
     options = Options(
         seed=job.options.seed, target_cov=_TARGET_COV, max_evaluations=_MOST_EVALUATIONS, workers=1
     )
-    problem = job.problem.uncounted.with_function(noisy, surrogate.cost)
+    problem = job.problem.uncounted.with_function(function, cost)
     return automatic(Job.of(problem, options)._replace(effort=_EFFORT))
 
 
@@ -84,7 +88,12 @@ def _estimate(job: Job, learnt: Learnt) -> tuple[SamplingResult | None, tuple[fl
     random = streams.SURROGATE_ROUNDS.open(job.options.seed, 0)
     problem = job.problem.uncounted
     population = draw_population(problem, learnt.surrogate, random, _LAST_POPULATION)
-    return sampled, _widen(sampled, population or learnt.population)
+    low, high = _widen(sampled, population := population or learnt.population)
+    if population.of_crashes > _CRASHES_RULE * population.highest:
+        # The population then holds too few of the true failures to say how likely they are.
+        alone = _sample_function(job, learnt.surrogate.without_crashes, learnt.surrogate.cost)
+        low = min(low, alone.ci95[0] if alone.ci95 else 0.0)
+    return sampled, (low, high)
 
 
 def make_result(job: Job, learnt: Learnt, interrupted: bool = False) -> SurrogateResult:

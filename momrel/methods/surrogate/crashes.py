@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 
 from momrel.numerics import Array, Mask
 
+_BESIDE_A_PLANE = 0.2  # A crash within so many stds of a plane only shows that its limit is curved.
 _MOST_PLANES = 24  # A model that needs more crashes at random, and planes do not describe it.
 
 
@@ -28,7 +29,10 @@ class CrashRegion:
                 self._planes = np.vstack([self._planes, plane])
             waiting = waiting[1:][~self.holds(waiting[1:])]
         # These crashes lie amid runs that finished, so no plane accounts for them.
-        self.scattered = np.array([*amid, *waiting]).reshape(-1, crashed.shape[1])
+        rest = np.array([*amid, *waiting]).reshape(-1, crashed.shape[1])
+        normals = self._planes[:, :-1]
+        distances = (self._planes[:, -1] - rest @ normals.T) / np.linalg.norm(normals, axis=1)
+        self.scattered = rest[distances.min(axis=1, initial=np.inf) > _BESIDE_A_PLANE]
 
     @property
     def exists(self) -> bool:

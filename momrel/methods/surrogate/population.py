@@ -26,12 +26,13 @@ _MOST_EVALUATIONS = 30_000
 
 class Population(NamedTuple):
     u: Array  # There is a point in each column.
-    weights: Array  # These sum to a rough value of the highest Pf that the band allows.
+    weights: Array  # These are the rough probabilities that the points stand for.
     band: Band
 
     @property
     def highest(self) -> float:
-        return float(self.weights.sum())
+        """Give the highest Pf that the band allows."""
+        return float(self.weights @ (~(self.band.low > 0) | (self.band.crash_margin <= 1)))
 
     @property
     def pf(self) -> float:
@@ -81,6 +82,6 @@ def draw_population(
         weights.append(np.full(count := run.failures.shape[1], math.exp(run.log_pf) / count))
         u = np.hstack(points)
         population = Population(u, np.hstack(weights) / len(points), surrogate.band(problem.x(u)))
-        if population.doubt > hopeless:
+        if population.highest and population.doubt > hopeless:
             break
-    return population
+    return population if population and population.highest else None

@@ -69,19 +69,23 @@ class Surrogate:
 
     @np.errstate(all="ignore")
     def outputs(self, features: Features, noise: Array | None = None) -> Array:
-        """Return the best guess of each output, with so many standard deviations of its noise."""
+        """Return each output's smooth curve, or else with its steps or so many stds of noise."""
         rows = []
         for index, process in enumerate(self.processes):
             size = max(1, _AT_A_TIME // process.runs)
             parts = (slice(at, at + size) for at in range(0, len(features.plain), size))
             warped = np.concatenate([process.mean(features.select(part)) for part in parts])
-            rows.append(
-                process.unwarp(warped + (0 if noise is None else process.noise * noise[index]))
-            )
+            if noise is None:
+                rows.append(process.unwarp(warped))
+            elif process.levels:
+                rows.append(process.levels.round(process.unwarp(warped)))
+            else:
+                rows.append(process.unwarp(warped + process.noise * noise[index]))
         return np.array(rows)
 
     def __call__(self, x: Array, noise: Array | None = None) -> Array:
         """Return the best guess of g, which has no value where the model is expected to crash."""
+        noise = np.zeros((len(self.processes), 1)) if noise is None else noise
         g = self._box.given(x, self.outputs(features := self.describe(x), noise))
         return np.where(self.crash_region.holds(features.straightened), np.nan, g)
 
@@ -90,7 +94,7 @@ class Surrogate:
 
     def lowest(self, x: Array) -> Array:
         """Return the low edge of the band, led down to 0 where the model may crash."""
-        features, middle, ends = self._predict_ends(x)
+        features, middle, ends = self._predict_ends(x, is_smooth=True)
         low = self._push(x, middle, ends, np.fmin)
         if not self.crash_region.exists:
             return low
@@ -114,15 +118,23 @@ class Surrogate:
         )
 
     @np.errstate(all="ignore")
-    def _predict_ends(self, x: Array) -> tuple[Features, Array, tuple[Array, Array]]:
-        """Return the outputs, and the ends of their bands on the unsafe and on the safe side."""
+    def _predict_ends(
+        self, x: Array, is_smooth: bool = False
+    ) -> tuple[Features, Array, tuple[Array, Array]]:
+        """Return the outputs, and the ends of their bands on the unsafe and on the safe side.
+
+        A search needs a slope, so if they are to be smooth, they allow for steps but have none.
+        """
         features, rows = self.describe(x), []
         for process, inflation, side in zip(
             self.processes, self._inflation, self._unsafe_sides, strict=True
         ):
             mean, std = process.predict(features)
             reach = side * BAND * inflation * std
-            rows.append(process.unwarp(np.array([mean, mean + reach, mean - reach])))
+            row = process.unwarp(np.array([mean, mean + reach, mean - reach]))
+            if (levels := process.levels) and is_smooth:
+                row[1:] += side * levels.step / 2 * np.array([[1], [-1]])
+            rows.append(levels.round(row) if levels and not is_smooth else row)
         middle, unsafe, safe = np.array(rows).swapaxes(0, 1)
         return features, middle, (unsafe, safe)
 

@@ -19,6 +19,7 @@ from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from momrel.methods.surrogate.features import Features
+from momrel.methods.surrogate.levels import Levels
 from momrel.numerics import Array
 
 # The amplitudes belong to the Matérn kernel, a constant, the lines and the quadratics on both
@@ -141,7 +142,7 @@ class Process:
 
     def __init__(self, features: Features, y: Array, earlier: "Process | None", anew: bool) -> None:
         self._middle, self._spread = float(np.median(y)), float(y.std())
-        self.runs = len(y)
+        self.runs, self.levels = len(y), Levels.find(y)
         self.is_constant = not self._spread > 0
         if self.is_constant:  # Any spread and any weights will do, since the values are all 0.
             self._spread = 1.0

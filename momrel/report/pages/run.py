@@ -57,7 +57,9 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
         yield from _design_point(title, outcome, point, shown)
     if form and form.design_point:
         if form.design_point is not point:
-            title = f"FORM's design point, at β = {fixed(form.beta)}"
+            title = "FORM's design point" + f", at β = {fixed(form.beta)}" * (
+                not outcome.components
+            )
             yield from _design_point(title, outcome, form.design_point, shown)
         for other in form.other_design_points[:_MOST_POINTS]:
             title = f"Another design point, at β = {fixed(other.beta)}"
@@ -92,7 +94,7 @@ def _answer(outcome: RunResult) -> Iterator[Text]:
         count = result.plain_samples or result.evaluations
         unit = "samples" if result.is_plain else "evaluations"
         if isinstance(result, SurrogateResult):
-            unit = "runs of its own" if result.converged else "runs of its own, NOT converged"
+            unit = "runs that it chose" + ", NOT converged" * (not result.converged)
         source += f", {count:,} {unit}, seed {result.seed}"
         if result.status == "ok":
             source += f"; 95% interval of β: {fixed(beta_of(high))} to {fixed(beta_of(low))}"

@@ -33,7 +33,7 @@ _NEGLIGIBLE_SHARE = 1e-12  # A family with less weight cannot change a β under 
 _MEAN_ROUNDS = 3  # Censored results have no mean of their own, so it is refitted so many times.
 # Twice the gain in log-likelihood from a free scale exceeds this by chance once in a thousand.
 _CONTRADICTED = 10.83
-_FAR_FROM_PRIOR = 4.0  # The mean of the tests lies this many standard errors out only by a slip.
+_FAR_FROM_PRIOR = 4.0  # Only a slip puts the tests' mean or std so many times beyond the prior's.
 
 
 class Scatter(NamedTuple):
@@ -209,6 +209,8 @@ def _find_contradiction(best: Posterior, sample: Sample, assumptions: Assumption
         ):
             what = "a log_mean" if family.is_positive else "a mean"
             return f"have {what} of {mean:.4g}, far from the prior's {prior.mean:.4g}"
+    if prior and prior.dof and not assumptions.scatter and spread > _FAR_FROM_PRIOR * prior.std:
+        return f"scatter {spread / prior.std:.0f} times as much as the prior says"
     if not assumptions.scatter or len(x) < 2:
         return ""
     log_likelihood = build_log_likelihood(family, sample, None)

@@ -242,3 +242,34 @@ def test_the_case_can_set_the_step():
     assert np.isclose(seen, 0.25).any() and not np.isclose(seen, 0.01).any()
     with pytest.raises(momrel.CaseError, match="step is 0"):
         model_of(hidden_mode, step=0)
+
+
+@pytest.mark.parametrize(
+    ("size", "limit", "least"),
+    [(0.1, 1, 1.1), (0.05, 1.001, 1.05), (0.05, 0.999, 1), (0.02, 1, 1.02)],
+)
+@pytest.mark.parametrize("methods", [None, "surrogate"])
+def test_a_load_factor_in_steps_against_a_fixed_limit(size, limit, least, methods):
+    def factor(c, k, V):
+        return round(math.floor(k * c / V / size) * size, 6)
+
+    case = model_of(factor, LOAD_STEPS, f"y - {limit}")
+    assert_right(
+        momrel.run(case, methods=methods), TAIL((0.9 - math.log(least)) / math.sqrt(0.055))
+    )
+
+
+def test_form_finds_steps_that_are_as_long_as_its_probes():
+    variables = {
+        "R": {"distribution": "lognormal", "mean": 200, "std": 20},
+        "S": {"distribution": "lognormal", "mean": 100, "std": 20},
+    }
+    case = model_of(lambda R, S: math.floor(R / S / 0.05) * 0.05, variables, "y - 1.001")
+    result = momrel.run(case, methods="form")
+    assert result.beta == pytest.approx(2.972, abs=0.22)  # One step is worth this much.
+    assert "noisy-model" in codes(result)
+
+
+def test_crashes_at_collapse_beside_forms_runs_are_no_doubt():
+    case = model_of(crashing(lambda a, b: 3 - (a + b) / 2**0.5, lambda a, b: a + b > 3 * 2**0.5))
+    assert momrel.run(case, target_beta=2.5).status == "ok"
