@@ -19,8 +19,8 @@ _DEGREE = 4
 # The line spans 1.4 in u, which is enough to cross a coarse step, and is still local.
 # The points are uneven, so that they cannot fall in step with the load steps.
 _PLACES, _SPACING = np.array([0, 0.7, 1.9, 2.5, 3.9, 4.7, 6.2, 7]), 0.2
-# Less noise spoils the usual differences by under 2%, and a strongly curved g can mimic it.
-_LEAST_NOISE = 1.5e-4
+# Less noise spoils the usual differences by under 1%, and a strongly curved g can mimic it.
+_LEAST_NOISE = 6e-5
 _LEAST_AFTER_STALL = 1e-5  # So few runs can underrate the noise, which a stalled search then shows.
 _SLOPE_ERROR = 0.03  # The step is chosen so that noise turns the gradient by about this angle.
 _FIRST_STEP, _STEP_RANGE = 0.5, (0.02, 1.0)  # A longer step would feel the curvature too much.
