@@ -207,8 +207,8 @@ KINDS: dict[str, Kind] = {
     ),
     "undefined-samples": Kind(
         "check",
-        "Samples at which the limit state has no value were counted as failures. It is a "
-        "`doubt` if they are over a fifth of a surrogate's Pf.",
+        "Samples at which the limit state has no value were counted as failures, or were left "
+        "out of `moments`. It is a `doubt` if they are over a fifth of a surrogate's Pf.",
         "Define it there.",
         is_about_case=True,
     ),

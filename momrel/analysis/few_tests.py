@@ -104,7 +104,7 @@ def list_predictive(case: Case) -> "dict[int, Predictive]":
     for index, variable in enumerate(case.variables):
         if rests_on_tests(variable.knowledge):
             with located(variable.line, about=variable.name):
-                found[index] = predict(variable.knowledge)
+                found[index] = predict(variable.knowledge, variable.modifiers)
     return found
 
 

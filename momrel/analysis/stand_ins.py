@@ -12,6 +12,7 @@ from momrel.numerics import Array
 from momrel.results import Coordinate, RunResult, find_design_point
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.joint import Joint
+from momrel.transform.modifiers import UNMODIFIED
 
 
 def with_distributions(
@@ -19,7 +20,7 @@ def with_distributions(
 ) -> Case:
     """Give the variables with these indices other distributions, under the same normal copula."""
     variables = tuple(
-        variable._replace(knowledge=distributions[index], transform=None)
+        variable._replace(knowledge=distributions[index], transform=None, modifiers=UNMODIFIED)
         if index in distributions
         else variable
         for index, variable in enumerate(case.variables)

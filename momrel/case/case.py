@@ -14,6 +14,7 @@ from momrel.external.model import Model
 from momrel.numerics import Array, Indices
 from momrel.transform.knowledge import Knowledge
 from momrel.transform.marginals.hermite import DEFAULT_ORDER
+from momrel.transform.modifiers import UNMODIFIED, Modifiers
 from momrel.warnings import Caution
 
 
@@ -31,6 +32,7 @@ class Variable(NamedTuple):
     description: str | None = None
     order: int = DEFAULT_ORDER  # for `hermite`
     characteristic: Characteristic | None = None
+    modifiers: Modifiers = UNMODIFIED  # A distribution holds its own, so these are for the others.
 
 
 class Correlation(NamedTuple):

@@ -71,6 +71,8 @@ def _apply_changes(
             rho[a, b] = case.source.scope.copy().number(node, name)
         else:
             variables = _plain(given["variables"])
+            if owner in case.responses and owner not in variables:
+                raise CaseError(f"{owner} is a response; set a constant or a variable that it uses")
             if owner not in case.names:
                 raise CaseError(
                     f"{quoted(owner)} in {quoted(name)} is not a random variable; "
@@ -161,7 +163,7 @@ def declared_values(case: Case) -> dict[str, float]:
         case.source.scope.copy(),
     )
     variables = _plain(sections(case.source.tree)["variables"])
-    for owner in case.names:
+    for owner in filter(variables.__contains__, case.names):
         for key, value in _entries(variables[owner], owner).items():
             for name, node in (
                 (_inner(key, value) or {key: value}).items() if key not in _NOT_NUMBERS else ()
@@ -191,7 +193,7 @@ def value_of(case: Case, name: str) -> float:
         and key in ("std", "cov")
     ):
         return spread * abs(mean) if key == "std" else spread / abs(mean)
-    if key == "maximum_of" and owner in case.names:
+    if key in ("maximum_of", "minimum_of") and owner in case.names:
         return 1.0
     a, _, b = name.removeprefix("rho.").partition(".")
     if owner == "rho" and {a, b} <= set(case.names):

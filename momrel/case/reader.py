@@ -6,6 +6,7 @@ from types import MappingProxyType
 from typing import Any
 
 from momrel.case.case import Case, Source
+from momrel.case.expansion import expand
 from momrel.case.files import Files
 from momrel.case.memo import Memo
 from momrel.case.scope import Scope
@@ -108,6 +109,9 @@ def read_case(
             read_analysis(given["analysis"]) if "analysis" in given else {}
         )
     add_each(given, "constants", "{span: 6.0}", scope.add_constant, faults)
+    with faults:
+        for name in expand(given):
+            scope.use(name)
     declared = None
     with faults:
         if "variables" not in given:

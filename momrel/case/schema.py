@@ -115,7 +115,7 @@ def _build_definitions() -> dict[str, Schema]:
         **dict.fromkeys(LIMIT_KEYS, _mapping_of(_either(_TEXT, _list_of(_TEXT)))),
         "truncate": _list_of({"type": ["number", "string", "null"]})
         | {"minItems": 2, "maxItems": 2},
-        "parameters": _mapping_of(_VALUE),
+        **dict.fromkeys(("parameters", "quantiles", "return_periods"), _mapping_of(_VALUE)),
         "data": _either(
             {"type": "string"}, _list_of(_TEXT), about="a CSV file or workbook, or a list"
         ),

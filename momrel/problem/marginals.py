@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from momrel.case.case import Case, Variable
-from momrel.errors import CaseError, Faults, listing
+from momrel.errors import CaseError, Faults, listing, located
 from momrel.numerics import normal
 from momrel.results import VariableSummary
 from momrel.transform.distributions.base import Distribution
@@ -19,6 +19,7 @@ from momrel.transform.marginals.marginal import Marginal
 from momrel.transform.marginals.polynomial import Polynomial
 from momrel.transform.marginals.registry import AUTOMATIC, TRANSFORMS, automatic, build_applicable
 from momrel.transform.measurements import ENOUGH, Measurements
+from momrel.transform.modifiers import UNMODIFIED
 from momrel.transform.moments import Moments
 from momrel.transform.tested import Tested
 from momrel.warnings import Caution, FewTests
@@ -37,6 +38,11 @@ class Fitted(NamedTuple):
     transform: str
     marginal: Marginal
     instead: str = ""  # This says why it has a fallback, if it has one.
+    base: Marginal | None = None  # This is the marginal before any modifiers, if it has some.
+
+    @property
+    def unmodified(self) -> Marginal:
+        return self.base or self.marginal
 
     @property
     def name(self) -> str:
@@ -54,7 +60,7 @@ def fit_marginals(case: Case, case_wide: str) -> tuple[list[Fitted], list[Cautio
     fitted, faults = [], Faults()
     for variable in case.variables:
         with faults:
-            fitted.append(_fit(variable, case_wide))
+            fitted.append(_modify(_fit(variable, case_wide)))
     faults.refuse()
     return fitted, [
         *_warn_of_changes(fitted, case_wide),
@@ -89,6 +95,17 @@ def _fit(variable: Variable, case_wide: str) -> Fitted:
     raise CaseError.advising(cause, _advise(variable), variable.line)
 
 
+def _modify(item: Fitted) -> Fitted:
+    if item.variable.modifiers == UNMODIFIED:
+        return item
+    from momrel.transform.marginals.modified import modify
+
+    with located(item.variable.line, about=item.name):
+        return item._replace(
+            marginal=modify(item.marginal, item.variable.modifiers), base=item.marginal
+        )
+
+
 def _is_flat(known: object) -> bool:
     """Say whether it is flatter than a cubic can be, as an excess kurtosis would make it look."""
     return (
@@ -108,7 +125,7 @@ def _advise(variable: Variable) -> str:
 def _warn_of_changes(fitted: Sequence[Fitted], case_wide: str) -> Iterator[Caution]:
     """Warn of the variables that have another transform than was asked for or is usual."""
     kept: dict[str, list[str]] = {}
-    for variable, name, _, instead in fitted:
+    for variable, name, _, instead, _ in fitted:
         if instead:
             hint = f"; {_EXCESS}" if _is_flat(variable.knowledge) else ""
             kept.setdefault(f"{name}, since {instead}{hint}", []).append(variable.name)
@@ -127,7 +144,7 @@ def _warn_of_changes(fitted: Sequence[Fitted], case_wide: str) -> Iterator[Cauti
 
 def _warn_of_range(item: Fitted) -> Iterator[Caution]:
     """Warn of a transform that misses the variable's moments, and give the way out."""
-    if not (doubt := TRANSFORMS[item.transform].doubt(item.marginal)):
+    if not (doubt := TRANSFORMS[item.transform].doubt(item.unmodified)):
         return
     known, is_default = (
         item.variable.knowledge,
@@ -136,7 +153,7 @@ def _warn_of_range(item: Fitted) -> Iterator[Caution]:
     if is_default and isinstance(known, Measurements):
         # A small sample's std is itself uncertain by more than the usual allowance.
         standard_error = (2 * (len(known.values) - 1)) ** -0.5
-        if abs(item.marginal.achieved.std / item.marginal.moments.std - 1) < standard_error:
+        if abs(item.unmodified.achieved.std / item.unmodified.moments.std - 1) < standard_error:
             return
         advice = (
             "it follows the L-moments, which a few extreme values move less than they move the "
@@ -246,4 +263,8 @@ def characteristic(item: Fitted) -> float | None:
         return float(known.one_draw.at(z)[0])
     if isinstance(known, Distribution):
         return float((known.parent if isinstance(known, Maximum) else known).at(z)[0])
-    return float(item.marginal.x(z)[0])
+    if item.base:
+        from momrel.transform.marginals.modified import modify_image
+
+        z = modify_image(item.base, item.variable.modifiers._replace(draws=1.0)).at(z)
+    return float(item.unmodified.x(z)[0])

@@ -5,10 +5,13 @@ import math
 from momrel.studies.sweep import SweepResult
 
 
-def arrange_curves(result: SweepResult) -> tuple[str, dict[str, tuple[list[float], list[float]]]]:
+def arrange_curves(
+    result: SweepResult, response: str = ""
+) -> tuple[str, dict[str, tuple[list[float], list[float]]]]:
     """Return the numeric parameter with most values, and β against it for each other setting.
 
-    β is NaN where a point has none. With no such parameter the name is empty.
+    β is NaN where a point has none. With no such parameter the name is empty. With a
+    `response`, its mean takes the place of β.
     """
     rows = [point.parameters or {} for point in result.points]
     counts = {
@@ -27,6 +30,9 @@ def arrange_curves(result: SweepResult) -> tuple[str, dict[str, tuple[list[float
             if key != name
         )
         betas = {label: point.beta}
+        if response:
+            found = getattr(point, "responses", {}).get(response)
+            betas = {label: found.mean if found else None}
         if (tests := point.statistical) and tests.run:  # The case takes a fit as the truth.
             prefix = f"{label}, " if label else ""
             betas = {f"{prefix}as declared": point.beta, f"{prefix}predictive": tests.beta}

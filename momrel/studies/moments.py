@@ -23,6 +23,7 @@ from momrel.results import INTERNAL, Outcome, VariableSummary
 from momrel.transform.moments import Moments
 from momrel.warnings import Caution
 
+_MOST_UNDEFINED = 0.01  # With more samples left out, the rest would no longer stand for the whole.
 _ZERO_MEAN = 1e-9  # A mean within this many standard deviations of 0 is rounding, and has no CoV.
 
 
@@ -78,20 +79,25 @@ def moments(
         CaseError: The case or an option is wrong, or no response depends on what varies.
     """
     with located(path=case.path):
-        settings = _settle_rule(case, options)
+        settings = settle_rule(case, options)
     with open_context(case, settings, progress) as context:
-        result = _estimate(case, settings, context, vary_only, independent)
-        error = result.error and CaseError(
-            context.explain_failure(result.error.message), path=case.path
-        )
-        warnings = (*result.warnings, *context.model_cautions())
-        return replace(
-            result,
-            warnings=warnings,
-            error=error,
-            model_runs=context.count_runs(),
-            options=settle(case, options),
-        )
+        result = find_moments(case, settings, context, vary_only, independent)
+        return replace(result, model_runs=context.count_runs(), options=settle(case, options))
+
+
+def find_moments(
+    case: Case,
+    settings: Options,
+    context: Context,
+    vary_only: str | Sequence[str] | None = None,
+    independent: bool = False,
+) -> MomentsResult:
+    """Find the moments with settled options, and add what the model has to say."""
+    result = _estimate(case, settings, context, vary_only, independent)
+    error = result.error and CaseError(
+        context.explain_failure(result.error.message), path=case.path
+    )
+    return replace(result, warnings=(*result.warnings, *context.model_cautions()), error=error)
 
 
 def _estimate(
@@ -117,6 +123,7 @@ def _estimate(
     )
     source, responses = build_source(space, bind_model(case, expressions, context), varied)
     estimator = MomentEstimator(source, responses, settings, context.progress)
+    estimator.most_undefined = _MOST_UNDEFINED
     head = MomentsResult(
         case=case.path,
         title=case.title,
@@ -136,7 +143,7 @@ def _estimate(
         what = f"the std of {name} is negative or" if is_random and fault.row > row else name
         advice = (
             "check its roots and logarithms; or truncate the variable that is out of range, "
-            "or use fewer --points"
+            "or use fewer --points or --rule sampling"
         )
         return replace(
             head,
@@ -171,7 +178,7 @@ def _estimate(
     )
 
 
-def _settle_rule(case: Case, options: Mapping[str, object]) -> Options:
+def settle_rule(case: Case, options: Mapping[str, object]) -> Options:
     """Settle the options, and refuse those that the chosen rule would not use."""
     settings = settle(case, options)
     if options.get("samples") and (settings.rule or "sampling") != "sampling":

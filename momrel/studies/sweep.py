@@ -11,19 +11,23 @@ from momrel.analysis.few_tests import solve_with_tests
 from momrel.analysis.settings import settle
 from momrel.case.case import Case
 from momrel.case.parameters import check_name, read_values, with_parameters
-from momrel.case.sections.analysis import read_transform
+from momrel.case.sections.analysis import flag_of, read_transform
 from momrel.case.syntax.tree import Scalar
 from momrel.errors import CaseError, ClusterError, located
 from momrel.methods.problem import Progress
-from momrel.options import RunOptions
+from momrel.options import MomentsOptions, Options, RunOptions
 from momrel.results import Outcome, worst
+from momrel.studies.moments import find_moments, settle_rule
 
 MAX_POINTS = 100_000  # A larger grid is more likely a slip than a wish, and would fill the memory.
 
 
 @dataclass(frozen=True, kw_only=True)
 class SweepResult(Outcome):
-    """Each point is a `RunResult` with its `parameters`, or an `Outcome` that says why not."""
+    """Each point is a `RunResult` with its `parameters`, or an `Outcome` that says why not.
+
+    For a case with only responses, it is a `MomentsResult`.
+    """
 
     command: ClassVar[str] = "sweep"
     points: Sequence[Outcome]
@@ -77,7 +81,8 @@ def each_point(
     **options: Unpack[RunOptions],
 ) -> Iterator[Outcome]:
     """Yield the points of `sweep` as they are solved. One that is refused does not end it."""
-    settings, stated = settle(case, options, "study"), settle(case, options)
+    stated, is_of_responses = settle(case, options), case.responses and not case.limit_state
+    settings = _settle_moments(case, options) if is_of_responses else settle(case, options, "study")
     with located(path=case.path):
         axes = {name: read_values(name, values, MAX_POINTS) for name, values in vary.items()}
         by_transform = "transform" in axes and "transform" not in case.constants
@@ -108,8 +113,11 @@ def each_point(
             try:
                 with reporting_the_cluster(case, settings), located(path=case.path):
                     changed = with_parameters(case, changes)
-                    run = solve_with_tests(changed, here, context.begin_analysis())
-                outcome = run.without_workings()
+                    if is_of_responses:
+                        outcome = find_moments(changed, here, context.begin_analysis())
+                    else:
+                        run = solve_with_tests(changed, here, context.begin_analysis())
+                        outcome = run.without_workings()
             except ClusterError as error:
                 outcome = replace(outcome, status="failed", error=error)
             except CaseError as error:
@@ -122,3 +130,14 @@ def each_point(
                 return
             if progress and not case.model:
                 progress("Sweep", done, count)
+
+
+def _settle_moments(case: Case, options: Mapping[str, object]) -> Options:
+    with located(path=case.path):
+        for name, value in options.items():
+            if value and name not in MomentsOptions.__annotations__:
+                raise CaseError(
+                    f"{flag_of(name)} is about β, and this case has no limit state, so the sweep "
+                    "is of its responses' moments; leave the option out, or add a limit_state"
+                )
+        return settle_rule(case, options)

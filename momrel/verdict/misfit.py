@@ -12,6 +12,7 @@ import numpy as np
 from momrel.numerics import Array, normal
 from momrel.problem.marginals import Fitted
 from momrel.results import Coordinate
+from momrel.transform.marginals.modified import modify_image
 from momrel.transform.measurements import Measurements
 from momrel.transform.tested import Tested
 from momrel.warnings import Caution
@@ -34,8 +35,10 @@ def warn_of_misfit(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) ->
         if isinstance(known, Tested):
             caution = describe_misfit(item.name, known, here.x, here.alpha)
         elif isinstance(known, Measurements):
-            z = np.clip(_place_round(here.z, known), *item.marginal.monotone_range)
-            fault = _find_contradiction(known, item.marginal.x(z), z, here.alpha)
+            base = item.unmodified
+            at = modify_image(base, item.variable.modifiers).at(np.array([here.z]))[0]
+            z = np.clip(_place_round(at, known), *base.monotone_range)
+            fault = _find_contradiction(known, base.x(z), z, here.alpha)
             caution = _warn(item.name, fault, _TRY_EMPIRICAL)
         if caution:
             yield caution

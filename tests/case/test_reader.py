@@ -110,7 +110,7 @@ REFUSALS = [
     ),
     (with_r("{mean: 10, std: 1, skewness: 3}"), 3, "skewness 3 is outside.*normal"),
     (with_r("{mean: 10, std: 1, transform: exact}"), 3, "needs a distribution"),
-    (with_r("{mean: 10, std: 1, truncate: [0, 20]}"), 3, "named distribution"),
+    (with_r("{mean: 10, std: 1, shape: 2}"), 3, "named distribution"),
     (with_r("{distribution: lognormel, mean: 10, std: 1}"), 3, "did you mean 'lognormal'"),
     (with_r("{distribution: lognormal, mean: -1, std: 1}"), 3, "starts at 0"),
     (with_r("{distribution: lognormal, log_mean: 900, log_std: 1}"), 3, "too large"),

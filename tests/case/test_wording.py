@@ -56,7 +56,7 @@ def test_a_misspelt_distribution_is_recognised(name, meant):
 @pytest.mark.parametrize(
     ("key", "offer"),
     [
-        ("median", "log_mean"),
+        ("log_median", "log_mean"),
         ("variance", "std: sqrt"),
         ("fractile", "characteristic"),
         ("quantile", "characteristic"),

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from momrel.case.scope import Scope
+from momrel.case.sections import conditions
 from momrel.case.sections.statistics import read_parameters
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Items, Node, Scalar, named, plain_key, refuse_glued
@@ -16,11 +17,13 @@ from momrel.numerics import Array
 from momrel.transform.distributions.base import Distribution, Either, Parameter, require
 from momrel.transform.distributions.catalogue import FAMILIES, Declaration, positive
 from momrel.transform.distributions.degenerate import Certain, without_scatter
-from momrel.transform.distributions.derived import Maximum, Truncated
+from momrel.transform.distributions.derived import Truncated
 from momrel.transform.distributions.from_cdf import FromCdf
 from momrel.transform.knowledge import Conditional
+from momrel.transform.modifiers import UNMODIFIED, Modifiers
 
-MODIFIERS = ("distribution", "truncate", "maximum_of")
+EXTREMES = ("maximum_of", "minimum_of")
+MODIFIERS = ("distribution", "truncate", *EXTREMES)
 PARAMETERS = (
     *{
         key: None
@@ -29,8 +32,14 @@ PARAMETERS = (
         for key in (*way.required, *way.defaults)
     },
     "parameters",
+    *conditions.KEYS,
 )
 FAMILY_SYNONYMS = {
+    **dict.fromkeys(("n", "norm"), "normal"),
+    **dict.fromkeys(("ln", "logn", "lnorm"), "lognormal"),
+    **dict.fromkeys(("u", "unif"), "uniform"),
+    **dict.fromkeys(("exp", "expon"), "exponential"),
+    **dict.fromkeys(("tri", "triang"), "triangular"),
     "gaussian": "normal",
     "gauss": "normal",
     "log-normal": "lognormal",
@@ -70,13 +79,13 @@ def read_distribution(
     return distribution
 
 
-def read_modifiers(given: Mapping[str, Node], scope: Scope) -> tuple[float, float, float]:
-    """Return the limits of `truncate` and the count of `maximum_of`, which must be constants."""
+def read_modifiers(given: Mapping[str, Node], scope: Scope) -> Modifiers:
+    """Return the limits of `truncate` and the number of draws, which must be constants."""
     reader, limits = _Reader(given, scope, 0), (-math.inf, math.inf)
     if node := given.get("truncate"):
         with located(node.line):
             limits = reader.read_interval(node, scope.number)
-    return *limits, reader.count
+    return reader.extreme._replace(lower=limits[0], upper=limits[1])
 
 
 class _Reader:
@@ -106,13 +115,18 @@ class _Reader:
         parameters = {key: node for key, node in given.items() if key not in MODIFIERS}
         if "cdf" in given:
             return self._modify(self._from_cdf(parameters, number, x), number)
+        if parameters.keys() & set(conditions.KEYS):
+            family = _read_name(given["distribution"])
+            return self._modify(
+                conditions.read_by_conditions(family, parameters, self._scope), number
+            )
         build, values = _read_family(given["distribution"], parameters, number, self._varies)
         is_certain, value = without_scatter(values) if self.parents else (False, None)
         if not np.any(is_certain):
             return self._modify(build(**values), number)
         certain = Certain(self._within_cut(value, number))
         if np.all(is_certain):
-            _ = self.count  # A wrong count is refused even where it has no effect.
+            _ = self.extreme  # A wrong count is refused even where it has no effect.
             return certain
         return Either(is_certain, certain, self._modify(build(**values), number))
 
@@ -121,19 +135,23 @@ class _Reader:
         return isinstance(self._compiled[id(node)], Expression)
 
     def _modify(self, distribution: Distribution, number: Callable[..., Parameter]) -> Distribution:
-        """Apply `truncate`, and then `maximum_of`."""
+        """Apply `truncate`, and then `maximum_of` or `minimum_of`."""
         self.base = self.base or distribution
         if node := self._given.get("truncate"):
             with located(node.line):
                 distribution = Truncated(distribution, *self.read_interval(node, number))
-        return distribution if self.count == 1 else Maximum(distribution, self.count)
+        return self.extreme.take_extreme(distribution)
 
     @cached_property
-    def count(self) -> float:
-        if not (node := self._given.get("maximum_of")):
-            return 1.0
-        with located(node.line):
-            return float(positive("maximum_of", self._scope.number(node, "maximum_of")))
+    def extreme(self) -> Modifiers:
+        keys = [key for key in EXTREMES if key in self._given]
+        if not keys:
+            return UNMODIFIED
+        with located((node := self._given[keys[-1]]).line):
+            if len(keys) > 1:
+                raise CaseError("both maximum_of and minimum_of are given; keep one")
+            draws = float(positive(keys[0], self._scope.number(node, keys[0])))
+        return Modifiers(draws=draws, is_minimum=keys[0] == "minimum_of")
 
     def _within_cut(self, value: Parameter, number: Callable[..., Parameter]) -> Parameter:
         """The one value of a variable with no scatter, if `truncate` keeps it."""
@@ -207,14 +225,20 @@ def _read_family(
     written = scalars.text(name, "distribution")
     if written.lower().startswith("scipy."):
         return _from_scipy(written.lower().split(".")[-1], parameters, number)
-    word = plain_key(written, "-")
+    way = _find_declaration(_read_name(name), parameters)
+    return way.build, {**way.defaults, **read_parameters(parameters, number, varies)}
+
+
+def _read_name(name: Node) -> str:
+    word = plain_key(written := scalars.text(name, "distribution"), "-")
+    if word.startswith("scipy."):
+        raise CaseError("a scipy distribution takes only SciPy's own parameters", name.line)
     if (family := FAMILY_SYNONYMS.get(word, word)) not in FAMILIES:
         from momrel.transform.distributions.names import advice_on_name
 
         advice = advice_on_name(written, FAMILIES, FAMILY_SYNONYMS)
         raise CaseError(f"unknown distribution {quoted(written)}; {advice}", name.line)
-    way = _find_declaration(family, parameters)
-    return way.build, {**way.defaults, **read_parameters(parameters, number, varies)}
+    return family
 
 
 def _find_declaration(family: str, parameters: Mapping[str, Node]) -> Declaration:

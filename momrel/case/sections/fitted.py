@@ -20,7 +20,16 @@ if TYPE_CHECKING:
     from momrel.transform.inference.fitting import Scatter
     from momrel.transform.inference.posterior import Prior
 
-_SHARED_KEYS = ("distribution", "std", "cov", "prior", "estimate", "truncate", "maximum_of")
+_SHARED_KEYS = (
+    "distribution",
+    "std",
+    "cov",
+    "prior",
+    "estimate",
+    "truncate",
+    "maximum_of",
+    "minimum_of",
+)
 DATA_KEYS = (*data.KEYS, *data.LIMIT_KEYS, *_SHARED_KEYS)
 SUMMARY_KEYS = ("n", "mean", "log_mean", "log_std", *_SHARED_KEYS)
 PRIOR_KEYS = ("mean", "std", "log_mean", "log_std", "n", "dof")
@@ -31,7 +40,6 @@ SYNONYMS = {**FAMILY_SYNONYMS, "loglogistic": "log-logistic"}
 def read_fitted_data(given: Mapping[str, Node], scope: Scope, files: Files) -> Tested:
     """Fit the named distributions to the variable's test results."""
     from momrel.transform.inference.fitting import EMPIRICAL, Assumptions, infer
-    from momrel.transform.inference.members import Modifiers
     from momrel.transform.inference.predictive import Predictive
 
     names = read_families(given["distribution"])
@@ -47,14 +55,13 @@ def read_fitted_data(given: Mapping[str, Node], scope: Scope, files: Files) -> T
             (results.values.tobytes(), results.sides.tobytes(), assumptions),
             lambda: infer(results.values, results.sides, assumptions),
         )
-    modifiers = Modifiers(*read_modifiers(given, scope))
+    modifiers = read_modifiers(given, scope)
     return Predictive(inference, modifiers, results, _takes_best_fit(given))
 
 
 def read_summary(given: Mapping[str, Node], scope: Scope) -> Tested:
     """Fit a normal or lognormal distribution to the mean, the std and the number of some tests."""
     from momrel.transform.inference.fitting import CONJUGATE, Assumptions, infer_from_sample
-    from momrel.transform.inference.members import Modifiers
     from momrel.transform.inference.predictive import Predictive
     from momrel.transform.inference.sample import Sample
 
@@ -83,7 +90,7 @@ def read_summary(given: Mapping[str, Node], scope: Scope) -> Tested:
         Sample.of_summary(mean, std, count, is_log),
         Assumptions(names, prior=_read_prior(given, scope, names)),
     )
-    modifiers = Modifiers(*read_modifiers(given, scope))
+    modifiers = read_modifiers(given, scope)
     return Predictive(inference, modifiers, None, _takes_best_fit(given))
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from momrel.case.files import Files
 from momrel.case.scope import Scope
 from momrel.case.sections import data, fitted
-from momrel.case.sections.distribution import MODIFIERS, PARAMETERS, read_distribution
+from momrel.case.sections.distribution import EXTREMES, MODIFIERS, PARAMETERS, read_distribution
 from momrel.case.sections.statistics import MOMENTS, find_slips, read_l_moments, read_moments
 from momrel.case.syntax.tree import Node
 from momrel.errors import CaseError, listing
@@ -19,6 +19,7 @@ from momrel.transform.knowledge import Knowledge
 from momrel.warnings import Caution
 
 Keys = Mapping[str, Node]
+SHAPING = ("truncate", *EXTREMES)
 
 
 class Surroundings(NamedTuple):
@@ -37,6 +38,7 @@ class Kind(NamedTuple):
     read: Callable[[Keys, Surroundings], Knowledge]
     # This takes the variable's name, its keys, what `read` gave and the scope.
     warn: Callable[[str, Keys, Any, Scope], Iterable[Caution]] = find_slips
+    leaves_modifiers: bool = False  # Its `SHAPING` keys apply only once it has a transform.
 
 
 def _read_distribution(given: Keys, around: Surroundings) -> Knowledge:
@@ -57,28 +59,32 @@ KINDS = {
         fitted.warn_of_tests,
     ),
     "distribution": Kind((*MOMENTS, *MODIFIERS, *PARAMETERS), _read_distribution),
-    "cdf": Kind(("cdf", "lower", "upper", "truncate", "maximum_of"), _read_distribution),
+    "cdf": Kind(("cdf", "lower", "upper", *SHAPING), _read_distribution),
     "data": Kind(
-        data.KEYS,
+        (*data.KEYS, *SHAPING),
         lambda given, around: data.read_measurements(given, around.files),
         lambda name, given, known, scope: data.data_cautions(name, known),
+        leaves_modifiers=True,
     ),
     "l_moments": Kind(
-        ("l_moments", "std"), lambda given, around: read_l_moments(given, around.scope)
+        ("l_moments", "std", *SHAPING),
+        lambda given, around: read_l_moments(given, around.scope),
+        leaves_modifiers=True,
     ),
 }
-_MOMENTS_ALONE = Kind(MOMENTS, lambda given, around: read_moments(given, around.scope))
+_MOMENTS_ALONE = Kind(
+    (*MOMENTS, *SHAPING),
+    lambda given, around: read_moments(given, around.scope),
+    leaves_modifiers=True,
+)
 # This says what to write in place of keys that mean something else than any of momrel's.
 INSTEAD = {
     word: advice
     for words, advice in {
-        "median log_median": (
-            "for a lognormal write log_mean: ln(…) of the median, with log_std; otherwise give "
-            "the mean, which equals the median only for a symmetric variable"
-        ),
+        "log_median": "write log_mean, which is the logarithm of a lognormal's median",
         "variance var": "write std: sqrt(…) of the variance",
         "fractile quantile percentile": (
-            "declare the variable by its mean and std or its distribution's parameters; to name "
+            "with a distribution, write quantiles: {0.05: 30} in place of a parameter; to name "
             "its characteristic value, write characteristic: {quantile: 0.05}"
         ),
         "min minimum lower_bound": (
@@ -93,7 +99,6 @@ INSTEAD = {
             "write lower and upper for a uniform, triangular or beta, or cut another "
             "distribution with truncate: [lower, upper]"
         ),
-        "minimum_of": "declare the negative of the variable, and give that maximum_of",
         "mu sigma": "write mean and std; or log_mean and log_std, for those of ln(x)",
     }.items()
     for word in words.split()

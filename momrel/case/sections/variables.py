@@ -12,7 +12,9 @@ from momrel.case.memo import Memo
 from momrel.case.scope import Scope
 from momrel.case.sections import data
 from momrel.case.sections.analysis import read_transform
-from momrel.case.sections.kinds import INSTEAD, KINDS, Surroundings, find_kind
+from momrel.case.sections.conditions import apply_bias
+from momrel.case.sections.distribution import read_modifiers
+from momrel.case.sections.kinds import INSTEAD, KINDS, SHAPING, Surroundings, find_kind
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Entries, Node, Scalar, fields, named, plain_key
 from momrel.errors import CaseError, Consequence, Faults, listing, located, quoted
@@ -20,13 +22,14 @@ from momrel.expression.tokens import narrowed
 from momrel.numerics import Array
 from momrel.transform.knowledge import Conditional, Knowledge, centre
 from momrel.transform.marginals.hermite import DEFAULT_ORDER, MAX_ORDER
+from momrel.transform.modifiers import UNMODIFIED
 from momrel.transform.moments import Moments
 from momrel.transform.tested import find_measurements, replace_measurements
 from momrel.warnings import Caution
 
 MAX_VARIABLES = 5000
 _LABELS = ("unit", "description", "transform", "order", "characteristic")
-KEYS = dict.fromkeys([*(key for kind in KINDS.values() for key in kind.keys), *_LABELS])
+KEYS = dict.fromkeys([*(key for kind in KINDS.values() for key in kind.keys), "bias", *_LABELS])
 KEY_SYNONYMS = {
     "sd": "std",
     "stdev": "std",
@@ -163,7 +166,11 @@ class _Reader:
         given = fields(node, name, KEYS, "{mean: 10, std: 2}", KEY_SYNONYMS, instead=INSTEAD)
         labels = {label: given.pop(label) for label in _LABELS if label in given}
         with located(line, about=name):
-            kind = find_kind(given)
+            apply_bias(given, labels.get("characteristic"), self._scope)
+            kind, modifiers = find_kind(given), UNMODIFIED
+            if kind.leaves_modifiers and given.keys() & set(SHAPING):
+                modifiers = read_modifiers(given, self._scope)
+                given = {key: node for key, node in given.items() if key not in SHAPING}
             try:
                 knowledge = kind.read(given, around)
             except (ArithmeticError, ValueError):
@@ -183,6 +190,7 @@ class _Reader:
                 if order
                 else DEFAULT_ORDER,
                 self._read_characteristic(characteristic, knowledge) if characteristic else None,
+                modifiers,
             )
         return _Declared(variable, cautions, self._gave_centres)
 

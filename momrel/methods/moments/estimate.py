@@ -44,6 +44,7 @@ class MomentEstimate(NamedTuple):
     grid_error: Array  # This comes from too few points or samples. It is NaN if it is not known.
     interaction_error: Array  # This comes from what dimension reduction leaves out.
     other_std: Array  # This is the reduced function's, which differs only for a random response.
+    undefined: int = 0  # So many samples had no value, and were left out.
 
     @property
     def error(self) -> Array:
@@ -97,6 +98,12 @@ def compute_moments(
 def cautions(estimate: MomentEstimate, responses: Sequence[Response]) -> Iterator[Caution]:
     """Yield a warning for each response whose error is too large, or is not known."""
     rule = estimate.rule
+    if estimate.undefined:
+        yield Caution(
+            "undefined-samples",
+            f"{estimate.undefined:,} of {estimate.evaluations:,} samples have no value and were "
+            "left out, so these are the moments of the rest; check roots and logarithms",
+        )
     grid_excess = estimate.excess(estimate.grid_error)
     interaction_excess = estimate.excess(estimate.interaction_error)
     for k, (name, _, _) in enumerate(responses):

@@ -54,6 +54,7 @@ class MomentEstimator:
     ) -> None:
         self._responses, self._options = responses, options
         self.budget = budget or Budget(options.max_evaluations)
+        self.most_undefined = 0.0  # Sampling may leave out this share, for having no value.
         self._expected = 0  # The progress bar is full at this number of evaluations.
         self.evaluate = Evaluator(
             source, self.budget, lambda done: progress("Moments", done, max(done, self._expected))
@@ -127,7 +128,9 @@ class MomentEstimator:
                 f"the sampling rule needs at least {_LEAST_SAMPLES} samples, not {samples}"
             )
         self._expected = self.budget.spent + samples
-        summary, groups = summarise_sample(self.evaluate, samples, self._options.seed)
+        summary, groups, undefined = summarise_sample(
+            self.evaluate, samples, self._options.seed, self.most_undefined
+        )
         moments = compute_moments(summary, self._responses)
         by_group = [compute_moments(group, self._responses) for group in groups]
         error = _STANDARD_ERRORS * np.std(by_group, axis=0, ddof=1) / math.sqrt(len(groups))
@@ -140,6 +143,7 @@ class MomentEstimator:
             grid_error=error,
             interaction_error=0 * error,
             other_std=moments[:, 1],
+            undefined=undefined,
         )
 
     def _select_effects(self, summary: Summary) -> Array:

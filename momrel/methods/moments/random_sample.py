@@ -17,16 +17,27 @@ GROUPS = 16
 _BINS, _REACH = 480, 6
 
 
-def summarise_sample(evaluate: Evaluator, samples: int, seed: int) -> tuple[Summary, list[Summary]]:
-    """Return the summary of all samples, and those of the groups, whose scatter shows the error."""
+def summarise_sample(
+    evaluate: Evaluator, samples: int, seed: int, most_undefined: float
+) -> tuple[Summary, list[Summary], int]:
+    """Return the summary of all samples, those of the groups, and the number that had no value.
+
+    The groups' scatter shows the error. Up to the share `most_undefined` may be left out.
+    """
     random, size = streams.SAMPLED_MOMENTS.open(seed), len(evaluate.source.axes)
     about, sums, binned = None, [], np.zeros(1)
     counts = [samples // GROUPS + (k < samples % GROUPS) for k in range(min(GROUPS, samples))]
-    for count in counts:
+    undefined = 0
+    for group, count in enumerate(list(counts)):
         total = 0.0
         for start in range(0, count, evaluate.batch):
             u = random.standard_normal((size, min(evaluate.batch, count - start)))
-            values = evaluate(u, may_repeat=False)
+            drawn, (u, values) = u.shape[1], evaluate.drop_undefined(u)
+            counts[group] -= drawn - u.shape[1]
+            undefined += drawn - u.shape[1]
+            if undefined and (undefined >= most_undefined * samples or not values.size):
+                assert evaluate.first_undefined
+                raise evaluate.first_undefined
             about = np.median(values, axis=1) if about is None else about
             values = values - about[:, None]
             total = total + powers_of(values).sum(axis=2)
@@ -41,6 +52,7 @@ def summarise_sample(evaluate: Evaluator, samples: int, seed: int) -> tuple[Summ
             ]
         sums.append(np.asarray(total))
     assert about is not None
+    samples -= undefined
     tally, (firsts, seconds) = binned[0], binned[1:].reshape(2, len(about), -1)
     # Products of two different samples in a bin are free of the noise in its mean.
     squares = np.where(tally > 1, (firsts**2 - seconds) / np.maximum(tally - 1, 1), seconds)
@@ -52,4 +64,4 @@ def summarise_sample(evaluate: Evaluator, samples: int, seed: int) -> tuple[Summ
         Summary.of_powers(about, total / count, effects)
         for total, count in zip(sums, counts, strict=True)
     ]
-    return Summary.of_powers(about, np.sum(sums, axis=0) / samples, effects), groups
+    return Summary.of_powers(about, np.sum(sums, axis=0) / samples, effects), groups, undefined

@@ -66,6 +66,7 @@ class Evaluator:
     def __init__(self, source: Source, budget: Budget, progress: Callable[[int], None]) -> None:
         self.source, self.budget, self._progress = source, budget, progress
         self.batch = max(_LEAST_BATCH, _BATCH_COORDINATES // len(source.centre))
+        self.first_undefined: NoValue | None = None
         self._known: dict[bytes, Array] = {}
 
     def is_cheap(self, points: float) -> bool:
@@ -92,12 +93,20 @@ class Evaluator:
             self._known |= found
         return values
 
-    def _evaluate(self, moved: Array) -> Array:
+    def drop_undefined(self, moved: Array) -> tuple[Array, Array]:
+        """Return the points at which every response has a value, and those values."""
+        values = self._evaluate(moved, needs_values=False)
+        is_defined = np.isfinite(values).all(axis=0)
+        return moved[:, is_defined], values[:, is_defined]
+
+    def _evaluate(self, moved: Array, needs_values: bool = True) -> Array:
         u = np.repeat(self.source.centre[:, None], moved.shape[1], axis=1)
         u[self.source.axes] = moved
         self.budget.charge(moved.shape[1])
         values = self.source.values(u)
         for row, column in np.argwhere(~np.isfinite(values))[:1]:
-            raise NoValue(int(row), u[:, column])
+            self.first_undefined = self.first_undefined or NoValue(int(row), u[:, column])
+            if needs_values:
+                raise NoValue(int(row), u[:, column])
         self._progress(self.budget.spent)
         return values

@@ -25,12 +25,14 @@ def figures(outcome: Outcome, case: Case | None) -> Iterator[Figure]:
     if isinstance(outcome, RunResult) and case:
         yield from plot_run(outcome)
     elif isinstance(outcome, SweepResult):
-        name, lines = arrange_curves(outcome)
-        series = [
-            Series(kind, x, y, label * (kind == "line"), k)
-            for k, (label, (x, y)) in enumerate(lines.items())
-            for kind in ("line", "dots")
-        ]
+        responses = (name for point in outcome.points for name in getattr(point, "responses", ()))
+        if names := list(dict.fromkeys(responses))[:MOST_ROWS]:
+            for response in names:
+                name, series = _draw_curves(outcome, response)
+                if name:
+                    yield Plot(f"Mean of {response}", name, response, series)
+            return
+        name, series = _draw_curves(outcome)
         if target := next(
             (p.target_beta for p in outcome.points if isinstance(p, RunResult)), None
         ):
@@ -75,6 +77,15 @@ def figures(outcome: Outcome, case: Case | None) -> Iterator[Figure]:
     elif isinstance(outcome, FitResult):
         for name, column in list(outcome.columns.items())[:MOST_ROWS]:
             yield _plot_on_probability_paper(name, column.values, column.mean, column.std)
+
+
+def _draw_curves(outcome: SweepResult, response: str = "") -> tuple[str, list[Series]]:
+    name, lines = arrange_curves(outcome, response)
+    return name, [
+        Series(kind, x, y, label * (kind == "line"), k)
+        for k, (label, (x, y)) in enumerate(lines.items())
+        for kind in ("line", "dots")
+    ]
 
 
 def _plot_on_probability_paper(name: str, values: Array, mean: float, std: float) -> Plot:

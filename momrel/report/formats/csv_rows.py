@@ -29,7 +29,7 @@ _MOMENTS = ("mean", "std", "skewness", "kurtosis")
 # Each command has the field whose items get a row (or none, for one row a case), and its columns.
 _LAYOUTS: dict[str, tuple[str, tuple[str, ...]]] = {
     "run": ("", _RUN),
-    "sweep": ("", _RUN),
+    "sweep": ("responses", _RUN),
     "bounds": ("pairs", ("a", "b", "rho", "min", "max", "rho_normal", "admissible")),
     "transform": ("variables", ("name", "transform", *_MOMENTS, "x", "z", "u")),
     "compare": ("transforms", ("name", "beta", "pf", "reason")),
@@ -56,6 +56,7 @@ def header(command: str, parameters: Sequence[str]) -> str:
             *_LAST_COLUMNS,
             *_STATISTICAL * (command in _FEW_TESTS_COMMANDS),
             *("cov", "families", "quantiles") * (command == "fit"),
+            *("response", *_MOMENTS) * (command == "sweep"),
         ]
     )
 
@@ -95,6 +96,7 @@ def _rows(command: str, outcome: Outcome) -> Iterator[list[object]]:
             doubts,
             outcome.model_runs,
             *_read_tests(command, outcome, item),
+            *[name, *(getattr(item, key, None) for key in _MOMENTS)] * (command == "sweep"),
         ]
 
 

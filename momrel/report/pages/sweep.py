@@ -19,6 +19,7 @@ from momrel.report.layout import (
 from momrel.report.pages import few_tests
 from momrel.report.wording import fixed, general, probability
 from momrel.results import Outcome
+from momrel.studies.moments import MomentsResult
 from momrel.studies.sweep import SweepResult
 from momrel.warnings import Caution
 
@@ -29,13 +30,25 @@ _WIDTH, _HEIGHT, _MARKS = 60, 14, "o+x*#@%&"
 def page(outcome: SweepResult) -> Iterator[RenderableType]:
     yield heading(outcome)
     names = list(outcome.points[0].parameters or {})
+    if any(isinstance(point, MomentsResult) for point in outcome.points):
+        headers = [*names, "<Response", "Mean", "Std", "Skewness", "Kurtosis", "<Note"]
+        yield from table("", headers, (row for p in outcome.points for row in _response_rows(p)))
+    else:
+        yield from _show_betas(outcome, names)
+    yield from _warnings(outcome)
+
+
+def _show_betas(outcome: SweepResult, names: list[str]) -> Iterator[RenderableType]:
     yield from table(
         "", [*names, "β", "Pf", *few_tests.COLUMNS, "<From", "<Note"], map(_row, outcome.points)
     )
     name, lines = arrange_curves(outcome)
     if 0 < len(lines) <= len(_MARKS) and any(point.beta is not None for point in outcome.points):
         yield Group(Text(), *_chart(name, lines))
-    # Each kind of warning or refusal is shown once, for the point at which it first arose.
+
+
+def _warnings(outcome: SweepResult) -> Iterator[RenderableType]:
+    """Show each kind of warning or refusal once, for the point at which it first arose."""
     cautions: dict[tuple[str, str], Caution] = {}
     refusals: dict[str, str] = {}
     for point in outcome.points:
@@ -67,6 +80,16 @@ def _row(point: Outcome) -> list[str]:
         point.basis or "",
         ", ".join(dict.fromkeys(notes)),
     ]
+
+
+def _response_rows(point: Outcome) -> Iterator[list[str]]:
+    values, notes = [*map(_shown, (point.parameters or {}).values())], _row(point)[-1]
+    responses = point.responses if isinstance(point, MomentsResult) else {}
+    for name, r in responses.items():
+        moments = [general(r.mean, 6), general(r.std), fixed(r.skewness), fixed(r.kurtosis)]
+        yield [*values, name, *moments, notes]
+    if not responses:
+        yield [*values, *[""] * 5, notes]
 
 
 def _chart(name: str, lines: Mapping[str, tuple[list[float], list[float]]]) -> Iterator[Text]:

@@ -1,4 +1,4 @@
-"""A distribution can be cut to an interval, or raised to the largest of several draws."""
+"""A distribution can be cut to an interval, or raised to the extreme of several draws."""
 
 import math
 
@@ -103,4 +103,16 @@ class Maximum(Distribution):
 
     def log_pdf(self, x: Array) -> Array:
         others = (self.count - 1) * self.parent.log_tails(x)[0]
+        return math.log(self.count) + others + self.parent.log_pdf(x)
+
+
+class Minimum(Maximum):
+    """This is 1 − (1 − F)^count, the weakest of so many links."""
+
+    @staticmethod
+    def _raised(tails: Tails, log_power: Parameter) -> Tails:
+        return Maximum._raised(tails[::-1], log_power)[::-1]
+
+    def log_pdf(self, x: Array) -> Array:
+        others = (self.count - 1) * self.parent.log_tails(x)[1]
         return math.log(self.count) + others + self.parent.log_pdf(x)

@@ -1,6 +1,5 @@
 """Many members of one family at once, each of which may be the true distribution."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,18 +7,7 @@ from scipy import special
 
 from momrel.numerics import Array, Indices
 from momrel.transform.inference.families import Family, Tails
-
-
-class Modifiers(NamedTuple):
-    """A variable is the largest of some `draws`, each of which lies within two limits."""
-
-    lower: float = -math.inf
-    upper: float = math.inf
-    draws: float = 1.0
-
-    @property
-    def truncates(self) -> bool:
-        return math.isfinite(self.lower) or math.isfinite(self.upper)
+from momrel.transform.modifiers import Modifiers
 
 
 def _between(low: Tails, high: Tails) -> Array:
@@ -27,8 +15,10 @@ def _between(low: Tails, high: Tails) -> Array:
     return np.maximum(np.where(high[0] < low[1], high[0] - low[0], low[1] - high[1]), 0)
 
 
-def _raise_tails(tails: Tails, power: float) -> Tails:
-    """Return the tails of F to this power."""
+def _raise_tails(tails: Tails, power: float, is_minimum: bool) -> Tails:
+    """Return the tails of F to this power, or for a minimum those of 1 − F."""
+    if is_minimum:
+        return _raise_tails(tails[::-1], power, False)[::-1]
     if power == 1:
         return tails
     p, q = tails
@@ -71,13 +61,18 @@ class Members(NamedTuple):
             kept = self.kept(modifiers)
             tails = _between(low, tails) / kept, _between(tails, high) / kept
             weights = weights * kept
-        return np.array([np.nan_to_num(t) @ weights for t in _raise_tails(tails, modifiers.draws)])
+        return np.array(
+            [
+                np.nan_to_num(t) @ weights
+                for t in _raise_tails(tails, modifiers.draws, modifiers.is_minimum)
+            ]
+        )
 
     @np.errstate(all="ignore")
     def at(self, z: Array, modifiers: Modifiers) -> Array:
         """Return each member's F⁻¹(Φ(z)), at a z for each, or for all at each row of a column."""
         tails = special.ndtr(z), special.ndtr(-z)
-        p, q = _raise_tails(tails, 1 / modifiers.draws)
+        p, q = _raise_tails(tails, 1 / modifiers.draws, modifiers.is_minimum)
         if modifiers.truncates:
             low, high = self._tails_at_limits(modifiers)
             kept = _between(low, high)

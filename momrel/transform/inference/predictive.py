@@ -17,13 +17,13 @@ import numpy as np
 
 from momrel.transform import quadrature
 from momrel.transform.inference.fitting import Assumptions, Inference, infer
-from momrel.transform.inference.members import Members, Modifiers
+from momrel.transform.inference.members import Members
 from momrel.transform.inference.tabulated import Axis, Tabulated
 from momrel.transform.measurements import Measurements
+from momrel.transform.modifiers import UNMODIFIED, Modifiers
 from momrel.transform.moments import Moments
 from momrel.transform.tested import Tested
 
-_UNMODIFIED = Modifiers()
 # A sweep or a design keeps its data while parameters change, and should not fit it each time.
 _OF_BARE_DATA: "WeakKeyDictionary[Measurements, Predictive]" = WeakKeyDictionary()
 
@@ -60,7 +60,7 @@ class Predictive(Mixture, Tested):
     def __init__(
         self,
         inference: Inference,
-        modifiers: Modifiers = _UNMODIFIED,
+        modifiers: Modifiers = UNMODIFIED,
         data: Measurements | None = None,
         is_best_fit: bool = False,
     ) -> None:
@@ -79,13 +79,14 @@ class Predictive(Mixture, Tested):
 
     @cached_property
     def one_draw(self) -> "Predictive":
-        return self._modify(self.modifiers._replace(draws=1.0))
+        return self.modify(self.modifiers._replace(draws=1.0))
 
     @cached_property
     def one_test(self) -> "Predictive":
-        return self._modify(_UNMODIFIED)
+        return self.modify(UNMODIFIED)
 
-    def _modify(self, modifiers: Modifiers) -> "Predictive":
+    def modify(self, modifiers: Modifiers) -> "Predictive":
+        """Return the variable with other limits or draws."""
         if modifiers == self.modifiers:
             return self
         return Predictive(self.inference, modifiers, self.data, self.is_best_fit)
@@ -102,7 +103,7 @@ class Predictive(Mixture, Tested):
         return Mixture(doubled.members, self.modifiers, doubled.moment_limit)
 
 
-def predict(known: object) -> Predictive:
+def predict(known: object, modifiers: Modifiers) -> Predictive:
     """Return the predictive distribution of a tested variable. Bare data takes any family."""
     if isinstance(known, Predictive):
         return known.with_doubt
@@ -111,4 +112,4 @@ def predict(known: object) -> Predictive:
         # It holds a copy, since holding its own key would keep the entry for ever.
         inference = infer(known.values, None, Assumptions())
         _OF_BARE_DATA[known] = Predictive(inference, data=copy(known))
-    return _OF_BARE_DATA[known]
+    return _OF_BARE_DATA[known].modify(modifiers)

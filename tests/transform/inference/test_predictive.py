@@ -8,9 +8,9 @@ from scipy import optimize, special, stats
 
 from momrel.transform.inference.families import FAMILIES
 from momrel.transform.inference.fitting import Assumptions, Scatter, infer
-from momrel.transform.inference.members import Modifiers
 from momrel.transform.inference.posterior import Prior
 from momrel.transform.inference.predictive import Predictive
+from momrel.transform.modifiers import Modifiers
 
 CORES = np.array([34.2, 41.5, 38.0, 29.8, 36.6, 44.1, 39.3, 33.0, 37.7, 42.2, 35.1, 31.9])
 SCIPY = {
