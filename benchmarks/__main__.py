@@ -8,6 +8,7 @@ GROUPS = (
     "core",
     "stages",
     "transforms",
+    "copulas",
     "rare",
     "targets",
     "tested",

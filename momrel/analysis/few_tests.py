@@ -110,13 +110,16 @@ def list_predictive(case: Case) -> "dict[int, Predictive]":
 
 def _warn_of_correlation(case: Case, tested: "Mapping[int, Predictive]") -> Iterator[Caution]:
     """Warn that the copula also ties the errors of a few tests, as only paired tests do."""
-    rho = case.correlation.rho
+    rho = np.eye(len(case.names)) if case.correlation.from_data else case.correlation.rho.copy()
+    for copula in case.copulas:  # A copula counts as the Gaussian one with the same τ.
+        pair = [copula.first, copula.second]
+        rho[pair, pair[::-1]] = np.sin(np.pi / 2 * copula.tau)
     names = [
         case.names[index]
         for index, known in tested.items()
         if known.count < ENOUGH and np.count_nonzero(np.abs(rho[index]) >= _STRONG) > 1
     ]
-    if names and not case.correlation.from_data:
+    if names:
         yield Caution(
             "correlation-approximate",
             f"the predictive β lets the correlation of {listing(names)} act on the error of the "

@@ -18,7 +18,7 @@ from momrel.transform.modifiers import UNMODIFIED
 def with_distributions(
     case: Case, distributions: Mapping[int, Distribution], normal_matrix: Array
 ) -> Case:
-    """Give the variables with these indices other distributions, under the same normal copula."""
+    """Give the variables with these indices other distributions, under the same copulas."""
     variables = tuple(
         variable._replace(knowledge=distributions[index], transform=None, modifiers=UNMODIFIED)
         if index in distributions

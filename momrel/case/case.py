@@ -44,6 +44,19 @@ class Correlation(NamedTuple):
     from_data: bool = False
 
 
+class Copula(NamedTuple):
+    """This joins the variables with two indices, of which the first is the smaller."""
+
+    first: int
+    second: int
+    family: str
+    theta: float
+    dof: float | None
+    signs: tuple[int, int]  # A flipped variable has −1.
+    tau: float  # This is Kendall's τ of the pair, after any flip.
+    line: int | None
+
+
 class System(NamedTuple):
     components: Mapping[str, Expression]
     cut_sets: tuple[frozenset[int], ...]  # it fails where all the components of one of them do
@@ -83,6 +96,7 @@ class Case:
     for_model_alone: tuple[str, ...] = ()  # constants that no expression uses
     files: tuple[str, ...] = ()  # the others that it reads
     warnings: tuple[Caution, ...] = ()  # from reading it
+    copulas: tuple[Copula, ...] = ()
 
     @property
     def names(self) -> list[str]:

@@ -36,6 +36,7 @@ KEYS = (
     "variables",
     "correlation",
     "correlation_type",
+    "copulas",
     "define",
     "limit_state",
     "limit_states",
@@ -127,6 +128,11 @@ def read_case(
                 given.get("correlation"), given.get("correlation_type"), declared, memo, rho
             )
             cautions += doubts
+    if "copulas" in given and not faults.any:
+        from momrel.case.sections.copulas import read_copulas
+
+        with faults:
+            parts["copulas"] = read_copulas(given["copulas"], declared, parts["correlation"], scope)
     found = read_formulas(given, memo, faults)
     faults.refuse()
 

@@ -7,12 +7,15 @@ from typing import Any
 from momrel.case import reader
 from momrel.case.sections import analysis, fitted, variables
 from momrel.case.sections import model as outside
+from momrel.case.sections.copulas import FAMILY_SYNONYMS
+from momrel.case.sections.copulas import KEYS as COPULA_KEYS
 from momrel.case.sections.correlation import MATRIX_KEYS
 from momrel.case.sections.data import LIMIT_KEYS
 from momrel.case.sections.limit_states import LOGICS
 from momrel.case.sections.statistics import L_KEYS
 from momrel.methods.registry import METHODS
 from momrel.options import Choice, Kind, Option
+from momrel.transform.copulas.families import FAMILIES as COPULAS
 from momrel.transform.dependence.ranks import RANKS
 from momrel.transform.distributions.catalogue import FAMILIES
 from momrel.transform.inference.fitting import NAMES
@@ -151,6 +154,15 @@ def _build_definitions() -> dict[str, Schema]:
             MATRIX_KEYS,
             {"variables": _list_of(_TEXT), "matrix": _either(_TEXT, _list_of(_list_of(_VALUE)))},
         ),
+        "copula": _describe_keys(
+            "copula",
+            COPULA_KEYS,
+            {
+                "variables": _list_of(_TEXT) | {"minItems": 2, "maxItems": 2},
+                "family": _describe_choice(COPULAS, FAMILY_SYNONYMS),
+                "flip": words,
+            },
+        ),
         "response": _describe_keys("response", reader.RESPONSE_KEYS, {}),
         "model": _describe_keys(
             "model", outside.PYTHON_KEYS + outside.PROGRAM_KEYS, model, outside.SYNONYMS
@@ -179,6 +191,7 @@ def case_schema() -> Schema:
             _describe_choice(["pearson", *RANKS]),
             "What the coefficients measure",
         ),
+        "copulas": (_list_of(_refer_to("copula")), "Pairs with another copula than the Gaussian"),
         "define": (_mapping_of(_VALUE), "Expressions by name; each may use earlier ones"),
         "limit_state": (_VALUE, "An expression that is 0 or less at failure"),
         "limit_states": (_mapping_of(_VALUE), "The components of a system"),

@@ -51,9 +51,9 @@ class ExpressionProblem(JointProblem):
 
     @np.errstate(all="ignore")
     def hessian(self, u: Array) -> Array:
-        tangent = self.joint.tangent(z := self.joint.z(u))
+        tangent = self.joint.tangent(self.joint.z(u))
         tape = self.limit_state.at(tangent.x)
-        return self.joint.hessian_in_u(z, tangent, tape.gradient, tape.hessian())
+        return self.joint.hessian_in_u(u, tangent, tape.gradient, tape.hessian())
 
     def _gradient_in_z(self, u: Array) -> Array:
         tangent = self.joint.tangent(self.joint.z(u))
@@ -68,7 +68,7 @@ def _differentiate(
     tangent = joint.tangent(joint.z(u))
     tapes = at(tangent.x)
     by_x = np.array([tape.gradient for tape in tapes]).reshape(len(tapes), len(tangent.x))
-    gradients = joint.gradient_in_u(tangent.pull_back(by_x))
+    gradients = joint.gradient_in_u(tangent.pull_back(by_x), u)
     return np.array([tape.value for tape in tapes]), gradients
 
 

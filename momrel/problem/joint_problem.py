@@ -88,7 +88,7 @@ class JointProblem:
         by_z = (
             self._gradient_in_z(u)
             if normal is None
-            else self.joint.direction_in_z(normal, self.used)
+            else self.joint.direction_in_z(normal, self.used, u)
         )
         alpha, z = 0.0 - by_z / length(by_z), self.joint.z(u)
         rows = np.array([self.joint.tangent(z).x, z, self.joint.own_u(u), alpha, alpha**2]).T + 0.0
@@ -110,7 +110,8 @@ class JointProblem:
         return np.asarray((ahead - behind) / (2 * _STEP))
 
     def tangent(self, u: Array) -> tuple[float, Array]:
-        return float(self.values(u[:, None])[0]), self.joint.gradient_in_u(self._gradient_in_z(u))
+        g = float(self.values(u[:, None])[0])
+        return g, self.joint.gradient_in_u(self._gradient_in_z(u), u)
 
     def hessian(self, u: Array) -> Array:
         moves = _STEP * np.eye(len(u))

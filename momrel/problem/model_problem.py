@@ -167,7 +167,7 @@ class ModelProblem(JointProblem):
 
     def tangent(self, u: Array) -> tuple[float, Array]:
         g, by_z = self._take_differences(u)
-        return g, self.joint.gradient_in_u(by_z)
+        return g, self.joint.gradient_in_u(by_z, u)
 
     def _gradient_in_z(self, u: Array) -> Array:
         return self._take_differences(u)[1]

@@ -21,7 +21,7 @@ class Space(NamedTuple):
     joint: Joint
     mixing: Mixing  # Plain sampling correlates its draws with this.
     cautions: list[Caution]
-    normal_matrix: Array  # This is the correlation of the variables' normal images.
+    normal_matrix: Array  # This correlates the normal images, before any copula joins them.
 
 
 def build_space(case: Case, options: Options) -> Space:
@@ -38,6 +38,10 @@ def build_space(case: Case, options: Options) -> Space:
         if isinstance(variable.knowledge, Conditional)
     }
     joint = Joint.from_correlation(marginals, dependence.normal_matrix, conditionals)
+    if case.copulas:
+        from momrel.problem.copulas import add_copulas
+
+        joint = add_copulas(case, joint)
     mixing = joint.mixing
     if options.sampler == "factor":
         mixing = CommonFactors(dependence.normal_matrix, case.names)

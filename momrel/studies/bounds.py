@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, overload
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from momrel.problem.dependence import Dependence
 from momrel.problem.marginals import fit_marginals, summarise_variables
 from momrel.results import OPTIONAL, Outcome, VariableSummary
 from momrel.warnings import Caution
+
+if TYPE_CHECKING:
+    from momrel.analysis.copulas import CopulaSummary
 
 _BATCH = 4096  # Making this many pairs at a time is quick, and takes little memory.
 
@@ -35,16 +38,25 @@ class Pair:
 
 
 class PairList(Sequence[Pair]):
-    """Each pair is made when it is read, since a thousand variables have half a million."""
+    """Each pair is made when it is read, since a thousand variables have half a million.
 
-    def __init__(self, names: Sequence[str], dependence: Dependence) -> None:
+    The pairs in `joined` are left out, since a copula sets their dependence.
+    """
+
+    def __init__(
+        self, names: Sequence[str], dependence: Dependence, joined: Sequence[tuple[int, int]] = ()
+    ) -> None:
         self._names, self._dependence = names, dependence
-        self._columns = (
+        self._columns: tuple[np.ndarray[Any, Any], ...] = (
             dependence.first,
             dependence.second,
             dependence.rho,
             *dependence.solution[:3],
         )
+        if joined:
+            places = dependence.first * len(names) + dependence.second
+            kept = ~np.isin(places, [a * len(names) + b for a, b in joined])
+            self._columns = tuple(column[kept] for column in self._columns)
 
     def __len__(self) -> int:
         return len(self._columns[0])
@@ -93,6 +105,7 @@ class BoundsResult(Outcome):
     common_range: tuple[float, float] | None
     normal_matrix: Array | None = field(compare=False)
     min_eigenvalue: float | None
+    copulas: "Sequence[CopulaSummary] | None" = field(default=None, metadata=OPTIONAL)
 
 
 def bounds(
@@ -128,6 +141,11 @@ def bounds(
     ]
     low, high = dependence.solution[:2]
     ranged = ~np.isnan(low)
+    copulas = None
+    if case.copulas:
+        from momrel.analysis.copulas import summarise_copulas
+
+        copulas = summarise_copulas(case)
     return BoundsResult(
         case=case.path,
         title=case.title,
@@ -136,10 +154,11 @@ def bounds(
         options=options,
         variables=summarise_variables(fitted),
         correlation_type=case.correlation.kind,
-        pairs=PairList(case.names, dependence),
+        pairs=PairList(case.names, dependence, [(c.first, c.second) for c in case.copulas]),
         common_range=(float(low[ranged].max()), float(high[ranged].min()))
         if ranged.any()
         else None,
         normal_matrix=dependence.normal_matrix,
         min_eigenvalue=dependence.min_eigenvalue,
+        copulas=copulas,
     )

@@ -117,8 +117,9 @@ def _estimate(
     rho = np.eye(len(case.names))
     if not independent:
         rho[np.ix_(varied, varied)] = case.correlation.rho[np.ix_(varied, varied)]
+    copulas = tuple(c for c in case.copulas if not independent and {c.first, c.second} <= {*varied})
     space = build_space(
-        replace(case, correlation=case.correlation._replace(rho=rho)),
+        replace(case, correlation=case.correlation._replace(rho=rho), copulas=copulas),
         settings._replace(sampler="cholesky"),
     )
     source, responses = build_source(space, bind_model(case, expressions, context), varied)
@@ -174,7 +175,7 @@ def _estimate(
         responses={
             response.name: _summarise(found, k, names) for k, response in enumerate(responses)
         },
-        is_correlated=bool(np.count_nonzero(rho) > len(rho) or space.joint.conditionals),
+        is_correlated=bool(np.count_nonzero(rho) > len(rho) or space.joint.conditionals or copulas),
     )
 
 

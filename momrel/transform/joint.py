@@ -3,12 +3,14 @@
     z = A u        x_i = x_i(z_i), or x_i(z_i | earlier x) for a conditional variable
 
 There is one z for each variable, but there may be more or fewer u. The matrix A stays hidden here.
+A copula's link then replaces one z by a function of itself and another, so z is not linear in u.
 """
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from itertools import groupby
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -19,12 +21,16 @@ from momrel.transform.knowledge import Conditional
 from momrel.transform.marginals.exact import exact
 from momrel.transform.marginals.marginal import Marginal, Recipe
 
+if TYPE_CHECKING:
+    from momrel.transform.copulas.link import Link
+
 # A conditional variable's derivatives are sixth-order central differences in z.
 _OFFSETS = 0.01 * np.array([-3, -2, -1, 1, 2, 3])
 _STENCIL = np.array([-1, 9, -45, 45, -9, 1]) / 0.6
 # Building a marginal's table takes thousands of its values, so fewer points do without one.
 _TABULATED_FROM = 5000
 _FARTHEST = 40.0  # Beyond this u, the normal density is 0 in floating point.
+_FARTHEST_START = 3.0  # A copula that needs a larger u all but keeps the two means apart.
 _REPRODUCED = 1e-6  # An inverse must give back each z this closely, which allows for typed digits.
 # These are rough nanoseconds for a sample. They only plan the work, and need not be accurate.
 _VARIABLE_COST, _CONDITIONAL_COST, _PRODUCTS_PER_NANOSECOND = 4, 600, 20
@@ -56,6 +62,8 @@ class Tangent(NamedTuple):
 class Joint:
     """This maps u to x. A point is a vector, and several points are the columns of a matrix."""
 
+    links: "Sequence[Link]" = ()
+
     def __init__(
         self,
         marginals: Sequence[Marginal],
@@ -77,6 +85,17 @@ class Joint:
         """Make the map whose z have this correlation matrix, with one u for each variable."""
         return cls(marginals, Cholesky(normal_matrix), conditionals)
 
+    def with_links(self, links: "Sequence[Link]") -> "Joint":
+        """Return the map with these copulas, each of whose variables must stand alone."""
+        joint = copy(self)
+        joint.links = links
+        return joint
+
+    def stands_alone(self, index: int) -> bool:
+        """Say whether the matrix leaves this variable independent of all the others."""
+        weights = self._factor.weights
+        return int(np.count_nonzero(weights @ weights[index])) == 1
+
     @property
     def mixing(self) -> Mixing:
         """Give the mixing whose draws are u itself."""
@@ -90,6 +109,7 @@ class Joint:
             products / _PRODUCTS_PER_NANOSECOND
             + sum(_VARIABLE_COST + marginal.cost for marginal in self.marginals)
             + _CONDITIONAL_COST * len(self.conditionals)
+            + sum(link.cost for link in self.links)
         )
 
     def with_parents(self, indices: Iterable[int]) -> set[int]:
@@ -102,7 +122,9 @@ class Joint:
 
     def axes(self, indices: Iterable[int]) -> list[int]:
         """List the u_i on which these variables depend."""
-        rows = self._factor.weights[sorted(self.with_parents(indices))]
+        found = self.with_parents(indices)
+        found |= {link.first for link in self.links if link.second in found}
+        rows = self._factor.weights[sorted(found)]
         return np.flatnonzero(rows.any(axis=0)).tolist()
 
     def at(self, u: Array) -> Array:
@@ -114,6 +136,30 @@ class Joint:
 
     def z(self, u: Array, mixing: Mixing | None = None) -> Array:
         """Return the correlated normal variables at u, or at the draws of another `mixing`."""
+        z = self._mix(u, mixing)
+        for link in self.links:
+            z[link.second] = link.follow(z[link.first], z[link.second])
+        return z
+
+    def _unlink(self, z: Array) -> Array:
+        """Return one point's z as it was before the copulas."""
+        mixed = z.copy()
+        for link in self.links:
+            mixed[link.second] = link.recover(z[link.first], z[link.second])
+        return mixed
+
+    def _slopes(self, u: Array) -> Array:
+        """Return dz/du at one point."""
+        if not self.links:
+            return self._factor.weights
+        slopes, mixed = self._factor.weights.copy(), self._mix(u)
+        for link in self.links:
+            pair = [link.first, link.second]
+            slopes[link.second] = link.differentiate(*mixed[pair])[0] @ slopes[pair]
+        return slopes
+
+    def _mix(self, u: Array, mixing: Mixing | None = None) -> Array:
+        """Return z as it is before the copulas."""
         z = np.empty((len(self.marginals), *u.shape[1:]))
         (mixing or self._factor).mix(u, z)
         return z
@@ -149,7 +195,7 @@ class Joint:
                 z[index] = (exact(conditional.given(x)) if conditional else marginal).z(
                     float(x[index])
                 )
-        u = self._factor.unmix(z)
+        u = self._factor.unmix(self._unlink(z))
         if not (misses := np.abs(self.z(u) - z)).max() < _REPRODUCED:
             raise CaseError(
                 f"{names[int(misses.argmax())]} cannot have this value, given the variables that "
@@ -162,7 +208,7 @@ class Joint:
         """Return the u that gives the same x as one draw of a plain sampler's `mixing`."""
         if mixing is self._factor:
             return draw
-        return self._factor.unmix(self.z(draw[:, None], mixing)[:, 0])
+        return self._factor.unmix(self._mix(draw[:, None], mixing)[:, 0])
 
     def own_u(self, u: Array) -> Array:
         """Return each variable's own u at one point, or NaN for a variable that has none."""
@@ -177,9 +223,11 @@ class Joint:
         block whose means cannot occur together.
         """
         means = ((m, m.moments.mean) for m in self.marginals)
-        u = self._factor.unmix(
-            np.array([m.z(mean) if math.isfinite(mean) else 0.0 for m, mean in means])
-        )
+        z = self._unlink(np.array([m.z(mean) if math.isfinite(mean) else 0.0 for m, mean in means]))
+        for link in self.links:
+            if not abs(z[link.second]) < _FARTHEST_START:
+                z[link.second] = 0.0
+        u = self._factor.unmix(z)
         for members in self._factor.ill_conditioned:
             if np.abs(u[members]).max() > _FARTHEST:
                 u[members] = 0.0
@@ -204,24 +252,30 @@ class Joint:
     def jacobian(self, u: Array) -> Array:
         """Return dx/du at one point, with a row for each variable and a column for each u."""
         by_z = self.tangent(self.z(u)).pull_back(np.eye(len(self.marginals)))
-        return self.gradient_in_u(by_z) + 0.0
+        return self.gradient_in_u(by_z, u) + 0.0
 
-    def gradient_in_u(self, by_z: Array) -> Array:
-        """Turn derivatives by z, along the last axis, into derivatives by u."""
-        return by_z @ self._factor.weights
+    def gradient_in_u(self, by_z: Array, u: Array) -> Array:
+        """Turn derivatives by z, along the last axis, into derivatives by u at that point."""
+        return by_z @ self._slopes(u)
 
-    def hessian_in_u(self, z: Array, tangent: Tangent, gradient: Array, hessian: Array) -> Array:
-        """Return the Hessian in u of a function with these derivatives by x, at the point z."""
+    def hessian_in_u(self, u: Array, tangent: Tangent, gradient: Array, hessian: Array) -> Array:
+        """Return the Hessian in u of a function with these derivatives by x, at the point u."""
+        z, slopes = self.z(u), self._slopes(u)
         by_z = tangent.pull_back(tangent.pull_back(hessian).T) + self._bend(z, gradient)
-        return self._factor.weights.T @ by_z @ self._factor.weights
+        total = slopes.T @ by_z @ slopes
+        for link in self.links:
+            rows = self._factor.weights[[link.first, link.second]]
+            bend = rows.T @ link.differentiate(*rows @ u)[1] @ rows
+            total += tangent.pull_back(gradient)[link.second] * bend
+        return total
 
-    def direction_in_z(self, normal: Array, indices: Sequence[int]) -> Array:
+    def direction_in_z(self, normal: Array, indices: Sequence[int], u: Array) -> Array:
         """Return the gradient by these variables' z that comes nearest to `normal` in u.
 
         It stands in for the gradient of g at a corner, where g has none.
         """
         by_z, rows = np.zeros(len(self.marginals)), list(indices)
-        by_z[rows] = np.linalg.lstsq(self._factor.weights[rows].T, normal)[0]
+        by_z[rows] = np.linalg.lstsq(self._slopes(u)[rows].T, normal)[0]
         return by_z
 
     def _around(self, z: Array) -> list[Array]:
@@ -253,7 +307,7 @@ class Joint:
         With a `mixing`, `u` holds its draws. `rough` allows a rounding that samples cannot show.
         """
         mix = (mixing or self._factor).mix
-        kernels, start = [], 0
+        kernels, start = [link.bind(x, rough) for link in self.links], 0
         for _, group in groupby(self.marginals, type):
             alike = list(group)
             kernels.append(alike[0].kernel(alike, x[start : start + len(alike)], rough))
@@ -269,7 +323,9 @@ class Joint:
         return fill
 
     def write_recipe(self) -> JointRecipe | None:
-        """Return the map for compiled code, or None if a variable has no recipe."""
+        """Return the map for compiled code, or None if a copula or a variable has no recipe."""
+        if self.links:
+            return None
         recipes = [] if self.conditionals else [r for m in self.marginals if (r := m.recipe)]
         if len(recipes) < len(self.marginals):
             return None

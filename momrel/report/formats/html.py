@@ -13,7 +13,7 @@ from rich.text import Text
 from momrel.analysis.workings import Workings
 from momrel.case.case import Case
 from momrel.case.reader import sections
-from momrel.case.syntax.tree import Entries, as_text, named
+from momrel.case.syntax.tree import Entries, Items, as_text, named
 from momrel.options import Options
 from momrel.report import page_of
 from momrel.report.figures.plots import figures
@@ -114,6 +114,8 @@ def _list_inputs(case: Case) -> Iterator[Markup]:
                 (key, as_text(value) + _show_value(case, key, as_text(value)))
                 for key, (_, value) in named(node, name, "").items()
             ]
+        elif name == "copulas" and isinstance(node, Items):
+            rows = [("", as_text(item)) for item in node.items]
         yield _tabulate(name.replace("_", " ").capitalize(), rows)
     rho, names = case.correlation.rho, case.names
     pairs = [

@@ -16,7 +16,9 @@ _MOST_PAIRS = 66  # These are all the pairs of 12 variables. Of more, only the n
 def page(outcome: BoundsResult) -> Iterator[RenderableType]:
     yield heading(outcome)
     yield Text()
-    if not outcome.pairs:
+    if outcome.copulas and not outcome.pairs:
+        yield line("The copula is admissible, as it is for any two marginals.", "bold green")
+    elif not outcome.pairs:
         yield line("With one variable there is nothing to correlate.")
     elif outcome.status != "ok":
         yield line("The correlation is NOT admissible: 'momrel run' would refuse it.", "bold red")
@@ -25,6 +27,7 @@ def page(outcome: BoundsResult) -> Iterator[RenderableType]:
     else:
         yield line("The correlation is admissible.", "bold green")
     yield from warnings(outcome)
+    yield from _show_copulas(outcome)
     if not outcome.pairs:
         return
 
@@ -46,6 +49,31 @@ def page(outcome: BoundsResult) -> Iterator[RenderableType]:
         yield line(
             f"The smallest eigenvalue in normal space is {fixed(outcome.min_eigenvalue, 4)}."
         )
+
+
+def _show_copulas(outcome: BoundsResult) -> Iterator[RenderableType]:
+    rows = []
+    for copula in outcome.copulas or ():
+        tails = copula.tail_dependence
+        corners = {
+            "both low": tails.lower,
+            "both high": tails.upper,
+            f"{copula.a} low, {copula.b} high": tails.low_high,
+            f"{copula.a} high, {copula.b} low": tails.high_low,
+        }
+        shown = [f"{fixed(share, 4)} {corner}" for corner, share in corners.items() if share]
+        rows.append(
+            [
+                f"{copula.a}, {copula.b}",
+                copula.family + (f", {copula.dof:g} dof" if copula.dof else ""),
+                general(copula.theta, 5),
+                fixed(copula.tau, 4),
+                shown[0] if shown else "none",
+            ]
+        )
+        rows += [["", "", "", "", corner] for corner in shown[1:]]
+    if rows:
+        yield from table("", ["<Pair", "<Copula", "θ", "Kendall's τ", "<Tail dependence"], rows)
 
 
 def _row(pair: Pair) -> list[str | Text]:

@@ -1,0 +1,35 @@
+"""A case's copulas are put into its joint map here."""
+
+from momrel.case.case import Case
+from momrel.errors import CaseError
+from momrel.transform.copulas.families import FAMILIES
+from momrel.transform.copulas.link import make_link
+from momrel.transform.joint import Joint
+
+
+def add_copulas(case: Case, joint: Joint) -> Joint:
+    """Return the map with a link for each copula that is not plain independence."""
+    links = []
+    for copula in case.copulas:
+        for index in (copula.first, copula.second):
+            if getattr(joint.marginals[index], "has_atoms", False):
+                raise CaseError(
+                    f"{case.names[index]} takes single values with a probability of their own, and "
+                    "a copula joins only continuous variables; take it out of the copula",
+                    copula.line,
+                )
+            if not joint.stands_alone(index):
+                raise CaseError(
+                    f"{case.names[index]} already depends on other variables, so it cannot be in "
+                    "a copula; remove one of the two kinds of dependence",
+                    copula.line,
+                )
+        family = FAMILIES[copula.family]
+        # Student's variables share their extremes even where τ is 0.
+        if copula.dof or copula.theta != family.independent:
+            links.append(
+                make_link(
+                    copula.first, copula.second, family, copula.theta, copula.dof, copula.signs
+                )
+            )
+    return joint.with_links(links)
