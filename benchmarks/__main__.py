@@ -16,6 +16,7 @@ GROUPS = (
     "models",
     "dear",
     "sizes",
+    "discrete",
     "coverage",
 )
 VERDICTS = {True: "target met", False: "TARGET MISSED", None: ""}

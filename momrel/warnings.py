@@ -153,7 +153,15 @@ KINDS: dict[str, Kind] = {
         spares_form_beta=True,
     ),
     "kink": Kind(
-        "doubt", "The design point lies on a kink or a jump.", "Sample.", spares_form_beta=True
+        "doubt",
+        "The design point lies on a kink or a jump, or a variable is in pieces.",
+        "Sample.",
+        spares_form_beta=True,
+    ),
+    "rare-value": Kind(
+        "doubt",
+        "A rare value between likelier ones brings failure, and sampling may have missed it.",
+        "Give it a variable of its own.",
     ),
     "strong-curvature": Kind(
         "doubt",

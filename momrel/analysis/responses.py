@@ -12,6 +12,7 @@ from momrel.methods.moments.estimate import Response
 from momrel.methods.moments.rules import Source
 from momrel.numerics import Array
 from momrel.problem.function_of_x import FunctionOfX
+from momrel.problem.joint_problem import list_uneven
 from momrel.problem.space import Space
 
 
@@ -59,6 +60,7 @@ def build_source(
         raise CaseError(
             "no response depends on a variable that varies; check them, and --vary-only"
         )
-    return Source(
-        values, joint.image_of_means(), axes, joint.cost + sum(part.cost for part in every)
-    ), responses
+    used = joint.with_parents(i for part in every for i in part.inputs)
+    uneven = list_uneven([item.name for item in space.fitted], joint, sorted(used & set(varied)))
+    cost = joint.cost + sum(part.cost for part in every)
+    return Source(values, joint.image_of_means(), axes, cost, uneven), responses

@@ -18,7 +18,7 @@ from momrel.analysis.findings import Findings
 from momrel.analysis.preparation import build_problem
 from momrel.case.case import Case
 from momrel.case.parameters import declared_values, with_parameters
-from momrel.errors import CaseError
+from momrel.errors import CaseError, listing
 from momrel.methods.approximate.noise import choose_step
 from momrel.methods.approximate.search import Point, search
 from momrel.methods.problem import Problem
@@ -48,6 +48,9 @@ def add_sensitivities(
 ) -> tuple[Findings, list[Caution]]:
     """Return the findings with dβ/dθ in FORM's result, or with a warning that says why not."""
     whole = found.results.get(first_order := name_of_order(1))
+    if stepped := [each.name for each in found.problem.uneven if each.has_steps]:
+        message = f"sensitivities need a gradient, which {listing(stepped)} cannot give"
+        return found, [Caution("kink", f"{message}; use 'momrel sweep'", "check")]
     if not isinstance(whole, FormResult) or whole.status != "ok":
         return found, []
     analyses = [part.results for part in (found.components or {}).values()] or [found.results]

@@ -7,8 +7,15 @@ from typing import Any
 from momrel.case.case import Case
 from momrel.case.sections.analysis import flag_of, read_overrides
 from momrel.errors import CaseError, listing, located
-from momrel.methods.registry import METHODS, Purpose, default_methods, with_prerequisites
+from momrel.methods.registry import (
+    METHODS,
+    DefaultMethods,
+    Purpose,
+    default_methods,
+    with_prerequisites,
+)
 from momrel.options import MODEL_DEFAULTS, Options
+from momrel.transform.knowledge import Conditional
 
 
 def settle(case: Case, given: Mapping[str, object], purpose: Purpose | None = None) -> Options:
@@ -29,8 +36,18 @@ def settle(case: Case, given: Mapping[str, object], purpose: Purpose | None = No
             return options
         purpose = "model" if case.model and purpose == "expression" else purpose
         methods = options.methods or default_methods(purpose)
+        if purpose == "study" and not options.methods and is_in_pieces(case):
+            methods = DefaultMethods(default_methods("model" if case.model else "expression")[-1:])
         _refuse_idle_options(case, options, overrides, with_prerequisites(methods))
     return options._replace(methods=methods)
+
+
+def is_in_pieces(case: Case) -> bool:
+    """Say whether some variable is discrete, a histogram or a mixture, which FORM cannot follow."""
+    return any(
+        known.is_in_pieces if isinstance(known, Conditional) else getattr(known, "core", None)
+        for known in (variable.knowledge for variable in case.variables)
+    )
 
 
 def _combine(case: Case, overrides: Mapping[str, Any]) -> Options:

@@ -25,6 +25,7 @@ from momrel.problem.joint_problem import JointProblem
 from momrel.problem.marginals import summarise_variables
 from momrel.problem.space import Space
 from momrel.results import MethodResult, RunResult, SamplingResult, Status
+from momrel.verdict.basis import choose_basis
 from momrel.verdict.folds import warn_of_limits
 from momrel.verdict.judgement import judge, needs_check
 from momrel.warnings import Caution
@@ -50,6 +51,10 @@ def solve(case: Case, settings: Options, context: Context, always_check: bool = 
     if not found.is_interrupted:
         cautions += warn_of_case(case, space.fitted, settings, found)
     cautions += warn_of_limits(space.fitted, problem, found.results)
+    if problem.uneven and (basis := choose_basis(found.results)):
+        from momrel.verdict.narrow import warn_of_thin_slices
+
+        cautions += warn_of_thin_slices(problem, found.results[basis])
     cautions += context.model_cautions()
 
     result = _conclude(case, space, settings, context, found, cautions)

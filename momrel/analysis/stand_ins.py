@@ -38,6 +38,8 @@ def without_model(case: Case, joint: Joint, run: RunResult) -> Case | None:
     if not all(points):  # The design point of a whole system is better than none.
         points, case = [find_design_point(run.results)], replace(case, system=None)
     graph = Graph()
+    if any(marginal.has_steps for marginal in joint.marginals):
+        return None  # A plane has no slope for such a variable, and would drop its scatter.
     if not (planes := [_add_tangent_plane(graph, joint, point) for point in points if point]):
         return None
     if not case.system:

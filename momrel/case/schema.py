@@ -11,8 +11,9 @@ from momrel.case.sections.copulas import FAMILY_SYNONYMS
 from momrel.case.sections.copulas import KEYS as COPULA_KEYS
 from momrel.case.sections.correlation import MATRIX_KEYS
 from momrel.case.sections.data import LIMIT_KEYS
+from momrel.case.sections.distribution import MODIFIERS, PARAMETERS, PIECEWISE
 from momrel.case.sections.limit_states import LOGICS
-from momrel.case.sections.statistics import L_KEYS
+from momrel.case.sections.statistics import L_KEYS, MOMENTS
 from momrel.methods.registry import METHODS
 from momrel.options import Choice, Kind, Option
 from momrel.transform.copulas.families import FAMILIES as COPULAS
@@ -103,7 +104,9 @@ def _describe_option(option: Option) -> Schema:
 def _build_definitions() -> dict[str, Schema]:
     """Describe the mappings that the sections refer to by name."""
     family = _describe_choice(
-        dict.fromkeys([*FAMILIES, *NAMES]), fitted.SYNONYMS, _match_spellings("scipy.") + ".+"
+        dict.fromkeys([*FAMILIES, *PIECEWISE, *NAMES]),
+        fitted.SYNONYMS,
+        _match_spellings("scipy.") + ".+",
     )
     variable = {
         **dict.fromkeys(("unit", "description", "column", "sheet"), _TEXT),
@@ -119,6 +122,8 @@ def _build_definitions() -> dict[str, Schema]:
         "truncate": _list_of({"type": ["number", "string", "null"]})
         | {"minItems": 2, "maxItems": 2},
         **dict.fromkeys(("parameters", "quantiles", "return_periods"), _mapping_of(_VALUE)),
+        **dict.fromkeys(("values", "probabilities", "edges", "weights"), _list_of(_VALUE)),
+        "mixture": _list_of(_refer_to("component")),
         "data": _either(
             {"type": "string"}, _list_of(_TEXT), about="a CSV file or workbook, or a list"
         ),
@@ -146,6 +151,9 @@ def _build_definitions() -> dict[str, Schema]:
     }
     return {
         "variable": _describe_keys("variable", variables.KEYS, variable, variables.KEY_SYNONYMS),
+        "component": _describe_keys(
+            "component", ["weight", "value", *MOMENTS, *MODIFIERS, *PARAMETERS], variable
+        ),
         "prior": _describe_keys("prior", fitted.PRIOR_KEYS, {}),
         "ratios": _describe_keys("ratios", L_KEYS, {}),
         "quantile": _describe_keys("quantile", ["quantile"], {}),

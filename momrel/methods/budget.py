@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple
 
-from momrel.methods.problem import BlackBox, Piece, Problem
+from momrel.methods.problem import BlackBox, Piece, Problem, Uneven
 from momrel.numerics import Array
 
 
@@ -59,6 +59,10 @@ class CountedProblem:
     def black_box(self) -> BlackBox:
         """Give the black box, whose user must `charge` its runs."""
         return self.uncounted.black_box
+
+    @property
+    def uneven(self) -> Sequence[Uneven]:
+        return self.uncounted.uneven
 
     @property
     def gradient_runs(self) -> int:

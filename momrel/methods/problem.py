@@ -4,7 +4,7 @@ A point is a vector of length `dimension`. Several points are the columns of a m
 """
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from momrel.expression.features import InnerQuantity
 from momrel.numerics import Array
@@ -18,6 +18,17 @@ if TYPE_CHECKING:
 Screen = Callable[["Generator", int], Array]
 # Progress is reported as a label, the evaluations done, and the number that is expected in all.
 Progress = Callable[[str, int, int], None]
+
+
+class Uneven(NamedTuple):
+    """A variable whose distribution is in pieces, which gives g(u) flats, jumps or kinks."""
+
+    name: str
+    row: int  # This is its place among the variables.
+    has_steps: bool  # It has atoms or gaps, and not just kinks.
+    kurtosis: float
+    direction: Array  # This is the gradient of its z by u, at the origin.
+    borders: Array  # The pieces meet at these z.
 
 
 class Sampler(Protocol):
@@ -108,6 +119,10 @@ class Problem(Protocol):
     @property
     def inner_quantities(self) -> Sequence[InnerQuantity]:
         """List the parts of the limit state near whose zeros g may change sharply."""
+
+    @property
+    def uneven(self) -> Sequence[Uneven]:
+        """List the variables in pieces on which g depends."""
 
     @property
     def black_box(self) -> BlackBox: ...

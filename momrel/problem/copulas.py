@@ -12,7 +12,7 @@ def add_copulas(case: Case, joint: Joint) -> Joint:
     links = []
     for copula in case.copulas:
         for index in (copula.first, copula.second):
-            if getattr(joint.marginals[index], "has_atoms", False):
+            if joint.marginals[index].has_atoms:
                 raise CaseError(
                     f"{case.names[index]} takes single values with a probability of their own, and "
                     "a copula joins only continuous variables; take it out of the copula",

@@ -113,6 +113,15 @@ class Dependence:
                     "std is not the declared one",
                 )
         if self._is_ranked:
+            for name, marginal, paired in zip(
+                self._names, self._marginals, correlated, strict=True
+            ):
+                if paired and marginal.has_atoms:
+                    yield Caution(
+                        "correlation-approximate",
+                        f"equal values of {name} share a rank, so its rank correlations come out "
+                        "weaker than declared; use correlation_type: pearson to meet them",
+                    )
             folded = [
                 name
                 for name, marginal, paired in zip(

@@ -3,14 +3,14 @@
 `methods.problem.Problem` says what each public method here must return.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from momrel.errors import listing
 from momrel.expression.features import InnerQuantity
 from momrel.methods.approximate.search import length
-from momrel.methods.problem import BlackBox, Piece
+from momrel.methods.problem import BlackBox, Piece, Uneven
 from momrel.methods.sampling.chunks import block_size
 from momrel.numerics import Array
 from momrel.problem.function_of_x import FunctionOfX, PlainFunction, WholeFunction
@@ -22,6 +22,22 @@ from momrel.transform.joint import Joint
 _COUNTING_COST = 5  # Any sample takes roughly these nanoseconds beyond the map and the limit state.
 _STEP = 0.01  # This step in z is long beside a surrogate's rounding, and short beside its bends.
 _MOST_DESCRIBED = 12  # A message stays readable with this many variables, the farthest out.
+
+
+def list_uneven(names: Sequence[str], joint: Joint, indices: Iterable[int]) -> list[Uneven]:
+    """Describe those of these variables whose distributions are in pieces."""
+    return [
+        Uneven(
+            names[index],
+            index,
+            marginal.has_steps,
+            marginal.moments.kurtosis or 0.0,
+            joint.gradient_in_u(np.eye(1, len(names), index)[0], np.zeros(joint.dimension)),
+            marginal.borders,
+        )
+        for index in indices
+        if (marginal := joint.marginals[index]).is_in_pieces
+    ]
 
 
 class JointProblem:
@@ -50,6 +66,10 @@ class JointProblem:
     @property
     def axes(self) -> list[int]:
         return self.joint.axes(self.used)
+
+    @property
+    def uneven(self) -> list[Uneven]:
+        return list_uneven(self.names, self.joint, self.used)
 
     @property
     def gradient_runs(self) -> int:

@@ -11,7 +11,7 @@ from momrel.analysis.context import Context, open_context
 from momrel.analysis.counts import is_count
 from momrel.analysis.few_tests import add_details, add_predictive, find_governing
 from momrel.analysis.partial_factors import DesignValue, find_design_values
-from momrel.analysis.settings import settle
+from momrel.analysis.settings import is_in_pieces, settle
 from momrel.analysis.solving import solve as solve_case
 from momrel.analysis.target_search import FRUGAL, THOROUGH, Effort, find_nearest
 from momrel.analysis.workings import Workings
@@ -90,7 +90,7 @@ def design(
             raise CaseError("say what to solve for, as in --solve R.mean")
         start = value_of(case, solve)
     methods = settings.methods or ()
-    if name_of_order(1) not in methods:
+    if name_of_order(1) not in methods and not is_in_pieces(case):
         methods = (name_of_order(1), *methods)
     settings = settings._replace(methods=methods, target_beta=None, sensitivities=False)
     runs: dict[float, RunResult] = {}

@@ -12,7 +12,7 @@ from momrel.analysis.responses import bind_model, build_source
 from momrel.analysis.settings import settle
 from momrel.case.case import Case
 from momrel.errors import CaseError, listing, located, quoted, suggestion
-from momrel.methods.moments.estimate import MomentEstimate, cautions
+from momrel.methods.moments.estimate import MomentEstimate, cautions, warn_of_uneven
 from momrel.methods.moments.estimator import MomentEstimator
 from momrel.methods.moments.rules import NoValue
 from momrel.methods.problem import Progress
@@ -171,7 +171,11 @@ def _estimate(
     return replace(
         head,
         status="ok",
-        warnings=(*head.warnings, *cautions(found, responses)),
+        warnings=(
+            *head.warnings,
+            *cautions(found, responses),
+            *warn_of_uneven(found, source.uneven),
+        ),
         responses={
             response.name: _summarise(found, k, names) for k, response in enumerate(responses)
         },
@@ -223,6 +227,13 @@ def _warn_of_variables(
         if kept
         else []
     )
+    if held := [
+        item.name
+        for i, item in enumerate(space.fitted)
+        if i not in varied and item.marginal.is_in_pieces and not item.marginal.z_of_mean
+    ]:
+        message = f"{listing(held)} may never equal its mean, so it stays at its median"
+        found.append(Caution("check-value", message))
     if heavy := [
         item.name
         for i, item in enumerate(space.fitted)

@@ -6,7 +6,6 @@ There is one z for each variable, but there may be more or fewer u. The matrix A
 A copula's link then replaces one z by a function of itself and another, so z is not linear in u.
 """
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from itertools import groupby
@@ -222,8 +221,7 @@ class Joint:
         A variable with no mean of its own stands at its median. So do those of a nearly singular
         block whose means cannot occur together.
         """
-        means = ((m, m.moments.mean) for m in self.marginals)
-        z = self._unlink(np.array([m.z(mean) if math.isfinite(mean) else 0.0 for m, mean in means]))
+        z = self._unlink(np.array([m.z_of_mean for m in self.marginals]))
         for link in self.links:
             if not abs(z[link.second]) < _FARTHEST_START:
                 z[link.second] = 0.0

@@ -35,6 +35,8 @@ class Conditional(NamedTuple):
     parents: frozenset[int]
     # This takes x, a row for each variable. For one point, a `CaseError` says what is invalid.
     given: Callable[[Array], Distribution]
+    is_in_pieces: bool = False  # These two are as for a `Marginal`.
+    has_atoms: bool = False
 
 
 Knowledge = Distribution | Moments | LMoments | Measurements | Conditional

@@ -8,7 +8,7 @@ import numpy as np
 
 from momrel.case.scope import Scope
 from momrel.case.sections import conditions
-from momrel.case.sections.statistics import read_parameters
+from momrel.case.sections.statistics import MOMENTS, read_parameters
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Items, Node, Scalar, named, plain_key, refuse_glued
 from momrel.errors import CaseError, listing, located, quoted
@@ -24,6 +24,13 @@ from momrel.transform.modifiers import UNMODIFIED, Modifiers
 
 EXTREMES = ("maximum_of", "minimum_of")
 MODIFIERS = ("distribution", "truncate", *EXTREMES)
+# These families come in pieces. Each takes just these keys.
+PIECEWISE = {
+    "poisson": ("mean",),
+    "binomial": ("trials", "probability"),
+    "discrete": ("values", "probabilities"),
+    "histogram": ("edges", "weights"),
+}
 PARAMETERS = (
     *{
         key: None
@@ -33,6 +40,7 @@ PARAMETERS = (
     },
     "parameters",
     *conditions.KEYS,
+    *(key for keys in PIECEWISE.values() for key in keys if key != "mean"),
 )
 FAMILY_SYNONYMS = {
     **dict.fromkeys(("n", "norm"), "normal"),
@@ -72,8 +80,13 @@ def read_distribution(
         raise CaseError(
             where + error.message, error.line, others=error.others, cause=where + error.cause
         ) from None
+    if reader.parents and (core := distribution.core):
+        parents = frozenset(reader.parents)
+        return Conditional(parents, lambda x: reader.build(lambda: x), True, core.has_atoms)
     if reader.parents:
         return Conditional(frozenset(reader.parents), lambda x: reader.build(lambda: x))
+    if distribution.core and (value := distribution.support[0]) == distribution.support[1]:
+        raise CaseError(f"it always equals {value:g}; write a constant as a bare number")
     if distribution.moments.std == 0:
         raise ArithmeticError
     return distribution
@@ -113,6 +126,8 @@ class _Reader:
 
         given = self._given
         parameters = {key: node for key, node in given.items() if key not in MODIFIERS}
+        if in_pieces := self._read_pieces(parameters, number, x):
+            return self._modify(in_pieces, number)
         if "cdf" in given:
             return self._modify(self._from_cdf(parameters, number, x), number)
         if parameters.keys() & set(conditions.KEYS):
@@ -130,6 +145,25 @@ class _Reader:
             return certain
         return Either(is_certain, certain, self._modify(build(**values), number))
 
+    def _read_pieces(
+        self, given: Mapping[str, Node], number: Callable[..., Parameter], x: Callable[[], Array]
+    ) -> Distribution | None:
+        """Return a mixture or a family that comes in pieces, or None for any other."""
+        name = self._given.get("distribution")
+        family = plain_key(name.text or "") if isinstance(name, Scalar) else ""
+        if "mixture" not in given and family not in PIECEWISE:
+            return None
+        from momrel.case.sections import piecewise
+
+        if family:
+            return piecewise.read_family(family, PIECEWISE[family], given, number, self._scope)
+        return piecewise.read_mixture(
+            given["mixture"],
+            (*MOMENTS, *MODIFIERS, *PARAMETERS),
+            lambda keys: read_distribution(keys, self._scope, self._index, x),
+            self._scope,
+        )
+
     def _varies(self, node: Node) -> bool:
         """Whether this value, which has been read, depends on an earlier variable."""
         return isinstance(self._compiled[id(node)], Expression)
@@ -139,7 +173,8 @@ class _Reader:
         self.base = self.base or distribution
         if node := self._given.get("truncate"):
             with located(node.line):
-                distribution = Truncated(distribution, *self.read_interval(node, number))
+                limits, core = self.read_interval(node, number), distribution.core
+                distribution = core.cut(*limits) if core else Truncated(distribution, *limits)
         return self.extreme.take_extreme(distribution)
 
     @cached_property
@@ -236,7 +271,7 @@ def _read_name(name: Node) -> str:
     if (family := FAMILY_SYNONYMS.get(word, word)) not in FAMILIES:
         from momrel.transform.distributions.names import advice_on_name
 
-        advice = advice_on_name(written, FAMILIES, FAMILY_SYNONYMS)
+        advice = advice_on_name(written, {**FAMILIES, **PIECEWISE}, FAMILY_SYNONYMS)
         raise CaseError(f"unknown distribution {quoted(written)}; {advice}", name.line)
     return family
 

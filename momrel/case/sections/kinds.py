@@ -10,9 +10,15 @@ from typing import Any, NamedTuple
 from momrel.case.files import Files
 from momrel.case.scope import Scope
 from momrel.case.sections import data, fitted
-from momrel.case.sections.distribution import EXTREMES, MODIFIERS, PARAMETERS, read_distribution
+from momrel.case.sections.distribution import (
+    EXTREMES,
+    MODIFIERS,
+    PARAMETERS,
+    PIECEWISE,
+    read_distribution,
+)
 from momrel.case.sections.statistics import MOMENTS, find_slips, read_l_moments, read_moments
-from momrel.case.syntax.tree import Node
+from momrel.case.syntax.tree import Node, Scalar, plain_key
 from momrel.errors import CaseError, listing
 from momrel.numerics import Array
 from momrel.transform.knowledge import Knowledge
@@ -60,6 +66,7 @@ KINDS = {
     ),
     "distribution": Kind((*MOMENTS, *MODIFIERS, *PARAMETERS), _read_distribution),
     "cdf": Kind(("cdf", "lower", "upper", *SHAPING), _read_distribution),
+    "mixture": Kind(("mixture", *SHAPING), _read_distribution),
     "data": Kind(
         (*data.KEYS, *SHAPING),
         lambda given, around: data.read_measurements(given, around.files),
@@ -108,6 +115,11 @@ INSTEAD = {
 def find_kind(given: Keys) -> Kind:
     """Return the kind that these keys declare, and refuse any key that it does not take."""
     marker = next((marker for marker in KINDS if _split(marker) <= given.keys()), None)
+    name = given.get("distribution")
+    if isinstance(name, Scalar) and (family := plain_key(name.text or "")) in PIECEWISE:
+        for key in sorted(given.keys() & {"n", "data"}):
+            advice = f"give {listing(PIECEWISE[family])} in place of {key}"
+            raise CaseError(f"{family} cannot be fitted to tests; {advice}", given[key].line)
     kind = KINDS[marker] if marker else _MOMENTS_ALONE
     for key, node in given.items():
         if key in kind.keys:

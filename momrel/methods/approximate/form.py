@@ -35,6 +35,10 @@ _MOST_BETAS = 6  # A warning names only so many other design points, so that it 
 
 def form(job: Job) -> FormResult:
     """Search for the design points, and fail rather than quote one that is not the nearest."""
+    if stepped := [each for each in job.problem.uneven if each.has_steps]:
+        from momrel.methods.approximate.atoms import leave_to_sampling
+
+        return leave_to_sampling(job, stepped)
     survey = Survey(job)
     if not math.isnan(survey.at_origin):
         explore(survey)
@@ -91,7 +95,12 @@ def _list_centres(job: Job, survey: Survey) -> Array | None:
     points = [minimum.point.u for minimum in survey.minima]
     if survey.is_contradicted and survey.nearest_across is not None:
         points.append(survey.nearest_across)
-    return np.array(points) if points else None
+    centres = np.array(points) if points else None
+    if job.problem.uneven:
+        from momrel.methods.approximate.atoms import add_centres
+
+        return add_centres(job, centres)
+    return centres
 
 
 def _trace_path(job: Job, path: Sequence[Point]) -> tuple[Iterate, ...] | None:
@@ -168,6 +177,10 @@ def _warn(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterator[C
             None if added > _DOUBTFUL_SHARE * normal.cdf(-abs(nearest.point.beta)) else "check",
         )
     yield from _warn_of_curvature(job, nearest)
+    if uneven := job.problem.uneven:
+        from momrel.methods.approximate.atoms import warn_of_pieces
+
+        yield from warn_of_pieces(uneven)
     if nearest.at_corner:
         yield Caution(
             "kink",

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from momrel.errors import listing
 from momrel.methods.moments.rules import Summary
+from momrel.methods.problem import Uneven
 from momrel.numerics import Array
 from momrel.warnings import Caution
 
@@ -93,6 +95,25 @@ def compute_moments(
         std = np.sqrt(variance)
         rows.append([mean, std, third / std**3, fourth / np.square(variance)])
     return np.array(rows)
+
+
+def warn_of_uneven(estimate: MomentEstimate, uneven: Sequence[Uneven]) -> Iterator[Caution]:
+    """Warn where a rule may step over a variable's values, which its own error need not show."""
+    if uneven and estimate.rule != "sampling":
+        yield Caution(
+            "rule-inaccurate",
+            f"the points of the {estimate.rule} rule may miss values or classes of "
+            f"{listing([each.name for each in uneven])}; use --rule sampling",
+        )
+    # A sample's std has the relative variance (kurtosis − 1)/4n.
+    elif rare := [
+        e.name for e in uneven if e.kurtosis - 1 > 4 * estimate.evaluations * _ALLOWED_ERROR**2
+    ]:
+        yield Caution(
+            "rule-inaccurate",
+            f"much of the scatter of {listing(rare)} is in values too rare for "
+            f"{estimate.evaluations:,} samples; try more --samples",
+        )
 
 
 def cautions(estimate: MomentEstimate, responses: Sequence[Response]) -> Iterator[Caution]:

@@ -66,7 +66,8 @@ class MomentEstimator:
         This raises `CaseError` if the rule is too large, and `NoValue` if a point has no value.
         """
         options = self._options
-        if options.rule == "sampling":
+        is_free = not (options.rule or options.points)
+        if options.rule == "sampling" or (is_free and self.evaluate.source.uneven):
             return self._estimate_by_sampling()
         points = options.points or DEFAULT_POINTS
         best = self._estimate_on_grid(options.rule or self._choose_rule(points), points)

@@ -11,10 +11,10 @@ Source of the fourth-moment standardisation: Zhao and Lu (2007), which docs/vali
 import math
 from collections.abc import Iterator
 
-from momrel.errors import CaseError
+from momrel.errors import CaseError, listing
 from momrel.methods.approximate.sorm import third_moment_index
 from momrel.methods.job import Job
-from momrel.methods.moments.estimate import Response, cautions
+from momrel.methods.moments.estimate import Response, cautions, warn_of_uneven
 from momrel.methods.moments.estimator import MomentEstimator
 from momrel.methods.moments.rules import NoValue, Source
 from momrel.numerics import normal
@@ -34,7 +34,13 @@ def moment_index(job: Job) -> MomentResult:
     """Estimate the first four moments of g, and quote the fourth-moment index."""
     # The estimator charges the job's budget itself, so it is given the uncounted problem.
     problem, responses = job.problem.uncounted, [Response("the limit state", 0)]
-    source = Source(lambda u: problem.values(u)[None], problem.start(), problem.axes, problem.cost)
+    source = Source(
+        lambda u: problem.values(u)[None],
+        problem.start(),
+        problem.axes,
+        problem.cost,
+        problem.uneven,
+    )
     # --samples is for the sampling methods beside it, unless the rule is to sample.
     options = job.options if job.options.rule == "sampling" else job.options._replace(samples=None)
     estimator = MomentEstimator(source, responses, options, job.progress, job.budget)
@@ -47,6 +53,12 @@ def moment_index(job: Job) -> MomentResult:
     mean, std, skewness, kurtosis = estimate.moments[0].tolist()
     second = mean / std if std > 0 else math.nan
     fourth, reason, doubts = math.nan, "", list(cautions(estimate, responses))
+    if names := [each.name for each in source.uneven]:
+        message = f"four moments say little of the tail that the pieces of {listing(names)} give"
+        doubts += [
+            *warn_of_uneven(estimate, source.uneven),
+            Caution("kink", f"{message}; rely on sampling"),
+        ]
     try:
         if not std > 0:
             raise CaseError("it does not vary at the rule's points")

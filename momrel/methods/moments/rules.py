@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from momrel.methods.budget import Budget
+from momrel.methods.problem import Uneven
 from momrel.numerics import Array
 
 # These are tuned. Work is cheap if it takes 0.2 s, in nanoseconds, or so few points that even a
@@ -25,6 +26,7 @@ class Source(NamedTuple):
     centre: Array
     axes: Sequence[int]  # These u_i vary, and the others stay at the centre.
     cost: float  # This is the rough number of nanoseconds that one point takes.
+    uneven: Sequence[Uneven] = ()  # No grid can follow these variables.
 
 
 class NoValue(Exception):

@@ -26,6 +26,7 @@ from momrel.transform.tested import find_measurements
 _CELLS, _COARSE_CELLS, _MANY_DIMENSIONS = 240, 60, 100
 # A density is drawn this far in z, or a margin past the design point, but short of underflow.
 _USUAL_REACH, _MARGIN, _FARTHEST = 3.5, 0.3, 30
+_BESIDE = 1e-9  # Points this far either side of a step in z draw it square.
 _SHORT_OF_FOLD = 0.97  # The density is infinite at a fold, so the curve stops at this share of it.
 # A fold or an end can be a spike, so the curve is cut at a multiple of its height within this z.
 _BODY, _TALLEST = 1.5, 3
@@ -72,7 +73,17 @@ def _plot_densities(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -
     shown = {item.name for item in ranked[:MOST_ROWS]}
     for item in fitted:
         if item.name in shown and not isinstance(item.variable.knowledge, Conditional):
-            yield _plot_density(item, point.get(item.name))
+            draw = _plot_steps if item.marginal.has_atoms else _plot_density
+            yield draw(item, point.get(item.name))
+
+
+def _plot_steps(item: Fitted, at: Coordinate | None) -> Plot:
+    """Plot the distribution function, since a single value has no density."""
+    z = np.linspace(-_USUAL_REACH, _USUAL_REACH, _POINTS + 1)
+    borders = item.marginal.borders[np.abs(item.marginal.borders) < _USUAL_REACH][:_POINTS]
+    z = np.sort(np.concatenate([z, borders - _BESIDE, borders + _BESIDE]))
+    line = Series("line", item.marginal.x(z), normal.each(normal.cdf, z))
+    return Plot(item.name, item.variable.unit or item.name, "Probability up to it", [line])
 
 
 @np.errstate(all="ignore")

@@ -2,9 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -26,8 +26,43 @@ def require(holds: Parameter, value: Parameter, fault: Callable[[], str]) -> Par
     return value
 
 
+class Rule(Protocol):
+    """This integrates one distribution whose x(z) is not smooth."""
+
+    def moments(self) -> Moments: ...
+
+    def l_moments(self, mean: float) -> tuple[float, ...]: ...
+
+    def hermite_coefficients(self, mean: float, std: float) -> Iterator[float]: ...
+
+
+class Pieces(Protocol):
+    """This is what a distribution in pieces offers. `piecewise.Piecewise` explains each member."""
+
+    atoms: Array
+    has_density: bool
+    is_slow: bool
+
+    @property
+    def has_atoms(self) -> bool: ...
+
+    @property
+    def borders(self) -> Array: ...
+
+    @property
+    def moments(self) -> Moments: ...
+
+    def log_pdf(self, x: Array) -> Array: ...
+
+    def narrow(self, lower: Parameter, upper: Parameter) -> tuple[Parameter, Parameter]: ...
+
+    def cut(self, lower: Parameter, upper: Parameter) -> "Distribution": ...
+
+    def make_rule(self, distribution: "Distribution") -> Rule: ...
+
+
 class Distribution(ABC):
-    """This is a continuous distribution. Its callers silence NumPy's floating-point warnings.
+    """This is a distribution. Its callers silence NumPy's floating-point warnings.
 
     With arrays as parameters it offers `log_tails`, `quantile` and `mean_and_std` alone.
     """
@@ -46,6 +81,18 @@ class Distribution(ABC):
     @abstractmethod
     def log_pdf(self, x: Array) -> Array:
         """Return the logarithm of the density."""
+
+    @property
+    def core(self) -> Pieces | None:
+        """Give the distribution in pieces that this is, or that it has as its `parent`."""
+        parent = getattr(self, "parent", None)
+        return parent.core if isinstance(parent, Distribution) else None
+
+    @cached_property
+    def piecewise_rule(self) -> Rule:
+        """Give the quadrature for a distribution that has a `core`."""
+        assert self.core
+        return self.core.make_rule(self)
 
     def closed_moments(self) -> Moments | None:
         """Return the moments from an accurate formula, or None to have them integrated."""
@@ -78,11 +125,15 @@ class Distribution(ABC):
     @cached_property
     def moments(self) -> Moments:
         with np.errstate(all="ignore"):
-            moments = self.closed_moments() or quadrature.moments(self.on_grid)
+            moments = self.closed_moments() or (
+                self.piecewise_rule.moments() if self.core else quadrature.moments(self.on_grid)
+            )
         return Moments._make(None if value is None else float(value) for value in moments)
 
     @cached_property
     def l_moments(self) -> tuple[float, ...]:
+        if self.core:
+            return self.piecewise_rule.l_moments(self.moments.mean)
         return quadrature.l_moments(self.on_grid, self.moments.mean)
 
 

@@ -34,6 +34,10 @@ _SINGLE_LEAST_STD, _SINGLE_MOST_STD, _SINGLE_MOST_MEAN = 0.04, 2, 600
 
 def exact(distribution: Distribution) -> Marginal:
     """Return the distribution's marginal, in closed form if it is normal or lognormal."""
+    if distribution.core:
+        from momrel.transform.marginals.piecewise import InPieces
+
+        return InPieces(distribution)
     if isinstance(distribution, Normal):
         return Polynomial(distribution.moments, (0, 1))
     return (

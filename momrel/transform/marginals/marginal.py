@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from momrel.numerics import Array
 from momrel.transform.moments import Moments
 
@@ -31,6 +33,8 @@ class Marginal(ABC):
     moments: Moments  # These are as declared, before any polynomial is fitted.
     cost = 2.0  # A sample takes roughly so many nanoseconds.
     is_tabulated = False  # Many samples are taken from a table, which must first be built.
+    is_in_pieces = False  # x(z) has flats, jumps or kinks, which lie at the z of `borders`.
+    has_atoms = False  # Some single value of x has a probability, so x(z) is flat there.
     # Over this range of z, x rises. A finite end is a fold, where x turns back.
     monotone_range: tuple[float, float] = (-math.inf, math.inf)
 
@@ -68,6 +72,21 @@ class Marginal(ABC):
     @abstractmethod
     def limits(self) -> tuple[float, float]:
         """Give the range of x on the rising branch."""
+
+    @property
+    def has_steps(self) -> bool:
+        """Say whether x(z) has flats or jumps, across which it has no useful slope."""
+        return self.has_atoms
+
+    @property
+    def borders(self) -> Array:
+        """Give the z at which the pieces of x(z) meet."""
+        return np.zeros(0)
+
+    @property
+    def z_of_mean(self) -> float:
+        """Give the z of the mean, or of the median if there is no mean."""
+        return self.z(self.moments.mean) if math.isfinite(self.moments.mean) else 0.0
 
     @property
     def recipe(self) -> Recipe | None:

@@ -55,6 +55,8 @@ def _build_exact(known: Knowledge, order: int) -> Marginal:
     # A conditional variable has no marginal. This passes its z on to the joint map.
     passing = Polynomial(Moments(0.0, 1.0), (0, 1))
     passing.moments = Moments(math.nan, math.nan, math.nan, math.nan)
+    if isinstance(known, Conditional):
+        passing.is_in_pieces, passing.has_atoms = known.is_in_pieces, known.has_atoms
     return passing
 
 

@@ -1,0 +1,134 @@
+"""Variables in pieces give the right Pf in each study, and never a silent wrong β."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import momrel
+
+R = {"distribution": "normal", "mean": 100, "std": 10}
+POISSON = {"distribution": "poisson", "mean": 3}
+HISTOGRAM = {"distribution": "histogram", "edges": [20, 30, 45, 70], "weights": [20, 45, 1]}
+K = np.arange(80)
+
+
+def listed(values, probabilities):
+    return {"distribution": "discrete", "values": values, "probabilities": probabilities}
+
+
+def seldom(weight, mean):
+    load = {"weight": weight, "distribution": "normal", "mean": mean, "std": 10}
+    return {"mixture": [{"weight": 1 - weight, "value": 0}, load]}
+
+
+def case_of(q, limit_state="R - Q", **more):
+    return momrel.load({"variables": {"Q": q, "R": R}, "limit_state": limit_state, **more})
+
+
+def codes(result):
+    return {caution.code for caution in result.warnings if caution.severity != "note"}
+
+
+def poisson_pf(load, strength=100):
+    return stats.poisson.pmf(K, 3) @ stats.norm.cdf(load * K, strength, 10)
+
+
+@pytest.mark.parametrize(
+    ("q", "limit_state", "pf"),
+    [
+        (POISSON, "R - 5*Q", poisson_pf(5)),
+        (POISSON, "17.5 - Q + 0*R", stats.poisson.sf(17, 3)),
+        (listed([40, 200], [1 - 1e-8, 1e-8]), "R - Q", 1e-8 + stats.norm.cdf(-6)),
+        (seldom(1e-6, 80), "R - Q", 1e-6 * stats.norm.cdf(-20 / 200**0.5)),
+    ],
+)
+def test_the_default_run_finds_a_rare_failure_with_no_doubt(q, limit_state, pf):
+    result = momrel.run(case_of(q, limit_state))
+    assert result.pf == pytest.approx(pf, rel=0.08)
+    assert not codes(result)
+    assert result.results["form"].beta is result.results["sorm"].beta is None
+
+
+def test_an_approximation_is_refused_or_doubted():
+    refused = momrel.run(case_of(POISSON, "R - 9*Q"), methods="form")
+    assert refused.status == "failed"
+    assert "single values or gaps of Q" in refused.error.message
+    assert "kink" in codes(momrel.run(case_of(HISTOGRAM), methods="form"))
+    assert "kink" in codes(momrel.run(case_of(POISSON, "R - 9*Q"), methods="moments"))
+    assert "kink" in codes(momrel.run(case_of(POISSON, "R - 19*Q"), sensitivities=True))
+
+
+def test_a_rare_value_between_likely_ones_is_not_missed_silently():
+    q = listed([0, 1, 2], [0.5, 1e-7, 0.5 - 1e-7])
+    assert "rare-value" in codes(momrel.run(case_of(q, "R - 45 - where(Q == 1, 60, 0)")))
+    assert not codes(momrel.run(case_of(q, "R - 45 - 3*Q")))
+
+
+def test_a_model_is_learnt_across_an_atom():
+    model = {"python": lambda R, Q: R - Q, "outputs": ["y"]}
+    result = momrel.run(case_of(seldom(1e-5, 80), "y", model=model), workers=1)
+    assert result.pf == pytest.approx(1e-5 * stats.norm.cdf(-20 / 200**0.5), rel=0.2)
+    assert not codes(result)
+    inner = case_of(listed([40, 50, 60], [0.5, 0.002, 0.498]), "y", model=model)
+    assert "rare-value" in codes(momrel.run(inner, workers=1))
+
+
+def test_form_does_not_cross_the_gap_between_distant_components():
+    parts = [R | {"weight": 0.999, "mean": 0, "std": 1}, R | {"weight": 0.001, "std": 1}]
+    assert momrel.run(case_of({"mixture": parts}), methods="form").beta is None
+
+
+def test_sweep_and_design_sample_by_default():
+    case = case_of(POISSON, "R - 12*Q")
+    (point,) = momrel.sweep(case, {"R.mean": [90]}).points
+    assert point.pf == pytest.approx(poisson_pf(12, 90), rel=0.08)
+    value = momrel.design(case, "R.mean", target_beta=2).value
+    assert -stats.norm.ppf(poisson_pf(12, value)) == pytest.approx(2, abs=0.04)
+
+
+def test_moments_are_sampled_and_a_grid_is_doubted():
+    case = case_of(listed([0, 100], [0.99, 0.01]))
+    assert momrel.moments(case).responses["limit_state"].std == pytest.approx(199**0.5, rel=0.01)
+    assert "rule-inaccurate" in codes(momrel.moments(case, rule="full"))
+    assert "check-value" in codes(momrel.moments(case, vary_only="R"))
+    assert "rule-inaccurate" in codes(momrel.moments(case_of(seldom(1e-8, 1e6)), samples=10_000))
+
+
+def test_a_value_maps_to_the_middle_of_its_probability():
+    case = case_of(listed([1, 2], [0.8, 0.2]))
+    assert momrel.transforms(case, x=[2, 100]).point["Q"].u == pytest.approx(stats.norm.ppf(0.9))
+    with pytest.raises(momrel.CaseError, match="such as 1 or 2"):
+        momrel.transforms(case, x=[1.5, 100])
+
+
+def test_ties_weaken_a_rank_correlation():
+    case = case_of(POISSON, correlation=[["Q", "R", 0.5]], correlation_type="spearman")
+    assert "correlation-approximate" in codes(momrel.transforms(case))
+
+
+@pytest.mark.parametrize(
+    ("declared", "words"),
+    [
+        ("{distribution: discrete, values: [1, 2], probabilities: [0.5, 0.4]}", "divide each by"),
+        ("{distribution: discrete, values: [1, 2], probabilities: [60, 40]}", "write %"),
+        ("{distribution: discrete, values: [1, 2], probabilities: [1]}", "for each value"),
+        ("{distribution: discrete, values: [1, 2], probabilities: [1, 0]}", "always equals 1"),
+        ("{distribution: histogram, edges: [1, 1, 2], weights: [1, 1]}", "rising order"),
+        ("{distribution: histogram, edges: [1, 2], weights: [-1]}", "0 or more"),
+        ("{distribution: binomial, trials: 2.5, probability: 0.5}", "whole number"),
+        ("{distribution: binomial, n: 8, probability: 0.5}", "trials and probability"),
+        ("{distribution: poisson, mean: 3, std: 1}", "give mean alone"),
+        ("{distribution: poisson, mean: 3, truncate: [1.2, 1.8]}", "keeps none"),
+        ("{mixture: [{weight: 0.9, value: 0}, {weight: 0.2, value: 1}]}", "sum to 1.1"),
+        ("{mixture: [{value: 0}]}", "no weight"),
+        ("{mixture: [{weight: 1, mean: 0, std: 1}]}", "a value or a distribution"),
+        ("{mixture: [{weight: 1, distribution: normal, mean: R, std: 1}]}", "another variable"),
+    ],
+)
+def test_a_wrong_declaration_has_its_line_and_a_way_out(tmp_path, declared, words):
+    (path := tmp_path / "case.yaml").write_text(
+        f"variables:\n  R: {{mean: 9, std: 1}}\n  Q: {declared}\n"
+    )
+    with pytest.raises(momrel.CaseError, match=words) as caught:
+        momrel.load(path)
+    assert caught.value.line == 3
