@@ -17,6 +17,7 @@ GROUPS = (
     "dear",
     "sizes",
     "discrete",
+    "vectors",
     "coverage",
 )
 VERDICTS = {True: "target met", False: "TARGET MISSED", None: ""}

@@ -260,6 +260,19 @@ def set_views(views: Views) -> None:
     _views = views
 
 
+@dataclass(frozen=True)
+class VectorSummary:
+    """A vector or a random field, whose entries are the variables `q[1]`, `q[2]` and so on."""
+
+    size: int
+    length: float | None = field(default=None, metadata=OPTIONAL)  # The rest are a field's.
+    scale: float | None = field(default=None, metadata=OPTIONAL)
+    kernel: str | None = field(default=None, metadata=OPTIONAL)
+    modes: int | None = field(default=None, metadata=OPTIONAL)  # So many are kept as its u.
+    # This is the largest share of a point's variance that the dropped modes had, in normal space.
+    lost_variance: float | None = field(default=None, metadata=OPTIONAL)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
     """What every command says of a case, also of one that it refuses."""
@@ -308,6 +321,7 @@ class RunResult(Outcome):
     results: Mapping[str, MethodResult]
     components: Mapping[str, Component] | None = field(default=None, metadata=OPTIONAL)
     system_bounds: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)
+    vectors: Mapping[str, VectorSummary] | None = field(default=None, metadata=OPTIONAL)
     # This is what the analysis built on its way, for figures. A sweep and a pickle leave it out.
     workings: object = field(default=None, metadata=INTERNAL, compare=False, repr=False)
 

@@ -132,6 +132,11 @@ KINDS: dict[str, Kind] = {
     "matrix-repaired": Kind(
         "check", "The correlation matrix was changed to hold together.", "See `momrel bounds`."
     ),
+    "field-coarse": Kind(
+        "check",
+        "A field's cells are longer than half its scale of fluctuation.",
+        "Give it more `points`, until β stops changing.",
+    ),
     "correlation-approximate": Kind(
         "check",
         "A correlation is met less closely than 0.0001, or than 0.02 where a polynomial has "

@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 from momrel.case.case import Case
+from momrel.case.vector import stem
 from momrel.errors import CaseError, ClusterError, ClusterFailure, listing, located
 from momrel.methods.problem import Progress
 from momrel.options import Options
@@ -152,7 +153,8 @@ def _start_model(case: Case, options: Options, context: Context, stack: ExitStac
         context.cluster,
     )
     cautions, remaining = [], [0]
-    if idle := [name for name in case.for_model_alone if name not in runner.constants]:
+    taken = set(map(stem, runner.constants))
+    if idle := [name for name in case.for_model_alone if name not in taken]:
         cautions.append(
             Caution(
                 "unused-name",

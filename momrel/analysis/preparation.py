@@ -23,6 +23,9 @@ def prepare(case: Case, options: Options, context: Context) -> tuple[Space, Join
         )
     problem = build_problem(case, space, case.limit_state, context)
     used = set(problem.used)
+    for field in case.fields:  # It is usual to need only some of a field's points.
+        if used.intersection(points := range(field.start, field.start + field.size)):
+            used.update(points)
     if unused := [name for i, name in enumerate(case.names) if i not in used]:
         message = (
             f"the limit state does not use {listing(unused)}; check that nothing is missing from it"

@@ -18,6 +18,7 @@ from momrel.analysis.findings import Findings
 from momrel.analysis.preparation import build_problem
 from momrel.case.case import Case
 from momrel.case.parameters import declared_values, with_parameters
+from momrel.case.vector import stem
 from momrel.errors import CaseError, listing
 from momrel.methods.approximate.noise import choose_step
 from momrel.methods.approximate.search import Point, search
@@ -25,6 +26,7 @@ from momrel.methods.problem import Problem
 from momrel.methods.registry import name_of_order
 from momrel.numerics import Array, normal
 from momrel.options import Options
+from momrel.problem.joint_problem import JointProblem
 from momrel.problem.marginals import summarise_variables
 from momrel.problem.space import Space, build_space
 from momrel.results import FormResult, find_result
@@ -59,12 +61,12 @@ def add_sensitivities(
         message = "sensitivities need a smooth design point; use 'momrel sweep' for this one"
         return found, [Caution("kink", message, "check")]
 
-    def problems_of(changed: Case) -> list[Problem]:
+    def problems_of(changed: Case) -> list[JointProblem]:
         moved = build_space(changed, options._replace(sampler="cholesky"))
         parts = changed.system.components.values() if changed.system else [changed.limit_state]
         return [build_problem(changed, moved, part, context) for part in parts if part]
 
-    stds = {name: summary.std for name, summary in summarise_variables(space.fitted).items()}
+    stds = {stem(name): summary.std for name, summary in summarise_variables(space.fitted).items()}
     declared = declared_values(case)
     slopes = _differentiate(case, declared, forms, problems_of, stds, context.runner)
     whole = replace(whole, sensitivities=slopes, parameter_values=declared)
@@ -75,7 +77,7 @@ def _differentiate(
     case: Case,
     declared: Mapping[str, float],
     forms: Sequence[FormResult],
-    problems_of: Callable[[Case], Sequence[Problem]],
+    problems_of: Callable[[Case], Sequence[JointProblem]],
     stds: Mapping[str, float | None],
     runner: "Runner | None",
 ) -> dict[str, float | None]:
@@ -93,16 +95,17 @@ def _differentiate(
     share = counts.MODEL_STEP if case.model or case.system else _STEP
     share = max(share, min(_STEP_OVER_NOISE * noise, _LONGEST_STEP))
 
-    def beta(moved: Sequence[Problem]) -> float:
+    def beta(moved: Sequence[JointProblem]) -> float:
+        held = [p.joint.carry(u, problems[0].joint) for p, u in zip(moved, points, strict=True)]
         if not case.system:
-            return float(moved[0].values(points[0][:, None])[0]) / bases[0].steepness
+            return float(moved[0].values(held[0][:, None])[0]) / bases[0].steepness
         from momrel.methods.approximate.tangent_planes import integrate_system
 
         planes = [
-            base._replace(g=float(p.values(base.u[:, None])[0]))
+            base._replace(g=float(p.values(u[:, None])[0]))
             if p.uses_model
-            else _follow_design_point(p, base.u)
-            for base, p in zip(bases, moved, strict=True)
+            else _follow_design_point(p, u)
+            for base, p, u in zip(bases, moved, held, strict=True)
         ]
         pf = integrate_system(
             np.array([p.beta for p in planes]),
@@ -113,7 +116,7 @@ def _differentiate(
 
     middle = beta(problems)
     values = dict(declared)
-    for owner in case.names:
+    for owner in dict.fromkeys(map(stem, case.names)):
         if f"{owner}.cov" in declared and f"{owner}.mean" in declared:
             values[f"{owner}.std"] = declared[f"{owner}.cov"] * abs(declared[f"{owner}.mean"])
     found: dict[str, float | None] = {}

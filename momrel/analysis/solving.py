@@ -21,6 +21,7 @@ from momrel.methods.registry import (
     with_prerequisites,
 )
 from momrel.options import Options
+from momrel.problem.fields import summarise_vectors
 from momrel.problem.joint_problem import JointProblem
 from momrel.problem.marginals import summarise_variables
 from momrel.problem.space import Space
@@ -143,6 +144,7 @@ def _conclude(
         results=found.results,
         components=found.components,
         system_bounds=found.system_bounds,
+        vectors=summarise_vectors(case, space.modes),
     )
 
 

@@ -4,10 +4,13 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from momrel.case.files import Contents
 from momrel.case.memo import Reading
 from momrel.case.scope import Scope
 from momrel.case.syntax.tree import Node
+from momrel.case.vector import Vector
 from momrel.expression.expression import Expression
 from momrel.expression.tokens import Token
 from momrel.external.model import Model
@@ -33,6 +36,7 @@ class Variable(NamedTuple):
     order: int = DEFAULT_ORDER  # for `hermite`
     characteristic: Characteristic | None = None
     modifiers: Modifiers = UNMODIFIED  # A distribution holds its own, so these are for the others.
+    vector: Vector | None = None  # the vector or field of which it is an entry
 
 
 class Correlation(NamedTuple):
@@ -101,6 +105,23 @@ class Case:
     @property
     def names(self) -> list[str]:
         return [variable.name for variable in self.variables]
+
+    @property
+    def vectors(self) -> list[Vector]:
+        """The vectors and fields, whose entries are among the variables."""
+        return list(dict.fromkeys(v.vector for v in self.variables if v.vector))
+
+    @property
+    def fields(self) -> list[Vector]:
+        return [vector for vector in self.vectors if vector.field]
+
+    @property
+    def stated_rho(self) -> Array:
+        """The correlation matrix without what the kernels of the fields put into it."""
+        rho = self.correlation.rho.copy()
+        for vector in self.fields:
+            rho[vector.rows, vector.rows] = np.eye(vector.size)
+        return rho
 
     @property
     def inputs(self) -> list[str]:

@@ -35,9 +35,9 @@ def expand(given: dict[str, Node]) -> set[str]:
     if "responses" in given:
         _declare_responses(given)
     definitions = {
-        name: node.text
+        name: text
         for name, node in _entries(given.get("define")).items()
-        if isinstance(node, Scalar) and node.text
+        if (text := _write_formula(node))
     }
     used: set[str] = set()
     if definitions and isinstance(variables := given.get("variables"), Entries):
@@ -56,6 +56,12 @@ def _entries(node: Node | None) -> dict[str, Node]:
         return {}
     merged = {name: value for other in node.merged[::-1] for name, value in _entries(other).items()}
     return merged | {str(key.text): value for key, value in node.entries}
+
+
+def _write_formula(node: Node) -> str | None:
+    if isinstance(node, Items):
+        return f"[{', '.join(_write_formula(item) or '' for item in node.items)}]"
+    return node.text if isinstance(node, Scalar) else None
 
 
 def _list_names(node: Node | None) -> Iterator[str]:

@@ -19,6 +19,7 @@ from momrel.case.syntax.tree import (
     named,
     plain_key,
 )
+from momrel.case.vector import stem
 from momrel.errors import CaseError, located, quoted, suggestion
 
 _RIVALS = {"std": "cov", "cov": "std", "kurtosis": "excess_kurtosis", "excess_kurtosis": "kurtosis"}
@@ -34,6 +35,7 @@ _NOT_NUMBERS = {
     "transform",
     "characteristic",
     "order",
+    "size",
 }
 
 
@@ -73,7 +75,12 @@ def _apply_changes(
             variables = _plain(given["variables"])
             if owner in case.responses and owner not in variables:
                 raise CaseError(f"{owner} is a response; set a constant or a variable that it uses")
-            if owner not in case.names:
+            if owner in case.names and owner != stem(owner):
+                raise CaseError(
+                    f"the entries of {stem(owner)} share their parameters; write "
+                    f"{stem(owner)}.{key}"
+                )
+            if owner not in map(stem, case.names):
                 raise CaseError(
                     f"{quoted(owner)} in {quoted(name)} is not a random variable; "
                     f"{suggestion(owner, case.names)}"
@@ -96,17 +103,35 @@ def _rebuilt(node: Node, values: Mapping[str, Node]) -> Entries:
 
 
 def _set_constant(case: Case, given: dict[str, Node], name: str, node: Node) -> None:
-    if name not in case.constants:
+    is_list = isinstance(node, Items) or (isinstance(node, Scalar) and "[" in (node.text or ""))
+    if name not in case.constants and not (is_list and f"{name}[1]" in case.constants):
         advice = (
             f"name one of its keys, as in {name}.mean"
-            if name in case.names
+            if name in map(stem, case.names)
+            else f"it is a list, so name one entry, as in {name}[1]"
+            if f"{name}[1]" in case.constants
             else suggestion(name, declared_values(case))
         )
         raise CaseError(f"{quoted(name)} is not a parameter of this case; {advice}")
-    node = _as_declared(case.constants[name], node, name)
+    if name != stem(name):
+        name, node = stem(name), _set_entry(given, name, node)
+    elif name in case.constants:
+        node = _as_declared(case.constants[name], node, name)
     for section in ("constants", "variables"):
         if section in given and name in (values := _plain(given[section])):
             given[section] = _rebuilt(given[section], values | {name: node})
+
+
+def _set_entry(given: Mapping[str, Node], name: str, node: Node) -> Items:
+    """Return the list of constants with another value for its entry `name`, such as `w[2]`."""
+    written = _plain(given["constants"]).get(stem(name)) if "constants" in given else None
+    if not isinstance(written, Items):
+        raise CaseError(f"{stem(name)} is computed by a formula; change what that is made of")
+    items = [
+        item._replace(glued="") if isinstance(item, Scalar) else item for item in written.items
+    ]
+    items[int(name[len(stem(name)) + 1 : -1]) - 1] = node
+    return Items(items, written.line)
 
 
 def _as_declared(declared: float, node: Node, name: str) -> Node:
@@ -130,6 +155,9 @@ def _entries(node: Node, owner: str) -> dict[str, Node]:
 
 def _inner(key: str, node: Node) -> dict[str, Node]:
     """The parameters within a key that holds several."""
+    if key == "field":  # Its `scale` must not pass for that of a distribution.
+        inner = {f"field.{plain_key(name)}": value for name, value in _plain(node).items()}
+        return {name: inner[name] for name in ("field.length", "field.scale")}
     if isinstance(node, Items) and key in _LISTS:
         return dict(zip(_LISTS[key], node.items, strict=False))
     return _plain(node) if isinstance(node, Entries) and key in ("l_moments", "parameters") else {}
@@ -138,7 +166,11 @@ def _inner(key: str, node: Node) -> dict[str, Node]:
 def _set_key(declared: Node, owner: str, written: str, node: Node) -> Entries:
     keys, key = _entries(declared, owner), _usual(written)
     holder = next((k for k, value in keys.items() if key in map(plain_key, _inner(k, value))), None)
-    if holder:
+    if key.startswith("field.") and "field" in keys:
+        inner = {plain_key(k): v for k, v in _plain(keys["field"]).items()}
+        inner[key.removeprefix("field.")] = node
+        keys["field"] = Entries([(Scalar(k), v) for k, v in inner.items()], keys["field"].line)
+    elif holder:
         inner = {
             k: node if plain_key(k) == key else v for k, v in _inner(holder, keys[holder]).items()
         }
@@ -163,7 +195,7 @@ def declared_values(case: Case) -> dict[str, float]:
         case.source.scope.copy(),
     )
     variables = _plain(sections(case.source.tree)["variables"])
-    for owner in filter(variables.__contains__, case.names):
+    for owner in filter(variables.__contains__, dict.fromkeys(map(stem, case.names))):
         for key, value in _entries(variables[owner], owner).items():
             for name, node in (
                 (_inner(key, value) or {key: value}).items() if key not in _NOT_NUMBERS else ()
@@ -175,7 +207,7 @@ def declared_values(case: Case) -> dict[str, float]:
                     and scope.is_constant(node)
                 ):
                     values[f"{owner}.{name}"] = scope.number(node, name, percent=True)
-    rho, names = case.correlation.rho, case.names
+    rho, names = case.stated_rho, case.names
     for a, b in np.argwhere(np.triu(rho != 0, 1)).tolist():
         values[f"rho.{names[a]}.{names[b]}"] = float(rho[a, b])
     return values
@@ -193,7 +225,7 @@ def value_of(case: Case, name: str) -> float:
         and key in ("std", "cov")
     ):
         return spread * abs(mean) if key == "std" else spread / abs(mean)
-    if key in ("maximum_of", "minimum_of") and owner in case.names:
+    if key in ("maximum_of", "minimum_of") and owner in map(stem, case.names):
         return 1.0
     a, _, b = name.removeprefix("rho.").partition(".")
     if owner == "rho" and {a, b} <= set(case.names):

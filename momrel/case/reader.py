@@ -139,10 +139,10 @@ def read_case(
     scope, model, unused = found.scope, found.model, found.scope.unused()
     # What a Python function takes is not known until it may be run.
     pending = (
-        [name for name in unused if name in scope.constants] if model and model.function else []
+        [name for name in unused if scope.has_constant(name)] if model and model.function else []
     )
     if pending:
-        unused = [name for name in unused if name not in scope.constants]
+        unused = [name for name in unused if not scope.has_constant(name)]
     _refuse_strays(given["variables"], set(unused))
     if (found.limit_state or found.responses) and unused:
         message = f"nothing uses {listing(unused)}; check that nothing is missing from the case"

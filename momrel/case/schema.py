@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from momrel.case import reader
-from momrel.case.sections import analysis, fitted, variables
+from momrel.case.sections import analysis, fitted, variables, vectors
 from momrel.case.sections import model as outside
 from momrel.case.sections.copulas import FAMILY_SYNONYMS
 from momrel.case.sections.copulas import KEYS as COPULA_KEYS
@@ -14,6 +14,7 @@ from momrel.case.sections.data import LIMIT_KEYS
 from momrel.case.sections.distribution import MODIFIERS, PARAMETERS, PIECEWISE
 from momrel.case.sections.limit_states import LOGICS
 from momrel.case.sections.statistics import L_KEYS, MOMENTS
+from momrel.case.vector import KERNELS
 from momrel.methods.registry import METHODS
 from momrel.options import Choice, Kind, Option
 from momrel.transform.copulas.families import FAMILIES as COPULAS
@@ -122,7 +123,10 @@ def _build_definitions() -> dict[str, Schema]:
         "truncate": _list_of({"type": ["number", "string", "null"]})
         | {"minItems": 2, "maxItems": 2},
         **dict.fromkeys(("parameters", "quantiles", "return_periods"), _mapping_of(_VALUE)),
-        **dict.fromkeys(("values", "probabilities", "edges", "weights"), _list_of(_VALUE)),
+        **dict.fromkeys(
+            ("values", "probabilities", "edges", "weights"),
+            _either(_list_of(_VALUE), {"type": "string"}),
+        ),
         "mixture": _list_of(_refer_to("component")),
         "data": _either(
             {"type": "string"}, _list_of(_TEXT), about="a CSV file or workbook, or a list"
@@ -137,6 +141,8 @@ def _build_definitions() -> dict[str, Schema]:
             _list_of(_VALUE) | {"minItems": 3, "maxItems": 4}, _refer_to("ratios")
         ),
         "transform": _describe_transform(),
+        "size": _either(_VALUE, about="the number of independent entries of a vector"),
+        "field": _refer_to("field"),
         "characteristic": _either(_VALUE, _refer_to("quantile")),
     }
     options = {name: _describe_option(option) for name, option in analysis.OPTIONS.items()}
@@ -155,6 +161,7 @@ def _build_definitions() -> dict[str, Schema]:
             "component", ["weight", "value", *MOMENTS, *MODIFIERS, *PARAMETERS], variable
         ),
         "prior": _describe_keys("prior", fitted.PRIOR_KEYS, {}),
+        "field": _describe_keys("field", vectors.FIELD_KEYS, {"kernel": _describe_choice(KERNELS)}),
         "ratios": _describe_keys("ratios", L_KEYS, {}),
         "quantile": _describe_keys("quantile", ["quantile"], {}),
         "matrix": _describe_keys(
@@ -186,7 +193,10 @@ def case_schema() -> Schema:
     """Return the schema. It checks the shape of a case, and leaves its values to the reader."""
     shapes = {
         "title": (_TEXT, "Shown above the results"),
-        "constants": (_mapping_of(_VALUE), "Numbers by name, for expressions and parameters"),
+        "constants": (
+            _mapping_of(_either(_VALUE, _list_of(_VALUE))),
+            "Numbers by name, for expressions and parameters",
+        ),
         "variables": (
             _mapping_of(_either(_refer_to("variable"), _VALUE)),
             "By moments, L-moments, data or a distribution; a bare number is a constant",
@@ -200,7 +210,10 @@ def case_schema() -> Schema:
             "What the coefficients measure",
         ),
         "copulas": (_list_of(_refer_to("copula")), "Pairs with another copula than the Gaussian"),
-        "define": (_mapping_of(_VALUE), "Expressions by name; each may use earlier ones"),
+        "define": (
+            _mapping_of(_either(_VALUE, _list_of(_VALUE))),
+            "Expressions by name; each may use earlier ones",
+        ),
         "limit_state": (_VALUE, "An expression that is 0 or less at failure"),
         "limit_states": (_mapping_of(_VALUE), "The components of a system"),
         "system": (

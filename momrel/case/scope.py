@@ -7,14 +7,17 @@ from contextlib import contextmanager
 from copy import copy
 from typing import NamedTuple
 
+from momrel.case.lists import name_constants, read_items
 from momrel.case.names import FAULTY, Names
 from momrel.case.syntax import scalars
-from momrel.case.syntax.tree import Node, Scalar
+from momrel.case.syntax.tree import Items, Node, Scalar
+from momrel.case.vector import stem
 from momrel.errors import CaseError, located, quoted
 from momrel.expression.expression import Expression
 from momrel.expression.graph import INPUT, Graph
 from momrel.expression.parser import as_difference, parse
 from momrel.expression.tokens import NAME, NUMBER, Token, narrowed, tokenize
+from momrel.expression.vectors import Value, entries
 
 _WITH_UNIT = re.compile(rf"([-+]?{NUMBER}) +([^\W\d][\w/²³^·*]*)")
 _WHOLE_NUMBER = r"[-+]?[0-9]{1,15}"  # A float holds up to 15 digits exactly.
@@ -74,15 +77,50 @@ class Scope:
     def _look_up(self, name: str) -> object:
         """Return what the name stands for, in a form that compares equal between scopes."""
         position = self._nodes.get(name)
+        if isinstance(position, tuple):
+            return [self._graph.nodes[entry] for entry in position]
         return position if position is None or position == FAULTY else self._graph.nodes[position]
 
     def add_constant(self, key: Scalar, node: Node) -> None:
         """Declare a constant, whose value may be an expression in earlier constants."""
         with self._declaring(key):
+            if isinstance(vector := self._read_list(node, str(key.text)), tuple):
+                values = name_constants(str(key.text), vector, self._graph, node.line)
+                self._declare(key, vector)
+                self.constants |= values
+                return
             self._declare(key, self._graph.constant(value := self.number(node, str(key.text))))
         # A model may need a count as an integer.
         is_whole = re.fullmatch(_WHOLE_NUMBER, narrowed(scalars.text(node, "")))
         self.constants[str(key.text)] = int(value) if is_whole else value
+
+    def _read_list(self, node: Node, what: str) -> Value | None:
+        """Parse a value that may be a vector, and leave any other for `number` to read."""
+        if isinstance(node, Scalar) and "[" not in (node.text or ""):
+            words = re.findall(NAME, node.text or "")
+            if not any(isinstance(self._nodes.get(word), tuple) for word in words):
+                return None
+        return self._parse_any(node, what)
+
+    def read_constants(self, node: Node, what: str) -> list[float] | None:
+        """Return the entries of a constant vector, or None if the value is not a vector."""
+        if not isinstance(vector := self._read_list(node, what), tuple):
+            return None
+        return list(name_constants(what, vector, self._graph, node.line).values())
+
+    def has_constant(self, name: str) -> bool:
+        """Say whether this name is that of a constant, or of a list of constants."""
+        return name in self.constants or f"{name}[1]" in self.constants
+
+    def size(self, name: str) -> int | None:
+        """Return the number of entries if this is the name of a vector, and otherwise None."""
+        return len(found) if isinstance(found := self._nodes.get(name), tuple) else None
+
+    def add_vector(self, key: Scalar, start: int, size: int) -> None:
+        """Declare a random vector, whose entries are the inputs from `start` on."""
+        self._random += [f"{key.text}[{number}]" for number in range(1, size + 1)]
+        self._inputs += size
+        self._declare(key, tuple(self._graph.input(start + k) for k in range(size)))
 
     def add_variable(self, key: Scalar, index: int) -> None:
         """Declare a random variable as the input with this index."""
@@ -102,7 +140,7 @@ class Scope:
 
     def use(self, name: str) -> None:
         """Note that something other than an expression uses this name, such as a template."""
-        self._nodes.used.add(name)
+        self._nodes.used.add(stem(name))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._nodes)
@@ -110,7 +148,7 @@ class Scope:
     def add_definition(self, key: Scalar, node: Node) -> None:
         """Declare a name under `define`, which stands for its formula from here on."""
         with self._declaring(key):
-            self._declare(key, self._parse(node, str(key.text)))
+            self._declare(key, self._parse_any(node, str(key.text)))
         self._definitions.add(str(key.text))
 
     def definition(self, name: str) -> Expression | None:
@@ -118,14 +156,19 @@ class Scope:
 
         A formula that is a condition has the value 1 or 0.
         """
-        if name not in self._definitions:
+        if stem(name) not in self._definitions:
             return None
-        with located(self._lines[name], about=name):
-            return Expression(self._graph.extract(self._nodes[name]))
+        with located(self._lines[stem(name)], about=name):
+            return Expression(self._graph.extract(self._find_single(name)))
+
+    def _find_single(self, name: str) -> int:
+        """Return the node of a declared name that is not a vector, or of an entry."""
+        whole, entry = self._nodes[stem(name)], self._nodes.find(name)
+        return entry if isinstance(entry, int) else entries(whole)[0]
 
     def uses_output(self, name: str) -> bool:
         """Say whether this is an output of the model, or a definition that depends on one."""
-        nodes = self._graph.extract(self._nodes[name])
+        nodes = self._graph.extract(self._find_single(name))
         return any(node.operation == INPUT and node.value >= len(self._random) for node in nodes)
 
     @contextmanager
@@ -138,11 +181,11 @@ class Scope:
             self._lines.setdefault(key.text or "", key.line)
 
     def __contains__(self, name: str) -> bool:
-        return name in self._nodes
+        return self._nodes.find(name) is not None
 
     def unused(self) -> list[str]:
         """Return the names, other than random variables, that nothing has used."""
-        spoken_for = self._nodes.used.union(self._random)
+        spoken_for = self._nodes.used.union(map(stem, self._random))
         return [name for name in self._nodes if name not in spoken_for]
 
     def is_constant(self, node: Node) -> bool:
@@ -175,7 +218,13 @@ class Scope:
         If it is, the expression returned is the part subtracted, which is the survival function.
         That keeps its precision far out in the upper tail.
         """
-        root = self._parse(node, "cdf")
+        # In the cdf of a vector, its name stands for one entry.
+        declared = self._nodes.get(name := stem(self._random[index]), FAULTY)
+        self._nodes[name] = entries(declared)[0]
+        try:
+            root = self._parse(node, "cdf")
+        finally:
+            self._nodes[name] = declared
         operation, arguments, _ = self._graph.nodes[root]
         survival = operation == "-" and self._graph.value(arguments[0]) == 1
         expression = self._expression(arguments[1] if survival else root, node, "cdf")
@@ -255,19 +304,33 @@ class Scope:
             return Expression(self._graph.extract(root))
 
     def _parse(self, node: Node, what: str) -> int:
-        """Add the value to the graph, and return the position of its node."""
+        """Add a single value to the graph, and return the position of its node."""
+        if not isinstance(node, Scalar):
+            scalars.text(node, what)  # This refuses it.
+        if isinstance(found := self._parse_any(node, what), tuple):
+            raise CaseError(
+                f"{what} is a vector of {len(found)} entries, and must be one value; reduce it "
+                "with min, max, sum or mean, or take one entry with an index such as [1]",
+                node.line,
+            )
+        return found
+
+    def _parse_any(self, node: Node, what: str) -> Value:
+        """Add a single value or a vector to the graph."""
+        if isinstance(node, Items):
+            return read_items(node, what, self._graph, self._parse)
         if (value := scalars.literal(node, what)) is not None:
             return self._graph.constant(value)
         with located(node.line, about=what):
             return self._parse_text(scalars.text(node, what))
 
-    def _parse_text(self, text: str) -> int:
+    def _parse_text(self, text: str) -> Value:
         if text not in self._tokens:
             self._tokens[text] = tokenize(text)
         self.parsed.append(text)
         return parse(text, self._graph, self._nodes, self._tokens[text])
 
-    def _declare(self, key: Scalar, node: int) -> None:
+    def _declare(self, key: Scalar, node: Value) -> None:
         name = key.text or ""
         if not re.fullmatch(NAME, name):
             raise CaseError(

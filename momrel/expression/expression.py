@@ -33,7 +33,7 @@ class Expression:
         self.nodes = nodes
         self.cost = sum(
             1.0 if node.operation in _QUICK else _SLOW_COST for node in nodes if node.arguments
-        )
+        ) + sum(_SLOW_COST * len(node.arguments) for node in nodes if node.operation == "rank")
         self._last: tuple[bytes, Tape | None] = b"", None
         self.has_pieces = has_pieces(nodes)
         self.inputs = frozenset(int(node.value) for node in nodes if node.operation == INPUT)

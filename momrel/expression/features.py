@@ -70,7 +70,7 @@ def is_difference(nodes: Sequence[Node]) -> bool:
             return True
         if operation == "where":
             waiting += arguments[1:]
-        elif operation in ("+", "min", "max") or (
+        elif operation in ("+", "min", "max", "rank") or (
             operation == "*" and any(nodes[k].operation == CONSTANT for k in arguments)
         ):
             waiting += arguments

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from momrel.expression import vectors
 from momrel.expression.graph import Graph
 from momrel.expression.operations import ELEMENTARY
 
@@ -14,9 +15,10 @@ _EULER_GAMMA = 0.5772  # Davenport's formula is customarily written with these f
 class BuiltIn(NamedTuple):
     """This is a function of the expression language, which takes `least` to `most` arguments."""
 
-    build: Callable[..., int]  # This takes the graph and the arguments' nodes, and adds a node.
+    build: Callable[..., Any]  # This takes the graph and the arguments' nodes, and adds a node.
     least: int = 1
     most: float = 1
+    takes_vectors: bool = False  # Otherwise it is applied to each entry of a vector.
 
     @property
     def arity(self) -> str:
@@ -38,6 +40,17 @@ def _chained(name: str) -> BuiltIn:
         2,
         math.inf,
     )
+
+
+def _extreme(name: str) -> BuiltIn:
+    """Make `min` or `max`, which reduces one vector, and compares several values by entry."""
+
+    def build(graph: Graph, *arguments: vectors.Value) -> vectors.Value:
+        if len(arguments) == 1:
+            return graph.fold(name, vectors.entries(arguments[0]))
+        return vectors.by_entry(lambda *row: graph.fold(name, row), *arguments)
+
+    return BuiltIn(build, 2, math.inf, takes_vectors=True)
 
 
 def _scaled(factor: float) -> BuiltIn:
@@ -76,8 +89,13 @@ FUNCTIONS: dict[str, BuiltIn] = {
     "log": _primitive("ln"),
     "atan2": _primitive("atan2", 2),
     "arctan2": _primitive("atan2", 2),
-    "min": _chained("min"),
-    "max": _chained("max"),
+    "min": _extreme("min"),
+    "max": _extreme("max"),
+    "sum": BuiltIn(vectors.total, takes_vectors=True),
+    "mean": BuiltIn(vectors.mean, takes_vectors=True),
+    "sort": BuiltIn(vectors.sort, takes_vectors=True),
+    "count": BuiltIn(vectors.count, takes_vectors=True),
+    "interp": BuiltIn(vectors.interpolate, 3, 3, takes_vectors=True),
     "hypot": _chained("hypot"),
     "round": BuiltIn(_round, 1, 2),
     "radians": _scaled(math.pi / 180),

@@ -78,6 +78,21 @@ def _power_second(f: Any, a: Any, b: Any) -> Sequence[Any]:
     return base, a ** (b - 1) * (1 + b * np.log(a)), f * np.log(a) ** 2
 
 
+def _rank(place: Array, *arguments: Array) -> None:
+    """Store the entry that has `place` others below it, or NaN if any entry has no value."""
+    *entries, out = arguments
+    table = np.empty((*out.shape, len(entries)))
+    for column, entry in enumerate(entries):
+        table[..., column] = entry
+    table.sort()  # This puts any NaN last.
+    np.copyto(out, np.where(np.isnan(table[..., -1]), np.nan, table[..., int(place)]))
+
+
+def _rank_first(f: Any, place: Any, *entries: Any) -> Sequence[Any]:
+    chosen = np.argsort(entries, kind="stable")[int(place)]
+    return [None, *(1.0 if k == chosen else None for k in range(len(entries)))]
+
+
 def _bell(x: Any) -> Any:
     """Return the standard normal density."""
     return np.exp(-x * x / 2) / math.sqrt(2 * math.pi)
@@ -126,6 +141,9 @@ ELEMENTARY: dict[str, Operation] = {
         lambda f, x: -4 * x * np.exp(-x * x) / math.sqrt(math.pi),
     ),
     "Phi": _smooth(_special("ndtr"), lambda f, x: _bell(x), lambda f, x: -x * _bell(x)),
+    "Phi_inv": _smooth(
+        _special("ndtri"), lambda f, x: 1 / _bell(f), lambda f, x: f / _bell(f) ** 2
+    ),
     "gamma": _smooth(
         _special("gamma"),
         lambda f, x: f * _digamma(x),
@@ -164,6 +182,7 @@ OPERATIONS: dict[str, Operation] = {
     "negate": Operation(np.negative, lambda f, x: (-1.0,)),
     "min": Operation(lambda a, b, out: np.minimum(a, b, out=out), lambda f, a, b: _choice(a <= b)),
     "max": Operation(lambda a, b, out: np.maximum(a, b, out=out), lambda f, a, b: _choice(a >= b)),
+    "rank": Operation(_rank, _rank_first),
     "hypot": Operation(
         _valued(np.hypot),
         lambda f, a, b: (a / f, b / f),

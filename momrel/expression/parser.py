@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import accumulate, pairwise
 
 from momrel.errors import CaseError, quoted, suggestion
@@ -9,6 +10,7 @@ from momrel.expression.functions import FUNCTIONS
 from momrel.expression.graph import Graph
 from momrel.expression.operations import COMPARISONS
 from momrel.expression.tokens import Token, near, tokenize
+from momrel.expression.vectors import Value, by_entry, entries, pick
 
 MAX_DEPTH = 100  # Each bracket takes several nested calls, and Python allows about a thousand.
 # This many operators and brackets may wait for their right side. That allows two operators to each
@@ -43,7 +45,9 @@ _ELSEWHERE = {
 }
 
 
-def parse(text: str, graph: Graph, names: Mapping[str, int], tokens: Sequence[Token] = ()) -> int:
+def parse(
+    text: str, graph: Graph, names: Mapping[str, Value], tokens: Sequence[Token] = ()
+) -> Value:
     """Add the expression to the graph. `names` gives the node of each of the user's names."""
     return _Parser(text, tokens or tokenize(text), graph, names).whole()
 
@@ -70,13 +74,13 @@ class _Parser:
     """This parses by precedence climbing, so a long sum is a loop and only nesting recurses."""
 
     def __init__(
-        self, text: str, tokens: Sequence[Token], graph: Graph, names: Mapping[str, int]
+        self, text: str, tokens: Sequence[Token], graph: Graph, names: Mapping[str, Value]
     ) -> None:
         self.text, self.graph, self.names = text, graph, names
         self.tokens = tokens
         self.position = 0
         self.depth = 0
-        steps = ({"(": 1, ")": -1}.get(token.text, 0) for token in self.tokens)
+        steps = ({"(": 1, ")": -1, "[": 1, "]": -1}.get(token.text, 0) for token in self.tokens)
         if max(accumulate(steps)) > MAX_DEPTH:
             raise CaseError(
                 f"the brackets are nested more than {MAX_DEPTH} deep; name the parts of the "
@@ -94,7 +98,7 @@ class _Parser:
     def error(self, token: Token, fault: str, advice: str) -> CaseError:
         return CaseError(f"{fault} {near(self.text, token.start)}; {advice}")
 
-    def whole(self) -> int:
+    def whole(self) -> Value:
         """Read the entire text as one expression, and refuse anything after it."""
         node = self.expression()
         self.close("")
@@ -106,9 +110,11 @@ class _Parser:
         if token.text == expected:
             return
         if token.kind == "end":
-            raise self.error(token, "a bracket is not closed", "add the missing ')'")
-        if token.text == ")":
-            raise self.error(token, "a ')' closes nothing", "remove it, or add its '('")
+            raise self.error(token, "a bracket is not closed", f"add the missing '{expected}'")
+        if opening := {")": "(", "]": "["}.get(token.text):
+            raise self.error(
+                token, f"a '{token.text}' closes nothing", f"remove it, or add its '{opening}'"
+            )
         if token.text == ",":
             raise self.error(
                 token, "a comma is out of place", "write numbers with a decimal point and no commas"
@@ -117,7 +123,7 @@ class _Parser:
             token, f"an operator is missing before {quoted(token.text)}", "write * to multiply"
         )
 
-    def expression(self, weakest: int = 0) -> int:
+    def expression(self, weakest: int = 0) -> Value:
         """Read operands and operators for as long as these bind more tightly than `weakest`."""
         self.depth += 1
         if self.depth > _MOST_WAITING:
@@ -131,20 +137,22 @@ class _Parser:
             token = self.take()
             right = self.expression(_SIGN if token.text == "^" else binding)
             if binding == _COMPARE and compared is not None:
-                left = self.graph.apply("and", left, self.apply(token, compared, right))
+                also = self.apply(token, compared, right)
+                left = by_entry(partial(self.graph.apply, "and"), left, also)
             else:
                 left = self.apply(token, left, right)
             compared = right if binding == _COMPARE else None
         self.depth -= 1
         return left
 
-    def apply(self, token: Token, *arguments: int, operation: str = "") -> int:
+    def apply(self, token: Token, *arguments: Value, operation: str = "") -> Value:
         for argument in arguments:
             self.check(token, argument, token.text in ("and", "or", "not"))
-        return self.graph.apply(operation or token.text, *arguments)
+        return by_entry(partial(self.graph.apply, operation or token.text), *arguments)
 
-    def check(self, token: Token, node: int, needs_condition: bool) -> None:
+    def check(self, token: Token, value: Value, needs_condition: bool) -> None:
         """Refuse a number where a condition is needed, and a condition where a number is."""
+        node = entries(value)[0]  # The entries of a vector are all of one kind.
         if needs_condition and not self.graph.is_condition(node):
             raise self.error(
                 token, f"'{token.text}' needs a condition", "compare two values, as in x > 0"
@@ -154,7 +162,7 @@ class _Parser:
                 token, "a comparison stands for a number", "write where(condition, a, b)"
             )
 
-    def operand(self) -> int:
+    def operand(self) -> Value:
         """Read a value with any sign or `not` before it, and any superscript power after it."""
         token = self.take()
         if token.text == "-":
@@ -164,13 +172,18 @@ class _Parser:
         if token.text == "not" and "not" not in self.names:
             return self.apply(token, self.expression(_NOT))
         node = self.atom(token)
+        while self.next.text == "[":
+            self.take()
+            index = self.expression()
+            self.close("]")
+            node = pick(self.graph, node, index)
         if self.next.kind == "superscript":
             token = self.take()
             return self.apply(token, node, self.number(token), operation="^")
         return node
 
-    def atom(self, token: Token) -> int:
-        """Read a number, a name, a call of a function, or an expression in brackets."""
+    def atom(self, token: Token) -> Value:
+        """Read a number, a name, a call of a function, a list, or an expression in brackets."""
         if token.kind == "number":
             return self.number(token)
         if token.kind == "name":
@@ -179,15 +192,35 @@ class _Parser:
             node = self.expression()
             self.close(")")
             return node
+        if token.text == "[":
+            return self.listed(token)
         place = "at the end" if token.kind == "end" else f"before '{token.text}'"
         raise self.error(token, f"a value is missing {place}", "add a number or a name")
+
+    def listed(self, token: Token) -> Value:
+        """Read a list, whose opening bracket has been taken."""
+        items, commas = [self.expression()], []
+        while self.next.text == ",":
+            commas.append(self.position)
+            self.take()
+            items.append(self.expression())
+        self.close("]")
+        if len(items) == 1:
+            raise self.error(token, "a list has only one value", "group with round brackets")
+        if any(self.tokens[k].end < self.tokens[k + 1].start for k in commas):
+            self.refuse_decimal_comma(commas)  # `[0,10,30]` has one reading, and `[1,5, 2]` two.
+        for item in items:
+            if isinstance(item, tuple):
+                raise self.error(token, "a list holds a vector", "list single values only")
+            self.check(token, item, self.graph.is_condition(entries(items[0])[0]))
+        return tuple(entries(item)[0] for item in items)
 
     def number(self, token: Token) -> int:
         if not math.isfinite(value := float(token.text)):
             raise self.error(token, f"{quoted(token.text)} is too large", "use larger units")
         return self.graph.constant(value)
 
-    def name(self, token: Token) -> int:
+    def name(self, token: Token) -> Value:
         """Return the node of a name. The user's own names beat the built-in ones."""
         if token.text in self.names:
             return self.names[token.text]
@@ -200,7 +233,7 @@ class _Parser:
         advice = _ELSEWHERE.get(token.text) or suggestion(token.text, self.names)
         raise CaseError(f"unknown name {quoted(token.text)}; {advice}")
 
-    def call(self, token: Token) -> int:
+    def call(self, token: Token) -> Value:
         name = token.text
         if name in self.names:
             raise self.error(
@@ -212,7 +245,7 @@ class _Parser:
             advice = _ELSEWHERE.get(name.lower()) or suggestion(name, FUNCTIONS)
             raise CaseError(f"unknown function {quoted(name)}; {advice}")
         function = FUNCTIONS[name]
-        arguments: list[int] = []
+        arguments: list[Value] = []
         commas = []
         while not arguments or self.next.text == ",":
             commas.append(self.position)
@@ -221,15 +254,18 @@ class _Parser:
         self.close(")")
         if len(arguments) > function.least:
             self.refuse_decimal_comma(commas[1:])
-        if not function.least <= len(arguments) <= function.most:
+        is_reduced = name in ("min", "max") and isinstance(arguments[0], tuple)
+        if not (is_reduced or function.least <= len(arguments) <= function.most):
             raise self.error(
                 token,
                 f"{name} cannot take {len(arguments)} argument(s)",
                 f"give it {function.arity}",
             )
         for index, argument in enumerate(arguments):
-            self.check(token, argument, name == "where" and index == 0)
-        return function.build(self.graph, *arguments)
+            self.check(token, argument, name in ("where", "count") and index == 0)
+        build = partial(function.build, self.graph)
+        result: Value = build(*arguments) if function.takes_vectors else by_entry(build, *arguments)
+        return result
 
     def refuse_decimal_comma(self, commas: list[int]) -> None:
         """Refuse a comma between digits that could be a decimal mark, as in `max(x, 1,5)`.

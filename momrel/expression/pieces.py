@@ -1,7 +1,8 @@
 """An expression that has kinks or jumps is split here into smooth pieces.
 
-A switch is a node that chooses: `min`, `max`, `abs`, `sign`, a comparison, or a rounding. With
-every choice fixed the expression is smooth, and it is the true one within the choices' borders.
+A switch is a node that chooses: `min`, `max`, `abs`, `sign`, a comparison, a rounding, or an entry
+of `sort`. With every choice fixed the expression is smooth, and it is the true one within the
+choices' borders.
 """
 
 import math
@@ -15,7 +16,7 @@ from momrel.numerics import Array
 
 # This says how far the argument of each rounding may lie below and above its value.
 _ROUNDINGS = {"floor": (0.0, 1.0), "ceil": (1.0, 0.0), "round": (0.5, 0.5)}
-_SWITCHES = {"min", "max", "abs", "sign", "<", "<=", ">", ">=", "==", "!=", *_ROUNDINGS}
+_SWITCHES = {"min", "max", "rank", "abs", "sign", "<", "<=", ">", ">=", "==", "!=", *_ROUNDINGS}
 _MOST_DIGITS = 30  # The digits of `round` are held within this, so its step cannot overflow.
 _MOST_LEAVES = 1000  # Shared parts can double the leaves at each level, so the walk stops here.
 
@@ -115,6 +116,8 @@ class Piece:
             result = self._new[int(choice)]
             pairs = ((k, result, self._new[k]) for k in leaves if k != choice)
             sides = [(k, a, b) if operation == "min" else (k, b, a) for k, a, b in pairs]
+        elif operation == "rank":
+            result, sides = self._choose_rank(position)
         elif operation in ("abs", "sign"):
             choice = self._choices.setdefault(
                 position, -1 if self._values[node.arguments[0]] < 0 else 1
@@ -143,6 +146,27 @@ class Piece:
                 sides = [(1 - choice, a, b)]
         self._all_borders[position] = [_Border(position, *side) for side in sides]
         return result
+
+    def _choose_rank(self, position: int) -> tuple[int, list[tuple[float, int, int]]]:
+        """Return the entry that has this place in the order, and a border with each other entry.
+
+        The choice is one whole number: the entry's index, plus the size times a bit for each
+        entry that lies below it. The order among those below, or those above, does not matter.
+        """
+        place, *entries = self._nodes[position].arguments
+        size, new = len(entries), [self._new[k] for k in entries]
+        if position not in self._choices:
+            order = sorted(range(size), key=lambda k: self._values[entries[k]])
+            *lower, own = order[: int(self._values[place]) + 1]
+            self._choices[position] = own + size * sum(1 << k for k in lower)
+        below, own = divmod(int(self._choices[position]), size)
+        return new[own], [
+            (k + size * (below ^ 1 << k | 1 << own), new[k], new[own])
+            if below >> k & 1
+            else (k + size * below, new[own], new[k])
+            for k in range(size)
+            if k != own
+        ]
 
     def _leaves(self, position: int) -> list[int]:
         """Return the candidates of a nested `min` or `max`: min(min(a, b), c) has three."""

@@ -31,7 +31,7 @@ NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?"
 NAME = rf"[^\W\d{_SUPERSCRIPTS}][^\W{_SUPERSCRIPTS}]*"
 _TOKEN = re.compile(
     rf"\s*(?:(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<superscript>⁻?[{_SUPERSCRIPTS}]+)"
-    r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^(),<>−–×·⋅÷≤≥≠])|(?P<other>\S))"
+    r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^(),\[\]<>−–×·⋅÷≤≥≠])|(?P<other>\S))"
 )
 # In `2·5` the dot may be a decimal point or a product, whereas `2·10^5` is surely a product.
 _RAISED_POINT = re.compile(
@@ -39,7 +39,7 @@ _RAISED_POINT = re.compile(
 )
 _ADVICE = {
     "=": "write only the right-hand side, and '==' to compare",
-    "[]{}": "group with round brackets",
+    "{}": "group with round brackets",
     ";": "separate arguments with commas",
     "%": "write a percentage as a fraction",
     "&|!": "join conditions with 'and', 'or' and 'not'",

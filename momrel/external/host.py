@@ -42,13 +42,13 @@ def evaluate(
     """
     try:
         if arrays is None:
-            rows = [
-                [float(value) for value in _split_outputs(function(**points[0]), outputs, False)]
-            ]
+            result = function(**_gather_vectors(points[0]))
+            rows = [[float(value) for value in _split_outputs(result, outputs, False)]]
         else:
             import numpy as np
 
             given = {**points[0], **{name: np.array([p[name] for p in points]) for name in arrays}}
+            given = _gather_vectors(given)
             columns = [
                 np.asarray(value) for value in _split_outputs(function(**given), outputs, True)
             ]
@@ -68,6 +68,21 @@ def evaluate(
         tuple(row) if all(map(math.isfinite, row)) else f"it returned {', '.join(map(str, row))}"
         for row in rows
     ]
+
+
+def _gather_vectors(inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """Put one array `q`, with a row for each entry, in place of `q[1]`, `q[2]` and so on."""
+    given = {name: value for name, value in inputs.items() if "[" not in name}
+    if len(given) < len(inputs):
+        import numpy as np
+
+        vectors: dict[str, dict[int, Any]] = {}
+        for name in inputs.keys() - given.keys():
+            vector, _, number = name.partition("[")
+            vectors.setdefault(vector, {})[int(number[:-1])] = inputs[name]
+        for vector, entries in vectors.items():
+            given[vector] = np.array([entries[number] for number in sorted(entries)])
+    return given
 
 
 def _split_outputs(result: Any, outputs: Sequence[str], vectorized: bool) -> Sequence[Any]:

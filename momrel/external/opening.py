@@ -46,7 +46,7 @@ def open_model(
         engine = function = stack.enter_context(closing(PythonFunction(model, variables)))
         takes, needs, modules = function.load()
         model = with_modules(model, modules)
-        _check_parameters(model, needs, [*variables, *constants])
+        _check_parameters(model, needs, [*dict.fromkeys(map(_stem, [*variables, *constants]))])
         # A cluster's workers have copies of a function's files, which no edit can reach.
         in_place = [] if cluster else [p for p in model.files.values() if p not in model.sources]
     else:
@@ -93,4 +93,9 @@ def _check_parameters(model: Model, needs: Sequence[str], names: Sequence[str]) 
 
 def _select(names: Sequence[str], takes: Sequence[str] | None) -> list[str]:
     """Return the names that the model takes, which is all of them if `takes` is None."""
-    return [name for name in names if takes is None or name in takes]
+    return [name for name in names if takes is None or name in takes or _stem(name) in takes]
+
+
+def _stem(name: str) -> str:
+    """Return the name under which a function takes this value, which is `q` for `q[3]`."""
+    return name.partition("[")[0]

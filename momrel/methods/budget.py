@@ -45,6 +45,7 @@ class CountedProblem:
         # These evaluate nothing, so they are passed on as they are.
         self.dimension, self.cost, self.sampler = problem.dimension, problem.cost, problem.sampler
         self.uses_model, self.inner_quantities = problem.uses_model, problem.inner_quantities
+        self.has_sorting = problem.has_sorting
         self.inner_values, self.start = problem.inner_values, problem.start
         self.coordinates, self.describe = problem.coordinates, problem.describe
         self.x, self.with_function = problem.x, problem.with_function

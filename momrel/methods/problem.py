@@ -117,6 +117,10 @@ class Problem(Protocol):
         """Say whether g runs a model, so that it is slow and noisy and has no exact gradient."""
 
     @property
+    def has_sorting(self) -> bool:
+        """Say whether g uses an inner entry of `sort`."""
+
+    @property
     def inner_quantities(self) -> Sequence[InnerQuantity]:
         """List the parts of the limit state near whose zeros g may change sharply."""
 

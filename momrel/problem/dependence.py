@@ -10,7 +10,7 @@ from momrel.errors import CaseError, listing
 from momrel.numerics import Array, Indices
 from momrel.problem.marginals import Fitted
 from momrel.transform.dependence import matrix
-from momrel.transform.dependence.correlation import Pairs
+from momrel.transform.dependence.correlation import Pairs, Solution
 from momrel.transform.dependence.ranks import RANKS, Rank
 from momrel.warnings import Caution
 
@@ -53,7 +53,8 @@ class Dependence:
         self._from_data = case.correlation.from_data
         self.first, self.second = np.nonzero(np.triu((rho != 0) | every_pair, 1))
         self.rho = rho[self.first, self.second]
-        self.solution = self._make_solver(self.first, self.second).solve(self.rho)
+        self.fields = [vector.rows for vector in case.fields]
+        self.solution = self._solve()
         self.cautions = list(self._warn_of_inaccuracies())
         self.faults = [("correlation-inadmissible", fault) for fault in self._find_pair_faults()]
         self.would_do: dict[tuple[int, int], float] = {}
@@ -63,6 +64,22 @@ class Dependence:
         if not self.faults:
             self._assemble(repair, every_pair)
 
+    def _solve(self) -> Solution:
+        """Solve every pair. Those of a field that are equally far apart are solved as one."""
+        if not self.fields:
+            return self._make_solver(self.first, self.second).solve(self.rho)
+        size, start = len(self._names), np.arange(len(self._names))
+        for rows in self.fields:
+            start[rows] = rows.start
+        first = start[self.first]
+        second = first + self.second - self.first
+        is_alike = (first == start[self.second]) & (self._declared[first, second] == self.rho)
+        keys = np.where(is_alike, first * size + second, self.first * size + self.second)
+        distinct, places = np.unique(keys, return_inverse=True)
+        first, second = np.divmod(distinct, size)
+        solved = self._make_solver(first, second).solve(self._declared[first, second])
+        return Solution(*(column[places] for column in solved))
+
     def _make_solver(self, first: Indices, second: Indices) -> Pairs | Rank:
         return self._rank or Pairs(self._marginals, first, second)
 
@@ -71,11 +88,19 @@ class Dependence:
 
     def _find_pair_faults(self) -> Iterator[CaseError]:
         """Yield an error for each correlation that its two marginals cannot have."""
-        for index in np.flatnonzero(np.isnan(self.solution.normal))[:_MOST_LISTED].tolist():
+        is_faulty = np.isnan(self.solution.normal)
+        for rows in self.fields:  # One pair speaks for a whole field.
+            within = np.flatnonzero(
+                is_faulty & (rows.start <= self.first) & (self.first < rows.stop)
+            )
+            is_faulty[within[1:]] = False
+        for index in np.flatnonzero(is_faulty)[:_MOST_LISTED].tolist():
             low, high = self.solution.low[index], self.solution.high[index]
             if math.isnan(low):
                 fault = "has no meaning, since one of them has no variance"
                 advice = "truncate that one, or remove the correlation"
+                if any(rows.start <= self.first[index] < rows.stop for rows in self.fields):
+                    advice = "truncate the field, or use correlation_type: spearman"
             else:
                 low, high = round_inward(low, high)
                 fault = f"is outside [{low:g}, {high:g}], the range that these marginals allow"
@@ -143,6 +168,11 @@ class Dependence:
         self.min_eigenvalue = 1.0
         for members in list(matrix.blocks(normal)):
             cells = np.ix_(members, members)
+            if any(rows.start <= members[0] < rows.stop for rows in self.fields):
+                if with_eigenvalue:
+                    least = matrix.smallest_eigenvalue(normal[cells])
+                    self.min_eigenvalue = min(self.min_eigenvalue, least)
+                continue  # A field is mended, or refused, when its modes are found.
             if not with_eigenvalue and matrix.is_definite(normal[cells]):
                 continue
             smallest = matrix.smallest_eigenvalue(normal[cells])

@@ -28,6 +28,7 @@ class ExpressionProblem(JointProblem):
         block = block_size(max(mixing.dimension, len(names)))  # It must suit the taller buffer.
         super().__init__(names, joint, limit_state, mixing, block)
         self.inner_quantities = find_inner_quantities(limit_state.nodes)
+        self.has_sorting = any(node.operation == "rank" for node in limit_state.nodes)
 
     def inner_values(self, u: Array) -> Array:
         wanted = [quantity.position for quantity in self.inner_quantities]

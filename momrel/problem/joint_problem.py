@@ -47,6 +47,7 @@ class JointProblem:
     """
 
     uses_model = False
+    has_sorting = False
     inner_quantities: Sequence[InnerQuantity] = ()
 
     def __init__(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from momrel.case.case import Case, Variable
+from momrel.case.vector import stem
 from momrel.errors import CaseError, Faults, listing, located
 from momrel.numerics import normal
 from momrel.results import VariableSummary
@@ -58,11 +59,14 @@ class Fitted(NamedTuple):
 def fit_marginals(case: Case, case_wide: str) -> tuple[list[Fitted], list[Caution]]:
     """Fit every variable, or raise one `CaseError` for all that cannot be fitted."""
     fitted, faults = [], Faults()
-    for variable in case.variables:
-        with faults:
-            fitted.append(_modify(_fit(variable, case_wide)))
+    for index, variable in enumerate(case.variables):
+        if not variable.vector or variable.vector.start == index:
+            with faults:
+                whole = variable._replace(name=stem(variable.name))
+                fitted.append(_modify(_fit(whole, case_wide)))
     faults.refuse()
-    return fitted, [
+    shared = {item.name: item for item in fitted}  # The entries of a vector have one marginal.
+    return [shared[stem(v.name)]._replace(variable=v) for v in case.variables], [
         *_warn_of_changes(fitted, case_wide),
         *(c for item in fitted for c in _warn_of_variable(item)),
     ]

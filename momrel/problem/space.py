@@ -1,17 +1,22 @@
 """A case's marginals and correlation are put together here into its joint map."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 from momrel.case.case import Case
 from momrel.errors import CaseError
 from momrel.numerics import Array
 from momrel.options import Options
 from momrel.problem.dependence import Dependence
+from momrel.problem.fields import factor_fields
 from momrel.problem.marginals import Fitted, fit_marginals
 from momrel.transform.dependence.mixing import CommonFactors, Mixing
 from momrel.transform.joint import Joint
 from momrel.transform.knowledge import Conditional
 from momrel.warnings import Caution
+
+if TYPE_CHECKING:
+    from momrel.transform.dependence.modes import Modes
 
 
 class Space(NamedTuple):
@@ -22,6 +27,7 @@ class Space(NamedTuple):
     mixing: Mixing  # Plain sampling correlates its draws with this.
     cautions: list[Caution]
     normal_matrix: Array  # This correlates the normal images, before any copula joins them.
+    modes: Mapping[str, "Modes"] = {}  # These are those of each random field.
 
 
 def build_space(case: Case, options: Options) -> Space:
@@ -37,7 +43,12 @@ def build_space(case: Case, options: Options) -> Space:
         for index, variable in enumerate(case.variables)
         if isinstance(variable.knowledge, Conditional)
     }
-    joint = Joint.from_correlation(marginals, dependence.normal_matrix, conditionals)
+    modes: dict[str, Modes] = {}
+    if case.fields:
+        factor, modes, doubts = factor_fields(case, dependence.normal_matrix, options)
+        joint, cautions = Joint(marginals, factor, conditionals), cautions + doubts
+    else:
+        joint = Joint.from_correlation(marginals, dependence.normal_matrix, conditionals)
     if case.copulas:
         from momrel.problem.copulas import add_copulas
 
@@ -51,4 +62,5 @@ def build_space(case: Case, options: Options) -> Space:
         mixing,
         [*case.warnings, *cautions, *dependence.cautions],
         dependence.normal_matrix,
+        modes,
     )

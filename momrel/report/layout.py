@@ -8,6 +8,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from momrel.case.vector import stem
 from momrel.report.wording import NOTHING, fixed, general, harmless
 from momrel.results import Outcome, VariableSummary
 from momrel.transform.marginals.registry import TRANSFORMS
@@ -105,9 +106,22 @@ def left_out(count: int, what: str) -> Iterator[Text]:
         yield line(f"{count:,} {what} are in --format json.", "dim")
 
 
+def merge_entries(variables: Mapping[str, VariableSummary]) -> dict[str, VariableSummary]:
+    """Put one summary, named as in `q[1..20]`, in place of the equal ones of a vector's entries."""
+    last = {stem(name): name for name in variables}
+    return {label_vector(name): variables[name] for name in last.values()}
+
+
+def label_vector(last: str) -> str:
+    """Turn the name of a vector's last entry into that of them all, and leave any other name."""
+    return last if last.endswith("[1]") else last.replace("[", "[1..")
+
+
 def variables_table(
     variables: Mapping[str, VariableSummary], shown: Sequence[str]
 ) -> Iterator[RenderableType]:
+    variables, wanted = merge_entries(variables), set(map(stem, shown))
+    shown = [name for name in variables if stem(name) in wanted]
     rows = (
         [
             name,

@@ -88,7 +88,10 @@ class PairList(Sequence[Pair]):
         rank = np.where(
             np.isnan(normal), 0, np.where(in_conflict[first] & in_conflict[second], 1, 2)
         )
-        correlated = np.flatnonzero(rho)
+        is_shown = rho != 0
+        for rows in self._dependence.fields:  # A field is shown by its first two points.
+            is_shown &= (first < rows.start) | (first >= rows.stop) | (second == rows.start + 1)
+        correlated = np.flatnonzero(is_shown)
         return [
             self[i] for i in correlated[np.argsort(rank[correlated], kind="stable")][:most].tolist()
         ]

@@ -11,12 +11,14 @@ from momrel.analysis.context import Context, open_context
 from momrel.analysis.responses import bind_model, build_source
 from momrel.analysis.settings import settle
 from momrel.case.case import Case
+from momrel.case.vector import stem
 from momrel.errors import CaseError, listing, located, quoted, suggestion
 from momrel.methods.moments.estimate import MomentEstimate, cautions, warn_of_uneven
 from momrel.methods.moments.estimator import MomentEstimator
 from momrel.methods.moments.rules import NoValue
 from momrel.methods.problem import Progress
 from momrel.options import MomentsOptions, Options
+from momrel.problem.fields import find_owners
 from momrel.problem.marginals import summarise_variables
 from momrel.problem.space import Space, build_space
 from momrel.results import INTERNAL, Outcome, VariableSummary
@@ -122,7 +124,9 @@ def _estimate(
         replace(case, correlation=case.correlation._replace(rho=rho), copulas=copulas),
         settings._replace(sampler="cholesky"),
     )
-    source, responses = build_source(space, bind_model(case, expressions, context), varied)
+    owners, is_varied = find_owners(case, space.modes), set(varied).__contains__
+    axes = [axis for axis, owner in enumerate(owners) if is_varied(owner)]
+    source, responses = build_source(space, bind_model(case, expressions, context), axes)
     estimator = MomentEstimator(source, responses, settings, context.progress)
     estimator.most_undefined = _MOST_UNDEFINED
     head = MomentsResult(
@@ -167,7 +171,7 @@ def _estimate(
             "variables act together; use --rule bivariate or full"
         )
         return replace(head, error=CaseError(message, path=case.path))
-    names = [case.names[axis] for axis in source.axes]
+    names = [stem(case.variables[owners[axis]].name) for axis in source.axes]
     return replace(
         head,
         status="ok",
@@ -204,12 +208,15 @@ def _choose_varied(case: Case, wanted: str | Sequence[str] | None) -> list[int]:
         name.strip()
         for name in ",".join([wanted] if isinstance(wanted, str) else wanted).split(",")
     ]
-    for name in set(names) - set(case.names):
+    for vector in case.fields:
+        if any(stem(name) == vector.name != name for name in names):
+            raise CaseError(f"--vary-only takes the field {vector.name} whole; remove the index")
+    for name in set(names) - {*case.names, *map(stem, case.names)}:
         raise CaseError(
             f"{quoted(name)} in --vary-only is not a random variable; "
             f"{suggestion(name, case.names)}"
         )
-    return [index for index, name in enumerate(case.names) if name in names]
+    return [index for index, name in enumerate(case.names) if {name, stem(name)} & {*names}]
 
 
 def _warn_of_variables(
@@ -254,6 +261,9 @@ def _warn_of_variables(
 def _summarise(found: MomentEstimate, k: int, names: Sequence[str]) -> Scatter:
     mean, std, skewness, kurtosis = found.moments[k].tolist()
     shares = found.effects[k] / (found.other_std[k] ** 2 or math.inf)
+    by_name: dict[str, float] = {}  # The entries of a vector, or a field's modes, count as one.
+    for name, share in zip(names, shares.tolist(), strict=True):
+        by_name[name] = by_name.get(name, 0.0) + share
     errors = np.where(np.isnan(found.moments[k]), np.nan, found.error[k])
     return Scatter(
         mean,
@@ -261,6 +271,6 @@ def _summarise(found: MomentEstimate, k: int, names: Sequence[str]) -> Scatter:
         std / abs(mean) if abs(mean) > _ZERO_MEAN * std else math.nan,
         skewness,
         kurtosis,
-        dict(zip(names, shares.tolist(), strict=True)),
+        by_name,
         dict(zip(Moments._fields, errors.tolist(), strict=True)),
     )

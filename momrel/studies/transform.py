@@ -11,6 +11,7 @@ from momrel.case.case import Case
 from momrel.case.points import read_point
 from momrel.errors import CaseError, listing, located
 from momrel.numerics import Array
+from momrel.problem.fields import name_axes
 from momrel.problem.marginals import summarise_variables
 from momrel.problem.space import build_space
 from momrel.results import OPTIONAL, Outcome, VariableSummary
@@ -34,6 +35,8 @@ class TransformResult(Outcome):
     variables: Mapping[str, VariableSummary]
     point: Mapping[str, Position] | None = field(default=None, metadata=OPTIONAL)
     jacobian: Array | None = field(default=None, metadata=OPTIONAL, compare=False)
+    # A field's points have no u of their own, so a case with one has every u here, by name.
+    u: Mapping[str, float] | None = field(default=None, metadata=OPTIONAL)
 
 
 def transforms(
@@ -63,14 +66,14 @@ def transforms(
     Raises:
         CaseError: The case or an option is wrong, or the point cannot be mapped.
     """
-    point = jacobian = None
+    point = jacobian = by_axis = None
     with located(path=case.path):
         if x is not None and u is not None:
             raise CaseError("both --x and --u are given; keep one")
         options = settle(case, {"transform": transform, "repair": repair, "allow_code": allow_code})
         space = build_space(case, options._replace(sampler="cholesky"))
         fitted, joint, cautions = space.fitted, space.joint, space.cautions
-        at = None if u is None else read_point(u, case.names, "--u")
+        at = None if u is None else read_point(u, name_axes(case, space.modes), "--u")
         if x is not None:
             given = read_point(x, case.names, "--x")
             with located(about="--x"):
@@ -81,9 +84,11 @@ def transforms(
                 raise CaseError(
                     f"this point is too far out to compute {listing(lost)}; give a nearer one"
                 )
-            rows = np.array([tangent.x if x is None else given, z, at]).T.tolist()
+            rows = np.array([tangent.x if x is None else given, z, joint.own_u(at)]).T.tolist()
             point = {name: Position(*row) for name, row in zip(case.names, rows, strict=True)}
             jacobian = joint.jacobian(at)
+            if case.fields:
+                by_axis = dict(zip(name_axes(case, space.modes), at.tolist(), strict=True))
             for item, value in zip(fitted, z.tolist(), strict=True):
                 low, high = item.marginal.monotone_range
                 if not low <= value <= high:
@@ -103,4 +108,5 @@ def transforms(
         variables=summarise_variables(fitted, achieved=True),
         point=point,
         jacobian=jacobian,
+        u=by_axis,
     )

@@ -8,7 +8,7 @@ A copula's link then replaces one z by a function of itself and another, so z is
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -73,6 +73,9 @@ class Joint:
         self.dimension = factor.dimension  # This is the number of u, and not that of the variables.
         self._has_tables = any(marginal.is_tabulated for marginal in marginals)
         self._involved = sorted(self.with_parents(conditionals))
+        # The entries of a vector share one marginal, which maps them all at once.
+        starts = [i for i, m in enumerate(marginals) if not i or m is not marginals[i - 1]]
+        self._runs = [(marginals[a], slice(a, b)) for a, b in pairwise([*starts, len(marginals)])]
 
     @classmethod
     def from_correlation(
@@ -165,7 +168,9 @@ class Joint:
 
     def x(self, z: Array) -> Array:
         """Return the variables at the columns of z."""
-        x = np.array([m.x(row) for m, row in zip(self.marginals, z, strict=True)])
+        x = np.empty(z.shape)
+        for marginal, rows in self._runs:
+            x[rows] = marginal.x(z[rows].ravel()).reshape(z[rows].shape)
         self._condition(x)
         return x
 
@@ -209,6 +214,10 @@ class Joint:
             return draw
         return self._factor.unmix(self._mix(draw[:, None], mixing)[:, 0])
 
+    def carry(self, u: Array, origin: "Joint") -> Array:
+        """Return the point that stands for this u of a map with slightly other parameters."""
+        return self._factor.gather(origin._factor.spread(u))
+
     def own_u(self, u: Array) -> Array:
         """Return each variable's own u at one point, or NaN for a variable that has none."""
         own, axes = np.full(len(self.marginals), np.nan), self._factor.own_axes
@@ -234,9 +243,13 @@ class Joint:
     @np.errstate(all="ignore")
     def tangent(self, z: Array) -> Tangent:
         """Return x and dx/dz at one point."""
-        x, diagonal = np.array(
-            [m.tangent(at) for m, at in zip(self.marginals, z.tolist(), strict=True)]
-        ).T
+        pairs: list[tuple[float, float]] = []
+        for m, rows in self._runs:
+            if rows.stop - rows.start == 1:
+                pairs.append(m.tangent(z.item(rows.start)))
+            else:
+                pairs += zip(*(column.tolist() for column in m.tangents(z[rows])), strict=True)
+        x, diagonal = np.array(pairs).T
         if not self.conditionals:
             return Tangent(x, diagonal, {})
         values = self.x(np.column_stack([z, *self._around(z)]))

@@ -113,7 +113,9 @@ class CoefficientReader:
                 )
             if name not in self.indices:
                 advice = (
-                    "only random variables can be correlated"
+                    f"it is a vector, so name its entries in quotes, as in '{name}[1]'"
+                    if f"{name}[1]" in self.indices
+                    else "only random variables can be correlated"
                     if name in self.scope
                     else suggestion(name, self.names)
                 )

@@ -8,6 +8,7 @@ import numpy as np
 from momrel.case.case import Correlation, Variable
 from momrel.case.memo import Memo
 from momrel.case.sections.coefficients import FORMS, CoefficientReader
+from momrel.case.sections.vectors import add_fields
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Entries, Items, Node, Scalar
 from momrel.errors import CaseError, quoted
@@ -60,7 +61,7 @@ def read_correlation(
                 "dependence; take it out of the correlation",
                 int(lines[index][rho[index] != 0].max()) or None,
             )
-    return correlation, declared.cautions
+    return add_fields(correlation, variables), declared.cautions
 
 
 def _read_declared(

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 import numpy as np
 
 from momrel.case.scope import Scope
-from momrel.case.syntax.tree import Items, Node, fields, refuse_glued
+from momrel.case.syntax.tree import Items, Node, Scalar, fields, refuse_glued
 from momrel.errors import CaseError, listing, located
 from momrel.numerics import Array
 from momrel.transform.distributions import counts
@@ -42,9 +42,12 @@ def read_family(
 
 
 def _read_list(given: Keys, key: str, scope: Scope, are_shares: bool = False) -> Array:
-    if not isinstance(node := given[key], Items) or not node.items:
+    if isinstance(node := given[key], Items) and node.items:
+        values = np.array([scope.number(item, key, are_shares) for item in node.items], float)
+    elif isinstance(node, Scalar) and node.text and (known := scope.read_constants(node, key)):
+        values = np.array(known, float)
+    else:
         raise CaseError(f"{key} must be a list of numbers; write {key}: [a, b, …]", node.line)
-    values = np.array([scope.number(item, key, are_shares) for item in node.items], dtype=float)
     if are_shares and values.min() < 0:
         raise CaseError(f"{key} has the entry {values.min():g}; give 0 or more", node.line)
     return values

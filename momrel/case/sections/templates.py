@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 from momrel.case.scope import Scope
+from momrel.case.vector import stem
 from momrel.errors import CaseError, Faults, quoted, suggestion
 from momrel.expression.expression import Expression
 from momrel.expression.tokens import NAME, NUMBER
@@ -70,7 +71,13 @@ def _find_fault(found: Placeholder, scope: Scope, model: Model) -> str | None:
 
     Return None if it can be filled, and also if the braces are not meant for momrel at all.
     """
-    if found.name not in scope:
+    if size := scope.size(name := stem(found.name)):
+        if found.name == name or found.name not in scope:
+            return (
+                f"names the vector {name}, and a placeholder takes one number; write one for each "
+                f"entry, from {{{{{name}[1]}}}} to {{{{{name}[{size}]}}}}"
+            )
+    elif found.name not in scope:
         if known := [word for word in _WORDS.findall(found.key) if word in scope]:
             return (
                 f"holds the name {known[0]}, but only a name alone is filled in; put a formula "

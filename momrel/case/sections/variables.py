@@ -10,13 +10,14 @@ import numpy as np
 from momrel.case.case import Characteristic, Variable
 from momrel.case.memo import Memo
 from momrel.case.scope import Scope
-from momrel.case.sections import data
+from momrel.case.sections import data, vectors
 from momrel.case.sections.analysis import read_transform
 from momrel.case.sections.conditions import apply_bias
 from momrel.case.sections.distribution import read_modifiers
 from momrel.case.sections.kinds import INSTEAD, KINDS, SHAPING, Surroundings, find_kind
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Entries, Node, Scalar, fields, named, plain_key
+from momrel.case.vector import Vector
 from momrel.errors import CaseError, Consequence, Faults, listing, located, quoted
 from momrel.expression.tokens import narrowed
 from momrel.numerics import Array
@@ -28,7 +29,7 @@ from momrel.transform.tested import find_measurements, replace_measurements
 from momrel.warnings import Caution
 
 MAX_VARIABLES = 5000
-_LABELS = ("unit", "description", "transform", "order", "characteristic")
+_LABELS = ("unit", "description", "transform", "order", "characteristic", *vectors.KEYS)
 KEYS = dict.fromkeys([*(key for kind in KINDS.values() for key in kind.keys), "bias", *_LABELS])
 KEY_SYNONYMS = {
     "sd": "std",
@@ -60,22 +61,19 @@ def read_variables(node: Node, memo: Memo, faults: Faults) -> tuple[list[Variabl
     """Read the random variables in their order, and declare the constants that stand among them."""
     scope, reader = memo.scope, _Reader(memo)
     entries = named(node, "variables", "R: {mean: 10, std: 2}").values()
-    random = [(key, value) for key, value in entries if not isinstance(value, Scalar)]
+    random: list[tuple[Scalar, Node]] = [(k, v) for k, v in entries if not isinstance(v, Scalar)]
     if len(random) > MAX_VARIABLES:
         raise CaseError(
             f"the case has {len(random):,} variables; the limit is {MAX_VARIABLES:,}", node.line
         )
-    for index, (key, _) in enumerate(random):
-        with faults:
-            scope.add_variable(key, index)
-    for key, value in entries:
-        if isinstance(value, Scalar):
-            with faults:
-                _add_constant(key, value, scope)
+    constants = [(key, value) for key, value in entries if isinstance(value, Scalar)]
+    shapes = _declare_names(random, constants, scope, faults)
     if not random and not faults.any:
         raise CaseError("no variable is random; give at least one a mean and std", node.line)
     for key, value in random:
         reader.add(key, value, faults)
+        if vector := shapes.get(key):
+            reader.repeat(vector, faults)
     # A key that has slipped out of its variable is the likely cause of that one's fault.
     for key, value in entries if faults.any else ():
         if (
@@ -90,6 +88,42 @@ def read_variables(node: Node, memo: Memo, faults: Faults) -> tuple[list[Variabl
                     key.line,
                 )
     return _align_columns(reader.declared, memo), _gather_cautions(reader.declared)
+
+
+def _declare_names(
+    random: Sequence[tuple[Scalar, Node]],
+    constants: Sequence[tuple[Scalar, Scalar]],
+    scope: Scope,
+    faults: Faults,
+) -> dict[Scalar, Vector]:
+    """Declare the variables and the constants among them, and return the vectors by key."""
+
+    def add_constants() -> None:
+        for key, value in constants:
+            with faults:
+                _add_constant(key, value, scope)
+
+    shapes, index = dict[Scalar, Vector](), 0
+    if has_vectors := any(vectors.has_entries(value) for _, value in random):
+        add_constants()  # A size may be one of them.
+    for key, value in random:
+        if vectors.has_entries(value):
+            shapes[key] = Vector(str(key.text), index, 1)  # This stands in for a faulty one.
+            with faults, located(key.line, about=str(key.text)):
+                shapes[key] = vectors.read_vector(str(key.text), value, index, scope)
+        size = shapes[key].size if key in shapes else 1
+        if index + size > MAX_VARIABLES:
+            raise CaseError(
+                f"with {key.text} the case has {index + size:,} variables, counting each entry; "
+                f"the limit is {MAX_VARIABLES:,}, so give a smaller size or fewer points",
+                key.line,
+            )
+        with faults:
+            scope.add_vector(key, index, size) if key in shapes else scope.add_variable(key, index)
+        index += size
+    if not has_vectors:
+        add_constants()
+    return shapes
 
 
 def _align_columns(declared: Sequence[_Declared], memo: Memo) -> list[Variable]:
@@ -159,6 +193,14 @@ class _Reader:
             self.declared.append(declared)
             return
         self.declared.append(_Declared(Variable(name, key.line, _STAND_IN)))
+
+    def repeat(self, vector: Vector, faults: Faults) -> None:
+        """Put the entries of a vector in the place of the variable that was added last."""
+        last = self.declared.pop()
+        entries = [Variable(vector.name, last.variable.line, _STAND_IN)] * vector.size
+        with faults:
+            entries = vectors.list_entries(last.variable, vector)
+        self.declared += [_Declared(entries[0], last.cautions), *map(_Declared, entries[1:])]
 
     def _read(self, name: str, line: int | None, node: Node) -> _Declared:
         self._has_changed = True

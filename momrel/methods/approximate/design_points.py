@@ -50,10 +50,14 @@ def explore(survey: Survey) -> None:
             survey.search_from(start)
         if survey.starts == 1:
             return
+        # The design points of a sorted entry are corners, round which restarts would only zigzag.
+        if pieces_first := survey.problem.has_sorting and survey.settings.has_cheap_evaluations:
+            search_pieces(survey)
         _restart(survey)
         if not survey.settings.has_cheap_evaluations:
             return
-        search_pieces(survey)
+        if not pieces_first:
+            search_pieces(survey)
         _search_dips(survey)
         _follow_contradiction(survey)
         if survey.minima:

@@ -6,10 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from momrel.analysis.workings import Workings
+from momrel.case.vector import stem
 from momrel.methods.problem import Problem
 from momrel.numerics import Array, normal
 from momrel.problem.marginals import Fitted
 from momrel.report.figures.shapes import MOST_ROWS, Figure, Plot, Series, plot_shares
+from momrel.report.pages.vectors import group_entries, sum_importance
 from momrel.results import (
     Coordinate,
     FormResult,
@@ -39,10 +41,10 @@ def plot_run(outcome: RunResult) -> Iterator[Figure]:
     point = find_design_point(outcome.results)
     workings = outcome.workings if isinstance(outcome.workings, Workings) else None
     if point:
-        importance = {name: at.importance for name, at in point.items()}
-        yield plot_shares("Importance at the design point", importance)
+        yield plot_shares("Importance at the design point", sum_importance(point))
+        yield from _plot_vectors(outcome, point)
         if workings and form and point is form.design_point:
-            yield _plot_limit_state(form, workings.problem, list(point))
+            yield _plot_limit_state(form, workings.problem, _name_axes(outcome, point))
     for result in outcome.results.values():
         if isinstance(result, SamplingResult) and result.history and result.pf:
             yield _plot_convergence(result, result.pf)
@@ -52,6 +54,33 @@ def plot_run(outcome: RunResult) -> Iterator[Figure]:
         yield Plot(f"Convergence: {form.label}", "Iteration", "Distance |u|", series)
     if workings:
         yield from _plot_densities(workings.fitted, point or {})
+
+
+def _name_axes(outcome: RunResult, point: Mapping[str, Coordinate]) -> list[str]:
+    """Return what each u belongs to, which for a field is one of its modes."""
+    names, vectors = list[str](), outcome.vectors or {}
+    for name in point:
+        if not (modes := getattr(vectors.get(stem(name)), "modes", None)):
+            names.append(name)
+        elif name.endswith("[1]"):
+            names += [f"{stem(name)}, mode {k}" for k in range(1, modes + 1)]
+    return names
+
+
+def _plot_vectors(outcome: RunResult, point: Mapping[str, Coordinate]) -> Iterator[Plot]:
+    """Plot each vector's design values by entry, and each field's along its length."""
+    groups = group_entries(point)
+    for name, vector in list((outcome.vectors or {}).items())[:MOST_ROWS]:
+        first, places = outcome.variables[f"{name}[1]"], np.arange(1.0, vector.size + 1)
+        if vector.length:
+            places = (places - 0.5) * vector.length / vector.size
+        kind = "line" if vector.length and vector.size > 1 else "dots"
+        series = [Series(kind, places, [at.x for at in groups[name]], "design values")]
+        if first.mean is not None:
+            series.append(Series("rule", [], [first.mean], "mean", 1))
+        label = name + (f" in {first.unit}" if first.unit else "")
+        along = "Position" if vector.length else "Entry"
+        yield Plot(f"{name} at the design point", along, label, series)
 
 
 def _plot_convergence(result: SamplingResult, final_pf: float) -> Plot:
@@ -70,7 +99,10 @@ def _plot_convergence(result: SamplingResult, final_pf: float) -> Plot:
 def _plot_densities(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> Iterator[Plot]:
     """Plot the most important variables, in the declared order. A conditional one has no plot."""
     ranked = sorted(fitted, key=lambda item: -point[item.name].importance) if point else fitted
-    shown = {item.name for item in ranked[:MOST_ROWS]}
+    leading: dict[str, str] = {}  # A vector is shown by its most important entry.
+    for item in ranked:
+        leading.setdefault(stem(item.name), item.name)
+    shown = set(list(leading.values())[:MOST_ROWS])
     for item in fitted:
         if item.name in shown and not isinstance(item.variable.knowledge, Conditional):
             draw = _plot_steps if item.marginal.has_atoms else _plot_density

@@ -117,7 +117,7 @@ def _list_inputs(case: Case) -> Iterator[Markup]:
         elif name == "copulas" and isinstance(node, Items):
             rows = [("", as_text(item)) for item in node.items]
         yield _tabulate(name.replace("_", " ").capitalize(), rows)
-    rho, names = case.correlation.rho, case.names
+    rho, names = case.stated_rho, case.names
     pairs = [
         (f"{names[a]}, {names[b]}", f"{rho[a, b]:.6g}")
         for a, b in islice(zip(*np.nonzero(np.triu(rho, 1)), strict=True), _MOST_INPUTS + 1)

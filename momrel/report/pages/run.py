@@ -5,12 +5,14 @@ from collections.abc import Iterator, Mapping
 from rich.console import RenderableType
 from rich.text import Text
 
+from momrel.case.vector import stem
 from momrel.errors import listing
 from momrel.methods.registry import CHECK, STATISTICAL, method_named
 from momrel.numerics.normal import beta_of
 from momrel.report.layout import (
     MOST_VARIABLES,
     heading,
+    label_vector,
     left_out,
     line,
     table,
@@ -18,6 +20,12 @@ from momrel.report.layout import (
     warnings,
 )
 from momrel.report.pages.few_tests import families_table, name_tests, state_what_tests_prove
+from momrel.report.pages.vectors import (
+    describe_entries,
+    describe_fields,
+    group_entries,
+    sum_importance,
+)
 from momrel.report.wording import NOTHING, fixed, general, probability
 from momrel.results import (
     Coordinate,
@@ -48,11 +56,12 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
     yield from _components(outcome)
 
     form, sorm = find_result(outcome.results, FormResult), find_result(outcome.results, SormResult)
-    shown = list(outcome.variables)[:MOST_VARIABLES]
+    shown = list(dict.fromkeys(map(stem, outcome.variables)))[:MOST_VARIABLES]
     if point := find_design_point(outcome.results):
         is_forms = form is not None and point is form.design_point
-        leading = set(sorted(point, key=lambda name: -point[name].importance)[:MOST_VARIABLES])
-        shown = [name for name in point if name in leading]
+        importance = sum_importance(point)
+        leading = set(sorted(importance, key=lambda name: -importance[name])[:MOST_VARIABLES])
+        shown = [name for name in importance if name in leading]
         title = "Design point" if is_forms else "Design point, on the surrogate"
         yield from _design_point(title, outcome, point, shown)
     if form and form.design_point:
@@ -68,6 +77,7 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
     if form and form.sensitivities:
         yield from _sensitivities(form.sensitivities, form.parameter_values)
     yield from variables_table(outcome.variables, shown)
+    yield from describe_fields(outcome.vectors)
     yield from families_table(outcome.variables)
     if sorm:
         yield from _second_order(sorm)
@@ -189,16 +199,13 @@ def _components(outcome: RunResult) -> Iterator[RenderableType]:
 def _design_point(
     title: str, outcome: RunResult, point: Mapping[str, Coordinate], shown: list[str]
 ) -> Iterator[RenderableType]:
+    groups, last = group_entries(point), {stem(name): name for name in point}
     rows = (
         [
-            name,
-            general(at.x, 6),
-            outcome.variables[name].unit or "",
-            fixed(at.z),
-            fixed(at.alpha),
-            f"{at.importance:.1%}",
+            label_vector(last[name]),
+            *describe_entries(groups[name], outcome.variables[last[name]].unit or ""),
         ]
-        for name, at in ((name, point[name]) for name in shown)
+        for name in shown
     )
     yield from table(title, ["<Variable", "Value", "<Unit", "z", "α", "Importance"], rows)
 

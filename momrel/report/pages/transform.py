@@ -5,7 +5,15 @@ from collections.abc import Iterator, Mapping
 
 from rich.console import RenderableType
 
-from momrel.report.layout import MOST_VARIABLES, heading, left_out, line, table, warnings
+from momrel.report.layout import (
+    MOST_VARIABLES,
+    heading,
+    left_out,
+    line,
+    merge_entries,
+    table,
+    warnings,
+)
 from momrel.report.wording import fixed, general
 from momrel.results import VariableSummary
 from momrel.studies.transform import TransformResult
@@ -29,9 +37,15 @@ def page(outcome: TransformResult) -> Iterator[RenderableType]:
                 [name, *(general(slope, 4) for slope in row)]
                 for name, row in zip(shown, outcome.jacobian.tolist(), strict=True)
             )
-            yield from table("Jacobian dx/du", ["<x", *(f"u {name}" for name in shown)], slopes)
+            yield from table(
+                "Jacobian dx/du", ["<x", *(f"u {name}" for name in outcome.u or shown)], slopes
+            )
         else:
             yield line("The Jacobian is in --format json.", "dim")
+        if any("[" in name for name in outcome.point):
+            yield from left_out(len(outcome.point) - len(shown), "more rows of the point")
+    merged = merge_entries(outcome.variables)
+    shown = dict(list(merged.items())[:MOST_VARIABLES])
     headers = ["<Variable", "<Transform", "<", "Mean", "Std", "Skewness", "Kurtosis"]
     yield from table("Moments", headers, (row for item in shown.items() for row in _moments(*item)))
     yield from _polynomials({name: v for name, v in shown.items() if v.coefficients})
@@ -46,7 +60,7 @@ def page(outcome: TransformResult) -> Iterator[RenderableType]:
             ["<Variable", "z from", "z to", "x from", "x to"],
             ranges,
         )
-    yield from left_out(len(outcome.variables) - len(shown), "more variables")
+    yield from left_out(len(merged) - len(shown), "more variables")
 
 
 def _end(value: float | str, digits: int) -> str:

@@ -50,6 +50,14 @@ class Factor:
         """Find the shortest u that comes nearest to one z, which it need not reach."""
         return self._inverse @ z
 
+    def spread(self, u: Array) -> Array:
+        """Write one u in a form that does not depend on the order or signs of a field's modes."""
+        return u
+
+    def gather(self, noise: Array) -> Array:
+        """Undo `spread`."""
+        return noise
+
     @cached_property
     def _inverse(self) -> Array:
         return _pseudo_invert(self.weights)

@@ -85,6 +85,9 @@ class _Exact(Marginal):
         x, slope = self._tangents(np.array([z]))
         return float(x[0]), float(slope[0])
 
+    def tangents(self, z: Array) -> tuple[Array, Array]:
+        return self._tangents(z)
+
     def bend(self, z: float) -> float:
         """Take a fourth-order difference of the exact slope, which is good to about 1e-10."""
         slopes = self._tangents(z + _BEND_STEP * np.array([-2.0, -1.0, 1.0, 2.0]))[1]

@@ -50,6 +50,11 @@ class Marginal(ABC):
     def tangent(self, z: float) -> tuple[float, float]:
         """Return x and dx/dz."""
 
+    def tangents(self, z: Array) -> tuple[Array, Array]:
+        """Return x and dx/dz at several z, as for the entries of a vector."""
+        x, slopes = np.array([self.tangent(at) for at in z.tolist()]).T
+        return x, slopes
+
     @abstractmethod
     def bend(self, z: float) -> float:
         """Return d²x/dz²."""

@@ -109,6 +109,9 @@ class Polynomial(Marginal):
     def tangent(self, z: float) -> tuple[float, float]:
         return horner(self._unscaled, z), horner(self._rise, z)
 
+    def tangents(self, z: Array) -> tuple[Array, Array]:
+        return horner(self._unscaled, z), horner(self._rise, z)
+
     def bend(self, z: float) -> float:
         return float(horner(_derivative(self._rise), z))
 

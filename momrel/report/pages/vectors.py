@@ -1,0 +1,54 @@
+"""A vector or a random field takes one line of a page, in place of a row for each entry."""
+
+from collections.abc import Iterator, Mapping
+
+from rich.console import RenderableType
+
+from momrel.case.vector import stem
+from momrel.report.layout import line
+from momrel.report.wording import fixed, general
+from momrel.results import Coordinate, VectorSummary
+
+
+def group_entries(point: Mapping[str, Coordinate]) -> dict[str, list[Coordinate]]:
+    """Return the coordinates by declared name: one for a variable, and several for a vector."""
+    groups: dict[str, list[Coordinate]] = {}
+    for name, at in point.items():
+        groups.setdefault(stem(name), []).append(at)
+    return groups
+
+
+def sum_importance(point: Mapping[str, Coordinate]) -> dict[str, float]:
+    """Return the importance of each variable, and that of each vector as a whole."""
+    return {
+        name: sum(at.importance for at in group) for name, group in group_entries(point).items()
+    }
+
+
+def describe_entries(group: list[Coordinate], unit: str) -> list[str]:
+    """Return the cells of a design point's row: value, unit, z, α and importance."""
+
+    def span(low: str, high: str) -> str:
+        return low if low == high else f"{low} to {high}"
+
+    x, z, *_ = zip(*group, strict=True)
+    digits = 6 if len(group) == 1 else 4
+    return [
+        span(general(min(x), digits), general(max(x), digits)),
+        unit,
+        span(fixed(min(z)), fixed(max(z))),
+        fixed(group[0].alpha) if len(group) == 1 else "",
+        f"{sum(at.importance for at in group):.1%}",
+    ]
+
+
+def describe_fields(vectors: Mapping[str, VectorSummary] | None) -> Iterator[RenderableType]:
+    """Say of each field how many modes it has, and how much variance the dropped ones had."""
+    for name, v in (vectors or {}).items():
+        if v.modes == v.size:
+            yield line(f"The field {name} has {v.size:,} points and keeps all its modes.")
+        elif v.modes:
+            yield line(
+                f"The field {name} has {v.size:,} points and keeps {v.modes:,} modes; the others "
+                f"hold at most {v.lost_variance:.1e} of a point's variance."
+            )
