@@ -6,9 +6,12 @@ beyond that on either side of it, is what the answer may lack.
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from momrel.case.vector import stem
+from momrel.errors import listing
 from momrel.methods.approximate.search import length
 from momrel.methods.problem import Problem, Uneven
 from momrel.numerics import Array, normal
@@ -24,54 +27,82 @@ _NEIGHBOURS, _WIDER = 3, 5
 _STEPS, _LONGEST_STEP = 6, 4.0  # A rough chance of failing needs only these few steps.
 
 
+class _Missed(NamedTuple):
+    """This is the probability that one variable's thin slices may add to Pf."""
+
+    variable: Uneven
+    pf: float
+    z: float  # The slice that adds the most lies here.
+
+
 def warn_of_thin_slices(problem: Problem, quoted: MethodResult) -> Iterator[Caution]:
-    """Yield a doubt for each variable whose rare inner values would add to the quoted Pf."""
-    for each in problem.uneven:
+    """Yield one doubt if the rare inner values of all variables together would add to Pf."""
+    uneven, least = problem.uneven, _MATTERS * (quoted.pf or 0)
+    by_vector: dict[str, list[_Missed]] = {}
+    for each in uneven:
         z = each.borders[np.abs(each.borders) < _FARTHEST]
-        if problem.uses_model:
-            yield from _warn_unseen(problem, each, z, quoted)
+        by_vector.setdefault(stem(each.name), []).append(
+            _weigh_unseen(problem, each, z, quoted.evaluations)
+            if problem.uses_model
+            else _look_into_slices(problem, each, z, least / (_MOST_SLICES * len(uneven)))
+        )
+    missed = [
+        entry
+        for entries in by_vector.values()
+        if problem.uses_model or sum(e.pf for e in entries) * quoted.evaluations < _ENOUGH_HITS
+        for entry in entries
+        if entry.pf > 0
+    ]
+    if not (total := sum(entry.pf for entry in missed)) > least:
+        return
+    missed.sort(key=lambda entry: -entry.pf)
+    names = listing(list(dict.fromkeys(stem(entry.variable.name) for entry in missed)), "or")
+    point = missed[0].z * (worst := missed[0].variable).direction
+    if problem.uses_model:
+        value = problem.x(point[:, None])[worst.row, 0]
+        yield Caution(
+            "rare-value",
+            f"the model may not have been run at a rare value of {names} between likelier ones, "
+            f"such as {worst.name} = {value:.5g}; give it a variable of its own that is 0 or 1",
+        )
+    else:
+        yield Caution(
+            "rare-value",
+            f"a rare value of {names} between likelier ones (as at {problem.describe(point)}) "
+            f"gives a Pf of about {total:.1g}, which the answer may lack; give that value a "
+            "variable of its own that is 0 or 1, or use --method mcs",
+        )
+
+
+def _look_into_slices(problem: Problem, each: Uneven, z: Array, least: float) -> _Missed:
+    """Add up what fails only within the thin slices that have at least this probability."""
+    widths, missed, worst = np.diff(z), 0.0, (0.0, 0.0)
+    for k in np.argsort(widths)[: min(_MOST_SLICES, np.count_nonzero(widths < _THIN))]:
+        middle = float(z[k] + z[k + 1]) / 2
+        share = widths[k] * math.exp(normal.log_pdf(np.array(middle)))
+        if share < least:
             continue
-        widths, missed, worst = np.diff(z), 0.0, (0.0, 0.0)
-        for k in np.argsort(widths)[: min(_MOST_SLICES, np.count_nonzero(widths < _THIN))]:
-            middle = float(z[k] + z[k + 1]) / 2
-            share = widths[k] * math.exp(normal.log_pdf(np.array(middle)))
-            if share < _MATTERS * (quoted.pf or 0) / _MOST_SLICES:
-                continue
-            own, *beside = (
-                _estimate_pf(problem, each.direction, middle + shift)
-                for shift in (0, -_THIN, _THIN)
-            )
-            missed += (added := share * max(0.0, own - max(beside)))
-            worst = max(worst, (added, middle))
-        if missed > _MATTERS * (quoted.pf or 0) and missed * quoted.evaluations < _ENOUGH_HITS:
-            yield Caution(
-                "rare-value",
-                f"a rare value of {each.name} between likelier ones (as at "
-                f"{problem.describe(worst[1] * each.direction)}) gives a Pf of about "
-                f"{missed:.1g}, which the answer may lack; give that value a variable of its own "
-                "that is 0 or 1, or use --method mcs",
-            )
+        own, *beside = (
+            _estimate_pf(problem, each.direction, middle + shift) for shift in (0, -_THIN, _THIN)
+        )
+        missed += (added := share * max(0.0, own - max(beside)))
+        worst = max(worst, (added, middle))
+    return _Missed(each, missed, worst[1])
 
 
-def _warn_unseen(
-    problem: Problem, each: Uneven, z: Array, quoted: MethodResult
-) -> Iterator[Caution]:
-    """Warn of a rare inner atom that could matter, since a model is too dear to look into it."""
-    widths = np.pad(np.diff(z), 1, constant_values=np.inf)
+def _weigh_unseen(problem: Problem, each: Uneven, z: Array, evaluations: int) -> _Missed:
+    """Add up the rare inner atoms in full, since a model is too dear to look into them."""
+    widths, missed, worst = np.pad(np.diff(z), 1, constant_values=np.inf), 0.0, (0.0, 0.0)
     for k in np.flatnonzero(widths < _THIN).tolist():
         sides = widths[max(0, k - _NEIGHBOURS) : k], widths[k + 1 : k + 1 + _NEIGHBOURS]
         share = normal.cdf(z[k]) - normal.cdf(z[k - 1])
-        matters = share > _MATTERS * (quoted.pf or 0) and share * quoted.evaluations < _ENOUGH_HITS
-        if matters and _WIDER * widths[k] < min(side.max() for side in sides):
+        if share * evaluations < _ENOUGH_HITS and _WIDER * widths[k] < min(map(np.max, sides)):
             within = z[k - 1] + widths[k] * np.array([0.25, 0.75])
             one, other = problem.x(np.outer(each.direction, within))[each.row]
             if one == other:
-                yield Caution(
-                    "rare-value",
-                    f"{each.name} = {one:.5g} is a rare value between likelier ones, at which the "
-                    "model may not have been run; give it a variable of its own that is 0 or 1",
-                )
-                return
+                missed += share
+                worst = max(worst, (share, float(within[0])))
+    return _Missed(each, missed, worst[1])
 
 
 @np.errstate(all="ignore")

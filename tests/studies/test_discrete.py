@@ -132,3 +132,19 @@ def test_a_wrong_declaration_has_its_line_and_a_way_out(tmp_path, declared, word
     with pytest.raises(momrel.CaseError, match=words) as caught:
         momrel.load(path)
     assert caught.value.line == 3
+
+
+@pytest.mark.parametrize("is_vector", [True, False])
+def test_rare_values_that_matter_only_together_give_one_doubt(is_vector):
+    """Each adds 3.5% to Φ(−5), and the 30 together add 3e-7, which doubles Pf."""
+    q = listed([0, 1, 2], [0.5, 1e-8, 0.5 - 1e-8])
+    many = {"q": q | {"size": 30}} if is_vector else {f"q{k}": q for k in range(30)}
+    vector = "q" if is_vector else f"[{', '.join(many)}]"
+    case = momrel.load(
+        {
+            "variables": many | {"S": {"distribution": "normal", "mean": 0, "std": 1}},
+            "limit_state": f"5 - S - 10*count({vector} == 1)",
+        }
+    )
+    (doubt,) = (each for each in momrel.run(case).warnings if each.code == "rare-value")
+    assert "about 3e-07" in doubt.message
