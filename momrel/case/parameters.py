@@ -204,6 +204,7 @@ def declared_values(case: Case) -> dict[str, float]:
                     isinstance(node, Scalar)
                     and node.text
                     and node.text.lstrip("-.") != "inf"
+                    and not scope.is_vector(node)
                     and scope.is_constant(node)
                 ):
                     values[f"{owner}.{name}"] = scope.number(node, name, percent=True)

@@ -188,11 +188,15 @@ class Scope:
         spoken_for = self._nodes.used.union(map(stem, self._random))
         return [name for name in self._nodes if name not in spoken_for]
 
-    def is_constant(self, node: Node) -> bool:
+    def is_vector(self, node: Node) -> bool:
+        """Say whether the value has entries, as a list or the name of one does."""
+        return isinstance(self._read_list(node, "a list"), tuple)
+
+    def is_constant(self, node: Node, what: str = "this value") -> bool:
         """Say whether the value depends on no random variable."""
         return (
-            scalars.literal(node, "", True) is not None
-            or self._graph.value(self._parse(node, "")) is not None
+            scalars.literal(node, what, True) is not None
+            or self._graph.value(self._parse(node, what)) is not None
         )
 
     def number(self, node: Node, what: str, percent: bool = False) -> float:

@@ -148,3 +148,20 @@ def test_rare_values_that_matter_only_together_give_one_doubt(is_vector):
     )
     (doubt,) = (each for each in momrel.run(case).warnings if each.code == "rare-value")
     assert "about 3e-07" in doubt.message
+
+
+def test_a_named_list_serves_in_design_and_sensitivities():
+    """The upper class holds 3/4 of the probability, so Pf = 3/4 (e − 40)/(e − 30)."""
+    case = momrel.load(
+        {
+            "constants": {"e": [20, 30, 45.0], "w": [1, 1.5]},
+            "define": {"shares": "w * [1, 2]"},
+            "variables": {"T": {"distribution": "histogram", "edges": "e", "weights": "shares"}},
+            "limit_state": "40 - T",
+        }
+    )
+    slopes = momrel.run(case, methods="form", sensitivities=True).results["form"].sensitivities
+    expected = -0.75 * 10 / 15**2 / stats.norm.pdf(stats.norm.isf(0.25))
+    assert slopes["e[3]"] == pytest.approx(expected, rel=1e-3)
+    found = momrel.design(case, solve="e[3]", target_beta=stats.norm.isf(0.15), methods="form")
+    assert found.value == pytest.approx(42.5, rel=1e-3)

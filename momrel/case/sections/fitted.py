@@ -73,7 +73,7 @@ def read_summary(given: Mapping[str, Node], scope: Scope) -> Tested:
             given["distribution"].line,
         )
     for key in given.keys() - {"distribution", "prior", "estimate", "truncate"}:
-        if not scope.is_constant(given[key]):
+        if not scope.is_constant(given[key], key):
             raise CaseError(
                 f"with n, {key} sums up some tests, so it cannot depend on a random variable; "
                 "remove n, or give a number",

@@ -146,7 +146,7 @@ def find_slips(
     """Yield a warning for each value that is possible, but is more often a slip."""
     if (
         "cov" in given
-        and scope.is_constant(given["cov"])
+        and scope.is_constant(given["cov"], "cov")
         and (cov := scope.number(given["cov"], "cov", True)) >= _SUSPECT_COV
     ):
         yield Caution(
