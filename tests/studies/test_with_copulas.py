@@ -1,5 +1,6 @@
 """Every command must see a copula. The references are the copulas' closed forms."""
 
+import csv
 import json
 import math
 
@@ -181,3 +182,18 @@ def test_bounds_show_tau_and_the_tails(tmp_path):
 def test_a_wrong_copula_is_refused(copulas, words):
     with pytest.raises(momrel.CaseError, match=words):
         case_of("a + b + e", MIXED, copulas=copulas, correlation=[["c", "d", 0.4]])
+
+
+@pytest.mark.parametrize(("size", "count"), [(2, 1), (3, 3)])
+def test_the_csv_of_bounds_has_a_row_for_a_copula(tmp_path, size, count):
+    case = {
+        "variables": {"q": STANDARD | {"size": size}},
+        "copulas": [{"variables": ["q[1]", "q[2]"], "family": "clayton", "theta": 2}],
+    }
+    (path := tmp_path / "case.yaml").write_text(json.dumps(case))
+    output = CliRunner().invoke(app, ["bounds", str(path), "--format", "csv"]).stdout
+    *others, row = csv.DictReader(output.splitlines(), restval="absent")
+    assert [other["family"] for other in others] == [""] * (count - 1)
+    assert (row["a"], row["b"], row["rho"], row["admissible"]) == ("q[1]", "q[2]", "", "true")
+    assert (row["family"], float(row["tau"])) == ("clayton", pytest.approx(0.5))
+    assert float(row["tail_lower"]) == pytest.approx(2**-0.5)

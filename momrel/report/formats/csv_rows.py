@@ -5,6 +5,7 @@ import io
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 from momrel.methods.registry import name_of_order
@@ -26,6 +27,9 @@ _LAST_COLUMNS = ("checked", "doubts", "model_runs")  # These follow in every row
 _STATISTICAL = ("statistical_beta", "statistical_pf", "beta_lower")
 _FEW_TESTS_COMMANDS = ("run", "sweep", "design", "compare")
 _MOMENTS = ("mean", "std", "skewness", "kurtosis")
+_COPULA = ("family", "theta", "dof", "tau")
+_CORNERS = ("lower", "upper", "low_high", "high_low")
+_COPULA_COLUMNS = (*_COPULA, "flip", *(f"tail_{corner}" for corner in _CORNERS))
 # Each command has the field whose items get a row (or none, for one row a case), and its columns.
 _LAYOUTS: dict[str, tuple[str, tuple[str, ...]]] = {
     "run": ("", _RUN),
@@ -57,6 +61,7 @@ def header(command: str, parameters: Sequence[str]) -> str:
             *_STATISTICAL * (command in _FEW_TESTS_COMMANDS),
             *("cov", "families", "quantiles") * (command == "fit"),
             *("response", *_MOMENTS) * (command == "sweep"),
+            *_COPULA_COLUMNS * (command == "bounds"),
         ]
     )
 
@@ -73,11 +78,15 @@ def csv_rows(command: str, parameters: Sequence[str], outcome: Outcome) -> str:
 def _rows(command: str, outcome: Outcome) -> Iterator[list[object]]:
     group, columns = _LAYOUTS[command]
     items: Any = getattr(outcome, group, None) or {None: None}
+    if command == "bounds" and (copulas := getattr(outcome, "copulas", None)):
+        items = chain(getattr(outcome, group), copulas)
     for name, item in (
         items.items() if isinstance(items, Mapping) else ((None, item) for item in items)
     ):
         sources = [item, (getattr(outcome, "point", None) or {}).get(name), outcome]
         known = {"name": name, **_read_methods(outcome)}
+        if is_copula := hasattr(item, "tail_dependence"):
+            known["admissible"] = True  # Any two marginals can follow a copula.
         cells = [
             known[key]
             if key in known
@@ -97,7 +106,18 @@ def _rows(command: str, outcome: Outcome) -> Iterator[list[object]]:
             outcome.model_runs,
             *_read_tests(command, outcome, item),
             *[name, *(getattr(item, key, None) for key in _MOMENTS)] * (command == "sweep"),
+            *(_read_copula(item) if is_copula else [None] * len(_COPULA_COLUMNS))
+            * (command == "bounds"),
         ]
+
+
+def _read_copula(copula: Any) -> list[object]:
+    """Return the cells that describe the copula of a pair in `bounds`."""
+    return [
+        *(getattr(copula, key) for key in _COPULA),
+        " ".join(copula.flip),
+        *(getattr(copula.tail_dependence, corner) for corner in _CORNERS),
+    ]
 
 
 def _read_tests(command: str, outcome: Outcome, item: object) -> list[object]:
