@@ -240,6 +240,8 @@ class Statistical:
     costliest: str | None = None  # The doubt about this variable lowers β the most.
     # The case takes the fits of these variables as the truth.
     taken_as_true: tuple[str, ...] = field(default=(), metadata=INTERNAL)
+    # These variables have atoms or gaps, and so there can be no design point.
+    stepped: tuple[str, ...] = field(default=(), metadata=INTERNAL)
     # This is the predictive analysis, unless the case as it is declared is that already.
     run: "RunResult | None" = field(default=None, metadata=INTERNAL, compare=False, repr=False)
 

@@ -8,8 +8,9 @@ import numpy as np
 from momrel.analysis.context import Context
 from momrel.analysis.percentiles import TAIL, Interval, find_percentile_interval
 from momrel.analysis.stand_ins import without_model
+from momrel.analysis.workings import Workings
 from momrel.case.case import Case
-from momrel.errors import CaseError
+from momrel.errors import CaseError, listing
 from momrel.expression.expression import Expression
 from momrel.methods.approximate.tangent_planes import integrate_system
 from momrel.methods.job import Job
@@ -55,9 +56,14 @@ def bootstrap_beta(
     limit_states = _list_limit_states(case, options, declared)
     centre = _compute_beta(case, limit_states, options, method) if limit_states else None
     if centre is None or declared.beta is None:
+        advice = (
+            f"the single values or gaps of {listing(stepped)} leave none, so go by the predictive β"
+            if (stepped := Workings.of(declared).stepped)
+            else "add --method form, or see why FORM has no answer"
+        )
         message = (
             "there is no interval of β for other test results, since that needs a design point; "
-            "add --method form, or see why FORM has no answer"
+            + advice
         )
         return None, [Caution("bootstrap-incomplete", message)]
     quick = _compute_beta(case, limit_states, options._replace(starts=1), method)

@@ -63,6 +63,7 @@ def add_predictive(
         confidence=settings.confidence,
         tests={case.names[index]: round(known.count) for index, known in tested.items()},
         taken_as_true=tuple(case.names[index] for index in taken_as_true),
+        stepped=tuple(workings.stepped),
         run=None if predictive is declared else predictive,
     )
     variables = dict(declared.variables)

@@ -165,3 +165,15 @@ def test_a_named_list_serves_in_design_and_sensitivities():
     assert slopes["e[3]"] == pytest.approx(expected, rel=1e-3)
     found = momrel.design(case, solve="e[3]", target_beta=stats.norm.isf(0.15), methods="form")
     assert found.value == pytest.approx(42.5, rel=1e-3)
+
+
+def test_form_is_not_advised_where_atoms_leave_it_no_answer():
+    variables = {"R": {"data": [31, 28, 35, 30, 33, 29, 36, 27]}, "Q": listed([20, 30], [0.5, 0.5])}
+    case = momrel.load({"variables": variables, "limit_state": "R - Q"})
+    compared = momrel.compare(case, methods="mcs", samples=2000)
+    (caution,) = (each for each in compared.warnings if each.code == "bootstrap-incomplete")
+    assert caution.message.endswith("gaps of Q leave none, so go by the predictive β")
+    model = {"python": lambda R, Q: R - Q, "outputs": ["y"]}
+    case = momrel.load({"variables": variables, "limit_state": "y", "model": model})
+    page = " ".join(str(momrel.run(case, methods="mcs", samples=200, workers=1)).split())
+    assert "no lower bound, since that needs a design point; the single values or gaps of Q" in page

@@ -48,9 +48,13 @@ def state_what_tests_prove(
             f"{fixed(statistical.beta_lower, 2)}."
         )
     elif statistical.beta is not None:
-        yield line(
-            "There is no lower bound, since that needs a design point; add form to --method."
+        advice = (
+            f"the single values or gaps of {listing(statistical.stepped)} leave none, so go by "
+            "the predictive β"
+            if statistical.stepped
+            else "add form to --method"
         )
+        yield line(f"There is no lower bound, since that needs a design point; {advice}.")
     if len(statistical.tests) > 1 and statistical.costliest:
         yield line(f"The tests of {statistical.costliest} cost the most β.")
     if statistical.beta_doubled is not None:
