@@ -239,7 +239,8 @@ def _warn_of_variables(
         for i, item in enumerate(space.fitted)
         if i not in varied and item.marginal.is_in_pieces and not item.marginal.z_of_mean
     ]:
-        message = f"{listing(held)} may never equal its mean, so it stays at its median"
+        subject = listing(held) if len(held) == 1 else f"each of {listing(held)}"
+        message = f"{subject} may never equal its mean, so it stays at its median"
         found.append(Caution("check-value", message))
     if heavy := [
         item.name

@@ -197,3 +197,15 @@ def test_the_csv_of_bounds_has_a_row_for_a_copula(tmp_path, size, count):
     assert (row["a"], row["b"], row["rho"], row["admissible"]) == ("q[1]", "q[2]", "", "true")
     assert (row["family"], float(row["tau"])) == ("clayton", pytest.approx(0.5))
     assert float(row["tail_lower"]) == pytest.approx(2**-0.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("q", r"name one entry in quotes, as in 'q\[1\]'"), ("f[2]", "is a point of the field f")],
+)
+def test_a_vector_or_a_field_in_a_copula_is_refused_for_what_it_is(name, words):
+    field = {"length": 4, "points": 4, "scale": 4, "kernel": "exponential"}
+    variables = {"a": STANDARD, "q": STANDARD | {"size": 2}, "f": STANDARD | {"field": field}}
+    copula = {"variables": ["a", name], "family": "clayton", "theta": 2}
+    with pytest.raises(momrel.CaseError, match=words):
+        case_of("3 - a", variables, copulas=[copula])

@@ -115,7 +115,7 @@ def _read_conditions(given: Mapping[str, Node], scope: Scope) -> Iterator[tuple[
 
 
 def _read_constant(node: Node, what: str, scope: Scope) -> float:
-    if isinstance(node, Scalar) and node.text and not scope.is_constant(node):
+    if isinstance(node, Scalar) and node.text and not scope.is_constant(node, what):
         raise CaseError(
             f"{what} depends on a random variable, which a distribution that is declared by "
             "quantiles cannot; give its own parameters, such as log_mean: ln(…) for a median",

@@ -46,6 +46,11 @@ def _refuse_other_dependence(
             f"{variable.name} is conditional on earlier variables, which already sets its "
             "dependence; take it out of the copula"
         )
+    if variable.vector and variable.vector.field:
+        raise CaseError(
+            f"{variable.name} is a point of the field {variable.vector.name}, whose kernel already "
+            "sets its dependence; take it out of the copula"
+        )
     if any(index in (copula.first, copula.second) for copula in earlier):
         raise CaseError(f"{variable.name} is in two copulas; keep it in one")
     if np.count_nonzero(correlation.rho[index]) > 1:
@@ -70,6 +75,12 @@ def _read_copula(node: Node, names: list[str], scope: Scope) -> Copula:
             keys["variables"].line,
         )
     for name in pair:
+        if f"{name}[1]" in names:
+            raise CaseError(
+                f"{name} has several entries, and a copula joins two single variables; name one "
+                f"entry in quotes, as in '{name}[1]'",
+                keys["variables"].line,
+            )
         if name not in names:
             advice = "name two single variables" if name in scope else suggestion(name, names)
             raise CaseError(

@@ -9,7 +9,7 @@ from momrel.analysis.partial_factors import DesignValue
 from momrel.case.vector import stem
 from momrel.errors import listing
 from momrel.methods.registry import CHECK, method_named, name_of_order
-from momrel.report.layout import heading, left_out, line, table, warnings
+from momrel.report.layout import heading, line, table, warnings
 from momrel.report.pages.few_tests import state_what_tests_prove
 from momrel.report.wording import fixed, general, probability
 from momrel.results import SurrogateResult
@@ -48,7 +48,8 @@ def page(outcome: DesignResult) -> Iterator[RenderableType]:
             if abs(at.alpha) > abs(point[leading.setdefault(stem(name), name)].alpha):
                 leading[stem(name)] = name
         yield from table("", headers, (_row(name, point[name]) for name in leading.values()))
-        yield from left_out(len(point) - len(leading), "entries of vectors with no larger α")
+        if len(point) > len(leading):
+            yield line("A vector shows its entry with the largest α; --format json has all.", "dim")
         if all(at.characteristic is None for at in point.values()):
             yield line(
                 "For partial factors, give variables characteristic: {quantile: 0.05} or a value.",
