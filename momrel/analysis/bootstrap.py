@@ -8,7 +8,6 @@ import numpy as np
 from momrel.analysis.context import Context
 from momrel.analysis.percentiles import TAIL, Interval, find_percentile_interval
 from momrel.analysis.stand_ins import without_model
-from momrel.analysis.workings import Workings
 from momrel.case.case import Case
 from momrel.errors import CaseError, listing
 from momrel.expression.expression import Expression
@@ -23,7 +22,7 @@ from momrel.methods.registry import (
 from momrel.numerics import normal
 from momrel.options import Options
 from momrel.problem.expression_problem import ExpressionProblem
-from momrel.problem.space import build_space
+from momrel.problem.space import build_space, list_stepped
 from momrel.results import FormResult, RunResult, find_result
 from momrel.runtime import streams
 from momrel.transform.measurements import Measurements, paired_correlation
@@ -58,7 +57,7 @@ def bootstrap_beta(
     if centre is None or declared.beta is None:
         advice = (
             f"the single values or gaps of {listing(stepped)} leave none, so go by the predictive β"
-            if (stepped := Workings.of(declared).stepped)
+            if (stepped := list_stepped(build_space(case, options)))
             else "add --method form, or see why FORM has no answer"
         )
         message = (

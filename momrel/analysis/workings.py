@@ -24,11 +24,6 @@ class Workings:
         assert isinstance(run.workings, cls)
         return run.workings
 
-    @property
-    def stepped(self) -> list[str]:
-        """Name the variables with atoms or gaps, across which FORM finds no design point."""
-        return [item.name for item in self.fitted if item.marginal.has_steps]
-
     def __reduce__(self) -> tuple[type[None], tuple[()]]:
         return type(None), ()
 

@@ -64,3 +64,8 @@ def build_space(case: Case, options: Options) -> Space:
         dependence.normal_matrix,
         modes,
     )
+
+
+def list_stepped(space: Space) -> tuple[str, ...]:
+    """Name the variables with atoms or gaps, across which FORM finds no design point."""
+    return tuple(item.name for item in space.fitted if item.marginal.has_steps)
