@@ -4,7 +4,8 @@ from collections.abc import Callable, Hashable, Mapping
 from typing import NamedTuple, TypeVar, cast
 
 from momrel.case.files import Files
-from momrel.case.scope import Scope, Usage
+from momrel.case.namespace import Usage
+from momrel.case.scope import Scope
 
 T = TypeVar("T")
 
