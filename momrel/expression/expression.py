@@ -63,4 +63,4 @@ class Expression:
 
     def piece(self, x: Array) -> Piece:
         """Return the smooth formula that holds at `x`, between the kinks and jumps round it."""
-        return Piece(self.nodes, x)
+        return Piece.around(self.nodes, x)

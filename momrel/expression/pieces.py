@@ -42,35 +42,40 @@ def _inner(nodes: Sequence[Node]) -> set[int]:
 
 
 class Piece:
-    """This is the smooth expression that results when each switch keeps its choice at `x`.
+    """This is the smooth expression that results when each switch keeps its choice at a point.
 
-    `forced` overrides some choices, by the position of the switch. `made` holds the keys of the
-    pieces made so far, and is shared with every neighbour.
+    `values` holds each node's value at that point. `forced` overrides some choices, by the position
+    of the switch. `made` holds the keys of the pieces made so far, and is shared with every
+    neighbour. Only the chosen nodes are rewritten until a border is asked for, so a piece of a long
+    `min` is quick to make. `size` is their number.
     """
 
     def __init__(
         self,
         nodes: Sequence[Node],
-        x: Array,
+        values: Sequence[float],
         forced: Mapping[int, float] = {},
         made: set[Hashable] | None = None,
     ) -> None:
-        self._nodes, self._graph = nodes, Graph()
-        self._values = [float(value) for value in forward(nodes, x)]
-        self._choices, self._new = dict(forced), list[int]()
-        self._inner = _inner(nodes)
+        self._nodes, self._values, self._choices = nodes, values, dict(forced)
+        self._graph, self._new = Graph(), dict[int, int]()
         self._all_borders: dict[int, list[_Border]] = {}
-        for position, node in enumerate(nodes):
-            self._new.append(self._rewritten(position, node))
-        live = self._live()
-        self.key = frozenset(item for item in self._choices.items() if item[0] in live)
+        for position in sorted(self._reach(follows_conditions=False)):
+            is_extreme = nodes[position].operation in ("min", "max")
+            self._new[position] = (
+                self._new[self._choose_extreme(position)]
+                if is_extreme
+                else self._rewritten(position, nodes[position])
+            )
+        self.size, self._live = len(self._new), self._reach(follows_conditions=True)
+        self.key = frozenset(item for item in self._choices.items() if item[0] in self._live)
         self._made: set[Hashable] = {self.key} if made is None else made
-        self._borders = [
-            b
-            for position in sorted(live, reverse=True)
-            for b in self._all_borders.get(position, ())
-        ]
-        self._body = self._graph.extract(self._new[-1])
+        self._body = self._graph.extract(self._new[len(nodes) - 1])
+
+    @classmethod
+    def around(cls, nodes: Sequence[Node], x: Array) -> "Piece":
+        """Make the piece in which `x` lies."""
+        return cls(nodes, [float(value) for value in forward(nodes, x)])
 
     def at(self, x: Array) -> Tape:
         """Return the piece's value and derivatives, even at a point beyond its borders."""
@@ -82,17 +87,31 @@ class Piece:
 
     def neighbours(self, x: Array) -> Iterator["Piece"]:
         """Yield the piece beyond each border, unless it has been made before."""
+        values: list[float] = []
         for border in self._borders:
             forced = dict(self.key) | {border.switch: border.beyond}
             if (key := frozenset(forced.items())) not in self._made:
                 self._made.add(key)
-                yield Piece(self._nodes, x, forced, self._made)
+                values = values or [float(value) for value in forward(self._nodes, x)]
+                yield Piece(self._nodes, values, forced, self._made)
+
+    @cached_property
+    def _inner(self) -> set[int]:
+        return _inner(self._nodes)
+
+    @cached_property
+    def _borders(self) -> list[_Border]:
+        """Rewrite every node, since a border compares a choice with those that were not made."""
+        self._graph = Graph()
+        for position, node in enumerate(self._nodes):
+            self._new[position] = self._rewritten(position, node)
+        live = sorted(self._live, reverse=True)
+        return [border for position in live for border in self._all_borders.get(position, ())]
 
     @cached_property
     def _differences(self) -> list[Sequence[Node]]:
-        return [
-            self._graph.extract(self._graph.apply("-", b.smaller, b.larger)) for b in self._borders
-        ]
+        borders, graph = self._borders, self._graph
+        return [graph.extract(graph.apply("-", b.smaller, b.larger)) for b in borders]
 
     def _rewritten(self, position: int, node: Node) -> int:
         """Add the node to the piece's graph. For a switch, add its choice and note its borders."""
@@ -109,12 +128,8 @@ class Piece:
         value, zero = self._values[position], graph.constant(0)
         sides: list[tuple[float, int, int]] = []
         if operation in ("min", "max"):
-            leaves = list(node.arguments) if position in self._inner else self._leaves(position)
-            choice = self._choices.setdefault(
-                position, next((k for k in leaves if self._values[k] == value), leaves[0])
-            )
-            result = self._new[int(choice)]
-            pairs = ((k, result, self._new[k]) for k in leaves if k != choice)
+            result = self._new[chosen := self._choose_extreme(position)]
+            pairs = ((k, result, self._new[k]) for k in self._leaves(position) if k != chosen)
             sides = [(k, a, b) if operation == "min" else (k, b, a) for k, a, b in pairs]
         elif operation == "rank":
             result, sides = self._choose_rank(position)
@@ -147,6 +162,15 @@ class Piece:
         self._all_borders[position] = [_Border(position, *side) for side in sides]
         return result
 
+    def _choose_extreme(self, position: int) -> int:
+        """Return the candidate that a `min` or `max` passes on."""
+        if position not in self._choices:
+            leaves, value = self._leaves(position), self._values[position]
+            self._choices[position] = next(
+                (k for k in leaves if self._values[k] == value), leaves[0]
+            )
+        return int(self._choices[position])
+
     def _choose_rank(self, position: int) -> tuple[int, list[tuple[float, int, int]]]:
         """Return the entry that has this place in the order, and a border with each other entry.
 
@@ -170,6 +194,8 @@ class Piece:
 
     def _leaves(self, position: int) -> list[int]:
         """Return the candidates of a nested `min` or `max`: min(min(a, b), c) has three."""
+        if position in self._inner:
+            return list(self._nodes[position].arguments)
         leaves, waiting = list[int](), [position]
         while waiting and len(leaves) < _MOST_LEAVES:
             if self._nodes[k := waiting.pop()].operation == self._nodes[position].operation:
@@ -178,15 +204,18 @@ class Piece:
                 leaves.append(k)
         return [*dict.fromkeys(leaves + waiting)]
 
-    def _live(self) -> set[int]:
-        """Return the nodes that bear on the result, given the choices."""
+    def _reach(self, follows_conditions: bool) -> set[int]:
+        """Return the nodes that bear on the result, given the choices.
+
+        The branch that a `where` takes is known only once its condition has been rewritten.
+        """
         live = {len(self._nodes) - 1}
         for position in reversed(range(len(self._nodes))):
             if position in live:
                 operation, arguments, _ = self._nodes[position]
                 if operation in ("min", "max"):
-                    arguments = (int(self._choices[position]),)
-                elif operation == "where":
+                    arguments = (self._choose_extreme(position),)
+                elif operation == "where" and follows_conditions:
                     arguments = (
                         arguments[0],
                         arguments[1 if self._graph.value(self._new[arguments[0]]) else 2],

@@ -120,6 +120,10 @@ class _CountedPiece(NamedTuple):
     def key(self) -> Hashable:
         return self.piece.key
 
+    @property
+    def size(self) -> int:
+        return self.piece.size
+
     def tangent(self, u: Array) -> tuple[float, Array]:
         self.problem.charge(1)
         return self.piece.tangent(u)

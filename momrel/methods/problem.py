@@ -61,6 +61,10 @@ class Piece(Protocol):
     def key(self) -> Hashable:
         """Give a value that is equal only for the same piece."""
 
+    @property
+    def size(self) -> int:
+        """Give the number of its terms, with which the time to make and search it grows."""
+
     def tangent(self, u: Array) -> tuple[float, Array]:
         """Return the piece's value and gradient at one point."""
 

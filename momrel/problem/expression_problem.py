@@ -83,6 +83,10 @@ class _PieceInU(NamedTuple):
     def key(self) -> Hashable:
         return self.piece.key
 
+    @property
+    def size(self) -> int:
+        return self.piece.size
+
     def tangent(self, u: Array) -> tuple[float, Array]:
         values, gradients = _differentiate(self.joint, u, lambda x: [self.piece.at(x)])
         return float(values[0]), gradients[0]

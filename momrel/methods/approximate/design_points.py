@@ -4,12 +4,11 @@
 2. Each smooth piece of g, and each narrow dip, gets a search of its own.
 3. Probes on a sphere beyond the nearest design point look for failure that no known point explains.
 
-A model's evaluations are dear, so it gets only the first step.
+A model's evaluations are dear, so it gets only the first step. With many variables each search is
+dear, so the pieces and the probes get only as many as `Survey.searches_left` allows.
 
 Source of the probes: OpenTURNS theory guide, "Strong Maximum Test".
 """
-
-import numpy as np
 
 from momrel.methods.approximate.dips import find_dips, scan_lines
 from momrel.methods.approximate.piecewise import search_pieces
@@ -120,11 +119,14 @@ def _probe_sphere(survey: Survey) -> None:
     probes = probes[:, survey.sign * survey.values(probes) <= 0]
     fruitless = 0
     while fruitless < _MOST_FRUITLESS_SEARCHES and len(survey.minima) < _MOST_POINTS:
-        for known in survey.minima:  # A design point explains what lies behind its tangent plane.
-            probes = probes[:, known.point.u @ probes < known.point.distance**2]
+        known = survey.list_points()  # A design point explains what lies behind its tangent plane.
+        probes = probes[:, (known @ probes < (known**2).sum(axis=1, keepdims=True)).all(axis=0)]
         if not probes.size:
             return
-        likeness = (np.array([known.point.u for known in survey.minima]) @ probes).max(axis=0)
+        if survey.searches_left <= 0:
+            survey.is_incomplete = True
+            return
+        likeness = (known @ probes).max(axis=0)
         start = probes[:, likeness.argmin()]
         before = _count_isolated(survey)
         survey.search_from(survey.find_crossing(start))

@@ -60,7 +60,7 @@ def form(job: Job) -> FormResult:
     others = tuple(
         DesignPoint(minimum.point.beta, _map_to_variables(job, minimum))
         for minimum in rest
-        if (beta**2 - minimum.point.beta**2) / 2 > math.log(_LISTED_SHARE)
+        if _is_listed(minimum.point.beta, beta)
     )
     return FormResult(
         status="ok",
@@ -83,6 +83,10 @@ def form(job: Job) -> FormResult:
     )
 
 
+def _is_listed(beta: float, nearest: float) -> bool:
+    return (nearest**2 - beta**2) / 2 > math.log(_LISTED_SHARE)
+
+
 def _map_to_variables(job: Job, minimum: LocalMinimum) -> Mapping[str, Coordinate]:
     point = minimum.point
     return job.problem.coordinates(point.u, point.normal if minimum.at_corner else None)
@@ -92,7 +96,7 @@ def _list_centres(job: Job, survey: Survey) -> Array | None:
     """Return in rows the points round which importance sampling should look for failure."""
     if survey.sign < 0:
         return np.zeros((1, job.problem.dimension))
-    points = [minimum.point.u for minimum in survey.minima]
+    points = list(survey.list_points())
     if survey.is_contradicted and survey.nearest_across is not None:
         points.append(survey.nearest_across)
     centres = np.array(points) if points else None
@@ -167,15 +171,7 @@ def _warn(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterator[C
             "solver, or rely on the surrogate",
             "doubt" if survey.noise > _DOUBTFUL_NOISE else None,
         )
-    if others:
-        added = sum(normal.cdf(-abs(other.beta)) for other in others)
-        betas = listing([f"{other.beta:.3f}" for other in others], most=_MOST_BETAS)
-        yield Caution(
-            "several-design-points",
-            f"there are other design points, at β = {betas}; FORM and SORM count only the "
-            "nearest, so rely on sampling",
-            None if added > _DOUBTFUL_SHARE * normal.cdf(-abs(nearest.point.beta)) else "check",
-        )
+    yield from _warn_of_other_points(survey, others)
     yield from _warn_of_curvature(job, nearest)
     if uneven := job.problem.uneven:
         from momrel.methods.approximate.atoms import warn_of_pieces
@@ -201,6 +197,37 @@ def _warn(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterator[C
             "FORM ran out of evaluations while looking for a nearer design point; raise "
             "--max-evaluations",
         )
+
+
+def _warn_of_other_points(survey: Survey, others: Sequence[DesignPoint]) -> Iterator[Caution]:
+    """Warn of the other design points, whether they are listed, sketched or not searched for."""
+    beta = survey.minima[0].point.beta
+    sketched = [survey.sign * length(u) for u in survey.sketches]
+    sketched = [other for other in sketched if _is_listed(other, beta)]
+    betas = [*(other.beta for other in others), *sketched]
+    if survey.is_incomplete:
+        found = (
+            "the limit state may have many design points, and has too many variables for FORM to "
+            "search for them all, so one may even be nearer"
+        )
+    elif len(betas) > _MOST_BETAS and sketched:
+        found = (
+            f"there are many design points, at least {len(betas) + 1:,} within β = "
+            f"{max(betas, key=abs):.3f}"
+        )
+    elif betas:
+        listed = listing([f"{other:.3f}" for other in betas], most=_MOST_BETAS)
+        found = f"there are other design points, at β = {listed}"
+    else:
+        return
+    added = sum(normal.cdf(-abs(other)) for other in betas)
+    yield Caution(
+        "several-design-points",
+        f"{found}; FORM and SORM count only the nearest, so rely on sampling",
+        None
+        if survey.is_incomplete or added > _DOUBTFUL_SHARE * normal.cdf(-abs(beta))
+        else "check",
+    )
 
 
 def _warn_of_curvature(job: Job, minimum: LocalMinimum) -> Iterator[Caution]:

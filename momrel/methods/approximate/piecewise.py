@@ -1,14 +1,22 @@
-"""Design points of a g with kinks or jumps, from a search in each of its smooth pieces."""
+"""Design points of a g with kinks or jumps, from a search in each of its smooth pieces.
+
+A thorough search checks its point against g itself, takes its curvatures, and follows a piece's
+borders into a corner. Once no more of those can be afforded, the waiting pieces are only sketched:
+each is searched alone, and one evaluation of g checks them all. That gives importance sampling a
+centre at every point of a long `min`.
+"""
 
 import math
 from collections import deque
-from collections.abc import Hashable, Iterator
-from itertools import islice, repeat
+from collections.abc import Hashable, Iterable, Iterator
+from functools import partial
+from itertools import chain, islice, repeat
 
 import numpy as np
 
 from momrel.methods.approximate.corners import Corner, find_corner
 from momrel.methods.approximate.search import Point, length, search
+from momrel.methods.approximate.settings import NOISY
 from momrel.methods.approximate.survey import LocalMinimum, Survey
 from momrel.methods.problem import Piece
 from momrel.numerics import Array
@@ -28,6 +36,11 @@ _LARGEST_GROUP = 8 * _MOST_PIECES  # Even those end here, in case a piece has co
 _PERTURBATION, _PERTURBATION_PARTS = 0.3, 10
 # At these shares of a piece's design point, g itself shows whether it changes sign there.
 _EITHER_SIDE = (0.9999, 1.0001)
+_EITHER_SIDE_OF_SKETCH = (0.998, 1.002)  # These lie outside the error of a sketch's search.
+_CORNER_SEARCHES = 8  # The search for a corner takes about as long as so many others.
+# A sketch costs its piece's size, and the first of these for the map from u. The second is enough
+# for each point of the largest field, but only for some dozens of pieces that are long themselves.
+_SKETCH_OVERHEAD, _SKETCH_WORK = 20, 60_000
 
 
 def search_pieces(survey: Survey) -> None:
@@ -45,13 +58,53 @@ def search_pieces(survey: Survey) -> None:
     seen, groups = set[Hashable](), 0
     while waiting:
         groups += 1
-        for piece, start in islice(waiting.popleft(), _LARGEST_GROUP):
+        for piece, start in islice(group := waiting.popleft(), _LARGEST_GROUP):
             if groups > _EXEMPT_GROUPS and len(seen) > _MOST_PIECES:
                 return
-            if piece.key not in seen:
-                seen.add(piece.key)
-                end = _search_piece(survey, piece, start)
-                waiting.append(zip(piece.neighbours(end), repeat(origin)))
+            if piece.key in seen:
+                continue
+            if seen and survey.searches_left <= 0:
+                _sketch_pieces(survey, chain([(piece, start)], group, *waiting), seen)
+                return
+            seen.add(piece.key)
+            end = _search_piece(survey, piece, start)
+            waiting.append(zip(piece.neighbours(end), repeat(origin)))
+
+
+def _sketch_pieces(
+    survey: Survey, pieces: Iterable[tuple[Piece, Array]], seen: set[Hashable]
+) -> None:
+    """Keep the rough design point of each piece at which g changes sign, and refine the nearest."""
+    ends, work = list[Array](), 0
+    for piece, start in pieces:
+        if piece.key in seen:
+            continue
+        seen.add(piece.key)
+        if (work := work + _SKETCH_OVERHEAD + piece.size) > _SKETCH_WORK:
+            survey.is_incomplete = True
+            break
+        path = search(partial(_evaluate, piece), start, NOISY)
+        if path.converged:
+            ends.append(path.points[-1].u)
+        elif any(survey.sign * point.g <= 0 for point in path.points):
+            survey.is_incomplete = True
+    if not ends:
+        return
+    ends.sort(key=length)
+    nearest = survey.minima[0].point.distance if survey.minima else math.inf
+    points = np.array([u for u in ends if u @ u <= nearest**2 + _REMOTE] or ends[:1])
+    inside, outside = (
+        survey.is_across(survey.values(share * points.T)) for share in _EITHER_SIDE_OF_SKETCH
+    )
+    survey.is_incomplete |= not outside.all()  # Such a piece may fail in a corner.
+    found = list(points[outside & ~inside])
+    if found and length(found[0]) < nearest * (1 - survey.settings.distance_slack):
+        survey.search_from(found[0])
+    survey.sketches += [u for u in found if not survey.is_known(u)]
+
+
+def _evaluate(piece: Piece, u: Array) -> Point:
+    return Point(u, *piece.tangent(u))
 
 
 def _search_piece(survey: Survey, piece: Piece, start: Array) -> Array:
@@ -59,9 +112,7 @@ def _search_piece(survey: Survey, piece: Piece, start: Array) -> Array:
 
     The first search ignores the piece's borders, which is quick and often enough.
     """
-
-    def evaluate(u: Array) -> Point:
-        return Point(u, *piece.tangent(u))
+    evaluate = partial(_evaluate, piece)
 
     def constraints(u: Array) -> tuple[Array, Array]:
         point, (values, gradients) = evaluate(u), piece.borders(u)
@@ -69,6 +120,7 @@ def _search_piece(survey: Survey, piece: Piece, start: Array) -> Array:
             [survey.sign * point.gradient, gradients]
         )
 
+    survey.searches_left -= 1
     perturbed = start + _PERTURBATION * survey.draw_directions(2)[:, 0]
     if not survey.sign * evaluate(0 * start).g <= 0:
         path = search(evaluate, start)
@@ -87,6 +139,7 @@ def _search_piece(survey: Survey, piece: Piece, start: Array) -> Array:
             if not origin_sign_outside:
                 return end.u
             perturbed = end.u + (perturbed - start) / _PERTURBATION_PARTS
+    survey.searches_left -= _CORNER_SEARCHES
     corner = find_corner(constraints, perturbed)
     if corner and corner.is_smooth:
         survey.search_from(corner.u)

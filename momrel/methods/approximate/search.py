@@ -37,6 +37,9 @@ _OLDER_UPDATES = 20
 _NEAR_SURFACE = 0.05
 # An update with less curvature than this would leave the BFGS matrix nearly singular.
 _LEAST_CURVATURE = 1e-3
+# Beyond so many entries, a sum of squares is several times quicker than `hypot`. It is as good if
+# it is finite, and so large that no square which matters to it has underflowed.
+_LONG_VECTOR, _LEAST_SQUARE = 100, 1e-280
 
 
 class Point(NamedTuple):
@@ -99,6 +102,11 @@ _Update = tuple[Array, Array]
 
 def length(vector: Array) -> float:
     """Return the Euclidean norm. Unlike NumPy's it cannot overflow, whatever the units of g."""
+    if (
+        len(vector) > _LONG_VECTOR
+        and _LEAST_SQUARE < (square := np.vdot(vector, vector)) < math.inf
+    ):
+        return math.sqrt(square)
     return math.hypot(*vector.tolist())
 
 

@@ -32,6 +32,11 @@ _SAME_POINT = 1e-2
 _TIE_DECIMALS = 7
 # Near the origin a relative slack vanishes, so one such part of it is also allowed outright.
 _ABSOLUTE_SLACK_PARTS = 10
+# The work of a thorough search grows about as the square of the number of variables, through its
+# Hessian and its piece's borders. So many searches times that square take about half a second:
+# 6 searches with 500 variables, 150 with 100, and more than are ever wanted with 30.
+_SEARCH_WORK = 1.5e6
+_LEAST_SEARCHES = 3  # These are the first search, the origin's piece and one more.
 
 
 class LocalMinimum(NamedTuple):
@@ -70,10 +75,16 @@ class Survey:
         self.nearest_across: Array | None = None
         self.nearest_undefined: Array | None = None
         self.budget_spent = False
+        variables = len(self.problem.x(np.zeros((self.problem.dimension, 1))))
+        # The searches for further design points end with this, which is reckoned and never timed.
+        self.searches_left = max(_LEAST_SEARCHES, _SEARCH_WORK / variables**2)
+        self.sketches: list[Array] = []  # These design points are rough, and have no curvatures.
+        self.is_incomplete = False  # A place that may hold a design point was left unsearched.
         self.noise = 0.0  # This is a model's roughness, as a distance in u.
 
     def search_from(self, start: Array, escapes: int = _MOST_ESCAPES) -> None:
         """Run one local search, and keep its end point if that is a new local minimum."""
+        self.searches_left -= 1
         value = None if self.settings.has_cheap_evaluations else self._value_at
         self.paths.append(path := search(self._evaluate, start, self.settings, value))
         end = path.points[-1]
@@ -116,6 +127,11 @@ class Survey:
             crossed = np.append(self.sign * self.values(np.outer(across, shares[1:-1])) <= 0, True)
             low, high = shares[crossed.argmax() :][:2]
         return high * across
+
+    def list_points(self) -> Array:
+        """Return in rows the local minima, and then the sketches."""
+        points = [*(minimum.point.u for minimum in self.minima), *self.sketches]
+        return np.array(points).reshape(len(points), self.problem.dimension)
 
     def is_known(self, u: Array) -> bool:
         """Say whether `u` is one of the local minima that have been found."""

@@ -31,6 +31,8 @@ _OUTLIERS = 0.004  # This share of the failed points, four in a thousand, may st
 # The constants of the cross-entropy fit were tuned on the benchmark `coverage`.
 _ROUNDS, _FITTING_STEPS, _NEW_COMPONENTS = 6, 4, 4
 _ROUND_SAMPLES, _SAMPLES_PER_VARIABLE, _LEAST_ROUND_SAMPLES = 4000, 20, 100
+# If the centres have more coordinates than this for each sample, a fit only learns those samples.
+_COORDINATES_PER_SAMPLE = 3
 _NEW_SHARE = 0.1  # A new component starts with this share of the samples.
 _DESIGN_POINT_SHARE = 0.15  # The design points always keep this share.
 # A pilot run's failed points are correlated. They are worth about 4/CoV² independent ones, and
@@ -78,8 +80,8 @@ def choose_density(job: Job, pilots: Sequence[Estimate]) -> Density:
     # The fit and a second set of pilot runs must leave half of the budget.
     allowance = job.budget.limit // 2 - 2 * sum(pilot.evaluations for pilot in pilots)
     can_fit = log_pf < LOG_COMMON_PF and allowance > _LEAST_ROUND_SAMPLES * _ROUNDS
-    if variance > _POOR * ideal and can_fit:
-        wanted = _ROUND_SAMPLES + _SAMPLES_PER_VARIABLE * job.problem.dimension
+    wanted = _ROUND_SAMPLES + _SAMPLES_PER_VARIABLE * job.problem.dimension
+    if variance > _POOR * ideal and can_fit and centres.size <= _COORDINATES_PER_SAMPLE * wanted:
         samples = min(wanted, allowance // _ROUNDS)
         mixture = _fit_by_cross_entropy(job, start, found, log_pf, ideal, samples)
         # The points that it was fitted to can no longer check it, so new ones are needed.

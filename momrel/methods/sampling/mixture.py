@@ -5,7 +5,8 @@ across it. So it has few parameters, and can be fitted even with hundreds of var
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,8 @@ _PRIOR_POINTS = 5  # A fitted variance is pulled toward 1 as if so many more poi
 _LEAST_VARIANCE, _MOST_VARIANCE = 0.3, 25
 
 
-class Mixture(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Mixture:
     """A weighted sum of normal densities, its components, in standard normal space."""
 
     centres: Array  # There is one in each row.
@@ -53,10 +55,9 @@ class Mixture(NamedTuple):
 
     def sample(self, draws: Array, out: Array) -> None:
         """Fill `out` from standard normal draws, whose first row picks each sample's component."""
-        edges = [-normal.beta_of(p) for p in np.cumsum(self.weights)[:-1].tolist()]
-        picks, rest = np.searchsorted(edges, draws[0]), draws[1:]
-        (lengths, axes), scales = self._find_axes(), self.scales[picks]
-        axes = axes.T.take(picks, axis=1)
+        picks, rest = np.searchsorted(self._edges, draws[0]), draws[1:]
+        (lengths, axes), scales = self._axes, self.scales[picks]
+        axes = np.ascontiguousarray(axes[picks].T)
         axes *= lengths[picks, 0] + (1 - scales) * np.einsum("ij,ij->j", axes, rest)
         np.multiply(rest, scales, out)
         out += axes
@@ -64,12 +65,13 @@ class Mixture(NamedTuple):
     def log_weights(self, u: Array) -> Array:
         """Return the logarithm of the importance weight φ(u)/q(u) at the columns of `u`."""
         logs = self._compare_with_normal(u)[0]
-        largest = logs.max(axis=0)
-        return np.asarray(-largest - np.log(np.exp(logs - largest).sum(axis=0)))
+        logs -= (largest := logs.max(axis=0))
+        return np.asarray(-largest - np.log(np.exp(logs, logs).sum(axis=0)))
 
     def refit(self, u: Array, weights: Array) -> "Mixture":
         """Take one step of expectation-maximisation toward these weighted points."""
-        logs, across = self._compare_with_normal(u)
+        logs, along = self._compare_with_normal(u)
+        across = np.einsum("ij,ij->j", u, u) - along**2
         shares = np.exp(logs - logs.max(axis=0))
         shares *= weights / (weights.sum() * shares.sum(axis=0))
         kept = shares.sum(axis=1) > _NEGLIGIBLE_SHARE
@@ -87,15 +89,26 @@ class Mixture(NamedTuple):
         scales = np.sqrt(np.clip(variances, _LEAST_VARIANCE, _MOST_VARIANCE))
         return Mixture(old + moves, scales, totals / totals.sum())
 
-    def _find_axes(self) -> tuple[Array, Array]:
-        """Return each centre's length and direction. One at the origin has the direction 0."""
+    @cached_property
+    def _edges(self) -> Array:
+        """Give the values of a normal draw at which its pick passes to the next component."""
+        return np.array([-normal.beta_of(p) for p in np.cumsum(self.weights)[:-1].tolist()])
+
+    @cached_property
+    def _axes(self) -> tuple[Array, Array]:
+        """Give each centre's length and direction. One at the origin has the direction 0."""
         lengths = np.linalg.norm(self.centres, axis=1, keepdims=True)
         return lengths, self.centres / np.where(lengths > 0, lengths, 1)
 
     def _compare_with_normal(self, u: Array) -> tuple[Array, Array]:
-        """Return ln(weight × density/φ) for each component, and |u|² across its direction."""
-        lengths, axes = self._find_axes()
+        """Return ln(weight × density/φ) for each component, and u along its direction."""
+        lengths, axes = self._axes
         along, scales = axes @ u, self.scales[:, None]
-        across = np.einsum("ij,ij->j", u, u) - along**2
         constant = np.log(self.weights)[:, None] - (len(u) - (lengths > 0)) * np.log(scales)
-        return constant + lengths * (along - lengths / 2) + across * (1 - scales**-2) / 2, across
+        logs = along - lengths / 2
+        logs *= lengths
+        logs += constant
+        scaled = self.scales != 1
+        across = np.einsum("ij,ij->j", u, u) - along[scaled] ** 2
+        logs[scaled] += across * (1 - scales[scaled] ** -2) / 2
+        return logs, along
