@@ -206,11 +206,12 @@ def _warn_of_other_points(survey: Survey, others: Sequence[DesignPoint]) -> Iter
     sketched = [other for other in sketched if _is_listed(other, beta)]
     betas = [*(other.beta for other in others), *sketched]
     if survey.is_incomplete:
-        found = (
+        yield Caution(
+            "search-incomplete",
             "the limit state may have many design points, and has too many variables for FORM to "
-            "search for them all, so one may even be nearer"
+            "search for them all, so one may even be nearer; rely on sampling",
         )
-    elif len(betas) > _MOST_BETAS and sketched:
+    if len(betas) > _MOST_BETAS and sketched:
         found = (
             f"there are many design points, at least {len(betas) + 1:,} within β = "
             f"{max(betas, key=abs):.3f}"
@@ -224,9 +225,7 @@ def _warn_of_other_points(survey: Survey, others: Sequence[DesignPoint]) -> Iter
     yield Caution(
         "several-design-points",
         f"{found}; FORM and SORM count only the nearest, so rely on sampling",
-        None
-        if survey.is_incomplete or added > _DOUBTFUL_SHARE * normal.cdf(-abs(beta))
-        else "check",
+        None if added > _DOUBTFUL_SHARE * normal.cdf(-abs(beta)) else "check",
     )
 
 

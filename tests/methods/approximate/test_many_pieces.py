@@ -50,4 +50,5 @@ def test_form_says_that_it_left_corners_unsearched():
     case = case_of("sort(q)[3] + 3", {"q": STANDARD | {"size": 200}})
     result = momrel.run(case, methods="form")
     assert result.beta == pytest.approx(3 * np.sqrt(3), 1e-4)
-    assert "search for them all" in doubt_of(result)
+    doubts = {caution.code for caution in result.warnings if caution.severity == "doubt"}
+    assert "search-incomplete" in doubts
