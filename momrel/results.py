@@ -7,6 +7,7 @@ from typing import ClassVar, Literal, NamedTuple, TypeVar
 import numpy as np
 
 from momrel.errors import CaseError
+from momrel.history import Evidence, Moment, Time
 from momrel.numerics import Array
 from momrel.numerics.normal import beta_of
 from momrel.options import Options
@@ -193,8 +194,17 @@ class SurrogateResult(SamplingResult):
         return self.converged
 
 
+@dataclass(frozen=True, kw_only=True)
+class LivesResult(SamplingResult):
+    """A Pf given evidence or over time, which is sampled as whole lives of the structure."""
+
+    design_point: Mapping[str, Coordinate] | None = None
+
+
 def find_design_point(results: Mapping[str, MethodResult]) -> Mapping[str, Coordinate] | None:
     """Return FORM's design point, unless it has none or a surrogate has found a nearer one."""
+    if lives := find_result(results, LivesResult):
+        return lives.design_point
     form, learnt = find_result(results, FormResult), find_result(results, SurrogateResult)
     first, second = (result.design_point if result else None for result in (form, learnt))
     if not (first and second and learnt and learnt.converged):
@@ -242,6 +252,7 @@ class Statistical:
     taken_as_true: tuple[str, ...] = field(default=(), metadata=INTERNAL)
     # These variables have atoms or gaps, and so there can be no design point.
     stepped: tuple[str, ...] = field(default=(), metadata=INTERNAL)
+    lack_of_bound: str = field(default="", metadata=INTERNAL)  # This says why there is none.
     # This is the predictive analysis, unless the case as it is declared is that already.
     run: "RunResult | None" = field(default=None, metadata=INTERNAL, compare=False, repr=False)
 
@@ -324,8 +335,19 @@ class RunResult(Outcome):
     components: Mapping[str, Component] | None = field(default=None, metadata=OPTIONAL)
     system_bounds: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)
     vectors: Mapping[str, VectorSummary] | None = field(default=None, metadata=OPTIONAL)
+    has_evidence: bool = field(default=False, metadata=INTERNAL)
+    evidence: Evidence | None = field(default=None, metadata=OPTIONAL)
+    time: Time | None = field(default=None, metadata=OPTIONAL)
+    history: tuple[Moment, ...] | None = field(default=None, metadata=OPTIONAL)
+    # The target is met up to this time, by the estimate itself and not by its interval.
+    life: float | None = field(default=None, metadata=OPTIONAL)
     # This is what the analysis built on its way, for figures. A sweep and a pickle leave it out.
     workings: object = field(default=None, metadata=INTERNAL, compare=False, repr=False)
+
+    @property
+    def judged_beta(self) -> float | None:
+        """Give the β that a target is about, which may be that of the largest hazard."""
+        return self.time.beta if self.time else self.beta
 
     def without_workings(self) -> "RunResult":
         """Return the result without what only figures need, for a study that keeps many."""

@@ -56,6 +56,18 @@ KINDS: dict[str, Kind] = {
         "Check the sign of the limit state.",
         is_about_case=True,
     ),
+    # Evidence.
+    "evidence-unlikely": Kind(
+        "check",
+        "The variables give the evidence, or the survival so far, a chance below 1 in 1,000.",
+        "Check its units, and the variables.",
+    ),
+    "evidence-scatter": Kind(
+        "doubt",
+        "The values of one measurement scatter far more than its `std` allows, so it counts for "
+        "too much.",
+        "Raise the `std`, or give specimens as `data`.",
+    ),
     # Test results.
     "few-values": Kind("check", "A variable has fewer than 30 measurements.", "Test more."),
     "missing-values": Kind("check", "Cells with no value were left out.", "Check the file."),
@@ -156,6 +168,11 @@ KINDS: dict[str, Kind] = {
         "others add less than a quarter.",
         "Sample.",
         spares_form_beta=True,
+    ),
+    "search-incomplete": Kind(
+        "doubt",
+        "The case has too many variables for FORM to search every piece of its limit state.",
+        "Sample.",
     ),
     "kink": Kind(
         "doubt",

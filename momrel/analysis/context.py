@@ -26,6 +26,7 @@ class Context(NamedTuple):
     cluster: "Cluster | None" = None
     cautions: tuple[Caution, ...] = ()
     effort: float = 1.0  # This is the share of the usual work to spend on looking for failures.
+    is_trial: bool = False  # A search needs only the β of this analysis.
 
     def begin_analysis(self) -> "Context":
         """Forget the model's failures, which are no part of the next analysis."""

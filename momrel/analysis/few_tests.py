@@ -149,7 +149,8 @@ def _judge_both(declared: RunResult, predictive: RunResult, settings: Options) -
     if predictive.error and not declared.error:
         code = "method-failed" if settings.target_beta is None else "target-undecided"
         warnings.append(Caution(code, predictive.error.message).within(_PREDICTIVE))
-    return replace(declared, status=status, warnings=tuple(warnings))
+    lives = [run.life for run in (declared, predictive) if run.life is not None]
+    return replace(declared, status=status, warnings=tuple(warnings), life=min(lives, default=None))
 
 
 def _quote_predictive(declared: RunResult, predictive: RunResult) -> RunResult:
@@ -171,6 +172,11 @@ def _quote_predictive(declared: RunResult, predictive: RunResult) -> RunResult:
         basis=STATISTICAL,
         checked=predictive.checked,
         error=predictive.error,
+        has_evidence=predictive.has_evidence,
+        evidence=predictive.evidence,
+        time=predictive.time,
+        history=predictive.history,
+        life=predictive.life,
         warnings=(*earlier, *own),
         results={**declared.results, STATISTICAL: replace(quoted, label="Predictive", warnings=())},
     )
@@ -183,4 +189,5 @@ def find_governing(result: RunResult) -> RunResult:
         return result
     if result.basis == STATISTICAL or predictive.beta is None:
         return predictive
-    return predictive if result.beta is not None and predictive.beta < result.beta else result
+    own, other = result.judged_beta, predictive.judged_beta
+    return predictive if own is not None and other is not None and other < own else result

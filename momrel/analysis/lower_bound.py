@@ -36,7 +36,7 @@ _SAME_RAY = 0.99  # Two rays whose cosine exceeds this give the same distance to
 Approximate = Callable[[Mapping[int, Distribution]], tuple[float | None, Sequence[Array]]]
 
 
-class _Draws:
+class Draws:
     """These are one variable's members, in an order that is random between variables."""
 
     def __init__(self, known: Predictive, seed: int, position: int) -> None:
@@ -82,7 +82,7 @@ def find_lower_bound(
     seed: int,
 ) -> float | None:
     """Return the bound, or None if the draws at the quantile are never seen to fail."""
-    draws = {index: _Draws(known, seed, index) for index, known in tested.items()}
+    draws = {index: Draws(known, seed, index) for index, known in tested.items()}
 
     random, level = streams.ROUGH_BETA.open(seed), 1 - confidence
 

@@ -22,7 +22,9 @@ def prepare(case: Case, options: Options, context: Context) -> tuple[Space, Join
             1 if case.path else None,
         )
     problem = build_problem(case, space, case.limit_state, context)
-    used = set(problem.used)
+    used = set(problem.used) | ({0} if case.time else set())
+    for observation in case.evidence:
+        used.update(build_problem(case, space, observation.quantity, context).used)
     for field in case.fields:  # It is usual to need only some of a field's points.
         if used.intersection(points := range(field.start, field.start + field.size)):
             used.update(points)

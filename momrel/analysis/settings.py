@@ -38,8 +38,45 @@ def settle(case: Case, given: Mapping[str, object], purpose: Purpose | None = No
         methods = options.methods or default_methods(purpose)
         if purpose == "study" and not options.methods and is_in_pieces(case):
             methods = DefaultMethods(default_methods("model" if case.model else "expression")[-1:])
-        _refuse_idle_options(case, options, overrides, with_prerequisites(methods))
+        running = with_prerequisites(methods)
+        if case.has_history:
+            methods = _choose_for_history(case, options)
+            running = list(methods)
+        _refuse_idle_options(case, options, overrides, running)
     return options._replace(methods=methods)
+
+
+def name_history(case: Case) -> str:
+    return " and ".join(["evidence"] * bool(case.evidence) + ["time"] * bool(case.time))
+
+
+def refuse_history(case: Case, what: str) -> None:
+    """Refuse a study that would pass over the case's evidence or time."""
+    if case.has_history:
+        raise CaseError(
+            f"{what} cannot allow for {name_history(case)}; use 'momrel run', or a copy of the "
+            "case without them",
+            case.evidence[0].line if case.evidence else case.time and case.time.line,
+            path=case.path,
+        )
+
+
+def _choose_for_history(case: Case, options: Options) -> tuple[str, ...]:
+    """Refuse any method that would answer the case as if it had neither evidence nor time."""
+    ways = ("on a surrogate",) if case.model else ("plain", "weighted")
+    able = [name for name, method in METHODS.items() if method.lives in ways]
+    if unable := [name for name in options.methods or () if name not in able]:
+        raise CaseError(
+            f"{listing(unable)} cannot allow for {name_history(case)}"
+            f"{' with a model' if case.model else ''}; name no method, or {listing(able, 'or')}"
+        )
+    unused = ["sensitivities", "sampler", *["scheduler"] * (not case.model)]
+    for option in unused:
+        if getattr(options, option) != Options._field_defaults[option]:
+            raise CaseError(
+                f"{flag_of(option)} has no effect on a case with {name_history(case)}; leave it out"
+            )
+    return options.methods or DefaultMethods(able[-1:])
 
 
 def is_in_pieces(case: Case) -> bool:

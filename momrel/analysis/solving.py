@@ -37,6 +37,10 @@ def solve(case: Case, settings: Options, context: Context, always_check: bool = 
 
     The result holds its workings, which a study that keeps many results should drop.
     """
+    if case.has_history:
+        from momrel.analysis.assessment.solving import assess
+
+        return assess(case, settings, context)
     space, problem = prepare(case, settings, context)
     job = _make_job(case, problem, settings, context)
     found = _run_methods(case, space, context, job, problem)
@@ -58,7 +62,7 @@ def solve(case: Case, settings: Options, context: Context, always_check: bool = 
         cautions += warn_of_thin_slices(problem, found.results[basis])
     cautions += context.model_cautions()
 
-    result = _conclude(case, space, settings, context, found, cautions)
+    result = conclude(case, space, settings, context, found, cautions)
     return replace(result, workings=Workings(case, space, problem))
 
 
@@ -103,7 +107,7 @@ def _analyse_system(
     return Findings(found.problem, results, parts, components, bounds)
 
 
-def _conclude(
+def conclude(
     case: Case,
     space: Space,
     settings: Options,
@@ -140,7 +144,7 @@ def _conclude(
         checked=verdict.checked if quoted else None,
         model_runs=context.runner.runs - context.runner.earlier if context.runner else 0,
         target_beta=settings.target_beta,
-        variables=summarise_variables(space.fitted),
+        variables=summarise_variables(space.fitted[bool(case.time) :]),
         results=found.results,
         components=found.components,
         system_bounds=found.system_bounds,

@@ -41,6 +41,10 @@ def describe_tests(
     statistical: Statistical, run: RunResult, tested: Mapping[int, Predictive], settings: Options
 ) -> Statistical:
     """Fill in the figures beyond the predictive β, of which `run` is the analysis."""
+    if Workings.of(run).case.has_history:
+        from momrel.analysis.assessment import few_tests
+
+        return few_tests.describe_tests(statistical, run, tested, settings)
     if run.beta is None or not (variants := _Variants.of(run, settings)):
         return statistical
     lower = find_lower_bound(
@@ -70,6 +74,10 @@ def find_fitted_beta(run: RunResult, settings: Options) -> float | None:
     }
     if not fits or run.beta is None:
         return run.beta
+    if Workings.of(run).case.has_history:
+        from momrel.analysis.assessment.few_tests import find_variant_beta
+
+        return find_variant_beta(run, fits, settings)
     variants = _Variants.of(run, settings)
     return variants.find_beta(fits) if variants else None
 

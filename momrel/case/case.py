@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from momrel.case.files import Contents
+from momrel.case.history import Observation, Period
 from momrel.case.memo import Reading
 from momrel.case.scope import Scope
 from momrel.case.syntax.tree import Node
@@ -37,6 +38,7 @@ class Variable(NamedTuple):
     characteristic: Characteristic | None = None
     modifiers: Modifiers = UNMODIFIED  # A distribution holds its own, so these are for the others.
     vector: Vector | None = None  # the vector or field of which it is an entry
+    every: float | None = None  # It is drawn anew at this interval, and otherwise lasts.
 
 
 class Correlation(NamedTuple):
@@ -101,6 +103,13 @@ class Case:
     files: tuple[str, ...] = ()  # the others that it reads
     warnings: tuple[Caution, ...] = ()  # from reading it
     copulas: tuple[Copula, ...] = ()
+    evidence: tuple[Observation, ...] = ()
+    time: Period | None = None  # Then the first of the variables is t.
+
+    @property
+    def has_history(self) -> bool:
+        """Say whether it has evidence or time, without which it would be a simpler case."""
+        return bool(self.evidence or self.time)
 
     @property
     def names(self) -> list[str]:

@@ -67,7 +67,7 @@ def _write_formula(node: Node) -> str | None:
 def _list_names(node: Node | None) -> Iterator[str]:
     if isinstance(node, Scalar):
         yield from _NAME.findall(node.text or "")
-    for value in _entries(node).values():
+    for value in node.items if isinstance(node, Items) else _entries(node).values():
         yield from _list_names(value)
 
 
@@ -107,7 +107,9 @@ def _is_word(key: Node) -> bool:
 def _declare_responses(given: dict[str, Node]) -> None:
     """Make a definition of each response that a limit state names, or a Gumbel variable."""
     wanted = {
-        name for key in ("limit_state", "limit_states") for name in _list_names(given.get(key))
+        name
+        for key in ("limit_state", "limit_states", "evidence")
+        for name in _list_names(given.get(key))
     }
     taken = {
         name for key in ("constants", "variables", "define") for name in _entries(given.get(key))

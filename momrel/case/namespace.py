@@ -47,10 +47,11 @@ class Namespace:
         self._inputs = 0  # This counts the variables, and then a model's outputs.
         self._definitions: set[str] = set()
         self.constants: dict[str, float] = {}
+        self.has_time = False  # The first variable is then t.
 
     def copy(self) -> Self:
         """Return a scope that can grow without changing what this one means."""
-        other, shared = copy(self), ("_inputs", "_tokens")
+        other, shared = copy(self), ("_inputs", "_tokens", "has_time")
         vars(other).update(
             {key: part.copy() for key, part in vars(self).items() if key not in shared}
         )

@@ -36,6 +36,7 @@ _NOT_NUMBERS = {
     "characteristic",
     "order",
     "size",
+    "every",
 }
 
 

@@ -8,9 +8,10 @@ from typing import Any
 from momrel.case.case import Case, Source
 from momrel.case.expansion import expand
 from momrel.case.files import Files
+from momrel.case.history import TIME
 from momrel.case.memo import Memo
 from momrel.case.scope import Scope
-from momrel.case.sections import formulas, variables
+from momrel.case.sections import formulas, time, variables
 from momrel.case.sections.analysis import OPTION_SYNONYMS, OPTIONS, read_analysis
 from momrel.case.sections.correlation import read_correlation
 from momrel.case.sections.formulas import add_each, read_formulas
@@ -42,6 +43,8 @@ KEYS = (
     "limit_states",
     "system",
     "responses",
+    "evidence",
+    "time",
     "model",
     "analysis",
 )
@@ -93,11 +96,13 @@ def read_case(
     path: str | None,
     rho: Mapping[tuple[str, str], float] = {},
     earlier: Source | None = None,
+    is_at_end: bool = False,
 ) -> Case:
     """Check a tree and make a case of it. The correlations in `rho` replace the declared ones.
 
     `earlier` is the source of the same case with other values. Whatever the change cannot affect
-    is taken from it, and nothing in it is changed.
+    is taken from it, and nothing in it is changed. With `is_at_end`, t is a constant at the end of
+    the period, and the case has neither time nor evidence.
     """
     tokens = dict(earlier.tokens if earlier else {})
     scope, files, faults = Scope(tokens), Files(path, earlier.contents if earlier else {}), Faults()
@@ -113,6 +118,19 @@ def read_case(
     with faults:
         for name in expand(given):
             scope.use(name)
+    period = None
+    if "time" in given:
+        with faults:
+            time.refuse_own_time(given)
+            period = time.read_period(given["time"], scope)
+        if period is None:  # Without t, the formulas would only show an unknown name.
+            faults.refuse()
+        assert period
+        if is_at_end:
+            scope.add_constant(Scalar(TIME), Scalar(repr(period.time_of(period.steps))))
+            scope.use(TIME)
+        elif "variables" in given:
+            given["variables"], scope.has_time = time.declare_time(given["variables"], period), True
     declared = None
     with faults:
         if "variables" not in given:
@@ -121,6 +139,8 @@ def read_case(
     if declared is None:
         faults.refuse()
     assert declared is not None
+    with faults:
+        time.check_intervals(declared, period)
     with faults:
         # A correlation from the data cannot be found while any of the data may be missing.
         if not (faults.any and isinstance(given.get("correlation"), Scalar)):
@@ -133,7 +153,7 @@ def read_case(
 
         with faults:
             parts["copulas"] = read_copulas(given["copulas"], declared, parts["correlation"], scope)
-    found = read_formulas(given, memo, faults)
+    found = read_formulas(given, memo, faults, period)
     faults.refuse()
 
     scope, model, unused = found.scope, found.model, found.scope.unused()
@@ -155,6 +175,8 @@ def read_case(
         system=found.system,
         responses=dict(found.responses),
         model=model,
+        evidence=() if is_at_end else found.evidence,
+        time=None if is_at_end else period,
         constants=MappingProxyType(scope.constants),
         for_model_alone=tuple(pending),
         files=tuple(dict.fromkeys(files.paths)),
@@ -162,6 +184,13 @@ def read_case(
         source=Source(tree, rho, scope, files.contents, memo.readings, tokens),
         **parts,
     )
+
+
+def without_history(case: Case) -> Case:
+    """Return the case for a study of its variables alone, which has no use for t among them."""
+    if not case.time:
+        return case
+    return read_case(case.source.tree, case.path, case.source.rho, is_at_end=True)
 
 
 def _replace_model(root: Node, section: Node | None) -> Node:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from momrel.case import reader
-from momrel.case.sections import analysis, fitted, variables, vectors
+from momrel.case.sections import analysis, evidence, fitted, time, variables, vectors
 from momrel.case.sections import model as outside
 from momrel.case.sections.copulas import FAMILY_SYNONYMS
 from momrel.case.sections.copulas import KEYS as COPULA_KEYS
@@ -143,6 +143,7 @@ def _build_definitions() -> dict[str, Schema]:
         "transform": _describe_transform(),
         "size": _either(_VALUE, about="the number of independent entries of a vector"),
         "field": _refer_to("field"),
+        "every": _either(_VALUE, about="the interval at which it is drawn anew"),
         "characteristic": _either(_VALUE, _refer_to("quantile")),
     }
     options = {name: _describe_option(option) for name, option in analysis.OPTIONS.items()}
@@ -178,6 +179,13 @@ def _build_definitions() -> dict[str, Schema]:
                 "flip": words,
             },
         ),
+        "observation": _describe_keys(
+            "observation",
+            evidence.KEYS,
+            {"value": _either(_VALUE, _list_of(_VALUE))},
+            evidence.SYNONYMS,
+        ),
+        "time": _describe_keys("time", time.KEYS, {"target": _describe_choice(time.TARGETS)}),
         "response": _describe_keys("response", reader.RESPONSE_KEYS, {}),
         "model": _describe_keys(
             "model", outside.PYTHON_KEYS + outside.PROGRAM_KEYS, model, outside.SYNONYMS
@@ -221,6 +229,8 @@ def case_schema() -> Schema:
             "series, parallel, or cut sets",
         ),
         "responses": (_mapping_of(_either(_VALUE, _refer_to("response"))), "For 'momrel moments'"),
+        "evidence": (_list_of(_refer_to("observation")), "Conditions that held, and measurements"),
+        "time": (_refer_to("time"), "The period and its steps; expressions then have t"),
         "model": (_refer_to("model"), "A Python function or a program; it needs --allow-code"),
         "analysis": (_refer_to("analysis"), "Options; the command line beats them"),
     }

@@ -6,7 +6,8 @@ from momrel.case.namespace import Namespace
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Node, Scalar
 from momrel.case.vector import stem
-from momrel.errors import CaseError
+from momrel.errors import CaseError, located
+from momrel.expression.conditions import add_shortfall
 from momrel.expression.expression import Expression
 from momrel.expression.parser import as_difference
 from momrel.expression.vectors import entries
@@ -31,6 +32,10 @@ class Scope(Namespace):
             scalars.literal(node, what, True) is not None
             or self._graph.value(self._parse(node, what)) is not None
         )
+
+    def is_random(self, expression: Expression) -> bool:
+        """Say whether a formula uses a random variable or an output. The time is neither."""
+        return bool(expression.inputs - ({0} if self.has_time else set()))
 
     def parameter(self, node: Node, what: str, index: int, percent: bool) -> float | Expression:
         """Read a parameter of the variable with this index, which may name earlier variables."""
@@ -75,7 +80,7 @@ class Scope(Namespace):
                 node.line,
             )
         expression = self._expression(root, node, what)
-        if not expression.inputs:
+        if not self.is_random(expression):
             raise CaseError(
                 f"{what} depends on no random variable; use at least one in it", node.line
             )
@@ -84,6 +89,19 @@ class Scope(Namespace):
     def expression(self, node: Node, what: str) -> Expression:
         """Read a formula that has a numerical value, which a comparison does not."""
         return self._expression(self._parse(node, what), node, what)
+
+    def condition(self, node: Node, what: str) -> tuple[Expression, Expression]:
+        """Read a condition, and return it with a formula for how far it is from holding.
+
+        A vector of conditions holds where all of them do.
+        """
+        roots = entries(self._parse_any(node, what))
+        if not all(map(self._graph.is_condition, roots)):
+            raise CaseError(f"{what} must be a condition, such as R > 90", node.line)
+        root = self._graph.fold("and", roots)
+        with located(node.line, about=what):
+            truth, shortfall = map(self._graph.extract, (root, add_shortfall(self._graph, root)))
+            return Expression(truth), Expression(shortfall)
 
     def least_of_greatest(self, groups: list[list[Node]]) -> Expression:
         """Return the least of each group's greatest value, which is the g of a system.

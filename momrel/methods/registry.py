@@ -35,6 +35,8 @@ class Method(NamedTuple):
     uses_cluster: bool = False  # It can send an expression's samples to a cluster.
     replaces_check: bool = False  # It does all that the check of a target would do.
     is_for_components: bool = True  # It is worth running on each limit state of a system too.
+    # It answers a case with evidence or time by sampling whole lives in this way, if at all.
+    lives: Literal["plain", "weighted", "on a surrogate"] | None = None
 
     def run(self, job: Job) -> MethodResult:
         """Solve the job within a budget of this method's own."""
@@ -70,6 +72,7 @@ METHODS: dict[str, Method] = {
         "Monte Carlo",
         options=(*_SAMPLING, "sampler"),
         synonyms=("monte-carlo",),
+        lives="plain",
         uses_cluster=True,
     ),
     "importance": Method(
@@ -78,6 +81,7 @@ METHODS: dict[str, Method] = {
         options=_SAMPLING,
         builds_on=("form",),
         synonyms=("importance-sampling",),
+        lives="weighted",
     ),
     "subset": Method(
         "sampling.subset:subset_simulation",
@@ -96,6 +100,7 @@ METHODS: dict[str, Method] = {
         default_for=("expression",),
         uses_cluster=True,
         replaces_check=True,
+        lives="weighted",
     ),
     "surrogate": Method(
         "surrogate.learning:surrogate",
@@ -104,6 +109,7 @@ METHODS: dict[str, Method] = {
         default_for=("model",),
         replaces_check=True,
         is_for_components=False,
+        lives="on a surrogate",
     ),
 }
 CHECK = "check"  # momrel runs this one of its own accord, so it cannot be asked for by name.

@@ -1,5 +1,7 @@
 """A case's copulas are put into its joint map here."""
 
+import math
+
 from momrel.case.case import Case
 from momrel.errors import CaseError
 from momrel.transform.copulas.families import FAMILIES
@@ -27,9 +29,9 @@ def add_copulas(case: Case, joint: Joint) -> Joint:
         family = FAMILIES[copula.family]
         # Student's variables share their extremes even where τ is 0.
         if copula.dof or copula.theta != family.independent:
-            links.append(
-                make_link(
-                    copula.first, copula.second, family, copula.theta, copula.dof, copula.signs
-                )
-            )
+            first, second, signs = copula.first, copula.second, copula.signs
+            intervals = [case.variables[index].every or math.inf for index in (first, second)]
+            if case.time and intervals[1] > intervals[0]:  # The one that lasts longer must lead.
+                first, second, signs = second, first, (signs[1], signs[0])
+            links.append(make_link(first, second, family, copula.theta, copula.dof, signs))
     return joint.with_links(links)

@@ -60,14 +60,16 @@ def fit_marginals(case: Case, case_wide: str) -> tuple[list[Fitted], list[Cautio
     """Fit every variable, or raise one `CaseError` for all that cannot be fitted."""
     fitted, faults = [], Faults()
     for index, variable in enumerate(case.variables):
-        if not variable.vector or variable.vector.start == index:
+        if case.time and not index:
+            fitted.append(_fit(variable, AUTOMATIC))
+        elif not variable.vector or variable.vector.start == index:
             with faults:
                 whole = variable._replace(name=stem(variable.name))
                 fitted.append(_modify(_fit(whole, case_wide)))
     faults.refuse()
     shared = {item.name: item for item in fitted}  # The entries of a vector have one marginal.
     return [shared[stem(v.name)]._replace(variable=v) for v in case.variables], [
-        *_warn_of_changes(fitted, case_wide),
+        *_warn_of_changes(fitted[bool(case.time) :], case_wide),
         *(c for item in fitted for c in _warn_of_variable(item)),
     ]
 

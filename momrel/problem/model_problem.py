@@ -87,11 +87,15 @@ class ModelFunction:
 
     cost = _RUN_COST
 
-    def __init__(self, expression: Expression, case: Case, runner: Runner) -> None:
+    def __init__(
+        self, expression: Expression, case: Case, runner: Runner, others: Sequence[Expression] = ()
+    ) -> None:
+        """Take the outputs that the expression uses, and any that the `others` do."""
         self._expression, self.model = expression, ModelInputs(case, runner)
         self.step = case.model.step if case.model else None
         own = {index for index in expression.inputs if index < len(case.names)}
-        self.used_outputs = sorted(index - len(case.names) for index in expression.inputs - own)
+        inputs = expression.inputs.union(*(other.inputs for other in others))
+        self.used_outputs = sorted(i - len(case.names) for i in inputs if i >= len(case.names))
         self._needs_model = bool(self.used_outputs)
         self.is_rounded = self._needs_model and self.model.is_rounded
         self.inputs = frozenset(own.union(self.model.variables if self._needs_model else ()))

@@ -10,7 +10,7 @@ from momrel.options import Options
 from momrel.problem.dependence import Dependence
 from momrel.problem.fields import factor_fields
 from momrel.problem.marginals import Fitted, fit_marginals
-from momrel.transform.dependence.mixing import CommonFactors, Mixing
+from momrel.transform.dependence.mixing import Cholesky, CommonFactors, Mixing
 from momrel.transform.joint import Joint
 from momrel.transform.knowledge import Conditional
 from momrel.warnings import Caution
@@ -46,9 +46,14 @@ def build_space(case: Case, options: Options) -> Space:
     modes: dict[str, Modes] = {}
     if case.fields:
         factor, modes, doubts = factor_fields(case, dependence.normal_matrix, options)
-        joint, cautions = Joint(marginals, factor, conditionals), cautions + doubts
+        cautions += doubts
     else:
-        joint = Joint.from_correlation(marginals, dependence.normal_matrix, conditionals)
+        factor = Cholesky(dependence.normal_matrix)
+    if case.time:
+        from momrel.problem.renewal import put_lasting_first
+
+        factor = put_lasting_first(case, factor, dependence.normal_matrix)
+    joint = Joint(marginals, factor, conditionals)
     if case.copulas:
         from momrel.problem.copulas import add_copulas
 

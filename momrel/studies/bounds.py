@@ -9,6 +9,7 @@ import numpy as np
 
 from momrel.analysis.settings import settle
 from momrel.case.case import Case
+from momrel.case.reader import without_history
 from momrel.errors import CaseError, located
 from momrel.numerics import Array
 from momrel.problem.dependence import Dependence
@@ -136,6 +137,7 @@ def bounds(
     """
     options = settle(case, {"transform": transform, "repair": repair, "allow_code": allow_code})
     with located(path=case.path):
+        case = without_history(case)
         fitted, cautions = fit_marginals(case, options.transform)
     dependence = Dependence(case, fitted, options.repair, every_pair=True)
     faults = [

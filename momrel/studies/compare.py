@@ -70,9 +70,9 @@ def _compare(case: Case, settings: Options, context: Context) -> CompareResult:
     settings = settings._replace(methods=tuple(settings.methods or ()))
     declared = _attempt(case, settings, context, solve_with_tests)
     runs = {
-        name: _attempt(case, settings._replace(transform=name), context)
+        name: _attempt(case, settings._replace(transform=name), context._replace(is_trial=True))
         for name in TRANSFORMS
-        if any(follows(variable, name) for variable in case.variables)
+        if any(follows(variable, name) for variable in case.variables[bool(case.time) :])
     }
     if declared.error and all(run.status == "invalid" for run in (declared, *runs.values())):
         raise declared.error
@@ -93,6 +93,7 @@ def _compare(case: Case, settings: Options, context: Context) -> CompareResult:
     if (
         isinstance(declared, RunResult)
         and declared.beta is not None
+        and not case.has_history  # The bootstrap knows nothing of evidence or time.
         and any(isinstance(v.knowledge, Measurements) for v in case.variables)
     ):
         bootstrap, doubts = bootstrap_beta(case, settings, context, declared)

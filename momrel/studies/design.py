@@ -18,6 +18,7 @@ from momrel.analysis.workings import Workings
 from momrel.case.case import Case
 from momrel.case.parameters import value_of, with_parameters
 from momrel.errors import CaseError, located
+from momrel.history import Time
 from momrel.methods.problem import Progress
 from momrel.methods.registry import CHECK, default_methods, method_named, name_of_order
 from momrel.numerics import normal
@@ -25,6 +26,7 @@ from momrel.options import Options, RunOptions
 from momrel.problem.space import build_space
 from momrel.results import (
     INTERNAL,
+    OPTIONAL,
     FormResult,
     MethodResult,
     Outcome,
@@ -59,6 +61,7 @@ class DesignResult(Outcome):
     design_point: Mapping[str, DesignValue] | None = None
     beta_range: tuple[float, float] | None = None  # This spans all the trials.
     results: Mapping[str, MethodResult] | None = None  # These are at the value, with the check.
+    time: Time | None = field(default=None, metadata=OPTIONAL)
     # This is the whole analysis at the value.
     run: RunResult | None = field(default=None, metadata=INTERNAL, repr=False)
 
@@ -90,25 +93,26 @@ def design(
             raise CaseError("say what to solve for, as in --solve R.mean")
         start = value_of(case, solve)
     methods = settings.methods or ()
-    if name_of_order(1) not in methods and not is_in_pieces(case):
+    if name_of_order(1) not in methods and not (is_in_pieces(case) or case.has_history):
         methods = (name_of_order(1), *methods)
     settings = settings._replace(methods=methods, target_beta=None, sensitivities=False)
     runs: dict[float, RunResult] = {}
     with open_context(case, settings, progress) as context:
 
-        def analyse(value: float) -> RunResult:
-            changed = with_parameters(case, {solve: value})
-            declared = solve_case(changed, settings, context.begin_analysis())
-            if (
-                run := add_predictive(declared, changed, settings, context)
-            ).status == "interrupted":
+        def analyse(value: float, is_trial: bool = False) -> RunResult:
+            changed, own = (
+                with_parameters(case, {solve: value}),
+                context._replace(is_trial=is_trial),
+            )
+            declared = solve_case(changed, settings, own.begin_analysis())
+            if (run := add_predictive(declared, changed, settings, own)).status == "interrupted":
                 raise KeyboardInterrupt
             return run
 
         def miss(value: float) -> float:
             """Return β less the target: 0 if that is within its error, and NaN if there is no β."""
             try:
-                run = find_governing(analyse(value))
+                run = find_governing(analyse(value, is_trial=True))
             except CaseError:
                 if value == start:
                     raise
@@ -126,7 +130,11 @@ def design(
         is_whole = _is_count(case, solve, settings, context)
         value = find_nearest(miss, start, effort, is_whole)
 
-        betas = {at: run.beta for at, run in runs.items() if run.beta is not None and not run.error}
+        betas = {
+            at: beta
+            for at, run in runs.items()
+            if (beta := run.judged_beta) is not None and not run.error
+        }
         head = DesignResult(
             case=case.path,
             title=case.title,
@@ -149,7 +157,7 @@ def design(
         # Hundreds of trials cannot keep their workings, so the chosen one is repeated.
         whole = add_details(analyse(value), settings)
         solution = _build_solution(head, value, run := find_governing(whole), is_whole)
-        if not (solution.checked or settings.unchecked):
+        if not (solution.checked or settings.unchecked or case.has_history):
             checked = solve_case(
                 Workings.of(run).case, settings, context.begin_analysis(), always_check=True
             )
@@ -208,6 +216,7 @@ def _build_solution(
         warnings=tuple(cautions),
         value=value,
         design_point=find_design_values(run),
+        time=run.time,
         run=run,
     )
 
@@ -224,14 +233,10 @@ def _is_count(case: Case, name: str, settings: Options, context: Context) -> boo
 
 
 def _measure_miss(case: Case, run: RunResult, target: float) -> float:
-    if run.beta is None or run.error:
+    if (beta := run.judged_beta) is None or run.error:
         rough = _find_governing_beta(case, run) - target
         return rough if abs(rough) > _FAR else math.nan
-    return (
-        0.0
-        if abs(run.beta - target) <= _choose_tolerance(run, bool(case.model))
-        else run.beta - target
-    )
+    return 0.0 if abs(beta - target) <= _choose_tolerance(run, bool(case.model)) else beta - target
 
 
 def _find_governing_beta(case: Case, run: RunResult) -> float:
@@ -245,6 +250,8 @@ def _find_governing_beta(case: Case, run: RunResult) -> float:
 
 def _choose_tolerance(run: RunResult, is_noisy: bool) -> float:
     quoted = run.results[run.basis or ""]
+    if run.time or run.has_evidence:  # Each trial fits its own density, so none shares its noise.
+        return _SAMPLED_TOLERANCE * (2 if is_noisy else 1)
     if isinstance(quoted, SamplingResult) and quoted.ci95:
         half_width = abs(normal.beta_of(quoted.ci95[1]) - (run.beta or 0))
         return min(_SAMPLED_TOLERANCE, _SHARE_OF_INTERVAL * half_width)

@@ -9,7 +9,7 @@ import numpy as np
 
 from momrel.analysis.context import Context, open_context
 from momrel.analysis.responses import bind_model, build_source
-from momrel.analysis.settings import settle
+from momrel.analysis.settings import refuse_history, settle
 from momrel.case.case import Case
 from momrel.case.vector import stem
 from momrel.errors import CaseError, listing, located, quoted, suggestion
@@ -190,6 +190,7 @@ def _estimate(
 def settle_rule(case: Case, options: Mapping[str, object]) -> Options:
     """Settle the options, and refuse those that the chosen rule would not use."""
     settings = settle(case, options)
+    refuse_history(case, "momrel moments")
     if options.get("samples") and (settings.rule or "sampling") != "sampling":
         raise CaseError(
             f"--samples has no effect on the {settings.rule} rule; use --points, or --rule sampling"

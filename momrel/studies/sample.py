@@ -9,7 +9,7 @@ from typing import BinaryIO, ClassVar, Unpack
 
 import numpy as np
 
-from momrel.analysis.settings import settle
+from momrel.analysis.settings import refuse_history, settle
 from momrel.case.case import Case
 from momrel.errors import CaseError, located
 from momrel.methods.problem import Progress
@@ -64,6 +64,7 @@ def sample(
         CaseError: The case or an option is wrong, or the file cannot be written or replaced.
     """
     settings = settle(case, options)
+    refuse_history(case, "momrel sample")
     with located(path=case.path):
         if not (count := settings.samples):
             raise CaseError("say how many samples to draw, as in --samples 1000")

@@ -9,6 +9,7 @@ import numpy as np
 from momrel.analysis.settings import settle
 from momrel.case.case import Case
 from momrel.case.points import read_point
+from momrel.case.reader import without_history
 from momrel.errors import CaseError, listing, located
 from momrel.numerics import Array
 from momrel.problem.fields import name_axes
@@ -71,6 +72,7 @@ def transforms(
         if x is not None and u is not None:
             raise CaseError("both --x and --u are given; keep one")
         options = settle(case, {"transform": transform, "repair": repair, "allow_code": allow_code})
+        case = without_history(case)
         space = build_space(case, options._replace(sampler="cholesky"))
         fitted, joint, cautions = space.fitted, space.joint, space.cautions
         at = None if u is None else read_point(u, name_axes(case, space.modes), "--u")

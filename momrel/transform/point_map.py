@@ -66,6 +66,11 @@ class PointMap:
         joint.links = links
         return joint
 
+    def with_marginal(self, index: int, marginal: Marginal) -> Self:
+        """Return the map with another marginal for one variable."""
+        marginals = [*self.marginals[:index], marginal, *self.marginals[index + 1 :]]
+        return type(self)(marginals, self._factor, self.conditionals).with_links(self.links)
+
     def stands_alone(self, index: int) -> bool:
         """Say whether the matrix leaves this variable independent of all the others."""
         weights = self._factor.weights
@@ -115,6 +120,12 @@ class PointMap:
         for link in self.links:
             z[link.second] = link.follow(z[link.first], z[link.second])
         return z
+
+    def z_of(self, rows: Sequence[int], u: Array) -> Array:
+        """Return just these variables' z, at the columns of u."""
+        if self.links:
+            return self.z(u)[rows]
+        return u[rows] if self._factor.is_identity else self._factor.weights[rows] @ u
 
     def _unlink(self, z: Array) -> Array:
         """Return one point's z as it was before the copulas."""

@@ -20,7 +20,8 @@ _ASYMMETRY = 1e-12  # This allows for rounding in a computed matrix, but not for
 class CoefficientReader:
     def __init__(self, names: Sequence[str], memo: Memo) -> None:
         self.names, self.scope, self.files = names, memo.scope, memo.files
-        self.indices = {name: index for index, name in enumerate(names)}
+        self.members = range(self.scope.has_time, len(names))  # The time has no correlation.
+        self.indices = {names[index]: index for index in self.members}
         self.rho = np.full((len(names), len(names)), np.nan)
         self.lines = np.zeros(self.rho.shape, dtype=np.intp)
 
@@ -67,7 +68,7 @@ class CoefficientReader:
             return
         rows = self.read_rows(node)
         if scalars.literal(rows[0].items[0], "correlation") is not None:
-            self.read_matrix(node, range(len(self.names)))
+            self.read_matrix(node, self.members)
         else:
             faults = Faults()
             for row in rows:
@@ -81,7 +82,7 @@ class CoefficientReader:
         chosen, matrix = given.get("variables"), given.get("matrix")
         if matrix is None or isinstance(matrix, Entries) or not isinstance(chosen, Items | None):
             raise CaseError(f"write this correlation as {example}", node.line)
-        members = range(len(self.names)) if chosen is None else self.read_members(chosen.items)
+        members = self.members if chosen is None else self.read_members(chosen.items)
         if isinstance(matrix, Items):
             self.read_matrix(matrix, members)
             return

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from momrel.case.case import System
 from momrel.case.files import Files
+from momrel.case.history import Observation, Period
 from momrel.case.memo import Memo
 from momrel.case.scope import Scope
 from momrel.case.sections.limit_states import read_system
@@ -14,7 +15,7 @@ from momrel.expression.expression import Expression
 from momrel.external.model import Model
 
 RESPONSE_KEYS = ("mean", "std")
-_SECTIONS = ("model", "define", "limit_state", "limit_states", "system", "responses")
+_SECTIONS = ("model", "define", "limit_state", "limit_states", "system", "responses", "evidence")
 
 
 class Formulas(NamedTuple):
@@ -24,9 +25,12 @@ class Formulas(NamedTuple):
     system: System | None
     limit_state: Expression | None
     responses: Mapping[str, tuple[Expression, ...]]
+    evidence: tuple[Observation, ...]
 
 
-def read_formulas(given: Mapping[str, Node], memo: Memo, faults: Faults) -> Formulas:
+def read_formulas(
+    given: Mapping[str, Node], memo: Memo, faults: Faults, period: Period | None
+) -> Formulas:
     """Read these sections, unless they and the scope are as they were.
 
     They are kept or read as one, since they share a graph into which the constants are folded.
@@ -34,12 +38,14 @@ def read_formulas(given: Mapping[str, Node], memo: Memo, faults: Faults) -> Form
     sections = {key: given[key] for key in _SECTIONS if key in given}
     return memo.recall(
         "formulas",
-        (sections, memo.scope.snapshot()),
-        lambda: _read(dict(sections), memo.scope.copy(), memo.files, faults),
+        (sections, memo.scope.snapshot(), period),
+        lambda: _read(dict(sections), memo.scope.copy(), memo.files, faults, period),
     )
 
 
-def _read(given: dict[str, Node], scope: Scope, files: Files, faults: Faults) -> Formulas:
+def _read(
+    given: dict[str, Node], scope: Scope, files: Files, faults: Faults, period: Period | None
+) -> Formulas:
     model = _read_model(given, scope, files, faults)
     add_each(given, "define", "{capacity: A * Y}", scope.add_definition, faults)
     if model and model.command:
@@ -51,8 +57,14 @@ def _read(given: dict[str, Node], scope: Scope, files: Files, faults: Faults) ->
         system, limit_state = _read_failure(given, scope)
     with faults:
         responses = _read_responses(given["responses"], scope) if "responses" in given else {}
+    evidence: tuple[Observation, ...] = ()
+    if "evidence" in given:
+        from momrel.case.sections.evidence import read_evidence
+
+        with faults:
+            evidence = read_evidence(given["evidence"], scope, period)
     faults.refuse()
-    return Formulas(scope, model, given.get("model"), system, limit_state, responses)
+    return Formulas(scope, model, given.get("model"), system, limit_state, responses, evidence)
 
 
 def add_each(

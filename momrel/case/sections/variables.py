@@ -29,7 +29,7 @@ from momrel.transform.tested import find_measurements, replace_measurements
 from momrel.warnings import Caution
 
 MAX_VARIABLES = 5000
-_LABELS = ("unit", "description", "transform", "order", "characteristic", *vectors.KEYS)
+_LABELS = ("unit", "description", "transform", "order", "characteristic", "every", *vectors.KEYS)
 KEYS = dict.fromkeys([*(key for kind in KINDS.values() for key in kind.keys), "bias", *_LABELS])
 KEY_SYNONYMS = {
     "sd": "std",
@@ -233,6 +233,7 @@ class _Reader:
                 else DEFAULT_ORDER,
                 self._read_characteristic(characteristic, knowledge) if characteristic else None,
                 modifiers,
+                every=self._scope.number(labels["every"], "every") if "every" in labels else None,
             )
         return _Declared(variable, cautions, self._gave_centres)
 

@@ -25,7 +25,7 @@ _TARGET_COV, _MOST_EVALUATIONS = 0.01, 200_000  # These are for the sampling on 
 _EFFORT = 0.1  # The populations have already searched the surrogate for failure, round by round.
 _LAST_POPULATION = 3  # The population that sets the interval has this many times the usual chains.
 # The process cannot know that its own form is wrong, so the interval is this much wider in ln Pf.
-_FORM_ERROR = 0.05
+FORM_ERROR = 0.05
 _SHARE_ERROR = 0.07  # These are two standard errors of a population that is worth 800 samples.
 _LIKELY_SHARE = 0.6  # This share of the failed samples, the nearest, shows where the modes lie.
 _SEARCHES = 3  # The design point is searched for from so many of the failed samples.
@@ -65,7 +65,7 @@ def _sample_function(job: Job, function: Callable[[Array], Array], cost: float) 
 def _widen(sampled: SamplingResult, population: Population) -> tuple[float, float]:
     """Join the band of Pf with the error of the sampling and of the surrogate's form."""
     assert sampled.pf and sampled.ci95
-    own = math.hypot(math.log(sampled.ci95[1] / sampled.pf), _FORM_ERROR)
+    own = math.hypot(math.log(sampled.ci95[1] / sampled.pf), FORM_ERROR)
     with np.errstate(all="ignore"):
         bands = np.log(np.array([population.lowest, population.highest]) / population.pf)
         # Each ratio is itself only sampled, and the more roughly the further it is from 1.

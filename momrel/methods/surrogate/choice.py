@@ -1,6 +1,7 @@
 """Where to run the model: at the start, to sharpen the surrogate, and to audit it."""
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,12 +35,17 @@ def spread_first_runs(problem: Problem, count: int, random: "Generator") -> Arra
 
 @np.errstate(all="ignore")
 def choose_batch(
-    problem: Problem, surrogate: Surrogate, population: Population, count: int, random: "Generator"
+    to_x: Callable[[Array], Array],
+    surrogate: Surrogate,
+    population: Population,
+    count: int,
+    random: "Generator",
 ) -> Array:
     """Choose the runs that most lower the probability of a wrong sign of g.
 
     A run lowers the variance at another point by the square of their correlation. After each choice
     the covariances are updated as if that run had been made, so that a batch spreads out.
+    `to_x` turns the population's points into the case's variables.
     """
     low, middle, high, crash_margin, leading = population.band
     errors = np.where(middle > 0, middle - low, high - middle) / BAND
@@ -49,7 +55,7 @@ def choose_batch(
     at_stake = population.weights * np.where(in_gap, 0.5, wrong + 1e-12)
     picks = random.choice(len(at_stake), _CANDIDATES, p=at_stake / at_stake.sum())
     picks, counts = np.unique(picks, return_counts=True)
-    features = surrogate.describe(problem.x(population.u[:, picks]))
+    features = surrogate.describe(to_x(population.u[:, picks]))
 
     is_crash = in_gap[picks]
     for_crashes = min(count, math.ceil(count * counts[is_crash].sum() / _CANDIDATES - 0.25))

@@ -51,7 +51,18 @@ class Surrogate:
         self._box, self._scales, self._inflation = box, scales, inflation
         self.processes, self.crash_region = processes, crash_region
         self.cost = float(_KERNEL_COST * sum(process.runs for process in processes))
-        self._unsafe_sides = self._find_unsafe_sides(typical_x)
+        self._unsafe_sides, self._typical_x = self._find_unsafe_sides(typical_x), typical_x
+
+    def with_box(self, box: BlackBox) -> "Surrogate":
+        """Return the surrogate of another formula of the same outputs."""
+        return Surrogate(
+            box, self._scales, self.processes, self._inflation, self.crash_region, self._typical_x
+        )
+
+    def guess_outputs(self, x: Array) -> Array:
+        """Return the best guess of each output, or NaN where the model is expected to crash."""
+        outputs = self.outputs(features := self.describe(x), np.zeros((len(self.processes), 1)))
+        return np.where(self.crash_region.holds(features.straightened), np.nan, outputs)
 
     def describe(self, x: Array) -> Features:
         return self._scales(self._box.inputs_at(x))

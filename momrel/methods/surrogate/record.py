@@ -74,13 +74,17 @@ class Record:
 
     def run(self, u: Array) -> tuple[Mask, Mask]:
         """Run the model at the columns of u. Say where g has a value, and where it fails."""
-        self._job.problem.charge(u.shape[1])
-        outputs = self.box.run(x := self._problem.x(u))
+        return self.run_at(self._problem.x(u))
+
+    def run_at(self, x: Array) -> tuple[Mask, Mask]:
+        """Do the same at the columns of x."""
+        self._job.problem.charge(x.shape[1])
+        outputs = self.box.run(x)
         g = self.box.given(x, outputs)
         self.has_seen_failure |= not (g > 0).all()
         self.has_seen_safety |= bool((g > 0).any())
         if self.surrogate:
-            features, errors = self.describe(u), []
+            features, errors = self.surrogate.describe(x), []
             for process, values in zip(self.surrogate.processes, outputs, strict=True):
                 mean, std = process.predict(features)
                 with np.errstate(all="ignore"):

@@ -1,0 +1,96 @@
+"""`time` gives the period and its steps, and `every` says how often a variable is drawn anew."""
+
+from collections.abc import Mapping, Sequence
+
+from momrel.case.case import Variable
+from momrel.case.history import ROUNDING, TIME, Period
+from momrel.case.scope import Scope
+from momrel.case.syntax import scalars
+from momrel.case.syntax.tree import Entries, Node, Scalar, fields
+from momrel.errors import CaseError, listing
+
+KEYS = ("end", "step", "survived", "target")
+TARGETS = ("cumulative", "hazard")
+MAX_STEPS = 2000  # The work grows with the steps, and this many take about a minute.
+_EXAMPLE = "{end: 50, step: 1}"
+
+
+def read_period(node: Node, scope: Scope) -> Period:
+    """Read the section, whose numbers may use the case's constants."""
+    given = fields(node, "time", KEYS, _EXAMPLE)
+    if missing := [key for key in ("end", "step") if key not in given]:
+        raise CaseError(f"time has no {listing(missing, 'or')}; write it as {_EXAMPLE}", node.line)
+    end, step = (scope.number(given[key], key) for key in ("end", "step"))
+    for key, value in (("end", end), ("step", step)):
+        if value <= 0:
+            raise CaseError(f"{key} is {value:g}; give a time above 0", given[key].line)
+    if end / step > MAX_STEPS * (1 + ROUNDING):
+        raise CaseError(
+            f"the period has {end / step:,.0f} steps, and the limit is {MAX_STEPS:,}; take longer "
+            "steps, with maximum_of for a load that is drawn several times in one",
+            given["step"].line,
+        )
+    steps, survived = count_steps(end, step, "end", given["end"].line), 0
+    if age_node := given.get("survived"):
+        if not 0 <= (age := scope.number(age_node, "survived")) < end:
+            raise CaseError(
+                f"survived is {age:g}; give the present age, from 0 to below the end at {end:g}",
+                age_node.line,
+            )
+        survived = count_steps(age, step, "survived", age_node.line)
+    is_hazard = "target" in given and scalars.choice(given["target"], "target", TARGETS) == "hazard"
+    return Period(step, steps, survived, "hazard" if is_hazard else "cumulative", node.line)
+
+
+def count_steps(time: float, step: float, what: str, line: int | None) -> int:
+    """Return the number of steps in a time, which must be whole."""
+    count = round(time / step)
+    if abs(time / step - count) > ROUNDING * count:
+        raise CaseError(
+            f"{what} is {time:g}, which is no multiple of the step {step:g}; change one of the two",
+            line,
+        )
+    return count
+
+
+def refuse_own_time(given: Mapping[str, Node]) -> None:
+    """Refuse a constant, variable or definition that has the name of the time."""
+    for section in ("constants", "variables", "define"):
+        for key, _ in node.entries if isinstance(node := given.get(section), Entries) else ():
+            if key.text == TIME:
+                raise CaseError(
+                    f"with a time section, {TIME} is the time; give this one another name", key.line
+                )
+
+
+def declare_time(variables: Node, period: Period) -> Node:
+    """Put t before the variables, so that formulas, parameters and models can all use it.
+
+    Its distribution only spreads a model's first runs over the period.
+    """
+    if not isinstance(variables, Entries):
+        return variables
+    keys = {"distribution": "uniform", "lower": "0", "upper": repr(period.time_of(period.steps))}
+    uniform = Entries([(Scalar(key), Scalar(text)) for key, text in keys.items()], period.line)
+    return variables._replace(entries=[(Scalar(TIME, period.line), uniform), *variables.entries])
+
+
+def check_intervals(variables: Sequence[Variable], period: Period | None) -> None:
+    """Refuse an `every` that is no multiple of the step, or that has no time to go with."""
+    for variable in variables:
+        if variable.every is None:
+            continue
+        if period is None:
+            raise CaseError(
+                f"{variable.name} has every, but the case has no time; add time: {_EXAMPLE}, or "
+                "give the largest of several draws with maximum_of",
+                variable.line,
+            )
+        if variable.every < period.step * (1 - ROUNDING):
+            raise CaseError(
+                f"every is {variable.every:g} for {variable.name}, which is less than the step "
+                f"{period.step:g}; give a multiple of the step, with maximum_of for the largest "
+                "of several draws in it",
+                variable.line,
+            )
+        count_steps(variable.every, period.step, f"every of {variable.name}", variable.line)

@@ -1,0 +1,1 @@
+"""Pf given evidence, and over time. `estimate.py` explains the method."""

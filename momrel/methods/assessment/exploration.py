@@ -1,0 +1,159 @@
+"""Where the evidence puts the variables, and where the structure then fails in a given step."""
+
+import math
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from momrel.methods.assessment.gaussians import Gaussian, fit, fit_parts
+from momrel.methods.assessment.particles import Guide, Particles
+from momrel.methods.assessment.timeline import Observed, Timeline
+from momrel.numerics import Array
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+# There are at least so many particles, or so many for each u, so that a covariance can be fitted.
+_PARTICLES, _PARTICLES_PER_AXIS, _MOST_PARTICLES = 2000, 12, 8000
+_INFLATIONS = (1.4, 2.0, 2.8, 4.0, 5.6)  # Every std is multiplied by these until failure is common.
+_COMMON, _ENOUGH_FAILURES = 0.05, 10
+_MOST_INFLATED_AXES = 40  # Among more variables, inflating them all shows nothing.
+_UNLIKELY_SURVIVAL = 0.2  # If fewer survive their usual loads, the particles are led to survival.
+
+
+class Mode(NamedTuple):
+    """This is one way to fail: a density of v, and how far the loads y must then go."""
+
+    share: float
+    kept: Gaussian
+    direction: Array  # The loads lie along this unit vector,
+    distance: float  # at this distance where v is at its mean,
+    slopes: Array  # which changes with v at these rates.
+
+    def distances(self, v: Array) -> Array:
+        return np.maximum(0.0, self.distance + self.slopes @ v - self.slopes @ self.kept.mean)
+
+
+class Anchor(NamedTuple):
+    """These are the ways to fail in one step. There are none if no failure was found."""
+
+    modes: list[Mode]
+    log_pf: float  # This is a rough value for that step alone, given the evidence.
+
+
+class Explorer:
+    """`posterior` is None if no values of the variables agree with the evidence."""
+
+    def __init__(self, timeline: Timeline, random: "Generator") -> None:
+        self._timeline, self._random, self._guide = timeline, random, Guide(random)
+        self._axes = timeline.kept + len(timeline.intervals)
+        self._count = min(_MOST_PARTICLES, max(_PARTICLES, _PARTICLES_PER_AXIS * self._axes))
+        self.posterior = self._apply_evidence()
+
+    def _observe(self, u: Array) -> Observed:
+        return self._timeline.begin(u[: self._timeline.kept]).observe()
+
+    def _apply_evidence(self) -> Particles | None:
+        found: Particles | None
+        found = Particles(self._random.standard_normal((self._timeline.kept, self._count)))
+        shortfalls, residuals = self._observe(found.u)
+        if len(residuals):
+            found = self._guide.temper(
+                found, lambda v: np.array([0 * v[0], self._observe(v).log_likelihood])
+            )
+        for number in range(len(shortfalls)):
+
+            def potential(v: Array, number: int = number) -> tuple[Array, Array]:
+                seen = self._observe(v)
+                earlier = seen._replace(shortfalls=seen.shortfalls[:number])
+                return _weigh(earlier), seen.shortfalls[number]
+
+            found = found and self._guide.descend(found, potential)
+        return found
+
+    def _evaluate(self, u: Array, step: int) -> tuple[Array, Array]:
+        """Return the log-likelihood and g. A point with no value of g has failed."""
+        lives = self._timeline.begin(u[: self._timeline.kept])
+        margins = np.fmax(lives.margins(step, u[self._timeline.kept :]), -np.inf)
+        return _weigh(lives.observe()), margins
+
+    def find_likely(self) -> list[tuple[float, Gaussian]]:
+        """Return densities of v for the evidence, and for survival where that is unlikely."""
+        assert self.posterior
+        timeline, groups = self._timeline, [self.posterior]
+        usual = np.zeros((len(timeline.intervals), self._count))
+
+        def potential(v: Array, step: int) -> tuple[Array, Array]:
+            density, margins = self._evaluate(np.vstack([v, usual]), step)
+            return density, np.where(margins == 0, 1.0, -margins)
+
+        for step in {timeline.survived, timeline.steps} - {0}:
+            if (potential(self.posterior.u, step)[1] <= 0).mean() < _UNLIKELY_SURVIVAL:
+                found = self._guide.descend(self.posterior, partial(potential, step=step))
+                groups += [found] if found else []
+        return [
+            (len(columns) / self._count / len(groups), density)
+            for group in groups
+            for columns, density in fit_parts(group.u, np.ones(self._count))
+        ]
+
+    def find_failure(self, step: int) -> Anchor:
+        """Follow g down to failure, and also inflate the scatter until failure is common.
+
+        The second way finds a mode of which the values of g give no notice.
+        """
+        assert self.posterior
+        y = self._random.standard_normal((len(self._timeline.intervals), self._count))
+        start = Particles(np.vstack([self.posterior.u, y]))
+        found = [self._guide.descend(start, lambda u: self._evaluate(u, step))]
+        if self._axes <= _MOST_INFLATED_AXES:
+            found.append(self._shrink_inflated(start, step))
+        if not (groups := [group for group in found if group]):
+            return Anchor([], -math.inf)
+        log_pf = max(group.log_p for group in groups)
+        # The rarer group gets more than its share, since both estimates are rough.
+        shares = np.exp([(group.log_p - log_pf) / 2 for group in groups])
+        modes = [
+            self._describe(group.u[:, columns], density, share * len(columns) / self._count)
+            for group, share in zip(groups, shares / shares.sum(), strict=True)
+            for columns, density in fit_parts(group.u, np.ones(self._count))
+        ]
+        return Anchor(modes, log_pf)
+
+    def _shrink_inflated(self, start: Particles, step: int) -> Particles | None:
+        assert self.posterior
+        fitted, best = fit(start.u, np.ones(self._count)), (0, start.u, 1.0)
+        for factor in _INFLATIONS:
+            u = fitted.inflate(factor).place(
+                self._random.standard_normal((self._axes, self._count))
+            )
+            density, margins = self._evaluate(u, step)
+            fails = np.isfinite(density) & (margins <= 0)
+            best = max(best, (int(fails.sum()), u, factor), key=lambda each: each[0])
+            if fails.mean() > _COMMON:
+                break
+        if best[0] < _ENOUGH_FAILURES:
+            return None
+        wide = fitted.inflate(best[2])
+
+        def ends(u: Array) -> Array:
+            density, margins = self._evaluate(u, step)
+            first = wide.log_density(u) + np.einsum("ij,ij->j", u, u) / 2
+            return np.array([first, np.where(margins <= 0, density, -np.inf)])
+
+        return self._guide.temper(Particles(best[1], -self.posterior.log_p), ends)
+
+    def _describe(self, u: Array, whole: Gaussian, share: float) -> Mode:
+        """Split a density of failures into that of v, and a regression of the loads on v."""
+        size = self._timeline.kept
+        kept = fit(u[:size], np.ones(u.shape[1])) if len(u) > size else whole
+        distance = float(np.linalg.norm(whole.mean[size:]))
+        direction = whole.mean[size:] / (distance or 1.0)
+        covariance = whole.covariance
+        slopes = np.linalg.solve(covariance[:size, :size], covariance[:size, size:] @ direction)
+        return Mode(share, kept, direction, distance, np.asarray(slopes, dtype=float))
+
+
+def _weigh(seen: Observed) -> Array:
+    return np.where(seen.holds, seen.log_likelihood, -np.inf)
