@@ -10,6 +10,7 @@ from momrel.case.vector import stem
 from momrel.methods.problem import Problem
 from momrel.numerics import Array, normal
 from momrel.problem.marginals import Fitted
+from momrel.report.figures.assessment import plot_assessment
 from momrel.report.figures.shapes import MOST_ROWS, Figure, Plot, Series, plot_shares
 from momrel.report.pages.vectors import group_entries, sum_importance
 from momrel.results import (
@@ -40,6 +41,7 @@ def plot_run(outcome: RunResult) -> Iterator[Figure]:
     form = find_result(outcome.results, FormResult)
     point = find_design_point(outcome.results)
     workings = outcome.workings if isinstance(outcome.workings, Workings) else None
+    yield from plot_assessment(outcome)
     if point:
         yield plot_shares("Importance at the design point", sum_importance(point))
         yield from _plot_vectors(outcome, point)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
+from momrel.history import Moment
 from momrel.methods.registry import name_of_order
 from momrel.report.wording import harmless
 from momrel.results import Outcome
@@ -25,6 +26,9 @@ _RUN = (
 )
 _LAST_COLUMNS = ("checked", "doubts", "model_runs")  # These follow in every row.
 _STATISTICAL = ("statistical_beta", "statistical_pf", "beta_lower")
+# In `run`, a case with time has a row for each step, to which these columns and β and Pf belong.
+_STEP = ("t", "hazard", "beta_hazard", "pf_instant")
+_ASSESSMENT = (*_STEP, "life", "prior_beta", "evidence_probability")
 _FEW_TESTS_COMMANDS = ("run", "sweep", "design", "compare")
 _MOMENTS = ("mean", "std", "skewness", "kurtosis")
 _COPULA = ("family", "theta", "dof", "tau")
@@ -62,6 +66,7 @@ def header(command: str, parameters: Sequence[str]) -> str:
             *("cov", "families", "quantiles") * (command == "fit"),
             *("response", *_MOMENTS) * (command == "sweep"),
             *_COPULA_COLUMNS * (command == "bounds"),
+            *_ASSESSMENT * (command in ("run", "sweep")),
         ]
     )
 
@@ -80,6 +85,8 @@ def _rows(command: str, outcome: Outcome) -> Iterator[list[object]]:
     items: Any = getattr(outcome, group, None) or {None: None}
     if command == "bounds" and (copulas := getattr(outcome, "copulas", None)):
         items = chain(getattr(outcome, group), copulas)
+    if command == "run":
+        items = getattr(outcome, "history", None) or items
     for name, item in (
         items.items() if isinstance(items, Mapping) else ((None, item) for item in items)
     ):
@@ -87,6 +94,8 @@ def _rows(command: str, outcome: Outcome) -> Iterator[list[object]]:
         known = {"name": name, **_read_methods(outcome)}
         if is_copula := hasattr(item, "tail_dependence"):
             known["admissible"] = True  # Any two marginals can follow a copula.
+        if isinstance(item, Moment):
+            known |= {"cov": item.cov, "ci95_low": item.pf_ci95[0], "ci95_high": item.pf_ci95[1]}
         cells = [
             known[key]
             if key in known
@@ -108,6 +117,7 @@ def _rows(command: str, outcome: Outcome) -> Iterator[list[object]]:
             *[name, *(getattr(item, key, None) for key in _MOMENTS)] * (command == "sweep"),
             *(_read_copula(item) if is_copula else [None] * len(_COPULA_COLUMNS))
             * (command == "bounds"),
+            *_read_assessment(outcome, item) * (command in ("run", "sweep")),
         ]
 
 
@@ -117,6 +127,15 @@ def _read_copula(copula: Any) -> list[object]:
         *(getattr(copula, key) for key in _COPULA),
         " ".join(copula.flip),
         *(getattr(copula.tail_dependence, corner) for corner in _CORNERS),
+    ]
+
+
+def _read_assessment(outcome: Outcome, item: object) -> list[object]:
+    evidence = getattr(outcome, "evidence", None)
+    return [
+        *(getattr(item, key, None) for key in _STEP),
+        getattr(outcome, "life", None),
+        *(getattr(evidence, key, None) for key in ("prior_beta", "probability")),
     ]
 
 

@@ -114,7 +114,7 @@ def _list_inputs(case: Case) -> Iterator[Markup]:
                 (key, as_text(value) + _show_value(case, key, as_text(value)))
                 for key, (_, value) in named(node, name, "").items()
             ]
-        elif name == "copulas" and isinstance(node, Items):
+        elif name in ("copulas", "evidence") and isinstance(node, Items):
             rows = [("", as_text(item)) for item in node.items]
         yield _tabulate(name.replace("_", " ").capitalize(), rows)
     rho, names = case.stated_rho, case.names

@@ -8,6 +8,7 @@ from rich.text import Text
 
 from momrel.report.layout import line, table, verdict
 from momrel.report.pages import few_tests
+from momrel.report.pages.assessment import TIME_COLUMNS, write_time_columns
 from momrel.report.wording import fixed, probability
 from momrel.results import Outcome
 
@@ -19,6 +20,7 @@ def summary(outcomes: Sequence[Outcome]) -> Iterator[RenderableType]:
             fixed(o.beta),
             probability(o.pf),
             *few_tests.write_columns(o),
+            *write_time_columns(o),
             o.basis or "",
             line(verdict(o), "bold red"),
             str(len(o.warnings) or ""),
@@ -26,7 +28,9 @@ def summary(outcomes: Sequence[Outcome]) -> Iterator[RenderableType]:
         for o in outcomes
     )
     yield from table(
-        "Summary", ["<Case", "β", "Pf", *few_tests.COLUMNS, "<From", "<Fault", "Warnings"], rows
+        "Summary",
+        ["<Case", "β", "Pf", *few_tests.COLUMNS, *TIME_COLUMNS, "<From", "<Fault", "Warnings"],
+        rows,
     )
     counts = Counter(verdict(outcome) or "ok" for outcome in outcomes)
     yield line(

@@ -10,6 +10,7 @@ from momrel.case.vector import stem
 from momrel.errors import listing
 from momrel.methods.registry import CHECK, method_named, name_of_order
 from momrel.report.layout import heading, line, table, warnings
+from momrel.report.pages.assessment import name_basis
 from momrel.report.pages.few_tests import state_what_tests_prove
 from momrel.report.wording import fixed, general, probability
 from momrel.results import SurrogateResult
@@ -22,12 +23,17 @@ def page(outcome: DesignResult) -> Iterator[RenderableType]:
     if outcome.value is None:
         yield line("No answer.", "bold red")
     else:
-        label = method_named(outcome.basis or name_of_order(1)).label
+        quoted = (outcome.results or {}).get(outcome.basis or "")
+        label = quoted.title if quoted else method_named(name_of_order(1)).label
         yield line(f"{outcome.solve} = {general(outcome.value, 6)}", "bold")
         yield line(
             f"That gives β = {fixed(outcome.beta)} and Pf = {probability(outcome.pf)}, from "
             f"{label}. The case has {general(outcome.start, 6)}."
         )
+    if outcome.run:
+        yield from name_basis(outcome.run)
+    if outcome.time and outcome.time.target == "hazard":
+        yield line(f"The target is on the hazard, whose lowest β is {fixed(outcome.time.beta)}.")
     if (check := (outcome.results or {}).get(CHECK)) and check.beta is not None:
         means = check.title if isinstance(check, SurrogateResult) else "sampling"
         yield line(f"A check by {means} gives β = {fixed(check.beta, 2)}.")

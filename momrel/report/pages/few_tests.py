@@ -47,6 +47,8 @@ def state_what_tests_prove(
             f"With {100 * statistical.confidence:.6g}% confidence, the true β is above "
             f"{fixed(statistical.beta_lower, 2)}."
         )
+    elif statistical.lack_of_bound:
+        yield line(f"There is no lower bound, since {statistical.lack_of_bound}.")
     elif statistical.beta is not None:
         advice = (
             f"the single values or gaps of {listing(statistical.stepped)} leave none, so go by "

@@ -54,6 +54,11 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
         "", headers, (row for item in outcome.results.items() for row in _method_rows(*item))
     )
     yield from _components(outcome)
+    if outcome.time or outcome.has_evidence:
+        from momrel.report.pages.assessment import show_history, show_movement
+
+        yield from show_history(outcome)
+        yield from show_movement(outcome.evidence, outcome.variables)
 
     form, sorm = find_result(outcome.results, FormResult), find_result(outcome.results, SormResult)
     shown = list(dict.fromkeys(map(stem, outcome.variables)))[:MOST_VARIABLES]
@@ -63,6 +68,9 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
         leading = set(sorted(importance, key=lambda name: -importance[name])[:MOST_VARIABLES])
         shown = [name for name in importance if name in leading]
         title = "Design point" if is_forms else "Design point, on the surrogate"
+        if outcome.time or outcome.has_evidence:
+            title = "Design point, from the samples"
+            title += f", in the step to t = {outcome.time.design_time:g}" if outcome.time else ""
         yield from _design_point(title, outcome, point, shown)
     if form and form.design_point:
         if form.design_point is not point:
@@ -125,6 +133,10 @@ def _answer(outcome: RunResult) -> Iterator[Text]:
         source = f"The second is f{source[1:]}"
     yield line(figures, "bold")
     yield line(f"{source}.")
+    if outcome.time or outcome.has_evidence:
+        from momrel.report.pages.assessment import name_basis
+
+        yield from name_basis(outcome)
     if outcome.basis == CHECK:
         yield line("That was run to check the approximation, and rules it out.")
     yield from state_what_tests_prove(tests, are_both_shown)
@@ -143,6 +155,10 @@ def _answer(outcome: RunResult) -> Iterator[Text]:
             f"The target β = {outcome.target_beta:g} is {verdict}.",
             "bold green" if outcome.status == "ok" else "bold red",
         )
+        if outcome.time:
+            from momrel.report.pages.assessment import state_life
+
+            yield from state_life(outcome.time, outcome.life)
 
 
 def _method_rows(name: str, result: MethodResult) -> Iterator[list[str]]:

@@ -1,0 +1,157 @@
+"""The sentences, tables and chart that show what evidence has changed, and what time brings."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from momrel.case.vector import stem
+from momrel.history import Evidence, Moment, Moved, Time
+from momrel.report.chart import draw_chart
+from momrel.report.layout import MOST_VARIABLES, line, table
+from momrel.report.wording import NOTHING, fixed, general, probability
+from momrel.results import Outcome, RunResult, VariableSummary
+
+TIME_COLUMNS = ("Lowest β of hazard", "Met until")
+_MOST_ROWS = 10  # So many rows show the course of a history, and the rest are in the CSV.
+_UNMOVED = 0.03  # A mean or std that moves by a smaller share of the std has moved by chance.
+_SURE = 0.99  # Above this, the chance of the conditions is clearer as the risk that they fail.
+
+
+def name_basis(outcome: RunResult) -> Iterator[Text]:
+    """Say what the quoted Pf is the probability of."""
+    time, known = outcome.time, ["the evidence"] * outcome.has_evidence
+    if time and time.survived:
+        known.append(f"survival until t = {time.survived:g}")
+    given = f", given {' and '.join(known)}" * bool(known)
+    if time:
+        yield line(f"That is the cumulative Pf from t = {time.survived:g} to {time.end:g}{given}.")
+    elif known:
+        yield line("That is given the evidence.")
+    if (evidence := outcome.evidence) and evidence.prior_beta is not None:
+        yield line(
+            f"Without the evidence, β = {fixed(evidence.prior_beta)} and Pf = "
+            f"{probability(evidence.prior_pf)}."
+        )
+    if evidence and (chance := evidence.probability) is not None:
+        risk = f"{1 - chance:.2e}" if chance > _SURE else f"{1 - chance:.3g}"
+        yield line(
+            f"The conditions had a probability of {chance:.3g}"
+            + f", so the risk that they would not hold was {risk}" * (1 - _SURE < chance < 1)
+            + "."
+        )
+
+
+def state_life(time: Time | None, life: float | None) -> Iterator[Text]:
+    """Say which measure the target is on, and until when it is met."""
+    if time is None or life is None:
+        return
+    measure = "the cumulative β"
+    if time.target == "hazard":
+        measure = "the β of each step's hazard"
+        yield line(f"The target is on the hazard, whose lowest β is {fixed(time.beta)}.")
+    if life >= time.end:
+        yield line(f"By its estimate, {measure} meets it until the end, at t = {time.end:g}.")
+    elif life > time.survived:
+        yield line(
+            f"By its estimate, {measure} meets it until t = {life:g}, which is a remaining life of "
+            f"{life - time.survived:g}."
+        )
+    else:
+        yield line(f"By its estimate, {measure} misses it from the first step on.")
+
+
+def write_time_columns(outcome: Outcome) -> list[str]:
+    """Write the β of a target on the hazard, and the end of the life, for a row of a table."""
+    if not isinstance(outcome, RunResult) or not (time := outcome.time):
+        return ["", ""]
+    return [
+        fixed(time.beta) * (time.target == "hazard"),
+        "" if outcome.life is None else f"{outcome.life:g}",
+    ]
+
+
+def show_history(outcome: RunResult) -> Iterator[RenderableType]:
+    """Tabulate some rows, name their three probabilities, and chart β against t."""
+    predictive = outcome.statistical.run if outcome.statistical else None
+    shown = predictive if predictive and predictive.history else outcome
+    if not (history := shown.history) or not (time := shown.time):
+        return
+    headers = ["t", "Cumulative Pf", "β", "Hazard", "β", "Point-in-time Pf"]
+    rows = (
+        [
+            f"{row.t:g}",
+            _write(row.pf),
+            fixed(row.beta, 2),
+            _write(row.hazard),
+            fixed(row.beta_hazard, 2),
+            _write(row.pf_instant),
+        ]
+        for row in _pick_rows(history, outcome.life)
+    )
+    yield from table("Over time" + ", predictive" * (shown is predictive), headers, rows)
+    yield line(
+        f"The cumulative Pf is that of failure between t = {time.survived:g} and t. The hazard is "
+        f"that of failure in the one step of {time.step:g} that ends at t, given survival until "
+        "that step. The point-in-time Pf is that of g ≤ 0 in that step, whether or not the "
+        "structure has failed before. --format csv has every step.",
+        "dim",
+    )
+    times = [row.t for row in history]
+    curves = {
+        label: (
+            times,
+            [math.nan if (beta := getattr(row, key)) is None else beta for row in history],
+        )
+        for label, key in (("cumulative", "beta"), ("hazard", "beta_hazard"))
+    }
+    if len(history) > 1 and any(row.beta is not None for row in history):
+        yield Group(Text(), *draw_chart("t", curves, outcome.target_beta))
+
+
+def _write(p: float | None) -> str:
+    return NOTHING if p is None else f"{p:.2e}" if p else "none seen"
+
+
+def _pick_rows(history: Sequence[Moment], life: float | None) -> list[Moment]:
+    """Return the first row, rows at round intervals, and the two between which life ends."""
+    interval = next(n for n in (1, 2, 5, 10, 20, 50, 100, 200) if len(history) <= n * _MOST_ROWS)
+    rows = {0, len(history) - 1, *range(interval - 1, len(history), interval)}
+    rows |= {k + more for k, row in enumerate(history[:-1]) if row.t == life for more in (0, 1)}
+    return [history[k] for k in sorted(rows)]
+
+
+def show_movement(
+    evidence: Evidence | None, variables: Mapping[str, VariableSummary]
+) -> Iterator[RenderableType]:
+    """Tabulate the variables that have moved. A vector is shown by the entry that moved most."""
+    if evidence is None:
+        return
+    moves = {name: _measure_move(moved) for name, moved in evidence.posterior.items()}
+    leading: dict[str, str] = {}
+    for name in sorted(moves, key=lambda name: -moves[name]):
+        if moves[name] > _UNMOVED and len(leading) < MOST_VARIABLES:
+            leading.setdefault(stem(name), name)
+    rows = [
+        [
+            name,
+            variables[name].unit or "",
+            *(general(value, 4) for value in (m.prior_mean, m.mean)),
+            *(general(value, 3) for value in (m.prior_std, m.std)),
+        ]
+        for name, m in evidence.posterior.items()
+        if name in leading.values()
+    ]
+    if rows:
+        headers = ["<Variable", "<Unit", "Mean before", "Mean now", "Std before", "Std now"]
+        yield from table("How the variables have moved", headers, rows)
+    if len(leading) < len(set(map(stem, moves))):
+        yield line(f"{'The others have' if rows else 'The variables have'} hardly moved.", "dim")
+
+
+def _measure_move(moved: Moved) -> float:
+    if moved.mean is None or moved.std is None or moved.prior_mean is None or not moved.prior_std:
+        return math.inf
+    shifts = abs(moved.mean - moved.prior_mean), abs(moved.std - moved.prior_std)
+    return max(shifts) / moved.prior_std

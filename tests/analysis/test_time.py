@@ -1,0 +1,228 @@
+"""The history of Pf agrees with quadrature, also with evidence, few tests and a model."""
+
+import csv
+import io
+import json
+import pickle
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import momrel
+from momrel.report.formats.csv_rows import csv_rows, header
+from momrel.report.formats.json_line import json_line
+from tests.analysis.references import WEIGHTS, Z, gumbel, history, lognormal
+from tests.helpers import ROOT, STANDARD, case_of, codes
+
+R = {"distribution": "lognormal", "mean": 4.5, "cov": 0.15}
+Q = {"distribution": "gumbel", "mean": 1, "cov": 0.3, "every": 1}
+A = {"distribution": "lognormal", "mean": 0.01, "cov": 0.3}
+CORES = [3.42, 4.15, 3.80, 2.98, 3.66, 4.41, 3.93, 3.30, 3.77, 4.22, 3.51, 3.19]
+CLOSE, ROW = 0.08, 0.16  # These are four times the CoVs that are asked for.
+COARSE, COARSE_WEIGHTS = Z[::6], WEIGHTS[::6] / WEIGHTS[::6].sum()
+
+
+def timed(limit_state, variables, end=20, evidence=None, model=None, **time):
+    more = {key: value for key, value in (("evidence", evidence), ("model", model)) if value}
+    return case_of(limit_state, variables, time={"end": end, "step": 1, **time}, **more)
+
+
+def assert_history(result, expected, final=CLOSE, row=ROW):
+    rows = np.array([(row.pf, row.hazard, row.pf_instant) for row in result.history]).T
+    assert rows == pytest.approx(np.array(expected), row)
+    assert result.pf == pytest.approx(expected[0][-1], final)
+
+
+def corroding(end=20, mean=4.5):
+    t = np.arange(1, end + 1)[:, None, None]
+    resistance = lognormal(mean, 0.15, COARSE)[:, None] * (1 - lognormal(0.01, 0.3, COARSE) * t)
+    return gumbel(1, 0.3).sf(resistance), np.outer(COARSE_WEIGHTS, COARSE_WEIGHTS)
+
+
+@pytest.mark.parametrize(("mean", "survived"), [(4.5, 0), (7, 5), (1.6, 10)])
+def test_a_corroding_member(mean, survived):
+    case = timed("R*(1 - A*t) - Q", {"R": R | {"mean": mean}, "A": A, "Q": Q}, survived=survived)
+    result = momrel.run(case)
+    assert_history(result, history(*corroding(mean=mean), survived))
+    assert [row.t for row in result.history] == list(range(survived + 1, 21))
+    assert list(result.variables) == ["R", "A", "Q"]
+    assert not codes(result)
+
+
+def test_with_no_renewal_failure_is_the_first_crossing():
+    result = momrel.run(timed("5 - t/10 - a", {"a": STANDARD}, survived=5))
+    failed = stats.norm.sf(5 - np.arange(5, 21) / 10)
+    pf = (failed[1:] - failed[0]) / (1 - failed[0])
+    assert_history(result, (pf, np.diff(failed) / (1 - failed[:-1]), pf))
+
+
+def test_loads_with_different_intervals():
+    slow = {"distribution": "normal", "mean": 0, "std": 1.5, "every": 4}
+    result = momrel.run(timed("7 - S - F", {"S": slow, "F": STANDARD | {"every": 1}}, end=10))
+    lasts = [WEIGHTS @ stats.norm.cdf(7 - 1.5 * Z) ** k for k in range(5)]
+    alive = np.array([lasts[4] ** (k // 4) * lasts[k % 4] for k in range(11)])
+    assert_history(result, (1 - alive[1:], 1 - alive[1:] / alive[:-1], np.full(10, 1 - lasts[1])))
+
+
+@pytest.mark.parametrize(
+    "dependence", [{"correlation": [["Q", "a", 0.6]]}, {}], ids=["correlated", "conditional"]
+)
+def test_a_renewed_variable_that_depends_on_a_lasting_one(dependence):
+    variables = {"Q": STANDARD | {"every": 1}, "a": STANDARD}
+    if not dependence:
+        variables = {
+            "a": STANDARD,
+            "Q": {"distribution": "normal", "mean": "0.6*a", "std": 0.8, "every": 1},
+        }
+    case = case_of("6 - a - Q", variables, time={"end": 10, "step": 1}, **dependence)
+    chances = np.tile(stats.norm.sf(6 - Z, 0.6 * Z, 0.8), (10, 1))
+    assert_history(momrel.run(case), history(chances, WEIGHTS))
+
+
+def test_a_parameter_may_grow_with_time_and_one_step_may_stand_out():
+    load = {"distribution": "normal", "mean": "t/20", "std": 1, "every": 1}
+    variables = {"Q": load, "W": STANDARD | {"every": 1}}
+    result = momrel.run(timed("min(5 - Q, where(t == 7, 4, 9) - W)", variables))
+    t = np.arange(1, 21)
+    chances = stats.norm.sf(5 - t / 20) + stats.norm.sf(np.where(t == 7, 4, 9))
+    assert_history(result, history(chances[:, None], [1.0]))
+
+
+def test_evidence_about_one_draw_tells_of_the_resistance_through_survival():
+    evidence = [{"measured": "Q", "value": 3, "std": 0.01, "at": 4}]
+    variables = {"a": STANDARD, "Q": STANDARD | {"every": 1}}
+    result = momrel.run(timed("5 - a - Q", variables, 10, evidence, survived=5))
+    chances = np.tile(stats.norm.sf(5 - Z), (10, 1))
+    chances[3] = stats.norm.sf(5 - Z, 3, 0.01)
+    assert_history(result, history(chances, WEIGHTS, 5))
+    assert result.evidence.posterior["Q"].mean == pytest.approx(3, abs=0.002)
+
+
+def test_evidence_time_and_few_tests_in_one_case():
+    variables = {"R": {"data": CORES, "distribution": "lognormal"}, "A": A, "Q": Q}
+    evidence = [{"measured": "A*t", "value": 0.13, "std": 0.02, "at": 10}, {"observed": "R > 2.5"}]
+    result = momrel.run(timed("R*(1 - A*t) - Q", variables, 20, evidence, survived=10))
+    logs, loss = np.log(CORES), lognormal(0.01, 0.3, COARSE)
+    y = np.log(2.5) + (np.arange(400) + 0.5) / 200
+    chances = gumbel(1, 0.3).sf(np.exp(y)[:, None] * (1 - loss * np.arange(1, 21)[:, None, None]))
+    of_loss = COARSE_WEIGHTS * stats.norm.pdf(0.13, 10 * loss, 0.02)
+    predictive = stats.t.pdf(y, 11, logs.mean(), logs.std(ddof=1) * np.sqrt(1 + 1 / 12))
+    assert_history(result, history(chances, np.outer(predictive, of_loss), 10))
+
+    alive = np.cumprod(1 - chances, axis=0)[[9, 19]] @ of_loss
+    random = np.random.default_rng(1)
+    stds = logs.std(ddof=1) * np.sqrt(11 / random.chisquare(11, 20_000))
+    means = random.normal(logs.mean(), stds / np.sqrt(12))
+    today, at_end = alive @ stats.norm.pdf(y[:, None], means, stds)
+    order = np.argsort(pfs := 1 - at_end / today)
+    highest = pfs[order][np.searchsorted(today[order].cumsum(), 0.9 * today.sum())]
+    assert result.statistical.beta == result.beta
+    assert result.statistical.beta_lower == pytest.approx(stats.norm.isf(highest), abs=0.05)
+
+
+def test_the_draws_of_a_tested_load_share_its_unknown_parameters():
+    load = {"distribution": "normal", "mean": 0, "std": 1, "n": 6, "every": 1}
+    result = momrel.run(timed("8 - Q", {"Q": load}))
+    std = np.sqrt(5 / stats.chi2.ppf(stats.norm.cdf(Z[120:-120]), 5))[:, None]
+    chances = np.tile(stats.norm.sf(8, std * COARSE / np.sqrt(6), std), (20, 1, 1))
+    assert_history(result, history(chances, np.outer(WEIGHTS[120:-120], COARSE_WEIGHTS)))
+    assert result.pf < 0.6 * 20 * result.history[0].pf
+    assert "drawn anew" in str(result)
+
+
+def test_one_surrogate_serves_every_step():
+    model = {"python": lambda R, A, t: R * (1 - A * t), "outputs": "capacity"}
+    result = momrel.run(timed("capacity - Q", {"R": R, "A": A, "Q": Q}, model=model, survived=5))
+    assert_history(result, history(*corroding(), 5), final=0.15, row=0.25)
+    assert result.results["surrogate"].converged
+    assert result.model_runs < 100
+
+
+@pytest.mark.parametrize(("measure", "row", "target"), [("cumulative", 0, 3.7), ("hazard", 1, 4.2)])
+def test_the_life_and_the_design_follow_the_chosen_measure(measure, row, target):
+    case = timed("R*(1 - A*t) - Q", {"R": R, "A": A, "Q": Q}, target=measure)
+    result = momrel.run(case, target_beta=target)
+    meets = history(*corroding())[row] <= stats.norm.sf(target)
+    assert 0 < meets.sum() < 20
+    assert (result.status, result.life) == ("unmet", pytest.approx(meets.sum(), abs=1))
+    design = momrel.design(case, "R.mean", target_beta=target)
+    reached = stats.norm.isf(history(*corroding(mean=design.value))[row].max())
+    assert reached == pytest.approx(target, abs=0.04)
+    stronger = momrel.run(
+        momrel.with_parameters(case, {"R.mean": 1.05 * design.value}), target_beta=target
+    )
+    assert (stronger.status, stronger.life) == ("ok", 20)
+
+
+def test_every_format_has_the_history(tmp_path):
+    case = timed("R - Q", {"R": R, "Q": Q}, 3, [{"observed": "R > 4", "at": 1}], survived=1)
+    result = momrel.run(case, target_beta=3)
+    rows = list(csv.DictReader(io.StringIO(f"{header('run', [])}\n{csv_rows('run', [], result)}")))
+    assert [(float(row["t"]), float(row["pf"])) for row in rows] == [
+        (h.t, h.pf) for h in result.history
+    ]
+    assert json.loads(json_line(result))["history"][1]["t"] == 3
+    assert pickle.loads(pickle.dumps(result)).history == result.history
+    for words in ("Cumulative Pf", "Hazard", "Point-in-time Pf", "How the variables have moved"):
+        assert words in str(result)
+    momrel.write_report(tmp_path / "note.html", result, case)
+    assert "β over time" in (tmp_path / "note.html").read_text("utf-8")
+
+
+def test_the_time_is_no_variable_of_the_other_studies():
+    time, matrix = {"end": 2, "step": 1}, [[1, 0.2], [0.2, 1]]
+    case = case_of("R - Q*t", {"R": R, "Q": Q}, time=time, correlation=matrix)
+    assert [(pair.a, pair.b, pair.rho) for pair in momrel.bounds(case).pairs] == [("R", "Q", 0.2)]
+    assert list(momrel.transforms(case).variables) == ["R", "Q"]
+    betas = [point.beta for point in momrel.sweep(case, {"R.mean": [4, 5]}).points]
+    assert betas[0] < momrel.compare(case).beta < betas[1]
+
+
+def test_evidence_from_after_the_known_survival_is_questioned():
+    result = momrel.run(timed("R - Q", {"R": R, "Q": Q}, 5, [{"observed": "R > 3", "at": 3}]))
+    assert "check-value" in codes(result)
+
+
+@pytest.mark.parametrize(
+    ("variables", "more", "says"),
+    [
+        ({"t": STANDARD}, {}, "t is the time"),
+        ({"Q": Q | {"every": 1.5}}, {}, "no multiple of the step"),
+        ({"Q": Q | {"every": 0}}, {}, "less than the step"),
+        ({}, {"survived": 20}, "below the end"),
+        ({}, {"end": 1e5}, "the limit is 2,000"),
+        ({}, {"evidence": [{"observed": "Q > 1"}]}, "which draw"),
+        ({}, {"evidence": [{"observed": "R > 1", "at": 21}]}, "from 0 to 20"),
+        ({"W": {"distribution": "normal", "mean": "Q", "std": 1}}, {}, "drawn anew whenever"),
+    ],
+)
+def test_a_wrong_case_is_refused(variables, more, says):
+    with pytest.raises(momrel.CaseError, match=says):
+        momrel.run(timed("R - Q", {"R": R, "Q": Q} | variables, **more))
+
+
+def test_every_needs_time():
+    with pytest.raises(momrel.CaseError, match="the case has no time"):
+        case_of("R - Q", {"R": R, "Q": Q})
+
+
+def test_the_bridge_agrees_with_a_simulation_of_its_lasting_variables():
+    """The chance of each year's traffic is exact, so plain samples of the rest will do."""
+    random, count = np.random.default_rng(2), 400_000
+    z, logs = random.standard_normal((4, count)), np.log(10 * np.array(CORES))
+    fc = np.exp(logs.mean() + logs.std(ddof=1) * np.sqrt(13 / 12) * random.standard_t(11, count))
+    fy, rate, model = (
+        lognormal(480, 0.06, z[0]),
+        lognormal(0.06, 0.6, z[1]),
+        lognormal(1.05, 0.1, z[2]),
+    )
+
+    def reserve(t):
+        force = 2 * np.pi * np.maximum(25 - rate * max(t - 15, 0), 0) ** 2 * fy
+        return model * force * (900 - force / (680 * fc)) / 1e6 - 480 * (1 + 0.07 * z[3])
+
+    weights = stats.norm.pdf(2.8 / 3, 15 * rate, 0.25 / np.sqrt(3)) * (reserve(30) > 700)
+    chances = [gumbel(400, 0.12).sf(reserve(t)) for t in range(1, 61)]
+    result = momrel.run(momrel.load(ROOT / "cases/old-bridge.yaml"))
+    assert_history(result, history(chances, weights, 30), final=0.12)
