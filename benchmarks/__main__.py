@@ -18,6 +18,7 @@ GROUPS = (
     "sizes",
     "discrete",
     "vectors",
+    "assessment",
     "coverage",
 )
 VERDICTS = {True: "target met", False: "TARGET MISSED", None: ""}
