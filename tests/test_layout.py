@@ -23,6 +23,7 @@ LAYERS = [
     "expression",
     "transform",
     "results",
+    "history",
     "options",
     "warnings",
     "runtime",

@@ -224,5 +224,5 @@ def test_the_bridge_agrees_with_a_simulation_of_its_lasting_variables():
 
     weights = stats.norm.pdf(2.8 / 3, 15 * rate, 0.25 / np.sqrt(3)) * (reserve(30) > 700)
     chances = [gumbel(400, 0.12).sf(reserve(t)) for t in range(1, 61)]
-    result = momrel.run(momrel.load(ROOT / "cases/old-bridge.yaml"))
+    result = momrel.run(momrel.load((ROOT / "cases" / "old-bridge").with_suffix(".yaml")))
     assert_history(result, history(chances, weights, 30), final=0.12)

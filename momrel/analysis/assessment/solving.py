@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from momrel.analysis.assessment import design_point, evidence, rows
 from momrel.analysis.case_warnings import warn_of_case
+from momrel.analysis.conclusion import conclude
 from momrel.analysis.context import Context
 from momrel.analysis.findings import Findings
 from momrel.analysis.preparation import prepare
-from momrel.analysis.solving import conclude
 from momrel.analysis.workings import Workings
 from momrel.case.case import Case
 from momrel.errors import CaseError
