@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from momrel.report.formats.html import write_report
     from momrel.results import Outcome, RunResult
     from momrel.studies.bounds import BoundsResult, bounds
+    from momrel.studies.calibrate import CalibrationResult, calibrate
     from momrel.studies.compare import CompareResult, compare
     from momrel.studies.design import DesignResult, design
     from momrel.studies.fit import FitResult, fit
@@ -25,10 +26,12 @@ if TYPE_CHECKING:
     from momrel.studies.run import run
     from momrel.studies.sample import SampleResult, sample
     from momrel.studies.sweep import SweepResult, sweep
+    from momrel.studies.table import each_row
     from momrel.studies.transform import TransformResult, transforms
 
 __all__ = [
     "BoundsResult",
+    "CalibrationResult",
     "Case",
     "CaseError",
     "CompareResult",
@@ -41,8 +44,10 @@ __all__ = [
     "TransformResult",
     "__version__",
     "bounds",
+    "calibrate",
     "compare",
     "design",
+    "each_row",
     "fit",
     "load",
     "moments",
@@ -56,6 +61,7 @@ __all__ = [
 
 _HOMES = {
     "BoundsResult": "studies.bounds",
+    "CalibrationResult": "studies.calibrate",
     "Case": "case.case",
     "CaseError": "errors",
     "CompareResult": "studies.compare",
@@ -67,8 +73,10 @@ _HOMES = {
     "SweepResult": "studies.sweep",
     "TransformResult": "studies.transform",
     "bounds": "studies.bounds",
+    "calibrate": "studies.calibrate",
     "compare": "studies.compare",
     "design": "studies.design",
+    "each_row": "studies.table",
     "fit": "studies.fit",
     "load": "case.reader",
     "moments": "studies.moments",

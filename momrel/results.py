@@ -306,6 +306,9 @@ class Outcome:
     statistical: Statistical | None = field(default=None, metadata=OPTIONAL)
     # In a sweep, or with --set, these values replace the case's own.
     parameters: Mapping[str, float | str] | None = field(default=None, metadata=OPTIONAL)
+    # For a table of members, this is the row's name, and these are its columns of text.
+    row: str | None = field(default=None, metadata=OPTIONAL)
+    carried: Mapping[str, str] | None = field(default=None, metadata=OPTIONAL)
     # These are the options as the caller and the case file stated them.
     options: Options | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
 

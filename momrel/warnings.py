@@ -292,6 +292,16 @@ KINDS: dict[str, Kind] = {
         "one is the one to believe.",
         "The message says which to believe.",
     ),
+    "not-determined": Kind(
+        "check",
+        "A calibration fixes only a combination of its factors, or one of them has no effect.",
+        "Solve for fewer, or bound one.",
+    ),
+    "not-settled": Kind(
+        "check",
+        "A calibration ran out of trials while its factors were still changing.",
+        "Start from its result, or bound the factors.",
+    ),
     "check-differs": Kind(
         "check",
         "At the value that `design` found, sampling gives a β that differs by 0.05 or more.",

@@ -64,11 +64,12 @@ def _write_formula(node: Node) -> str | None:
     return node.text if isinstance(node, Scalar) else None
 
 
-def _list_names(node: Node | None) -> Iterator[str]:
+def list_names(node: Node | None) -> Iterator[str]:
+    """Yield every word in a part of the case that could be one of its names."""
     if isinstance(node, Scalar):
         yield from _NAME.findall(node.text or "")
     for value in node.items if isinstance(node, Items) else _entries(node).values():
-        yield from _list_names(value)
+        yield from list_names(value)
 
 
 def _inline(node: Node, definitions: Mapping[str, str], used: set[str]) -> Node:
@@ -109,7 +110,7 @@ def _declare_responses(given: dict[str, Node]) -> None:
     wanted = {
         name
         for key in ("limit_state", "limit_states", "evidence")
-        for name in _list_names(given.get(key))
+        for name in list_names(given.get(key))
     }
     taken = {
         name for key in ("constants", "variables", "define") for name in _entries(given.get(key))
@@ -136,9 +137,9 @@ def _list_outputs(model: Node | None) -> set[str]:
 
 
 def _refuse_outputs(name: str, response: Node, outputs: set[str], define: Node | None) -> None:
-    names = set(_list_names(response))
+    names = set(list_names(response))
     for defined, node in reversed(_entries(define).items()):
-        names.update(_list_names(node) if defined in names else ())
+        names.update(list_names(node) if defined in names else ())
     if names & outputs:
         raise CaseError(
             f"the mean and std of {name} come from the model, so it cannot be a variable; declare "

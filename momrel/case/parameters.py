@@ -56,6 +56,11 @@ def check_name(case: Case, name: str) -> None:
             )
 
 
+def takes_text(name: str) -> bool:
+    """Say whether a parameter's value may be a word, such as the name of a distribution."""
+    return _usual(name.partition(".")[2]) in _NOT_NUMBERS
+
+
 def _apply_changes(
     case: Case, values: Mapping[str, object]
 ) -> tuple[Node, dict[tuple[str, str], float]]:

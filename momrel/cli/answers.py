@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import momrel
 from momrel.case.case import Case
@@ -17,6 +17,9 @@ from momrel.errors import CaseError, ClusterError
 from momrel.report import tables
 from momrel.results import Outcome, Status, worst
 from momrel.runtime.system import is_closed_pipe
+
+if TYPE_CHECKING:
+    from momrel.report.pages.batch import Brief
 
 EXIT_CODES: dict[Status, int] = {"ok": 0, "unmet": 1, "invalid": 2, "failed": 3, "interrupted": 130}
 FAULT = 70  # This is EX_SOFTWARE of sysexits.h, for a fault that is not the case's.
@@ -32,11 +35,18 @@ class Request(NamedTuple):
     is_plain: bool = False  # The tables go to a file, so they have no colour.
     with_report: bool = False
     with_progress: bool = True
+    # With --table, these are the headers of the columns that are carried, and of the parameters.
+    columns: tuple[Sequence[str], Sequence[str]] | None = None
+    is_summarised: bool = False
 
     @property
     def parameters(self) -> list[str]:
         """List the parameters that are set or varied, each of which gets a column in CSV."""
-        return [*self.changes, *self.options.get("vary", ())]
+        return [*self.changes, *self.options.get("vary", ()), *(self.columns or [()])[-1]]
+
+    @property
+    def carried(self) -> Sequence[str] | None:
+        return self.columns[0] if self.columns else None
 
 
 class Answer(NamedTuple):
@@ -45,7 +55,7 @@ class Answer(NamedTuple):
     code: int
     text: str = ""
     complaints: Sequence[str] = ()  # These go to standard error.
-    summary: Outcome | None = None  # This is the outcome without its details.
+    summary: "Brief | None" = None
     html: str = ""
     cluster_error: ClusterError | None = None  # After this, no more of a batch is tried.
 
@@ -72,22 +82,27 @@ def answers(request: Request, path: str) -> Iterator[Answer]:
         else:
             yield make_answer(request, _call_study(request, case or path), case)
         return
-    except CaseError as error:
-        status: Status = "failed" if isinstance(error, ClusterError) else "invalid"
-        outcome = Outcome(case=path, status=status, error=error)
-    except KeyboardInterrupt:
-        outcome = Outcome(case=path, status="interrupted")
-    except Exception as error:
-        if is_closed_pipe(error) or os.environ.get("MOMREL_DEBUG"):
-            raise
-        message = (
-            f"a fault in momrel itself ({error!r}); please report it with this case and what "
-            "MOMREL_DEBUG=1 prints"
-        )
-        outcome = Outcome(case=path, status="failed", error=_Fault(message, path=path))
+    except (Exception, KeyboardInterrupt) as error:
+        outcome = report_fault(error, path)
     runs = None if case and case.model else 0
     outcome = replace(outcome, title=case.title if case else None, model_runs=runs)
     yield make_answer(request, outcome, None)
+
+
+def report_fault(error: BaseException, path: str | None) -> Outcome:
+    """Return the outcome of a study that has raised this."""
+    if isinstance(error, CaseError):
+        status: Status = "failed" if isinstance(error, ClusterError) else "invalid"
+        return Outcome(case=path, status=status, error=error)
+    if isinstance(error, KeyboardInterrupt):
+        return Outcome(case=path, status="interrupted")
+    if is_closed_pipe(error) or os.environ.get("MOMREL_DEBUG"):
+        raise error
+    message = (
+        f"a fault in momrel itself ({error!r}); please report it with this case and what "
+        "MOMREL_DEBUG=1 prints"
+    )
+    return Outcome(case=path, status="failed", error=_Fault(message, path=path))
 
 
 def _call_study(request: Request, subject: Case | str) -> Outcome:
@@ -146,15 +161,11 @@ def make_answer(request: Request, outcome: Outcome, case: Case | None) -> Answer
         from momrel.report.formats.html import article
 
         html = article(outcome, case, request.options)
-    summary = Outcome(
-        case=outcome.case,
-        status=outcome.status,
-        beta=outcome.beta,
-        pf=outcome.pf,
-        basis=outcome.basis,
-        warnings=outcome.warnings,
-        statistical=replace(outcome.statistical, run=None) if outcome.statistical else None,
-    )
+    summary = None
+    if request.is_summarised:
+        from momrel.report.pages.batch import abridge
+
+        summary = abridge(outcome)
     code = FAULT if isinstance(outcome.error, _Fault) else EXIT_CODES[outcome.status]
     points = (
         getattr(outcome, "points", ())
@@ -194,9 +205,11 @@ def _format_outcome(request: Request, outcome: Outcome) -> str:
     if request.format == "csv":
         from momrel.report.formats.csv_rows import csv_rows
 
-        return csv_rows(request.command.name, request.parameters, outcome)
+        return csv_rows(request.command.name, request.parameters, outcome, request.carried)
     if request.format == "yaml":
         from momrel.report.formats.case_yaml import as_yaml
 
         return as_yaml(outcome) if isinstance(outcome, momrel.FitResult) else ""
-    return tables(outcome, request.is_plain) if request.format == "table" else ""
+    # The rows of a table have only their summary.
+    is_shown = request.format == "table" and not request.columns
+    return tables(outcome, request.is_plain) if is_shown else ""

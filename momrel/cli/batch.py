@@ -18,19 +18,17 @@ from momrel.cli.answers import (
 )
 from momrel.cli.commands import Command
 from momrel.cli.destinations import open_file, open_report, refuse_overwriting, write_to_terminal
+from momrel.cli.flags import TABLE
+from momrel.cli.parallel import count_workers, in_order
 from momrel.cli.standard_streams import CLOSED_PIPE, discard_output, keep_all_text
 from momrel.errors import CaseError, ClusterError, listing, quoted
 from momrel.options import Options
 from momrel.report.wording import harmless
 from momrel.results import Outcome
-from momrel.runtime.executor import count_cores
 from momrel.runtime.system import is_closed_pipe
 
 _INTERRUPTED = EXIT_CODES["interrupted"]
 _BY_SUFFIX = {".json": "json", ".jsonl": "json", ".csv": "csv", ".yaml": "yaml", ".yml": "yaml"}
-# From this many cases on, they are shared among processes. The value trades the time to start
-# those against the time that they save.
-_PARALLEL_FROM = 4
 
 
 def run_batch(command: Command, arguments: Sequence[str], options: dict[str, Any]) -> int:
@@ -45,14 +43,16 @@ def run_batch(command: Command, arguments: Sequence[str], options: dict[str, Any
         try:
             request = _check_request(request, changes)
             paths = _list_cases(arguments) if command.inputs.may_be_folders else arguments
-            refuse_overwriting(output, report, options.get("journal"), paths, command.may_replace)
+            inputs = [*paths, *filter(None, [options.get("table")])]
+            refuse_overwriting(output, report, options.get("journal"), inputs, command.may_replace)
+            request, answering = _plan_answers(request, paths)
         except CaseError as error:
             return _refuse_all(request, arguments, error)
         with ExitStack() as stack:
-            found = stack.enter_context(closing(_answer_files(request, paths)))
+            found = stack.enter_context(closing(answering))
             show = open_file(stack, output, command.may_replace) if output else write_to_terminal
             add = open_report(stack, report, paths) if report else None
-            if (code := _write_answers(request, found, show, add, len(paths) > 1)) == _INTERRUPTED:
+            if (code := _write_answers(request, found, show, add)) == _INTERRUPTED:
                 raise KeyboardInterrupt  # This leaves the files as they were.
         return code
     except KeyboardInterrupt:
@@ -99,9 +99,7 @@ def _refuse_all(request: Request, arguments: Sequence[str], error: CaseError) ->
         make_answer(request, Outcome(case=path, status="invalid", error=error), None)
         for path in arguments
     )
-    return _write_answers(
-        request, [first, *(a._replace(complaints=()) for a in rest)], print, None, False
-    )
+    return _write_answers(request, [first, *(a._replace(complaints=()) for a in rest)], print, None)
 
 
 def _check_request(request: Request, changes: Sequence[str] | None) -> Request:
@@ -143,21 +141,35 @@ def _list_cases(arguments: Sequence[str]) -> list[str]:
     return paths
 
 
+def _plan_answers(
+    request: Request, paths: Sequence[str]
+) -> tuple[Request, Generator[Answer, None, None]]:
+    """Return the answers to the files, or to the rows of a table, which have yet to be found."""
+    command, options = request.command, request.options
+    is_read = request.format == "table" or request.with_report
+    is_by_row = TABLE[0] in command.flags and not command.takes_whole_table
+    if is_by_row and options["table"]:
+        from momrel.cli.members import answer_rows, open_table
+
+        request, case, members = open_table(request._replace(is_summarised=is_read), paths)
+        return request, answer_rows(request, case, members)
+    if is_by_row:
+        if idle := [flag.key for flag in TABLE if options[flag.key]]:
+            raise CaseError(
+                f"--{idle[0]} is about a table of members; add --table, or leave it out"
+            )
+        own = {flag.key for flag in TABLE}
+        request = request._replace(options={k: v for k, v in options.items() if k not in own})
+    request = request._replace(
+        is_summarised=is_read and command.has_batch_summary and len(paths) > 1
+    )
+    return request, _answer_files(request, paths)
+
+
 def _answer_files(request: Request, paths: Sequence[str]) -> Generator[Answer, None, None]:
     """Yield the answers in the order of the files, from several processes if that pays."""
-    workers = min(
-        len(paths),
-        read_overrides({"workers": request.options.get("workers")}).get("workers") or count_cores(),
-    )
-    if (
-        len(paths) >= _PARALLEL_FROM
-        and workers > 1
-        and "-" not in paths
-        and not request.options.get("scheduler")
-    ):
-        from momrel.cli.parallel import in_order
-
-        yield from in_order(request, paths, workers)
+    if "-" not in paths and (workers := count_workers(request, len(paths))) > 1:
+        yield from in_order(request, answers, paths, workers)
         return
     lost = None
     for path in paths:
@@ -177,15 +189,13 @@ def _write_answers(
     found: Iterable[Answer],
     show: Callable[[str], None],
     add: Callable[[str], None] | None,
-    is_batch: bool,
 ) -> int:
     """Give each answer's text to `show` and its HTML to `add`, and return the exit code."""
-    codes, gap, summaries = set(), "", []
-    is_summarised = is_batch and request.command.has_batch_summary and request.format == "table"
+    codes, gap, summaries, articles = set(), "", [], list[str]()
     if request.format == "csv":
         from momrel.report.formats.csv_rows import header
 
-        show(header(request.command.name, request.parameters))
+        show(header(request.command.name, request.parameters, request.carried))
     for answer in found:
         if answer.text:
             # The estimate so far must not go with a file that will not be kept.
@@ -195,8 +205,8 @@ def _write_answers(
         for complaint in answer.complaints:
             complain(complaint)
         if add and answer.html:
-            add(answer.html)
-        if is_summarised and answer.summary:
+            (articles.append if request.is_summarised else add)(answer.html)
+        if answer.summary:
             summaries.append(answer.summary)
         codes.add(answer.code)
         if answer.code == _INTERRUPTED:
@@ -205,7 +215,13 @@ def _write_answers(
         from momrel.report.layout import render
         from momrel.report.pages.batch import summary
 
-        show(gap[1:] + render(summary(summaries), request.is_plain))
+        parts = list(summary(summaries))
+        if request.format == "table":
+            show((gap[1:] + render(parts, request.is_plain)).lstrip("" if gap else "\n"))
+        if add:  # A checker reads the summary first.
+            from momrel.report.formats.html import summary_article
+
+            add("\n".join([summary_article(parts), *articles]))
     return find_worst_code(codes)
 
 

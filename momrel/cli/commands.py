@@ -7,7 +7,18 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from momrel.cli.destinations import holds_at_most_a_fit
-from momrel.cli.flags import ANALYSIS, FILES, MODEL, RESULTS, SPACE, TARGET, Flag, derive_flags
+from momrel.cli.flags import (
+    ANALYSIS,
+    FILES,
+    MODEL,
+    NOTATION,
+    RESULTS,
+    SPACE,
+    TABLE,
+    TARGET,
+    Flag,
+    derive_flags,
+)
 from momrel.errors import listing
 from momrel.methods.registry import default_methods
 from momrel.runtime.writing import holds_no_work
@@ -44,6 +55,7 @@ class Command(NamedTuple):
     # The study writes to --output or to standard output, and its result is printed beside that.
     writes_own_output: bool = False
     has_batch_summary: bool = False  # The tables of several cases end with one of them all.
+    takes_whole_table: bool = False  # Otherwise --table calls the study for each row.
     product: str = "an answer"  # The message about an interrupt says that this is missing.
     may_replace: Callable[[str], bool] = holds_no_work  # This tests a file that is in the way.
 
@@ -58,7 +70,7 @@ COMMANDS = (
         f"{listing(default_methods('expression'))}; for a case with a model, "
         f"{listing(default_methods('model'))}.",
         example="column.yaml --target-beta 3.8",
-        flags=(*ANALYSIS, *TARGET, *derive_flags("trace", "sensitivities"), *RESULTS),
+        flags=(*ANALYSIS, *TARGET, *derive_flags("trace", "sensitivities"), *TABLE, *RESULTS),
         epilog="Exit: 0 answered, 1 target not met, 2 wrong input, 3 no answer, 130 interrupted.",
         has_batch_summary=True,
         product="an estimate",
@@ -135,8 +147,28 @@ COMMANDS = (
             Flag("solve", "PARAMETER", "A constant, VARIABLE.key or rho.A.B.", default=""),
             *TARGET,
             *ANALYSIS,
+            *TABLE,
             *RESULTS,
         ),
+        has_batch_summary=True,
+    ),
+    Command(
+        "calibrate",
+        study="calibrate",
+        help="Choose partial factors, so that many design situations come nearest to a target β."
+        f"\n\n{_STUDY_DEFAULT}",
+        example="code.yaml --table situations.csv --solve gG,gQ --target-beta 3.8",
+        flags=(
+            *TABLE,
+            Flag("solve", "FACTORS", "Such as gG,gQ, with any bounds as in gG=1.35:2.", True, ()),
+            Flag(
+                "against", "COLUMN", "Plot β against this. Default: the one that it follows most."
+            ),
+            *TARGET,
+            *ANALYSIS,
+            *RESULTS,
+        ),
+        takes_whole_table=True,
     ),
     Command(
         "fit",
@@ -154,10 +186,7 @@ COMMANDS = (
             ),
             Flag("sheet", "NAME", "Of a workbook."),
             Flag("range", "B4:B15", "Just these cells: a column, a row or a block."),
-            Flag(
-                "separator", "MARK", "Between cells: comma, semicolon, tab, space or a character."
-            ),
-            Flag("decimal", "point|comma", "The decimal mark."),
+            *NOTATION,
             Flag(
                 "missing",
                 "999,MM",

@@ -65,6 +65,26 @@ ANALYSIS = (
     *MODEL,
 )
 TARGET = derive_flags("target_beta", "unchecked")
+NOTATION = (
+    Flag("separator", "MARK", "Between cells: comma, semicolon, tab, space or a character."),
+    Flag("decimal", "point|comma", "The decimal mark."),
+)
+TABLE = (
+    Flag(
+        "table",
+        "FILE",
+        "A CSV file or workbook with a row for each member, and parameters as headers.",
+    ),
+    Flag(
+        "keep",
+        "COLUMN",
+        "Carry this column of numbers to the results.",
+        is_repeated=True,
+        default=(),
+    ),
+    Flag("sheet", "NAME", "The table's sheet in a workbook."),
+    *NOTATION,
+)
 FILES = (
     Flag("output", "FILE", "Write the results here, and not to standard output."),
     Flag("report", "FILE.html", "Also write a page with the inputs, the results and figures."),

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 # This is the page for each command's result. It is imported only when it is needed.
 _PAGES = {
     "bounds": "momrel.report.pages.bounds",
+    "calibrate": "momrel.report.pages.calibrate",
     "compare": "momrel.report.pages.compare",
     "design": "momrel.report.pages.design",
     "fit": "momrel.report.pages.fit",

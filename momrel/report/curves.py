@@ -1,8 +1,15 @@
-"""The points of a sweep, arranged as curves for the chart and the figure."""
+"""The points of a sweep or a calibration, arranged as curves for the chart and the figure."""
 
 import math
+from typing import TYPE_CHECKING
 
+from momrel.errors import listing
 from momrel.studies.sweep import SweepResult
+
+if TYPE_CHECKING:
+    from momrel.studies.calibrate import CalibrationResult
+
+_MOST_WORDS = 4  # The label of an axis has room for so many.
 
 
 def arrange_curves(
@@ -41,3 +48,25 @@ def arrange_curves(
             x.append(float(row[name]))
             y.append(math.nan if beta is None else beta)
     return name, lines
+
+
+def arrange_situations(
+    outcome: "CalibrationResult",
+) -> tuple[str, dict[str, tuple[list[float], list[float]]]]:
+    """Return the label of the axis, and each situation's place on it and β, before and after."""
+    name, rows = outcome.against, outcome.members.rows
+    cells = [{**member.carried, **member.parameters}[name] for member in rows]
+    try:
+        places = [
+            float(cell.replace(",", ".") if isinstance(cell, str) else cell) for cell in cells
+        ]
+    except ValueError:  # Words are numbered in the order in which they first occur.
+        numbers = {word: float(k) for k, word in enumerate(dict.fromkeys(cells), 1)}
+        places = [numbers[cell] for cell in cells]
+        name += f" ({listing([f'{k:g} {word}' for word, k in numbers.items()], most=_MOST_WORDS)})"
+    stages = {"before": outcome.before, "after": outcome}
+    return name, {
+        label: (places, [s.beta for s in stage.situations])
+        for label, stage in stages.items()
+        if stage
+    }

@@ -33,6 +33,13 @@ def line(text: str, style: str = "") -> Text:
 
 
 def heading(outcome: Outcome) -> Text:
+    if outcome.row is not None:
+        name = line(
+            f"{outcome.title}, row {outcome.row}" if outcome.title else f"Row {outcome.row}", "bold"
+        )
+        return Text.assemble(
+            name, line(f"  ({outcome.case})" if outcome.case else "", "dim"), no_wrap=True
+        )
     if not outcome.title:
         return Text.assemble(line(outcome.case or "Case", "bold"), no_wrap=True)
     path = line(f"  ({outcome.case})" if outcome.case else "", "dim")

@@ -81,7 +81,7 @@ def has_two_readings(cell: Cell) -> bool:
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """Return the marks that these cells show to be decimal ones. `1,234` shows nothing."""
     marks: set[str] = set()
-    for cell in cells:
+    for cell in set(cells):
         if isinstance(cell, str) and not _TWO_READINGS.fullmatch(cell):
             fitting = [mark for mark, form in _WRITTEN.items() if form.fullmatch(cell)]
             marks.update(fitting if len(fitting) == 1 else ())

@@ -28,7 +28,7 @@ _RESTARTS, _RESTART_SPACING = 8, 0.5
 # If no point across g = 0 has been seen, g may be flat for a long way, so these radii are probed.
 _WIDENING_RADII = (2, 4, _FARTHEST)
 # Probes lie this far beyond the nearest design point. At β = 3, Φ(−β) falls 40-fold over it.
-_PROBE_MARGIN = 1.0
+PROBE_MARGIN = 1.0
 # Probes at this share of β would show a nearer design point, but cannot fail through rounding.
 _JUST_INSIDE = 0.999
 # A probe is dropped if the cosine of its angle to one that was searched from is at least this.
@@ -100,7 +100,7 @@ def _restart(survey: Survey) -> None:
 def _search_dips(survey: Survey) -> None:
     """Search from each narrow dip of g that lies near enough to matter."""
     nearest = survey.minima[0].point.distance if survey.minima else _FARTHEST
-    for line in scan_lines(survey.problem, min(nearest, _FARTHEST) + _PROBE_MARGIN):
+    for line in scan_lines(survey.problem, min(nearest, _FARTHEST) + PROBE_MARGIN):
         for start in find_dips(line, survey.sign * survey.values(line.points)).T:
             survey.search_from(start)
 
@@ -115,7 +115,7 @@ def _probe_sphere(survey: Survey) -> None:
     """Search from the probes that are across g = 0, beginning with the least like a known point."""
     directions, radius = survey.cover_sphere(), survey.minima[0].point.distance
     survey.values(_JUST_INSIDE * radius * directions)
-    probes = (radius + _PROBE_MARGIN) * directions
+    probes = (radius + PROBE_MARGIN) * directions
     probes = probes[:, survey.sign * survey.values(probes) <= 0]
     fruitless = 0
     while fruitless < _MOST_FRUITLESS_SEARCHES and len(survey.minima) < _MOST_POINTS:

@@ -5,6 +5,7 @@ minimum of the distance that is not the nearest. So its end point is checked, an
 is evaluated is kept as evidence. A point is "across" if g = 0 separates it from the origin.
 """
 
+from random import Random
 from typing import NamedTuple
 
 import numpy as np
@@ -153,20 +154,10 @@ class Survey:
         return g
 
     def draw_directions(self, count: int) -> Array:
-        """Return random unit vectors in columns."""
-        directions = np.empty((self.problem.dimension, count))
-        randbytes = self._random.randbytes
-        Normals(directions).fill(
-            lambda words: np.frombuffer(bytearray(randbytes(8 * words)), np.uint64)
-        )
-        directions /= np.linalg.norm(directions, axis=0)
-        return directions
+        return draw_directions(self.problem.dimension, count, self._random)
 
     def cover_sphere(self) -> Array:
-        """Return unit vectors in columns: both ways along each axis, and then random ones."""
-        axes = np.eye(self.problem.dimension)
-        random = [self.draw_directions(_RANDOM_DIRECTIONS)] if len(axes) > 1 else []
-        return np.hstack([axes, -axes, *random])
+        return cover_sphere(self.problem.dimension, self._random)
 
     def _is_crossed(self, point: Point) -> bool:
         """Say whether g changes sign here, and has the origin's sign on the side that faces it."""
@@ -190,6 +181,23 @@ class Survey:
     def _record(self, u: Array, g: Array) -> None:
         self.nearest_across = _pick_nearest(self.nearest_across, u[:, self.is_across(g)])
         self.nearest_undefined = _pick_nearest(self.nearest_undefined, u[:, np.isnan(g)])
+
+
+def draw_directions(dimension: int, count: int, random: Random) -> Array:
+    """Return random unit vectors in columns."""
+    directions, randbytes = np.empty((dimension, count)), random.randbytes
+    Normals(directions).fill(
+        lambda words: np.frombuffer(bytearray(randbytes(8 * words)), np.uint64)
+    )
+    directions /= np.linalg.norm(directions, axis=0)
+    return directions
+
+
+def cover_sphere(dimension: int, random: Random) -> Array:
+    """Return unit vectors in columns: both ways along each axis, and then random ones."""
+    axes = np.eye(dimension)
+    others = [draw_directions(dimension, _RANDOM_DIRECTIONS, random)] if dimension > 1 else []
+    return np.hstack([axes, -axes, *others])
 
 
 def _pick_nearest(best: Array | None, points: Array) -> Array | None:

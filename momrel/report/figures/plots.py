@@ -6,11 +6,12 @@ import numpy as np
 
 from momrel.case.case import Case
 from momrel.numerics import Array, normal
-from momrel.report.curves import arrange_curves
+from momrel.report.curves import arrange_curves, arrange_situations
 from momrel.report.figures.run import plot_run
 from momrel.report.figures.shapes import MOST_ROWS, Figure, Plot, Ranges, Series, plot_shares
 from momrel.results import Outcome, RunResult
 from momrel.studies.bounds import BoundsResult
+from momrel.studies.calibrate import CalibrationResult
 from momrel.studies.compare import CompareResult
 from momrel.studies.fit import FitResult
 from momrel.studies.moments import MomentsResult
@@ -46,6 +47,13 @@ def figures(outcome: Outcome, case: Case | None) -> Iterator[Figure]:
             if name
             else Ranges("Reliability index", "β", rows)
         )
+    elif isinstance(outcome, CalibrationResult):
+        name, curves = arrange_situations(outcome)
+        series = [
+            Series("dots", *points, label, k) for k, (label, points) in enumerate(curves.items())
+        ]
+        series.append(Series("rule", [], [outcome.target_beta], "target", -1))
+        yield Plot("β of each design situation", name, "β", series)
     elif isinstance(outcome, CompareResult):
         rows = [
             (name, None, None, row.beta)

@@ -46,54 +46,69 @@ _LAYOUTS: dict[str, tuple[str, tuple[str, ...]]] = {
         "design_point",
         ("solve", "value", "beta", "name", "x", "characteristic", "partial_factor"),
     ),
+    "calibrate": ("situations", ("row", "weight", "beta_before", "beta", "values")),
     "fit": ("columns", ("name", "n", *_MOMENTS, "min", "max")),
 }
 
 
-def header(command: str, parameters: Sequence[str]) -> str:
-    """Return the first line for this command, with a column for each changed parameter."""
-    return _line(
-        [
-            "case",
-            "title",
-            *parameters,
-            "status",
-            *_LAYOUTS[command][1],
-            "warnings",
-            "error",
-            *_LAST_COLUMNS,
-            *_STATISTICAL * (command in _FEW_TESTS_COMMANDS),
-            *("cov", "families", "quantiles") * (command == "fit"),
-            *("response", *_MOMENTS) * (command == "sweep"),
-            *_COPULA_COLUMNS * (command == "bounds"),
-            *_ASSESSMENT * (command in ("run", "sweep")),
-        ]
+def header(command: str, parameters: Sequence[str], carried: Sequence[str] | None = None) -> str:
+    """Return the first line for this command, with a column for each changed parameter.
+
+    For a table of members, the row's name and the `carried` columns come before those.
+    """
+    own = _list_columns(command)
+    taken = {"case", "title", "row", *own}
+    members = (
+        []
+        if carried is None
+        else ["row", *(name + " (table)" * (name in taken) for name in carried)]
     )
+    return _line(["case", "title", *members, *parameters, *own])
 
 
-def csv_rows(command: str, parameters: Sequence[str], outcome: Outcome) -> str:
-    """Return the lines of one outcome, in the columns of `header`."""
+def _list_columns(command: str) -> list[str]:
+    return [
+        "status",
+        *_LAYOUTS[command][1],
+        "warnings",
+        "error",
+        *_LAST_COLUMNS,
+        *_STATISTICAL * (command in _FEW_TESTS_COMMANDS),
+        *("cov", "families", "quantiles") * (command == "fit"),
+        *("response", *_MOMENTS) * (command == "sweep"),
+        *_COPULA_COLUMNS * (command == "bounds"),
+        *_ASSESSMENT * (command in ("run", "sweep")),
+    ]
+
+
+def csv_rows(
+    command: str, parameters: Sequence[str], outcome: Outcome, carried: Sequence[str] | None = None
+) -> str:
+    """Return the lines of one outcome, in the columns of `header`. A member has just one."""
     given = [(outcome.parameters or {}).get(name) for name in parameters]
+    if carried is not None:
+        given[:0] = [outcome.row, *((outcome.carried or {}).get(name) for name in carried)]
     return "\n".join(
         _line([outcome.case, outcome.title, *given, outcome.status, *row])
-        for row in _rows(command, outcome)
+        for row in _rows(command, outcome, carried is not None)
     )
 
 
-def _rows(command: str, outcome: Outcome) -> Iterator[list[object]]:
+def _rows(command: str, outcome: Outcome, is_member: bool) -> Iterator[list[object]]:
     group, columns = _LAYOUTS[command]
     items: Any = getattr(outcome, group, None) or {None: None}
     if command == "bounds" and (copulas := getattr(outcome, "copulas", None)):
         items = chain(getattr(outcome, group), copulas)
     if command == "run":
         items = getattr(outcome, "history", None) or items
-    for name, item in (
-        items.items() if isinstance(items, Mapping) else ((None, item) for item in items)
-    ):
+    items = {None: None} if is_member else items
+    for name, item in items.items() if isinstance(items, Mapping) else enumerate(items):
         sources = [item, (getattr(outcome, "point", None) or {}).get(name), outcome]
         known = {"name": name, **_read_methods(outcome)}
         if is_copula := hasattr(item, "tail_dependence"):
             known["admissible"] = True  # Any two marginals can follow a copula.
+        if command == "calibrate" and item:
+            known |= _read_situation(outcome, name)
         if isinstance(item, Moment):
             known |= {"cov": item.cov, "ci95_low": item.pf_ci95[0], "ci95_high": item.pf_ci95[1]}
         cells = [
@@ -119,6 +134,14 @@ def _rows(command: str, outcome: Outcome) -> Iterator[list[object]]:
             * (command == "bounds"),
             *_read_assessment(outcome, item) * (command in ("run", "sweep")),
         ]
+
+
+def _read_situation(outcome: Any, number: int) -> dict[str, object]:
+    values = " ".join(f"{name}={value:.10g}" for name, value in outcome.values.items())
+    return {
+        "beta_before": outcome.before and outcome.before.situations[number].beta,
+        "values": values,
+    }
 
 
 def _read_copula(copula: Any) -> list[object]:

@@ -1,7 +1,7 @@
 """A report: one page with nothing outside it, made from the same tables as the terminal shows."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 
@@ -30,17 +30,20 @@ _MOST_INPUTS = 300  # More rows in one section would swamp the report.
 
 def fragment(outcome: Outcome) -> Markup:
     """Return the outcome's tables, warnings and errors, as a notebook shows them."""
-    parts = [
-        part
-        for part in page_of(outcome) or [heading(outcome)]
-        if not isinstance(part, Text) or part.plain
-    ]
-    elements = (
-        _convert(part, k == 0, any(isinstance(p, Table) for p in parts[k + 1 : k + 2]))
-        for k, part in enumerate(parts)
-    )
+    elements = _convert_all(page_of(outcome) or [heading(outcome)])
     faults = outcome.error.each() if outcome.error else ()
     return joined(*elements, *(tag("p", f"Error: {fault}", class_="red") for fault in faults))
+
+
+def summary_article(parts: Iterable[RenderableType]) -> str:
+    """Return the summary of a batch as the first part of its report."""
+    return tag("article", *_convert_all(parts))
+
+
+def _convert_all(page: Iterable[RenderableType]) -> Iterator[str]:
+    parts = [part for part in page if not isinstance(part, Text) or part.plain]
+    for k, part in enumerate(parts):
+        yield _convert(part, k == 0, any(isinstance(p, Table) for p in parts[k + 1 : k + 2]))
 
 
 def _convert(part: RenderableType, is_first: bool, heads_a_table: bool) -> str:

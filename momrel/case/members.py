@@ -1,0 +1,192 @@
+"""A table of members gives a case other values, one set of parameters for each row."""
+
+import os
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from functools import cache
+from typing import NamedTuple
+
+from momrel.case.case import Case
+from momrel.case.parameters import check_name, takes_text
+from momrel.errors import CaseError, listing, located, quoted, suggestion
+from momrel.tables.grid import Grid, Row, as_text
+from momrel.tables.notation import Notation, read_notation
+from momrel.tables.numerals import Cell, is_missing, is_number
+from momrel.tables.records import Records, find_records, read_column
+from momrel.tables.table import read_grid
+from momrel.warnings import Caution
+
+NAME, WEIGHT = "name", "weight"
+# This is a file, or else a mapping from the headers to the values for each member.
+TableSource = str | os.PathLike[str] | Sequence[Mapping[str, object]]
+
+
+class Member(NamedTuple):
+    row: str  # This is its name, or else its number from 1.
+    line: int
+    parameters: Mapping[str, float | str]
+    carried: Mapping[str, str]  # These columns go to the output as they are.
+    weight: float | CaseError = 1.0
+    error: CaseError | None = None
+    cautions: tuple[Caution, ...] = ()
+
+
+class Members(NamedTuple):
+    path: str | None
+    parameters: list[str]
+    carried: list[str]
+    rows: list[Member]
+    cautions: list[Caution]  # These are about the table as a whole.
+
+    def blame(self, member: Member, error: CaseError) -> CaseError:
+        """Return a fault of the case with a member's values, as a fault of that member's row."""
+        faults = [f"row {member.row}: {fault.message}" for fault in error.each()]
+        return CaseError.of_all([type(error)(text, member.line, self.path) for text in faults])
+
+
+def read_members(
+    case: Case,
+    table: TableSource,
+    keep: Collection[str] = (),
+    sheet: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+) -> Members:
+    """Read the table. A wrong header is a `CaseError`, and a wrong cell is its row's `error`."""
+    path = os.fspath(table) if isinstance(table, str | os.PathLike) else None
+    notation = read_notation(separator, decimal, ())
+
+    @cache
+    def find_fault(header: str) -> CaseError | None:
+        try:
+            check_name(case, header)
+        except CaseError as error:
+            return error
+        return None
+
+    def is_label(header: str, label: str) -> bool:
+        return header.lower() == label and find_fault(header) is not None
+
+    with located(path=path):
+        grid = read_grid(path, sheet, notation) if path else _make_grid(table)
+        records = find_records(
+            grid, lambda text: text.lower() in (NAME, WEIGHT) or not find_fault(text)
+        )
+        kept = {
+            name.strip()
+            for names in ([keep] if isinstance(keep, str) else keep)
+            for name in (names, *names.split(","))
+        }
+        _check_headers(records, keep, kept)
+        named = {
+            label: [c for c, h in records.names.items() if is_label(h, label)]
+            for label in (NAME, WEIGHT)
+        }
+        parameters, carried = {}, {}
+        for column, header in records.names.items():
+            if not (fault := find_fault(header)) and header not in kept:
+                parameters[header] = _read_parameter(records, column, notation)
+            elif (
+                header in kept
+                or column in named[WEIGHT]
+                or not (column in named[NAME] or records.holds_numbers(column))
+            ):
+                carried[header] = [as_text(row.at(column)) for row in records.body]
+            elif fault and column not in named[NAME]:
+                stop = "" if fault.message.endswith("?") else "."
+                raise CaseError(
+                    f"{fault.message}{stop} If the column is only to be carried to the results, "
+                    f"add --keep {quoted(header)}",
+                    records.header.line,
+                )
+        if not parameters:
+            raise CaseError(
+                "no column is a parameter of the case; head each with a constant's name, or as in "
+                "R.mean, and give each member a row",
+                records.header.line,
+            )
+        weights = read_column(records, named[WEIGHT][0], notation) if named[WEIGHT] else None
+    members = Members(path, list(parameters), list(carried), [], records.cautions)
+    for number, row in enumerate(records.body):
+        cells = {header: values[number] for header, values in parameters.items()}
+        member = Member(
+            (as_text(row.at(named[NAME][0])) if named[NAME] else "") or str(number + 1),
+            row.line,
+            {header: cell for header, cell in cells.items() if not isinstance(cell, CaseError)},
+            {header: texts[number] for header, texts in carried.items()},
+            weights[number] if weights else 1.0,
+            cautions=tuple(_warn_of_row(records, row)),
+        )
+        faults = [
+            CaseError(f"{h}: {c.message}") for h, c in cells.items() if isinstance(c, CaseError)
+        ]
+        if faults := _find_shift(records, row) or faults:
+            member = member._replace(error=members.blame(member, CaseError.of_all(faults)))
+        members.rows.append(member)
+    return members
+
+
+def _make_grid(rows: object) -> Grid:
+    """Lay out what a script gives as a workbook would hold it."""
+    if not isinstance(rows, Sequence) or not all(isinstance(row, Mapping) for row in rows):
+        raise CaseError("a table is a file's path, or a list with a mapping for each member")
+    headers = list(dict.fromkeys(str(key) for row in rows for key in row))
+
+    def write(value: object) -> str | float:
+        with suppress(TypeError, ValueError):
+            return value if isinstance(value, str) else float(value)  # type: ignore[arg-type]
+        return "" if value is None else str(value)
+
+    cells: list[list[Cell]] = [
+        [*headers],
+        *([write(row.get(header)) for header in headers] for row in rows),
+    ]
+    return Grid([Row(line, [*row]) for line, row in enumerate(cells, 1) if row])
+
+
+def _check_headers(records: Records, keep: Collection[str], kept: set[str]) -> None:
+    headers = list(records.names.values())
+    if twice := [header for header in dict.fromkeys(headers) if headers.count(header) > 1]:
+        raise CaseError(
+            f"two columns are headed {listing([quoted(header) for header in twice])}; rename one",
+            records.header.line,
+        )
+    for names in [keep] if isinstance(keep, str) else keep:
+        for name in () if names in headers else map(str.strip, names.split(",")):
+            if name not in headers:
+                raise CaseError(
+                    f"--keep names {quoted(name)}, which is no column; {suggestion(name, headers)}"
+                )
+
+
+def _read_parameter(
+    records: Records, column: int, notation: Notation
+) -> Sequence[float | str | CaseError]:
+    numbers = read_column(records, column, notation)
+    if not takes_text(records.names[column]):
+        return numbers
+    cells = (row.at(column) for row in records.body)
+    return [
+        number if is_missing(cell) or is_number(cell) else as_text(cell)
+        for cell, number in zip(cells, numbers, strict=True)
+    ]
+
+
+def _find_shift(records: Records, row: Row) -> list[CaseError]:
+    """Refuse a row that a decimal comma or a space has put out of step with its header."""
+    grid, width = records.grid, len(records.header.cells)
+    if not grid.separator or row.width == width or (row.width < width and not grid.is_spaced):
+        return []
+    message = (
+        f"it has {row.width} cells, and the header has {width}; give each column a header, and "
+        "put quotes round a cell that holds the separator"
+    )
+    return [CaseError(message)]
+
+
+def _warn_of_row(records: Records, row: Row) -> list[Caution]:
+    if row.line not in records.grid.hidden:
+        return []
+    return [
+        Caution("hidden-rows", "this row is hidden in the workbook, and is solved like the rest")
+    ]

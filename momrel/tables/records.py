@@ -1,0 +1,145 @@
+"""A table with one record in each row, such as a member. A wrong cell spoils only its row."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from momrel.errors import CaseError, quoted
+from momrel.tables.grid import Grid, Row, as_text
+from momrel.tables.labels import is_summary_word
+from momrel.tables.notation import Notation
+from momrel.tables.numerals import Cell, is_measured, is_missing, is_number, read_numbers
+from momrel.tables.ranges import column_letters
+from momrel.warnings import Caution
+
+_LONGEST_HEADING = 40  # The title and remarks above a header are no longer than this.
+_UNIT_AFTER_NAME = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$|\s+in\s+\S+$")
+_PERCENT = re.compile(r"(.*?)\s*%")
+
+
+class Records(NamedTuple):
+    grid: Grid
+    header: Row
+    names: dict[int, str]  # A column with no header goes by its letter.
+    body: list[Row]
+    in_percent: set[int]  # The header or the row of units says that these columns are in percent.
+    marks: set[str]  # These are the decimal marks that the table shows.
+    cautions: list[Caution]
+
+    def holds_numbers(self, column: int) -> bool:
+        cells = [cell for row in self.body if not is_missing(cell := row.at(column))]
+        return 2 * sum(map(is_measured, cells)) > len(cells)
+
+
+def find_records(grid: Grid, is_known: Callable[[str], bool]) -> Records:
+    """Find the header by the names that `is_known` accepts, and the records below it."""
+
+    def name(cell: Cell) -> str:
+        text = as_text(cell)
+        bare = _UNIT_AFTER_NAME.sub("", text)
+        return bare if text and not is_known(text) and bare and is_known(bare) else text
+
+    def count_known(row: Row) -> int:
+        return sum(is_known(text) for cell in row.cells if (text := name(cell)))
+
+    if not grid.rows:
+        raise CaseError("the table is empty; give it a header, and a row for each member")
+    header = max(
+        [*grid.rows[:_LONGEST_HEADING], *grid.comments[:_LONGEST_HEADING]], key=count_known
+    )
+    if not count_known(header):
+        header = max(grid.rows[:_LONGEST_HEADING], key=lambda row: row.width)
+    body = [row for row in grid.rows if row.line > header.line]
+    names = {column: name(cell) for column, cell in enumerate(header.cells) if cell != ""}
+    known = [column for column, text in names.items() if is_known(text)]
+    above = (
+        [header, body.pop(0)] if len(body) > 1 and _is_units(body[0], known, body[1:]) else [header]
+    )
+    in_percent = {
+        c for c in known if any(as_text(row.at(c)).strip(" )]").endswith("%") for row in above)
+    }
+    body = [row for row in body if row.cells[: header.width] != header.cells[: header.width]]
+    footer: list[Row] = []
+    while len(body) > 1 and _is_footer(body[-1], known):
+        footer.insert(0, body.pop())
+    if not body:
+        raise CaseError(
+            "the table has no row below its header; add one for each member", header.line
+        )
+    for column in range(max(row.width for row in body)):
+        if column not in names and any(row.at(column) != "" for row in body):
+            names[column] = column_letters(column)
+    cautions = grid.report_left_out(footer, "as a summary or a remark")
+    cautions += grid.report_left_out(
+        [row for row in grid.comments if row.line > header.line and any(map(is_number, row.cells))],
+        f"after {quoted('# ')}",
+    )
+    return Records(
+        grid,
+        header,
+        dict(sorted(names.items())),
+        body,
+        in_percent,
+        grid.marks or {grid.usual_mark},
+        cautions,
+    )
+
+
+def _is_units(row: Row, known: Sequence[int], below: Sequence[Row]) -> bool:
+    """Say whether a row has words and no number, and no label where the members have theirs."""
+    numeric = [column for column in known if any(is_measured(r.at(column)) for r in below)]
+    labels = [as_text(row.at(column)).strip("[]()") for column in known if column not in numeric]
+    has_words = any(not is_missing(row.at(column)) for column in numeric)
+    return has_words and not any(map(is_measured, row.cells)) and all(map(is_missing, labels))
+
+
+def _is_footer(row: Row, known: Sequence[int]) -> bool:
+    is_remark = sum(cell != "" for cell in row.cells) == 1 and " " in as_text(row.first)
+    return is_summary_word(row.first) or (is_remark and len(known) > 1)
+
+
+def read_column(records: Records, column: int, notation: Notation) -> list[float | CaseError]:
+    """Return each row's number, or the fault of its cell. A percentage becomes a fraction."""
+    cells = [row.at(column) for row in records.body]
+    numbers = {cell: _strip_percent(cell) for cell in dict.fromkeys(cells) if not is_missing(cell)}
+    if column in records.in_percent and any(cell == number for cell, number in numbers.items()):
+        # A workbook holds a cell that shows 15% as 0.15, so the header does not settle it.
+        raise CaseError(
+            f"the column {quoted(records.names[column])} is headed as a percentage, but nothing is "
+            "converted; write 0.15 or 15% in each cell, and leave % out of the header",
+            records.header.line,
+        )
+    marks = {notation.decimal} if notation.decimal else records.marks
+
+    is_settled, texts = bool(notation.decimal), [*numbers.values()]
+    # A whole number of three digits is what gives 1.002 beside it two readings.
+    beside = [text for text in texts if isinstance(text, str) and re.fullmatch("[0-9]{3}", text)][
+        :1
+    ]
+
+    def read_alone(cell: Cell) -> float | CaseError:
+        try:
+            return read_numbers([cell, *beside], [0] * (1 + len(beside)), marks, is_settled)[0]
+        except CaseError as error:
+            if is_number(cell):
+                return CaseError(error.message.replace("set 'decimal' to", "give --decimal"))
+            return CaseError(
+                f"{quoted(as_text(cell))} is not a plain number; correct it, and leave out any unit"
+            )
+
+    found: Sequence[float | CaseError]
+    try:
+        found = read_numbers(texts, [0] * len(texts), marks, is_settled)
+    except CaseError:
+        found = [read_alone(text) for text in texts]
+    values = {
+        cell: value if isinstance(value, CaseError) or cell == number else value / 100
+        for (cell, number), value in zip(numbers.items(), found, strict=True)
+    }
+    lack = CaseError("the cell has no value; fill it in, also where the case's own value is meant")
+    return [values.get(cell, lack) for cell in cells]
+
+
+def _strip_percent(cell: Cell) -> Cell:
+    percent = _PERCENT.fullmatch(cell) if isinstance(cell, str) else None
+    return percent[1] if percent and is_number(percent[1]) else cell
