@@ -5,6 +5,7 @@ peer.py importance CASE COV        prints Pf, by importance sampling at the desi
 peer.py mcs CASE SAMPLES BLOCK     prints samples a second, timing the sampling alone
 peer.py many COUNT                 prints β and the seconds for FORM on so many variables
 peer.py files FOLDER SOLVER        prints β for each case file
+peer.py rows TABLE SOLVER          prints β for each design situation of load-factors.csv
 """
 
 import math
@@ -92,12 +93,30 @@ def from_file(path):
     return lognormals(names, moments, case["limit_state"], pairs)
 
 
+def from_row(row):
+    v = {name: float(cell) for name, cell in row.items()}
+    g, q = v["aG"], v["aQ"]
+    z = v["gM"] / v["rk"] * ((1 - q) * 1.35 * (g * v["gk"] + 1 - g) + q * 1.5 * v["qk"])
+    logs = [(v["mR.mean"], v["mR.cov"]), (1, v["R.cov"]), (1, 0.1), (v["mQ.mean"], v["mQ.cov"])]
+    marginals = [ot.LogNormalMuSigma(mean, mean * cov).getDistribution() for mean, cov in logs]
+    marginals += [ot.Normal(1, v["G.cov"]), ot.Normal(1, 0.1)]
+    marginals.append(ot.GumbelMuSigma(1, v["Q.cov"]).getDistribution())
+    formula = f"{z}*mR*R - mE*({1 - q}*({g}*G + {1 - g}*P) + {q}*mQ*Q)"
+    return event(marginals, ["mR", "R", "mE", "mQ", "G", "P", "Q"], formula)
+
+
 work, subject, *rest = sys.argv[1:]
 if work == "files":
     import glob
 
     for path in sorted(glob.glob(f"{subject}/*.yaml")):
         print(form(from_file(path), *rest).getHasoferReliabilityIndex())
+elif work == "rows":
+    import csv
+
+    with open(subject, encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            print(form(from_row(row), *rest).getHasoferReliabilityIndex())
 elif work == "many":
     count, started = int(subject), time.perf_counter()
     names, pairs = (

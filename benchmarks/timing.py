@@ -1,6 +1,7 @@
 """Whole processes, timed in turns so that a slow spell of the machine falls on all alike."""
 
 import json
+import resource
 import subprocess
 import sys
 import tempfile
@@ -39,6 +40,19 @@ def megabytes(command):
 def seconds(*commands, turns=5):
     """The median time of each."""
     times = [[measure(command)[1] for command in commands] for _ in range(turns)]
+    return [median(column) for column in zip(*times, strict=True)]
+
+
+def cpu_seconds(*commands, turns=5):
+    """The median CPU time of each, with that of the processes that it starts."""
+
+    def take(command):
+        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        measure(command)
+        after = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+    times = [[take(command) for command in commands] for _ in range(turns)]
     return [median(column) for column in zip(*times, strict=True)]
 
 

@@ -46,8 +46,9 @@ class Situations:
             self._last, is_known = (stack.rows, points.u), points.is_settled
             if is_verified:
                 is_known = find_trusted(stack, points, self._settings.seed)[0]
-                self._is_together[stack.rows] = is_known
             betas[stack.rows] = np.where(is_known, points.beta, np.nan)
+        if is_verified:
+            self._is_together = ~np.isnan(betas)
         self.runs, self.faults = {}, {}
         for done, number in enumerate(alone := np.flatnonzero(np.isnan(betas)).tolist()):
             self._context.progress("Situations", done, len(alone))

@@ -12,8 +12,7 @@ from momrel.errors import CaseError, listing, located, quoted, suggestion
 from momrel.tables.grid import Grid, Row, as_text
 from momrel.tables.notation import Notation, read_notation
 from momrel.tables.numerals import Cell, is_missing, is_number
-from momrel.tables.records import Records, find_records, read_column
-from momrel.tables.table import read_grid
+from momrel.tables.records import Records, find_records, read_column, read_records
 from momrel.warnings import Caution
 
 NAME, WEIGHT = "name", "weight"
@@ -67,10 +66,14 @@ def read_members(
     def is_label(header: str, label: str) -> bool:
         return header.lower() == label and find_fault(header) is not None
 
+    def is_known(header: str) -> bool:
+        return header.lower() in (NAME, WEIGHT) or not find_fault(header)
+
     with located(path=path):
-        grid = read_grid(path, sheet, notation) if path else _make_grid(table)
-        records = find_records(
-            grid, lambda text: text.lower() in (NAME, WEIGHT) or not find_fault(text)
+        records = (
+            read_records(path, sheet, notation, is_known)
+            if path
+            else find_records(_make_grid(table), is_known)
         )
         kept = {
             name.strip()

@@ -44,7 +44,12 @@ def _copy_example(path: Path) -> str:
     """Copy a case and the files that it needs, and return a message that says how to run it."""
     case = load(path)
     beside = map(Path, with_modules(case.model, []).files.values() if case.model else ())
-    files = {source.name: source.read_bytes() for source in (path, *map(Path, case.files), *beside)}
+    needed = [path, *map(Path, case.files), *beside]
+    # A file of the same name that the case does not read is its table of members.
+    has_table = (members := path.with_suffix(".csv")).exists() and members.name not in [
+        p.name for p in needed
+    ]
+    files = {source.name: source.read_bytes() for source in (*needed, *[members] * has_table)}
     for name, content in files.items():
         if os.path.lexists(name) and not (
             os.path.isfile(name) and Path(name).read_bytes() == content
@@ -59,5 +64,6 @@ def _copy_example(path: Path) -> str:
     command = (
         f"momrel {'run' if case.limit_state else 'moments'} "
         f"{path.name}{' --allow-code' if case.model else ''}"
+        f"{f' --table {members.name} --method form' if has_table else ''}"
     )
     return f"Wrote {listing(list(files))}. Now try: {command}"

@@ -129,20 +129,20 @@ def build_stack(case: Case, table: Sequence[Parameters | None], options: Options
         return None
     if {*columns.constants}.union(*parts) != {*names} or not _is_smooth(limit_state, len(own)):
         return None
-    spaces: list[dict[tuple[object, ...], Space | None]] = [{} for _ in parts]
+    spaces: list[dict[tuple[object, ...], Space]] = [{} for _ in parts]
     rows, keys, cautions = [], [], list[Caution]()
     for number, row in enumerate(table):
         if row is None:
             continue
         key = [tuple(row[name] for name in part) for part in parts]
         if any(each not in known for each, known in zip(key, spaces, strict=True)):
-            space = _read_row(case, row, options)
-            cautions = space.cautions if space else cautions
+            if not (space := _read_row(case, row, options)):
+                continue
+            cautions = space.cautions
             for each, known in zip(key, spaces, strict=True):
                 known.setdefault(each, space)
-        if all(known[each] for each, known in zip(key, spaces, strict=True)):
-            rows.append(number)
-            keys.append(key)
+        rows.append(number)
+        keys.append(key)
     if not rows:
         return None
     variants = []
@@ -150,15 +150,9 @@ def build_stack(case: Case, table: Sequence[Parameters | None], options: Options
         places: dict[tuple[object, ...], list[int]] = {}
         for place, key in enumerate(keys):
             places.setdefault(key[index], []).append(place)
-        variants.append(
-            [
-                Variant(s.fitted[index], np.array(places[k]))
-                for k, s in known.items()
-                if s and k in places
-            ]
-        )
+        variants.append([Variant(s.fitted[index], np.array(places[k])) for k, s in known.items()])
     identity = np.eye(len(own))
-    factors = {key: space.joint.z(identity) for key, space in spaces[-1].items() if space}
+    factors = {key: space.joint.z(identity) for key, space in spaces[-1].items()}
     values = [[row[name] for name in columns.constants] for k in rows if (row := table[k])]
     return Stack(
         limit_state,

@@ -5,15 +5,18 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from momrel.errors import CaseError, quoted
+from momrel.runtime.reading import WORKBOOK_STARTS, decode, read_bytes
 from momrel.tables.grid import Grid, Row, as_text
 from momrel.tables.labels import is_summary_word
 from momrel.tables.notation import Notation
 from momrel.tables.numerals import Cell, is_measured, is_missing, is_number, read_numbers
 from momrel.tables.ranges import column_letters
+from momrel.tables.table import read_grid
 from momrel.warnings import Caution
 
 _LONGEST_HEADING = 40  # The title and remarks above a header are no longer than this.
 _UNIT_AFTER_NAME = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$|\s+in\s+\S+$")
+_SEPARATORS = ",;\t|"
 _PERCENT = re.compile(r"(.*?)\s*%")
 
 
@@ -31,16 +34,42 @@ class Records(NamedTuple):
         return 2 * sum(map(is_measured, cells)) > len(cells)
 
 
+def read_records(
+    path: str, sheet: str | None, notation: Notation, is_known: Callable[[str], bool]
+) -> Records:
+    """Read a file. Its separator is the one under which some line has the most known names."""
+    data = read_bytes(path)
+    if not (notation.separator or data.startswith(WORKBOOK_STARTS)):
+        lines = decode(data).splitlines()[:_LONGEST_HEADING]
+        counts = {
+            mark: max(
+                (_count_known(line.split(mark), is_known) for line in lines if mark in line),
+                default=0,
+            )
+            for mark in _SEPARATORS
+        }
+        if counts[best := max(counts, key=counts.__getitem__)]:
+            notation = notation._replace(separator=best)
+    return find_records(read_grid(path, sheet, notation), is_known)
+
+
+def _read_name(cell: Cell, is_known: Callable[[str], bool]) -> str:
+    """Return a header's text, without any unit that follows a known name."""
+    text = as_text(cell)
+    bare = _UNIT_AFTER_NAME.sub("", text)
+    return bare if bare and bare != text and not is_known(text) and is_known(bare) else text
+
+
+def _count_known(cells: Sequence[Cell], is_known: Callable[[str], bool]) -> int:
+    names = (_read_name(as_text(cell).strip(' "'), is_known) for cell in cells)
+    return sum(is_known(name) for name in names if name[:1].isalpha() or name[:1] == "_")
+
+
 def find_records(grid: Grid, is_known: Callable[[str], bool]) -> Records:
     """Find the header by the names that `is_known` accepts, and the records below it."""
 
-    def name(cell: Cell) -> str:
-        text = as_text(cell)
-        bare = _UNIT_AFTER_NAME.sub("", text)
-        return bare if text and not is_known(text) and bare and is_known(bare) else text
-
     def count_known(row: Row) -> int:
-        return sum(is_known(text) for cell in row.cells if (text := name(cell)))
+        return _count_known(row.cells, is_known)
 
     if not grid.rows:
         raise CaseError("the table is empty; give it a header, and a row for each member")
@@ -50,7 +79,9 @@ def find_records(grid: Grid, is_known: Callable[[str], bool]) -> Records:
     if not count_known(header):
         header = max(grid.rows[:_LONGEST_HEADING], key=lambda row: row.width)
     body = [row for row in grid.rows if row.line > header.line]
-    names = {column: name(cell) for column, cell in enumerate(header.cells) if cell != ""}
+    names = {
+        column: _read_name(cell, is_known) for column, cell in enumerate(header.cells) if cell != ""
+    }
     known = [column for column, text in names.items() if is_known(text)]
     above = (
         [header, body.pop(0)] if len(body) > 1 and _is_units(body[0], known, body[1:]) else [header]
