@@ -194,3 +194,14 @@ def test_nothing_answers_the_simpler_case_in_its_place(tmp_path):
     for study in (momrel.moments, lambda case: momrel.sample(case, tmp_path / "s.csv", samples=5)):
         with pytest.raises(momrel.CaseError, match="cannot allow for evidence"):
             study(case)
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [measured("(a + 1.5)^2", 9, 0.05), {"observed": "abs(abs(a + 1.5) - 3) < 0.01"}],
+    ids=["measured", "observed"],
+)
+def test_an_unlikely_second_explanation_that_holds_nearly_all_of_pf(entry):
+    a = np.array([-4.5, 1.5])
+    expected = np.average(stats.norm.sf(5 + a), weights=stats.norm.pdf(a))
+    assert run("5 + a - b", AB, entry).pf == pytest.approx(expected, CLOSE)

@@ -49,28 +49,44 @@ class Explorer:
         self._timeline, self._random, self._guide = timeline, random, Guide(random)
         self._axes = timeline.kept + len(timeline.intervals)
         self._count = min(_MOST_PARTICLES, max(_PARTICLES, _PARTICLES_PER_AXIS * self._axes))
-        self.posterior = self._apply_evidence()
+        prior = self._draw_prior(timeline.kept)
+        self.posterior = self._apply_evidence(prior)
+        self._has_evidence = self.posterior is not prior
 
     def _observe(self, u: Array) -> Observed:
         return self._timeline.begin(u[: self._timeline.kept]).observe()
 
-    def _apply_evidence(self) -> Particles | None:
-        found: Particles | None
-        found = Particles(self._random.standard_normal((self._timeline.kept, self._count)))
-        shortfalls, residuals = self._observe(found.u)
+    def _draw_prior(self, axes: int) -> Particles:
+        return Particles(self._random.standard_normal((axes, self._count)))
+
+    def _apply_evidence(self, start: Particles, failing_in: int = 0) -> Particles | None:
+        """Lead particles to the evidence. If a step is named, they must go on failing in it."""
+
+        def confine(u: Array) -> Array:
+            if not failing_in:
+                return np.zeros(u.shape[1])
+            return np.where(self._find_margins(u, failing_in) <= 0, 0.0, -np.inf)
+
+        found: Particles | None = start
+        shortfalls, residuals = self._observe(start.u)
         if len(residuals):
             found = self._guide.temper(
-                found, lambda v: np.array([0 * v[0], self._observe(v).log_likelihood])
+                start, lambda u: confine(u) + np.outer([0, 1], self._observe(u).log_likelihood)
             )
         for number in range(len(shortfalls)):
 
-            def potential(v: Array, number: int = number) -> tuple[Array, Array]:
-                seen = self._observe(v)
+            def potential(u: Array, number: int = number) -> tuple[Array, Array]:
+                seen = self._observe(u)
                 earlier = seen._replace(shortfalls=seen.shortfalls[:number])
-                return _weigh(earlier), seen.shortfalls[number]
+                return confine(u) + _weigh(earlier), seen.shortfalls[number]
 
             found = found and self._guide.descend(found, potential)
         return found
+
+    def _find_margins(self, u: Array, step: int) -> Array:
+        """Return g, whatever the evidence says. A point with no value of g has failed."""
+        kept = self._timeline.kept
+        return np.fmax(self._timeline.begin(u[:kept]).margins(step, u[kept:]), -np.inf)
 
     def _evaluate(self, u: Array, step: int) -> tuple[Array, Array]:
         """Return the log-likelihood and g. A point with no value of g has failed."""
@@ -101,7 +117,8 @@ class Explorer:
     def find_failure(self, step: int) -> Anchor:
         """Follow g down to failure, and also inflate the scatter until failure is common.
 
-        The second way finds a mode of which the values of g give no notice.
+        The second way finds a mode of which the values of g give no notice. With evidence there is
+        a third, which goes to failure first.
         """
         assert self.posterior
         y = self._random.standard_normal((len(self._timeline.intervals), self._count))
@@ -109,6 +126,8 @@ class Explorer:
         found = [self._guide.descend(start, lambda u: self._evaluate(u, step))]
         if self._axes <= _MOST_INFLATED_AXES:
             found.append(self._shrink_inflated(start, step))
+        if self._has_evidence:
+            found.append(self._explain_failures(step))
         if not (groups := [group for group in found if group]):
             return Anchor([], -math.inf)
         log_pf = max(group.log_p for group in groups)
@@ -120,6 +139,19 @@ class Explorer:
             for columns, density in fit_parts(group.u, np.ones(self._count))
         ]
         return Anchor(modes, log_pf)
+
+    def _explain_failures(self, step: int) -> Particles | None:
+        """Go to failure without the evidence, and from there to the evidence.
+
+        The evidence may have a second explanation, which is too unlikely to hold any of the
+        posterior's particles, and yet so weak that it holds most of Pf.
+        """
+        assert self.posterior
+        start = self._draw_prior(self._axes)._replace(log_p=-self.posterior.log_p)
+        failed = self._guide.descend(
+            start, lambda u: (np.zeros(u.shape[1]), self._find_margins(u, step))
+        )
+        return failed and self._apply_evidence(failed, step)
 
     def _shrink_inflated(self, start: Particles, step: int) -> Particles | None:
         assert self.posterior
