@@ -205,3 +205,12 @@ def test_an_unlikely_second_explanation_that_holds_nearly_all_of_pf(entry):
     a = np.array([-4.5, 1.5])
     expected = np.average(stats.norm.sf(5 + a), weights=stats.norm.pdf(a))
     assert run("5 + a - b", AB, entry).pf == pytest.approx(expected, CLOSE)
+
+
+@pytest.mark.parametrize("condition", ["R == 1.1", "R + b == 1.5"])
+def test_an_exact_value_of_a_continuous_quantity_has_no_answer(condition):
+    variables = {"R": {"distribution": "normal", "mean": 1, "std": 0.1}, "b": STANDARD}
+    result = run("3*R - b", variables, {"observed": condition})
+    assert result.beta is None
+    assert "write a value that was read as measured" in str(result.error)
+    assert result.results["auto"].evaluations < 1e7  # Sampling for a bound takes 4e7.

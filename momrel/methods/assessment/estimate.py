@@ -34,6 +34,8 @@ _FIRST_LIVES, _MOST_LIVES = 8192, 32_768  # A batch has so many lives. Larger on
 _MOST_VALUES = 4_000_000  # This bounds the memory that a batch's variables take.
 # For the sake of rough rows, or of a bound, sampling goes on for so many evaluations at most.
 _PATIENCE = 40_000_000
+# If none of so many lives that are aimed at the evidence agrees with it, it is a set with no width.
+_HOPELESS = 250_000
 _OVERSHOOT = 1.05  # A batch is a little larger than seems needed, so that it is often the last.
 
 
@@ -105,6 +107,8 @@ def _count_wanted(found: Estimate, request: Request, patient: float, affordable:
     count = found.tally.count
     if request.lives:
         return request.lives - count
+    if count >= _HOPELESS and not found.tally.evidence and not request.is_plain:
+        return 0
 
     def needed(cov: float, goal: float) -> float:
         return 0 if cov <= goal else max(count * (_OVERSHOOT * (cov / goal) ** 2 - 1), count / 8)
