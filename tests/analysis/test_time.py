@@ -226,3 +226,15 @@ def test_the_bridge_agrees_with_a_simulation_of_its_lasting_variables():
     chances = [gumbel(400, 0.12).sf(reserve(t)) for t in range(1, 61)]
     result = momrel.run(momrel.load(ROOT / "cases/old-bridge.yaml"))
     assert_history(result, history(chances, weights, 30), final=0.12)
+
+
+def test_steps_that_differ_only_by_chance_get_no_searches_of_their_own():
+    variables = {"a": STANDARD | {"size": 20}, "F": STANDARD | {"every": 1}}
+    case = timed("5 + min(a) - F", variables, end=6, evidence=[{"observed": "a > -0.5"}])
+    result = momrel.run(case)
+    least = np.linspace(-0.5, 2, 5001)[1::2]
+    density = stats.norm.pdf(least) * stats.norm.sf(least) ** 19
+    expected = np.average(1 - stats.norm.cdf(5 + least) ** 6, weights=density)
+    assert result.pf == pytest.approx(expected, CLOSE)
+    assert result.evidence.probability == pytest.approx(stats.norm.cdf(0.5) ** 20, CLOSE)
+    assert len(result.workings.lives[1].plan.anchors) < 4

@@ -80,7 +80,8 @@ def _find_probability(timeline: CaseTimeline, found: Estimate, seed: int) -> flo
     cov = _PROBABILITY_COV
     if not is_rare:
         cov = min(DEFAULT_TARGET_COV, _PROBABILITY_COV * rough / max(1 - rough, 1e-9))
-    own = estimate(timeline.of_conditions(is_rare).afresh(), Request(cov, seed))
+    request = Request(DEFAULT_TARGET_COV, seed, finer_cov=cov)
+    own = estimate(timeline.of_conditions(is_rare).afresh(), request)
     return own and float(own.cumulative.p[0] if is_rare else 1 - own.cumulative.p[0])
 
 

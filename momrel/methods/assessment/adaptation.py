@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _TRIAL_LIVES, _MOST_TRIAL_LIVES = 4096, 65_536
 _WELL_SERVED = 80  # A step is served well if a trial's failures in it are worth this many points.
+_BY_CHANCE = 8  # With fewer points, steps that are alike differ by up to this factor.
 _MOST_ANCHORS, _ANCHORS_AT_A_TIME = 16, 3
 _REFITS = 4  # The trials double in size so many times at most, while too few of their lives count.
 _PERIODS = 4  # The first failures of so many runs of steps each get their own densities.
@@ -86,11 +87,12 @@ def _try(timeline: Timeline, batch: Batch) -> _Trial:
 
 def _choose_anchors(trial: _Trial, anchors: dict[int, Anchor]) -> list[int]:
     """Return the middles of the longest runs of steps that are poorly served."""
+    # Where the evidence wastes most lives, no anchor can serve a step well.
     best = max(trial.served.values())
+    least = min(_WELL_SERVED, best / 2) if best >= _WELL_SERVED else best / _BY_CHANCE
 
     def is_poor(step: int) -> bool:
-        # Where a sharp measurement wastes most lives, no anchor can serve a step well.
-        return step not in anchors and trial.served[step] <= min(_WELL_SERVED, best / 2)
+        return step not in anchors and trial.served[step] <= least
 
     runs = [list(steps) for poor, steps in groupby(trial.served, is_poor) if poor]
     count = min(_ANCHORS_AT_A_TIME, _MOST_ANCHORS - len(anchors))

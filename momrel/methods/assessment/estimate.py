@@ -36,6 +36,7 @@ _MOST_VALUES = 4_000_000  # This bounds the memory that a batch's variables take
 _PATIENCE = 40_000_000
 # If none of so many lives that are aimed at the evidence agrees with it, it is a set with no width.
 _HOPELESS = 250_000
+_QUICK_VALUES = 10_000_000  # So many values of v are drawn and weighed in about a second.
 _OVERSHOOT = 1.05  # A batch is a little larger than seems needed, so that it is often the last.
 
 
@@ -48,6 +49,7 @@ class Request(NamedTuple):
     lives: int | None = None  # Exactly so many are drawn, whatever the CoV.
     is_plain: bool = False
     progress: Callable[[int, int], None] = lambda done, expected: None
+    finer_cov: float = math.inf  # This CoV is sought too, as far as that is quick.
 
 
 class Estimate(NamedTuple):
@@ -114,6 +116,8 @@ def _count_wanted(found: Estimate, request: Request, patient: float, affordable:
         return 0 if cov <= goal else max(count * (_OVERSHOOT * (cov / goal) ** 2 - 1), count / 8)
 
     wanted = needed(float(found.cumulative.cov[-1]), request.cov)
+    quick = _QUICK_VALUES / max(1, len(found.tally.kept[0].v)) - count
+    wanted = max(wanted, min(quick, needed(float(found.cumulative.cov[-1]), request.finer_cov)))
     if not 0 < found.cumulative.p[-1] < 1 and not request.is_plain:
         wanted = patient
     if request.has_rows and not request.is_plain:
