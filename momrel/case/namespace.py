@@ -188,8 +188,9 @@ class Namespace:
         if isinstance(value := self._value(node, what, percent), Expression):
             raise CaseError(
                 f"{what} is {quoted(scalars.text(node, what))}, which depends on a random "
-                "variable; only the parameters of a named 'distribution' or a 'cdf' may do that, "
-                "and a formula of the variables belongs under 'define'",
+                f"variable{' or on t' * (self._random[:1] == ['t'])}; only the parameters of a "
+                "named 'distribution' or a 'cdf' may do that, and a formula of the variables "
+                "belongs under 'define'",
                 node.line,
             )
         return value

@@ -81,6 +81,11 @@ def _apply_changes(
                     f"the entries of {stem(owner)} share their parameters; write "
                     f"{stem(owner)}.{key}"
                 )
+            if case.time and owner in ("time", case.names[0]) and owner not in variables:
+                raise CaseError(
+                    f"{quoted(name)} is no parameter; write a constant's name under time, as in "
+                    "end: years, and change that constant"
+                )
             if owner not in map(stem, case.names):
                 raise CaseError(
                     f"{quoted(owner)} in {quoted(name)} is not a random variable; "

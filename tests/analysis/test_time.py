@@ -10,8 +10,10 @@ import pytest
 from scipy import stats
 
 import momrel
+from momrel.case.parameters import with_parameters
 from momrel.report.formats.csv_rows import csv_rows, header
 from momrel.report.formats.json_line import json_line
+from momrel.report.pages.assessment import state_life
 from tests.analysis.references import WEIGHTS, Z, gumbel, history, lognormal
 from tests.helpers import ROOT, STANDARD, case_of, codes
 
@@ -238,3 +240,24 @@ def test_steps_that_differ_only_by_chance_get_no_searches_of_their_own():
     assert result.pf == pytest.approx(expected, CLOSE)
     assert result.evidence.probability == pytest.approx(stats.norm.cdf(0.5) ** 20, CLOSE)
     assert len(result.workings.lives[1].plan.anchors) < 4
+
+
+def test_a_period_that_nothing_outlasts_still_has_a_remaining_life():
+    case = timed("4 - t - F", {"F": STANDARD | {"every": 1}}, end=12, target="hazard")
+    result = momrel.run(case, target_beta=1.5, max_evaluations=1e6)
+    assert (result.beta, result.life) == (None, 2)
+    assert "the remaining life stand" in result.warnings[-1].message
+    assert next(state_life(result.time, result.life)).plain == "The target is on the hazard."
+
+
+def test_survival_of_loads_that_never_return_is_pointed_out():
+    result = momrel.run(timed("3 - a", {"a": STANDARD}, survived=5), max_evaluations=1e6)
+    assert any("give every to a load" in each.message for each in result.warnings)
+
+
+def test_refusals_do_not_call_the_time_a_random_variable():
+    with pytest.raises(momrel.CaseError, match="or on t; only the parameters of a named"):
+        timed("5 - a", {"a": {"mean": "t/10", "std": 1}})
+    for name in ("time.end", "t.upper"):
+        with pytest.raises(momrel.CaseError, match="write a constant's name under time"):
+            with_parameters(timed("5 - a", {"a": STANDARD}), {name: 10})

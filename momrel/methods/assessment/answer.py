@@ -18,6 +18,10 @@ _UNDEFINED_MATTERS = 1e-3  # A smaller share of Pf does not show in its printed 
 _DISAGREES = 5.0  # The particles' Pf is rough, but not by this factor.
 _MATTERS = 0.02  # A step with a smaller share of Pf cannot move it beyond its interval.
 _UNSTEADY_COV = 0.35  # With a larger CoV, a few weights make the estimate and its error alike.
+_NOTHING_RENEWED = (
+    "; no variable is drawn anew, so the structure has already survived all its loads: give every "
+    "to a load that returns"
+)
 
 
 def make_result(
@@ -68,10 +72,18 @@ def _warn(
         )
     yield from _compare_with_particles(timeline, found)
     if pf == 0:
+        is_lasting = not len(timeline.intervals)
         yield Caution(
             "no-failures",
             "no sample that agrees with what is known of the structure has failed, so there is "
-            "only a bound",
+            "only a bound" + _NOTHING_RENEWED * bool(timeline.survived and is_lasting),
+        )
+    elif pf == 1 and (rows := int((found.cumulative.p < 1).sum())):
+        yield Caution(
+            "all-failures",
+            f"every sample has failed by step {timeline.survived + rows + 1} of {timeline.steps}, "
+            "so the Pf by the end has only a bound; the earlier steps and the remaining life "
+            "stand, and an earlier end gives a β",
         )
     elif pf == 1:
         yield Caution(

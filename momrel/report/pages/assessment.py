@@ -50,7 +50,8 @@ def state_life(time: Time | None, life: float | None) -> Iterator[Text]:
     measure = "the cumulative β"
     if time.target == "hazard":
         measure = "the β of each step's hazard"
-        yield line(f"The target is on the hazard, whose lowest β is {fixed(time.beta)}.")
+        lowest = f", whose lowest β is {fixed(time.beta)}" * (time.beta is not None)
+        yield line(f"The target is on the hazard{lowest}.")
     if life >= time.end:
         yield line(f"By its estimate, {measure} meets it until the end, at t = {time.end:g}.")
     elif life > time.survived:
