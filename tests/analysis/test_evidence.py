@@ -214,3 +214,14 @@ def test_an_exact_value_of_a_continuous_quantity_has_no_answer(condition):
     assert result.beta is None
     assert "write a value that was read as measured" in str(result.error)
     assert result.results["auto"].evaluations < 1e7  # Sampling for a bound takes 4e7.
+
+
+@pytest.mark.parametrize("std", [0.1, 0.01, None], ids=["measured", "sharp", "observed"])
+def test_evidence_beyond_a_level_stretch_of_its_formula(std):
+    loss, a = "10*max(a - 4.5, 0)", np.linspace(4.6, 7, 24_001)
+    entry = measured(loss, 3, std) if std else {"observed": f"{loss} > 3"}
+    density = stats.norm.pdf(a) * (stats.norm.pdf(10 * (a - 4.5), 3, std) if std else a > 4.8)
+    result = run("a - 1 - b", AB, entry)
+    assert result.pf == pytest.approx(np.average(stats.norm.sf(a - 1), weights=density), CLOSE)
+    assert result.evidence.posterior["a"].mean == pytest.approx(density @ a / density.sum(), 0.01)
+    assert codes(result) == {"evidence-unlikely"}

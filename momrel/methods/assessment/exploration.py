@@ -1,13 +1,14 @@
 """Where the evidence puts the variables, and where the structure then fails in a given step."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from momrel.methods.assessment.gaussians import Gaussian, fit, fit_parts
-from momrel.methods.assessment.particles import Guide, Particles
+from momrel.methods.assessment.particles import LOWEST_LOG_P, Guide, Particles
 from momrel.methods.assessment.timeline import Observed, Timeline
 from momrel.numerics import Array
 
@@ -19,6 +20,9 @@ _PARTICLES, _PARTICLES_PER_AXIS, _MOST_PARTICLES = 2000, 12, 8000
 _INFLATIONS = (1.4, 2.0, 2.8, 4.0, 5.6)  # Every std is multiplied by these until failure is common.
 _COMMON, _ENOUGH_FAILURES = 0.05, 10
 _MOST_INFLATED_AXES = 40  # Among more variables, inflating them all shows nothing.
+_PRIOR_INFLATIONS = (2.0, 4.0)  # With these, some particles lie 6 and 12 stds out.
+_MISFIT = 4.0  # Particles whose median squared residual is larger may have missed a measurement.
+_CLEARLY_LIKELIER = 1.0  # Two searches for the same explanation differ by less in their log_p.
 _UNLIKELY_SURVIVAL = 0.2  # If fewer survive their usual loads, the particles are led to survival.
 
 
@@ -50,7 +54,7 @@ class Explorer:
         self._axes = timeline.kept + len(timeline.intervals)
         self._count = min(_MOST_PARTICLES, max(_PARTICLES, _PARTICLES_PER_AXIS * self._axes))
         prior = self._draw_prior(timeline.kept)
-        self.posterior = self._apply_evidence(prior)
+        self.posterior = self._find_posterior(prior)
         self._has_evidence = self.posterior is not prior
 
     def _observe(self, u: Array) -> Observed:
@@ -59,26 +63,48 @@ class Explorer:
     def _draw_prior(self, axes: int) -> Particles:
         return Particles(self._random.standard_normal((axes, self._count)))
 
-    def _apply_evidence(self, start: Particles, failing_in: int = 0) -> Particles | None:
-        """Lead particles to the evidence. If a step is named, they must go on failing in it."""
+    def _find_posterior(self, prior: Particles) -> Particles | None:
+        """Lead the particles to the evidence, or if they do not reach it, inflated ones.
 
-        def confine(u: Array) -> Array:
-            if not failing_in:
-                return np.zeros(u.shape[1])
-            return np.where(self._find_margins(u, failing_in) <= 0, 0.0, -np.inf)
+        A formula may be level wherever the variables usually are, as a loss is before corrosion
+        begins. It then shows the particles no way to a value that was seen.
+        """
+        best = self._apply_evidence(prior, lambda v: np.zeros(v.shape[1]))
+        for factor in _PRIOR_INFLATIONS if len(prior.u) <= _MOST_INFLATED_AXES else ():
+            if best and np.all(np.median(self._observe(best.u).residuals ** 2, axis=1) < _MISFIT):
+                break
+            found = self._apply_inflated(prior, factor)
+            if found and (not best or found.log_p > best.log_p + _CLEARLY_LIKELIER):
+                best = found
+        return best
 
+    def _apply_inflated(self, prior: Particles, factor: float) -> Particles | None:
+        """Apply the evidence with every std multiplied by this factor, and then take that back."""
+        wide = Gaussian.standard(len(prior.u)).inflate(factor)
+
+        def widening(v: Array) -> Array:
+            return np.asarray(wide.log_density(v) + np.einsum("ij,ij->j", v, v) / 2)
+
+        found = self._apply_evidence(Particles(wide.place(prior.u)), widening)
+        found = found and self._guide.temper(
+            found, lambda v: _weigh(self._observe(v)) + np.outer([1, 0], widening(v))
+        )
+        return found if found and found.log_p > LOWEST_LOG_P else None
+
+    def _apply_evidence(self, start: Particles, base: Callable[[Array], Array]) -> Particles | None:
+        """Lead particles to the evidence. `base` gives their log-density over the standard one."""
         found: Particles | None = start
         shortfalls, residuals = self._observe(start.u)
         if len(residuals):
             found = self._guide.temper(
-                start, lambda u: confine(u) + np.outer([0, 1], self._observe(u).log_likelihood)
+                start, lambda u: base(u) + np.outer([0, 1], self._observe(u).log_likelihood)
             )
         for number in range(len(shortfalls)):
 
             def potential(u: Array, number: int = number) -> tuple[Array, Array]:
                 seen = self._observe(u)
                 earlier = seen._replace(shortfalls=seen.shortfalls[:number])
-                return confine(u) + _weigh(earlier), seen.shortfalls[number]
+                return base(u) + _weigh(earlier), seen.shortfalls[number]
 
             found = found and self._guide.descend(found, potential)
         return found
@@ -151,7 +177,9 @@ class Explorer:
         failed = self._guide.descend(
             start, lambda u: (np.zeros(u.shape[1]), self._find_margins(u, step))
         )
-        return failed and self._apply_evidence(failed, step)
+        return failed and self._apply_evidence(
+            failed, lambda u: np.where(self._find_margins(u, step) <= 0, 0.0, -np.inf)
+        )
 
     def _shrink_inflated(self, start: Particles, step: int) -> Particles | None:
         assert self.posterior
