@@ -261,3 +261,13 @@ def test_refusals_do_not_call_the_time_a_random_variable():
     for name in ("time.end", "t.upper"):
         with pytest.raises(momrel.CaseError, match="write a constant's name under time"):
             with_parameters(timed("5 - a", {"a": STANDARD}), {name: 10})
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_search_from_one_lucky_point_casts_no_doubt(seed):
+    loss = "2*max(t - 50 - 5*a, 0)"
+    evidence = [{"measured": loss, "value": 0, "std": 0.1, "at": 28}]
+    case = timed(f"10 - {loss}", {"a": STANDARD}, end=40, survived=28, evidence=evidence)
+    result = momrel.run(case, seed=seed, max_evaluations=5e6)
+    assert result.pf == pytest.approx(stats.norm.cdf(-3) - stats.norm.cdf(-4.41), CLOSE)
+    assert "methods-disagree" not in codes(result)

@@ -118,7 +118,7 @@ def _compare_with_particles(timeline: Timeline, found: Estimate) -> Iterator[Cau
     """Doubt the answer if the particles found a step to fail far more often than the lives did."""
     sampled = found.tally.any_failure / found.tally.evidence
     for step, anchor in found.plan.anchors.items():
-        rough, own = math.exp(anchor.log_pf), sampled[step - timeline.survived - 1]
+        rough, own = math.exp(min(anchor.log_check, 0.0)), sampled[step - timeline.survived - 1]
         if rough > max(_DISAGREES * own, _MATTERS * np.max(found.cumulative.p)):
             where = f" in step {step}" if timeline.steps > 1 else ""
             yield Caution(

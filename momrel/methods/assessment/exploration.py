@@ -22,7 +22,7 @@ _COMMON, _ENOUGH_FAILURES = 0.05, 10
 _MOST_INFLATED_AXES = 40  # Among more variables, inflating them all shows nothing.
 _PRIOR_INFLATIONS = (2.0, 4.0)  # With these, some particles lie 6 and 12 stds out.
 _MISFIT = 4.0  # Particles whose median squared residual is larger may have missed a measurement.
-_CLEARLY_LIKELIER = 1.0  # Two searches for the same explanation differ by less in their log_p.
+_ALIKE = 1.0  # Two searches for the same explanation differ by less in their log_p.
 _UNLIKELY_SURVIVAL = 0.2  # If fewer survive their usual loads, the particles are led to survival.
 
 
@@ -44,6 +44,7 @@ class Anchor(NamedTuple):
 
     modes: list[Mode]
     log_pf: float  # This is a rough value for that step alone, given the evidence.
+    log_check: float  # This is the same from the sure searches alone, if there is one.
 
 
 class Explorer:
@@ -71,12 +72,15 @@ class Explorer:
         """
         best = self._apply_evidence(prior, lambda v: np.zeros(v.shape[1]))
         for factor in _PRIOR_INFLATIONS if len(prior.u) <= _MOST_INFLATED_AXES else ():
-            if best and np.all(np.median(self._observe(best.u).residuals ** 2, axis=1) < _MISFIT):
+            if best and best.is_sure and self._is_explained(best):
                 break
             found = self._apply_inflated(prior, factor)
-            if found and (not best or found.log_p > best.log_p + _CLEARLY_LIKELIER):
+            if found and not (best and best.is_sure and found.log_p < best.log_p + _ALIKE):
                 best = found
         return best
+
+    def _is_explained(self, particles: Particles) -> bool:
+        return bool(np.all(np.median(self._observe(particles.u).residuals ** 2, axis=1) < _MISFIT))
 
     def _apply_inflated(self, prior: Particles, factor: float) -> Particles | None:
         """Apply the evidence with every std multiplied by this factor, and then take that back."""
@@ -155,7 +159,7 @@ class Explorer:
         if self._has_evidence:
             found.append(self._explain_failures(step))
         if not (groups := [group for group in found if group]):
-            return Anchor([], -math.inf)
+            return Anchor([], -math.inf, -math.inf)
         log_pf = max(group.log_p for group in groups)
         # The rarer group gets more than its share, since both estimates are rough.
         shares = np.exp([(group.log_p - log_pf) / 2 for group in groups])
@@ -164,7 +168,8 @@ class Explorer:
             for group, share in zip(groups, shares / shares.sum(), strict=True)
             for columns, density in fit_parts(group.u, np.ones(self._count))
         ]
-        return Anchor(modes, log_pf)
+        log_check = max((group.log_p for group in groups if group.is_sure), default=log_pf)
+        return Anchor(modes, log_pf, log_check)
 
     def _explain_failures(self, step: int) -> Particles | None:
         """Go to failure without the evidence, and from there to the evidence.

@@ -26,6 +26,7 @@ Potential = Callable[[Array], tuple[Array, Array]]
 LOWEST_LOG_P = math.log(1e-30)  # An event that is rarer counts as impossible.
 _KEPT_SHARE = 0.25  # A level keeps this share of the points, which is still enough to fit.
 _EFFECTIVE_SHARE = 0.4  # A power rises until the weights are worth this share of the points.
+_LEAST_ANCESTORS = 10  # From fewer points, P may come out ten times too large or too small.
 _MOST_STAGES = 150  # A measurement that takes more is over a hundred standard deviations off.
 # A stage takes steps until the points have moved about this far in their own stds, at most so many.
 _ENOUGH_MOVEMENT, _MOST_MOVES = 1.0, 10
@@ -36,6 +37,7 @@ _ROOM = 1.6  # Steps suit a density this much wider than the points, so that the
 class Particles(NamedTuple):
     u: Array
     log_p: float = 0.0  # This estimates the probability, or likelihood, of what they stand for.
+    is_sure: bool = True  # It is not if they all stem from a few points that left a plateau.
 
 
 class Guide:
@@ -47,7 +49,7 @@ class Guide:
     @np.errstate(all="ignore")
     def temper(self, particles: Particles, ends: Callable[[Array], Array]) -> Particles | None:
         """Go from one density to another, whose two logarithms `ends` gives in rows."""
-        (u, log_p), power = particles, 0.0
+        (u, log_p, is_sure), power = particles, 0.0
         for _ in range(_MOST_STAGES):
             first, last = ends(u)
             gains = np.where(np.isfinite(first + last), last - first, -np.inf)
@@ -63,12 +65,12 @@ class Guide:
 
             u = self._renew(u, weights, between)
             if power == 1:
-                return Particles(u, log_p)
+                return Particles(u, log_p, is_sure)
         return None
 
     def descend(self, particles: Particles, potential: Potential) -> Particles | None:
         """Go to where the margin is 0 or less, or return None if that is too rare to find."""
-        u, log_p = particles
+        u, log_p, is_sure = particles
         while log_p > particles.log_p + LOWEST_LOG_P:
             margins = potential(u)[1]
             level = max(0.0, float(np.sort(margins)[int(_KEPT_SHARE * len(margins))]))
@@ -78,6 +80,7 @@ class Guide:
                 return None
             weights = (margins <= (level := max(level, 0.0))).astype(float)
             log_p += math.log(weights.mean())
+            is_sure = is_sure and bool(weights.sum() >= _LEAST_ANCESTORS)
 
             def within(u: Array, level: float = level) -> Array:
                 density, margins = potential(u)
@@ -85,7 +88,7 @@ class Guide:
 
             u = self._renew(u, weights, within)
             if level == 0:
-                return Particles(u, log_p)
+                return Particles(u, log_p, is_sure)
         return None
 
     @np.errstate(all="ignore")
