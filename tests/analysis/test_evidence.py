@@ -194,3 +194,34 @@ def test_nothing_answers_the_simpler_case_in_its_place(tmp_path):
     for study in (momrel.moments, lambda case: momrel.sample(case, tmp_path / "s.csv", samples=5)):
         with pytest.raises(momrel.CaseError, match="cannot allow for evidence"):
             study(case)
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [measured("(a + 1.5)^2", 9, 0.05), {"observed": "abs(abs(a + 1.5) - 3) < 0.01"}],
+    ids=["measured", "observed"],
+)
+def test_an_unlikely_second_explanation_that_holds_nearly_all_of_pf(entry):
+    a = np.array([-4.5, 1.5])
+    expected = np.average(stats.norm.sf(5 + a), weights=stats.norm.pdf(a))
+    assert run("5 + a - b", AB, entry).pf == pytest.approx(expected, CLOSE)
+
+
+@pytest.mark.parametrize("condition", ["R == 1.1", "R + b == 1.5"])
+def test_an_exact_value_of_a_continuous_quantity_has_no_answer(condition):
+    variables = {"R": {"distribution": "normal", "mean": 1, "std": 0.1}, "b": STANDARD}
+    result = run("3*R - b", variables, {"observed": condition})
+    assert result.beta is None
+    assert "write a value that was read as measured" in str(result.error)
+    assert result.results["auto"].evaluations < 1e7  # Sampling for a bound takes 4e7.
+
+
+@pytest.mark.parametrize("std", [0.1, 0.01, None], ids=["measured", "sharp", "observed"])
+def test_evidence_beyond_a_level_stretch_of_its_formula(std):
+    loss, a = "10*max(a - 4.5, 0)", np.linspace(4.6, 7, 24_001)
+    entry = measured(loss, 3, std) if std else {"observed": f"{loss} > 3"}
+    density = stats.norm.pdf(a) * (stats.norm.pdf(10 * (a - 4.5), 3, std) if std else a > 4.8)
+    result = run("a - 1 - b", AB, entry)
+    assert result.pf == pytest.approx(np.average(stats.norm.sf(a - 1), weights=density), CLOSE)
+    assert result.evidence.posterior["a"].mean == pytest.approx(density @ a / density.sum(), 0.01)
+    assert codes(result) == {"evidence-unlikely"}
