@@ -97,7 +97,8 @@ def find_records(grid: Grid, is_known: Callable[[str], bool]) -> Records:
         raise CaseError(
             "the table has no row below its header; add one for each member", header.line
         )
-    for column in range(max(row.width for row in body)):
+    # In a text file, a cell beyond the header's last is a fault of its own row.
+    for column in range(len(header.cells) if grid.separator else max(row.width for row in body)):
         if column not in names and any(row.at(column) != "" for row in body):
             names[column] = column_letters(column)
     cautions = grid.report_left_out(footer, "as a summary or a remark")
