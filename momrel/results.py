@@ -236,6 +236,18 @@ class VariableSummary:
     limits: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)  # These bound x.
 
 
+@dataclass(frozen=True)
+class DesignValue:
+    """A variable at the design point, beside its characteristic value."""
+
+    x: float
+    characteristic: float | None
+    partial_factor: float | None
+    alpha: float  # This is negative where a lower value is less safe.
+    unit: str | None = field(default=None, metadata=INTERNAL)
+    role: Literal["load", "resistance"] | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Statistical:
     """What the test results prove, once the doubt about their distributions is allowed for."""
@@ -341,6 +353,8 @@ class RunResult(Outcome):
     history: tuple[Moment, ...] | None = field(default=None, metadata=OPTIONAL)
     # The target is met up to this time, by the estimate itself and not by its interval.
     life: float | None = field(default=None, metadata=OPTIONAL)
+    # `run` gives this, with the partial factors, if some variable has a characteristic value.
+    design_point: Mapping[str, DesignValue] | None = field(default=None, metadata=OPTIONAL)
     # This is what the analysis built on its way, for figures. A sweep and a pickle leave it out.
     workings: object = field(default=None, metadata=INTERNAL, compare=False, repr=False)
 

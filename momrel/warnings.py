@@ -297,6 +297,12 @@ KINDS: dict[str, Kind] = {
         "At the value that `design` found, sampling gives a β that differs by 0.05 or more.",
         "Design with `--method auto`.",
     ),
+    "optimum-unsettled": Kind(
+        "check",
+        "`design --minimize` ran out of trials while the cost was still falling. The design "
+        "reaches the target, but a cheaper one may too.",
+        "Narrow the bounds, or start again from these values with `--set`.",
+    ),
     "whole-number": Kind(
         "check",
         "`design` solved for a count, and gives the whole number on the safe side.",

@@ -1,21 +1,8 @@
 """Design values: what each variable does at the design point, and its partial factor."""
 
-from dataclasses import dataclass, field
-from typing import Literal
-
-from momrel.results import INTERNAL, Coordinate, RunResult, VariableSummary, find_design_point
+from momrel.results import Coordinate, DesignValue, RunResult, VariableSummary, find_design_point
 
 _ROUNDING = 1e-12  # An α, or a value in standard deviations, below this is only rounding error.
-
-
-@dataclass(frozen=True)
-class DesignValue:
-    x: float
-    characteristic: float | None
-    partial_factor: float | None
-    alpha: float  # This is negative where a lower value is less safe.
-    unit: str | None = field(default=None, metadata=INTERNAL)
-    role: Literal["load", "resistance"] | None = None
 
 
 def find_design_values(run: RunResult) -> dict[str, DesignValue] | None:

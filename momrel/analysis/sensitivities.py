@@ -60,17 +60,33 @@ def add_sensitivities(
     if any(form.at_corner for form in forms):
         message = "sensitivities need a smooth design point; use 'momrel sweep' for this one"
         return found, [Caution("kink", message, "check")]
+    declared = declared_values(case)
+    slopes = find_slopes(case, options, context, space, forms, declared)
+    whole = replace(whole, sensitivities=slopes, parameter_values=declared)
+    return found._replace(results={**found.results, first_order: whole}), []
 
-    def problems_of(changed: Case) -> list[JointProblem]:
-        moved = build_space(changed, options._replace(sampler="cholesky"))
+
+def find_slopes(
+    case: Case,
+    options: Options,
+    context: Context,
+    space: Space,
+    forms: Sequence[FormResult],
+    values: Mapping[str, float],
+    adapt: Callable[[Case], Case] = lambda case: case,
+) -> dict[str, float | None]:
+    """Return dβ/dθ for the parameters with these `values`, from smooth design points.
+
+    `adapt` makes of a case as it is read the one that was solved, such as one of its components.
+    """
+
+    def problems_of(read: Case) -> list[JointProblem]:
+        moved = build_space(changed := adapt(read), options._replace(sampler="cholesky"))
         parts = changed.system.components.values() if changed.system else [changed.limit_state]
         return [build_problem(changed, moved, part, context) for part in parts if part]
 
     stds = {stem(name): summary.std for name, summary in summarise_variables(space.fitted).items()}
-    declared = declared_values(case)
-    slopes = _differentiate(case, declared, forms, problems_of, stds, context.runner)
-    whole = replace(whole, sensitivities=slopes, parameter_values=declared)
-    return found._replace(results={**found.results, first_order: whole}), []
+    return _differentiate(case, values, forms, problems_of, stds, context.runner)
 
 
 def _differentiate(

@@ -43,13 +43,15 @@ def find_nearest(
     start: float,
     effort: Callable[[], Effort],
     is_count: bool = False,
+    bounds: tuple[float, float] = (-math.inf, math.inf),
 ) -> float | None:
     """Find where `miss` is 0. That is β less its target, and NaN where there is no β.
 
     `effort` is asked before each step, since trials may turn out dearer than they looked.
     A count takes whole values only, so its solution is the one on the safe side of a crossing.
+    No trial lies outside the `bounds`, which must hold the start.
     """
-    return _Search(miss, start, effort(), is_count).run(effort)
+    return _Search(miss, start, effort(), is_count, bounds).run(effort)
 
 
 class _Trial(NamedTuple):
@@ -59,8 +61,14 @@ class _Trial(NamedTuple):
 
 class _Search:
     def __init__(
-        self, miss: Callable[[float], float], start: float, effort: Effort, is_count: bool
+        self,
+        miss: Callable[[float], float],
+        start: float,
+        effort: Effort,
+        is_count: bool,
+        bounds: tuple[float, float],
     ) -> None:
+        self._low, self._high = bounds
         self._miss, self._start, self._effort, self._is_count = miss, start, effort, is_count
         self._scale = abs(start) or 1.0
         self._misses: dict[float, float] = {}
@@ -90,7 +98,7 @@ class _Search:
         return self._solution
 
     def _allowed(self, value: float) -> float:
-        return float(round(value)) if self._is_count else value
+        return min(max(float(round(value)) if self._is_count else value, self._low), self._high)
 
     def _try(self, trial: _Trial) -> float:
         value = self._allowed(trial.value)

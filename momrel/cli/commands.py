@@ -132,7 +132,15 @@ COMMANDS = (
         help=f"Find the value that reaches a target β, and partial factors.\n\n{_STUDY_DEFAULT}",
         example="column.yaml --solve A.mean --target-beta 3.8",
         flags=(
-            Flag("solve", "PARAMETER", "A constant, VARIABLE.key or rho.A.B.", default=""),
+            Flag(
+                "solve",
+                "PARAMETER[=LOW:HIGH]",
+                "A constant, VARIABLE.key or rho.A.B. Several need --minimize.",
+                is_repeated=True,
+                default=(),
+            ),
+            Flag("minimize", "COST", "Find the least of this formula, such as b*h."),
+            Flag("each", "", "Hold each limit state of a system to the target.", default=False),
             *TARGET,
             *ANALYSIS,
             *RESULTS,

@@ -5,6 +5,7 @@ from typing import Unpack
 
 from momrel.analysis.context import open_context
 from momrel.analysis.few_tests import solve_with_tests
+from momrel.analysis.partial_factors import find_design_values
 from momrel.analysis.settings import settle
 from momrel.case.case import Case
 from momrel.methods.problem import Progress
@@ -32,4 +33,6 @@ def run(
     settings = settle(case, options, "expression")
     with open_context(case, settings, progress) as context:
         result = solve_with_tests(case, settings, context)
+    if any(variable.characteristic for variable in case.variables):
+        result = replace(result, design_point=find_design_values(result))
     return replace(result, options=settle(case, options))

@@ -67,6 +67,7 @@ def header(command: str, parameters: Sequence[str]) -> str:
             *("response", *_MOMENTS) * (command == "sweep"),
             *_COPULA_COLUMNS * (command == "bounds"),
             *_ASSESSMENT * (command in ("run", "sweep")),
+            *("values", "cost", "active") * (command == "design"),
         ]
     )
 
@@ -118,7 +119,18 @@ def _rows(command: str, outcome: Outcome) -> Iterator[list[object]]:
             *(_read_copula(item) if is_copula else [None] * len(_COPULA_COLUMNS))
             * (command == "bounds"),
             *_read_assessment(outcome, item) * (command in ("run", "sweep")),
+            *(_read_optimum(outcome) if command == "design" else ()),
         ]
+
+
+def _read_optimum(outcome: Outcome) -> list[object]:
+    """Return the cells of `design` that hold all the values, their cost and the active limits."""
+    values, active = getattr(outcome, "values", None) or {}, getattr(outcome, "active", None) or ()
+    return [
+        " ".join(f"{name}={value:.10g}" for name, value in values.items()),
+        getattr(outcome, "cost", None),
+        " ".join(":".join(filter(None, limit)) for limit in active),
+    ]
 
 
 def _read_copula(copula: Any) -> list[object]:

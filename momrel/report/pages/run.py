@@ -20,6 +20,7 @@ from momrel.report.layout import (
     warnings,
 )
 from momrel.report.pages.few_tests import families_table, name_tests, state_what_tests_prove
+from momrel.report.pages.partial_factors import show_factors_of_run
 from momrel.report.pages.vectors import (
     describe_entries,
     describe_fields,
@@ -72,6 +73,8 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
             title = "Design point, from the samples"
             title += f", in the step to t = {outcome.time.design_time:g}" if outcome.time else ""
         yield from _design_point(title, outcome, point, shown)
+    if outcome.design_point:
+        yield from show_factors_of_run(outcome.design_point)
     if form and form.design_point:
         if form.design_point is not point:
             title = "FORM's design point" + f", at β = {fixed(form.beta)}" * (

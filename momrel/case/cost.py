@@ -1,0 +1,43 @@
+"""The cost that `--minimize` gives: a formula of a case's constants and other parameters."""
+
+import re
+from collections.abc import Mapping
+
+from momrel.case.case import Case
+from momrel.case.parameters import value_of, with_parameters
+from momrel.case.syntax.tree import Scalar
+from momrel.errors import CaseError, quoted
+from momrel.expression.tokens import NAME
+
+_ENTRY = rf"{NAME}(?:\[[0-9]+\])?"
+_DOTTED = re.compile(rf"(?<![\w.]){_ENTRY}(?:\.{_ENTRY})+")  # An example is R.mean.
+
+
+def find_cost(case: Case, formula: str, values: Mapping[str, float]) -> float:
+    """Return the cost with these values. Constants that are computed from them follow them."""
+    changed = with_parameters(case, values)
+    return changed.source.scope.copy().number(_fill_in(changed, formula), "--minimize")
+
+
+def check_cost(case: Case, formula: object) -> None:
+    """Refuse a formula that cannot be read, or that is random."""
+    if not isinstance(formula, str) or not formula.strip():
+        raise CaseError('--minimize needs a formula, as in --minimize "b*h"')
+    if not case.source.scope.copy().is_constant(_fill_in(case, formula), "--minimize"):
+        raise CaseError(
+            f"--minimize is {quoted(formula)}, which is random; a cost may use constants, and "
+            "parameters such as R.mean"
+        )
+
+
+def uses_spare_names(case: Case, formula: str) -> bool:
+    """Say whether the cost uses all the names that the case itself does not, such as prices."""
+    scope = case.source.scope.copy()
+    spare = scope.unused()
+    scope.is_constant(_fill_in(case, formula))
+    return bool(spare) and not scope.unused()
+
+
+def _fill_in(case: Case, formula: str) -> Scalar:
+    """Write the value of each parameter whose name is not one that an expression can hold."""
+    return Scalar(_DOTTED.sub(lambda name: f"({value_of(case, name[0])!r})", formula))

@@ -1,0 +1,62 @@
+"""The table of design values and partial factors, which `design` and `run` share."""
+
+from collections.abc import Iterator, Mapping
+
+from rich.console import RenderableType
+
+from momrel.case.vector import stem
+from momrel.errors import listing
+from momrel.report.layout import line, table
+from momrel.report.wording import fixed, general
+from momrel.results import DesignValue
+
+
+def show_factors_of_run(point: Mapping[str, DesignValue]) -> Iterator[RenderableType]:
+    """Show the variables with a characteristic value, since `run` has a table of all of them."""
+    given = {name: at for name, at in point.items() if at.characteristic is not None}
+    yield from show_design_values(
+        "Partial factors, at this design point and not at a target", given
+    )
+
+
+def show_design_values(title: str, point: Mapping[str, DesignValue]) -> Iterator[RenderableType]:
+    headers = [
+        "<Variable",
+        "<Acts as",
+        "α",
+        "Design value",
+        "<Unit",
+        "Characteristic",
+        "Partial factor",
+    ]
+    leading: dict[str, str] = {}  # A vector is shown by its entry with the largest α.
+    for name, at in point.items():
+        if abs(at.alpha) > abs(point[leading.setdefault(stem(name), name)].alpha):
+            leading[stem(name)] = name
+    yield from table(title, headers, (_row(name, point[name]) for name in leading.values()))
+    if len(point) > len(leading):
+        yield line("A vector shows its entry with the largest α; --format json has all.", "dim")
+    if all(at.characteristic is None for at in point.values()):
+        yield line(
+            "For partial factors, give variables characteristic: {quantile: 0.05} or a value.",
+            "dim",
+        )
+    if without := [
+        name
+        for name, at in point.items()
+        if at.role and at.characteristic is not None and at.partial_factor is None
+    ]:
+        yield line(
+            f"No factor has a meaning for {listing(without)}: the design and characteristic "
+            "values differ in sign, or one is 0. Use the design value itself.",
+            "dim",
+        )
+
+
+def _row(name: str, at: DesignValue) -> list[str]:
+    factor = (
+        ["", ""]
+        if at.characteristic is None
+        else [general(at.characteristic, 6), fixed(at.partial_factor)]
+    )
+    return [name, at.role or "", fixed(at.alpha), general(at.x, 6), at.unit or "", *factor]
