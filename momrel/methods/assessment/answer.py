@@ -18,6 +18,10 @@ _UNDEFINED_MATTERS = 1e-3  # A smaller share of Pf does not show in its printed 
 _DISAGREES = 5.0  # The particles' Pf is rough, but not by this factor.
 _MATTERS = 0.02  # A step with a smaller share of Pf cannot move it beyond its interval.
 _UNSTEADY_COV = 0.35  # With a larger CoV, a few weights make the estimate and its error alike.
+_NOTHING_RENEWED = (
+    "; no variable is drawn anew, so the structure has already survived all its loads: give every "
+    "to a load that returns"
+)
 
 
 def make_result(
@@ -68,10 +72,18 @@ def _warn(
         )
     yield from _compare_with_particles(timeline, found)
     if pf == 0:
+        is_lasting = not len(timeline.intervals)
         yield Caution(
             "no-failures",
             "no sample that agrees with what is known of the structure has failed, so there is "
-            "only a bound",
+            "only a bound" + _NOTHING_RENEWED * bool(timeline.survived and is_lasting),
+        )
+    elif pf == 1 and (rows := int((found.cumulative.p < 1).sum())):
+        yield Caution(
+            "all-failures",
+            f"every sample has failed by step {timeline.survived + rows + 1} of {timeline.steps}, "
+            "so the Pf by the end has only a bound; the earlier steps and the remaining life "
+            "stand, and an earlier end gives a β",
         )
     elif pf == 1:
         yield Caution(
@@ -106,7 +118,7 @@ def _compare_with_particles(timeline: Timeline, found: Estimate) -> Iterator[Cau
     """Doubt the answer if the particles found a step to fail far more often than the lives did."""
     sampled = found.tally.any_failure / found.tally.evidence
     for step, anchor in found.plan.anchors.items():
-        rough, own = math.exp(anchor.log_pf), sampled[step - timeline.survived - 1]
+        rough, own = math.exp(min(anchor.log_check, 0.0)), sampled[step - timeline.survived - 1]
         if rough > max(_DISAGREES * own, _MATTERS * np.max(found.cumulative.p)):
             where = f" in step {step}" if timeline.steps > 1 else ""
             yield Caution(

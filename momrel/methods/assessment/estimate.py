@@ -34,6 +34,9 @@ _FIRST_LIVES, _MOST_LIVES = 8192, 32_768  # A batch has so many lives. Larger on
 _MOST_VALUES = 4_000_000  # This bounds the memory that a batch's variables take.
 # For the sake of rough rows, or of a bound, sampling goes on for so many evaluations at most.
 _PATIENCE = 40_000_000
+# If none of so many lives that are aimed at the evidence agrees with it, it is a set with no width.
+_HOPELESS = 250_000
+_QUICK_VALUES = 10_000_000  # So many values of v are drawn and weighed in about a second.
 _OVERSHOOT = 1.05  # A batch is a little larger than seems needed, so that it is often the last.
 
 
@@ -46,6 +49,7 @@ class Request(NamedTuple):
     lives: int | None = None  # Exactly so many are drawn, whatever the CoV.
     is_plain: bool = False
     progress: Callable[[int, int], None] = lambda done, expected: None
+    finer_cov: float = math.inf  # This CoV is sought too, as far as that is quick.
 
 
 class Estimate(NamedTuple):
@@ -105,11 +109,15 @@ def _count_wanted(found: Estimate, request: Request, patient: float, affordable:
     count = found.tally.count
     if request.lives:
         return request.lives - count
+    if count >= _HOPELESS and not found.tally.evidence and not request.is_plain:
+        return 0
 
     def needed(cov: float, goal: float) -> float:
         return 0 if cov <= goal else max(count * (_OVERSHOOT * (cov / goal) ** 2 - 1), count / 8)
 
     wanted = needed(float(found.cumulative.cov[-1]), request.cov)
+    quick = _QUICK_VALUES / max(1, len(found.tally.kept[0].v)) - count
+    wanted = max(wanted, min(quick, needed(float(found.cumulative.cov[-1]), request.finer_cov)))
     if not 0 < found.cumulative.p[-1] < 1 and not request.is_plain:
         wanted = patient
     if request.has_rows and not request.is_plain:
