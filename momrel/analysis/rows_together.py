@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from momrel.analysis.partial_factors import add_partial_factors
 from momrel.case.case import Case
 from momrel.methods.approximate.together import Points, find_plain, search_together
 from momrel.methods.registry import METHODS, name_of_order
@@ -76,7 +77,7 @@ def solve_together(
             design_point=point,
             u=points.u[:, place],
         )
-        results[stack.rows[place]] = RunResult(
+        result = RunResult(
             case=case.path,
             title=case.title,
             status="ok" if target is None or beta >= target else "unmet",
@@ -89,6 +90,7 @@ def solve_together(
             variables=dict(zip(names, summaries[place], strict=True)),
             results={name: form},
         )
+        results[stack.rows[place]] = add_partial_factors(result)
     return results
 
 

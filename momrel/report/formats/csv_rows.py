@@ -78,6 +78,7 @@ def _list_columns(command: str) -> list[str]:
         *("response", *_MOMENTS) * (command == "sweep"),
         *_COPULA_COLUMNS * (command == "bounds"),
         *_ASSESSMENT * (command in ("run", "sweep")),
+        *("values", "cost", "active") * (command == "design"),
     ]
 
 
@@ -133,15 +134,29 @@ def _rows(command: str, outcome: Outcome, is_member: bool) -> Iterator[list[obje
             *(_read_copula(item) if is_copula else [None] * len(_COPULA_COLUMNS))
             * (command == "bounds"),
             *_read_assessment(outcome, item) * (command in ("run", "sweep")),
+            *(_read_optimum(outcome) if command == "design" else ()),
         ]
 
 
 def _read_situation(outcome: Any, number: int) -> dict[str, object]:
-    values = " ".join(f"{name}={value:.10g}" for name, value in outcome.values.items())
     return {
         "beta_before": outcome.before and outcome.before.situations[number].beta,
-        "values": values,
+        "values": _list_values(outcome.values),
     }
+
+
+def _read_optimum(outcome: Outcome) -> list[object]:
+    """Return the cells of `design` that hold all the values, their cost and the active limits."""
+    values, active = getattr(outcome, "values", None) or {}, getattr(outcome, "active", None) or ()
+    return [
+        _list_values(values),
+        getattr(outcome, "cost", None),
+        " ".join(":".join(filter(None, limit)) for limit in active),
+    ]
+
+
+def _list_values(values: Mapping[str, float]) -> str:
+    return " ".join(f"{name}={value:.10g}" for name, value in values.items())
 
 
 def _read_copula(copula: Any) -> list[object]:
