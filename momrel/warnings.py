@@ -299,19 +299,13 @@ KINDS: dict[str, Kind] = {
     ),
     "not-settled": Kind(
         "check",
-        "A calibration ran out of trials while its factors were still changing.",
-        "Start from its result, or bound the factors.",
+        "A calibration or `design --minimize` ran out of trials while it was still improving.",
+        "Start again from its result with `--set`, or narrow the bounds.",
     ),
     "check-differs": Kind(
         "check",
         "At the value that `design` found, sampling gives a β that differs by 0.05 or more.",
         "Design with `--method auto`.",
-    ),
-    "optimum-unsettled": Kind(
-        "check",
-        "`design --minimize` ran out of trials while the cost was still falling. The design "
-        "reaches the target, but a cheaper one may too.",
-        "Narrow the bounds, or start again from these values with `--set`.",
     ),
     "whole-number": Kind(
         "check",

@@ -9,7 +9,7 @@ import math
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -179,6 +179,7 @@ class _Round:
             rows = self._jacobian(y[:count])
             return np.hstack([rows, np.ones((len(rows), len(slack)))])
 
+        limits: Any = {"type": "ineq", "fun": margins, "jac": jacobian}
         with suppress(_Stalled), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             minimize(
@@ -187,7 +188,7 @@ class _Round:
                 jac=gradient,
                 method="SLSQP",
                 bounds=[*zip(*self._box, strict=True), *[(0, None)] * len(slack)],
-                constraints={"type": "ineq", "fun": margins, "jac": jacobian},
+                constraints=limits,
                 options={"ftol": accuracy, "maxiter": _MOST_ITERATIONS},
             )
             return self._last if self._last.is_usable else leader

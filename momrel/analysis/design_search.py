@@ -131,7 +131,7 @@ def find_cheapest(trials: Trials, unknowns: Sequence[Unknown], formula: str) -> 
     )
     return Found(
         values,
-        warnings=() if is_settled else (Caution("optimum-unsettled", message),),
+        warnings=() if is_settled else (Caution("not-settled", message),),
         cost=best.cost,
         active=tuple(_list_active(trials, unknowns, values, margins)),
     )

@@ -164,7 +164,8 @@ class _Landscape:
     @property
     def _knee(self) -> Array:
         ends = np.abs(self._span)
-        return np.where(self._span[0] * self._span[1] > 0, ends.min(axis=0), ends.max(axis=0))
+        is_one_sign = self._span[0] * self._span[1] > 0
+        return np.asarray(np.where(is_one_sign, ends.min(axis=0), ends.max(axis=0)))
 
     def _share(self, x: Array) -> Array:
         low, high = map(self._stretch, self._span)
@@ -173,7 +174,7 @@ class _Landscape:
     def _place(self, share: Array) -> Array:
         low, high = map(self._stretch, self._span)
         inner = self._knee * np.sinh(low + share * (high - low))
-        return np.select([share == 0, share == 1], self._span, inner)
+        return np.where(share == 0, self._span[0], np.where(share == 1, self._span[1], inner))
 
     def _refuse_runaway(self, x: Array) -> None:
         if self._first_feasible is None:
