@@ -136,6 +136,11 @@ def listing(words: Sequence[str], last: str = "and", most: int = _MOST_LISTED) -
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """Write words such as "1 row" or "3 rows"."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
 def quoted(text: str, most: int = _MOST_QUOTED) -> str:
     """Put the user's own text in quotes, cut short enough for a message."""
     return f"'{text}'" if len(text) <= most else f"'{text[:most]}…'"

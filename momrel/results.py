@@ -84,6 +84,8 @@ class FormResult(MethodResult):
     iterations: int
     design_point: Mapping[str, Coordinate] | None = None
     other_design_points: tuple[DesignPoint, ...] = ()
+    # In a system, these are the limit states that are 0 at the design point, and at each other one.
+    modes: tuple[tuple[str, ...], ...] | None = field(default=None, metadata=OPTIONAL)
     trace: tuple[Iterate, ...] | None = None
     sensitivities: Mapping[str, float | None] | None = field(default=None, metadata=OPTIONAL)
     noise: float | None = field(default=None, metadata=OPTIONAL)  # A model's, as a distance in u.
@@ -144,6 +146,7 @@ class SamplingResult(MethodResult):
     undefined: float
     estimator: str | None = field(default=None, metadata=OPTIONAL)
     checks: tuple[Check, ...] | None = field(default=None, metadata=OPTIONAL)
+    check_labels: tuple[str, ...] = field(default=(), metadata=INTERNAL)  # These name the checks.
     # Plain Monte Carlo gives the number of its samples here; `evaluations` may include more.
     plain_samples: int | None = field(default=None, metadata=INTERNAL)
     interrupted: bool = field(default=False, metadata=INTERNAL)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from momrel.analysis.modes import name_modes
 from momrel.case.case import System
 from momrel.methods.job import Job
 from momrel.methods.problem import Problem
@@ -64,6 +65,8 @@ def analyse_components(
     for method in approximations:
         combined[method] = _integrate(system, method, results[method], components)
     first_order = name_of_order(1)
+    if isinstance(form := combined.get(first_order), FormResult):
+        combined[first_order] = name_modes(form, system, components, job.problem.uses_model)
     if system.is_series and first_order in combined and combined[first_order].status == "ok":
         bounds = bound_series_pf(*_list_planes(first_order, components))
     return combined, components, bounds

@@ -9,6 +9,7 @@ import numpy as np
 from momrel.case.files import Contents
 from momrel.case.history import Observation, Period
 from momrel.case.memo import Reading
+from momrel.case.origin import Origin, Stamp
 from momrel.case.scope import Scope
 from momrel.case.syntax.tree import Node
 from momrel.case.vector import Vector
@@ -81,6 +82,8 @@ class Source(NamedTuple):
     contents: Contents
     readings: Mapping[Hashable, Reading]
     tokens: Mapping[str, list[Token]]
+    origin: Origin = Origin()
+    stamps: Mapping[str, Stamp | None] = {}  # These are of the other files, as they were read.
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +108,10 @@ class Case:
     copulas: tuple[Copula, ...] = ()
     evidence: tuple[Observation, ...] = ()
     time: Period | None = None  # Then the first of the variables is t.
+    # These three stand at the head of a calculation note.
+    project: str | None = None
+    author: str | None = None
+    checker: str | None = None
 
     @property
     def has_history(self) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeVar, cast
 
+from momrel.case.origin import Stamp
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Node
 from momrel.errors import CaseError
@@ -29,6 +30,7 @@ class Files:
         self.folder = os.path.dirname(case_path or "")
         self.tables: dict[tuple[str, Notation], Table] = {}
         self.paths: list[str] = []
+        self.stamps: dict[str, Stamp | None] = {}
 
     @contextmanager
     def reading(self, node: Node, what: str) -> Iterator[str]:
@@ -38,6 +40,7 @@ class Files:
         if "\\" in written and not os.path.exists(path):  # a case from Windows
             path = path.replace("\\", "/")
         self.paths.append(path)
+        self.stamps[path] = Stamp.of(path)
         try:
             yield path
         except CaseError as error:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from momrel.case.case import Case
+from momrel.case.origin import Origin
 from momrel.case.reader import read_case, sections
 from momrel.case.sections.data import KEYS as DATA_KEYS
 from momrel.case.sections.variables import KEY_SYNONYMS, KEYS
@@ -44,7 +45,9 @@ def with_parameters(case: Case, values: Mapping[str, object]) -> Case:
     """The case with other values. Changing a mean keeps whichever of std and cov was declared."""
     with located(path=case.path):
         tree, rho = _apply_changes(case, values)
-        return read_case(tree, case.path, rho, case.source)
+        content, changes = case.source.origin
+        origin = Origin(content, {**changes, **values})
+        return read_case(tree, case.path, rho, case.source, origin=origin)
 
 
 def check_name(case: Case, name: str) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Entries, Items, Node, Scalar, from_python, named
-from momrel.errors import CaseError, listing, quoted, suggestion
+from momrel.errors import CaseError, counted, listing, quoted, suggestion
 from momrel.numerics import Array
 
 
@@ -17,8 +17,8 @@ def read_point(given: object, names: Sequence[str], what: str) -> Array:
     if isinstance(node, Items):
         if len(node.items) != len(names):
             raise CaseError(
-                f"{what} has {len(node.items)} value(s); give one for each of {listing(names)}, "
-                "with decimal points and commas between them"
+                f"{what} has {counted(len(node.items), 'value')}; give one for each of "
+                f"{listing(names)}, with decimal points and commas between them"
             )
         return np.array([scalars.number(item, what) for item in node.items])
     values = named(node, what, example)

@@ -10,6 +10,7 @@ from momrel.case.expansion import expand
 from momrel.case.files import Files
 from momrel.case.history import TIME
 from momrel.case.memo import Memo
+from momrel.case.origin import Origin
 from momrel.case.scope import Scope
 from momrel.case.sections import formulas, time, variables
 from momrel.case.sections.analysis import OPTION_SYNONYMS, OPTIONS, read_analysis
@@ -31,8 +32,9 @@ from momrel.errors import CaseError, Faults, listing, located, quoted
 from momrel.runtime.reading import decode, read_bytes
 from momrel.warnings import Caution
 
+HEADINGS = ("title", "project", "author", "checker")
 KEYS = (
-    "title",
+    *HEADINGS,
     "constants",
     "variables",
     "correlation",
@@ -60,7 +62,8 @@ def load(source: str | os.PathLike[str] | Mapping[str, object]) -> Case:
         return read_case(from_python(source), None)
     path = os.fspath(source)
     with located(path=path):
-        return read_case(parse_yaml(decode(read_bytes(path))), path)
+        content = read_bytes(path)
+        return read_case(parse_yaml(decode(content)), path, origin=Origin(content))
 
 
 def sections(root: Node, faults: Faults | None = None) -> dict[str, Node]:
@@ -97,6 +100,7 @@ def read_case(
     rho: Mapping[tuple[str, str], float] = {},
     earlier: Source | None = None,
     is_at_end: bool = False,
+    origin: Origin = Origin(),
 ) -> Case:
     """Check a tree and make a case of it. The correlations in `rho` replace the declared ones.
 
@@ -108,8 +112,9 @@ def read_case(
     scope, files, faults = Scope(tokens), Files(path, earlier.contents if earlier else {}), Faults()
     memo = Memo(scope, files, earlier.readings if earlier else {})
     given, parts = sections(root, faults), dict[str, Any]()
-    with faults:
-        parts["title"] = scalars.optional_text(given.get("title"), "title")
+    for key in HEADINGS:
+        with faults:
+            parts[key] = scalars.optional_text(given.get(key), key)
     with faults:
         parts["analysis"] = MappingProxyType(
             read_analysis(given["analysis"]) if "analysis" in given else {}
@@ -168,6 +173,7 @@ def read_case(
         message = f"nothing uses {listing(unused)}; check that nothing is missing from the case"
         cautions.append(Caution("unused-name", message))
     tree = _replace_model(root, found.model_section)
+    stamps = {**files.stamps, **(earlier.stamps if earlier else {})}
     return Case(
         path=path,
         variables=tuple(declared),
@@ -181,7 +187,7 @@ def read_case(
         for_model_alone=tuple(pending),
         files=tuple(dict.fromkeys(files.paths)),
         warnings=tuple(cautions),
-        source=Source(tree, rho, scope, files.contents, memo.readings, tokens),
+        source=Source(tree, rho, scope, files.contents, memo.readings, tokens, origin, stamps),
         **parts,
     )
 
@@ -190,7 +196,8 @@ def without_history(case: Case) -> Case:
     """Return the case for a study of its variables alone, which has no use for t among them."""
     if not case.time:
         return case
-    return read_case(case.source.tree, case.path, case.source.rho, is_at_end=True)
+    source = case.source
+    return read_case(source.tree, case.path, source.rho, is_at_end=True, origin=source.origin)
 
 
 def _replace_model(root: Node, section: Node | None) -> Node:

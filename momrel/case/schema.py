@@ -201,6 +201,9 @@ def case_schema() -> Schema:
     """Return the schema. It checks the shape of a case, and leaves its values to the reader."""
     shapes = {
         "title": (_TEXT, "Shown above the results"),
+        "project": (_TEXT, "The job that the case belongs to, for the head of a report"),
+        "author": (_TEXT, "Who prepared the case, for the head of a report"),
+        "checker": (_TEXT, "Who is to check it, for the head of a report"),
         "constants": (
             _mapping_of(_either(_VALUE, _list_of(_VALUE))),
             "Numbers by name, for expressions and parameters",

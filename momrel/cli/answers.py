@@ -158,7 +158,7 @@ def make_answer(request: Request, outcome: Outcome, case: Case | None) -> Answer
         ]
     html = ""
     if request.with_report:
-        from momrel.report.formats.html import article
+        from momrel.report.note import article
 
         html = article(outcome, case, request.options)
     summary = None

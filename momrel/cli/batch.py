@@ -2,10 +2,11 @@
 
 import os
 import sys
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from typing import Any
+from typing import Any, NamedTuple
 
+from momrel.case.case import Case
 from momrel.case.sections.analysis import read_overrides
 from momrel.cli.answers import (
     EXIT_CODES,
@@ -31,6 +32,13 @@ _INTERRUPTED = EXIT_CODES["interrupted"]
 _BY_SUFFIX = {".json": "json", ".jsonl": "json", ".csv": "csv", ".yaml": "yaml", ".yml": "yaml"}
 
 
+class _Shared(NamedTuple):
+    """The rows of a table have this case and these options in common."""
+
+    case: Case | None = None
+    options: Mapping[str, object] = {}
+
+
 def run_batch(command: Command, arguments: Sequence[str], options: dict[str, Any]) -> int:
     """Answer each file, going on past a bad one, and return the exit code of the worst."""
     asked, report, changes = (options.pop(key, None) for key in ("format", "report", "set"))
@@ -45,14 +53,14 @@ def run_batch(command: Command, arguments: Sequence[str], options: dict[str, Any
             paths = _list_cases(arguments) if command.inputs.may_be_folders else arguments
             inputs = [*paths, *filter(None, [options.get("table")])]
             refuse_overwriting(output, report, options.get("journal"), inputs, command.may_replace)
-            request, answering = _plan_answers(request, paths)
+            request, answering, shared = _plan_answers(request, paths)
         except CaseError as error:
             return _refuse_all(request, arguments, error)
         with ExitStack() as stack:
             found = stack.enter_context(closing(answering))
             show = open_file(stack, output, command.may_replace) if output else write_to_terminal
             add = open_report(stack, report, paths) if report else None
-            if (code := _write_answers(request, found, show, add)) == _INTERRUPTED:
+            if (code := _write_answers(request, found, show, add, shared)) == _INTERRUPTED:
                 raise KeyboardInterrupt  # This leaves the files as they were.
         return code
     except KeyboardInterrupt:
@@ -143,7 +151,7 @@ def _list_cases(arguments: Sequence[str]) -> list[str]:
 
 def _plan_answers(
     request: Request, paths: Sequence[str]
-) -> tuple[Request, Generator[Answer, None, None]]:
+) -> tuple[Request, Generator[Answer, None, None], _Shared]:
     """Return the answers to the files, or to the rows of a table, which have yet to be found."""
     command, options = request.command, request.options
     is_read = request.format == "table" or request.with_report
@@ -152,7 +160,7 @@ def _plan_answers(
         from momrel.cli.members import answer_rows, open_table
 
         request, case, members = open_table(request._replace(is_summarised=is_read), paths)
-        return request, answer_rows(request, case, members)
+        return request, answer_rows(request, case, members), _Shared(case, options)
     if is_by_row:
         if idle := [flag.key for flag in TABLE if options[flag.key]]:
             raise CaseError(
@@ -163,7 +171,7 @@ def _plan_answers(
     request = request._replace(
         is_summarised=is_read and command.has_batch_summary and len(paths) > 1
     )
-    return request, _answer_files(request, paths)
+    return request, _answer_files(request, paths), _Shared()
 
 
 def _answer_files(request: Request, paths: Sequence[str]) -> Generator[Answer, None, None]:
@@ -189,6 +197,7 @@ def _write_answers(
     found: Iterable[Answer],
     show: Callable[[str], None],
     add: Callable[[str], None] | None,
+    shared: _Shared = _Shared(),
 ) -> int:
     """Give each answer's text to `show` and its HTML to `add`, and return the exit code."""
     codes, gap, summaries, articles = set(), "", [], list[str]()
@@ -219,9 +228,10 @@ def _write_answers(
         if request.format == "table":
             show((gap[1:] + render(parts, request.is_plain)).lstrip("" if gap else "\n"))
         if add:  # A checker reads the summary first.
-            from momrel.report.formats.html import summary_article
+            from momrel.report.figures.verdict import plot_batch
+            from momrel.report.note import summary_article
 
-            add("\n".join([summary_article(parts), *articles]))
+            add("\n".join([summary_article(parts, plot_batch(summaries), *shared), *articles]))
     return find_worst_code(codes)
 
 

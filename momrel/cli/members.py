@@ -58,7 +58,9 @@ def answer_rows(request: Request, case: Case, members: Members) -> Generator[Ans
         with progress_bar(is_shown) as progress:
             for number in range(len(members.rows)):
                 if outcome := solved.get(number):
-                    yield make_answer(request, _add_cautions(outcome, members), None)
+                    values = members.rows[number].parameters
+                    own = momrel.with_parameters(case, values) if request.with_report else None
+                    yield make_answer(request, _add_cautions(outcome, members), own)
                     continue
                 if progress:
                     progress("Rows", number, len(members.rows))

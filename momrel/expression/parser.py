@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import accumulate, pairwise
 
-from momrel.errors import CaseError, quoted, suggestion
+from momrel.errors import CaseError, counted, quoted, suggestion
 from momrel.expression.functions import FUNCTIONS
 from momrel.expression.graph import Graph
 from momrel.expression.operations import COMPARISONS
@@ -18,8 +18,8 @@ MAX_DEPTH = 100  # Each bracket takes several nested calls, and Python allows ab
 _MOST_WAITING = 3 * MAX_DEPTH + 10
 _LONGEST_REWRITTEN = 60  # A longer comparison, written out both ways, would swamp the message.
 # These are ranks of precedence. An operator with a higher one binds more tightly.
-_NOT, _COMPARE, _SIGN = 3, 4, 7
-_BINDING = {
+NOT_BINDING, _COMPARE, SIGN_BINDING = 3, 4, 7
+BINDING = {
     "or": 1,
     "and": 2,
     **dict.fromkeys(COMPARISONS, _COMPARE),
@@ -133,9 +133,9 @@ class _Parser:
             )
         left = self.operand()
         compared = None  # This is the middle term of a chain such as a < b < c.
-        while (binding := _BINDING.get(self.next.text, 0)) > weakest:
+        while (binding := BINDING.get(self.next.text, 0)) > weakest:
             token = self.take()
-            right = self.expression(_SIGN if token.text == "^" else binding)
+            right = self.expression(SIGN_BINDING if token.text == "^" else binding)
             if binding == _COMPARE and compared is not None:
                 also = self.apply(token, compared, right)
                 left = by_entry(partial(self.graph.apply, "and"), left, also)
@@ -166,11 +166,11 @@ class _Parser:
         """Read a value with any sign or `not` before it, and any superscript power after it."""
         token = self.take()
         if token.text == "-":
-            return self.apply(token, self.expression(_SIGN), operation="negate")
+            return self.apply(token, self.expression(SIGN_BINDING), operation="negate")
         if token.text == "+":
-            return self.expression(_SIGN)
+            return self.expression(SIGN_BINDING)
         if token.text == "not" and "not" not in self.names:
-            return self.apply(token, self.expression(_NOT))
+            return self.apply(token, self.expression(NOT_BINDING))
         node = self.atom(token)
         while self.next.text == "[":
             self.take()
@@ -258,7 +258,7 @@ class _Parser:
         if not (is_reduced or function.least <= len(arguments) <= function.most):
             raise self.error(
                 token,
-                f"{name} cannot take {len(arguments)} argument(s)",
+                f"{name} cannot take {counted(len(arguments), 'argument')}",
                 f"give it {function.arity}",
             )
         for index, argument in enumerate(arguments):

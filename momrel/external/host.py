@@ -57,7 +57,7 @@ def evaluate(
                 for column in columns
             ):
                 raise TypeError(
-                    f"a vectorized model must return {len(points)} real value(s) for each output"
+                    "a vectorized model must return a real value for each output at each point"
                 )
             rows = np.array(columns, dtype=float).T.tolist()
     except (Exception, SystemExit) as error:
@@ -96,7 +96,9 @@ def _split_outputs(result: Any, outputs: Sequence[str], vectorized: bool) -> Seq
     else:
         values = [result]
     if len(values) != len(outputs):
-        raise TypeError(f"it returned {len(values)} value(s) for {len(outputs)} output(s)")
+        raise TypeError(
+            f"the number of values that it returned is {len(values)}, not {len(outputs)}"
+        )
     for value in values:
         kind = getattr(getattr(value, "dtype", None), "kind", "f")
         if not vectorized and (value is None or isinstance(value, bool | str) or kind in "bc"):

@@ -77,7 +77,7 @@ METHODS: dict[str, Method] = {
     ),
     "importance": Method(
         "sampling.importance:importance_sampling",
-        "Importance",
+        "Importance sampling",
         options=_SAMPLING,
         builds_on=("form",),
         synonyms=("importance-sampling",),
@@ -85,12 +85,12 @@ METHODS: dict[str, Method] = {
     ),
     "subset": Method(
         "sampling.subset:subset_simulation",
-        "Subset",
+        "Subset simulation",
         options=_SAMPLING,
         synonyms=("subset-simulation",),
     ),
     "directional": Method(
-        "sampling.directional:directional_sampling", "Directional", options=_SAMPLING
+        "sampling.directional:directional_sampling", "Directional sampling", options=_SAMPLING
     ),
     "auto": Method(
         "sampling.automatic:automatic",

@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rich import box
-from rich.console import Console, RenderableType
+from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
@@ -21,6 +21,10 @@ _LEAST_WIDTH = 72  # In a narrower terminal, the tables would fold their numbers
 
 class WarningText(Text):
     """A paragraph that is a warning, so that a report can set it apart."""
+
+
+class InNote(Group):
+    """Parts of a page that a calculation note leaves out, since it says the same more fully."""
 
 
 def warning(label: str, message: str, colour: str = "yellow") -> Text:
@@ -54,6 +58,14 @@ def verdict(outcome: Outcome) -> str:
     if any(caution.code == "target-undecided" for caution in outcome.warnings):
         words["unmet"] = "NOT shown"
     return words.get(outcome.status, outcome.status)
+
+
+def find_judged_beta(outcome: Outcome) -> float | None:
+    """Return the lowest β that a target is about: a hazard's, or the predictive one, if any."""
+    tests = outcome.statistical
+    judged = (each for each in (outcome, tests and tests.run) if each)
+    betas = (each.time.beta if getattr(each, "time", None) else each.beta for each in judged)
+    return min((beta for beta in betas if beta is not None), default=None)
 
 
 def warnings(outcome: Outcome) -> Iterator[RenderableType]:

@@ -57,6 +57,10 @@ class DesignResult(Outcome):
     beta_range: tuple[float, float] | None = None  # This spans all the trials.
     results: Mapping[str, MethodResult] | None = None  # These are at the values, with the check.
     time: Time | None = field(default=None, metadata=OPTIONAL)
+    # This holds the lowest β of each trial, by its values in the order of `solve`.
+    trials: Mapping[tuple[float, ...], float] = field(
+        default_factory=dict, metadata=INTERNAL, compare=False, repr=False
+    )
     # This is the whole analysis at the values.
     run: RunResult | None = field(default=None, metadata=INTERNAL, repr=False)
 
@@ -117,6 +121,7 @@ def design(
             minimize=minimize,
             options=settle(case, options),
             beta_range=(min(betas), max(betas)) if betas else None,
+            trials=trials.list_betas(),
             warnings=found.warnings,
         )
         if found.failure:

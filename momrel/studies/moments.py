@@ -228,8 +228,8 @@ def _warn_of_variables(
         [
             Caution(
                 "still-conditional",
-                f"{listing(kept)} still follow(s) the variables that it is conditional on; one "
-                "that does not vary stands at its median given those",
+                f"a conditional variable still follows those on which it depends, as with "
+                f"{listing(kept)}; one that does not vary stands at its median given those",
             )
         ]
         if kept

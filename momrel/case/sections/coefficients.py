@@ -8,7 +8,7 @@ from momrel.case.case import Variable
 from momrel.case.memo import Memo
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Entries, Items, Node, Scalar, fields, refuse_glued
-from momrel.errors import CaseError, Faults, listing, quoted, suggestion
+from momrel.errors import CaseError, Faults, counted, listing, quoted, suggestion
 from momrel.transform.measurements import paired_correlation
 from momrel.transform.tested import find_measurements
 from momrel.warnings import Caution
@@ -183,8 +183,8 @@ class CoefficientReader:
         size = len(members)
         if len(rows) != size:
             raise CaseError(
-                f"the matrix has {len(rows)} row(s); give one for each of the {size} variables "
-                f"{listing([self.names[index] for index in members])}, in that order",
+                f"the matrix has {counted(len(rows), 'row')}; give one for each of the {size} "
+                f"variables {listing([self.names[index] for index in members])}, in that order",
                 node.line,
             )
         for position, row in enumerate(rows):
@@ -193,8 +193,8 @@ class CoefficientReader:
                 if len(row.items) > expected:
                     refuse_glued(*row.items)
                 raise CaseError(
-                    f"row {position + 1} of the matrix has {len(row.items)} value(s), not "
-                    f"{expected}; "
+                    f"row {position + 1} of the matrix has "
+                    f"{counted(len(row.items), 'value')}, not {expected}; "
                     "give the full matrix, or its lower triangle with the diagonal",
                     row.line,
                 )

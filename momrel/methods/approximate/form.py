@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from momrel.errors import listing
+from momrel.errors import counted, listing
 from momrel.methods.approximate.design_points import explore
 from momrel.methods.approximate.search import Point, length
 from momrel.methods.approximate.sorm import find_quoted_index
@@ -149,9 +149,9 @@ def _explain_failure(job: Job, survey: Survey) -> str:
     closest = min(seen, key=lambda point: abs(point.g))
     side, verdict = ("above", "never fail") if survey.sign > 0 else ("below", "always fail")
     return (
-        f"the limit state stayed {side} 0 in {len(survey.paths)} search(es) (closest: "
-        f"{closest.g:.4g} at {describe(closest.u)}); the structure may {verdict} with these "
-        "variables, which sampling can check"
+        f"the limit state stayed {side} 0 in {counted(len(survey.paths), 'search', 'searches')} "
+        f"(closest: {closest.g:.4g} at {describe(closest.u)}); the structure may {verdict} with "
+        "these variables, which sampling can check"
     )
 
 

@@ -25,7 +25,7 @@ from momrel.numerics import Array
 from momrel.results import SamplingResult
 from momrel.runtime import streams
 
-DIRECTIONAL = Estimator("directional", "Directional", "directional sampling")
+DIRECTIONAL = Estimator("directional", "Directional sampling", "directional sampling")
 _SCAN_STEP = 0.5  # In standard deviations, this is finer than the features of a usual g.
 # Each end gets this many steps of root finding, and the budget allows for two ends on each ray.
 _ROOT_STEPS, _ENDS_PER_RAY = 6, 2

@@ -31,7 +31,7 @@ from momrel.methods.sampling.result import make_result, warn_of_disagreement, wa
 from momrel.numerics import Array
 from momrel.results import SamplingResult
 
-IMPORTANCE = Estimator("importance", "Importance", "importance sampling")
+IMPORTANCE = Estimator("importance", "Importance sampling", "importance sampling")
 # A wide density converges as slowly as plain sampling, so it stops after about three seconds.
 _WIDE_PATIENCE = 3
 # Within this much of their lowest ln Pf, the pilot runs cannot be expected to confirm anything.

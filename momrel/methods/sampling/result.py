@@ -59,6 +59,7 @@ def make_result(
             Check(c.estimator.name, math.exp(c.log_pf), c.cov, c.evaluations) for c in useful
         )
         or None,
+        check_labels=tuple(check.estimator.label for check in useful),
         interrupted=estimate.interrupted,
         history=estimate.history,
         failures=tuple(failures[:: 1 + len(failures) // KEPT_FAILURES]),

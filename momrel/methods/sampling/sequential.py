@@ -48,7 +48,7 @@ _LEAST_DIVERSITY = 0.1  # This bounds the variance where nearly all failures hav
 class SubsetLevels:
     """The stages of subset simulation: each level is the 10% quantile of g in the stage before."""
 
-    estimator = Estimator("subset", "Subset", "subset simulation")
+    estimator = Estimator("subset", "Subset simulation", "subset simulation")
     kinds_of_move = 1
     scale, level, is_done = 1.0, math.inf, False
 
@@ -72,7 +72,7 @@ class SubsetLevels:
 class ScaledSigma:
     """The stages of scaled-sigma sampling: all samples fail, and their scale s shrinks to 1."""
 
-    estimator = Estimator("scaling", "Subset", "subset simulation")
+    estimator = Estimator("scaling", "Scaled-sigma sampling", "scaled-sigma sampling")
     kinds_of_move = 2  # Every other move changes only the distance from the origin.
     scale, has_started, is_done = 1.0, False, False
 

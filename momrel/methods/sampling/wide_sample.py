@@ -18,7 +18,7 @@ from momrel.methods.sampling.sequential import RETURNED_FAILURES
 from momrel.numerics.box_muller import Normals
 from momrel.runtime import streams
 
-WIDE_SAMPLE = Estimator("net", "Wide sample", "a wide sample")
+WIDE_SAMPLE = Estimator("net", "Widened Monte Carlo", "Monte Carlo with widened scatter")
 # It is only a check, so it takes at most a fortieth of a second, and a tenth of what is left.
 _WORK, _BUDGET_DIVISOR = AFFORDABLE_WORK / 40, 10
 # A quick check of a target lowers `Job.effort`. This sample is cheap, so it is cut less than the

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from momrel.history import Evidence, Moment
 from momrel.numerics import normal
-from momrel.report.figures.shapes import MOST_ROWS, Figure, Plot, Ranges, Series
+from momrel.report.figures.shapes import MOST_ROWS, Figure, Plot, Ranges, Series, draw_target
 from momrel.results import RunResult
 
 _LEAST_P = 1e-30  # A smaller probability is not drawn.
@@ -29,11 +29,14 @@ def _plot_history(history: Sequence[Moment], outcome: RunResult) -> Plot:
     series = [
         Series(kind, times, _list_betas([getattr(row, key) for row in history]), label, colour)
         for colour, (key, label) in enumerate(
-            (("pf", "cumulative"), ("hazard", "hazard"), ("pf_instant", "point in time"))
+            (
+                ("pf", "cumulative"),
+                ("hazard", "hazard of one step"),
+                ("pf_instant", "point in time"),
+            )
         )
     ]
-    if outcome.target_beta is not None:
-        series.append(Series("rule", [], [outcome.target_beta], "target", -1))
+    series += draw_target(outcome.target_beta)
     if outcome.life is not None and times[0] <= outcome.life < times[-1]:
         series.append(Series("rule", [outcome.life], [], f"met until t = {outcome.life:g}", 3))
     return Plot("β over time", "t", "β", series)

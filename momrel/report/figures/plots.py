@@ -8,11 +8,23 @@ from momrel.case.case import Case
 from momrel.numerics import Array, normal
 from momrel.report.curves import arrange_curves, arrange_situations
 from momrel.report.figures.run import plot_run
-from momrel.report.figures.shapes import MOST_ROWS, Figure, Plot, Ranges, Series, plot_shares
+from momrel.report.figures.shapes import (
+    MISS,
+    MOST_ROWS,
+    Figure,
+    Plot,
+    Ranges,
+    Series,
+    draw_target,
+    plot_shares,
+)
+from momrel.report.figures.verdict import plot_search
+from momrel.report.layout import find_judged_beta
 from momrel.results import Outcome, RunResult
 from momrel.studies.bounds import BoundsResult
 from momrel.studies.calibrate import CalibrationResult
 from momrel.studies.compare import CompareResult
+from momrel.studies.design import DesignResult
 from momrel.studies.fit import FitResult
 from momrel.studies.moments import MomentsResult
 from momrel.studies.sweep import SweepResult
@@ -34,25 +46,17 @@ def figures(outcome: Outcome, case: Case | None) -> Iterator[Figure]:
                     yield Plot(f"Mean of {response}", name, response, series)
             return
         name, series = _draw_curves(outcome)
-        if target := next(
-            (p.target_beta for p in outcome.points if isinstance(p, RunResult)), None
-        ):
-            series.append(Series("rule", [], [target], "target", -1))
-        rows = [
-            (", ".join(map(str, (p.parameters or {}).values())), None, None, p.beta)
-            for p in outcome.points[:MOST_ROWS]
-        ]
-        yield (
-            Plot("Reliability index", name, "β", series)
-            if name
-            else Ranges("Reliability index", "β", rows)
-        )
+        yield _plot_sweep(outcome, name, series)
+    elif isinstance(outcome, DesignResult):
+        yield from plot_search(outcome)
+        if outcome.run and case:
+            yield from plot_run(outcome.run)
     elif isinstance(outcome, CalibrationResult):
         name, curves = arrange_situations(outcome)
         series = [
             Series("dots", *points, label, k) for k, (label, points) in enumerate(curves.items())
         ]
-        series.append(Series("rule", [], [outcome.target_beta], "target", -1))
+        series += draw_target(outcome.target_beta)
         yield Plot("β of each design situation", name, "β", series)
     elif isinstance(outcome, CompareResult):
         rows = [
@@ -85,6 +89,25 @@ def figures(outcome: Outcome, case: Case | None) -> Iterator[Figure]:
     elif isinstance(outcome, FitResult):
         for name, column in list(outcome.columns.items())[:MOST_ROWS]:
             yield _plot_on_probability_paper(name, column.values, column.mean, column.std)
+
+
+def _plot_sweep(outcome: SweepResult, name: str, curves: list[Series]) -> Figure:
+    """Plot β against the parameter `name`, or in a row for each point if none is a number."""
+    points = outcome.points if name else outcome.points[:MOST_ROWS]
+    target = next((p.target_beta for p in points if isinstance(p, RunResult)), None)
+    betas = [find_judged_beta(point) for point in points]
+    misses = [k for k, p in enumerate(points) if p.status == "unmet" and betas[k] is not None]
+    values = [point.parameters or {} for point in points]
+    if not name:
+        labels = (
+            ", ".join(f"{v:.6g}" if isinstance(v, float) else v for v in row.values())
+            for row in values
+        )
+        rows = [(label, None, None, beta) for label, beta in zip(labels, betas, strict=True)]
+        return Ranges("Reliability index", "β", rows, "", target, misses)
+    x, y = [float(values[k][name]) for k in misses], [betas[k] or 0.0 for k in misses]
+    crosses = [Series("crosses", x, y, "misses the target", MISS)] * bool(misses)
+    return Plot("Reliability index", name, "β", [*curves, *draw_target(target), *crosses])
 
 
 def _draw_curves(outcome: SweepResult, response: str = "") -> tuple[str, list[Series]]:

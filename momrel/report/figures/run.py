@@ -9,9 +9,10 @@ from momrel.analysis.workings import Workings
 from momrel.case.vector import stem
 from momrel.methods.problem import Problem
 from momrel.numerics import Array, normal
-from momrel.problem.marginals import Fitted
+from momrel.problem.marginals import Fitted, characteristic
 from momrel.report.figures.assessment import plot_assessment
-from momrel.report.figures.shapes import MOST_ROWS, Figure, Plot, Series, plot_shares
+from momrel.report.figures.shapes import GUIDE, MOST_ROWS, Figure, Plot, Series, plot_shares
+from momrel.report.figures.verdict import plot_answer
 from momrel.report.pages.vectors import group_entries, sum_importance
 from momrel.results import (
     Coordinate,
@@ -41,9 +42,14 @@ def plot_run(outcome: RunResult) -> Iterator[Figure]:
     form = find_result(outcome.results, FormResult)
     point = find_design_point(outcome.results)
     workings = outcome.workings if isinstance(outcome.workings, Workings) else None
+    yield from plot_answer(outcome)
     yield from plot_assessment(outcome)
     if point:
-        yield plot_shares("Importance at the design point", sum_importance(point))
+        yield plot_shares(
+            "Importance of each variable",
+            sum_importance(point),
+            "This is α², the variable's share in the scatter of g at the design point.",
+        )
         yield from _plot_vectors(outcome, point)
         if workings and form and point is form.design_point:
             yield _plot_limit_state(form, workings.problem, _name_axes(outcome, point))
@@ -117,7 +123,8 @@ def _plot_steps(item: Fitted, at: Coordinate | None) -> Plot:
     borders = item.marginal.borders[np.abs(item.marginal.borders) < _USUAL_REACH][:_POINTS]
     z = np.sort(np.concatenate([z, borders - _BESIDE, borders + _BESIDE]))
     line = Series("line", item.marginal.x(z), normal.each(normal.cdf, z))
-    return Plot(item.name, item.variable.unit or item.name, "Probability up to it", [line])
+    label = item.name + (f" in {item.variable.unit}" if item.variable.unit else "")
+    return Plot(f"Distribution of {item.name}", label, "Probability up to it", [line])
 
 
 @np.errstate(all="ignore")
@@ -134,15 +141,17 @@ def _plot_density(item: Fitted, at: Coordinate | None) -> Plot:
     top = _TALLEST * float(np.nanmax(density[np.abs(middles) < _BODY], initial=0))
     series = [
         Series("line", (x[1:] + x[:-1]) / 2, np.where(density <= top, density, np.nan)),
-        Series("rule", [], [0], "", -1),
+        Series("rule", [], [0], "", GUIDE),
     ]
     if known := find_measurements(item.variable.knowledge):
         shown = np.sort(known.values)[:: 1 + len(known.values) // _POINTS]
-        series.append(Series("dots", shown, 0 * shown, "values", 2))
+        series.append(Series("dots", shown, 0 * shown, "test results", 2))
+    if (value := characteristic(item)) is not None:
+        series.append(Series("rule", [value], [], f"characteristic value {value:.5g}", 3))
     if at:
         series.append(Series("rule", [at.x], [], f"design value {at.x:.5g}", 1))
     return Plot(
-        f"{item.name} ({item.transform})",
+        f"Density of {item.name}",
         item.name + (f" in {item.variable.unit}" if item.variable.unit else ""),
         "Density",
         series,
@@ -172,7 +181,7 @@ def _plot_limit_state(form: FormResult, problem: Problem | None, names: Sequence
     if len(axes) == 1:
         series = [
             Series("line", middle[0] + steps, g((middle[0] + steps)[None])),
-            Series("rule", [], [0], "", -1),
+            Series("rule", [], [0], "", GUIDE),
             Series("dots", centre, [0], "design point", 1),
         ]
         return Plot("The limit state" if problem else "The model's tangent", labels[0], "g", series)
@@ -184,9 +193,21 @@ def _plot_limit_state(form: FormResult, problem: Problem | None, names: Sequence
         direction[axes] / np.linalg.norm(direction[axes]) * 3 * half,
     )
     series = [
-        Series("dashed", radius * np.cos(angles), radius * np.sin(angles), "", -1),
+        Series(
+            "dashed",
+            radius * np.cos(angles),
+            radius * np.sin(angles),
+            "as far from the origin as the design point",
+            GUIDE,
+        ),
         Series("line", [a - along[1], a + along[1]], [b + along[0], b - along[0]], "FORM's plane"),
-        Series("dots", [0], [0], "origin", -1),
+        Series(
+            "dots",
+            [0],
+            [0],
+            "origin, where all are at their medians" if len(centre) == 2 else "u = 0",
+            GUIDE,
+        ),
         Series("dots", [a], [b], "design point", 1),
     ]
     caption = (
@@ -195,6 +216,7 @@ def _plot_limit_state(form: FormResult, problem: Problem | None, names: Sequence
         else "Only the model's tangent plane is shaded, since more would take further runs"
     )
     caption += ". The other u are at their design values." if len(centre) > 2 else "."
+    caption += " A u is a variable in standard normal space."
     return Plot(
         "The limit state around the design point",
         labels[axes[0]],

@@ -1,15 +1,16 @@
 """What a figure is made of, apart from how it is drawn."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from momrel.numerics import Array, Mask
 
 MOST_ROWS = 24  # A figure with more variables or pairs would be too tall to take in.
+GUIDE, MISS = -1, -2  # These are the colours of a line that only guides, and of a missed target.
 
 
 class Series(NamedTuple):
-    """Points that are drawn as a `line`, `dashed`, `dots`, a `band` or a `rule`.
+    """Points that are drawn as a `line`, `dashed`, `dots`, `crosses`, a `band` or a `rule`.
 
     A band's x runs forth and back. A rule crosses the whole plot at one x or one y.
     """
@@ -39,12 +40,19 @@ class Ranges(NamedTuple):
     label: str
     rows: Sequence[tuple[str, float | None, float | None, float | None]]
     caption: str = ""
+    target: float | None = None  # This is drawn as a line across the rows.
+    misses: Collection[int] = ()  # The marks of these rows are crosses.
 
 
 Figure = Plot | Ranges
 
 
-def plot_shares(title: str, shares: Mapping[str, float]) -> Ranges:
+def draw_target(target: float | None) -> list[Series]:
+    """Return the line of a target β, if there is one."""
+    return [] if target is None else [Series("rule", [], [target], f"target β = {target:g}", GUIDE)]
+
+
+def plot_shares(title: str, shares: Mapping[str, float], caption: str = "") -> Ranges:
     """Draw the largest shares as bars, in percent."""
     largest = sorted(shares, key=lambda name: -shares[name])[:MOST_ROWS]
-    return Ranges(title, "%", [(name, 0, 100 * shares[name], None) for name in largest])
+    return Ranges(title, "%", [(name, 0, 100 * shares[name], None) for name in largest], caption)

@@ -1,23 +1,29 @@
 """Figures as inline SVG. They are simple, and so a report needs no plotting package."""
 
 import math
-from collections.abc import Iterator
+import textwrap
+from unicodedata import east_asian_width
 
 import numpy as np
 
 from momrel.numerics import Array, Mask
-from momrel.report.figures.shapes import Figure, Plot, Ranges, Series
+from momrel.report.figures.shapes import GUIDE, MISS, Figure, Plot, Ranges, Series, draw_target
 from momrel.report.formats.markup import Markup, tag
 
-# Okabe and Ito's colours stay apart for colour-blind readers. The last, at −1, is for guides.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#666666")
-_KEYS = {"line": "━", "dashed": "┅", "rule": "┅", "dots": "●", "band": "░"}
-# These pixels give the width, the frame's edges, the room for labels below, and a bar's height.
-_WIDTH, _LEFT, _RIGHT, _TOP, _BELOW, _ROW = 400, 66, 384, 10, 44, 22
+# Okabe and Ito's colours stay apart for colour-blind readers.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_FIXED_COLOURS = {GUIDE: "#666666", MISS: "#b3261e"}
+_KEYS = {"line": "━", "dashed": "┅", "rule": "┅", "dots": "●", "crosses": "✕", "band": "░"}
+# These pixels give the width, the frame's right and top edges, and the height of a plot and a bar.
+_WIDTH, _RIGHT, _TOP, _HEIGHT, _ROW = 400, 390, 10, 200, 22
+# A line of text takes so many pixels, and a letter at most so many on average in any usual font.
+_LINE, _LETTER = 15, 8.3
+_WIDEST_NAME = 20  # A longer name of a row goes on in another line.
+_CROSS = "m-4 -4l8 8m0 -8l-8 8"
 
 
 def _colour(index: int) -> str:
-    return _COLOURS[index % (len(_COLOURS) - 1) if index >= 0 else -1]
+    return _FIXED_COLOURS.get(index) or _COLOURS[index % len(_COLOURS)]
 
 
 class _Axis:
@@ -65,74 +71,102 @@ def _label(value: float) -> str:
 
 def figure(drawn: Figure) -> Markup:
     """Draw a figure with its title, key and caption."""
-    height, parts = _draw_ranges(drawn) if isinstance(drawn, Ranges) else _draw_plot(drawn)
-    named = [] if isinstance(drawn, Ranges) else [series for series in drawn.series if series.label]
+    if isinstance(drawn, Ranges):
+        height, parts = _draw_ranges(drawn)
+        missed = [Series("crosses", [], [], "misses the target", MISS)] * bool(drawn.misses)
+        named = [*draw_target(drawn.target), *missed]
+    else:
+        (height, parts), named = _draw_plot(drawn), [each for each in drawn.series if each.label]
     keys = (
         tag("span", tag("b", _KEYS[s.kind], style=f"color:{_colour(s.colour)}"), f"\xa0{s.label} ")
         for s in named
     )
     picture = tag(
-        "svg", *parts, viewBox=f"0 0 {_WIDTH} {height}", role="img", aria_label=drawn.title
+        "svg", *parts, viewBox=f"0 0 {_WIDTH} {height:g}", role="img", aria_label=drawn.title
     )
     return tag("figure", tag("h3", drawn.title), picture, tag("figcaption", *keys, drawn.caption))
 
 
-def _draw_frame(x: _Axis, left: float, bottom: float, label: str) -> Iterator[Markup]:
+def _wrap(text: str, room: float) -> list[str]:
+    """Break a label into lines that fit in so many pixels."""
+    return textwrap.wrap(text, int(room / _measure(text) * len(text))) if text else []
+
+
+def _measure(text: str) -> float:
+    """Return the pixels that a text may need. Capitals and East Asian letters are wider."""
+    shares = (1.7 if east_asian_width(c) in "WF" else 1.35 if c.isupper() else 1 for c in text)
+    return _LETTER * sum(shares)
+
+
+def _draw_frame(x: _Axis, left: float, bottom: float, label: str) -> tuple[float, list[Markup]]:
+    """Return the height of the whole figure, and its frame with the axis below it."""
+    parts, taken = [], 0.0
     for at, name in x.ticks():
-        yield tag("path", class_="grid", d=f"M{at:.1f} {_TOP}V{bottom}")
-        yield tag("text", name, x=at, y=bottom + 16, text_anchor="middle")
-    yield tag("rect", class_="frame", x=left, y=_TOP, width=_RIGHT - left, height=bottom - _TOP)
-    yield tag("text", label[:50], x=(left + _RIGHT) / 2, y=bottom + 36, text_anchor="middle")
+        parts.append(tag("path", class_="grid", d=f"M{at:.1f} {_TOP}V{bottom}"))
+        half = _measure(name) / 2
+        if taken <= at - half and at + half <= _WIDTH:  # Otherwise it would be cut or overlap.
+            parts.append(tag("text", name, x=at, y=bottom + 16, text_anchor="middle"))
+            taken = at + half
+    parts.append(
+        tag("rect", class_="frame", x=left, y=_TOP, width=_RIGHT - left, height=bottom - _TOP)
+    )
+    end = bottom + 20
+    for text in _wrap(label, _RIGHT - left):
+        end += _LINE
+        parts.append(tag("text", text, x=(left + _RIGHT) / 2, y=end, text_anchor="middle"))
+    return end + 6, parts
 
 
-def _draw_plot(plot: Plot) -> tuple[int, list[Markup]]:
-    """Return the height of a plot and its elements."""
-    width = _RIGHT - _LEFT
-    bottom = _TOP + (height := width if plot.box else 200)
+def _draw_plot(plot: Plot) -> tuple[float, list[Markup]]:
+    """Return the height of a plot and its elements. The left margin is as wide as its labels."""
     xs, ys = (np.concatenate([[], *(series[k] for series in plot.series)]) for k in (1, 2))
-    margin = 0 if plot.box else 0.04
-    x = _Axis(np.array(plot.box[:2]) if plot.box else xs, _LEFT, _RIGHT, "x" in plot.logs, margin)
-    y = _Axis(np.array(plot.box[2:]) if plot.box else ys, bottom, _TOP, "y" in plot.logs, margin)
-    parts = list(_draw_frame(x, _LEFT, bottom, plot.x_label))
+    xs, ys = (np.array(plot.box[:2]), np.array(plot.box[2:])) if plot.box else (xs, ys)
+    margin, y_label = 0 if plot.box else 0.04, _wrap(plot.y_label, _HEIGHT)
+    names = [name for _, name in _Axis(ys, 0, 1, "y" in plot.logs, margin).ticks()]
+    left = round(_LINE * len(y_label) + max(map(_measure, names), default=0) + 12)
+    width = _RIGHT - left
+    bottom = _TOP + (height := _HEIGHT if plot.shaded is None else width)
+    x = _Axis(xs, left, _RIGHT, "x" in plot.logs, margin)
+    y = _Axis(ys, bottom, _TOP, "y" in plot.logs, margin)
+    end, parts = _draw_frame(x, left, bottom, plot.x_label)
     for at, name in y.ticks():
-        parts.append(tag("path", class_="grid", d=f"M{_LEFT} {at:.1f}H{_RIGHT}"))
-        parts.append(tag("text", name, x=_LEFT - 5, y=at + 4, text_anchor="end"))
-    turned = f"translate(11 {_TOP + height / 2}) rotate(-90)"
-    parts.append(tag("text", plot.y_label[:30], transform=turned, text_anchor="middle"))
-    drawn = [] if plot.shaded is None else [_draw_shading(plot.shaded, bottom)]
+        parts.append(tag("path", class_="grid", d=f"M{left} {at:.1f}H{_RIGHT}"))
+        parts.append(tag("text", name, x=left - 5, y=at + 4, text_anchor="end"))
+    for number, text in enumerate(y_label, 1):
+        turned = f"translate({_LINE * number - 1} {_TOP + height / 2}) rotate(-90)"
+        parts.append(tag("text", text, transform=turned, text_anchor="middle"))
+    drawn = [] if plot.shaded is None else [_draw_shading(plot.shaded, left, bottom)]
     drawn += (_draw_series(series, x, y, bottom) for series in plot.series)
-    area = f"{_LEFT} {_TOP} {width} {height}"  # An inner svg element clips to this.
-    parts.append(tag("svg", *drawn, x=_LEFT, y=_TOP, width=width, height=height, viewBox=area))
-    return bottom + _BELOW, parts
+    area = f"{left} {_TOP} {width} {height}"  # An inner svg element clips to this.
+    parts.append(tag("svg", *drawn, x=left, y=_TOP, width=width, height=height, viewBox=area))
+    return end, parts
 
 
-def _draw_shading(cells: Mask, bottom: float) -> Markup:
+def _draw_shading(cells: Mask, left: float, bottom: float) -> Markup:
     """Shade the true cells, with one rectangle for each run of them in a row."""
-    size, runs = (_RIGHT - _LEFT) / len(cells), []
+    size, runs = (_RIGHT - left) / len(cells), []
     for row, filled in enumerate(cells):
         edges = np.flatnonzero(np.diff(filled, prepend=False, append=False))
         runs += [f"M{start} {row}H{end}v1H{start}z" for start, end in edges.reshape(-1, 2)]
-    placed = f"matrix({size} 0 0 {-size} {_LEFT} {bottom})"
+    placed = f"matrix({size} 0 0 {-size} {left} {bottom})"
     return tag("path", fill=_COLOURS[1], fill_opacity=0.2, transform=placed, d="".join(runs))
 
 
 def _draw_series(series: Series, x: _Axis, y: _Axis, bottom: float) -> Markup:
     colour, across, up = _colour(series.colour), x(series.x).tolist(), y(series.y).tolist()
     if series.kind == "rule":
-        path = f"M{across[0]:.1f} {_TOP}V{bottom}" if across else f"M{_LEFT} {up[0]:.1f}H{_RIGHT}"
+        path = f"M{across[0]:.1f} {_TOP}V{bottom}" if across else f"M0 {up[0]:.1f}H{_RIGHT}"
     else:
         steps, joined = [], False
+        mark = {"dots": "h0", "crosses": _CROSS}.get(series.kind, "")
         for a, b in zip(across, up, strict=True):
             if known := math.isfinite(a + b):
-                steps.append(
-                    f"M{a:.1f} {b:.1f}h0"
-                    if series.kind == "dots"
-                    else f"{'L' if joined else 'M'}{a:.1f} {b:.1f}"
-                )
+                steps.append(f"{'L' if joined and not mark else 'M'}{a:.1f} {b:.1f}{mark}")
             joined = known
         path = "".join(steps)
     styles: dict[str, dict[str, object]] = {
         "dots": {"stroke_width": 9 if len(up) == 1 else 4.5, "stroke_linecap": "round"},
+        "crosses": {"stroke_width": 2},
         "line": {"stroke_width": 1.8},
         "band": {"stroke": "none", "fill": colour, "fill_opacity": 0.18},
     }
@@ -140,21 +174,29 @@ def _draw_series(series: Series, x: _Axis, y: _Axis, bottom: float) -> Markup:
     return tag("path", **{"fill": "none", "stroke": colour, "d": path, **style})
 
 
-def _draw_ranges(ranges: Ranges) -> tuple[int, list[Markup]]:
-    left = 24 + 7 * min(18, max((len(row[0]) for row in ranges.rows), default=0))
-    bottom = _TOP + _ROW * len(ranges.rows) + 6
-    x = _Axis(
-        np.array([value for row in ranges.rows for value in row[1:]], dtype=float), left, _RIGHT
-    )
-    parts = list(_draw_frame(x, left, bottom, ranges.label))
-    for k, (name, low, high, mark) in enumerate(ranges.rows):
-        at, short = _TOP + 3 + _ROW * (k + 0.5), name if len(name) <= 18 else f"{name[:17]}…"
-        parts.append(tag("text", short, x=left - 6, y=at + 4, text_anchor="end"))
-        if low is not None and high is not None:
+def _draw_ranges(ranges: Ranges) -> tuple[float, list[Markup]]:
+    names = [_wrap(row[0], _WIDEST_NAME * _LETTER) or [""] for row in ranges.rows]
+    left = round(12 + max((_measure(text) for lines in names for text in lines), default=0))
+    values = [ranges.target, *(value for row in ranges.rows for value in row[1:])]
+    x, top, drawn = _Axis(np.array(values, dtype=float), left, _RIGHT), _TOP + 3.0, []
+    for number, (lines, (_, low, high, mark)) in enumerate(zip(names, ranges.rows, strict=True)):
+        at = top + (_ROW + _LINE * (len(lines) - 1)) / 2
+        for k, text in enumerate(lines):
+            drawn.append(tag("text", text, x=left - 6, y=top + _LINE * (k + 1), text_anchor="end"))
+        top += 2 * (at - top)
+        if low is not None and high is not None and math.isfinite(low + high):
             bar = f"M{x(low):.1f} {at}H{x(high):.1f}"
-            parts.append(
+            drawn.append(
                 tag("path", stroke=_COLOURS[0], stroke_opacity=0.6, stroke_width=12, d=bar)
             )
-        if mark is not None:
-            parts.append(tag("circle", fill=_COLOURS[1], cx=float(x(mark)), cy=at, r=4.5))
-    return bottom + _BELOW, parts
+        if mark is None or not math.isfinite(mark):
+            continue
+        if number in ranges.misses:
+            cross = f"M{x(mark):.1f} {at}{_CROSS}"
+            drawn.append(tag("path", stroke=_colour(MISS), stroke_width=2.5, d=cross))
+        else:
+            drawn.append(tag("circle", fill="#1a1a1a", cx=float(x(mark)), cy=at, r=3.5))
+    if ranges.target is not None:
+        drawn.append(_draw_series(Series("rule", [ranges.target], [], "", GUIDE), x, x, top + 3))
+    end, frame = _draw_frame(x, left, top + 3, ranges.label)
+    return end, [*frame, *drawn]

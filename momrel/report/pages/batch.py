@@ -8,7 +8,14 @@ from typing import NamedTuple
 from rich.console import RenderableType
 
 from momrel.errors import listing
-from momrel.report.layout import by_severity, line, list_shown_warnings, table, verdict
+from momrel.report.layout import (
+    by_severity,
+    find_judged_beta,
+    line,
+    list_shown_warnings,
+    table,
+    verdict,
+)
 from momrel.report.pages import few_tests
 from momrel.report.pages.assessment import TIME_COLUMNS, write_time_columns
 from momrel.report.wording import fixed, general, probability
@@ -26,6 +33,8 @@ class Brief(NamedTuple):
     cells: Mapping[str, str]  # These stand under their headers.
     verdict: str
     warnings: Sequence[Caution]
+    beta: float | None  # This is the one that the `target` is about.
+    target: float | None
 
 
 def abridge(outcome: Outcome) -> Brief:
@@ -49,6 +58,8 @@ def abridge(outcome: Outcome) -> Brief:
         },
         verdict(outcome),
         list_shown_warnings(outcome),
+        find_judged_beta(outcome),
+        getattr(outcome, "target_beta", None),
     )
 
 

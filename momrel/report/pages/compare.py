@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 from rich.text import Text
 
-from momrel.errors import listing
+from momrel.errors import counted, listing
 from momrel.methods.registry import method_named
 from momrel.report.layout import heading, line, table, warnings
 from momrel.report.pages.few_tests import state_what_tests_prove
@@ -21,7 +21,7 @@ def page(outcome: CompareResult) -> Iterator[RenderableType]:
         low, high = outcome.beta_range
         yield line(
             f"β = {fixed(low)} to {fixed(high)}, a spread of {fixed(high - low)}, under "
-            f"{len(answered)} transform(s)",
+            f"{counted(len(answered), 'transform')}",
             "bold",
         )
     else:
@@ -40,7 +40,7 @@ def page(outcome: CompareResult) -> Iterator[RenderableType]:
     yield from state_what_tests_prove(outcome.statistical)
     yield from warnings(outcome)
     if answered:
-        headers = ["<Transform", "β", "Pf", "<Warnings", "<Kept another"]
+        headers = ["<Transform", "β", "Pf", "<Warnings", "<Not applied to"]
         yield from table("", headers, (_row(*item) for item in answered.items()))
     if any(row.warnings for row in answered.values()):
         yield line("'momrel run --transform NAME' spells out a row's warnings.", "dim")
@@ -55,7 +55,7 @@ def _row(name: str, row: Candidate) -> list[str]:
     for variable, transform in row.kept.items():
         groups.setdefault(transform, []).append(variable)
     kept = "; ".join(
-        f"{listing(names, most=4)}: {transform}" for transform, names in groups.items()
+        f"{listing(names, most=4)} (left {transform})" for transform, names in groups.items()
     )
     codes = ", ".join(dict.fromkeys(caution.code for caution in row.warnings))
     return [name, fixed(row.beta), probability(row.pf), codes, kept]

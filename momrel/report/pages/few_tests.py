@@ -72,7 +72,7 @@ def write_columns(outcome: Outcome) -> list[str]:
     return [fixed(statistical.beta), fixed(statistical.beta_lower, 2)] if statistical else ["", ""]
 
 
-def _describe_families(weights: Mapping[str, float]) -> str:
+def describe_families(weights: Mapping[str, float]) -> str:
     """Name the likeliest families with their weights, or just the family if there is one."""
     if len(weights) == 1:
         return next(iter(weights))
@@ -83,7 +83,7 @@ def _describe_families(weights: Mapping[str, float]) -> str:
 def families_table(variables: Mapping[str, VariableSummary]) -> Iterator[RenderableType]:
     """List the distributions behind the predictive β, for the variables that rest on tests."""
     rows = [
-        [name, f"{variable.n:,}", _describe_families(variable.families)]
+        [name, f"{variable.n:,}", describe_families(variable.families)]
         for name, variable in variables.items()
         if variable.families
     ]

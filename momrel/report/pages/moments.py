@@ -52,7 +52,8 @@ def page(outcome: MomentsResult) -> Iterator[RenderableType]:
         )
     if outcome.is_correlated:
         yield line(
-            "A share includes what the variable brings about in those declared after it.", "dim"
+            "Scatter that correlated variables have in common counts for the one declared first.",
+            "dim",
         )
 
 

@@ -9,8 +9,10 @@ from momrel.case.vector import stem
 from momrel.errors import listing
 from momrel.methods.registry import CHECK, STATISTICAL, method_named
 from momrel.numerics.normal import beta_of
+from momrel.report.design_points import MOST_OTHERS, list_design_points
 from momrel.report.layout import (
     MOST_VARIABLES,
+    InNote,
     heading,
     label_vector,
     left_out,
@@ -41,7 +43,6 @@ from momrel.results import (
     find_result,
 )
 
-_MOST_POINTS = 3  # Only this many further design points get a table, to keep the page short.
 _MOST_CURVATURES = 6  # More would not fit on a line.
 
 
@@ -64,32 +65,20 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
     form, sorm = find_result(outcome.results, FormResult), find_result(outcome.results, SormResult)
     shown = list(dict.fromkeys(map(stem, outcome.variables)))[:MOST_VARIABLES]
     if point := find_design_point(outcome.results):
-        is_forms = form is not None and point is form.design_point
         importance = sum_importance(point)
         leading = set(sorted(importance, key=lambda name: -importance[name])[:MOST_VARIABLES])
         shown = [name for name in importance if name in leading]
-        title = "Design point" if is_forms else "Design point, on the surrogate"
-        if outcome.time or outcome.has_evidence:
-            title = "Design point, from the samples"
-            title += f", in the step to t = {outcome.time.design_time:g}" if outcome.time else ""
-        yield from _design_point(title, outcome, point, shown)
-    if outcome.design_point:
-        yield from show_factors_of_run(outcome.design_point)
-    if form and form.design_point:
-        if form.design_point is not point:
-            title = "FORM's design point" + f", at β = {fixed(form.beta)}" * (
-                not outcome.components
-            )
-            yield from _design_point(title, outcome, form.design_point, shown)
-        for other in form.other_design_points[:_MOST_POINTS]:
-            title = f"Another design point, at β = {fixed(other.beta)}"
-            yield from _design_point(title, outcome, other.design_point, shown)
-        yield from left_out(len(form.other_design_points[_MOST_POINTS:]), "more design points")
+    for number, (title, at) in enumerate(list_design_points(outcome)):
+        yield from _design_point(title, outcome, at, shown)
+        if outcome.design_point and not number:
+            yield from show_factors_of_run(outcome.design_point)
+    if form:
+        yield from left_out(len(form.other_design_points[MOST_OTHERS:]), "more design points")
     if form and form.sensitivities:
         yield from _sensitivities(form.sensitivities, form.parameter_values)
-    yield from variables_table(outcome.variables, shown)
+    yield InNote(*variables_table(outcome.variables, shown))
     yield from describe_fields(outcome.vectors)
-    yield from families_table(outcome.variables)
+    yield InNote(*families_table(outcome.variables))
     if sorm:
         yield from _second_order(sorm)
     if by_moments := find_result(outcome.results, MomentResult):
@@ -170,14 +159,16 @@ def _method_rows(name: str, result: MethodResult) -> Iterator[list[str]]:
     if isinstance(result, SamplingResult) and result.ci95:
         interval = " to ".join(probability(end) if end else "0" for end in result.ci95)
         cov = general(result.cov, 2)
-    label = f"Check ({result.label})" if name == CHECK else result.label
+    label = f"Check: {result.label}" if name == CHECK else result.label
     yield [label, fixed(result.beta), pf, interval, cov, f"{result.evaluations:,}"]
-    for check in getattr(result, "checks", None) or ():
+    if not isinstance(result, SamplingResult):
+        return
+    for check, label in zip(result.checks or (), result.check_labels, strict=False):
         yield [
-            f"  by {check.estimator}",
+            f"  {label}",
             fixed(beta_of(check.pf)),
             probability(check.pf),
-            "(a check)",
+            "(a rough cross-check)",
             general(check.cov, 2),
             "",
         ]
@@ -275,6 +266,6 @@ def _sensitivities(
         if name in leading
     )
     yield from table(
-        "Sensitivities of FORM's β", ["<Parameter", "Value", "dβ/dθ", "× 10% of θ"], rows
+        "Sensitivities of FORM's β", ["<Parameter", "Value", "dβ/dθ", "Δβ if 10% larger"], rows
     )
     yield from left_out(len(values) - len(leading), "smaller ones")

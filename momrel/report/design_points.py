@@ -1,0 +1,41 @@
+"""The design points of a result, each with the title under which a page shows it."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from momrel.errors import listing
+from momrel.report.wording import fixed
+from momrel.results import Coordinate, FormResult, RunResult, find_design_point, find_result
+
+MOST_OTHERS = 3  # Only this many further design points are shown, to keep a page short.
+_MOST_MODES = 4  # A title has room for the names of so many limit states.
+
+
+class Titled(NamedTuple):
+    title: str
+    point: Mapping[str, Coordinate]
+
+
+def list_design_points(outcome: RunResult) -> Iterator[Titled]:
+    """Yield the design point to quote, then FORM's if that is another, and then any others."""
+    form, point = find_result(outcome.results, FormResult), find_design_point(outcome.results)
+
+    def name_modes(number: int) -> str:
+        modes = form.modes[number] if form and form.modes else ()
+        return f" of {listing(modes, most=_MOST_MODES)}" * bool(modes)
+
+    if point and (outcome.time or outcome.has_evidence):
+        step = f", in the step to t = {outcome.time.design_time:g}" if outcome.time else ""
+        yield Titled(f"Design point, from the samples{step}", point)
+    elif point and form and point is form.design_point:
+        yield Titled(f"Design point{name_modes(0)}", point)
+    elif point:
+        yield Titled("Design point, on the surrogate", point)
+    if not (form and form.design_point):
+        return
+    if form.design_point is not point:
+        beta = f", at β = {fixed(form.beta)}" * (not outcome.components)
+        yield Titled(f"FORM's design point{name_modes(0)}{beta}", form.design_point)
+    for number, other in enumerate(form.other_design_points[:MOST_OTHERS], 1):
+        title = f"Design point{modes}" if (modes := name_modes(number)) else "Another design point"
+        yield Titled(f"{title}, at β = {fixed(other.beta)}", other.design_point)

@@ -1,0 +1,86 @@
+"""A calculation note, in a checker's order. Each module writes one of its sections."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from rich.console import RenderableType
+
+from momrel.analysis.workings import Workings
+from momrel.case.case import Case
+from momrel.report import page_of
+from momrel.report.figures.plots import figures
+from momrel.report.figures.shapes import Figure
+from momrel.report.figures.svg import figure
+from momrel.report.formats.elements import convert, list_errors, split_at_first_table
+from momrel.report.formats.markup import Markup, joined, tag
+from momrel.report.layout import InNote, heading, line
+from momrel.report.note.checks import write_checks
+from momrel.report.note.formulas import write_formulas
+from momrel.report.note.head import write_head, write_title
+from momrel.report.note.record import write_record
+from momrel.report.note.variables import summarise, write_variables
+from momrel.results import Outcome, RunResult
+from momrel.studies.design import DesignResult
+
+
+def article(outcome: Outcome, case: Case | None, options: Mapping[str, object]) -> Markup:
+    """Return one case's note. `options` stand in where the outcome holds none.
+
+    A row of a table gets only what is its own, since the table's note has the rest.
+    """
+    run = outcome.run if isinstance(outcome, DesignResult) else outcome
+    run = run if isinstance(run, RunResult) else None
+    if case and run and run is not outcome and isinstance(run.workings, Workings):
+        case = run.workings.case  # This has the values that `design` has found.
+    title, *page = [*page_of(outcome)] or [heading(outcome)]
+    verdict, results = split_at_first_table(part for part in page if not isinstance(part, InNote))
+    variables = summarise(run or outcome, case)
+    sections = {
+        "Verdict": [*convert(verdict), *list_errors(outcome)],
+        "Limit state": write_formulas(case),
+        "Variables": write_variables(case, variables),
+        "Results": convert(results),
+        "Checks": write_checks(outcome, run, case, variables),
+        "Figures": _draw(figures(outcome, case)),
+        "Record": write_record(outcome, case, options),
+    }
+    if outcome.row is None:
+        return tag("article", write_title(title), write_head(case), *_number(sections))
+    own = (part for key in ("Verdict", "Results", "Checks") for part in sections[key])
+    return tag("article", write_title(title, "h2"), *own, class_="row")
+
+
+def summary_article(
+    summary: Iterable[RenderableType],
+    drawn: Iterable[Figure],
+    case: Case | None,
+    options: Mapping[str, object],
+) -> Markup:
+    """Return the note that opens a batch. That of a table of members has the `case` too."""
+    bare = Outcome(case=case and case.path, title=case and case.title, status="ok")
+    parts = [part for part in summary if getattr(part, "plain", "") != "Summary"]
+    about = "The rows of the table replace some of these values, as each row's part says."
+    sections = {
+        "Summary": [*convert(parts), *_draw(drawn)],
+        "Limit state": write_formulas(case),
+        "Variables": [
+            *[tag("p", about)] * bool(case),
+            *write_variables(case, summarise(bare, case, options)),
+        ],
+        "Record": write_record(bare, case, options),
+    }
+    title = heading(bare) if case else line("Several cases", "bold")
+    return tag("article", write_title(title), write_head(case), *_number(sections))
+
+
+def _draw(drawn: Iterable[Figure]) -> Iterator[Markup]:
+    if pictures := [figure(each) for each in drawn]:
+        yield tag("div", *pictures, class_="figures")
+
+
+def _number(sections: Mapping[str, Iterable[str]]) -> Sequence[Markup]:
+    """Give each section that has anything in it a numbered heading."""
+    filled = [(title, body) for title, parts in sections.items() if (body := joined(*parts))]
+    return [
+        tag("section", tag("h2", f"{number}. {title}"), body)
+        for number, (title, body) in enumerate(filled, 1)
+    ]

@@ -1,0 +1,133 @@
+"""The section of a note from which a checker can redo the limit state by hand."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from momrel.case.case import Case
+from momrel.case.vector import stem
+from momrel.errors import CaseError, listing
+from momrel.expression.expression import Expression
+from momrel.numerics import Array
+from momrel.report.design_points import Titled, list_design_points
+from momrel.report.formats.elements import tabulate
+from momrel.report.formats.markup import Markup, tag
+from momrel.report.layout import label_vector
+from momrel.report.note.formulas import MOST_ROWS, list_entries, name_margin
+from momrel.report.note.variables import Summaries
+from momrel.report.wording import general
+from momrel.results import Outcome, RunResult
+from momrel.transform.knowledge import centre
+
+_DIGITS = 5  # With so many, a check by hand agrees to four.
+_ZERO = 1e-5  # A limit state with a smaller share of its value at the means is 0 but for rounding.
+
+
+def write_checks(
+    outcome: Outcome, run: RunResult | None, case: Case | None, variables: Summaries
+) -> Iterator[Markup]:
+    if outcome.checked is not None and outcome.row is None:
+        yield tag(
+            "p",
+            "The answer is checked: it comes from sampling or is confirmed by it, and no doubt stands."
+            if outcome.checked
+            else "The answer is not a checked one: sampling has not confirmed it, or a doubt stands.",
+        )
+    if case and variables and (case.limit_state or case.responses):
+        points = list(list_design_points(run)) if run else []
+        time = run.time.design_time if run and run.time else None
+        yield from _tabulate_by_hand(case, variables, points, time)
+    for caution in outcome.warnings:
+        if caution.severity == "note":
+            yield tag("p", f"Note ({caution.code}): {caution.message}", class_="dim")
+
+
+@np.errstate(all="ignore")
+def _tabulate_by_hand(
+    case: Case, variables: Summaries, points: Sequence[Titled], time: float | None
+) -> Iterator[Markup]:
+    """Tabulate the variables, the definitions and the limit states at the means and each point."""
+    start = [time or case.time.time_of(case.time.steps)] if case.time else []
+    means, by_median = _find_means(case, variables, start)
+    names = case.names[len(start) :]
+    x = np.array([means, *([*start, *(p.point[name].x for name in names)] for p in points)]).T
+    rows = [
+        [label_vector(entries[-1][0]), *_write_span(x[[k for _, k in entries]]), unit]
+        for entries, unit in _group_variables(case)
+    ][:MOST_ROWS]
+    unknown = []
+    for name, formulas, is_margin in _list_formulas(case):
+        if any(index >= len(x) for formula in formulas for index in formula.inputs):
+            unknown.append(name)
+            continue
+        values = np.array([np.broadcast_to(formula(x), x.shape[1]) for formula in formulas])
+        values[is_margin & (np.abs(values) < _ZERO * np.abs(values[:, :1]))] = 0
+        rows.append([name, *_write_span(values), ""])
+    headers = ["<Name", "At the means", *(point.title for point in points), "<Unit"]
+    yield from tabulate("Values for a check by hand", headers, rows)
+    remarks = [
+        f"The median stands in for the mean of {listing(by_median)}." * bool(by_median),
+        f"Only the model can give {listing(unknown)}." * bool(unknown),
+        "A design point from samples lies near the limit state, and not quite on it."
+        * bool(case.has_history and points),
+    ]
+    if any(remarks):
+        yield tag("p", " ".join(filter(None, remarks)), class_="dim")
+
+
+def _find_means(
+    case: Case, variables: Summaries, start: Sequence[float]
+) -> tuple[list[float], list[str]]:
+    """Return each variable's mean, and the names of those that have only a median."""
+    values, by_median = list(start), []
+    for variable in case.variables[len(start) :]:
+        mean = variables[variable.name].mean if variable.name in variables else None
+        if mean is None or not math.isfinite(mean):
+            by_median.append(stem(variable.name))
+            try:
+                mean = centre(variable.knowledge, np.array(values))
+            except CaseError:
+                mean = math.nan
+        values.append(mean)
+    return values, list(dict.fromkeys(by_median))
+
+
+def _group_variables(case: Case) -> Iterator[tuple[list[tuple[str, int]], str]]:
+    """Yield the names and indices of each declared variable's entries, with its unit."""
+    groups: dict[str, list[tuple[str, int]]] = {}
+    for index, name in enumerate(case.names):
+        groups.setdefault(stem(name), []).append((name, index))
+    for entries in groups.values():
+        yield entries, case.variables[entries[0][1]].unit or ""
+
+
+def _list_formulas(case: Case) -> Iterator[tuple[str, Sequence[Expression], bool]]:
+    """Yield each name with the formulas of its entries, and whether it is a limit state."""
+    scope = case.source.scope
+    for name in list(list_entries(case, "define"))[:MOST_ROWS]:
+        size = scope.size(name)
+        entries = [f"{name}[{k}]" for k in range(1, size + 1)] if size else [name]
+        try:
+            yield (
+                label_vector(entries[-1]),
+                [f for e in entries if (f := scope.definition(e))],
+                False,
+            )
+        except CaseError:  # Nothing uses it, and it has no finite value.
+            continue
+    for name, formulas in list(case.responses.items())[:MOST_ROWS]:
+        labels = [name] if len(formulas) == 1 else [f"mean of {name}", f"std of {name}"]
+        yield from ((label, [f], False) for label, f in zip(labels, formulas, strict=True))
+    margins: Mapping[str, Expression] = {}
+    if case.system:
+        margins = case.system.components
+    elif case.limit_state:
+        margins = {name_margin(case): case.limit_state}
+    yield from ((name, [formula], True) for name, formula in list(margins.items())[:MOST_ROWS])
+
+
+def _write_span(values: Array) -> list[str]:
+    """Write one cell for each column, which for a vector gives the range of its entries."""
+    ends = ([general(end, _DIGITS) for end in (c.min(), c.max())] for c in values.T)
+    return [" to ".join(dict.fromkeys(pair)) for pair in ends]
