@@ -20,6 +20,10 @@ from momrel.runtime.system import is_closed_pipe
 
 EXIT_CODES: dict[Status, int] = {"ok": 0, "unmet": 1, "invalid": 2, "failed": 3, "interrupted": 130}
 FAULT = 70  # This is EX_SOFTWARE of sysexits.h, for a fault that is not the case's.
+_OUT_OF_MEMORY = (
+    "there is not enough memory for this case; free some or raise the process's limit, run with "
+    "--workers 1, or give the case fewer variables, above all fewer correlated ones"
+)
 
 
 class Request(NamedTuple):
@@ -77,6 +81,8 @@ def answers(request: Request, path: str) -> Iterator[Answer]:
         outcome = Outcome(case=path, status=status, error=error)
     except KeyboardInterrupt:
         outcome = Outcome(case=path, status="interrupted")
+    except MemoryError:
+        outcome = Outcome(case=path, status="failed", error=CaseError(_OUT_OF_MEMORY, path=path))
     except Exception as error:
         if is_closed_pipe(error) or os.environ.get("MOMREL_DEBUG"):
             raise

@@ -1,6 +1,7 @@
 """Automatic differentiation gives a graph's exact gradient and Hessian at one point."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,11 @@ import numpy as np
 from momrel.expression.graph import CONSTANT, INPUT, Node
 from momrel.expression.operations import OPERATIONS, apply
 from momrel.numerics import Array
+
+# The gradient of a node with at most so many inputs is held by index. Beyond that, Python's loop
+# over the pairs takes longer than NumPy does with a whole vector.
+_FEW_INPUTS = 6
+_Gradient = dict[int, Any] | Array
 
 
 @np.errstate(all="ignore")
@@ -63,28 +69,77 @@ class Tape:
         """Return the matrix of second derivatives by the inputs.
 
         It is the sum of adjoint × f_ab × ∇a ∇bᵀ over each node f and each pair a, b of its
-        arguments, which is formed as one matrix product.
+        arguments. Terms of a few inputs are added one by one, and the rest as one matrix product.
         """
         size = len(self.gradient)
-        if not any(
-            edges and OPERATIONS[self._nodes[k].operation].second
-            for k, edges in self._edges.items()
-        ):
-            return np.zeros((size, size))
-        tangents: dict[int, Array] = {}
-        left, right = [np.zeros(size)], [np.zeros(size)]
+        total, left, right = np.zeros((size, size)), [], []
+        uses = self._count_uses()
+        gradients: dict[int, _Gradient] = {}
         for position, edges in reversed(self._edges.items()):
             node = self._nodes[position]
-            tangents[position] = tangent = np.zeros(size)
-            if node.operation == INPUT:
-                tangent[int(node.value)] = 1.0
-            for used, slope in edges:
-                tangent += slope * tangents[used]
-            if edges and (second := OPERATIONS[node.operation].second):
-                bends = second(*self._operands(position))
-                for i, a in enumerate(node.arguments):
-                    for j, b in enumerate(node.arguments):
-                        if a in tangents and b in tangents and bends[i + j] != 0:
-                            left.append(self._adjoints[position] * bends[i + j] * tangents[a])
-                            right.append(tangents[b])
-        return np.array(left).T @ np.array(right)
+            is_curved = bool(edges) and OPERATIONS[node.operation].second is not None
+            if uses[position]:
+                gradients[position] = (
+                    {int(node.value): 1.0}
+                    if node.operation == INPUT
+                    else _combine([(slope, gradients[used]) for used, slope in edges], size)
+                )
+            for weight, a, b in self._list_bends(position) if is_curved else ():
+                first, second = gradients[a], gradients[b]
+                if isinstance(first, dict) and isinstance(second, dict):
+                    for (i, by_i), (j, by_j) in product(first.items(), second.items()):
+                        total[i, j] += weight * by_i * by_j
+                else:
+                    left.append(weight * _spread(first, size))
+                    right.append(_spread(second, size))
+            for used in node.arguments if is_curved or uses[position] else ():
+                uses[used] -= 1
+                if not uses[used]:
+                    gradients.pop(used, None)
+        if left:
+            total += np.array(left).T @ np.array(right)
+        return total
+
+    def _count_uses(self) -> list[int]:
+        """Return how often the Hessian needs each node's gradient. A plain sum needs none."""
+        uses = [0] * len(self._nodes)
+        for position, edges in self._edges.items():
+            node = self._nodes[position]
+            if uses[position] or (edges and OPERATIONS[node.operation].second):
+                for used in node.arguments:
+                    uses[used] += 1
+        return uses
+
+    def _list_bends(self, position: int) -> list[tuple[Any, int, int]]:
+        """List adjoint × f_ab, with a and b, for each pair of a node's arguments that has one."""
+        node = self._nodes[position]
+        second = OPERATIONS[node.operation].second
+        assert second
+        bends = second(*self._operands(position))
+        return [
+            (self._adjoints[position] * bends[i + j], a, b)
+            for (i, a), (j, b) in product(enumerate(node.arguments), repeat=2)
+            if a in self._edges and b in self._edges and bends[i + j] != 0
+        ]
+
+
+def _combine(terms: Sequence[tuple[Any, _Gradient]], size: int) -> _Gradient:
+    """Return the sum of some gradients, each times its slope."""
+    few: dict[int, Any] = {}
+    many = []
+    for slope, gradient in terms:
+        if isinstance(gradient, dict):
+            for index, value in gradient.items():
+                few[index] = few.get(index, 0.0) + slope * value
+        else:
+            many.append(slope * gradient)
+    return sum(many, _spread(few, size)) if many or len(few) > _FEW_INPUTS else few
+
+
+def _spread(gradient: _Gradient, size: int) -> Array:
+    """Return a gradient with an entry for every input."""
+    if not isinstance(gradient, dict):
+        return gradient
+    whole = np.zeros(size)
+    whole[list(gradient)] = list(gradient.values())
+    return whole

@@ -8,6 +8,7 @@ import numpy as np
 from momrel.case.case import Case
 from momrel.errors import CaseError, listing
 from momrel.numerics import Array, Indices
+from momrel.numerics.matrices import identity, is_diagonal
 from momrel.problem.marginals import Fitted
 from momrel.transform.dependence import matrix
 from momrel.transform.dependence.correlation import Pairs, Solution
@@ -42,16 +43,17 @@ class Dependence:
     def __init__(
         self, case: Case, fitted: Sequence[Fitted], repair: bool, every_pair: bool = False
     ) -> None:
-        is_pearson = case.correlation.kind not in RANKS and (
-            every_pair or np.count_nonzero(case.correlation.rho) > len(fitted)
-        )
+        self._has_pairs = every_pair or not is_diagonal(case.correlation.rho)
+        is_pearson = case.correlation.kind not in RANKS and self._has_pairs
         self._names = case.names
         self._marginals = [item.for_correlation if is_pearson else item.marginal for item in fitted]
         self._declared = rho = case.correlation.rho
         self._lines, self._rank = case.correlation.lines, RANKS.get(case.correlation.kind)
         self._is_ranked = case.correlation.kind in ("spearman", "kendall")
         self._from_data = case.correlation.from_data
-        self.first, self.second = np.nonzero(np.triu((rho != 0) | every_pair, 1))
+        self.first = self.second = np.zeros(0, dtype=np.intp)
+        if self._has_pairs:
+            self.first, self.second = np.nonzero(np.triu((rho != 0) | every_pair, 1))
         self.rho = rho[self.first, self.second]
         self.fields = [vector.rows for vector in case.fields]
         self.solution = self._solve()
@@ -113,6 +115,8 @@ class Dependence:
 
     def _warn_of_inaccuracies(self) -> Iterator[Caution]:
         """Yield a warning for each way in which the correlations are met only roughly."""
+        if not self._has_pairs:
+            return
         correlated = np.count_nonzero(self._declared, axis=0) > 1
         errors = np.nan_to_num(self.solution.error)
         if errors.max(initial=0) > _ACCURACY:
@@ -163,9 +167,11 @@ class Dependence:
 
     def _assemble(self, repair: bool, with_eigenvalue: bool) -> None:
         """Build the matrix, and repair or refuse each block that has a negative eigenvalue."""
+        self.normal_matrix, self.min_eigenvalue = identity(len(self._names)), 1.0
+        if not self._has_pairs:
+            return
         self.normal_matrix = normal = np.eye(len(self._names))
         normal[self.first, self.second] = normal[self.second, self.first] = self.solution.normal
-        self.min_eigenvalue = 1.0
         for members in list(matrix.blocks(normal)):
             cells = np.ix_(members, members)
             if any(rows.start <= members[0] < rows.stop for rows in self.fields):

@@ -10,7 +10,7 @@ from momrel.options import Options
 from momrel.problem.dependence import Dependence
 from momrel.problem.fields import factor_fields
 from momrel.problem.marginals import Fitted, fit_marginals
-from momrel.transform.dependence.mixing import Cholesky, CommonFactors, Mixing
+from momrel.transform.dependence.mixing import CommonFactors, Mixing, factor_correlation
 from momrel.transform.joint import Joint
 from momrel.transform.knowledge import Conditional
 from momrel.warnings import Caution
@@ -48,7 +48,7 @@ def build_space(case: Case, options: Options) -> Space:
         factor, modes, doubts = factor_fields(case, dependence.normal_matrix, options)
         cautions += doubts
     else:
-        factor = Cholesky(dependence.normal_matrix)
+        factor = factor_correlation(dependence.normal_matrix)
     if case.time:
         from momrel.problem.renewal import put_lasting_first
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from momrel.numerics import Array
+from momrel.numerics.matrices import identity
 from momrel.transform.marginals.marginal import Recipe
 from momrel.transform.point_map import PointMap
 
@@ -69,12 +70,11 @@ class Joint(PointMap):
         if not self.conditionals:
             return Tangent(x, diagonal, {})
         values = self.x(np.column_stack([z, *self._around(z)]))
-        slopes = np.zeros((len(z), len(z)))
-        slopes[:, self._involved] = values[:, 1:].reshape(len(z), -1, len(_STENCIL)) @ _STENCIL
-        diagonal[list(self.conditionals)] = 0
-        return Tangent(
-            values[:, 0], diagonal, {index: slopes[index] for index in self.conditionals}
-        )
+        indices = list(self.conditionals)
+        slopes = np.zeros((len(indices), len(z)))
+        around = values[indices, 1:].reshape(len(indices), -1, len(_STENCIL))
+        slopes[:, self._involved], diagonal[indices] = around @ _STENCIL, 0
+        return Tangent(values[:, 0], diagonal, dict(zip(indices, slopes, strict=True)))
 
     def jacobian(self, u: Array) -> Array:
         """Return dx/du at one point, with a row for each variable and a column for each u."""
@@ -83,12 +83,23 @@ class Joint(PointMap):
 
     def gradient_in_u(self, by_z: Array, u: Array) -> Array:
         """Turn derivatives by z, along the last axis, into derivatives by u at that point."""
-        return by_z @ self._slopes(u)
+        return by_z @ self._slopes(u) if self.links else self._factor.pull_back(by_z.copy())
 
     def hessian_in_u(self, u: Array, tangent: Tangent, gradient: Array, hessian: Array) -> Array:
-        """Return the Hessian in u of a function with these derivatives by x, at the point u."""
-        z, slopes = self.z(u), self._slopes(u)
-        by_z = tangent.pull_back(tangent.pull_back(hessian).T) + self._bend(z, gradient)
+        """Return the Hessian in u of a function with these derivatives by x, at the point u.
+
+        It works within `hessian` where it can, since each copy of a large one is dear.
+        """
+        if tangent.rows:
+            by_z = tangent.pull_back(tangent.pull_back(hessian).T)
+        else:
+            by_z = hessian
+            by_z *= tangent.diagonal
+            by_z *= tangent.diagonal[:, None]
+        self._add_bends(by_z, self.z(u), gradient)
+        if not self.links:
+            return self._factor.pull_back(self._factor.pull_back(by_z).T)
+        slopes = self._slopes(u)
         total = slopes.T @ by_z @ slopes
         for link in self.links:
             rows = self._factor.weights[[link.first, link.second]]
@@ -107,15 +118,14 @@ class Joint(PointMap):
 
     def _around(self, z: Array) -> list[Array]:
         """List the points of the differences, along each z that a conditional variable involves."""
-        axes = np.eye(len(z))[self._involved]
+        axes = identity(len(z))[self._involved]
         return [z + offset * axis for axis in axes for offset in _OFFSETS]
 
     @np.errstate(all="ignore")
-    def _bend(self, z: Array, weights: Array) -> Array:
-        """Return Σ weights_k ∂²x_k/∂z∂z at one point."""
-        total = np.diag(
-            weights * [m.bend(at) for m, at in zip(self.marginals, z.tolist(), strict=True)]
-        )
+    def _add_bends(self, total: Array, z: Array, weights: Array) -> None:
+        """Add Σ weights_k ∂²x_k/∂z∂z at one point to `total`."""
+        bends = [m.bend(at) for m, at in zip(self.marginals, z.tolist(), strict=True)]
+        total[np.diag_indices(len(z))] += weights * bends
         if self.conditionals:
             slopes = np.array(
                 [
@@ -123,8 +133,9 @@ class Joint(PointMap):
                     for at in self._around(z)
                 ]
             )
-            total[self._involved] += _STENCIL @ slopes.reshape(-1, len(_STENCIL), len(z))
-        return (total + total.T) / 2
+            halves = _STENCIL @ slopes.reshape(-1, len(_STENCIL), len(z)) / 2
+            total[self._involved] += halves
+            total[:, self._involved] += halves.T
 
     def write_recipe(self) -> JointRecipe | None:
         """Return the map for compiled code, or None if a copula or a variable has no recipe."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from momrel.errors import CaseError, located
 from momrel.numerics import Array
-from momrel.transform.dependence.mixing import Cholesky, Factor, Mixing
+from momrel.transform.dependence.mixing import Factor, Mixing, factor_correlation
 from momrel.transform.knowledge import Conditional
 from momrel.transform.marginals.exact import exact
 from momrel.transform.marginals.marginal import Marginal
@@ -58,7 +58,7 @@ class PointMap:
         conditionals: Mapping[int, Conditional] = {},
     ) -> Self:
         """Make the map whose z have this correlation matrix, with one u for each variable."""
-        return cls(marginals, Cholesky(normal_matrix), conditionals)
+        return cls(marginals, factor_correlation(normal_matrix), conditionals)
 
     def with_links(self, links: "Sequence[Link]") -> Self:
         """Return the map with these copulas, each of whose variables must stand alone."""
@@ -74,7 +74,8 @@ class PointMap:
     def stands_alone(self, index: int) -> bool:
         """Say whether the matrix leaves this variable independent of all the others."""
         weights = self._factor.weights
-        return int(np.count_nonzero(weights @ weights[index])) == 1
+        axes = self._factor.axes([index])
+        return int(np.count_nonzero(weights[:, axes] @ weights[index, axes])) == 1
 
     @property
     def mixing(self) -> Mixing:
@@ -84,9 +85,8 @@ class PointMap:
     @property
     def cost(self) -> float:
         """Give the rough nanoseconds that it takes to map one sample."""
-        products = 0 if self._factor.is_identity else self._factor.weights.size
         return (
-            products / _PRODUCTS_PER_NANOSECOND
+            self._factor.products / _PRODUCTS_PER_NANOSECOND
             + sum(_VARIABLE_COST + marginal.cost for marginal in self.marginals)
             + _CONDITIONAL_COST * len(self.conditionals)
             + sum(link.cost for link in self.links)
@@ -104,8 +104,7 @@ class PointMap:
         """List the u_i on which these variables depend."""
         found = self.with_parents(indices)
         found |= {link.first for link in self.links if link.second in found}
-        rows = self._factor.weights[sorted(found)]
-        return np.flatnonzero(rows.any(axis=0)).tolist()
+        return self._factor.axes(sorted(found))
 
     def at(self, u: Array) -> Array:
         """Return x at the columns of u."""

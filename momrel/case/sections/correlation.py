@@ -12,6 +12,7 @@ from momrel.case.sections.vectors import add_fields
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Entries, Items, Node, Scalar
 from momrel.errors import CaseError, quoted
+from momrel.numerics.matrices import identity
 from momrel.transform.dependence.ranks import RANKS
 from momrel.transform.knowledge import Conditional
 from momrel.transform.tested import find_measurements
@@ -44,7 +45,7 @@ def read_correlation(
     declared = memo.recall(
         "correlation",
         (node, kind_node, names, measured),
-        lambda: _read_declared(node, kind_node, variables, CoefficientReader(names, memo)),
+        lambda: _read_declared(node, kind_node, variables, memo),
     )
     correlation = declared.correlation
     if changes:
@@ -68,16 +69,20 @@ def _read_declared(
     node: Node | None,
     kind_node: Node | None,
     variables: Sequence[Variable],
-    reader: CoefficientReader,
+    memo: Memo,
 ) -> _Declared:
     kinds = ["pearson", *RANKS]
     kind = scalars.choice(kind_node, "correlation_type", kinds) if kind_node else "pearson"
+    if node is None:  # These views take no memory, however many variables there are.
+        rho = identity(len(variables))
+        return _Declared(Correlation(rho, np.broadcast_to(np.intp(0), rho.shape), kind), [])
+    reader = CoefficientReader([variable.name for variable in variables], memo)
     cautions, from_data = [], False
     if isinstance(node, Entries):
         reader.read_partial_matrix(node, MATRIX_KEYS)
     elif isinstance(node, Items):
         reader.read_pairs_or_matrix(node)
-    elif node is not None:
+    else:
         if not (from_data := scalars.text(node, "correlation").lower() == "data"):
             raise CaseError(
                 f"correlation is {quoted(scalars.text(node, ''))}; give {FORMS}; or "
@@ -86,7 +91,8 @@ def _read_declared(
             )
         cautions = reader.read_data(node, variables, kind)
     np.fill_diagonal(reader.rho, 1.0)
-    rho = np.nan_to_num(reader.rho, copy=False)
+    rho = reader.rho
+    rho[np.isnan(rho)] = 0.0
     rho.flags.writeable = reader.lines.flags.writeable = False
     return _Declared(Correlation(rho, reader.lines, kind, from_data), cautions)
 

@@ -9,6 +9,10 @@ import numpy as np
 
 from momrel.methods.approximate.search import Point
 from momrel.numerics import Array
+from momrel.numerics.matrices import is_diagonal, split_columns
+
+# From this many variables, a diagonal Hessian's own method is quicker than the general one.
+_MANY = 300
 
 
 def main_curvatures(hessian: Array, point: Point) -> Array:
@@ -16,6 +20,13 @@ def main_curvatures(hessian: Array, point: Point) -> Array:
 
     They are positive where the failure domain is convex.
     """
+    if len(hessian) >= _MANY and is_diagonal(hessian):
+        with np.errstate(all="ignore"):
+            diagonal = hessian.diagonal() / point.steepness
+        if np.isfinite(diagonal).all():
+            from momrel.numerics.secular import eigenvalues_in_plane
+
+            return eigenvalues_in_plane(diagonal, point.normal)
     in_plane = _project_on_tangent_plane(hessian, point)[0]
     if not np.isfinite(in_plane).all():
         return np.full(len(in_plane), np.nan)
@@ -39,5 +50,8 @@ def _project_on_tangent_plane(hessian: Array, point: Point) -> tuple[Array, Arra
     mirror[0] += math.copysign(1, mirror[0])
     mirror /= math.sqrt(abs(mirror[0]))
     product = scaled @ mirror
-    change = np.outer(mirror, product - mirror * (mirror @ product) / 2)
-    return (scaled - change - change.T)[1:, 1:], mirror
+    other = product - mirror * (mirror @ product) / 2
+    for rows in split_columns(*scaled.shape):
+        scaled[rows] -= np.outer(mirror[rows], other)
+        scaled[rows] -= np.outer(other[rows], mirror)
+    return scaled[1:, 1:], mirror

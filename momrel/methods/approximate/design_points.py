@@ -10,6 +10,10 @@ dear, so the pieces and the probes get only as many as `Survey.searches_left` al
 Source of the probes: OpenTURNS theory guide, "Strong Maximum Test".
 """
 
+from collections.abc import Iterator
+
+import numpy as np
+
 from momrel.methods.approximate.dips import find_dips, scan_lines
 from momrel.methods.approximate.piecewise import search_pieces
 from momrel.methods.approximate.search import length
@@ -94,7 +98,8 @@ def _restart(survey: Survey) -> None:
     if survey.settings.has_cheap_evaluations:
         for radius in _WIDENING_RADII:
             if survey.nearest_across is None:
-                survey.values(radius * survey.cover_sphere())
+                for directions in survey.cover_sphere():
+                    survey.values(radius * directions)
 
 
 def _search_dips(survey: Survey) -> None:
@@ -113,11 +118,7 @@ def _follow_contradiction(survey: Survey) -> None:
 
 def _probe_sphere(survey: Survey) -> None:
     """Search from the probes that are across g = 0, beginning with the least like a known point."""
-    directions, radius = survey.cover_sphere(), survey.minima[0].point.distance
-    survey.values(_JUST_INSIDE * radius * directions)
-    probes = (radius + _PROBE_MARGIN) * directions
-    probes = probes[:, survey.sign * survey.values(probes) <= 0]
-    fruitless = 0
+    probes, fruitless = np.hstack([*_find_probes_across(survey)]), 0
     while fruitless < _MOST_FRUITLESS_SEARCHES and len(survey.minima) < _MOST_POINTS:
         known = survey.list_points()  # A design point explains what lies behind its tangent plane.
         probes = probes[:, (known @ probes < (known**2).sum(axis=1, keepdims=True)).all(axis=0)]
@@ -132,6 +133,15 @@ def _probe_sphere(survey: Survey) -> None:
         survey.search_from(survey.find_crossing(start))
         fruitless += before == _count_isolated(survey)
         probes = probes[:, start @ probes < _SAME_DIRECTION * (start @ start)]
+
+
+def _find_probes_across(survey: Survey) -> Iterator[Array]:
+    """Probe just inside the nearest design point and beyond it, and yield the latter if across."""
+    radius = survey.minima[0].point.distance
+    for directions in survey.cover_sphere():
+        survey.values(_JUST_INSIDE * radius * directions)
+        directions *= radius + _PROBE_MARGIN
+        yield directions[:, survey.sign * survey.values(directions) <= 0]
 
 
 def _count_isolated(survey: Survey) -> int:

@@ -12,6 +12,7 @@ import numpy as np
 
 from momrel.methods.problem import Problem
 from momrel.numerics import Array
+from momrel.numerics.matrices import identity, split_columns
 
 # With this many points on a line, they are about a tenth of a standard deviation apart.
 _POINTS = 121
@@ -41,8 +42,11 @@ def scan_lines(problem: Problem, reach: float) -> list[Line]:
     """Return the lines on which an inner quantity passes 0, or turns back, within `reach`."""
     if not problem.inner_quantities:
         return []
-    steps = _DIFFERENCE * np.eye(problem.dimension, problem.dimension + 1)
-    around = problem.inner_values(steps)
+    size = problem.dimension
+    steps = identity(size + 1)[:size]  # The last column is the origin.
+    around = np.hstack(
+        [problem.inner_values(_DIFFERENCE * steps[:, part]) for part in split_columns(size, size + 1)]
+    )
     gradients = around[:, :-1] - around[:, -1:]
     sizes = np.linalg.norm(gradients, axis=1)
     usable = np.flatnonzero(np.isfinite(sizes) & (sizes > 0))

@@ -5,6 +5,7 @@ minimum of the distance that is not the nearest. So its end point is checked, an
 is evaluated is kept as evidence. A point is "across" if g = 0 separates it from the origin.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from momrel.methods.budget import CountedProblem
 from momrel.methods.job import Job
 from momrel.numerics import Array
 from momrel.numerics.box_muller import Normals
+from momrel.numerics.matrices import split_columns
 from momrel.runtime import streams
 
 # These are all tuned.
@@ -162,11 +164,17 @@ class Survey:
         directions /= np.linalg.norm(directions, axis=0)
         return directions
 
-    def cover_sphere(self) -> Array:
-        """Return unit vectors in columns: both ways along each axis, and then random ones."""
-        axes = np.eye(self.problem.dimension)
-        random = [self.draw_directions(_RANDOM_DIRECTIONS)] if len(axes) > 1 else []
-        return np.hstack([axes, -axes, *random])
+    def cover_sphere(self) -> Iterator[Array]:
+        """Yield blocks of unit vectors in columns: both ways along each axis, then random ones."""
+        size = self.problem.dimension
+        random = self.draw_directions(_RANDOM_DIRECTIONS) if size > 1 else np.zeros((1, 0))
+        for part in split_columns(size, 2 * size + random.shape[1]):
+            block = np.zeros((size, part.stop - part.start))
+            axial = np.arange(part.start, min(part.stop, 2 * size))
+            block[axial % size, axial - part.start] = np.where(axial < size, 1.0, -1.0)
+            drawn = slice(max(0, part.start - 2 * size), max(0, part.stop - 2 * size))
+            block[:, len(axial) :] = random[:, drawn]
+            yield block
 
     def _is_crossed(self, point: Point) -> bool:
         """Say whether g changes sign here, and has the origin's sign on the side that faces it."""

@@ -33,6 +33,7 @@ _ROUNDS, _FITTING_STEPS, _NEW_COMPONENTS = 6, 4, 4
 _ROUND_SAMPLES, _SAMPLES_PER_VARIABLE, _LEAST_ROUND_SAMPLES = 4000, 20, 100
 # If the centres have more coordinates than this for each sample, a fit only learns those samples.
 _COORDINATES_PER_SAMPLE = 3
+_MANY_VARIABLES = 200  # From here on the fit takes seconds, so a cheaper remedy is tried first.
 _NEW_SHARE = 0.1  # A new component starts with this share of the samples.
 _DESIGN_POINT_SHARE = 0.15  # The design points always keep this share.
 # A pilot run's failed points are correlated. They are worth about 4/CoV² independent ones, and
@@ -77,6 +78,10 @@ def choose_density(job: Job, pilots: Sequence[Estimate]) -> Density:
     ideal = 1 + _IDEAL_VARIANCE_SLOPE * math.sqrt(max(0.0, -2 * log_pf))
     mixture = start.add_defensive_component(log_pf)
     variance = _predict_variance(mixture, found, log_pf) if found else ideal
+    if variance > _POOR * ideal and len(centres) and job.problem.dimension >= _MANY_VARIABLES:
+        slid = _slide_to_index(start, log_pf).add_defensive_component(log_pf)
+        if (slid_variance := _predict_variance(slid, found, log_pf)) < _POOR * ideal:
+            mixture, variance = slid, slid_variance
     # The fit and a second set of pilot runs must leave half of the budget.
     allowance = job.budget.limit // 2 - 2 * sum(pilot.evaluations for pilot in pilots)
     can_fit = log_pf < LOG_COMMON_PF and allowance > _LEAST_ROUND_SAMPLES * _ROUNDS
@@ -89,6 +94,19 @@ def choose_density(job: Job, pilots: Sequence[Estimate]) -> Density:
         found = [pilot for pilot in pilots if pilot.has_failures] or found
         variance = _predict_variance(mixture, found, log_pf)
     return Density(mixture, log_pf, variance, list(pilots))
+
+
+def _slide_to_index(start: Mixture, log_pf: float) -> Mixture:
+    """Move the design points along their directions, until the nearest lies at the β of this Pf.
+
+    Among many variables slight curvatures add up, so failure sets in well before or beyond the
+    design point. This takes nothing from the pilot runs' failed points, which can still check it.
+    """
+    nearest = float(np.linalg.norm(start.centres, axis=1).min())
+    if not (nearest > 0 and log_pf < LOG_COMMON_PF):
+        return start
+    centres = start.centres * normal.beta_of_log(log_pf) / nearest
+    return Mixture.around(centres, start.weights).blend(start, _DESIGN_POINT_SHARE)
 
 
 def check_by_wide_sample(job: Job, density: Density) -> Density:

@@ -6,6 +6,7 @@ import numpy as np
 
 from momrel.errors import CaseError
 from momrel.numerics import Array, Indices
+from momrel.numerics.matrices import is_diagonal
 
 ROUNDING = 1e-9  # An eigenvalue this little below 0 counts as 0.
 _RAISED_TO = 0.001  # A repaired eigenvalue is clear of rounding, and yet changes ρ0 little.
@@ -17,6 +18,8 @@ _LEAST_BLAME = 0.02  # A variable with less of the leading one's part in a confl
 
 def blocks(matrix: Array) -> Iterator[Indices]:
     """Yield the groups of two or more variables that are correlated, directly or through others."""
+    if is_diagonal(matrix):
+        return
     linked = matrix != 0
     waiting = linked.sum(axis=0) > 1
     while waiting.any():

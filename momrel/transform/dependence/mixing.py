@@ -8,11 +8,14 @@ import numpy as np
 
 from momrel.errors import CaseError, listing
 from momrel.numerics import Array, Indices
+from momrel.numerics.matrices import identity
 from momrel.transform.dependence import matrix
 
 _STRUCTURE = 1e-6  # Each ρ0 must equal r_i r_j this closely, which no sample could tell apart.
 # A direction in which z has a smaller std than this holds only the rounding of the matrix.
 _NO_SCATTER = 1e-7
+# With fewer uncorrelated variables, picking out the others takes longer than the whole product.
+_WORTH_LEAVING_OUT = 200
 
 
 class Mixing(Protocol):
@@ -45,6 +48,19 @@ class Factor:
             np.copyto(z, u)
         else:
             np.matmul(self.weights, u, z)
+
+    @property
+    def products(self) -> int:
+        """Give the number of multiplications that `mix` takes for one point."""
+        return 0 if self.is_identity else self.weights.size
+
+    def pull_back(self, by_z: Array) -> Array:
+        """Turn derivatives by z, along the last axis, into derivatives by u. It may reuse them."""
+        return by_z @ self.weights
+
+    def axes(self, rows: Sequence[int]) -> list[int]:
+        """List the u on which these z depend."""
+        return np.flatnonzero(self.weights[list(rows)].any(axis=0)).tolist()
 
     def unmix(self, z: Array) -> Array:
         """Find the shortest u that comes nearest to one z, which it need not reach."""
@@ -91,6 +107,59 @@ class Cholesky(Factor):
             (members, _pseudo_invert(self.weights[np.ix_(members, members)]))
             for members in self.ill_conditioned
         ]
+
+
+class MostlyIndependent(Factor):
+    """This is the same map as `Cholesky`, but it holds a factor only of the correlated `members`.
+
+    Each other variable has z = u. The whole matrix is made only if it is asked for.
+    """
+
+    def __init__(self, normal_matrix: Array, members: Indices) -> None:
+        self.dimension, self.is_identity = len(normal_matrix), not len(members)
+        self.own_axes = {index: index for index in range(self.dimension)}
+        # The factor of the first variable alone stands in where there are no members.
+        self._members = members = np.zeros(1, np.intp) if self.is_identity else members
+        self._core = Cholesky(normal_matrix[np.ix_(members, members)])
+        self.ill_conditioned = [members[block] for block in self._core.ill_conditioned]
+
+    @cached_property
+    def weights(self) -> Array:  # type: ignore[override]
+        if self.is_identity:
+            return identity(self.dimension)
+        weights = np.eye(self.dimension)
+        weights[np.ix_(self._members, self._members)] = self._core.weights
+        return weights
+
+    @property
+    def products(self) -> int:
+        return self._core.products
+
+    def mix(self, u: Array, z: Array) -> None:
+        np.copyto(z, u)
+        z[self._members] = self._core.weights @ u[self._members]
+
+    def pull_back(self, by_z: Array) -> Array:
+        by_z[..., self._members] = self._core.pull_back(by_z[..., self._members])
+        return by_z
+
+    def axes(self, rows: Sequence[int]) -> list[int]:
+        inner = self._core.axes(np.flatnonzero(np.isin(self._members, rows)).tolist())
+        return sorted({*rows}.difference(self._members.tolist()) | {*self._members[inner].tolist()})
+
+    def unmix(self, z: Array) -> Array:
+        u = z.copy()
+        u[self._members] = self._core.unmix(z[self._members])
+        return u
+
+
+def factor_correlation(normal_matrix: Array) -> Factor:
+    """Return the map z = L u with the lower factor L of a correlation matrix."""
+    if len(normal_matrix) >= _WORTH_LEAVING_OUT:
+        members = np.sort(np.concatenate([np.zeros(0, np.intp), *matrix.blocks(normal_matrix)]))
+        if len(normal_matrix) - len(members) >= _WORTH_LEAVING_OUT:
+            return MostlyIndependent(normal_matrix, members)
+    return Cholesky(normal_matrix)
 
 
 def _pseudo_invert(weights: Array) -> Array:
