@@ -25,13 +25,11 @@ def bind(nodes: Sequence[Node], x: Array) -> Callable[[], Array]:
         elif node.operation == INPUT:
             places.append(x[int(node.value)])
         else:
-            free += [
-                places[used]
-                for used in set(node.arguments)
-                if last_use[used] == position and nodes[used].arguments
-            ]
+            for used in set(node.arguments):
+                if last_use[used] == position and nodes[used].arguments:
+                    free.append(places[used])
             places.append(free.pop() if free else np.empty(x.shape[1]))
-            operands = (*(places[used] for used in node.arguments), places[position])
+            operands = (*map(places.__getitem__, node.arguments), places[position])
             steps.append((OPERATIONS[node.operation].compute, operands))
     result: Array = np.broadcast_to(places[-1], x.shape[1:])
 

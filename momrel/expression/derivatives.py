@@ -21,7 +21,9 @@ def forward(nodes: Sequence[Node], x: Array) -> list[np.float64]:
     """Return every node's value at one point."""
     values: list[np.float64] = []
     for operation, arguments, value in nodes:
-        if arguments:
+        if operation == "+":  # Most nodes of a large graph are sums, so these take a short cut.
+            values.append(values[arguments[0]] + values[arguments[1]])
+        elif arguments:
             values.append(apply(operation, [values[used] for used in arguments]))
         else:
             values.append(np.float64(value if operation == CONSTANT else x[int(value)]))
@@ -52,8 +54,10 @@ class Tape:
             if operation == INPUT:
                 self.gradient[int(index)] = adjoint
             elif arguments:
-                slopes = OPERATIONS[operation].first(
-                    values[position], *[values[k] for k in arguments]
+                slopes = (
+                    (1.0, 1.0)
+                    if operation == "+"
+                    else OPERATIONS[operation].first(*self._operands(position))
                 )
                 for used, slope in zip(arguments, slopes, strict=True):
                     if slope is not None and nodes[used].operation != CONSTANT:

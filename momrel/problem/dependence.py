@@ -173,7 +173,7 @@ class Dependence:
         self.normal_matrix = normal = np.eye(len(self._names))
         normal[self.first, self.second] = normal[self.second, self.first] = self.solution.normal
         for members in list(matrix.blocks(normal)):
-            cells = np.ix_(members, members)
+            cells = np.ix_(members, members) if len(members) < len(normal) else (...,)
             if any(rows.start <= members[0] < rows.stop for rows in self.fields):
                 if with_eigenvalue:
                     least = matrix.smallest_eigenvalue(normal[cells])

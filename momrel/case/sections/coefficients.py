@@ -1,6 +1,7 @@
 """Correlation coefficients are read here from pairs, groups, a matrix or the data."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -145,7 +146,10 @@ class CoefficientReader:
                 row.line,
             )
         members = self.read_members(named)
-        cells = np.ix_(members, members)
+        # A run of neighbours is a view, which is several times as quick as picking out each cell.
+        run = slice(members[0], members[-1] + 1)
+        is_run = members == [*range(run.start, run.stop)]
+        cells: tuple[Any, ...] = (run, run) if is_run else np.ix_(members, members)
         for i, j in np.argwhere(np.triu(~np.isnan(self.rho[cells]), 1))[:1]:
             a, b = members[i], members[j]
             first = f" (first on line {self.lines[a, b]})" if row.line else ""

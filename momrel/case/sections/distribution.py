@@ -137,7 +137,7 @@ class _Reader:
             )
         build, values = _read_family(given["distribution"], parameters, number, self._varies)
         is_certain, value = without_scatter(values) if self.parents else (False, None)
-        if not np.any(is_certain):
+        if not self.parents or not np.any(is_certain):
             return self._modify(build(**values), number)
         certain = Certain(self._within_cut(value, number))
         if np.all(is_certain):

@@ -52,10 +52,10 @@ def read_parameters(
                 ),
             )
             if key == "cov":
-                size = np.abs(values.get("mean", 0.0))
+                size = abs(values.get("mean", 0.0))
                 values["std"] = values["std"] * require(
                     size >= 0 if "mean" in given and varies(given["mean"]) else size > 0,
-                    size if np.ndim(size) else float(size),
+                    size if isinstance(size, np.ndarray) else float(size),
                     lambda: (
                         "cov is std / |mean|, so it needs a mean other than 0; give one, or give "
                         "std"

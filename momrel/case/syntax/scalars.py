@@ -51,7 +51,7 @@ def literal(node: Node, what: str, percent: bool = False) -> float | None:
     digits, divisor = narrowed(written).replace("−", "-"), 1
     if percent and digits.endswith("%"):
         digits, divisor = digits[:-1].rstrip(), 100
-    if _THOUSANDS.fullmatch(digits):
+    if "," in digits and _THOUSANDS.fullmatch(digits):
         raise CaseError(
             f"{what} is {written}, and the comma could be a decimal mark or separate thousands; "
             f"write {digits.replace(',', '.')} or {digits.replace(',', '')}",

@@ -55,6 +55,8 @@ def from_python(value: object, depth: int = 0) -> Node:
     """Return the tree that the same values would give in a YAML file, without line numbers."""
     if depth > MAX_DEPTH:
         raise CaseError(f"the case is nested more than {MAX_DEPTH} deep")
+    if type(value) in (str, float, int):  # The tests below are slow, and nearly all are these.
+        return Scalar(str(value))
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):

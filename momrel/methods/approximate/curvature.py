@@ -9,10 +9,13 @@ import numpy as np
 
 from momrel.methods.approximate.search import Point
 from momrel.numerics import Array
-from momrel.numerics.matrices import is_diagonal, split_columns
+from momrel.numerics.matrices import split_columns
+from momrel.transform.dependence.matrix import blocks
 
 # From this many variables, a diagonal Hessian's own method is quicker than the general one.
 _MANY = 300
+# A group with a larger share of the variables costs more to turn than it saves.
+_LARGEST_GROUP = 0.5
 
 
 def main_curvatures(hessian: Array, point: Point) -> Array:
@@ -20,13 +23,10 @@ def main_curvatures(hessian: Array, point: Point) -> Array:
 
     They are positive where the failure domain is convex.
     """
-    if len(hessian) >= _MANY and is_diagonal(hessian):
-        with np.errstate(all="ignore"):
-            diagonal = hessian.diagonal() / point.steepness
-        if np.isfinite(diagonal).all():
-            from momrel.numerics.secular import eigenvalues_in_plane
+    if len(hessian) >= _MANY and (turned := _diagonalise(hessian, point)):
+        from momrel.numerics.secular import eigenvalues_in_plane
 
-            return eigenvalues_in_plane(diagonal, point.normal)
+        return eigenvalues_in_plane(*turned)
     in_plane = _project_on_tangent_plane(hessian, point)[0]
     if not np.isfinite(in_plane).all():
         return np.full(len(in_plane), np.nan)
@@ -38,6 +38,25 @@ def main_direction(hessian: Array, point: Point, index: int) -> Array:
     in_plane, mirror = _project_on_tangent_plane(hessian, point)
     direction = np.append(0.0, np.linalg.eigh(in_plane)[1][:, index])
     return np.asarray(direction - mirror * (mirror @ direction))
+
+
+@np.errstate(all="ignore")
+def _diagonalise(hessian: Array, point: Point) -> tuple[Array, Array] | None:
+    """Return ∇²g/|∇g| and the normal in axes that make the former diagonal, if that is cheap.
+
+    It is cheap where the variables interact only in small groups, as they do in a long sum.
+    """
+    groups = list(blocks(hessian))
+    if any(len(members) > _LARGEST_GROUP * len(hessian) for members in groups):
+        return None
+    diagonal, normal = hessian.diagonal() / point.steepness, point.normal
+    for members in groups:
+        block = hessian[np.ix_(members, members)] / point.steepness
+        if not np.isfinite(block).all():
+            return None
+        diagonal[members], axes = np.linalg.eigh(block)
+        normal[members] = normal[members] @ axes
+    return (diagonal, normal) if np.isfinite(diagonal).all() else None
 
 
 @np.errstate(all="ignore")

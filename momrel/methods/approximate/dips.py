@@ -45,7 +45,10 @@ def scan_lines(problem: Problem, reach: float) -> list[Line]:
     size = problem.dimension
     steps = identity(size + 1)[:size]  # The last column is the origin.
     around = np.hstack(
-        [problem.inner_values(_DIFFERENCE * steps[:, part]) for part in split_columns(size, size + 1)]
+        [
+            problem.inner_values(_DIFFERENCE * steps[:, part])
+            for part in split_columns(size, size + 1)
+        ]
     )
     gradients = around[:, :-1] - around[:, -1:]
     sizes = np.linalg.norm(gradients, axis=1)

@@ -78,8 +78,8 @@ def choose_density(job: Job, pilots: Sequence[Estimate]) -> Density:
     ideal = 1 + _IDEAL_VARIANCE_SLOPE * math.sqrt(max(0.0, -2 * log_pf))
     mixture = start.add_defensive_component(log_pf)
     variance = _predict_variance(mixture, found, log_pf) if found else ideal
-    if variance > _POOR * ideal and len(centres) and job.problem.dimension >= _MANY_VARIABLES:
-        slid = _slide_to_index(start, log_pf).add_defensive_component(log_pf)
+    if variance > _POOR * ideal and job.problem.dimension >= _MANY_VARIABLES:
+        slid = _slide_to_index(job, start, log_pf).add_defensive_component(log_pf)
         if (slid_variance := _predict_variance(slid, found, log_pf)) < _POOR * ideal:
             mixture, variance = slid, slid_variance
     # The fit and a second set of pilot runs must leave half of the budget.
@@ -96,16 +96,19 @@ def choose_density(job: Job, pilots: Sequence[Estimate]) -> Density:
     return Density(mixture, log_pf, variance, list(pilots))
 
 
-def _slide_to_index(start: Mixture, log_pf: float) -> Mixture:
+def _slide_to_index(job: Job, start: Mixture, log_pf: float) -> Mixture:
     """Move the design points along their directions, until the nearest lies at the β of this Pf.
 
     Among many variables slight curvatures add up, so failure sets in well before or beyond the
     design point. This takes nothing from the pilot runs' failed points, which can still check it.
     """
-    nearest = float(np.linalg.norm(start.centres, axis=1).min())
-    if not (nearest > 0 and log_pf < LOG_COMMON_PF):
+    form = job.first_order
+    if not form or form.direction is None or log_pf >= LOG_COMMON_PF:
         return start
-    centres = start.centres * normal.beta_of_log(log_pf) / nearest
+    nearest = float(np.linalg.norm(start.centres, axis=1).min())
+    # Even the origin may fail, in which case it is the only centre.
+    directions = start.centres / nearest if nearest else start.centres + form.direction
+    centres = normal.beta_of_log(log_pf) * directions
     return Mixture.around(centres, start.weights).blend(start, _DESIGN_POINT_SHARE)
 
 

@@ -17,7 +17,6 @@ import numpy as np
 from momrel.numerics import Array, Indices, Mask
 from momrel.numerics.roots import rising_root
 from momrel.transform.marginals.marginal import Marginal
-from momrel.transform.marginals.polynomial import horner
 
 _ROUNDING = 1e-10  # A ρ this near to an end of its range is taken to be that end.
 _MOST_SLACK = 1e-4  # A truncated series excuses a ρ beyond its range by one printed digit at most.
@@ -50,7 +49,9 @@ class Pairs:
         self._folds = np.array([any(map(math.isfinite, m.monotone_range)) for m in marginals])
         self._left_out = np.full(len(marginals), np.nan)
         self._terms = np.zeros((max([1, *(len(s.terms) for s in series.values())]), len(marginals)))
+        self._lengths = np.ones(len(marginals), dtype=np.intp)
         for index, (terms, left_out) in series.items():
+            self._lengths[index] = max(1, len(terms))
             self._terms[: len(terms), index] = terms
             self._left_out[index] = left_out
 
@@ -59,14 +60,17 @@ class Pairs:
         size = max(_LEAST_PAIRS, _BATCH // len(self._terms))
         for start in range(0, len(self._first), size):
             part = slice(start, start + size)
-            terms = self._terms.take(self._first[part], 1) * self._terms.take(self._second[part], 1)
-            yield part, terms[: 1 + max(np.flatnonzero(terms.any(axis=1)), default=0)]
+            first, second = self._first[part], self._second[part]
+            used = self._terms[: np.minimum(self._lengths[first], self._lengths[second]).max()]
+            terms = used.take(first, 1)
+            terms *= used.take(second, 1)
+            yield part, terms
 
     def achieved(self, normal: Array) -> Array:
         """Return the ρ that each pair has with this ρ0."""
         rho = np.empty_like(normal)
         for part, terms in self._batches():
-            rho[part] = normal[part] * horner(terms, normal[part])
+            rho[part] = normal[part] * _horner(terms, normal[part])
         return rho
 
     def solve(self, rho: Array) -> Solution:
@@ -77,9 +81,12 @@ class Pairs:
         for part, terms in self._batches():
             slack = _ROUNDING + np.minimum(left_out[part], _MOST_SLACK)
             table[:, part] = _solve(terms, rho[part], folds[part], slack)
-        low, high, normal, miss = np.where(np.isnan(left_out), np.nan, table)
+        table[:, np.isnan(left_out)] = np.nan
+        low, high, normal, error = table
         normal[rho == 0] = 0.0
-        return Solution(low, high, normal, left_out * np.abs(normal) ** len(self._terms) + miss)
+        cut = np.flatnonzero(left_out)  # Only these series are truncated.
+        error[cut] += left_out[cut] * np.abs(normal[cut]) ** len(self._terms)
+        return Solution(low, high, normal, error)
 
 
 def _solve(terms: Array, rho: Array, folds: Mask, slack: Array) -> tuple[Array, ...]:
@@ -87,31 +94,41 @@ def _solve(terms: Array, rho: Array, folds: Mask, slack: Array) -> tuple[Array, 
     slopes = terms * np.arange(1, len(terms) + 1)[:, None]
     left, right = np.full(len(rho), -1.0), np.ones(len(rho))
     # Two rising marginals give a rising ρ(ρ0), and so does a dominant first term.
-    may_turn = folds & (slopes[0] <= np.abs(slopes[1:]).sum(axis=0))
+    may_turn = folds & (slopes[0] <= np.abs(slopes[1:]).sum(axis=0)) if folds.any() else folds
     if may_turn.any():
         left[may_turn], right[may_turn] = (
             _find_branch_end(slopes[:, may_turn], s) for s in (-1, 1)
         )
-    low, high = left * horner(terms, left), right * horner(terms, right)
+    low, high = left * _horner(terms, left), right * _horner(terms, right)
 
     target = np.clip(rho, low, high)
     normal = rising_root(
-        lambda r: (r * horner(terms, r) - target, horner(slopes, r)), rho, left, right
+        lambda r: (r * _horner(terms, r) - target, _horner(slopes, r)), rho, left, right
     )
     normal = np.where(np.abs(rho - high) <= _ROUNDING, right, normal)
     normal = np.where(np.abs(rho - low) <= _ROUNDING, left, normal)
     admissible = np.abs(rho - target) <= slack
-    miss = np.abs(normal * horner(terms, normal) - target)
+    miss = np.abs(normal * _horner(terms, normal) - target)
     return np.maximum(low, -1), np.minimum(high, 1), np.where(admissible, normal, np.nan), miss
+
+
+def _horner(terms: Array, at: Array) -> Array:
+    """Evaluate each column's polynomial, whose powers rise, within one buffer."""
+    total = np.zeros(np.broadcast_shapes(terms.shape[1:], at.shape))
+    total += terms[-1] if len(terms) else 0.0
+    for term in terms[-2::-1]:
+        total *= at
+        total += term
+    return total
 
 
 def _find_branch_end(slopes: Array, side: int) -> Array:
     """Return the first stationary point of ρ(ρ0) on one side of 0, or else ±1."""
-    falling = horner(slopes, side * _SCAN[:, None]) <= 0
+    falling = _horner(slopes, side * _SCAN[:, None]) <= 0
     outer = _SCAN[falling.argmax(axis=0)]
     bends = slopes[1:] * np.arange(1, len(slopes))[:, None]
     turn = rising_root(
-        lambda r: (-horner(slopes, side * r), -side * horner(bends, side * r)),
+        lambda r: (-_horner(slopes, side * r), -side * _horner(bends, side * r)),
         outer,
         outer - _SCAN[0],
         outer,

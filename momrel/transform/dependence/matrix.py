@@ -21,6 +21,8 @@ def blocks(matrix: Array) -> Iterator[Indices]:
     if is_diagonal(matrix):
         return
     linked = matrix != 0
+    linked |= linked.T  # Rounding may leave a 0 on one side alone.
+    np.fill_diagonal(linked, True)
     waiting = linked.sum(axis=0) > 1
     while waiting.any():
         members = np.zeros(len(matrix), dtype=bool)
@@ -71,8 +73,10 @@ def find_conflicting(matrix: Array) -> Indices:
 def factorize(matrix: Array) -> tuple[Array, list[Indices]]:
     """Return a lower factor L, and the blocks that were too nearly singular for elimination.
 
-    The matrix may be singular. L Lᵀ is checked to give it back.
+    The matrix may be singular, in which case L Lᵀ is checked to give it back.
     """
+    if (clear := _factor_if_clear(matrix)) is not None:
+        return clear, []
     factor, nearly_singular = _eliminate(matrix), []
     for members in blocks(matrix):
         cells = np.ix_(members, members)
@@ -90,6 +94,15 @@ def factorize(matrix: Array) -> tuple[Array, list[Indices]]:
     return factor, nearly_singular
 
 
+def _factor_if_clear(matrix: Array) -> Array | None:
+    """Return Cholesky's factor if no pivot is near 0. It then misses the matrix by rounding only."""
+    try:
+        factor = np.linalg.cholesky(matrix).astype(float, copy=False)
+    except np.linalg.LinAlgError:
+        return None
+    return factor if np.diag(factor).min() ** 2 > ROUNDING else None
+
+
 @np.errstate(all="ignore")
 def _reproduces(factor: Array, matrix: Array) -> bool:
     return bool(np.abs(factor @ factor.T - matrix).max() <= _REPRODUCED)
@@ -101,12 +114,6 @@ def _eliminate(matrix: Array) -> Array:
 
     Small pivots magnify rounding errors, so the result can be far off and has to be checked.
     """
-    try:
-        factor = np.linalg.cholesky(matrix).astype(float, copy=False)
-        if np.diag(factor).min() ** 2 > ROUNDING:
-            return factor
-    except np.linalg.LinAlgError:
-        pass
     factor = np.zeros_like(matrix)
     for j in range(len(matrix)):
         column = matrix[j:, j] - factor[j:, :j] @ factor[j, :j]

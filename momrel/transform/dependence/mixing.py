@@ -14,7 +14,7 @@ from momrel.transform.dependence import matrix
 _STRUCTURE = 1e-6  # Each ρ0 must equal r_i r_j this closely, which no sample could tell apart.
 # A direction in which z has a smaller std than this holds only the rounding of the matrix.
 _NO_SCATTER = 1e-7
-# With fewer uncorrelated variables, picking out the others takes longer than the whole product.
+# Picking out what is not zero takes longer than the whole product, unless it leaves out so many.
 _WORTH_LEAVING_OUT = 200
 
 
@@ -46,8 +46,18 @@ class Factor:
     def mix(self, u: Array, z: Array) -> None:
         if self.is_identity:
             np.copyto(z, u)
+        elif len(u) >= _WORTH_LEAVING_OUT and u.ndim == 2 and not u[:, :1].all():
+            self._mix_probes(u, z)
         else:
             np.matmul(self.weights, u, z)
+
+    def _mix_probes(self, u: Array, z: Array) -> None:
+        """Fill z where the leading points lie on axes, so that each needs one column of A."""
+        is_used = u != 0
+        count = int(np.append(is_used.sum(axis=0) > 1, True).argmax())
+        axes = is_used[:, :count].argmax(axis=0)
+        np.multiply(self.weights.take(axes, axis=1), u[axes, np.arange(count)], z[:, :count])
+        z[:, count:] = self.weights @ u[:, count:]
 
     @property
     def products(self) -> int:
@@ -137,7 +147,10 @@ class MostlyIndependent(Factor):
 
     def mix(self, u: Array, z: Array) -> None:
         np.copyto(z, u)
-        z[self._members] = self._core.weights @ u[self._members]
+        if not self.is_identity:
+            own = u[self._members]
+            self._core.mix(own, mixed := np.empty(own.shape))
+            z[self._members] = mixed
 
     def pull_back(self, by_z: Array) -> Array:
         by_z[..., self._members] = self._core.pull_back(by_z[..., self._members])

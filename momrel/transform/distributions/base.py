@@ -19,7 +19,7 @@ Parameter = Any
 
 def require(holds: Parameter, value: Parameter, fault: Callable[[], str]) -> Parameter:
     """Return the value where it is valid. Elsewhere a single one is an error, and a sample NaN."""
-    if np.ndim(holds):
+    if holds is not True and np.ndim(holds):
         return np.where(holds, value, np.nan)
     if not holds:
         raise CaseError(fault())
