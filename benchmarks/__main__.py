@@ -16,9 +16,11 @@ GROUPS = (
     "models",
     "dear",
     "sizes",
+    "large",
     "discrete",
     "vectors",
     "assessment",
+    "members",
     "coverage",
 )
 VERDICTS = {True: "target met", False: "TARGET MISSED", None: ""}

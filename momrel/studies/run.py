@@ -5,6 +5,7 @@ from typing import Unpack
 
 from momrel.analysis.context import open_context
 from momrel.analysis.few_tests import solve_with_tests
+from momrel.analysis.partial_factors import add_partial_factors
 from momrel.analysis.settings import settle
 from momrel.case.case import Case
 from momrel.methods.problem import Progress
@@ -31,5 +32,5 @@ def run(
     """
     settings = settle(case, options, "expression")
     with open_context(case, settings, progress) as context:
-        result = solve_with_tests(case, settings, context)
+        result = add_partial_factors(solve_with_tests(case, settings, context))
     return replace(result, options=settle(case, options))

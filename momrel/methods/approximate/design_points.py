@@ -32,7 +32,7 @@ _RESTARTS, _RESTART_SPACING = 8, 0.5
 # If no point across g = 0 has been seen, g may be flat for a long way, so these radii are probed.
 _WIDENING_RADII = (2, 4, _FARTHEST)
 # Probes lie this far beyond the nearest design point. At β = 3, Φ(−β) falls 40-fold over it.
-_PROBE_MARGIN = 1.0
+PROBE_MARGIN = 1.0
 # Probes at this share of β would show a nearer design point, but cannot fail through rounding.
 _JUST_INSIDE = 0.999
 # A probe is dropped if the cosine of its angle to one that was searched from is at least this.
@@ -105,7 +105,7 @@ def _restart(survey: Survey) -> None:
 def _search_dips(survey: Survey) -> None:
     """Search from each narrow dip of g that lies near enough to matter."""
     nearest = survey.minima[0].point.distance if survey.minima else _FARTHEST
-    for line in scan_lines(survey.problem, min(nearest, _FARTHEST) + _PROBE_MARGIN):
+    for line in scan_lines(survey.problem, min(nearest, _FARTHEST) + PROBE_MARGIN):
         for start in find_dips(line, survey.sign * survey.values(line.points)).T:
             survey.search_from(start)
 
@@ -140,7 +140,7 @@ def _find_probes_across(survey: Survey) -> Iterator[Array]:
     radius = survey.minima[0].point.distance
     for directions in survey.cover_sphere():
         survey.values(_JUST_INSIDE * radius * directions)
-        directions *= radius + _PROBE_MARGIN
+        directions *= radius + PROBE_MARGIN
         yield directions[:, survey.sign * survey.values(directions) <= 0]
 
 

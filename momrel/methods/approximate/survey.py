@@ -6,6 +6,7 @@ is evaluated is kept as evidence. A point is "across" if g = 0 separates it from
 """
 
 from collections.abc import Iterator
+from random import Random
 from typing import NamedTuple
 
 import numpy as np
@@ -155,26 +156,10 @@ class Survey:
         return g
 
     def draw_directions(self, count: int) -> Array:
-        """Return random unit vectors in columns."""
-        directions = np.empty((self.problem.dimension, count))
-        randbytes = self._random.randbytes
-        Normals(directions).fill(
-            lambda words: np.frombuffer(bytearray(randbytes(8 * words)), np.uint64)
-        )
-        directions /= np.linalg.norm(directions, axis=0)
-        return directions
+        return draw_directions(self.problem.dimension, count, self._random)
 
     def cover_sphere(self) -> Iterator[Array]:
-        """Yield blocks of unit vectors in columns: both ways along each axis, then random ones."""
-        size = self.problem.dimension
-        random = self.draw_directions(_RANDOM_DIRECTIONS) if size > 1 else np.zeros((1, 0))
-        for part in split_columns(size, 2 * size + random.shape[1]):
-            block = np.zeros((size, part.stop - part.start))
-            axial = np.arange(part.start, min(part.stop, 2 * size))
-            block[axial % size, axial - part.start] = np.where(axial < size, 1.0, -1.0)
-            drawn = slice(max(0, part.start - 2 * size), max(0, part.stop - 2 * size))
-            block[:, len(axial) :] = random[:, drawn]
-            yield block
+        return cover_sphere(self.problem.dimension, self._random)
 
     def _is_crossed(self, point: Point) -> bool:
         """Say whether g changes sign here, and has the origin's sign on the side that faces it."""
@@ -198,6 +183,28 @@ class Survey:
     def _record(self, u: Array, g: Array) -> None:
         self.nearest_across = _pick_nearest(self.nearest_across, u[:, self.is_across(g)])
         self.nearest_undefined = _pick_nearest(self.nearest_undefined, u[:, np.isnan(g)])
+
+
+def draw_directions(dimension: int, count: int, random: Random) -> Array:
+    """Return random unit vectors in columns."""
+    directions, randbytes = np.empty((dimension, count)), random.randbytes
+    Normals(directions).fill(
+        lambda words: np.frombuffer(bytearray(randbytes(8 * words)), np.uint64)
+    )
+    directions /= np.linalg.norm(directions, axis=0)
+    return directions
+
+
+def cover_sphere(dimension: int, random: Random) -> Iterator[Array]:
+    """Yield blocks of unit vectors in columns: both ways along each axis, and then random ones."""
+    count, ends = _RANDOM_DIRECTIONS if dimension > 1 else 0, 2 * dimension
+    others = draw_directions(dimension, count, random) if count else np.zeros((1, 0))
+    for part in split_columns(dimension, ends + count):
+        block = np.zeros((dimension, part.stop - part.start))
+        axial = np.arange(part.start, min(part.stop, ends))
+        block[axial % dimension, axial - part.start] = np.where(axial < dimension, 1.0, -1.0)
+        block[:, len(axial) :] = others[:, max(0, part.start - ends) : max(0, part.stop - ends)]
+        yield block
 
 
 def _pick_nearest(best: Array | None, points: Array) -> Array | None:
