@@ -3,6 +3,7 @@
 That may happen in a worker process, so requests and answers can be pickled.
 """
 
+import gc
 import os
 import sys
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -101,6 +102,9 @@ def report_fault(error: BaseException, path: str | None) -> Outcome:
     if isinstance(error, KeyboardInterrupt):
         return Outcome(case=path, status="interrupted")
     if isinstance(error, MemoryError):
+        # The next case of a batch needs the memory that the failed calls still hold.
+        error.__traceback__ = None
+        gc.collect()
         return Outcome(case=path, status="failed", error=CaseError(_OUT_OF_MEMORY, path=path))
     if is_closed_pipe(error) or os.environ.get("MOMREL_DEBUG"):
         raise error

@@ -41,7 +41,7 @@ class Tape:
     @np.errstate(all="ignore")
     def __init__(self, nodes: Sequence[Node], x: Array) -> None:
         self._nodes = nodes
-        self._values = values = forward(nodes, x)
+        self._values = forward(nodes, x)
         self.value = float(self._values[-1])
         self.gradient: Array = np.zeros(len(x))
         self._adjoints = adjoints = {len(nodes) - 1: 1.0}

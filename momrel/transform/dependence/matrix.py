@@ -95,7 +95,7 @@ def factorize(matrix: Array) -> tuple[Array, list[Indices]]:
 
 
 def _factor_if_clear(matrix: Array) -> Array | None:
-    """Return Cholesky's factor if no pivot is near 0. It then misses the matrix by rounding only."""
+    """Return Cholesky's factor if no pivot is near 0, so that it is exact but for rounding."""
     try:
         factor = np.linalg.cholesky(matrix).astype(float, copy=False)
     except np.linalg.LinAlgError:

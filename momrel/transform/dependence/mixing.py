@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -46,18 +47,23 @@ class Factor:
     def mix(self, u: Array, z: Array) -> None:
         if self.is_identity:
             np.copyto(z, u)
-        elif len(u) >= _WORTH_LEAVING_OUT and u.ndim == 2 and not u[:, :1].all():
+        elif len(u) >= _WORTH_LEAVING_OUT and u.ndim == 2 and np.count_nonzero(u[:, :1]) == 1:
             self._mix_probes(u, z)
         else:
             np.matmul(self.weights, u, z)
 
     def _mix_probes(self, u: Array, z: Array) -> None:
         """Fill z where the leading points lie on axes, so that each needs one column of A."""
-        is_used = u != 0
-        count = int(np.append(is_used.sum(axis=0) > 1, True).argmax())
-        axes = is_used[:, :count].argmax(axis=0)
-        np.multiply(self.weights.take(axes, axis=1), u[axes, np.arange(count)], z[:, :count])
-        z[:, count:] = self.weights @ u[:, count:]
+        rows, columns = np.divmod(np.flatnonzero(u != 0), u.shape[1])
+        count = int(np.append(np.bincount(columns, minlength=u.shape[1]) != 1, True).argmax())
+        axes = np.empty(u.shape[1], np.intp)
+        axes[columns] = rows
+        lengths = u[axes[:count], np.arange(count)]
+        # The columns for a run of neighbouring axes are a view, so nothing has to be copied.
+        starts = np.flatnonzero(np.diff(axes[:count], prepend=-2) != 1).tolist()
+        for a, b in pairwise([*starts, count]):
+            np.multiply(self.weights[:, axes[a] : axes[a] + b - a], lengths[a:b], z[:, a:b])
+        np.matmul(self.weights, u[:, count:], z[:, count:])
 
     @property
     def products(self) -> int:
