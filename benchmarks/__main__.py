@@ -19,6 +19,7 @@ GROUPS = (
     "discrete",
     "vectors",
     "assessment",
+    "large_data",
     "coverage",
 )
 VERDICTS = {True: "target met", False: "TARGET MISSED", None: ""}

@@ -215,8 +215,14 @@ KINDS: dict[str, Kind] = {
     "beyond-moments": Kind("doubt", "β lies too far out for four moments of g.", "Sample."),
     "heavy-tail": Kind(
         "check",
-        "A variable has no kurtosis, so a response may have none.",
-        "Distrust the higher moments.",
+        "A variable has no kurtosis, so a response may have none; or a few samples make up much of "
+        "the variance behind Sobol indices.",
+        "Distrust the higher moments, or those indices.",
+    ),
+    "sobol-unsettled": Kind(
+        "doubt",
+        "The budget ended before the Sobol indices had settled, or a response did not vary.",
+        "Raise `--max-evaluations`.",
     ),
     "still-conditional": Kind(
         "check",

@@ -100,6 +100,7 @@ COMMANDS = (
         flags=(
             Flag("vary_only", "A,B", "Hold the others at their means.", is_repeated=True),
             Flag("independent", "", "Leave out the correlation.", default=False),
+            Flag("sobol", "", "Add first-order and total Sobol indices.", default=False),
             *derive_flags("rule", "points", "samples", "max_evaluations", "seed"),
             *SPACE,
             *MODEL,

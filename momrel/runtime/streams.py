@@ -32,6 +32,8 @@ WEIGHTED_SAMPLES = Stream(lambda chunk: (_BEYOND_MONTE_CARLO + chunk,))
 # The next two share keys of two numbers. `variant` and `attempt` are each 0 or 1.
 PILOT_RUNS = Stream(lambda attempt, variant: (attempt, variant))
 SUBSET_RUNS = Stream(lambda run, attempt, variant: (run, 2 + 2 * attempt + variant))
+SOBOL_SURROGATE = Stream(lambda number: (number, 0, 71))
+SOBOL_INDICES = Stream(lambda scrambling: (scrambling, 0, 70))
 LIVES = Stream(lambda: (0, 84))
 LIVES_ON_SURROGATE = Stream(lambda number: (number, 85))
 POSTERIOR_MOMENTS = Stream(lambda: (0, 86))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Unpack
+from typing import TYPE_CHECKING, ClassVar, Unpack
 
 import numpy as np
 
@@ -21,9 +21,12 @@ from momrel.options import MomentsOptions, Options
 from momrel.problem.fields import find_owners
 from momrel.problem.marginals import summarise_variables
 from momrel.problem.space import Space, build_space
-from momrel.results import INTERNAL, Outcome, VariableSummary
+from momrel.results import INTERNAL, OPTIONAL, Outcome, VariableSummary
 from momrel.transform.moments import Moments
 from momrel.warnings import Caution
+
+if TYPE_CHECKING:
+    from momrel.analysis.sobol import SobolIndex, SobolMethod
 
 _MOST_UNDEFINED = 0.01  # With more samples left out, the rest would no longer stand for the whole.
 _ZERO_MEAN = 1e-9  # A mean within this many standard deviations of 0 is rounding, and has no CoV.
@@ -40,6 +43,7 @@ class Scatter:
     kurtosis: float
     shares: Mapping[str, float]  # Each variable alone causes this share of the variance.
     rule_error: Mapping[str, float]
+    sobol: "Mapping[str, SobolIndex] | None" = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +57,7 @@ class MomentsResult(Outcome):
     points: int | None = None
     evaluations: int = 0
     check_evaluations: int = 0
+    sobol: "SobolMethod | None" = field(default=None, metadata=OPTIONAL)
     is_correlated: bool = field(default=False, metadata=INTERNAL)
 
 
@@ -61,6 +66,7 @@ def moments(
     *,
     vary_only: str | Sequence[str] | None = None,
     independent: bool = False,
+    sobol: bool = False,
     progress: Progress | None = None,
     **options: Unpack[MomentsOptions],
 ) -> MomentsResult:
@@ -70,6 +76,7 @@ def moments(
         case: The case, from `momrel.load`.
         vary_only: The variables that vary. The others stay at their means.
         independent: Whether to ignore the declared correlation.
+        sobol: Whether to add each variable's first-order and total Sobol index, with intervals.
         progress: A function that is called with a label, the work done and the work expected.
         **options: The keys of `analysis:`, such as `rule`, `points` and `samples`.
 
@@ -83,7 +90,7 @@ def moments(
     with located(path=case.path):
         settings = settle_rule(case, options)
     with open_context(case, settings, progress) as context:
-        result = find_moments(case, settings, context, vary_only, independent)
+        result = find_moments(case, settings, context, vary_only, independent, sobol)
         return replace(result, model_runs=context.count_runs(), options=settle(case, options))
 
 
@@ -93,9 +100,10 @@ def find_moments(
     context: Context,
     vary_only: str | Sequence[str] | None = None,
     independent: bool = False,
+    sobol: bool = False,
 ) -> MomentsResult:
     """Find the moments with settled options, and add what the model has to say."""
-    result = _estimate(case, settings, context, vary_only, independent)
+    result = _estimate(case, settings, context, vary_only, independent, sobol)
     error = result.error and CaseError(
         context.explain_failure(result.error.message), path=case.path
     )
@@ -108,6 +116,7 @@ def _estimate(
     context: Context,
     vary_only: str | Sequence[str] | None,
     independent: bool,
+    sobol: bool,
 ) -> MomentsResult:
     expressions = {
         **case.responses,
@@ -172,7 +181,7 @@ def _estimate(
         )
         return replace(head, error=CaseError(message, path=case.path))
     names = [stem(case.variables[owners[axis]].name) for axis in source.axes]
-    return replace(
+    result = replace(
         head,
         status="ok",
         warnings=(
@@ -185,6 +194,15 @@ def _estimate(
         },
         is_correlated=bool(np.count_nonzero(rho) > len(rho) or space.joint.conditionals or copulas),
     )
+    if not sobol:
+        return result
+    from momrel.analysis.sobol import find_sobol_indices
+
+    indices, method, doubts = find_sobol_indices(
+        case, expressions, space.joint, source, varied, settings, context, estimator.budget.spent
+    )
+    scatters = {name: replace(r, sobol=indices[name]) for name, r in result.responses.items()}
+    return replace(result, responses=scatters, sobol=method, warnings=(*result.warnings, *doubts))
 
 
 def settle_rule(case: Case, options: Mapping[str, object]) -> Options:

@@ -6,11 +6,10 @@ scrambling, and the standard error comes from the scatter between the chunks.
 """
 
 import math
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,12 +21,12 @@ from momrel.methods.sampling.monte_carlo import AFFORDABLE_WORK
 from momrel.numerics import Array
 from momrel.numerics.box_muller import Normals
 from momrel.runtime import streams
+from momrel.runtime.even_points import EvenPoints
 
 # The benchmark `rare` shows a gain from Sobol points in four variables, and none in ten.
 _MOST_SOBOL_DIMENSIONS = 6
 _LEAST_SCRAMBLINGS = 16  # Fewer would give too rough a standard error.
 _LEAST_SOBOL_POINTS = 64  # In a shorter sequence the points are no more even than random ones.
-_SOBOL_BITS = 30  # This is the resolution of SciPy's Sobol points.
 # The planned samples are split into about this many chunks, so that little is drawn in vain.
 _INDEPENDENT_CHUNKS, _SOBOL_CHUNKS = 8, 4 * _LEAST_SCRAMBLINGS
 _QUICK_CHUNK = 1024  # Fewer samples of an expression take hardly less time than so many.
@@ -40,7 +39,6 @@ _LEAST_FAILURES, _STABLE_VARIANCE = 200, 0.1
 # is too small for its own error to matter.
 _NO_VARIANCE, _SLIGHT_VARIANCE = 1e-12, 1e-6
 # SciPy fills a shared table when the first engine is made, and two threads would spoil it.
-_sobol_lock = threading.Lock()
 
 
 class Batch(NamedTuple):
@@ -196,16 +194,6 @@ def _make_worker(
 
 def _draw_sobol(seed: int, number: int, shape: tuple[int, ...]) -> Iterator[Array]:
     """Yield blocks of one scrambled Sobol sequence, mapped to standard normal variables."""
-    from inspect import signature
-
-    from scipy.special import ndtri
-    from scipy.stats.qmc import Sobol
-
-    random = streams.WEIGHTED_SAMPLES.open(seed, number)
-    seeding: Any = {"rng" if "rng" in signature(Sobol).parameters else "seed": random}
-    with _sobol_lock:
-        engine = Sobol(shape[0], bits=_SOBOL_BITS, **seeding)
+    points = EvenPoints(shape[0], streams.WEIGHTED_SAMPLES.open(seed, number))
     while True:
-        # Without random bits below the engine's own, the tails would end at 6σ.
-        points = engine.random(shape[1]).T + random.random(shape) * 2.0**-_SOBOL_BITS
-        yield ndtri(np.clip(points, 1e-300, 1 - 2.0**-53))
+        yield points.draw(shape[1])

@@ -120,12 +120,12 @@ class Record:
         chosen = pick_farthest(points, np.zeros((0, points.shape[1])), _MOST_RUNS // 2)
         if focus is None:
             return np.array(chosen)
-        gaps = _measure_gaps(points, self.describe(focus).straightened)
+        gaps = measure_gaps(points, self.describe(focus).straightened)
         gaps[chosen] = -1
         return np.argsort(gaps, kind="stable")[:_MOST_RUNS]
 
 
-def _measure_gaps(points: Array, others: Array) -> Array:
+def measure_gaps(points: Array, others: Array) -> Array:
     """Return the squared distance from each point to the nearest of the others."""
     squares = (points**2).sum(axis=1)[:, None] + (others**2).sum(axis=1) - 2 * points @ others.T
     return np.asarray(squares.min(axis=1, initial=np.inf))
@@ -133,7 +133,7 @@ def _measure_gaps(points: Array, others: Array) -> Array:
 
 def pick_farthest(points: Array, known: Array, count: int) -> list[int]:
     """Pick rows one at a time, each as far as it can be from the known and the picked ones."""
-    gaps, picked = _measure_gaps(points, known), []
+    gaps, picked = measure_gaps(points, known), []
     for _ in range(min(count, len(points))):
         picked.append(row := int(gaps.argmax()))
         gaps = np.minimum(gaps, ((points - points[row]) ** 2).sum(axis=1))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from momrel.analysis.sobol import SobolIndex
 from momrel.case.case import Case
 from momrel.numerics import Array, normal
 from momrel.report.curves import arrange_curves
@@ -74,9 +75,20 @@ def figures(outcome: Outcome, case: Case | None) -> Iterator[Figure]:
     elif isinstance(outcome, MomentsResult):
         for name, response in outcome.responses.items():
             yield plot_shares(f"Share of the variance of {name}", response.shares)
+            if indices := [(k, i) for k, i in (response.sobol or {}).items() if i.total >= 0]:
+                yield _plot_sobol_indices(name, indices)
     elif isinstance(outcome, FitResult):
         for name, column in list(outcome.columns.items())[:MOST_ROWS]:
             yield _plot_on_probability_paper(name, column.values, column.mean, column.std)
+
+
+def _plot_sobol_indices(response: str, indices: list[tuple[str, SobolIndex]]) -> Ranges:
+    rows = []
+    for name, index in sorted(indices, key=lambda item: -item[1].total)[: MOST_ROWS // 2]:
+        rows.append((f"{name}, first", *index.first_ci95, index.first))
+        rows.append((f"{name}, total", *index.total_ci95, index.total))
+    caption = "Each mark is a first-order or a total index, and its bar the 95% interval."
+    return Ranges(f"Sobol indices of {response}", "share of the variance", rows, caption)
 
 
 def _draw_curves(outcome: SweepResult, response: str = "") -> tuple[str, list[Series]]:

@@ -31,6 +31,9 @@ _STEP = ("t", "hazard", "beta_hazard", "pf_instant")
 _ASSESSMENT = (*_STEP, "life", "prior_beta", "evidence_probability")
 _FEW_TESTS_COMMANDS = ("run", "sweep", "design", "compare")
 _MOMENTS = ("mean", "std", "skewness", "kurtosis")
+_SOBOL = tuple(
+    f"sobol_{order}{end}" for order in ("first", "total") for end in ("", "_low", "_high")
+)
 _COPULA = ("family", "theta", "dof", "tau")
 _CORNERS = ("lower", "upper", "low_high", "high_low")
 _COPULA_COLUMNS = (*_COPULA, "flip", *(f"tail_{corner}" for corner in _CORNERS))
@@ -67,6 +70,7 @@ def header(command: str, parameters: Sequence[str]) -> str:
             *("response", *_MOMENTS) * (command == "sweep"),
             *_COPULA_COLUMNS * (command == "bounds"),
             *_ASSESSMENT * (command in ("run", "sweep")),
+            *_SOBOL * (command == "moments"),
         ]
     )
 
@@ -118,6 +122,7 @@ def _rows(command: str, outcome: Outcome) -> Iterator[list[object]]:
             *(_read_copula(item) if is_copula else [None] * len(_COPULA_COLUMNS))
             * (command == "bounds"),
             *_read_assessment(outcome, item) * (command in ("run", "sweep")),
+            *_read_sobol(item) * (command == "moments"),
         ]
 
 
@@ -127,6 +132,16 @@ def _read_copula(copula: Any) -> list[object]:
         *(getattr(copula, key) for key in _COPULA),
         " ".join(copula.flip),
         *(getattr(copula.tail_dependence, corner) for corner in _CORNERS),
+    ]
+
+
+def _read_sobol(response: object) -> list[object]:
+    """Return cells such as `a=0.31 b=0.44`, which are empty without indices."""
+    indices = getattr(response, "sobol", None) or {}
+    rows = {k: (i.first, *i.first_ci95, i.total, *i.total_ci95) for k, i in indices.items()}
+    return [
+        " ".join(f"{name}={row[k]:.6g}" for name, row in rows.items() if math.isfinite(row[k]))
+        for k in range(len(_SOBOL))
     ]
 
 

@@ -54,6 +54,40 @@ def page(outcome: MomentsResult) -> Iterator[RenderableType]:
         yield line(
             "A share includes what the variable brings about in those declared after it.", "dim"
         )
+    yield from _show_sobol(outcome)
+
+
+def _show_sobol(outcome: MomentsResult) -> Iterator[RenderableType]:
+    if not (how := outcome.sobol):
+        return
+    for name, response in outcome.responses.items():
+        indices = {key: i for key, i in (response.sobol or {}).items() if not math.isnan(i.total)}
+        largest = sorted(indices, key=lambda key: -indices[key].total)
+        rows = (
+            [key, *_cells(i.first, i.first_ci95), *_cells(i.total, i.total_ci95)]
+            for key in largest[:MOST_VARIABLES]
+            for i in [indices[key]]
+        )
+        if indices:
+            columns = ["<Variable", "First order", "95% interval", "Total", "95% interval"]
+            yield from table(f"Sobol indices of {name}", columns, rows)
+        if more := len(largest[MOST_VARIABLES:]):
+            yield line(f"{more:,} smaller ones are in --format json.", "dim")
+    yield Text()
+    yield line(
+        f"By a surrogate of {how.fitted_runs:,} runs, {how.evaluations:,} of them for the indices; "
+        "the intervals include its error."
+        if how.fitted_runs
+        else f"By sampling: {how.evaluations:,} more evaluations."
+    )
+    if any(len(members) > 1 for members in how.groups.values()):
+        yield line("Variables joined by + depend on each other, and count as one.", "dim")
+    if any(key not in how.groups for r in outcome.responses.values() for key in r.sobol or ()):
+        yield line("(own) is the scatter that a response has once the variables are fixed.", "dim")
+
+
+def _cells(value: float, interval: tuple[float, float]) -> list[str]:
+    return [f"{value:.3f}", f"{interval[0]:.3f} to {interval[1]:.3f}"]
 
 
 def _rows(name: str, r: Scatter) -> Iterator[list[str]]:

@@ -1,0 +1,42 @@
+"""Scrambled Sobol points, mapped to standard normal variables."""
+
+import threading
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from momrel.numerics import Array
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+_BITS = 30  # This is the resolution of SciPy's Sobol points.
+# With more dimensions they are slow to scramble and no more even than random points.
+_MOST_DIMENSIONS = 400
+_lock = threading.Lock()
+
+
+class EvenPoints:
+    """One sequence. It is most even after a number of points that is a power of 2."""
+
+    def __init__(self, dimension: int, random: "Generator") -> None:
+        from inspect import signature
+
+        from scipy.stats.qmc import Sobol
+
+        self._dimension, self._random, self._engine = dimension, random, None
+        if dimension <= _MOST_DIMENSIONS:
+            seeding: Any = {"rng" if "rng" in signature(Sobol).parameters else "seed": random}
+            with _lock:
+                self._engine = Sobol(dimension, bits=_BITS, **seeding)
+
+    def draw(self, count: int) -> Array:
+        """Return the next points as columns. The first count must be a power of 2."""
+        from scipy.special import ndtri
+
+        shape = (self._dimension, count)
+        if self._engine is None:
+            return self._random.standard_normal(shape)
+        # Without random bits below the engine's own, the tails would end at 6σ.
+        points = self._engine.random(count).T + self._random.random(shape) * 2.0**-_BITS
+        return np.asarray(ndtri(np.clip(points, 1e-300, 1 - 2.0**-53)))
