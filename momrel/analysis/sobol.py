@@ -173,9 +173,9 @@ def find_sobol_indices(
         advice = "raise --max-evaluations"
     if estimate.undefined >= _MOST_UNDEFINED * estimate.samples:
         raise CaseError(
-            f"a response has no value in {estimate.undefined / estimate.samples:.0%} of the samples "
-            "for --sobol; check its roots and logarithms, or truncate the variable that is out of "
-            "range"
+            f"a response has no value in {estimate.undefined / estimate.samples:.0%} of the "
+            "samples for --sobol; check its roots and logarithms, or truncate the variable that is "
+            "out of range"
         )
     method = method._replace(converged=is_settled and estimate.samples >= least)
     indices = {

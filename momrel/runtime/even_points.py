@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _BITS = 30  # This is the resolution of SciPy's Sobol points.
 # With more dimensions they are slow to scramble and no more even than random points.
 _MOST_DIMENSIONS = 400
+# SciPy fills a shared table when the first engine is made, and two threads would spoil it.
 _lock = threading.Lock()
 
 

@@ -38,7 +38,6 @@ _LEAST_FAILURES, _STABLE_VARIANCE = 200, 0.1
 # Relative to the squared mean, a variance below the first is rounding, and one below the second
 # is too small for its own error to matter.
 _NO_VARIANCE, _SLIGHT_VARIANCE = 1e-12, 1e-6
-# SciPy fills a shared table when the first engine is made, and two threads would spoil it.
 
 
 class Batch(NamedTuple):
