@@ -1,4 +1,4 @@
-"""A variable from 1.5 million rows of CSV: the CPU time and peak memory of the whole default run."""
+"""A variable from 1.5 million rows of CSV: the CPU time and peak memory of the default run."""
 
 import json
 import sys
@@ -9,12 +9,14 @@ from timing import COLD_FORM, MOMREL, SCRATCH, case_file, measure
 
 ROWS = 1_500_000
 MOST_RUNS, MOST_MEGABYTES = 25, 400
-# Each layout has its header, its row, and its decimal mark.
+# Each layout has its header, its row, and its decimal mark. Those with labels nearly reach the
+# limit of a file's size.
 LAYOUTS = {
     "one column": ("X", "{x:.3f}", "."),
-    "one column, decimal commas": ("X", "{x:.3f}", ","),
-    "four columns, commas": ("specimen,X,depth,width", "S{k},{x:.3f},{d:.2f},{w:.1f}", "."),
-    "four columns, semicolons": ("specimen;X;depth;width", "S{k};{x:.3f};{d:.2f};{w:.1f}", ","),
+    "one column, every digit": ("X", "{x}", "."),
+    "one column, decimal commas": ("X", "{x:.2f}", ","),
+    "four columns, commas": ("specimen,X,depth,width", "S{k},{x:.2f},{d:.0f},{w:.0f}", "."),
+    "four columns, semicolons": ("specimen;X;depth;width", "S{k};{x:.2f};{d:.0f};{w:.0f}", ","),
 }
 
 # A child's peak memory starts at its parent's, so a small process stands between the two.

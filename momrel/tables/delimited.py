@@ -4,12 +4,18 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import suppress
+from itertools import chain, islice
+from typing import TYPE_CHECKING
 
 from momrel.errors import CaseError, quoted
-from momrel.tables.grid import SAMPLE_ROWS, Grid, Row
+from momrel.tables.grid import SAMPLE_ROWS, Grid
 from momrel.tables.notation import Notation
 from momrel.tables.numerals import is_measured, narrow_digits
+from momrel.tables.rows import Block, PackedRows, Row
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 _GAPS = {"  ": re.compile(r"\s{2,}|\t"), " ": re.compile(r"\s+")}
 _SEPARATORS = ("\t", ";", ",", "|", *_GAPS)
@@ -19,6 +25,11 @@ _COMMENTED_NAMES = re.compile(r"^# \w+(,\w+)+\n[-+0-9]", re.MULTILINE)
 _NUMBER_SIGN = re.compile(r"^ *# +(?=[0-9]+(?: *[,;\t|]| +[-+.0-9]))", re.MULTILINE)
 _STARTS_WITH_NUMBER = re.compile(r"^ *[-+]?[0-9.]+(?:[,;\t|]| +[-+.0-9]| *$)", re.MULTILINE)
 _FULL_WIDTH_SEPARATOR = re.compile(r"\d([，；])[-－]?\d")
+# A text of more characters has its rows packed. A shorter one is read as quickly without that.
+PACKED_FROM = 100_000
+_PIECE = 1 << 16  # The text is cut into lines in pieces of this size, since that copies it.
+# So many rows are split at a time. More would outlive the garbage collector's youngest generation.
+_ROWS_AT_A_TIME = 500
 
 
 def read_delimited(text: str, notation: Notation, wide: bool) -> Grid:
@@ -35,7 +46,7 @@ def read_delimited(text: str, notation: Notation, wide: bool) -> Grid:
         text = text if _STARTS_WITH_NUMBER.search(text) else _NUMBER_SIGN.sub("#", text)
     separator = separator or _find_separator(text, wide, notation.decimal)
     return Grid(
-        list(_split(text, separator)),
+        _pack(text, separator) if len(text) > PACKED_FROM else list(_split(text, separator)),
         separator,
         list(_comments(text, separator)) if "#" in text else (),
         has_sep_line=bool(stated),
@@ -44,23 +55,58 @@ def read_delimited(text: str, notation: Notation, wide: bool) -> Grid:
 
 def _comments(text: str, separator: str) -> Iterator[Row]:
     """Split each comment into cells, since it may be the header or a row that was taken out."""
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(_cut_lines(text), 1):
         if "#" in line and (mark := _COMMENT.match(line)):
-            for row in _split(line[mark.end() :], separator, strict=False):
+            for row in _split(line[mark.end() :].removesuffix("\n"), separator, strict=False):
                 yield Row(number, row.cells)
+
+
+def _cut_lines(text: str) -> Iterator[str]:
+    def cut_pieces() -> Iterator[io.StringIO]:
+        start = 0
+        while start < len(text):
+            end = text.find("\n", start + _PIECE) + 1 or len(text)
+            yield io.StringIO(text[start:end])
+            start = end
+
+    return chain.from_iterable(cut_pieces())
+
+
+def _open_reader(text: str, separator: str) -> "Reader":
+    """Return a reader to which a comment is an empty line."""
+    lines = _cut_lines(text)
+    if "#" in text:
+        lines = ("\n" if "#" in line and _COMMENT.match(line) else line for line in lines)
+    if separator in _GAPS:
+        lines = (_GAPS[separator].sub("\t", line.strip()) for line in lines)
+    return csv.reader(
+        lines, delimiter="\t" if separator in _GAPS else separator, skipinitialspace=True
+    )
+
+
+def _pack(text: str, separator: str) -> PackedRows:
+    """Pack the rows of `_split`. That is quicker where each row is one line, as most often."""
+    reader, is_ascii = _open_reader(text, separator), text.isascii()
+
+    def split_lines() -> Iterator[Block]:
+        start = 1
+        while rows := list(islice(reader, _ROWS_AT_A_TIME)):
+            lines = range(start, start := reader.line_num + 1)
+            cells = list(map(str.strip, chain.from_iterable(rows)))
+            if len(lines) != len(rows):
+                raise csv.Error
+            if not (is_ascii or "".join(cells).isascii()):
+                cells = list(map(narrow_digits, cells))
+            yield Block(lines, list(map(len, rows)), cells)
+
+    with suppress(csv.Error, ValueError):
+        return PackedRows.of(split_lines())
+    return PackedRows.of_rows(_split(text, separator))
 
 
 def _split(text: str, separator: str, strict: bool = True) -> Iterator[Row]:
     """Yield the rows that are neither empty nor comments."""
-    lines: Iterator[str] = io.StringIO(text)
-    if "#" in text:
-        lines = ("\n" if _COMMENT.match(line) else line for line in lines)
-    if separator in _GAPS:
-        lines = (_GAPS[separator].sub("\t", line.strip()) for line in lines)
-    reader = csv.reader(
-        lines, delimiter="\t" if separator in _GAPS else separator, skipinitialspace=True
-    )
-    start, is_ascii = 1, text.isascii()
+    reader, start, is_ascii = _open_reader(text, separator), 1, text.isascii()
     try:
         for cells in reader:
             # A quote that does not close would swallow the rows below it.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from momrel.errors import CaseError, listing, quoted
 from momrel.tables.numerals import Cell, decimal_marks, is_number
 from momrel.tables.ranges import column_letters
+from momrel.tables.rows import Row
 from momrel.warnings import Caution
 
 # This many rows show how a file is written, and are quick to read in every possible way.
@@ -14,34 +15,10 @@ SAMPLE_ROWS = 300
 _ROWS_NAMED = 6
 
 
-class Row(NamedTuple):
-    """The cells of one row, and its number from 1 as an editor or a spreadsheet shows it."""
-
-    line: int
-    cells: list[Cell]
-
-    def at(self, column: int) -> Cell:
-        """Return the cell in this column, which is empty beyond the end of the row."""
-        return self.cells[column] if column < len(self.cells) else ""
-
-    @property
-    def width(self) -> int:
-        """The number of cells up to the last one that is filled."""
-        width = len(self.cells)
-        while width and self.cells[width - 1] == "":
-            width -= 1
-        return width
-
-    @property
-    def first(self) -> Cell:
-        """The first cell that is filled."""
-        return next((cell for cell in self.cells if cell != ""), "")
-
-
 class Grid(NamedTuple):
     """The rows that have something in them, and what else the file tells about them."""
 
-    rows: list[Row]
+    rows: Sequence[Row]
     separator: str = ""  # A workbook has none.
     comments: Sequence[Row] = ()  # These are the lines that start with `# `, without that mark.
     hidden: frozenset[int] = frozenset()  # These rows of a workbook are not shown.

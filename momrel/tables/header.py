@@ -4,9 +4,12 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from momrel.errors import quoted
-from momrel.tables.grid import SAMPLE_ROWS, Grid, Row, as_text
+from momrel.tables.grid import SAMPLE_ROWS, Grid, as_text
 from momrel.tables.numerals import Cell, is_measured, is_missing, is_number, is_text
+from momrel.tables.rows import Row, lengths_of, select, widths_of
 from momrel.warnings import Caution
 
 # These could be names too, so they make a row of units only if the whole row is like them.
@@ -99,10 +102,10 @@ def check_step(
     """Refuse rows whose cells may stand under the wrong names."""
     model = header or body[0]
     length, width, is_spaced = len(model.cells), model.width, grid.is_spaced
-    for row in body:
-        if (is_spaced and row.width != width) or (
-            len(row.cells) > length and _is_shifted(row, length, numeric)
-        ):
+    lengths = lengths_of(body)
+    is_odd = (lengths > length) | (is_spaced and widths_of(body) != width)
+    for row in select(body, np.flatnonzero(is_odd)):
+        if (is_spaced and row.width != width) or _is_shifted(row, length, numeric):
             raise grid.fault(
                 row,
                 f"this row has {len(row.cells)} cells, and line {model.line} has {width}; give the "
@@ -114,7 +117,7 @@ def check_step(
     sample, last = body[:SAMPLE_ROWS], as_text(header.at(width - 1))
     example = grid.name_range(numeric[-1], body)
     way_out = f"or choose the cells with 'range', such as {example}"
-    if (longest := max(len(row.cells) for row in body)) < width:
+    if (longest := int(lengths.max())) < width:
         # Only a last column for remarks, of which there are none, explains the name left over.
         unused = [as_text(cell) for cell in header.cells[longest:width]]
         if longest - 1 not in numeric or not all(map(_NAME_OF_REMARKS.search, unused)):

@@ -1,12 +1,14 @@
 """The labels of a table's rows, whose pattern tells a test result from a summary."""
 
 import re
+import sys
 from collections import Counter
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Sequence
+from itertools import islice, pairwise
 
-from momrel.tables.grid import SAMPLE_ROWS, Row, as_text
+from momrel.tables.grid import SAMPLE_ROWS, as_text
 from momrel.tables.numerals import Cell, is_missing, is_text
+from momrel.tables.rows import BLOCK, Row, cells_of
 
 # Fewer labels than this make no pattern, and fewer values than this no series.
 FEWEST_ALIKE = 3
@@ -23,12 +25,25 @@ _SUMMARY_START = re.compile(
     r"|variance|coeff\w*|fck|fcm|fyk|n$)\b",
     re.IGNORECASE,
 )
+_TWO_LETTERS = re.compile("[a-z]{2}", re.IGNORECASE)
 _DIGITS, _LETTERS = re.compile(r"[0-9]+"), re.compile(r"[^\W\d_]+")
 
 
 def is_summary_word(cell: Cell) -> bool:
     """Tell whether the cell is the name of a statistic, such as `Mean`."""
     return isinstance(cell, str) and bool(_SUMMARY.fullmatch(cell))
+
+
+def find_summary_word(cells: Iterable[Cell]) -> int | None:
+    """Return the position of the first cell that is the name of a statistic."""
+    cells = iter(cells)
+    for number, block in enumerate(iter(lambda: list(islice(cells, BLOCK)), [])):
+        # Each such name has two letters running, which numbers and many labels have not.
+        if _TWO_LETTERS.search("\n".join(map(str, block))) and (
+            found := set(filter(is_summary_word, set(block)))
+        ):
+            return number * BLOCK + min(map(block.index, found))
+    return None
 
 
 def suggests_summary(cell: Cell) -> bool:
@@ -38,7 +53,9 @@ def suggests_summary(cell: Cell) -> bool:
 
 def find_stems(labels: Sequence[Cell]) -> list[str]:
     """Write each label with 9 for every run of digits, so that `C7` and `C12` are both `C9`."""
-    joined = "\n".join(as_text(label).replace("\n", " ") for label in labels)
+    texts = [label if isinstance(label, str) else as_text(label) for label in labels]
+    if (joined := "\n".join(texts)).count("\n") >= len(texts):
+        joined = "\n".join(text.replace("\n", " ") for text in texts)
     return _DIGITS.sub("9", joined).split("\n") if labels else []
 
 
@@ -67,7 +84,9 @@ class Labels:
         self.fitting: list[bool] = []  # This is empty if the labels have no pattern.
         if self.column is None:
             return
-        self.stems = find_stems([row.at(self.column) for row in rows])
+        for start in range(0, len(rows), BLOCK):  # Equal stems share their memory.
+            labels = list(cells_of(rows[start : start + BLOCK], self.column))
+            self.stems += map(sys.intern, find_stems(labels))
         counts, shapes = Counter(self.stems), Counter[str]()
         for stem, count in counts.items():
             shapes[_shape(stem)] += count
@@ -76,7 +95,7 @@ class Labels:
         # Labels such as `IPE 200` are names and no series, and any other name may follow them.
         self._is_series = _counts_up([row.at(self.column) for row in rows[:SAMPLE_ROWS]])
         fits = {stem: self._fits(stem) for stem in counts}
-        fitting = [fits[stem] for stem in self.stems]
+        fitting = list(map(fits.__getitem__, self.stems))
         if any(fitting):
             span = len(fitting) - fitting.index(True) - fitting[::-1].index(True)
             is_pattern = sum(fitting) >= max(_SHARE_ALIKE * span, 2 * fitting.index(True))

@@ -1,14 +1,16 @@
 """Where a table's header and its test results stand among the rows of a file."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from momrel.errors import CaseError, quoted
 from momrel.tables import header as headers
-from momrel.tables.grid import SAMPLE_ROWS, Grid, Row, as_text
+from momrel.tables.grid import SAMPLE_ROWS, Grid, as_text
 from momrel.tables.labels import FEWEST_ALIKE, Labels, is_numbered
 from momrel.tables.numerals import is_measured, is_missing, is_number, is_text
 from momrel.tables.ranges import CellRange
+from momrel.tables.rows import Row, lengths_of
 from momrel.tables.summary import Results, cut_summary_beside
 from momrel.warnings import Caution
 
@@ -25,7 +27,7 @@ class Layout(NamedTuple):
     numeric: list[int]  # These columns hold numbers.
     header: Row | None
     above: list[Row]  # These are the header and the other rows of text, from the nearest up.
-    body: list[Row]
+    body: Sequence[Row]
     cautions: list[Caution]
 
 
@@ -70,17 +72,17 @@ def lay_out_range(grid: Grid, cells: CellRange) -> Layout:
     """Take just these cells. Their names may stand in the range's first row, or above it."""
     comments = [row for row in grid.comments if row.line in cells.lines]
     lines, columns = cells
-    if cells.is_row and (rows := [row for row in grid.rows if row.line in lines]):
+    if cells.is_row and (rows := _take(grid.rows, lines)):
         grid, columns = grid.transpose(rows), range(1)
         lines = range(cells.columns.start + 1, cells.columns.stop + 1)
-    body = [row for row in grid.rows if row.line in lines]
-    columns = columns[: max((len(row.cells) for row in body), default=0)]
+    body = _take(grid.rows, lines)
+    columns = columns[: lengths_of(body).max(initial=0)]
     numeric = [i for i in _count_numbers(body) if i in columns]
     if len(columns) == 1 and any(is_measured(row.at(columns[0])) for row in body):
         numeric = [columns[0]]
     if not numeric:
         raise CaseError("the range holds no numbers; check its letters and its row numbers")
-    earlier = [row for row in grid.rows if row.line < lines.start]
+    earlier = list(_take(grid.rows, range(lines.start)))
     is_below_text = bool(earlier) and all(is_text(earlier[-1].at(i)) for i in numeric)
     # Below a header, or where the file's first line shifts the numbering, text is a fault.
     while not (is_below_text or grid.has_sep_line) and _is_words(body[0], numeric):
@@ -90,9 +92,12 @@ def lay_out_range(grid: Grid, cells: CellRange) -> Layout:
             and not headers.is_units(body[0], earlier[-1], numeric)
         ):
             break
-        earlier.append(body.pop(0))
-    while all(body[-1].at(i) == "" for i in numeric):
-        body.pop()
+        earlier.append(body[0])
+        body = body[1:]
+    end = len(body)
+    while all(body[end - 1].at(i) == "" for i in numeric):
+        end -= 1
+    body = body[:end]
     for row in body if grid.is_spaced and not grid.turned_from else ():
         if row.width != body[0].width:
             raise CaseError(
@@ -106,6 +111,14 @@ def lay_out_range(grid: Grid, cells: CellRange) -> Layout:
     above = [row for row in above if len(row.cells) == len(body[0].cells)]
     header = headers.choose_header(above, numeric)
     return Layout(grid, numeric, header, above, body, _report_comments(grid, comments, numeric))
+
+
+def _take(rows: Sequence[Row], lines: range) -> Sequence[Row]:
+    """Return the rows that have these numbers."""
+    start, stop = (
+        bisect_left(rows, end, key=lambda row: row.line) for end in (lines.start, lines.stop)
+    )
+    return rows[start:stop]
 
 
 def turn_if_across(grid: Grid, wanted: Sequence[str]) -> tuple[Grid, list[Caution]] | None:
@@ -138,7 +151,7 @@ def turn_if_across(grid: Grid, wanted: Sequence[str]) -> tuple[Grid, list[Cautio
     others = [row for row, n in zip(grid.rows, counts, strict=True) if n and row not in rows]
     before = [row for row in before if len(row.cells) >= rows[0].width]
     cautions = grid.report_left_out(others, "since the test results stand along other rows")
-    return grid.transpose(before + rows), cautions
+    return grid.transpose([*before, *rows]), cautions
 
 
 def _count_numbers(rows: Sequence[Row]) -> dict[int, int]:

@@ -2,9 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from itertools import filterfalse, islice
+from typing import cast
+
+import numpy as np
 
 from momrel.errors import CaseError, quoted
+from momrel.numerics import Array, Indices
 
 Cell = str | float  # A workbook's numbers need no reading.
 
@@ -29,6 +35,9 @@ _ERROR = re.compile(r"#[A-ZÀ-Я][A-ZÀ-Я0-9/_ ]*[!?]|#{3,}|#ERROR|Err:[0-9]{3}
 # A Chinese or Japanese keyboard types these forms of the characters in a number.
 _NARROW = str.maketrans("０１２３４５６７８９．。，－＋ｅＥ＜＞％", "0123456789..,-+eE<>%")
 _NOT_SIMPLE = {mark: re.compile(f"[^-+0-9eE{mark}]") for mark in ".,"}
+# Repeats are dropped within the first number of cells. The second number are read at once if all
+# are simple, so that one missing value does not slow a whole column.
+_CELLS_AT_A_TIME, _SIMPLE_AT_A_TIME = 1 << 16, 128
 # The square of a larger value would overflow.
 LARGEST = 1e150
 
@@ -73,69 +82,85 @@ def narrow_digits(cell: str) -> str:
     return narrow if is_measured(narrow := cell.translate(_NARROW)) else cell
 
 
-def has_two_readings(cell: Cell) -> bool:
-    """Tell whether the cell is like `2.310`, whose mark may be decimal or separate thousands."""
-    return isinstance(cell, str) and bool(_TWO_READINGS.fullmatch(cell))
+def find_two_readings(cells: Iterable[Cell]) -> str:
+    """Return the first cell like `2.310`, whose mark may be decimal or separate thousands."""
+    return next(filter(_TWO_READINGS.fullmatch, _keep_texts(cells)), "")
+
+
+def _keep_texts(cells: Iterable[Cell]) -> Iterator[str]:
+    """Yield the texts in their order, but few that have come before, as rounded values do."""
+    cells = iter(cells)
+    while block := dict.fromkeys(islice(cells, _CELLS_AT_A_TIME)):
+        yield from [cell for cell in block if isinstance(cell, str)]
 
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """Return the marks that these cells show to be decimal ones. `1,234` shows nothing."""
-    marks: set[str] = set()
-    for cell in cells:
-        if isinstance(cell, str) and not _TWO_READINGS.fullmatch(cell):
+    return set(_show_marks(cells))
+
+
+def _show_marks(cells: Iterable[Cell]) -> Iterator[str]:
+    for cell in filterfalse(_TWO_READINGS.fullmatch, _keep_texts(cells)):
+        if "." in cell or "," in cell:
             fitting = [mark for mark, form in _WRITTEN.items() if form.fullmatch(cell)]
-            marks.update(fitting if len(fitting) == 1 else ())
-    return marks
+            yield from fitting if len(fitting) == 1 else ()
 
 
 def read_numbers(
-    cells: Sequence[Cell], lines: Sequence[int], usual: set[str], is_settled: bool = False
-) -> list[float]:
+    cells: Sequence[Cell], lines: Sequence[int] | Indices, usual: set[str], is_settled: bool = False
+) -> Array:
     """Read one column, with NaN where a cell is missing.
 
     `usual` has the decimal marks of the rest of the file. If `is_settled`, it has the only one.
     """
-    texts = [cell for cell in cells if isinstance(cell, str)]
     marks, hundreds = usual, False
     if not is_settled:
-        own = next(filter(None, (decimal_marks([cell]) for cell in texts)), set())
+        own = set(islice(_show_marks(cells), 1))
         marks = own or usual
         # Beside 998, the value 1.002 is more likely a thousand and two.
-        hundreds = not own and any(len(cell) == 3 and cell.isdigit() for cell in texts)
+        hundreds = not own and any(len(cell) == 3 and cell.isdigit() for cell in _keep_texts(cells))
     mark = min(marks, default=".")
     is_clear = len(marks) == 1 and not hundreds
-    if is_clear and len(texts) == len(cells) and (simple := _read_simple(texts, mark)):
-        return simple
-    is_settled = is_settled or any("." in cell and "," in cell for cell in texts)
-    values = []
-    for cell, line in zip(cells, lines, strict=True):
-        if isinstance(cell, float) or is_missing(cell):
-            values.append(cell if isinstance(cell, float) else math.nan)
-            continue
+
+    @cache
+    def has_both_marks() -> bool:
+        return any("." in cell and "," in cell for cell in _keep_texts(cells))
+
+    def read(k: int) -> float:
+        if isinstance(cell := cells[k], float) or is_missing(cell):
+            return cell if isinstance(cell, float) else math.nan
         two = _TWO_READINGS.fullmatch(cell)
-        if two and not is_settled and not (is_clear and mark == two[1]):
+        if two and not (is_settled or (is_clear and mark == two[1]) or has_both_marks()):
             raise CaseError(
                 f"the '{two[1]}' in {cell} could be a decimal mark or separate thousands; set "
                 "'decimal' to point or comma",
-                line,
+                int(lines[k]),
             )
         if not _WRITTEN[mark].fullmatch(cell):
-            raise CaseError(_explain(cell, mark), line)
+            raise CaseError(_explain(cell, mark), int(lines[k]))
         if not abs(value := float(cell.translate(_PLAIN[mark]))) < LARGEST:
-            raise CaseError(f"{quoted(cell)} is too large; use larger units", line)
-        values.append(value)
+            raise CaseError(f"{quoted(cell)} is too large; use larger units", int(lines[k]))
+        return value
+
+    values = np.empty(len(cells))
+    for start in range(0, len(cells), _SIMPLE_AT_A_TIME):
+        part = slice(start, start + _SIMPLE_AT_A_TIME)
+        simple = is_clear and _read_simple(cells[part], mark)
+        values[part] = simple or list(map(read, range(len(cells))[part]))
     return values
 
 
-def _read_simple(cells: Sequence[str], mark: str) -> list[float] | None:
-    """Read a column quickly if it has only digits, signs, exponents and this decimal mark."""
-    if _NOT_SIMPLE[mark].search("".join(cells)):
-        return None
+def _read_simple(cells: Sequence[Cell], mark: str) -> list[float] | None:
+    """Read cells quickly if they have only digits, signs, exponents and this decimal mark."""
     try:
-        values = [float(cell.replace(",", ".")) for cell in cells]
-    except ValueError:
+        texts = cast("Sequence[str]", cells)  # A workbook's numbers raise the `TypeError`.
+        if _NOT_SIMPLE[mark].search("".join(texts)):
+            return None
+        plain = texts if mark == "." else ";".join(texts).replace(",", ".").split(";")
+        values = list(map(float, plain))
+    except (TypeError, ValueError):
         return None
-    return values if max(map(abs, values), default=0) < LARGEST else None
+    return values if max(map(abs, values)) < LARGEST else None
 
 
 def explain_limit(cell: str) -> str:

@@ -2,21 +2,23 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain
+from operator import countOf
 
 import numpy as np
 
 from momrel.errors import CaseError, quoted
-from momrel.tables.grid import SAMPLE_ROWS, Grid, Row, as_text
+from momrel.tables.grid import SAMPLE_ROWS, Grid, as_text
 from momrel.tables.labels import (
     FEWEST_ALIKE,
     Labels,
+    find_summary_word,
     is_numbered,
-    is_summary_word,
     suggests_summary,
 )
 from momrel.tables.numerals import LARGEST, is_measured, is_missing, is_text
 from momrel.tables.ranges import column_letters
+from momrel.tables.rows import Row, cells_of, firsts_of, lengths_of, like, lines_of
 from momrel.warnings import Caution
 
 # A summary with its footer is no longer than this.
@@ -30,7 +32,9 @@ _MEAN_PRECISION = 0.02
 _WAY_OUT = "choose the cells with 'range' to read otherwise"
 
 
-def cut_summary_beside(rows: list[Row], counts: dict[int, int]) -> tuple[list[Row], list[Caution]]:
+def cut_summary_beside(
+    rows: Sequence[Row], counts: dict[int, int]
+) -> tuple[Sequence[Row], list[Caution]]:
     """Empty the cells of a labelled summary to the right. `counts` has each column's numbers."""
     if len(counts) < 2:
         return rows, []
@@ -50,7 +54,7 @@ def cut_summary_beside(rows: list[Row], counts: dict[int, int]) -> tuple[list[Ro
         end = i + 1
         while end in counts:
             end += 1
-        if any(is_measured(row.at(i)) for row in rows[SAMPLE_ROWS:]):
+        if any(map(is_measured, cells_of(rows[SAMPLE_ROWS:], i))):
             continue
         cut = [
             Row(
@@ -63,7 +67,7 @@ def cut_summary_beside(rows: list[Row], counts: dict[int, int]) -> tuple[list[Ro
             f"{quoted(as_text(labels[0]))} and the other cells of columns {column_letters(i - 1)} "
             f"to {column_letters(end - 1)} are left out as a summary; {_WAY_OUT}"
         )
-        kept = [row for row in cut if row.width] + rows[SAMPLE_ROWS:]
+        kept = like(rows, chain((row for row in cut if row.width), rows[SAMPLE_ROWS:]))
         return kept, [Caution("rows-left-out", message)]
     return rows, []
 
@@ -71,7 +75,9 @@ def cut_summary_beside(rows: list[Row], counts: dict[int, int]) -> tuple[list[Ro
 class Results:
     """Finds which of the rows below the header are test results, and refuses if it cannot tell."""
 
-    def __init__(self, grid: Grid, rows: list[Row], numeric: Sequence[int], labels: Labels) -> None:
+    def __init__(
+        self, grid: Grid, rows: Sequence[Row], numeric: Sequence[int], labels: Labels
+    ) -> None:
         self._grid, self._labels = grid, labels
         self._values = [i for i in numeric if i != labels.column]
         self.rows, self.cautions = rows, list[Caution]()
@@ -124,7 +130,7 @@ class Results:
 
     def _is_named_summary(self, row: Row) -> bool:
         """Tell whether the row is named like a summary. A label that recurs names a group."""
-        return suggests_summary(row.first) and sum(r.first == row.first for r in self.rows) == 1
+        return suggests_summary(row.first) and countOf(firsts_of(self.rows), row.first) == 1
 
     def _starts_footer(self, k: int) -> bool:
         text = as_text(self.rows[k].first)
@@ -142,7 +148,9 @@ class Results:
         """Tell whether a cell has the mean above it, with too many digits for that to be chance."""
         for i in self._values:
             try:
-                cells = [as_text(r.at(i)) for r in (*above, row) if not is_missing(r.at(i))]
+                cells = [
+                    as_text(c) for c in chain(cells_of(above, i), [row.at(i)]) if not is_missing(c)
+                ]
                 *values, value = (float(cell.replace(",", ".")) for cell in cells)
                 if len(values) < FEWEST_ALIKE or not max(map(abs, values)) < LARGEST:
                     continue
@@ -155,11 +163,9 @@ class Results:
         return False
 
     def _refuse_summary_words(self, numeric: Sequence[int]) -> None:
-        width = max(len(row.cells) for row in self.rows)
+        width = lengths_of(self.rows).max()
         for i in (i for i in range(width) if i not in numeric[1:]):
-            words = {cell for row in self.rows if as_text(cell := row.at(i))[:1].isalpha()}
-            if found := set(filter(is_summary_word, words)):
-                k = next(k for k, row in enumerate(self.rows) if row.at(i) in found)
+            if (k := find_summary_word(cells_of(self.rows, i))) is not None:
                 what = f"has {quoted(as_text(self.rows[k].at(i)))}, like a summary"
                 raise self._doubt(self.rows[k], what, self.rows[:k] or self.rows[1:])
 
@@ -203,7 +209,7 @@ class Results:
 
     def _refuse_rows_apart(self) -> None:
         rows = self.rows
-        gaps = [k for k, (a, b) in enumerate(pairwise(rows), 1) if b.line > a.line + 1]
+        gaps = (np.flatnonzero(np.diff(lines_of(rows)) > 1)[:1] + 1).tolist()
         if not gaps or not 0 < len(rows) - (k := gaps[0]) <= _MOST_APART or k < FEWEST_ALIKE:
             return
         if self._follows_gap(k) and (

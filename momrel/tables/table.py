@@ -1,28 +1,29 @@
 """A data file's columns of measurements, and their names."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from momrel.errors import CaseError, listing, quoted, suggestion
-from momrel.numerics import Array
+from momrel.numerics import Array, Indices
 from momrel.runtime.reading import WORKBOOK_STARTS, decode, read_bytes
 from momrel.tables.delimited import read_delimited
-from momrel.tables.grid import Grid, Row, as_text
+from momrel.tables.grid import Grid, as_text
 from momrel.tables.layout import Layout, find_layout, lay_out_range, turn_if_across
 from momrel.tables.notation import Notation
 from momrel.tables.numerals import (
     decimal_marks,
-    has_two_readings,
+    find_two_readings,
     is_measured,
     is_missing,
     read_numbers,
     split_limit,
 )
 from momrel.tables.ranges import CellRange, column_letters
+from momrel.tables.rows import Row, cells_of, like, lines_of, widths_of
 from momrel.warnings import Caution
 
 _NOTHING_STATED = Notation()
@@ -55,18 +56,19 @@ class Column(NamedTuple):
     notation: Notation
 
     @property
-    def places(self) -> list[int]:
+    def places(self) -> Indices:
         """The row of each value, or its column if the values stand along a row."""
-        return [row.line for row in self.layout.body]
+        return lines_of(self.layout.body)
 
     def read_sides(self) -> Array:
         """Return 1 for each cell that is a lower limit such as `>2e6`, −1 for an upper, else 0."""
-        return np.array([split_limit(row.at(self.position))[1] for row in self.layout.body], float)
+        cells = cells_of(self.layout.body, self.position)
+        return np.fromiter((split_limit(cell)[1] for cell in cells), float)
 
     def read_beside(self, name: str) -> list[str]:
         """Return the texts that the column with this name has in the same rows."""
         layout = self.layout
-        width = layout.header.width if layout.header else max(row.width for row in layout.body)
+        width = layout.header.width if layout.header else widths_of(layout.body).max()
         others = {i: _name(layout, i, False) for i in range(width) if i != self.position}
         if layout.grid.turned_from or not others:
             raise CaseError(
@@ -74,20 +76,24 @@ class Column(NamedTuple):
                 "cell, as in >2e6"
             )
         position = _find(layout, others, name)
-        return [as_text(row.at(position)) for row in layout.body]
+        return list(map(as_text, cells_of(layout.body, position)))
 
     def read(self, allows_limits: bool = False) -> tuple[Array, list[Caution]]:
         """Return the values, with NaN for a missing one, and the warnings about their table."""
         grid, notation = self.layout.grid, self.notation
-        cells = [row.at(self.position) for row in self.layout.body]
+        cells = list(cells_of(self.layout.body, self.position))
         if notation.missing:
             cells = ["" if cell in notation.missing else cell for cell in cells]
         if allows_limits:
             cells = [split_limit(cell)[0] for cell in cells]
-        lines = [grid.turned_from[self.position]] * len(cells) if grid.turned_from else self.places
+        lines = (
+            np.full(len(cells), grid.turned_from[self.position])
+            if grid.turned_from
+            else self.places
+        )
         cautions = self.layout.cautions + _report_unseen(grid, lines)
         shown, decimal = grid.marks, notation.decimal
-        doubtful = next(filter(has_two_readings, cells), "") if grid.separator == ";" else ""
+        doubtful = find_two_readings(cells) if grid.separator == ";" else ""
         if not decimal and "." in str(doubtful) and not decimal_marks(cells):
             # Semicolons go with decimal commas, and there a point separates thousands.
             if shown == {","}:
@@ -99,7 +105,7 @@ class Column(NamedTuple):
                 )
                 cautions.append(Caution("check-value", message))
         marks = {decimal} if decimal else shown or {grid.usual_mark}
-        values = np.array(read_numbers(cells, lines, marks, is_settled=bool(decimal)))
+        values = read_numbers(cells, lines, marks, is_settled=bool(decimal))
         values[np.isin(values, notation.missing_numbers)] = math.nan
         return values, cautions
 
@@ -113,7 +119,8 @@ class Table:
         self._grid, self._notation = read_grid(path, sheet, notation), notation
         self._layout: Layout | None = None
         if words := notation.missing_words:
-            _mark_missing(self._grid.rows, words)
+            rows = self._grid.rows
+            self._grid = self._grid._replace(rows=like(rows, _mark_missing(rows, words)))
 
     def columns(self, wanted: Sequence[str] = (), cells: CellRange | None = None) -> list[Column]:
         """Return the columns with these names, or else all that hold numbers."""
@@ -149,17 +156,18 @@ class Table:
         return self._layout
 
 
-def _mark_missing(rows: Sequence[Row], words: set[str]) -> None:
+def _mark_missing(rows: Sequence[Row], words: set[str]) -> Iterator[Row]:
     """Write `NA` for the user's codes, but not in the header, where `MM` may be the month."""
     has_begun = False
-    for row in rows:
+    for k, row in enumerate(rows):
         coded = [i for i, c in enumerate(row.cells) if isinstance(c, str) and c.lower() in words]
         has_begun = has_begun or any(map(is_measured, row.cells))
         # The first results may all be missing. Such a row has at most its label besides codes.
         others = () if has_begun else set(range(row.width)) - {*coded}
-        if all(is_missing(row.at(i)) or (i == 0 and row is not rows[0]) for i in others):
+        if all(is_missing(row.at(i)) or (i == 0 and k > 0) for i in others):
             for i in coded:
                 row.cells[i] = "NA"
+        yield row
 
 
 def _name(layout: Layout, index: int, by_letter: bool) -> str:
@@ -190,10 +198,10 @@ def _find(layout: Layout, names: dict[int, str], wanted: str) -> int:
     raise CaseError(f"it has no column {quoted(wanted)}; {advice}")
 
 
-def _report_unseen(grid: Grid, lines: Sequence[int]) -> list[Caution]:
+def _report_unseen(grid: Grid, lines: Indices) -> list[Caution]:
     """Warn of the rows that a workbook hides, and of empty ones that may hold errors."""
     cautions = []
-    if grid.hidden and (hidden := sorted(grid.hidden.intersection(lines))):
+    if grid.hidden and (hidden := sorted(grid.hidden.intersection(lines.tolist()))):
         message = (
             f"the hidden row{'s' * (len(hidden) > 1)} "
             f"{listing([str(line) for line in hidden], most=_ROWS_NAMED)} "
@@ -201,7 +209,7 @@ def _report_unseen(grid: Grid, lines: Sequence[int]) -> list[Caution]:
             "count, or choose the cells with 'range'"
         )
         cautions.append(Caution("hidden-rows", message))
-    if grid.may_hide_errors and (gaps := [a + 1 for a, b in pairwise(lines) if b > a + 1]):
+    if grid.may_hide_errors and (gaps := [a + 1 for a, b in pairwise(lines.tolist()) if b > a + 1]):
         message = (
             f"row {gaps[0]} is left out as empty, but in this kind of workbook an error such as "
             "#DIV/0! looks the same; save it as xlsx to have that checked"

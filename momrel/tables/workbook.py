@@ -3,8 +3,9 @@
 import io
 
 from momrel.errors import CaseError, listing, quoted, suggestion
-from momrel.tables.grid import Grid, Row
+from momrel.tables.grid import Grid
 from momrel.tables.numerals import Cell, is_number, narrow_digits
+from momrel.tables.rows import Row
 from momrel.tables.workbook_xml import inspect_sheet
 
 

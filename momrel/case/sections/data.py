@@ -36,7 +36,7 @@ class TableColumn(Measurements):
         self,
         cells: Array,
         source: str,
-        places: Sequence[int],
+        places: Indices,
         cautions: Sequence[Caution],
         sides: Array | None = None,
     ) -> None:
@@ -112,7 +112,7 @@ def mark_limits(column: "Column", sides: Array, marks: Iterable[Mark]) -> list[C
         wanted = set(map(_strip_marks, texts))
         is_marked = np.array([_strip_marks(cell) in wanted for cell in cells])
         if (sides[is_marked] == -side).any():
-            line = column.places[np.flatnonzero(is_marked & (sides == -side))[0]]
+            line = int(column.places[np.flatnonzero(is_marked & (sides == -side))[0]])
             raise CaseError("this value is both a lower and an upper limit; make it one", line)
         sides[is_marked] = side
         if not is_marked.any():

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from momrel.case.syntax.tree import Items, Node, Scalar
 from momrel.errors import CaseError, listing
-from momrel.tables.grid import Row, as_text
+from momrel.tables.grid import as_text
 from momrel.tables.header import find_commented_header
 from momrel.tables.numerals import is_measured, is_missing, is_text, read_numbers
+from momrel.tables.rows import Row
 from momrel.tables.table import read_grid
 
 
