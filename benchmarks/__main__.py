@@ -19,6 +19,7 @@ GROUPS = (
     "discrete",
     "vectors",
     "assessment",
+    "members",
     "large_data",
     "coverage",
 )

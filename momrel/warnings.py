@@ -298,10 +298,26 @@ KINDS: dict[str, Kind] = {
         "one is the one to believe.",
         "The message says which to believe.",
     ),
+    "not-determined": Kind(
+        "check",
+        "A calibration fixes only a combination of its factors, or one of them has no effect.",
+        "Solve for fewer, or bound one.",
+    ),
+    "not-settled": Kind(
+        "check",
+        "A calibration ran out of trials while its factors were still changing.",
+        "Start from its result, or bound the factors.",
+    ),
     "check-differs": Kind(
         "check",
         "At the value that `design` found, sampling gives a β that differs by 0.05 or more.",
         "Design with `--method auto`.",
+    ),
+    "optimum-unsettled": Kind(
+        "check",
+        "`design --minimize` ran out of trials while the cost was still falling. The design "
+        "reaches the target, but a cheaper one may too.",
+        "Narrow the bounds, or start again from these values with `--set`.",
     ),
     "whole-number": Kind(
         "check",

@@ -56,6 +56,11 @@ def check_name(case: Case, name: str) -> None:
             )
 
 
+def takes_text(name: str) -> bool:
+    """Say whether a parameter's value may be a word, such as the name of a distribution."""
+    return _usual(name.partition(".")[2]) in _NOT_NUMBERS
+
+
 def _apply_changes(
     case: Case, values: Mapping[str, object]
 ) -> tuple[Node, dict[tuple[str, str], float]]:
@@ -80,6 +85,11 @@ def _apply_changes(
                 raise CaseError(
                     f"the entries of {stem(owner)} share their parameters; write "
                     f"{stem(owner)}.{key}"
+                )
+            if case.time and owner in ("time", case.names[0]) and owner not in variables:
+                raise CaseError(
+                    f"{quoted(name)} is no parameter; write a constant's name under time, as in "
+                    "end: years, and change that constant"
                 )
             if owner not in map(stem, case.names):
                 raise CaseError(
