@@ -9,10 +9,11 @@ from typing import NamedTuple
 from momrel.case.case import Case
 from momrel.case.parameters import check_name, takes_text
 from momrel.errors import CaseError, listing, located, quoted, suggestion
-from momrel.tables.grid import Grid, Row, as_text
+from momrel.tables.grid import Grid, as_text
 from momrel.tables.notation import Notation, read_notation
 from momrel.tables.numerals import Cell, is_missing, is_number
 from momrel.tables.records import Records, find_records, read_column, read_records
+from momrel.tables.rows import Row
 from momrel.warnings import Caution
 
 NAME, WEIGHT = "name", "weight"

@@ -69,7 +69,7 @@ def _read_row(row: Row, start: int) -> list[float]:
         cells.pop()
     # No coefficient is in the thousands, so either mark is a decimal one.
     marks = {"," if any("," in as_text(cell) for cell in cells) else "."}
-    values = read_numbers(cells, [row.line] * len(cells), marks)
+    values: list[float] = read_numbers(cells, [row.line] * len(cells), marks).tolist()
     if not values or any(map(math.isnan, values)):
         raise _empty_cell(row)
     return values
