@@ -21,7 +21,8 @@ def write_case(header, row, mark):
     rows = "\n".join(row.format(k=k, x=x, d=d, w=w) for k, (x, d, w) in enumerate(columns))
     (path := SCRATCH / "big.csv").write_text(f"{header}\n{rows.replace('.', mark)}\n")
     load = {"distribution": "gumbel", "mean": 15, "std": 2}
-    return case_file("big", variables={"X": {"data": str(path)}, "S": load}, limit_state="X - S")
+    tests = {"data": str(path), "column": "X"}
+    return case_file("big", variables={"X": tests, "S": load}, limit_state="X - S")
 
 
 def large_files():
