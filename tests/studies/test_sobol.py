@@ -160,4 +160,4 @@ def test_every_format_has_the_indices(tmp_path):
     (row,) = csv.DictReader(io.StringIO(show("--format", "csv")))
     assert row["sobol_total"].endswith(f" b={index['total']:.6g}")
     assert "Sobol indices of r" in show("--report", tmp_path / "sum.html")
-    assert "b, total" in (tmp_path / "sum.html").read_text("utf-8")
+    assert "total: b" in (tmp_path / "sum.html").read_text("utf-8")

@@ -93,8 +93,8 @@ def figures(outcome: Outcome, case: Case | None) -> Iterator[Figure]:
 def _plot_sobol_indices(response: str, indices: list[tuple[str, SobolIndex]]) -> Ranges:
     rows = []
     for name, index in sorted(indices, key=lambda item: -item[1].total)[: MOST_ROWS // 2]:
-        rows.append((f"{name}, first", *index.first_ci95, index.first))
-        rows.append((f"{name}, total", *index.total_ci95, index.total))
+        rows.append((f"first: {name}", *index.first_ci95, index.first))
+        rows.append((f"total: {name}", *index.total_ci95, index.total))
     caption = "Each mark is a first-order or a total index, and its bar the 95% interval."
     return Ranges(f"Sobol indices of {response}", "share of the variance", rows, caption)
 
