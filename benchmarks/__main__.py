@@ -20,6 +20,7 @@ GROUPS = (
     "vectors",
     "assessment",
     "members",
+    "large_data",
     "coverage",
 )
 VERDICTS = {True: "target met", False: "TARGET MISSED", None: ""}
