@@ -1,4 +1,5 @@
-# Kuschel and Rackwitz (1997): the least cross-section b*h with β = 2.5 is b = 8.668 and h = 25.
+# The example of Kuschel and Rackwitz (1997).
+# The least cross-section b*h with β = 2.5 is b = 8.668 and h = 25.
 #   momrel design short-column.yaml --solve b=5:15,h=15:25 --minimize "b*h" --target-beta 2.5
 title: Short column under axial force and bending
 constants: {b: 10, h: 20}

@@ -36,7 +36,8 @@ def test_cases(text, tmp_path):
 def test_terminal_output(text):
     command, *shown = text.removesuffix("…\n").splitlines()
     printed = CliRunner().invoke(app, shlex.split(command)[2:]).stdout.splitlines()
-    assert printed[: len(shown)] == shown
+    for line, expected in zip(printed[: len(shown)], shown, strict=True):
+        assert line.startswith(expected[:-1]) if expected.endswith("…") else line == expected
 
 
 @pytest.mark.parametrize("text", blocks("python"), ids=lambda text: text.splitlines()[0])

@@ -50,13 +50,17 @@ def name_history(case: Case) -> str:
     return " and ".join(["evidence"] * bool(case.evidence) + ["time"] * bool(case.time))
 
 
+def _find_history_line(case: Case) -> int | None:
+    return case.evidence[0].line if case.evidence else case.time and case.time.line
+
+
 def refuse_history(case: Case, what: str) -> None:
     """Refuse a study that would pass over the case's evidence or time."""
     if case.has_history:
         raise CaseError(
             f"{what} cannot allow for {name_history(case)}; use 'momrel run', or a copy of the "
             "case without them",
-            case.evidence[0].line if case.evidence else case.time and case.time.line,
+            _find_history_line(case),
             path=case.path,
         )
 
@@ -68,7 +72,8 @@ def _choose_for_history(case: Case, options: Options) -> tuple[str, ...]:
     if unable := [name for name in options.methods or () if name not in able]:
         raise CaseError(
             f"{listing(unable)} cannot allow for {name_history(case)}"
-            f"{' with a model' if case.model else ''}; name no method, or {listing(able, 'or')}"
+            f"{' with a model' if case.model else ''}; name no method, or {listing(able, 'or')}",
+            _find_history_line(case),
         )
     unused = ["sensitivities", "sampler", *["scheduler"] * (not case.model)]
     for option in unused:

@@ -13,6 +13,7 @@ from momrel.expression.expression import Expression
 from momrel.methods.moments import sobol
 from momrel.methods.moments.rules import Source
 from momrel.methods.moments.sobol import Grouped, SobolEstimate
+from momrel.methods.registry import SURROGATE
 from momrel.numerics import Array
 from momrel.options import DefaultBudget, Options
 from momrel.transform.joint import Joint
@@ -149,7 +150,7 @@ def find_sobol_indices(
             dear, limit, options.seed, context.progress, least
         )
         is_settled = has_converged
-        method = SobolMethod("surrogate", runs, is_settled, members, fitted)
+        method = SobolMethod(SURROGATE, runs, is_settled, members, fitted)
         cause = f"the surrogate has not converged in {runs:,} runs"
         advice = "raise --max-evaluations, with a --journal"
         if runs == MOST_RUNS:

@@ -16,6 +16,7 @@ from momrel.results import MethodResult, SamplingResult
 # that solve a case many times.
 Purpose = Literal["expression", "model", "study"]
 _ROUGH_SAMPLING = 3
+SURROGATE = "surrogate"  # Sobol indices of a model name this as their method too.
 _SAMPLING = ("samples", "target_cov")
 
 
@@ -102,7 +103,7 @@ METHODS: dict[str, Method] = {
         replaces_check=True,
         lives="weighted",
     ),
-    "surrogate": Method(
+    SURROGATE: Method(
         "surrogate.learning:surrogate",
         "Surrogate",
         rank=0,
