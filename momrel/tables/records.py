@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from momrel.errors import CaseError, quoted
 from momrel.runtime.reading import WORKBOOK_STARTS, decode, read_bytes
-from momrel.tables.grid import Grid, Row, as_text
+from momrel.tables.grid import Grid, as_text
 from momrel.tables.labels import is_summary_word
 from momrel.tables.notation import Notation
 from momrel.tables.numerals import Cell, is_measured, is_missing, is_number, read_numbers
 from momrel.tables.ranges import column_letters
+from momrel.tables.rows import Row
 from momrel.tables.table import read_grid
 from momrel.warnings import Caution
 
@@ -151,7 +152,7 @@ def read_column(records: Records, column: int, notation: Notation) -> list[float
 
     def read_alone(cell: Cell) -> float | CaseError:
         try:
-            return read_numbers([cell, *beside], [0] * (1 + len(beside)), marks, is_settled)[0]
+            return read_numbers([cell, *beside], [0] * (1 + len(beside)), marks, is_settled).item(0)
         except CaseError as error:
             if is_number(cell):
                 return CaseError(error.message.replace("set 'decimal' to", "give --decimal"))
@@ -161,7 +162,7 @@ def read_column(records: Records, column: int, notation: Notation) -> list[float
 
     found: Sequence[float | CaseError]
     try:
-        found = read_numbers(texts, [0] * len(texts), marks, is_settled)
+        found = read_numbers(texts, [0] * len(texts), marks, is_settled).tolist()
     except CaseError:
         found = [read_alone(text) for text in texts]
     values = {

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from momrel.case.syntax.tree import Items, Node, Scalar
 from momrel.errors import CaseError, listing
-from momrel.tables.grid import Row, as_text
+from momrel.tables.grid import as_text
 from momrel.tables.header import find_commented_header
 from momrel.tables.numerals import is_measured, is_missing, is_text, read_numbers
+from momrel.tables.rows import Row
 from momrel.tables.table import read_grid
 
 
@@ -68,7 +69,7 @@ def _read_row(row: Row, start: int) -> list[float]:
         cells.pop()
     # No coefficient is in the thousands, so either mark is a decimal one.
     marks = {"," if any("," in as_text(cell) for cell in cells) else "."}
-    values = read_numbers(cells, [row.line] * len(cells), marks)
+    values: list[float] = read_numbers(cells, [row.line] * len(cells), marks).tolist()
     if not values or any(map(math.isnan, values)):
         raise _empty_cell(row)
     return values

@@ -31,6 +31,9 @@ _STEP = ("t", "hazard", "beta_hazard", "pf_instant")
 _ASSESSMENT = (*_STEP, "life", "prior_beta", "evidence_probability")
 _FEW_TESTS_COMMANDS = ("run", "sweep", "design", "compare")
 _MOMENTS = ("mean", "std", "skewness", "kurtosis")
+_SOBOL = tuple(
+    f"sobol_{order}{end}" for order in ("first", "total") for end in ("", "_low", "_high")
+)
 _COPULA = ("family", "theta", "dof", "tau")
 _CORNERS = ("lower", "upper", "low_high", "high_low")
 _COPULA_COLUMNS = (*_COPULA, "flip", *(f"tail_{corner}" for corner in _CORNERS))
@@ -79,6 +82,7 @@ def _list_columns(command: str) -> list[str]:
         *_COPULA_COLUMNS * (command == "bounds"),
         *_ASSESSMENT * (command in ("run", "sweep")),
         *("values", "cost", "active") * (command == "design"),
+        *_SOBOL * (command == "moments"),
     ]
 
 
@@ -135,6 +139,7 @@ def _rows(command: str, outcome: Outcome, is_member: bool) -> Iterator[list[obje
             * (command == "bounds"),
             *_read_assessment(outcome, item) * (command in ("run", "sweep")),
             *(_read_optimum(outcome) if command == "design" else ()),
+            *_read_sobol(item) * (command == "moments"),
         ]
 
 
@@ -165,6 +170,16 @@ def _read_copula(copula: Any) -> list[object]:
         *(getattr(copula, key) for key in _COPULA),
         " ".join(copula.flip),
         *(getattr(copula.tail_dependence, corner) for corner in _CORNERS),
+    ]
+
+
+def _read_sobol(response: object) -> list[object]:
+    """Return cells such as `a=0.31 b=0.44`, which are empty without indices."""
+    indices = getattr(response, "sobol", None) or {}
+    rows = {k: (i.first, *i.first_ci95, i.total, *i.total_ci95) for k, i in indices.items()}
+    return [
+        " ".join(f"{name}={row[k]:.6g}" for name, row in rows.items() if math.isfinite(row[k]))
+        for k in range(len(_SOBOL))
     ]
 
 
