@@ -41,7 +41,7 @@ def sobol_indices():
     """The Ishigami function, whose indices are known, as an expression and as a model."""
     a, b, ac = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * np.pi**8 * 8 / 225
     exact = np.array([[a, a + ac], [b, b], [0, ac]]) / (a + b + ac)
-    angles = dict.fromkeys("abc", {"distribution": "uniform", "lower": -np.pi, "upper": np.pi})
+    angles = {key: {"distribution": "uniform", "lower": -np.pi, "upper": np.pi} for key in "abc"}
 
     def ishigami(a, b, c):
         return {"y": np.sin(a) + 7 * np.sin(b) ** 2 + 0.1 * c**4 * np.sin(a)}

@@ -103,10 +103,8 @@ class _Learner:
         return int(is_finished.sum()) if self._processes else 0
 
     def fit(self) -> None:
-        features, earlier = (
-            self._scales(self._inputs),
-            self._processes or [None] * len(self._outputs),
-        )
+        features = self._scales(self._inputs)
+        earlier: list[Process | None] = [*self._processes] or [None] * len(self._outputs)
         self._processes = [
             Process(features, values, before, anew=True)
             for values, before in zip(self._outputs, earlier, strict=True)
