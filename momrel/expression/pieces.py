@@ -83,7 +83,8 @@ class Piece:
 
     def borders_at(self, x: Array) -> list[Tape]:
         """Return a function of each border with its derivatives. It is 0 or less in the piece."""
-        return [Tape(nodes, x) for nodes in self._differences]
+        tapes = {sides: Tape(nodes, x) for sides, nodes in self._differences.items()}
+        return [tapes[border.smaller, border.larger] for border in self._borders]
 
     def neighbours(self, x: Array) -> Iterator["Piece"]:
         """Yield the piece beyond each border, unless it has been made before."""
@@ -109,9 +110,10 @@ class Piece:
         return [border for position in live for border in self._all_borders.get(position, ())]
 
     @cached_property
-    def _differences(self) -> list[Sequence[Node]]:
-        borders, graph = self._borders, self._graph
-        return [graph.extract(graph.apply("-", b.smaller, b.larger)) for b in borders]
+    def _differences(self) -> dict[tuple[int, int], Sequence[Node]]:
+        """Give each border's function once, since cut sets compare the same members many times."""
+        distinct = dict.fromkeys((border.smaller, border.larger) for border in self._borders)
+        return {sides: self._graph.extract(self._graph.apply("-", *sides)) for sides in distinct}
 
     def _rewritten(self, position: int, node: Node) -> int:
         """Add the node to the piece's graph. For a switch, add its choice and note its borders."""

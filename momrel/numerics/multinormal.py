@@ -14,6 +14,7 @@ from momrel.numerics import Array, Indices
 _DEPENDENT = 1e-7  # A normal with less than this left after the earlier axes needs no new axis.
 _REPRODUCED = 10 * _DEPENDENT  # The factor may miss the cosine between two planes by this.
 _SHIFTS = 8  # More shifts would give a steadier standard error, and longer lattices a smaller one.
+_POINTS_AT_A_TIME = 1024  # So many points of every shift stay in a core's cache.
 _FARTHEST = 38  # Beyond this, a normal tail underflows.
 
 
@@ -40,21 +41,27 @@ class Polyhedron:
             ended = np.linalg.norm(rest[waiting], axis=1) < _DEPENDENT
             self._groups.append(waiting[ended])
             waiting = waiting[~ended]
-            means[axis] = self._step(axis, means, np.array([0.5]))[1]
+            means[axis] = _find_quantile(*self._cut_axis(axis, means), np.array([0.5]))
         miss = np.abs(self._factor @ self._factor.T - normals @ normals.T).max(initial=0)
         self._is_factored = not waiting.size and miss <= _REPRODUCED
 
-    def _step(self, axis: int, y: Array, w: Array) -> tuple[Array, Array]:
-        """Return the probability of this axis's interval given earlier y, and its quantile w."""
+    def _cut_axis(self, axis: int, y: Array) -> tuple[Array, Array, Array]:
+        """Return the probabilities below and within this axis's interval, given the earlier y.
+
+        They are taken in the lower tail, which keeps its digits. The third result is −1 where the
+        interval was mirrored for that.
+        """
         rows = self._groups[axis]
         slopes = self._factor[rows, axis]
         ends = (self._limits[rows, None] - self._factor[rows, :axis] @ y[:axis]) / slopes[:, None]
+        if len(rows) == 1:  # Most intervals are open at one end, and need only one tail.
+            sign = np.sign(slopes)
+            return np.zeros(1), ndtr(sign * ends[0]), sign
         low = ends[slopes < 0].max(axis=0, initial=-np.inf)
         high = ends[slopes > 0].min(axis=0, initial=np.inf)
-        sign = np.where(low > 0, -1.0, 1.0)  # Work in the lower tail, which keeps its digits.
         start = ndtr(np.where(low > 0, -high, low))
         mass = np.maximum(ndtr(np.where(low > 0, -low, high)) - start, 0)
-        return mass, sign * np.clip(ndtri(start + w * mass), -_FARTHEST, _FARTHEST)
+        return start, mass, np.where(low > 0, -1.0, 1.0)
 
     def probability(self, points: int) -> tuple[float, float]:
         """Return the probability and its standard error, from shifted lattices of so many points.
@@ -64,15 +71,25 @@ class Polyhedron:
         if not self._is_factored:
             return math.nan, math.nan
         random, size = np.random.default_rng(points), len(self._groups)
-        steps, estimates = np.sqrt(_primes(size)), []
-        for _ in range(_SHIFTS):
-            y, product = np.empty((size, points)), np.ones(points)
+        steps, shifts = np.sqrt(_primes(size)), random.random((_SHIFTS, size))
+        estimates = np.zeros(_SHIFTS)
+        for first in range(0, points, _POINTS_AT_A_TIME):
+            numbers = np.arange(first, min(points, first + _POINTS_AT_A_TIME))
+            y, product = np.empty((size, _SHIFTS * len(numbers))), np.ones(_SHIFTS * len(numbers))
             for axis in range(size):
-                w = np.abs(2 * ((np.arange(points) * steps[axis] + random.random()) % 1) - 1)
-                mass, y[axis] = self._step(axis, y, w)
+                start, mass, sign = self._cut_axis(axis, y if axis else y[:, :1])
                 product *= mass
-            estimates.append(product.mean())
+                if axis < size - 1:
+                    lattice = (numbers * steps[axis] + shifts[:, axis, None]).ravel()
+                    w = np.abs(2 * (lattice - np.floor(lattice)) - 1)
+                    y[axis] = _find_quantile(start, mass, sign, w)
+            estimates += product.reshape(_SHIFTS, -1).sum(axis=1) / points
         return float(np.mean(estimates)), float(np.std(estimates, ddof=1)) / math.sqrt(_SHIFTS)
+
+
+def _find_quantile(start: Array, mass: Array, sign: Array, w: Array) -> Array:
+    """Return the point that cuts off the share w of an interval's probability."""
+    return np.asarray(sign * np.clip(ndtri(start + w * mass), -_FARTHEST, _FARTHEST))
 
 
 def _primes(count: int) -> list[int]:

@@ -13,6 +13,7 @@ import numpy as np
 from momrel.numerics import Array, Mask
 
 LOG_SMALLEST = -700.0  # Below about this logarithm, a probability underflows.
+_ORDINARY_Z = 37.0  # Up to this |z|, the logarithm of a tail is above that.
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _quantile = NormalDist().inv_cdf
 
@@ -51,6 +52,12 @@ def both_tails(log_tail: Array, is_lower: Mask) -> tuple[Array, Array]:
 
 def log_tails(z: Array) -> tuple[Array, Array]:
     """Return log Φ(z) and log Φ(−z)."""
+    if np.size(z) == 1 and abs(one := np.asarray(z).item()) < _ORDINARY_Z and one:
+        # A search asks for one z at a time, and each array call takes longer than all of this.
+        pair = np.empty((2, *np.shape(z)))
+        pair[int(one > 0)] = log_tail = np.log(0.5 * math.erfc(abs(one) / math.sqrt(2)))
+        pair[int(one < 0)] = np.log1p(-np.exp(log_tail))
+        return pair[0], pair[1]
     with np.errstate(all="ignore"):
         tail = np.log(0.5 * each(math.erfc, np.abs(z) / math.sqrt(2)))
     far = (tail < LOG_SMALLEST) & np.isfinite(z)

@@ -49,8 +49,10 @@ def explore(survey: Survey) -> None:
             survey.search_from(start)
         if survey.starts == 1:
             return
-        # The design points of a sorted entry are corners, round which restarts would only zigzag.
-        if pieces_first := survey.problem.has_sorting and survey.settings.has_cheap_evaluations:
+        # Restarts would only zigzag along the kink at which a search has stalled, or round the
+        # corners that are a sorted entry's design points. So they wait, unless they were asked for.
+        pieces_first = survey.problem.has_sorting or not survey.starts
+        if pieces_first and survey.settings.has_cheap_evaluations:
             search_pieces(survey)
         _restart(survey)
         if not survey.settings.has_cheap_evaluations:
