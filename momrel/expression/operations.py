@@ -204,7 +204,14 @@ OPERATIONS: dict[str, Operation] = {
 }
 
 
-_ARITHMETIC: dict[str, Callable[..., Any]] = {"+": add, "-": sub, "*": mul, "/": truediv}
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": add,
+    "-": sub,
+    "*": mul,
+    "/": truediv,
+    "min": lambda a, b: a if a < b or math.isnan(a) else b,
+    "max": lambda a, b: a if a > b or math.isnan(a) else b,
+}
 
 
 def apply(name: str, arguments: Sequence[Any]) -> np.float64:

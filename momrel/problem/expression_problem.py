@@ -27,12 +27,18 @@ class ExpressionProblem(JointProblem):
     ) -> None:
         block = block_size(max(mixing.dimension, len(names)))  # It must suit the taller buffer.
         super().__init__(names, joint, limit_state, mixing, block)
+        # A system's component uses few of the variables, and g does not wait for the others.
+        self._lean = joint.only_for(self.used)
+        self.sampler = self.sampler._replace(joint=self._lean)
         self.inner_quantities = find_inner_quantities(limit_state.nodes)
         self.has_sorting = any(node.operation == "rank" for node in limit_state.nodes)
 
+    def values(self, u: Array) -> Array:
+        return self.limit_state(self._lean.at(u))
+
     def inner_values(self, u: Array) -> Array:
         wanted = [quantity.position for quantity in self.inner_quantities]
-        values = evaluate_nodes(self.limit_state.nodes, self.joint.at(u), wanted)
+        values = evaluate_nodes(self.limit_state.nodes, self._lean.at(u), wanted)
         is_cosine = [quantity.is_cosine for quantity in self.inner_quantities]
         with np.errstate(all="ignore"):
             values[is_cosine] = np.cos(values[is_cosine])
@@ -44,17 +50,17 @@ class ExpressionProblem(JointProblem):
             if self.limit_state.has_pieces
             else None
         )
-        return _PieceInU(self.joint, piece) if piece else None
+        return _PieceInU(self._lean, piece) if piece else None
 
     def tangent(self, u: Array) -> tuple[float, Array]:
-        values, gradients = _differentiate(self.joint, u, lambda x: [self.limit_state.at(x)])
+        values, gradients = _differentiate(self._lean, u, lambda x: [self.limit_state.at(x)])
         return float(values[0]), gradients[0]
 
     @np.errstate(all="ignore")
     def hessian(self, u: Array) -> Array:
-        tangent = self.joint.tangent(self.joint.z(u))
+        tangent = self._lean.tangent(self.joint.z(u))
         tape = self.limit_state.at(tangent.x)
-        return self.joint.hessian_in_u(u, tangent, tape.gradient, tape.hessian())
+        return self._lean.hessian_in_u(u, tangent, tape.gradient, tape.hessian())
 
     def _gradient_in_z(self, u: Array) -> Array:
         tangent = self.joint.tangent(self.joint.z(u))

@@ -68,7 +68,11 @@ class Joint(PointMap):
         x, diagonal = np.array(pairs).T
         if not self.conditionals:
             return Tangent(x, diagonal, {})
-        values = self.x(np.column_stack([z, *self._around(z)]))
+        points = np.column_stack([z, *self._around(z)])
+        values = np.repeat(x[:, None], points.shape[1], axis=1)
+        for index in self._involved:  # The other variables do not move.
+            values[index] = self.marginals[index].x(points[index])
+        self._condition(values)
         slopes = np.zeros((len(z), len(z)))
         slopes[:, self._involved] = values[:, 1:].reshape(len(z), -1, len(_STENCIL)) @ _STENCIL
         diagonal[list(self.conditionals)] = 0

@@ -16,6 +16,7 @@ import numpy as np
 from momrel.errors import CaseError, located
 from momrel.numerics import Array
 from momrel.transform.dependence.mixing import Cholesky, Factor, Mixing
+from momrel.transform.distributions.elementary import Normal
 from momrel.transform.knowledge import Conditional
 from momrel.transform.marginals.exact import exact
 from momrel.transform.marginals.marginal import Marginal
@@ -70,6 +71,17 @@ class PointMap:
         """Return the map with another marginal for one variable."""
         marginals = [*self.marginals[:index], marginal, *self.marginals[index + 1 :]]
         return type(self)(marginals, self._factor, self.conditionals).with_links(self.links)
+
+    def only_for(self, indices: Iterable[int]) -> Self:
+        """Return a map that is right for these variables, and leaves each slow other one as z."""
+        kept = self.with_parents(indices)
+        conditionals = {i: each for i, each in self.conditionals.items() if i in kept}
+        idle = {i for i, m in enumerate(self.marginals) if m.is_tabulated and i not in kept}
+        if not idle and len(conditionals) == len(self.conditionals):
+            return self
+        plain = exact(Normal(0.0, 1.0))
+        marginals = [plain if i in idle else m for i, m in enumerate(self.marginals)]
+        return type(self)(marginals, self._factor, conditionals).with_links(self.links)
 
     def stands_alone(self, index: int) -> bool:
         """Say whether the matrix leaves this variable independent of all the others."""

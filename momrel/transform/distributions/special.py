@@ -1,11 +1,12 @@
 """These families need SciPy's incomplete gamma and beta functions, and so are imported late."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
-from momrel.numerics import Array, normal
+from momrel.numerics import Array, Mask, normal
 from momrel.numerics.roots import rising_root
 from momrel.transform.distributions.base import Distribution, Either, Parameter
 from momrel.transform.distributions.elementary import Normal
@@ -27,6 +28,13 @@ _EXPANSION = (
 )
 
 
+def _choose(test: Mask, one: Callable[[], Array], other: Callable[[], Array]) -> Array:
+    """Work as `np.where` does, but do not compute a slow inverse that no entry takes."""
+    if not (count := np.count_nonzero(test)):
+        return np.asarray(other())
+    return np.asarray(one()) if count == np.size(test) else np.where(test, one(), other())
+
+
 class Gamma(Distribution):
     support = (0.0, math.inf)
     log_floor = normal.LOG_SMALLEST
@@ -39,8 +47,11 @@ class Gamma(Distribution):
         return normal.from_smaller(np.log(p), np.log(q))
 
     def quantile(self, log_p: Array, log_q: Array) -> Array:
-        lower = special.gammaincinv(self.shape, np.exp(log_p))
-        return np.where(log_p < log_q, lower, special.gammainccinv(self.shape, np.exp(log_q)))
+        return _choose(
+            log_p < log_q,
+            lambda: special.gammaincinv(self.shape, np.exp(log_p)),
+            lambda: special.gammainccinv(self.shape, np.exp(log_q)),
+        )
 
     def log_pdf(self, x: Array) -> Array:
         return np.asarray(special.xlogy(self.shape - 1, x) - x - math.lgamma(self.shape))
@@ -122,9 +133,13 @@ class Beta(Distribution):
         return normal.from_smaller(np.log(p), np.log(q))
 
     def quantile(self, log_p: Array, log_q: Array) -> Array:
-        upper = 1 - _beta_quantile(self.b, self.a, log_q)
-        upper = np.where(upper < 0.5, special.betainccinv(self.a, self.b, np.exp(log_q)), upper)
-        return np.where(log_p < log_q, _beta_quantile(self.a, self.b, log_p), upper)
+        def from_above() -> Array:
+            x = 1 - _beta_quantile(self.b, self.a, log_q)
+            return _choose(
+                x < 0.5, lambda: special.betainccinv(self.a, self.b, np.exp(log_q)), lambda: x
+            )
+
+        return _choose(log_p < log_q, lambda: _beta_quantile(self.a, self.b, log_p), from_above)
 
     def log_pdf(self, x: Array) -> Array:
         kernel = special.xlogy(self.a - 1, x) + special.xlog1py(self.b - 1, -x)
