@@ -20,6 +20,7 @@ GROUPS = (
     "vectors",
     "assessment",
     "members",
+    "systems",
     "coverage",
 )
 VERDICTS = {True: "target met", False: "TARGET MISSED", None: ""}
