@@ -31,6 +31,9 @@ _LONGEST_STEP = 4.0
 # A step has stalled if it is cut to this share of its length. That happens at a kink, where more
 # iterations would be wasted, so the search ends after a few.
 _STALLED_SHARE, _MOST_STALLED_STEPS = 1e-3, 5
+# Where g levels off short of 0, a search creeps on without end. It is given up once so many steps
+# have changed neither g nor the distance by this share, since all the rest could not reach g = 0.
+_CREEPING_STEPS, _CREEPING_SHARE = 20, 0.01
 # BFGS keeps so many updates besides the newest. More would cost time in each iteration.
 _OLDER_UPDATES = 20
 # BFGS learns only within this relative distance of g = 0, where the multiplier has settled.
@@ -130,6 +133,7 @@ def search(
         len(points) <= settings.most_iterations
         and stalled_steps < _MOST_STALLED_STEPS
         and not here.is_stationary(settings.goal)
+        and not _is_creeping(points)
     ):
         step, multiplier = _solve_for_step(here, updates)
         there = _search_line(evaluate, value, here, step, multiplier, settings.least_step)
@@ -142,6 +146,18 @@ def search(
         updates = _add_update(updates, here, there, multiplier)
         points.append(here := there)
     return Path(points, here.is_stationary(settings.acceptable))
+
+
+def _is_creeping(points: Sequence[Point]) -> bool:
+    """Say whether the latest steps have stayed far from g = 0, and have got nowhere."""
+    here = points[-1]
+    if len(points) <= _CREEPING_STEPS or abs(here.offset) < _NEAR_SURFACE * max(1, here.distance):
+        return False
+    return all(
+        math.isclose(point.g, here.g, rel_tol=_CREEPING_SHARE)
+        and math.isclose(point.distance, here.distance, rel_tol=_CREEPING_SHARE)
+        for point in points[-_CREEPING_STEPS - 1 : -1]
+    )
 
 
 def _add_update(
