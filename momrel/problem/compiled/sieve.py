@@ -23,6 +23,7 @@ from momrel.problem.compiled.vectors import (
 )
 from momrel.transform.joint import Joint, JointRecipe
 from momrel.transform.marginals.interpolation import CELLS_PER_UNIT, REACH
+from momrel.transform.marginals.marginal import Recipe
 
 # Beyond these sizes, compiling takes longer than it saves.
 _MOST_VARIABLES, _MOST_NODES = 32, 400
@@ -77,6 +78,9 @@ def _write_variables(joint: JointRecipe, u: Sequence[Vector]) -> list[Vector]:
         z, *rest = [u[axis] if weight == 1 else u[axis] * weight for axis, weight in terms]
         z = sum(rest, z)
         if recipe.table is None:
+            if recipe.is_single:
+                x.append(_write_in_single_precision(recipe, z))
+                continue
             value = polynomial(recipe.coefficients, z)
             if recipe.reach < math.inf:
                 value = z.call("fabs").test("olt", recipe.reach).choose(value, math.nan)
@@ -91,6 +95,14 @@ def _write_variables(joint: JointRecipe, u: Sequence[Vector]) -> list[Vector]:
         x.append(polynomial(rows_of("%table", cells), rest_of_cell))
         first_row += rows
     return x
+
+
+def _write_in_single_precision(recipe: Recipe, z: Vector) -> Vector:
+    """Write a polynomial whose constant term alone is added in double precision."""
+    single = z.to("fptrunc", "float")
+    slope = polynomial(recipe.coefficients[1:], single)
+    slope = single.call("fabs").test("olt", recipe.reach).choose(slope, math.nan)
+    return slope.to("fpext", "double").call("fmuladd", z, recipe.coefficients[0])
 
 
 def _write_limit_state(nodes: Sequence[Node], x: Sequence[Vector]) -> Vector:

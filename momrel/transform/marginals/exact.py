@@ -15,12 +15,7 @@ from momrel.numerics import Array, normal
 from momrel.transform import quadrature
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.distributions.elementary import Lognormal, Normal
-from momrel.transform.marginals.interpolation import (
-    POLYNOMIAL_REACH,
-    Interpolant,
-    bind_tables,
-    fit_one_polynomial,
-)
+from momrel.transform.marginals.interpolation import Interpolant, bind_tables, fit_one_polynomial
 from momrel.transform.marginals.marginal import Marginal, Recipe, Series
 from momrel.transform.marginals.polynomial import Polynomial
 
@@ -51,6 +46,7 @@ class _Exact(Marginal):
     """This serves any distribution. Its quantiles are slow, so samples come from a table."""
 
     cost, is_tabulated = 20.0, True
+    _latest = (math.nan, (math.nan, math.nan))  # This is the last z asked for, and its tangent.
 
     def __init__(self, distribution: Distribution) -> None:
         self.distribution = distribution
@@ -82,8 +78,13 @@ class _Exact(Marginal):
         return x, np.where(np.isfinite(slope), slope, 0.0)
 
     def tangent(self, z: float) -> tuple[float, float]:
-        x, slope = self._tangents(np.array([z]))
-        return float(x[0]), float(slope[0])
+        """Keep the last answer, since a search never moves a variable that its piece ignores."""
+        at, answer = self._latest
+        if at != z:
+            x, slope = self._tangents(np.array([z]))
+            answer = float(x[0]), float(slope[0])
+            self._latest = z, answer
+        return answer
 
     def tangents(self, z: Array) -> tuple[Array, Array]:
         return self._tangents(z)
@@ -99,16 +100,11 @@ class _Exact(Marginal):
 
     @property
     def recipe(self) -> Recipe:
-        coefficients = fit_one_polynomial(self.x)
-        return (
-            Recipe(coefficients, reach=POLYNOMIAL_REACH)
-            if coefficients
-            else Recipe(table=self._interpolant.cubics)
-        )
+        return fit_one_polynomial(self.x) or Recipe(table=self._interpolant.cubics)
 
     @classmethod
     def kernel(cls, marginals: Sequence[Self], z: Array, rough: bool = False) -> Callable[[], None]:
-        return bind_tables([marginal._interpolant for marginal in marginals], z)
+        return bind_tables([marginal._interpolant for marginal in marginals], z, rough)
 
     @cached_property
     def series(self) -> Series:
@@ -150,6 +146,9 @@ class _Exponentiated(_Exact):
 
     @property
     def recipe(self) -> Recipe:
+        fitted = fit_one_polynomial(self.x)
+        if fitted and fitted.is_single:  # This is quicker than exp in double precision.
+            return fitted
         return Recipe((self._mean, self._std), self._location)
 
     @classmethod

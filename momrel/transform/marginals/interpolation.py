@@ -1,14 +1,19 @@
 """A table of cubics, or one polynomial, stands in for a slow x(z) while sampling."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from momrel.numerics import Array
+from momrel.transform.marginals.marginal import Recipe
 from momrel.transform.marginals.polynomial import horner
 
 TOLERANCE = 1e-9  # A table's error in x may be that of this shift in z.
 _POLYNOMIAL_TOLERANCE = 3e-8  # A sample's z is itself rounded by about as much.
+_SINGLE_TOLERANCE = 3e-6  # This is about the rounding of a lognormal's single-precision exp.
+# Plain Monte Carlo takes chords, so many to a cell, if they keep z to a few of its last digits.
+_CHORDS_PER_CELL, _CHORD_TOLERANCE = 8, 3e-7
 # Hardly a sample lies beyond this |z|. More cells would be more accurate, and leave the cache.
 REACH, CELLS_PER_UNIT = 7, 128
 # A longer reach would leave fewer samples to NumPy, but need a higher degree.
@@ -19,6 +24,10 @@ _ROUNDING = 8  # A cubic may also be off by so many of x's last digits.
 _AT_A_TIME = 1 << 15  # So many values are looked up at a time, to stay in cache.
 _FIT = np.array([0.0, 0.25, 0.75, 1.0])  # Each cubic passes through these points of its cell.
 _CHECK = np.array([0.1, 0.5, 0.9])  # Its error peaks near these.
+_CHORDS_PER_UNIT = _CHORDS_PER_CELL * CELLS_PER_UNIT
+_CHORD_AT_ZERO = REACH * _CHORDS_PER_UNIT + _CHORDS_PER_CELL
+# Chords take a while to make and more room in the cache, so they need rows as long as this.
+_CHORDS_FROM = 1 << 14
 
 
 class Interpolant:
@@ -42,23 +51,43 @@ class Interpolant:
             np.where(good, cubics, np.nan), ((0, 0), (1, 1)), constant_values=np.nan
         )
 
+    @cached_property
+    def chords(self) -> Array | None:
+        """Give the intercept and slope in z of each chord, or None if x(z) bends too sharply."""
+        shares = np.linspace(0, 1, 2 * _CHORDS_PER_CELL + 1)
+        x = self.cubics.T @ np.vander(shares, 4).T
+        start, middle, end = x[:, :-1:2].ravel(), x[:, 1::2].ravel(), x[:, 2::2].ravel()
+        z = (np.arange(len(start)) - _CHORD_AT_ZERO) / _CHORDS_PER_UNIT
+        slope = (end - start) * _CHORDS_PER_UNIT
+        is_off = np.abs((start + end) / 2 - middle) > _CHORD_TOLERANCE * slope
+        if is_off[np.abs(z) < POLYNOMIAL_REACH].any():
+            return None
+        return np.where(is_off, np.nan, [start - slope * z, slope])
+
 
 @np.errstate(all="ignore")
-def fit_one_polynomial(function: Callable[[Array], Array]) -> list[float]:
-    """Return a short polynomial that is good enough within its reach, or [] if there is none."""
-    z = np.linspace(-POLYNOMIAL_REACH, POLYNOMIAL_REACH, _CHECKED_POINTS)
-    x = function(z)
-    allowed = _POLYNOMIAL_TOLERANCE * np.gradient(x, z)
+def fit_one_polynomial(function: Callable[[Array], Array]) -> Recipe | None:
+    """Return a short polynomial that is good enough within its reach, if there is one.
+
+    Single precision is tried first, since a processor then takes twice as many samples at a time.
+    """
+    single = np.linspace(-POLYNOMIAL_REACH, POLYNOMIAL_REACH, _CHECKED_POINTS, dtype=np.float32)
+    x = function(z := single.astype(float))
+    slope = np.gradient(x, z)
     for degree in _DEGREES if np.isfinite(x).all() else ():
         series = np.polynomial.Chebyshev.interpolate(function, degree, [z[0], z[-1]])
-        powers = np.asarray(series.convert(kind=np.polynomial.Polynomial).coef, float).tolist()
-        if (np.abs(horner(powers, z) - x) <= allowed).all():
-            return list(powers)
-    return []
+        powers = np.asarray(series.convert(kind=np.polynomial.Polynomial).coef, float)
+        rounded = powers[0] + z * horner(powers[1:].astype(np.float32), single)
+        is_single = bool((np.abs(rounded - x) <= _SINGLE_TOLERANCE * slope).all())
+        if is_single or (np.abs(horner(powers, z) - x) <= _POLYNOMIAL_TOLERANCE * slope).all():
+            return Recipe(powers.tolist(), reach=POLYNOMIAL_REACH, is_single=is_single)
+    return None
 
 
-def bind_tables(tables: Sequence[Interpolant], z: Array) -> Callable[[], None]:
+def bind_tables(tables: Sequence[Interpolant], z: Array, rough: bool = False) -> Callable[[], None]:
     """Return a function that turns the buffer `z`, a row for each table, into x in place."""
+    if rough and z.shape[1] >= _CHORDS_FROM and all(t.chords is not None for t in tables):
+        return _bind_chords(tables, z)
     keys, width = [table.cubics.tobytes() for table in tables], tables[0].cubics.shape[1]
     distinct = dict(zip(keys, tables, strict=True))  # Equal variables share one, to stay in cache.
     cubics = np.hstack([table.cubics for table in distinct.values()])
@@ -84,5 +113,29 @@ def bind_tables(tables: Sequence[Interpolant], z: Array) -> Callable[[], None]:
                 for row in np.flatnonzero(missed.any(axis=1)).tolist():
                     x[row, missed[row]] = tables[start + row].function(part[row, missed[row]])
             part[:] = x
+
+    return overwrite
+
+
+def _bind_chords(tables: Sequence[Interpolant], z: Array) -> Callable[[], None]:
+    """Do the work of `bind_tables` with straight lines, which take half as many array calls."""
+    x, cells = np.empty(z.shape[1]), np.empty(z.shape[1], np.intp)
+
+    def overwrite() -> None:
+        for table, row in zip(tables, z, strict=True):
+            assert table.chords is not None
+            intercepts, slopes = table.chords
+            np.multiply(row, _CHORDS_PER_UNIT, x)
+            np.add(x, _CHORD_AT_ZERO, cells, casting="unsafe")
+            slopes.take(cells, out=x, mode="clip")
+            if np.isnan(x.min()):
+                missed = np.flatnonzero(np.isnan(x))
+                exact = table.function(row[missed])
+            else:
+                missed = None
+            row *= x
+            row += intercepts.take(cells, out=x, mode="clip")
+            if missed is not None:
+                row[missed] = exact
 
     return overwrite

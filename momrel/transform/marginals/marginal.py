@@ -25,6 +25,7 @@ class Recipe(NamedTuple):
     location: float | None = None
     table: Array | None = None
     reach: float = math.inf  # The polynomial holds only for a smaller |z|.
+    is_single: bool = False  # Single precision is enough for all but its constant term.
 
 
 class Marginal(ABC):
