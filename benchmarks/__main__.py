@@ -22,6 +22,7 @@ GROUPS = (
     "assessment",
     "members",
     "large_data",
+    "systems",
     "coverage",
 )
 VERDICTS = {True: "target met", False: "TARGET MISSED", None: ""}
