@@ -33,7 +33,11 @@ def exact_pf():
 def cut_sets():
     """The members share one load, and the system fails once any three of them do."""
     variables = {
-        f"R{i}": {"distribution": "normal", "mean": STRENGTH + STRENGTH_STEP * i, "std": STRENGTH_STD}
+        f"R{i}": {
+            "distribution": "normal",
+            "mean": STRENGTH + STRENGTH_STEP * i,
+            "std": STRENGTH_STD,
+        }
         for i in range(MEMBERS)
     }
     modes = {f"g{i}": f"R{i} - S" for i in range(MEMBERS)}
@@ -51,7 +55,9 @@ def cut_sets():
 
 
 def slowest_case():
-    paths = sorted(Path(folder).glob("*.yaml")) if (folder := os.getenv("MOMREL_BENCH_CASES")) else []
+    paths = (
+        sorted(Path(folder).glob("*.yaml")) if (folder := os.getenv("MOMREL_BENCH_CASES")) else []
+    )
     if not paths:
         yield "Slowest default run", "skipped: set MOMREL_BENCH_CASES to a folder of cases", None
         return
