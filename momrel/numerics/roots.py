@@ -30,8 +30,10 @@ def rising_root(
             value, slope = function(x)
             low, high = np.where(value <= 0, x, low), np.where(value >= 0, x, high)
             newton = x - value / slope
+            # Where the function falls, a step leads away from the root, however short it is.
             good = (
-                (newton >= low)
+                (slope > 0)
+                & (newton >= low)
                 & (newton <= high)
                 & (np.abs(newton - x) <= _CONTRACTION * np.abs(step))
             )

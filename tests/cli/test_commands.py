@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -158,6 +159,14 @@ def test_long_names_never_cut_a_number_short(tmp_path):
 def test_a_stream_that_is_not_unicode():
     done = command("run", COLUMN, "--method", "form", PYTHONIOENCODING="ascii")
     assert (done.returncode, "beta = 2.086" in done.stdout) == (0, True)
+
+
+def test_running_out_of_memory_is_no_fault_of_our_own(monkeypatch):
+    monkeypatch.setattr(np.linalg, "eigvalsh", lambda matrix: np.empty(1 << 58))
+    done = CliRunner().invoke(app, ["run", str(ROOT / COLUMN), "--method", "sorm"])
+    assert done.exit_code == 3
+    assert "not enough memory" in done.output
+    assert "fault in momrel" not in done.output
 
 
 def test_a_fault_of_our_own_is_exit_70_with_no_traceback(monkeypatch):
