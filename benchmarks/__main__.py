@@ -16,10 +16,13 @@ GROUPS = (
     "models",
     "dear",
     "sizes",
+    "large",
     "discrete",
     "vectors",
     "assessment",
     "members",
+    "large_data",
+    "systems",
     "coverage",
 )
 VERDICTS = {True: "target met", False: "TARGET MISSED", None: ""}

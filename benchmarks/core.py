@@ -38,9 +38,9 @@ def sampling_speed():
     for case in (COLLAPSE, "combined-stress"):
         block = max((1000, 10_000, 100_000), key=lambda size: peer_rate(case, size))
         ways = {
-            "compiled": (40, 10**9, [], []),
+            "compiled": (40 if case == COLLAPSE else 45, 10**9, [], []),
             "compiled, one worker": (None, 10**9, ["--workers", 1], []),
-            "NumPy": (25 if case == COLLAPSE else None, 2 * 10**8, [], NUMPY_ALONE),
+            "NumPy": (25 if case == COLLAPSE else 10, 2 * 10**8, [], NUMPY_ALONE),
         }
         if case == COLLAPSE:
             ways["NumPy, fourth-moment"] = (
@@ -118,7 +118,7 @@ def many_variables(count=500):
     yield (
         f"FORM, {count} variables",
         f"{theirs / ours:.1f} times as fast: {ours:.2f} against {theirs:.2f} s",
-        theirs >= 10 * ours,
+        theirs >= 15 * ours,
     )
 
 

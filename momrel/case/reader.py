@@ -100,7 +100,7 @@ def read_case(
     rho: Mapping[tuple[str, str], float] = {},
     earlier: Source | None = None,
     is_at_end: bool = False,
-    origin: Origin = Origin(),
+    origin: Origin | None = None,
 ) -> Case:
     """Check a tree and make a case of it. The correlations in `rho` replace the declared ones.
 
@@ -187,7 +187,9 @@ def read_case(
         for_model_alone=tuple(pending),
         files=tuple(dict.fromkeys(files.paths)),
         warnings=tuple(cautions),
-        source=Source(tree, rho, scope, files.contents, memo.readings, tokens, origin, stamps),
+        source=Source(
+            tree, rho, scope, files.contents, memo.readings, tokens, origin or Origin(), stamps
+        ),
         **parts,
     )
 

@@ -3,6 +3,7 @@
 That may happen in a worker process, so requests and answers can be pickled.
 """
 
+import gc
 import os
 import sys
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -23,6 +24,10 @@ if TYPE_CHECKING:
 
 EXIT_CODES: dict[Status, int] = {"ok": 0, "unmet": 1, "invalid": 2, "failed": 3, "interrupted": 130}
 FAULT = 70  # This is EX_SOFTWARE of sysexits.h, for a fault that is not the case's.
+_OUT_OF_MEMORY = (
+    "there is not enough memory for this case; free some or raise the process's limit, run with "
+    "--workers 1, or give the case fewer variables, above all fewer correlated ones"
+)
 
 
 class Request(NamedTuple):
@@ -96,6 +101,11 @@ def report_fault(error: BaseException, path: str | None) -> Outcome:
         return Outcome(case=path, status=status, error=error)
     if isinstance(error, KeyboardInterrupt):
         return Outcome(case=path, status="interrupted")
+    if isinstance(error, MemoryError):
+        # The next case of a batch needs the memory that the failed calls still hold.
+        error.__traceback__ = None
+        gc.collect()
+        return Outcome(case=path, status="failed", error=CaseError(_OUT_OF_MEMORY, path=path))
     if is_closed_pipe(error) or os.environ.get("MOMREL_DEBUG"):
         raise error
     message = (

@@ -107,7 +107,8 @@ def _refuse_all(request: Request, arguments: Sequence[str], error: CaseError) ->
         make_answer(request, Outcome(case=path, status="invalid", error=error), None)
         for path in arguments
     )
-    return _write_answers(request, [first, *(a._replace(complaints=()) for a in rest)], print, None)
+    quiet = [a._replace(complaints=()) for a in rest]
+    return _write_answers(request, [first, *quiet], print, None, _Shared())
 
 
 def _check_request(request: Request, changes: Sequence[str] | None) -> Request:
@@ -197,7 +198,7 @@ def _write_answers(
     found: Iterable[Answer],
     show: Callable[[str], None],
     add: Callable[[str], None] | None,
-    shared: _Shared = _Shared(),
+    shared: _Shared,
 ) -> int:
     """Give each answer's text to `show` and its HTML to `add`, and return the exit code."""
     codes, gap, summaries, articles = set(), "", [], list[str]()

@@ -64,7 +64,7 @@ def find_judged_beta(outcome: Outcome) -> float | None:
     """Return the lowest β that a target is about: a hazard's, or the predictive one, if any."""
     tests = outcome.statistical
     judged = (each for each in (outcome, tests and tests.run) if each)
-    betas = (each.time.beta if getattr(each, "time", None) else each.beta for each in judged)
+    betas = ((getattr(each, "time", None) or each).beta for each in judged)
     return min((beta for beta in betas if beta is not None), default=None)
 
 

@@ -15,7 +15,8 @@ import numpy as np
 
 from momrel.errors import CaseError, located
 from momrel.numerics import Array
-from momrel.transform.dependence.mixing import Cholesky, Factor, Mixing
+from momrel.transform.dependence.mixing import Factor, Mixing, factor_correlation
+from momrel.transform.distributions.elementary import Normal
 from momrel.transform.knowledge import Conditional
 from momrel.transform.marginals.exact import exact
 from momrel.transform.marginals.marginal import Marginal
@@ -58,7 +59,7 @@ class PointMap:
         conditionals: Mapping[int, Conditional] = {},
     ) -> Self:
         """Make the map whose z have this correlation matrix, with one u for each variable."""
-        return cls(marginals, Cholesky(normal_matrix), conditionals)
+        return cls(marginals, factor_correlation(normal_matrix), conditionals)
 
     def with_links(self, links: "Sequence[Link]") -> Self:
         """Return the map with these copulas, each of whose variables must stand alone."""
@@ -71,10 +72,22 @@ class PointMap:
         marginals = [*self.marginals[:index], marginal, *self.marginals[index + 1 :]]
         return type(self)(marginals, self._factor, self.conditionals).with_links(self.links)
 
+    def only_for(self, indices: Iterable[int]) -> Self:
+        """Return a map that is right for these variables, and leaves each slow other one as z."""
+        kept = self.with_parents(indices)
+        conditionals = {i: each for i, each in self.conditionals.items() if i in kept}
+        idle = {i for i, m in enumerate(self.marginals) if m.is_tabulated and i not in kept}
+        if not idle and len(conditionals) == len(self.conditionals):
+            return self
+        plain = exact(Normal(0.0, 1.0))
+        marginals = [plain if i in idle else m for i, m in enumerate(self.marginals)]
+        return type(self)(marginals, self._factor, conditionals).with_links(self.links)
+
     def stands_alone(self, index: int) -> bool:
         """Say whether the matrix leaves this variable independent of all the others."""
         weights = self._factor.weights
-        return int(np.count_nonzero(weights @ weights[index])) == 1
+        axes = self._factor.axes([index])
+        return int(np.count_nonzero(weights[:, axes] @ weights[index, axes])) == 1
 
     @property
     def mixing(self) -> Mixing:
@@ -84,9 +97,8 @@ class PointMap:
     @property
     def cost(self) -> float:
         """Give the rough nanoseconds that it takes to map one sample."""
-        products = 0 if self._factor.is_identity else self._factor.weights.size
         return (
-            products / _PRODUCTS_PER_NANOSECOND
+            self._factor.products / _PRODUCTS_PER_NANOSECOND
             + sum(_VARIABLE_COST + marginal.cost for marginal in self.marginals)
             + _CONDITIONAL_COST * len(self.conditionals)
             + sum(link.cost for link in self.links)
@@ -104,8 +116,7 @@ class PointMap:
         """List the u_i on which these variables depend."""
         found = self.with_parents(indices)
         found |= {link.first for link in self.links if link.second in found}
-        rows = self._factor.weights[sorted(found)]
-        return np.flatnonzero(rows.any(axis=0)).tolist()
+        return self._factor.axes(sorted(found))
 
     def at(self, u: Array) -> Array:
         """Return x at the columns of u."""

@@ -10,6 +10,10 @@ dear, so the pieces and the probes get only as many as `Survey.searches_left` al
 Source of the probes: OpenTURNS theory guide, "Strong Maximum Test".
 """
 
+from collections.abc import Iterator
+
+import numpy as np
+
 from momrel.methods.approximate.dips import find_dips, scan_lines
 from momrel.methods.approximate.piecewise import search_pieces
 from momrel.methods.approximate.search import length
@@ -49,8 +53,10 @@ def explore(survey: Survey) -> None:
             survey.search_from(start)
         if survey.starts == 1:
             return
-        # The design points of a sorted entry are corners, round which restarts would only zigzag.
-        if pieces_first := survey.problem.has_sorting and survey.settings.has_cheap_evaluations:
+        # Restarts would only zigzag along the kink at which a search has stalled, or round the
+        # corners that are a sorted entry's design points. So they wait, unless they were asked for.
+        pieces_first = survey.problem.has_sorting or not survey.starts
+        if pieces_first and survey.settings.has_cheap_evaluations:
             search_pieces(survey)
         _restart(survey)
         if not survey.settings.has_cheap_evaluations:
@@ -94,7 +100,8 @@ def _restart(survey: Survey) -> None:
     if survey.settings.has_cheap_evaluations:
         for radius in _WIDENING_RADII:
             if survey.nearest_across is None:
-                survey.values(radius * survey.cover_sphere())
+                for directions in survey.cover_sphere():
+                    survey.values(radius * directions)
 
 
 def _search_dips(survey: Survey) -> None:
@@ -113,11 +120,7 @@ def _follow_contradiction(survey: Survey) -> None:
 
 def _probe_sphere(survey: Survey) -> None:
     """Search from the probes that are across g = 0, beginning with the least like a known point."""
-    directions, radius = survey.cover_sphere(), survey.minima[0].point.distance
-    survey.values(_JUST_INSIDE * radius * directions)
-    probes = (radius + PROBE_MARGIN) * directions
-    probes = probes[:, survey.sign * survey.values(probes) <= 0]
-    fruitless = 0
+    probes, fruitless = np.hstack([*_find_probes_across(survey)]), 0
     while fruitless < _MOST_FRUITLESS_SEARCHES and len(survey.minima) < _MOST_POINTS:
         known = survey.list_points()  # A design point explains what lies behind its tangent plane.
         probes = probes[:, (known @ probes < (known**2).sum(axis=1, keepdims=True)).all(axis=0)]
@@ -132,6 +135,15 @@ def _probe_sphere(survey: Survey) -> None:
         survey.search_from(survey.find_crossing(start))
         fruitless += before == _count_isolated(survey)
         probes = probes[:, start @ probes < _SAME_DIRECTION * (start @ start)]
+
+
+def _find_probes_across(survey: Survey) -> Iterator[Array]:
+    """Probe just inside the nearest design point and beyond it, and yield the latter if across."""
+    radius = survey.minima[0].point.distance
+    for directions in survey.cover_sphere():
+        survey.values(_JUST_INSIDE * radius * directions)
+        directions *= radius + PROBE_MARGIN
+        yield directions[:, survey.sign * survey.values(directions) <= 0]
 
 
 def _count_isolated(survey: Survey) -> int:

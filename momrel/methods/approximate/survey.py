@@ -5,6 +5,7 @@ minimum of the distance that is not the nearest. So its end point is checked, an
 is evaluated is kept as evidence. A point is "across" if g = 0 separates it from the origin.
 """
 
+from collections.abc import Iterator
 from random import Random
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from momrel.methods.budget import CountedProblem
 from momrel.methods.job import Job
 from momrel.numerics import Array
 from momrel.numerics.box_muller import Normals
+from momrel.numerics.matrices import split_columns
 from momrel.runtime import streams
 
 # These are all tuned.
@@ -156,7 +158,7 @@ class Survey:
     def draw_directions(self, count: int) -> Array:
         return draw_directions(self.problem.dimension, count, self._random)
 
-    def cover_sphere(self) -> Array:
+    def cover_sphere(self) -> Iterator[Array]:
         return cover_sphere(self.problem.dimension, self._random)
 
     def _is_crossed(self, point: Point) -> bool:
@@ -193,11 +195,16 @@ def draw_directions(dimension: int, count: int, random: Random) -> Array:
     return directions
 
 
-def cover_sphere(dimension: int, random: Random) -> Array:
-    """Return unit vectors in columns: both ways along each axis, and then random ones."""
-    axes = np.eye(dimension)
-    others = [draw_directions(dimension, _RANDOM_DIRECTIONS, random)] if dimension > 1 else []
-    return np.hstack([axes, -axes, *others])
+def cover_sphere(dimension: int, random: Random) -> Iterator[Array]:
+    """Yield blocks of unit vectors in columns: both ways along each axis, and then random ones."""
+    count, ends = _RANDOM_DIRECTIONS if dimension > 1 else 0, 2 * dimension
+    others = draw_directions(dimension, count, random) if count else np.zeros((1, 0))
+    for part in split_columns(dimension, ends + count):
+        block = np.zeros((dimension, part.stop - part.start))
+        axial = np.arange(part.start, min(part.stop, ends))
+        block[axial % dimension, axial - part.start] = np.where(axial < dimension, 1.0, -1.0)
+        block[:, len(axial) :] = others[:, max(0, part.start - ends) : max(0, part.stop - ends)]
+        yield block
 
 
 def _pick_nearest(best: Array | None, points: Array) -> Array | None:

@@ -95,7 +95,7 @@ def search_together(problems: Problems, start: Array | None = None) -> Points:
 @np.errstate(all="ignore")
 def find_plain(problems: Problems, points: Points, seed: int) -> tuple[Mask, int]:
     """Say which design points need no warning, and how many evaluations it took to tell."""
-    directions = cover_sphere(problems.size, streams.open_search_directions(seed))
+    directions = np.hstack([*cover_sphere(problems.size, streams.open_search_directions(seed))])
     u = np.where(points.is_settled, points.u, 0.0)
     beta, is_plain = (
         np.linalg.norm(u, axis=0),

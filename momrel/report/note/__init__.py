@@ -56,7 +56,8 @@ def summary_article(
     options: Mapping[str, object],
 ) -> Markup:
     """Return the note that opens a batch. That of a table of members has the `case` too."""
-    bare = Outcome(case=case and case.path, title=case and case.title, status="ok")
+    path, name = (case.path, case.title) if case else (None, None)
+    bare = Outcome(case=path, title=name, status="ok")
     parts = [part for part in summary if getattr(part, "plain", "") != "Summary"]
     about = "The rows of the table replace some of these values, as each row's part says."
     sections = {

@@ -22,18 +22,15 @@ from momrel.transform.knowledge import centre
 
 _DIGITS = 5  # With so many, a check by hand agrees to four.
 _ZERO = 1e-5  # A limit state with a smaller share of its value at the means is 0 but for rounding.
+_CHECKED = "The answer is checked: sampling gave it or confirms it, and no doubt stands."
+_UNCHECKED = "The answer is not a checked one: sampling has not confirmed it, or a doubt stands."
 
 
 def write_checks(
     outcome: Outcome, run: RunResult | None, case: Case | None, variables: Summaries
 ) -> Iterator[Markup]:
     if outcome.checked is not None and outcome.row is None:
-        yield tag(
-            "p",
-            "The answer is checked: it comes from sampling or is confirmed by it, and no doubt stands."
-            if outcome.checked
-            else "The answer is not a checked one: sampling has not confirmed it, or a doubt stands.",
-        )
+        yield tag("p", _CHECKED if outcome.checked else _UNCHECKED)
     if case and variables and (case.limit_state or case.responses):
         points = list(list_design_points(run)) if run else []
         time = run.time.design_time if run and run.time else None

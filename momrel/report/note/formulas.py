@@ -88,7 +88,8 @@ def _write_history(case: Case, names: set[str]) -> Iterator[Markup]:
         yield tag(
             "p",
             f"The structure is assessed until t = {period.time_of(period.steps):g}, in "
-            f"{counted(period.steps, 'step')} of {period.step:g}.{survived * bool(period.survived)}",
+            f"{counted(period.steps, 'step')} of {period.step:g}.",
+            survived if period.survived else "",
         )
     items = []
     for seen in case.evidence[:MOST_ROWS]:
