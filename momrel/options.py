@@ -151,7 +151,12 @@ class Options(NamedTuple):
     repair: Annotated[
         bool, Option(Kind.SWITCH, "Repair the correlation matrix however indefinite it is.")
     ] = False
-    trace: Annotated[bool, Option(Kind.SWITCH, "Show FORM's iterations.")] = False
+    trace: Annotated[
+        bool,
+        Option(
+            Kind.SWITCH, "Show FORM's steps, a point-fitted surface and a moment rule's points."
+        ),
+    ] = False
     sensitivities: Annotated[
         bool, Option(Kind.SWITCH, "Find dβ/dθ for every parameter, constant and correlation.")
     ] = False
@@ -231,6 +236,7 @@ class MomentsOptions(SpaceOptions, total=False):
         workers: Use this many threads for sampling, or model runs at a time.
         journal: Store each run of the model in this file, and reuse those that it has.
         scheduler: Send model runs and Monte Carlo to the Dask scheduler at this address.
+        trace: Keep FORM's steps, any point-fitted surfaces and the points of a moment rule.
     """
 
     rule: str | None
@@ -241,6 +247,7 @@ class MomentsOptions(SpaceOptions, total=False):
     workers: int | None
     journal: str | PathLike[str] | None
     scheduler: str | None
+    trace: bool | None
 
 
 class RunOptions(MomentsOptions, total=False):
@@ -255,7 +262,6 @@ class RunOptions(MomentsOptions, total=False):
         target_beta: Judge β against this target, or design for it. `compare` ignores it.
         unchecked: Let an approximation meet the target without a check by sampling.
         confidence: Give the lower bound on β from test results with this confidence.
-        trace: Keep FORM's iterations in its result.
         sensitivities: Find dβ/dθ for every parameter, constant and correlation.
     """
 
@@ -267,5 +273,4 @@ class RunOptions(MomentsOptions, total=False):
     target_beta: float | None
     unchecked: bool | None
     confidence: float | None
-    trace: bool | None
     sensitivities: bool | None

@@ -54,6 +54,23 @@ class Iterate(NamedTuple):
     u: tuple[float, ...]
 
 
+class FittedSurface(NamedTuple):
+    """One fit g = constant + Σ (linear u + quadratic u²), with its own first-order β."""
+
+    beta: float
+    constant: float
+    linear: tuple[float, ...]
+    quadratic: tuple[float, ...]
+
+
+class RulePoints(NamedTuple):
+    """The nodes and weights of a moment rule, and each variable's values at those nodes."""
+
+    u: tuple[float, ...]
+    weights: tuple[float, ...]
+    x: Mapping[str, tuple[float, ...]]
+
+
 @dataclass(frozen=True, kw_only=True)
 class MethodResult:
     """One method's answer. The status `bound` means that sampling gave only an interval."""
@@ -87,6 +104,8 @@ class FormResult(MethodResult):
     # In a system, these are the limit states that are 0 at the design point, and at each other one.
     modes: tuple[tuple[str, ...], ...] | None = field(default=None, metadata=OPTIONAL)
     trace: tuple[Iterate, ...] | None = None
+    # This holds the variables' own values at each step of `trace`.
+    trace_x: tuple[Mapping[str, float], ...] | None = field(default=None, metadata=OPTIONAL)
     sensitivities: Mapping[str, float | None] | None = field(default=None, metadata=OPTIONAL)
     noise: float | None = field(default=None, metadata=OPTIONAL)  # A model's, as a distance in u.
     parameter_values: Mapping[str, float] = field(default_factory=dict, metadata=INTERNAL)
@@ -116,6 +135,7 @@ class SormResult(MethodResult):
     formula: str | None = None
     fit: str = "curvature"
     estimates: Mapping[str, Estimate] | None = None
+    surfaces: tuple[FittedSurface, ...] | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,6 +145,8 @@ class MomentResult(MethodResult):
     rule: str | None = None
     moments: Mapping[str, float] | None = None  # These are of the limit state.
     estimates: Mapping[str, Estimate] | None = None
+    points: int | None = field(default=None, metadata=INTERNAL)  # So many are on each axis.
+    rule_points: RulePoints | None = field(default=None, metadata=OPTIONAL)
 
 
 class Check(NamedTuple):

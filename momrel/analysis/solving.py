@@ -56,6 +56,11 @@ def solve(case: Case, settings: Options, context: Context, always_check: bool = 
         cautions += warn_of_thin_slices(problem, found.results[basis])
     cautions += context.model_cautions()
 
+    if settings.trace:
+        from momrel.analysis.tracing import add_traces
+
+        found = found._replace(results=add_traces(found.results, case, space, problem))
+
     result = conclude(case, space, settings, context, found, cautions)
     return replace(result, workings=Workings(case, space, problem))
 

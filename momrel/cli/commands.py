@@ -113,7 +113,7 @@ COMMANDS = (
             Flag("vary_only", "A,B", "Hold the others at their means.", is_repeated=True),
             Flag("independent", "", "Leave out the correlation.", default=False),
             Flag("sobol", "", "Add first-order and total Sobol indices.", default=False),
-            *derive_flags("rule", "points", "samples", "max_evaluations", "seed"),
+            *derive_flags("rule", "points", "samples", "max_evaluations", "seed", "trace"),
             *SPACE,
             *MODEL,
             *RESULTS,

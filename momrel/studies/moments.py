@@ -10,6 +10,7 @@ import numpy as np
 from momrel.analysis.context import Context, open_context
 from momrel.analysis.responses import bind_model, build_source
 from momrel.analysis.settings import refuse_history, settle
+from momrel.analysis.tracing import trace_rule
 from momrel.case.case import Case
 from momrel.case.vector import stem
 from momrel.errors import CaseError, listing, located, quoted, suggestion
@@ -21,7 +22,7 @@ from momrel.options import MomentsOptions, Options
 from momrel.problem.fields import find_owners
 from momrel.problem.marginals import summarise_variables
 from momrel.problem.space import Space, build_space
-from momrel.results import INTERNAL, OPTIONAL, Outcome, VariableSummary
+from momrel.results import INTERNAL, OPTIONAL, Outcome, RulePoints, VariableSummary
 from momrel.transform.moments import Moments
 from momrel.warnings import Caution
 
@@ -58,6 +59,7 @@ class MomentsResult(Outcome):
     evaluations: int = 0
     check_evaluations: int = 0
     sobol: "SobolMethod | None" = field(default=None, metadata=OPTIONAL)
+    rule_points: RulePoints | None = field(default=None, metadata=OPTIONAL)
     is_correlated: bool = field(default=False, metadata=INTERNAL)
 
 
@@ -171,6 +173,9 @@ def _estimate(
         points=found.points,
         evaluations=found.evaluations,
         check_evaluations=estimator.budget.spent - found.evaluations,
+        rule_points=trace_rule(case, space, source.centre, source.axes, found.points)
+        if settings.trace and found.points
+        else None,
     )
     if negative := [
         r.name for r, std in zip(responses, found.moments[:, 1], strict=True) if math.isnan(std)

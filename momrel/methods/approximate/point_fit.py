@@ -17,6 +17,7 @@ from momrel.methods.approximate.curvature import main_curvatures
 from momrel.methods.approximate.search import Point, search
 from momrel.methods.budget import CountedProblem
 from momrel.numerics import Array
+from momrel.results import FittedSurface
 
 # These are tuned.
 # A longer step in u would see more of the surface and less of a model's noise, but is less local.
@@ -28,6 +29,7 @@ _MOST_ROUNDS = 30  # A fit that has not settled by then is taken to cycle.
 class Fit(NamedTuple):
     beta: float
     curvatures: Array
+    surfaces: tuple[FittedSurface, ...]
 
 
 class _Surface(NamedTuple):
@@ -43,11 +45,18 @@ class _Surface(NamedTuple):
         )
         return Point(u, g, self.centre.gradient + self.second_derivatives * away)
 
+    def expand(self, beta: float) -> FittedSurface:
+        """Return the coefficients about the origin."""
+        origin, halves = self.at(0 * self.centre.u), self.second_derivatives / 2
+        return FittedSurface(
+            beta, origin.g, tuple(origin.gradient.tolist()), tuple(halves.tolist())
+        )
+
 
 @np.errstate(all="ignore")
 def fit_by_points(problem: CountedProblem, u: Array) -> Fit | None:
     """Fit surfaces from the point `u` on. Return None if β does not settle within the budget."""
-    size, beta = problem.dimension, np.inf
+    size, beta, fits = problem.dimension, np.inf, []
     offsets = _STEP * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
     for _ in range(min(_MOST_ROUNDS, problem.budget.left // offsets.shape[1])):
         g = problem.values(u[:, None] + offsets)
@@ -59,6 +68,7 @@ def fit_by_points(problem: CountedProblem, u: Array) -> Fit | None:
             break
         end, previous = path.points[-1], beta
         u, beta = end.u, end.beta
+        fits.append(surface.expand(beta))
         if abs(beta - previous) < _SETTLED:
-            return Fit(beta, main_curvatures(np.diag(surface.second_derivatives), end))
+            return Fit(beta, main_curvatures(np.diag(surface.second_derivatives), end), tuple(fits))
     return None

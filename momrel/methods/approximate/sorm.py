@@ -42,10 +42,11 @@ def sorm(job: Job) -> SormResult:
         )
     beta, curvatures, fit = first.beta, first.curvatures, job.options.sorm_fit
     reason = "the limit state has no second derivatives at the design point"
+    surfaces = None
     if fit == "point":
         from momrel.methods.approximate.point_fit import fit_by_points
 
-        beta, curvatures = fit_by_points(job.problem, first.u) or (beta, None)
+        beta, curvatures, surfaces = fit_by_points(job.problem, first.u) or (beta, None, None)
         evaluations += job.budget.spent
         reason = "point fitting did not settle on a surface; try --sorm-fit curvature"
     if curvatures is None:
@@ -72,6 +73,7 @@ def sorm(job: Job) -> SormResult:
         formula=formula,
         fit=fit,
         estimates=estimates,
+        surfaces=surfaces if job.options.trace else None,
     )
 
 

@@ -19,14 +19,18 @@ _MOST_REMEMBERED_POINTS = 20_000
 _POWERS = 4  # Each value is held in four powers, so a batch is cut by this to fit the same memory.
 
 
+def place_nodes(points: int) -> tuple[Array, Array]:
+    """Return Gauss-Hermite nodes and weights, so symmetric that a middle node is exactly 0."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(points)
+    return (nodes - nodes[::-1]) / 2, weights / weights.sum()
+
+
 class Grid:
     """A grid with `points` Gauss-Hermite nodes on each of the `size` axes that vary."""
 
     def __init__(self, evaluate: Evaluator, points: int) -> None:
         self.evaluate, self.points = evaluate, points
-        nodes, weights = np.polynomial.hermite_e.hermegauss(points)
-        # The nodes are made exactly symmetric, so that the middle one is exactly 0.
-        self.nodes, self.weights = (nodes - nodes[::-1]) / 2, weights / weights.sum()
+        self.nodes, self.weights = place_nodes(points)
         centre = evaluate.source.centre[evaluate.source.axes]
         self.centre, self.size = np.where(np.abs(centre) < _ROUNDING, 0.0, centre), len(centre)
 

@@ -83,6 +83,7 @@ def moment_index(job: Job) -> MomentResult:
         warnings=tuple(doubts),
         title="four moments of the limit state",
         rule=estimate.rule,
+        points=estimate.points,
         moments=moments._asdict(),
         estimates=estimates,
     )

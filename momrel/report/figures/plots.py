@@ -6,8 +6,13 @@ import numpy as np
 
 from momrel.analysis.sobol import SobolIndex
 from momrel.case.case import Case
+from momrel.case.reader import without_history
 from momrel.numerics import Array, normal
+from momrel.problem.marginals import Fitted, fit_marginals
 from momrel.report.curves import arrange_curves, arrange_situations
+from momrel.report.figures.dependence import plot_dependence
+from momrel.report.figures.marginals import plot_transforms
+from momrel.report.figures.plane import plot_plane
 from momrel.report.figures.run import plot_run
 from momrel.report.figures.shapes import (
     MISS,
@@ -29,6 +34,7 @@ from momrel.studies.design import DesignResult
 from momrel.studies.fit import FitResult
 from momrel.studies.moments import MomentsResult
 from momrel.studies.sweep import SweepResult
+from momrel.studies.transform import TransformResult
 
 # Probability paper shows every value this near to an end, and about so many of those between.
 _IN_TAIL, _BETWEEN = 100, 300
@@ -75,15 +81,11 @@ def figures(outcome: Outcome, case: Case | None) -> Iterator[Figure]:
             caption,
         )
     elif isinstance(outcome, BoundsResult):
-        pairs = (
-            outcome.pairs.notable(MOST_ROWS) if len(outcome.pairs) > MOST_ROWS else outcome.pairs
-        )
-        yield Ranges(
-            "Admissible correlation",
-            "ρ",
-            [(f"{p.a}, {p.b}", p.min, p.max, p.rho) for p in pairs],
-            "Each bar is what the pair allows, and its mark the declared value.",
-        )
+        case = case and without_history(case)
+        yield from plot_dependence(outcome, case, _fit(outcome, case))
+    elif isinstance(outcome, TransformResult):
+        yield from plot_plane(outcome.variables)
+        yield from plot_transforms(_fit(outcome, case and without_history(case)))
     elif isinstance(outcome, MomentsResult):
         for name, response in outcome.responses.items():
             yield plot_shares(f"Share of the variance of {name}", response.shares)
@@ -92,6 +94,11 @@ def figures(outcome: Outcome, case: Case | None) -> Iterator[Figure]:
     elif isinstance(outcome, FitResult):
         for name, column in list(outcome.columns.items())[:MOST_ROWS]:
             yield _plot_on_probability_paper(name, column.values, column.mean, column.std)
+
+
+def _fit(outcome: Outcome, case: Case | None) -> list[Fitted]:
+    """Give the variables their transforms again, since the result holds only a summary of them."""
+    return fit_marginals(case, outcome.options.transform)[0] if case and outcome.options else []
 
 
 def _plot_sweep(outcome: SweepResult, name: str, curves: list[Series]) -> Figure:

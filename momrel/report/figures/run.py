@@ -6,14 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from momrel.analysis.workings import Workings
-from momrel.case.vector import stem
 from momrel.methods.problem import Problem
-from momrel.numerics import Array, normal
-from momrel.problem.marginals import Fitted, characteristic
+from momrel.numerics import Array
 from momrel.report.figures.assessment import plot_assessment
+from momrel.report.figures.marginals import plot_variables
 from momrel.report.figures.shapes import GUIDE, MOST_ROWS, Figure, Plot, Series, plot_shares
 from momrel.report.figures.verdict import plot_answer
-from momrel.report.pages.vectors import group_entries, sum_importance
+from momrel.report.pages.vectors import group_entries, name_axes, sum_importance
 from momrel.results import (
     Coordinate,
     FormResult,
@@ -22,19 +21,10 @@ from momrel.results import (
     find_design_point,
     find_result,
 )
-from momrel.transform.knowledge import Conditional
-from momrel.transform.tested import find_measurements
 
 # The failure domain is shaded on a grid of this many cells a side, which is about one for each
 # pixel. With many dimensions the grid is coarser, since each cell holds a whole point u.
 _CELLS, _COARSE_CELLS, _MANY_DIMENSIONS = 240, 60, 100
-# A density is drawn this far in z, or a margin past the design point, but short of underflow.
-_USUAL_REACH, _MARGIN, _FARTHEST = 3.5, 0.3, 30
-_BESIDE = 1e-9  # Points this far either side of a step in z draw it square.
-_SHORT_OF_FOLD = 0.97  # The density is infinite at a fold, so the curve stops at this share of it.
-# A fold or an end can be a spike, so the curve is cut at a multiple of its height within this z.
-_BODY, _TALLEST = 1.5, 3
-_POINTS = 300  # This many make a curve look smooth, and keep the page small.
 
 
 def plot_run(outcome: RunResult) -> Iterator[Figure]:
@@ -52,7 +42,7 @@ def plot_run(outcome: RunResult) -> Iterator[Figure]:
         )
         yield from _plot_vectors(outcome, point)
         if workings and form and point is form.design_point:
-            yield _plot_limit_state(form, workings.problem, _name_axes(outcome, point))
+            yield _plot_limit_state(form, workings.problem, name_axes(outcome))
     for result in outcome.results.values():
         if isinstance(result, SamplingResult) and result.history and result.pf:
             yield _plot_convergence(result, result.pf)
@@ -61,18 +51,7 @@ def plot_run(outcome: RunResult) -> Iterator[Figure]:
         series = [Series(kind, steps, form.distances) for kind in ("line", "dots")]
         yield Plot(f"Convergence: {form.label}", "Iteration", "Distance |u|", series)
     if workings:
-        yield from _plot_densities(workings.fitted, point or {})
-
-
-def _name_axes(outcome: RunResult, point: Mapping[str, Coordinate]) -> list[str]:
-    """Return what each u belongs to, which for a field is one of its modes."""
-    names, vectors = list[str](), outcome.vectors or {}
-    for name in point:
-        if not (modes := getattr(vectors.get(stem(name)), "modes", None)):
-            names.append(name)
-        elif name.endswith("[1]"):
-            names += [f"{stem(name)}, mode {k}" for k in range(1, modes + 1)]
-    return names
+        yield from plot_variables(workings.fitted, point or {})
 
 
 def _plot_vectors(outcome: RunResult, point: Mapping[str, Coordinate]) -> Iterator[Plot]:
@@ -102,60 +81,6 @@ def _plot_convergence(result: SamplingResult, final_pf: float) -> Plot:
         Series("rule", [], [final_pf], "result", 1),
     ]
     return Plot(f"Convergence: {result.label}", "Evaluations", "Pf", series, "xy")
-
-
-def _plot_densities(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> Iterator[Plot]:
-    """Plot the most important variables, in the declared order. A conditional one has no plot."""
-    ranked = sorted(fitted, key=lambda item: -point[item.name].importance) if point else fitted
-    leading: dict[str, str] = {}  # A vector is shown by its most important entry.
-    for item in ranked:
-        leading.setdefault(stem(item.name), item.name)
-    shown = set(list(leading.values())[:MOST_ROWS])
-    for item in fitted:
-        if item.name in shown and not isinstance(item.variable.knowledge, Conditional):
-            draw = _plot_steps if item.marginal.has_atoms else _plot_density
-            yield draw(item, point.get(item.name))
-
-
-def _plot_steps(item: Fitted, at: Coordinate | None) -> Plot:
-    """Plot the distribution function, since a single value has no density."""
-    z = np.linspace(-_USUAL_REACH, _USUAL_REACH, _POINTS + 1)
-    borders = item.marginal.borders[np.abs(item.marginal.borders) < _USUAL_REACH][:_POINTS]
-    z = np.sort(np.concatenate([z, borders - _BESIDE, borders + _BESIDE]))
-    line = Series("line", item.marginal.x(z), normal.each(normal.cdf, z))
-    label = item.name + (f" in {item.variable.unit}" if item.variable.unit else "")
-    return Plot(f"Distribution of {item.name}", label, "Probability up to it", [line])
-
-
-@np.errstate(all="ignore")
-def _plot_density(item: Fitted, at: Coordinate | None) -> Plot:
-    reach = max(_USUAL_REACH, min(abs(at.z) + _MARGIN, _FARTHEST) if at else 0)
-    low, high = item.marginal.monotone_range
-    edges = np.linspace(
-        max(_SHORT_OF_FOLD * low, -reach if at and at.z < 0 else -_USUAL_REACH),
-        min(_SHORT_OF_FOLD * high, reach if at and at.z > 0 else _USUAL_REACH),
-        _POINTS + 1,
-    )
-    x, middles = item.marginal.x(edges), (edges[1:] + edges[:-1]) / 2
-    density = np.exp(normal.log_pdf(middles)) * np.diff(edges) / np.diff(x)
-    top = _TALLEST * float(np.nanmax(density[np.abs(middles) < _BODY], initial=0))
-    series = [
-        Series("line", (x[1:] + x[:-1]) / 2, np.where(density <= top, density, np.nan)),
-        Series("rule", [], [0], "", GUIDE),
-    ]
-    if known := find_measurements(item.variable.knowledge):
-        shown = np.sort(known.values)[:: 1 + len(known.values) // _POINTS]
-        series.append(Series("dots", shown, 0 * shown, "test results", 2))
-    if (value := characteristic(item)) is not None:
-        series.append(Series("rule", [value], [], f"characteristic value {value:.5g}", 3))
-    if at:
-        series.append(Series("rule", [at.x], [], f"design value {at.x:.5g}", 1))
-    return Plot(
-        f"Density of {item.name}",
-        item.name + (f" in {item.variable.unit}" if item.variable.unit else ""),
-        "Density",
-        series,
-    )
 
 
 def _plot_limit_state(form: FormResult, problem: Problem | None, names: Sequence[str]) -> Plot:

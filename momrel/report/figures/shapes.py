@@ -10,7 +10,7 @@ GUIDE, MISS = -1, -2  # These are the colours of a line that only guides, and of
 
 
 class Series(NamedTuple):
-    """Points that are drawn as a `line`, `dashed`, `dots`, `crosses`, a `band` or a `rule`.
+    """Points drawn as a `line`, `dashed`, `dots`, `specks`, `crosses`, `band` or `rule`.
 
     A band's x runs forth and back. A rule crosses the whole plot at one x or one y.
     """
@@ -31,6 +31,7 @@ class Plot(NamedTuple):
     box: tuple[float, float, float, float] | None = None  # This gives the ends of x, then of y.
     shaded: Mask | None = None  # These are cells of the box, from the bottom row up.
     caption: str = ""
+    names: Sequence[tuple[float, float, str]] = ()  # Each is written beside its x and y.
 
 
 class Ranges(NamedTuple):
@@ -42,6 +43,7 @@ class Ranges(NamedTuple):
     caption: str = ""
     target: float | None = None  # This is drawn as a line across the rows.
     misses: Collection[int] = ()  # The marks of these rows are crosses.
+    miss_label: str = "misses the target"
 
 
 Figure = Plot | Ranges

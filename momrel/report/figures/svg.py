@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Iterator, Sequence
 from unicodedata import east_asian_width
 
 import numpy as np
@@ -73,7 +74,7 @@ def figure(drawn: Figure) -> Markup:
     """Draw a figure with its title, key and caption."""
     if isinstance(drawn, Ranges):
         height, parts = _draw_ranges(drawn)
-        missed = [Series("crosses", [], [], "misses the target", MISS)] * bool(drawn.misses)
+        missed = [Series("crosses", [], [], drawn.miss_label, MISS)] * bool(drawn.misses)
         named = [*draw_target(drawn.target), *missed]
     else:
         (height, parts), named = _draw_plot(drawn), [each for each in drawn.series if each.label]
@@ -81,10 +82,11 @@ def figure(drawn: Figure) -> Markup:
         tag("span", tag("b", _KEYS[s.kind], style=f"color:{_colour(s.colour)}"), f"\xa0{s.label} ")
         for s in named
     )
+    caption = tag("div", drawn.caption) if drawn.caption else ""
     picture = tag(
         "svg", *parts, viewBox=f"0 0 {_WIDTH} {height:g}", role="img", aria_label=drawn.title
     )
-    return tag("figure", tag("h3", drawn.title), picture, tag("figcaption", *keys, drawn.caption))
+    return tag("figure", tag("h3", drawn.title), picture, tag("figcaption", *keys, caption))
 
 
 def _wrap(text: str, room: float) -> list[str]:
@@ -139,7 +141,30 @@ def _draw_plot(plot: Plot) -> tuple[float, list[Markup]]:
     drawn += (_draw_series(series, x, y, bottom) for series in plot.series)
     area = f"{left} {_TOP} {width} {height}"  # An inner svg element clips to this.
     parts.append(tag("svg", *drawn, x=left, y=_TOP, width=width, height=height, viewBox=area))
+    parts += _draw_names([(float(x(a)), float(y(b)), n) for a, b, n in plot.names], left, bottom)
     return end, parts
+
+
+def _draw_names(
+    names: Sequence[tuple[float, float, str]], left: float, bottom: float
+) -> Iterator[Markup]:
+    """Write each name within the frame on the nearest free line, with a leader to its pixel."""
+    taken: list[tuple[float, float, float]] = []
+    for x, y, name in names:
+        text = _wrap(name, _WIDEST_NAME * _LETTER)[0]
+        text += "…" * (text != name)
+        width = _measure(text)
+        start = x + _LINE if x + _LINE + width < _RIGHT else max(left, x - _LINE - width)
+        free = (
+            at
+            for at in range(_TOP + _LINE, round(bottom), _LINE)
+            if not any(at == row and start < b and a < start + width for row, a, b in taken)
+        )
+        at = min(free, key=lambda at: abs(at - y + _LINE / 2), default=round(y))
+        taken.append((at, start, start + width))
+        near, anchor = (start, "start") if start > x else (start + width, "end")
+        yield tag("path", class_="frame", d=f"M{x:.1f} {y:.1f}L{near:.1f} {at - 4}")
+        yield tag("text", text, class_="name", x=near, y=at, text_anchor=anchor)
 
 
 def _draw_shading(cells: Mask, left: float, bottom: float) -> Markup:
@@ -158,7 +183,7 @@ def _draw_series(series: Series, x: _Axis, y: _Axis, bottom: float) -> Markup:
         path = f"M{across[0]:.1f} {_TOP}V{bottom}" if across else f"M0 {up[0]:.1f}H{_RIGHT}"
     else:
         steps, joined = [], False
-        mark = {"dots": "h0", "crosses": _CROSS}.get(series.kind, "")
+        mark = {"dots": "h0", "specks": "h0", "crosses": _CROSS}.get(series.kind, "")
         for a, b in zip(across, up, strict=True):
             if known := math.isfinite(a + b):
                 steps.append(f"{'L' if joined and not mark else 'M'}{a:.1f} {b:.1f}{mark}")
@@ -166,6 +191,7 @@ def _draw_series(series: Series, x: _Axis, y: _Axis, bottom: float) -> Markup:
         path = "".join(steps)
     styles: dict[str, dict[str, object]] = {
         "dots": {"stroke_width": 9 if len(up) == 1 else 4.5, "stroke_linecap": "round"},
+        "specks": {"stroke_width": 2.2, "stroke_linecap": "round"},
         "crosses": {"stroke_width": 2},
         "line": {"stroke_width": 1.8},
         "band": {"stroke": "none", "fill": colour, "fill_opacity": 0.18},

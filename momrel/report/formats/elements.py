@@ -11,6 +11,7 @@ from momrel.report.layout import InNote, WarningText, table
 from momrel.results import Outcome
 
 _LONGEST_UNBROKEN = 12  # A longer header may break, so that a wide table fits a printed page.
+_MOST_ROWS_KEPT_WHOLE = 8  # Moving a longer table to the next page would leave too large a gap.
 
 
 def convert(page: Iterable[RenderableType]) -> Iterator[Markup]:
@@ -82,5 +83,10 @@ def _convert_table(grid: Table) -> Markup:
         ]
         for column in grid.columns
     )
+    is_short = grid.row_count <= _MOST_ROWS_KEPT_WHOLE
     rows = (tag("tr", *cells) for cells in zip(*columns, strict=True))
-    return tag("div", tag("table", tag("thead", tag("tr", *head)), *rows), class_="scroll")
+    return tag(
+        "div",
+        tag("table", tag("thead", tag("tr", *head)), *rows),
+        class_="scroll" + " short" * is_short,
+    )

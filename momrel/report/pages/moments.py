@@ -7,6 +7,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from momrel.report.layout import MOST_VARIABLES, heading, line, table, warnings
+from momrel.report.pages.trace import show_rule
 from momrel.report.wording import NOTHING, fixed, general
 from momrel.studies.moments import MomentsResult, Scatter
 
@@ -56,6 +57,8 @@ def page(outcome: MomentsResult) -> Iterator[RenderableType]:
             "dim",
         )
     yield from _show_sobol(outcome)
+    if outcome.rule_points:
+        yield from show_rule(outcome.rule_points)
 
 
 def _show_sobol(outcome: MomentsResult) -> Iterator[RenderableType]:

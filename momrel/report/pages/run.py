@@ -23,10 +23,12 @@ from momrel.report.layout import (
 )
 from momrel.report.pages.few_tests import families_table, name_tests, state_what_tests_prove
 from momrel.report.pages.partial_factors import show_factors_of_run
+from momrel.report.pages.trace import show_rule, show_steps, show_surfaces
 from momrel.report.pages.vectors import (
     describe_entries,
     describe_fields,
     group_entries,
+    name_axes,
     sum_importance,
 )
 from momrel.report.wording import NOTHING, fixed, general, probability
@@ -83,11 +85,12 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
         yield from _second_order(sorm)
     if by_moments := find_result(outcome.results, MomentResult):
         yield from _by_moments(by_moments)
-    if form and form.trace:
-        rows = (
-            [str(step.iteration), fixed(step.distance, 6), general(step.g)] for step in form.trace
-        )
-        yield from table("FORM iterations", ["Step", "Distance |u|", "g"], rows)
+    if form:
+        yield from show_steps(form)
+    if sorm and sorm.surfaces:
+        yield from show_surfaces(sorm.surfaces, name_axes(outcome))
+    if by_moments and by_moments.rule_points:
+        yield from show_rule(by_moments.rule_points)
 
 
 def _answer(outcome: RunResult) -> Iterator[Text]:

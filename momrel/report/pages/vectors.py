@@ -7,7 +7,7 @@ from rich.console import RenderableType
 from momrel.case.vector import stem
 from momrel.report.layout import line
 from momrel.report.wording import fixed, general
-from momrel.results import Coordinate, VectorSummary
+from momrel.results import Coordinate, RunResult, VectorSummary
 
 
 def group_entries(point: Mapping[str, Coordinate]) -> dict[str, list[Coordinate]]:
@@ -52,3 +52,14 @@ def describe_fields(vectors: Mapping[str, VectorSummary] | None) -> Iterator[Ren
                 f"The field {name} has {v.size:,} points and keeps {v.modes:,} modes; the others "
                 f"hold at most {v.lost_variance:.1e} of a point's variance."
             )
+
+
+def name_axes(outcome: RunResult) -> list[str]:
+    """Return what each u belongs to, which for a field is one of its modes."""
+    names, vectors = list[str](), outcome.vectors or {}
+    for name in outcome.variables:
+        if not (modes := getattr(vectors.get(stem(name)), "modes", None)):
+            names.append(name)
+        elif name.endswith("[1]"):
+            names += [f"{stem(name)}, mode {k}" for k in range(1, modes + 1)]
+    return names

@@ -11,6 +11,7 @@ import math
 from momrel.errors import CaseError
 
 _ROUNDING = 1e-12  # Moments on the edge of a formula's range may miss it by this.
+LEAST_FOR_WINTERSTEIN = 7 / 3  # With a smaller kurtosis, its root has no value.
 
 
 def third_moment(skewness: float) -> tuple[float, ...]:
@@ -27,6 +28,11 @@ def third_moment(skewness: float) -> tuple[float, ...]:
     return -c, math.sqrt(1 - 2 * c * c), c
 
 
+def least_for_zhao_lu(skewness: float) -> float:
+    """Return the kurtosis below which the root in `zhao_lu` has no value."""
+    return (7 + 4 * skewness**2) / 3
+
+
 def zhao_lu(skewness: float, kurtosis: float) -> tuple[float, ...]:
     """Fit an explicit cubic with nearly these moments (Zhao and Lu 2007).
 
@@ -35,7 +41,7 @@ def zhao_lu(skewness: float, kurtosis: float) -> tuple[float, ...]:
     """
     radicand = 6 * kurtosis - 8 * skewness**2 - 14
     if radicand < -_ROUNDING:
-        least = (7 + 4 * skewness**2) / 3
+        least = least_for_zhao_lu(skewness)
         raise CaseError(
             f"with skewness {skewness:g} it needs a kurtosis of {least:.4g} or more, not "
             f"{kurtosis:g}"
@@ -51,7 +57,7 @@ def winterstein(skewness: float, kurtosis: float) -> tuple[float, ...]:
     (x − μ)/σ = k [z + h3 (z² − 1) + h4 (z³ − 3z)],   k = 1/√(1 + 2h3² + 6h4²)
     h3 = α3/(4 + 2r),   h4 = (r − 1)/18,   r = √(1 + 1.5 (α4 − 3))
     """
-    if kurtosis < 7 / 3:
+    if kurtosis < LEAST_FOR_WINTERSTEIN:
         raise CaseError(f"it needs a kurtosis of 2.334 or more, not {kurtosis:g}")
     r = math.sqrt(max(0.0, 1 + 1.5 * (kurtosis - 3)))
     h3, h4 = skewness / (4 + 2 * r), (r - 1) / 18

@@ -34,12 +34,18 @@ def fourth_moment(skewness: float, kurtosis: float) -> tuple[float, ...]:
     root, reached = _follow([(skewness, kurtosis)])
     if reached != (skewness, kurtosis):
         limit = "the tails are too heavy"
-        if kurtosis < _HEAVY:  # Come down from above, to see where the root ends.
-            end = _follow([(skewness, _HEAVY), (skewness, kurtosis)])[1]
-            limit = f"the least is {end[1]:.4g}" if end[0] == skewness else "it is too skewed"
+        if kurtosis < _HEAVY:
+            least = least_kurtosis(skewness)
+            limit = "it is too skewed" if math.isnan(least) else f"the least is {least:.4g}"
         raise CaseError(f"no cubic has skewness {skewness:g} and kurtosis {kurtosis:g} ({limit})")
     b, c, d = root
     return -c, b, c, d
+
+
+def least_kurtosis(skewness: float) -> float:
+    """Come down from above to where the root ends. Return NaN if no cubic is so skewed."""
+    end = _follow([(skewness, _HEAVY), (skewness, 1.0)])[1]
+    return end[1] if end[0] == skewness else math.nan
 
 
 def _follow(corners: list[tuple[float, float]]) -> tuple[Triple, tuple[float, float]]:
