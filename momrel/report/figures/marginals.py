@@ -28,7 +28,7 @@ _SHORT_OF_FOLD = 0.97  # The density is infinite at a fold, so the curve stops a
 _BODY, _TALLEST = 1.5, 3
 _POINTS = 300  # This many make a curve look smooth, and keep the page small.
 _MOST_CLASSES = 40  # A histogram with more would have bars too thin to print.
-_EXACT, _TESTS = 5, 2  # These are the colours of a named distribution and of test results.
+_TESTS = 2  # This is the colour of test results.
 
 
 def plot_variables(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> Iterator[Plot]:
@@ -73,7 +73,7 @@ def _list_curves(item: Fitted) -> list[tuple[str, Marginal, str, int]]:
         return [("line", item.marginal, "", 0)]
     curves = [("line", item.marginal, f"{item.transform} transform", 0)]
     if isinstance(known := item.variable.knowledge, Distribution):
-        curves.append(("dashed", exact(known), "exact", _EXACT))
+        curves.append(("dashed", exact(known), "exact", GUIDE))
     return curves
 
 
@@ -137,7 +137,7 @@ def _plot_distribution(item: Fitted) -> Plot:
 
 
 def _plot_density(item: Fitted, at: Coordinate | None) -> Plot:
-    series = [Series("rule", [], [0], "", GUIDE)]
+    series = [Series("dots", [np.nan], [0])]  # This keeps 0 on the axis of density.
     if known := find_measurements(item.variable.knowledge):
         series += _draw_tests(known.values[known.sides == 0], is_whole=not known.sides.any())
     for kind, marginal, label, colour in _list_curves(item):

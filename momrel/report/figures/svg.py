@@ -16,7 +16,7 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _FIXED_COLOURS = {GUIDE: "#666666", MISS: "#b3261e"}
 _KEYS = {"line": "━", "dashed": "┅", "rule": "┅", "dots": "●", "crosses": "✕", "band": "░"}
 # These pixels give the width, the frame's right and top edges, and the height of a plot and a bar.
-_WIDTH, _RIGHT, _TOP, _HEIGHT, _ROW = 400, 390, 10, 200, 22
+_WIDTH, _RIGHT, _TOP, _HEIGHT, _ROW = 400, 390, 10, 180, 19
 # A line of text takes so many pixels, and a letter at most so many on average in any usual font.
 _LINE, _LETTER = 15, 8.3
 _WIDEST_NAME = 20  # A longer name of a row goes on in another line.
@@ -208,7 +208,7 @@ def _draw_ranges(ranges: Ranges) -> tuple[float, list[Markup]]:
     for number, (lines, (_, low, high, mark)) in enumerate(zip(names, ranges.rows, strict=True)):
         at = top + (_ROW + _LINE * (len(lines) - 1)) / 2
         for k, text in enumerate(lines):
-            drawn.append(tag("text", text, x=left - 6, y=top + _LINE * (k + 1), text_anchor="end"))
+            drawn.append(tag("text", text, x=left - 6, y=top + _LINE * (k + 1) - 1, text_anchor="end"))
         top += 2 * (at - top)
         if low is not None and high is not None and math.isfinite(low + high):
             bar = f"M{x(low):.1f} {at}H{x(high):.1f}"
