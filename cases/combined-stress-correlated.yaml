@@ -1,4 +1,4 @@
-# Wang, Aldosary, Cen and Li (2021), Engineering Computations 38, example 5.
+# Wang, Aldosary, Cen and Li (2021), Engineering Computations 38, examples 3 and 5.
 title: Combined stress with correlated loads
 variables:
   X1: {distribution: lognormal, mean: 1, std: 0.16}

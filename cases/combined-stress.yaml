@@ -1,4 +1,4 @@
-# Wang, Aldosary, Cen and Li (2021), Engineering Computations 38, examples 2 and 3.
+# Wang, Aldosary, Cen and Li (2021), Engineering Computations 38, example 2.
 title: Combined stress
 variables:
   X1: {distribution: lognormal, mean: 1, std: 0.16}

@@ -1,4 +1,5 @@
-# Fu, Liu, Shi, Li, Cai and Meng (2022), Uncertainty evaluation of stochastic structural response, example 2, in SI units.
+# Fu, Liu, Shi, Li, Cai and Meng (2022), Shock and Vibration, example 2, in SI units.
+# The rate of each mode is ν = ω/2π, where the paper prints 2π/ω.
 title: Peak displacement of a two-mass bridge under white noise (S0 per unit mass squared)
 variables:
   T: {mean: 15, cov: 0.4, skewness: 0.431}

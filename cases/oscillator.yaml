@@ -1,4 +1,4 @@
-# Fu, Liu, Shi, Li, Cai and Meng (2022), Uncertainty evaluation of stochastic structural response, example 1.
+# Fu, Liu, Shi, Li, Cai and Meng (2022), Shock and Vibration, example 1.
 title: Peak response of a nonlinear oscillator
 variables:
   T: {distribution: lognormal, mean: 10, cov: 0.3}

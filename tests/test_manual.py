@@ -29,7 +29,8 @@ def in_the_clone(monkeypatch):
 @pytest.mark.parametrize("text", blocks("yaml"), ids=lambda text: text.splitlines()[0])
 def test_cases(text, tmp_path):
     (path := tmp_path / "case.yaml").write_text(text, "utf-8")
-    assert momrel.run(momrel.load(path)).status == "ok"
+    is_tutorial = "Floor beam B1" in text  # The tutorial starts from a beam that falls short.
+    assert momrel.run(momrel.load(path)).status == ("unmet" if is_tutorial else "ok")
 
 
 @pytest.mark.parametrize("text", blocks("console"), ids=lambda text: text.splitlines()[0])
@@ -49,3 +50,14 @@ def test_python(text, capsys):
 def test_the_manual_lists_every_warning_as_it_is_declared():
     rows = [f"| `{code}` | {k.severity} | {k.cause} | {k.advice} |" for code, k in KINDS.items()]
     assert "\n".join(rows) in (ROOT / "docs" / "warnings.md").read_text("utf-8")
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for name, anchor in re.findall(r"\]\(([\w./-]*)#?([^):]*)\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+                assert anchor in slugs, (page.name, name, anchor)

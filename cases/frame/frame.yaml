@@ -1,4 +1,5 @@
 # The variables of Lu, Cai, Zhao, Leng and Dong (2020), Structural Safety 82, example 4.
+# E2 has the CoV that its printed skewness implies, where the paper prints a std of 2.1e6.
 # layout.py has the frame. Run it with --allow-code.
 title: Three-bay, five-storey frame
 constants: {V: 0.3}   # the CoV of the loads

@@ -86,7 +86,7 @@ def test_json_has_the_documented_keys():
     ]
     shared = {"status", "beta", "pf", "evaluations"}
     assert {name: set(result) - shared for name, result in line["results"].items()} == {
-        "form": {"iterations", "design_point", "other_design_points", "trace"},
+        "form": {"iterations", "design_point", "other_design_points", "trace", "trace_x"},
         "sorm": {"curvatures", "mean_radius", "fit", "formula", "estimates"},
         "auto": {"cov", "ci95", "seed", "undefined", "estimator"},
     }

@@ -54,6 +54,16 @@ PEAK_RESPONSES = {
         },
         respond_as_oscillator,
     ),
+    "oscillator-correlated": Example(
+        {
+            "t": skewed(10, 0.3, 0.927),
+            "s0": skewed(0.65, 0.6, 1.14),
+            "xi": skewed(0.03, 0.3, 0.927),
+            "f": normal(2, 2 * 0.2),
+        },
+        respond_as_oscillator,
+        {("t", "s0"): 0.6},
+    ),
     "isolated-bridge": Example(
         {
             "t": skewed(15, 0.4, 0.431),

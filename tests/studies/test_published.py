@@ -3,6 +3,7 @@
 import re
 
 import pytest
+import yaml
 from scipy import stats
 
 import momrel
@@ -142,9 +143,40 @@ def test_the_correlation_printed_by_lu_et_al():
 
 
 @pytest.mark.parametrize(
-    ("name", "response"), [("oscillator", "peak"), ("isolated-bridge", "first_mass")]
+    ("name", "response"),
+    [("oscillator", "peak"), ("oscillator-correlated", "peak"), ("isolated-bridge", "first_mass")],
 )
 def test_the_moments_of_a_peak(name, response):
     found = momrel.moments(published(name), rule="univariate").responses[response]
     expected = compute_univariate_moments(Model(PEAK_RESPONSES[name]))
     assert (found.mean, found.std) == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_correlated_oscillator_has_the_printed_correlation_in_normal_space():
+    pair = momrel.bounds(published("oscillator-correlated")).pairs[0]
+    assert pair.rho_normal == pytest.approx(0.615, abs=5e-4)
+
+
+def beta_with(name, transform=None, **changes):
+    case = yaml.safe_load((ROOT / "cases" / f"{name}.yaml").read_text("utf-8")) | changes
+    return momrel.run(momrel.load(case), methods="form", transform=transform).beta
+
+
+def test_the_papers_truncated_beam_correlates_another_pair():
+    beta = beta_with("truncated-beam", "fourth-moment", correlation=[["q", "L", 0.5]])
+    assert round(beta, 3) == 2.109
+
+
+def test_the_papers_collapse_mechanism_takes_other_correlations_in_normal_space():
+    name = "collapse-mechanism"
+    assert round(beta_with(name, correlation_type="normal"), 4) == 4.9299
+    matrix = momrel.bounds(published(name), transform="fourth-moment").normal_matrix.tolist()
+    beta = beta_with(name, "zhao-lu", correlation_type="normal", correlation=matrix)
+    assert round(beta, 4) == 4.9658
+
+
+@pytest.mark.parametrize(("name", "printed"), [("cantilever", 3.395), ("cantilever-skewed", 1.266)])
+def test_the_papers_cantilever_uses_the_std_of_its_polynomials(name, printed):
+    fitted = momrel.transforms(published(name), transform="l-moment").variables
+    variables = {key: {"l_moments": list(each.l_moments[:3])} for key, each in fitted.items()}
+    assert round(beta_with(name, variables=variables), 3) == printed

@@ -5,7 +5,7 @@
 β4, which is quoted, is −z at g = 0, where g is the cubic in a standard normal z that has the same
 four moments.
 
-Source of the fourth-moment standardisation: Zhao and Lu (2007), which docs/validation.md lists.
+Source of the fourth-moment standardisation: Zhao and Lu (2007), which docs/concepts.md lists.
 """
 
 import math

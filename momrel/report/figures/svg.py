@@ -208,7 +208,9 @@ def _draw_ranges(ranges: Ranges) -> tuple[float, list[Markup]]:
     for number, (lines, (_, low, high, mark)) in enumerate(zip(names, ranges.rows, strict=True)):
         at = top + (_ROW + _LINE * (len(lines) - 1)) / 2
         for k, text in enumerate(lines):
-            drawn.append(tag("text", text, x=left - 6, y=top + _LINE * (k + 1) - 1, text_anchor="end"))
+            drawn.append(
+                tag("text", text, x=left - 6, y=top + _LINE * (k + 1) - 1, text_anchor="end")
+            )
         top += 2 * (at - top)
         if low is not None and high is not None and math.isfinite(low + high):
             bar = f"M{x(low):.1f} {at}H{x(high):.1f}"

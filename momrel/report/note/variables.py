@@ -10,7 +10,7 @@ import numpy as np
 from momrel.case.case import Case, Variable
 from momrel.case.sections.distribution import FAMILY_SYNONYMS
 from momrel.case.sections.variables import KEY_SYNONYMS, KEYS
-from momrel.case.syntax.tree import Node, Scalar, as_text, fields, plain_key
+from momrel.case.syntax.tree import Node, Scalar, as_text, fields, named, plain_key
 from momrel.case.vector import stem
 from momrel.errors import CaseError, counted
 from momrel.problem.marginals import fit_marginals, summarise_variables
@@ -136,7 +136,7 @@ def _describe(summary: VariableSummary, variable: Variable, node: Node) -> str:
     is_reshaped = isinstance(known, Conditional) or given.keys() & {"truncate", *list(_WORDS)[:2]}
     stated = {"mean", "std", "cov"} if is_reshaped or isinstance(known, Tested) else set()
     parts += [
-        f"{key.replace('_', ' ')} {_write_value(value)}"
+        _write_parameter(key, value)
         for key, value in given.items()
         if key in stated or key not in _SHOWN_OTHERWISE
     ]
@@ -146,6 +146,15 @@ def _describe(summary: VariableSummary, variable: Variable, node: Node) -> str:
     if not TRANSFORMS[summary.transform].is_exact:
         parts.append(f"by the {summary.transform} transform")
     return ", ".join(parts)
+
+
+def _write_parameter(key: str, node: Node) -> str:
+    """Write one parameter. Fractiles and return periods are put into an engineer's words."""
+    if key not in ("quantiles", "return_periods"):
+        return f"{key.replace('_', ' ')} {_write_value(node)}"
+    words = "{} at probability {}" if key == "quantiles" else "{} at return period {}"
+    entries = named(node, "", "").items()
+    return ", ".join(words.format(_write_value(value), at) for at, (_, value) in entries)
 
 
 def _write_value(node: Node) -> str:

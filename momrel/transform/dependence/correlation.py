@@ -5,7 +5,7 @@ For any two marginals with Hermite coefficients c_k,
     ρ(ρ0) = Σ_{k≥1} k! c_ik c_jk ρ0^k / (σ_i σ_j)
 
 which is Lu et al.'s (2020) cubic for two cubics, and Nataf's integral for two distributions.
-The admissible range of ρ is the image of the rising branch through ρ0 = 0.
+The admissible ρ are those that it reaches from ρ0 = 0, up to ρ0 = ±1 or until it turns back.
 """
 
 import math
