@@ -67,7 +67,9 @@ METHODS: dict[str, Method] = {
         order=2,
         default_for=("expression",),
     ),
-    "moments": Method("moments.index:moment_index", "Moments", options=("rule", "points"), rank=4),
+    "moments": Method(
+        "moments.index:moment_index", "Moments", options=("rule", "points", "trace"), rank=4
+    ),
     "mcs": Method(
         "sampling.monte_carlo:monte_carlo",
         "Monte Carlo",

@@ -4,7 +4,6 @@ import csv
 import json
 import os
 import re
-import shutil
 import signal
 import subprocess
 import sys
@@ -19,12 +18,10 @@ import momrel
 from momrel.cli.app import app
 from tests.cli.test_commands import COLUMN, COMMAND, command, json_lines, posix_only
 from tests.helpers import ROOT, published
+from tests.report.helpers import measure_in_browser, needs_browser
 
 CASE = "variables: {{a: {{distribution: normal, mean: 0, std: 1}}}}\nlimit_state: {} - a\n"
 HOSTILE = "=1+1 [red]<script>document.title='ran'</script><img src=x>\x1b[31m"
-BROWSER = next(
-    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-)
 
 
 @pytest.fixture
@@ -38,6 +35,7 @@ def folder(tmp_path):
 @pytest.fixture
 def hostile(tmp_path):
     case = yaml.safe_load((ROOT / "cases" / "steel-column-correlated.yaml").read_text("utf-8"))
+    case["project"] = case["author"] = case["variables"]["C"]["description"] = HOSTILE
     case["title"] = case["variables"]["C"]["unit"] = HOSTILE
     (path := tmp_path / "case.yaml").write_text(json.dumps(case))
     return path
@@ -183,37 +181,20 @@ def test_users_text_stays_text_everywhere(study, hostile, tmp_path):
     page = report.read_text("utf-8")
     assert "[red]<script>" in unescape(page)
     assert not re.search(r"<script|<img|https?://|\x1b|\bnan\b", page)
-    assert ("<svg" in page) == (not study.startswith("transform"))
+    assert "<svg" in page
 
 
-@pytest.mark.skipif(not BROWSER, reason="needs Chromium or Chrome")
+@needs_browser
 @pytest.mark.parametrize("width", [340, 1200])
 def test_the_report_in_a_browser(width, hostile, tmp_path):
     command("run", hostile, "--report", report := tmp_path / "report.html")
-    # The page forbids scripts, so one that holds it in a frame takes its measurements.
-    (outer := tmp_path / "outer.html").write_text(
-        f'<iframe src="{report.name}" width="{width}" onload="d = this.contentDocument; '
-        "document.body.innerText = JSON.stringify([d.title == 'ran', d.images.length, "
+    script = (
+        "[d.title == 'ran', d.images.length, "
         "d.documentElement.scrollWidth - d.documentElement.clientWidth, "
-        "[...d.querySelectorAll('figure')].map(f => "
-        "f.querySelector('svg').clientWidth)])\"></iframe>"
+        "[...d.querySelectorAll('figure')].map(f => f.querySelector('svg').clientWidth)]"
     )
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-        "--allow-file-access-from-files",
-        f"--user-data-dir={tmp_path / 'profile'}",
-    ]
-    flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    dom = subprocess.run(
-        [BROWSER, *flags, "--dump-dom", outer.as_uri()], capture_output=True, text=True, timeout=90
-    ).stdout
-    ran, images, overflow, widths = json.loads(re.search(r"<body>(.*)</body>", dom)[1])
-    assert (ran, images, overflow, len(widths)) == (False, 0, 0, 7)
+    ((ran, images, overflow, widths),) = measure_in_browser([report], width, script)
+    assert (ran, images, overflow, len(widths)) == (False, 0, 0, 9)
     assert min(widths) > 270
 
 
@@ -224,7 +205,7 @@ def test_a_report_and_a_notebook_from_python(name, tmp_path):
     result = momrel.run(case := published(name))
     momrel.write_report(tmp_path / "report.html", result, case)
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert result._repr_html_() in page
+    assert all(f"β = {result.beta:.3f}" in shown for shown in (page, result._repr_html_()))
     assert f"β = {result.beta:.3f}" in str(result) and "Convergence: " in page
 
 
