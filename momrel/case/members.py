@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from momrel.case.case import Case
 from momrel.case.parameters import check_name, takes_text
+from momrel.case.vector import stem
 from momrel.errors import CaseError, listing, located, quoted, suggestion
 from momrel.tables.grid import Grid, as_text
 from momrel.tables.notation import Notation, read_notation
@@ -70,6 +71,16 @@ def read_members(
     def is_known(header: str) -> bool:
         return header.lower() in (NAME, WEIGHT) or not find_fault(header)
 
+    def seems_parameter(column: int, header: str) -> bool:
+        """Say whether carrying the column might leave a value of the case in force by mistake."""
+        owner, dot, key = header.casefold().partition(".")
+        if key[:1].isalpha() and owner in variables:
+            return True
+        is_constant = not dot and owner in constants
+        return records.holds_numbers(column) or (is_constant and records.holds_a_number(column))
+
+    variables = {stem(name).casefold() for name in case.names}
+    constants = {name.casefold() for name in case.constants}
     with located(path=path):
         records = (
             read_records(path, sheet, notation, is_known)
@@ -93,7 +104,7 @@ def read_members(
             elif (
                 header in kept
                 or column in named[WEIGHT]
-                or not (column in named[NAME] or records.holds_numbers(column))
+                or not (column in named[NAME] or seems_parameter(column, header))
             ):
                 carried[header] = [as_text(row.at(column)) for row in records.body]
             elif fault and column not in named[NAME]:

@@ -18,6 +18,11 @@ from momrel.warnings import Caution
 _LONGEST_HEADING = 40  # The title and remarks above a header are no longer than this.
 _UNIT_AFTER_NAME = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$|\s+in\s+\S+$")
 _SEPARATORS = ",;\t|"
+# A section such as `310 UB` or a grid line such as `2A` is text, so the usual units are listed.
+_QUANTITY = re.compile(
+    r"[-+−]?[0-9][0-9.,' ]*([mck]?m|[kM]?Nm?|[kMG]?Pa|kg|t|in|ft|kips?|lbf?|[kp]s[if]|years?|°C?)"
+    r"([0-9²³⁴/^·].*)?"
+)
 _PERCENT = re.compile(r"(.*?)\s*%")
 
 
@@ -32,7 +37,11 @@ class Records(NamedTuple):
 
     def holds_numbers(self, column: int) -> bool:
         cells = [cell for row in self.body if not is_missing(cell := row.at(column))]
-        return 2 * sum(map(is_measured, cells)) > len(cells)
+        numbers = sum(is_measured(c) or bool(_QUANTITY.fullmatch(str(c))) for c in cells)
+        return 2 * numbers > len(cells)
+
+    def holds_a_number(self, column: int) -> bool:
+        return any(re.match(r"[-+−.,]*[0-9]", as_text(row.at(column))) for row in self.body)
 
 
 def read_records(

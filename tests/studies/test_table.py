@@ -78,6 +78,24 @@ def test_a_bad_row_names_its_line_and_spoils_no_other(invoke, cells):
     assert "t.csv:3: row b: " in done.stderr
 
 
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("S.distribtion", ("gumbel", "gumbel")),
+        ("s.mean", ("6", "tbd")),
+        ("Load", ("6 kN", "17kN/m²")),
+        ("SPAN", ("6", "tbd")),
+    ],
+)
+def test_a_misspelt_parameter_is_not_carried_as_text(header, cells):
+    case = case_of("span - S", {"S": STANDARD}, constants={"span": 3})
+    rows = [{"S.std": 2, header: cell, "section": "310 UB", "grid": "2A"} for cell in cells]
+    with pytest.raises(momrel.CaseError, match="--keep"):
+        next(momrel.each_row(case, rows))
+    found = momrel.each_row(case, rows, keep=[header], methods="form")
+    assert [each.beta for each in found] == pytest.approx([1.5, 1.5])
+
+
 def test_text_and_kept_numbers_go_back_into_the_spreadsheet(invoke):
     table = "name,remark,floor,R.mean,status\n=B1,=cmd(),3,10.5,old\n"
     assert "--keep 'floor'" in invoke(table).stderr
