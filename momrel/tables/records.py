@@ -101,7 +101,7 @@ def find_records(grid: Grid, is_known: Callable[[str], bool]) -> Records:
     }
     body = [row for row in body if row.cells[: header.width] != header.cells[: header.width]]
     footer: list[Row] = []
-    while len(body) > 1 and _is_footer(body[-1], known):
+    while len(body) > 1 and _is_footer(body, known):
         footer.insert(0, body.pop())
     if not body:
         raise CaseError(
@@ -135,7 +135,16 @@ def _is_units(row: Row, known: Sequence[int], below: Sequence[Row]) -> bool:
     return has_words and not any(map(is_measured, row.cells)) and all(map(is_missing, labels))
 
 
-def _is_footer(row: Row, known: Sequence[int]) -> bool:
+def _is_footer(body: Sequence[Row], known: Sequence[int]) -> bool:
+    """Say whether the last row is a summary or a remark."""
+    row = body[-1]
+    # `Max` may name a load case. As a summary, it only repeats values that stand above it.
+    if as_text(row.first).lower().startswith(("min", "max")) and is_summary_word(row.first):
+        return all(
+            any(other.at(column) == row.at(column) for other in body[:-1])
+            for column in known
+            if is_measured(row.at(column))
+        )
     is_remark = sum(cell != "" for cell in row.cells) == 1 and " " in as_text(row.first)
     return is_summary_word(row.first) or (is_remark and len(known) > 1)
 

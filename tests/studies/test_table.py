@@ -96,6 +96,14 @@ def test_a_misspelt_parameter_is_not_carried_as_text(header, cells):
     assert [each.beta for each in found] == pytest.approx([1.5, 1.5])
 
 
+def test_a_load_case_named_max_is_solved_and_a_summary_is_not(invoke):
+    done = invoke("name,S.mean\nMin,4\nAverage,5\nMax,7.5\n", "--format", "json")
+    exact = [(10 - mean) / np.hypot(1, 0.2 * mean) for mean in (4, 5, 7.5)]
+    assert [line["beta"] for line in lines(done)] == pytest.approx(exact)
+    done = invoke(PLAIN + "Min,8.5\nMean,10.42\nMax,12.25\n", "--format", "json")
+    assert [line["row"] for line in lines(done)] == list(MEANS)
+
+
 def test_text_and_kept_numbers_go_back_into_the_spreadsheet(invoke):
     table = "name,remark,floor,R.mean,status\n=B1,=cmd(),3,10.5,old\n"
     assert "--keep 'floor'" in invoke(table).stderr
