@@ -30,6 +30,7 @@ class Member(NamedTuple):
     weight: float | CaseError = 1.0
     error: CaseError | None = None
     cautions: tuple[Caution, ...] = ()
+    gap: int = 0  # So many rows of the table lie between it and the member before it.
 
 
 class Members(NamedTuple):
@@ -122,6 +123,7 @@ def read_members(
             )
         weights = read_column(records, named[WEIGHT][0], notation) if named[WEIGHT] else None
     members = Members(path, list(parameters), list(carried), [], records.cautions)
+    gaps = records.count_gaps()
     for number, row in enumerate(records.body):
         cells = {header: values[number] for header, values in parameters.items()}
         member = Member(
@@ -131,6 +133,7 @@ def read_members(
             {header: texts[number] for header, texts in carried.items()},
             weights[number] if weights else 1.0,
             cautions=tuple(_warn_of_row(records, row)),
+            gap=gaps[number],
         )
         faults = [
             CaseError(f"{h}: {c.message}") for h, c in cells.items() if isinstance(c, CaseError)

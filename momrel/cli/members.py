@@ -56,19 +56,27 @@ def answer_rows(request: Request, case: Case, members: Members) -> Generator[Ans
     is_shown = request.with_progress and not case.model and request.format == "table"
     try:
         with progress_bar(is_shown) as progress:
-            for number in range(len(members.rows)):
+            for number, member in enumerate(members.rows):
                 if outcome := solved.get(number):
-                    yield make_answer(request, _add_cautions(outcome, members), None)
+                    made = make_answer(request, _add_cautions(outcome, members), None)
+                    yield _keep_gap(request, member, made)
                     continue
                 if progress:
                     progress("Rows", number, len(members.rows))
                 if (answer := next(others, None)) is None:
                     return
-                yield answer
+                yield _keep_gap(request, member, answer)
                 if answer.cluster_error:
                     return
     finally:
         others.close()
+
+
+def _keep_gap(request: Request, member: Member, answer: Answer) -> Answer:
+    """Repeat the table's empty rows in CSV, so that a pasted result stands beside its member."""
+    if request.format != "csv" or not member.gap:
+        return answer
+    return answer._replace(text="\n" * member.gap + answer.text)
 
 
 def _add_cautions(outcome: Outcome, members: Members) -> Outcome:

@@ -53,6 +53,17 @@ def read_delimited(text: str, notation: Notation, wide: bool) -> Grid:
     )
 
 
+def find_continued_lines(text: str, separator: str) -> set[int]:
+    """Return the lines that only go on with a quoted cell, and are no rows in a spreadsheet."""
+    continued, start = set[int](), 1
+    if '"' in text:
+        reader = _open_reader(text, separator)
+        with suppress(csv.Error, ValueError):
+            for _ in reader:
+                continued.update(range(start + 1, start := reader.line_num + 1))
+    return continued
+
+
 def _comments(text: str, separator: str) -> Iterator[Row]:
     """Split each comment into cells, since it may be the header or a row that was taken out."""
     for number, line in enumerate(_cut_lines(text), 1):

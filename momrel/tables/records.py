@@ -1,11 +1,13 @@
 """A table with one record in each row, such as a member. A wrong cell spoils only its row."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from momrel.errors import CaseError, quoted
 from momrel.runtime.reading import WORKBOOK_STARTS, decode, read_bytes
+from momrel.tables.delimited import find_continued_lines
 from momrel.tables.grid import Grid, as_text
 from momrel.tables.labels import is_summary_word
 from momrel.tables.notation import Notation
@@ -34,6 +36,14 @@ class Records(NamedTuple):
     in_percent: set[int]  # The header or the row of units says that these columns are in percent.
     marks: set[str]  # These are the decimal marks that the table shows.
     cautions: list[Caution]
+    continued: Collection[int] = ()  # These lines of a text file go on with a quoted cell.
+
+    def count_gaps(self) -> list[int]:
+        """Count the rows between each record and the one before it, such as empty ones."""
+        return [0] + [
+            sum(line not in self.continued for line in range(above.line + 1, row.line))
+            for above, row in pairwise(self.body)
+        ]
 
     def holds_numbers(self, column: int) -> bool:
         cells = [cell for row in self.body if not is_missing(cell := row.at(column))]
@@ -60,7 +70,10 @@ def read_records(
         }
         if counts[best := max(counts, key=counts.__getitem__)]:
             notation = notation._replace(separator=best)
-    return find_records(read_grid(path, sheet, notation), is_known)
+    records = find_records(grid := read_grid(path, sheet, notation), is_known)
+    if not grid.separator:
+        return records
+    return records._replace(continued=find_continued_lines(decode(data), grid.separator))
 
 
 def _read_name(cell: Cell, is_known: Callable[[str], bool]) -> str:

@@ -104,6 +104,15 @@ def test_a_load_case_named_max_is_solved_and_a_summary_is_not(invoke):
     assert [line["row"] for line in lines(done)] == list(MEANS)
 
 
+@pytest.mark.parametrize("method", ["form", "sorm"])
+def test_results_line_up_with_a_table_that_has_empty_rows(invoke, method):
+    table = 'name,note,R.mean\nB40,"two\nlines",10.5\nB4,"x\n",12.25\n,,\n\nB39,,8.5\n,,\n'
+    done = invoke(table, "--method", method, "--format", "csv")
+    header, *rows = csv.reader(io.StringIO(done.stdout))
+    assert [row[2] if row else "" for row in rows] == ["B40", "B4", "", "", "B39"]
+    assert [float(row[header.index("beta")]) for row in rows if row] == pytest.approx(BETAS)
+
+
 def test_text_and_kept_numbers_go_back_into_the_spreadsheet(invoke):
     table = "name,remark,floor,R.mean,status\n=B1,=cmd(),3,10.5,old\n"
     assert "--keep 'floor'" in invoke(table).stderr
