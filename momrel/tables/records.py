@@ -11,7 +11,7 @@ from momrel.tables.delimited import find_continued_lines
 from momrel.tables.grid import Grid, as_text
 from momrel.tables.labels import is_summary_word
 from momrel.tables.notation import Notation
-from momrel.tables.numerals import Cell, is_measured, is_missing, is_number, read_numbers
+from momrel.tables.numerals import UNSTORED, Cell, is_measured, is_missing, is_number, read_numbers
 from momrel.tables.ranges import column_letters
 from momrel.tables.rows import Row
 from momrel.tables.table import read_grid
@@ -187,6 +187,8 @@ def read_column(records: Records, column: int, notation: Notation) -> list[float
         except CaseError as error:
             if is_number(cell):
                 return CaseError(error.message.replace("set 'decimal' to", "give --decimal"))
+            if cell == UNSTORED:
+                return CaseError(error.message)
             return CaseError(
                 f"{quoted(as_text(cell))} is not a plain number; correct it, and leave out any unit"
             )

@@ -113,6 +113,16 @@ def test_results_line_up_with_a_table_that_has_empty_rows(invoke, method):
     assert [float(row[header.index("beta")]) for row in rows if row] == pytest.approx(BETAS)
 
 
+def test_a_formula_with_no_stored_result_says_to_calculate_the_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("name", "a.mean"), ("B1", 1), ("B2", "=B2*2")]:
+        book.active.append(row)
+    book.save(path := tmp_path / "members.xlsx")
+    first, second = momrel.each_row(case_of("3 - a", {"a": STANDARD}), path, methods="form")
+    assert first.beta == pytest.approx(2)
+    assert "calculate it and save it" in second.error.message
+
+
 def test_text_and_kept_numbers_go_back_into_the_spreadsheet(invoke):
     table = "name,remark,floor,R.mean,status\n=B1,=cmd(),3,10.5,old\n"
     assert "--keep 'floor'" in invoke(table).stderr
