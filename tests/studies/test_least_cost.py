@@ -172,3 +172,15 @@ def test_run_gives_the_partial_factors_of_its_own_beta_also_in_a_table():
         factors = {name: at.partial_factor for name, at in result.design_point.items()}
         assert factors == pytest.approx({"R": 15 / 14.6, "S": 1.46})
     assert momrel.run(published("short-column")).design_point is None
+
+
+def test_a_load_of_another_limit_state_has_no_value_to_design_with(tmp_path):
+    (path := tmp_path / "two.yaml").write_text(
+        "constants: {r: 1.0}\n"
+        "variables: {M: {mean: 1, std: 1}, V: {mean: 1, std: 1}}\n"
+        "limit_states: {bend: r - M, shear: r + 0.1 - V}\n"
+    )
+    asked = ["design", str(path), "--solve", "r", "--target-beta", "3", "--each"]
+    text = " ".join(CliRunner().invoke(app, asked).stdout.split())
+    assert "r = 4 " in text
+    assert "Do not design with the value of V," in text

@@ -10,6 +10,8 @@ from momrel.report.layout import line, table
 from momrel.report.wording import fixed, general
 from momrel.results import DesignValue
 
+_SHOWN_AS_ZERO = 5e-4
+
 
 def show_factors_of_run(point: Mapping[str, DesignValue]) -> Iterator[RenderableType]:
     """Show the variables with a characteristic value, since `run` has a table of all of them."""
@@ -41,6 +43,12 @@ def show_design_values(title: str, point: Mapping[str, DesignValue]) -> Iterator
             "For partial factors, give variables characteristic: {quantile: 0.05} or a value.",
             "dim",
         )
+    if idle := [shown for shown, name in leading.items() if _is_idle(point[name])]:
+        yield line(
+            f"Do not design with the value of {listing(idle, 'or', most=6)}, which plays no part "
+            "at this design point. Another way of failing may need a more severe one.",
+            "dim",
+        )
     if without := [
         name
         for name, at in point.items()
@@ -51,6 +59,10 @@ def show_design_values(title: str, point: Mapping[str, DesignValue]) -> Iterator
             "values differ in sign, or one is 0. Use the design value itself.",
             "dim",
         )
+
+
+def _is_idle(at: DesignValue) -> bool:
+    return not at.role and abs(at.alpha) < _SHOWN_AS_ZERO
 
 
 def _row(name: str, at: DesignValue) -> list[str]:
