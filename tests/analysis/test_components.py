@@ -138,3 +138,14 @@ def test_a_component_with_no_design_point_leaves_the_answer_to_sampling():
 def test_a_wrong_system(system, pattern):
     with pytest.raises(CaseError, match=pattern):
         system_of({"x": "3 - a", "y": "3 - b"}, system)
+
+
+def test_a_system_of_too_many_events_is_given_up_before_any_integral(monkeypatch):
+    def integrate(pairs):
+        cut_sets = [frozenset({2 * k, 2 * k + 1}) for k in range(pairs)]
+        return integrate_system(np.ones(2 * pairs), np.eye(2 * pairs), cut_sets)
+
+    # Φ(−1) is 0.158655, and the pairs are independent.
+    assert integrate(5) == pytest.approx(1 - (1 - 0.158655**2) ** 5, 1e-4)
+    monkeypatch.setattr("momrel.methods.approximate.tangent_planes.Polyhedron", None)
+    assert integrate(100) is None

@@ -9,6 +9,7 @@ Source of each plane: OpenTURNS theory guide, "FORM", step 3.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,11 @@ def integrate_system(betas: Array, alphas: Array, cut_sets: CutSets) -> float | 
     alphas = np.asarray(np.linalg.qr(alphas.T, mode="r")).T
     events: list[_Event] = []
     likeliest = sorted(cut_sets, key=lambda cut: -min(probabilities[i] for i in cut))
+    # No event is likelier than this, so the count is a lower bound that takes no integral.
+    most = min(probabilities[i] for i in likeliest[0])
+    fewest = _split_into_disjoint_events(likeliest, probabilities, lambda: most)
+    if next(islice(fewest, _MOST_EVENTS, None), None) is not None:
+        return None
     for state in _split_into_disjoint_events(
         likeliest, probabilities, lambda: max((e.probability for e in events), default=0)
     ):
