@@ -184,3 +184,16 @@ def test_a_load_of_another_limit_state_has_no_value_to_design_with(tmp_path):
     text = " ".join(CliRunner().invoke(app, asked).stdout.split())
     assert "r = 4 " in text
     assert "Do not design with the value of V," in text
+
+
+def test_a_summary_with_each_shows_the_beta_that_meets_the_target(tmp_path):
+    (path := tmp_path / "two.yaml").write_text(
+        "constants: {r: 1.0}\n"
+        "variables: {M: {mean: 1, std: 1}, V: {mean: 1, std: 1}}\n"
+        "limit_states: {bend: r - M, shear: r - V}\n"
+    )
+    (table := tmp_path / "t.csv").write_text("name,M.std\nB1,1\n")
+    asked = ["design", str(path), "--table", str(table), "--solve", "r", "--target-beta", "3"]
+    text = " ".join(CliRunner().invoke(app, [*asked, "--each"]).stdout.split())
+    assert "Lowest β" in text
+    assert "B1 4 3.000 form met" in text  # The system's β is only 2.782.

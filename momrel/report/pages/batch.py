@@ -31,7 +31,7 @@ class Brief(NamedTuple):
 def abridge(outcome: Outcome) -> Brief:
     """Write an outcome's row of the summary. That of `design` begins with the values it found."""
     values, cost = getattr(outcome, "values", None) or {}, getattr(outcome, "cost", None)
-    headers = ("β", "Pf", *few_tests.COLUMNS, *TIME_COLUMNS, "<From")
+    headers = ["β", "Pf", *few_tests.COLUMNS, *TIME_COLUMNS, "<From"]
     cells = [
         fixed(outcome.beta),
         probability(outcome.pf),
@@ -39,6 +39,10 @@ def abridge(outcome: Outcome) -> Brief:
         *write_time_columns(outcome),
         outcome.basis or "",
     ]
+    # With --each the verdict is on the limit states, and the system's β may lie below the target.
+    modes = [m.beta for m in (getattr(outcome, "limit_states", None) or {}).values()]
+    if betas := [beta for beta in modes if beta is not None]:
+        headers, cells = ["Lowest β", *headers[2:]], [fixed(min(betas)), *cells[2:]]
     return Brief(
         outcome.row or outcome.case or "",
         outcome.row is not None,
