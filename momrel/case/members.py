@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from momrel.case.case import Case
 from momrel.case.parameters import check_name, takes_text
+from momrel.case.vector import stem
 from momrel.errors import CaseError, listing, located, quoted, suggestion
 from momrel.tables.grid import Grid, as_text
 from momrel.tables.notation import Notation, read_notation
@@ -29,6 +30,7 @@ class Member(NamedTuple):
     weight: float | CaseError = 1.0
     error: CaseError | None = None
     cautions: tuple[Caution, ...] = ()
+    gap: int = 0  # So many rows of the table lie between it and the member before it.
 
 
 class Members(NamedTuple):
@@ -70,6 +72,16 @@ def read_members(
     def is_known(header: str) -> bool:
         return header.lower() in (NAME, WEIGHT) or not find_fault(header)
 
+    def seems_parameter(column: int, header: str) -> bool:
+        """Say whether carrying the column might leave a value of the case in force by mistake."""
+        owner, dot, key = header.casefold().partition(".")
+        if key[:1].isalpha() and owner in variables:
+            return True
+        is_constant = not dot and owner in constants
+        return records.holds_numbers(column) or (is_constant and records.holds_a_number(column))
+
+    variables = {stem(name).casefold() for name in case.names}
+    constants = {name.casefold() for name in case.constants}
     with located(path=path):
         records = (
             read_records(path, sheet, notation, is_known)
@@ -93,7 +105,7 @@ def read_members(
             elif (
                 header in kept
                 or column in named[WEIGHT]
-                or not (column in named[NAME] or records.holds_numbers(column))
+                or not (column in named[NAME] or seems_parameter(column, header))
             ):
                 carried[header] = [as_text(row.at(column)) for row in records.body]
             elif fault and column not in named[NAME]:
@@ -111,6 +123,7 @@ def read_members(
             )
         weights = read_column(records, named[WEIGHT][0], notation) if named[WEIGHT] else None
     members = Members(path, list(parameters), list(carried), [], records.cautions)
+    gaps = records.count_gaps()
     for number, row in enumerate(records.body):
         cells = {header: values[number] for header, values in parameters.items()}
         member = Member(
@@ -120,6 +133,7 @@ def read_members(
             {header: texts[number] for header, texts in carried.items()},
             weights[number] if weights else 1.0,
             cautions=tuple(_warn_of_row(records, row)),
+            gap=gaps[number],
         )
         faults = [
             CaseError(f"{h}: {c.message}") for h, c in cells.items() if isinstance(c, CaseError)

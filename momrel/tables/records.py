@@ -1,15 +1,17 @@
 """A table with one record in each row, such as a member. A wrong cell spoils only its row."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from momrel.errors import CaseError, quoted
 from momrel.runtime.reading import WORKBOOK_STARTS, decode, read_bytes
+from momrel.tables.delimited import find_continued_lines
 from momrel.tables.grid import Grid, as_text
 from momrel.tables.labels import is_summary_word
 from momrel.tables.notation import Notation
-from momrel.tables.numerals import Cell, is_measured, is_missing, is_number, read_numbers
+from momrel.tables.numerals import UNSTORED, Cell, is_measured, is_missing, is_number, read_numbers
 from momrel.tables.ranges import column_letters
 from momrel.tables.rows import Row
 from momrel.tables.table import read_grid
@@ -18,6 +20,11 @@ from momrel.warnings import Caution
 _LONGEST_HEADING = 40  # The title and remarks above a header are no longer than this.
 _UNIT_AFTER_NAME = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$|\s+in\s+\S+$")
 _SEPARATORS = ",;\t|"
+# A section such as `310 UB` or a grid line such as `2A` is text, so the usual units are listed.
+_QUANTITY = re.compile(
+    r"[-+−]?[0-9][0-9.,' ]*([mck]?m|[kM]?Nm?|[kMG]?Pa|kg|t|in|ft|kips?|lbf?|[kp]s[if]|years?|°C?)"
+    r"([0-9²³⁴/^·].*)?"
+)
 _PERCENT = re.compile(r"(.*?)\s*%")
 
 
@@ -29,10 +36,22 @@ class Records(NamedTuple):
     in_percent: set[int]  # The header or the row of units says that these columns are in percent.
     marks: set[str]  # These are the decimal marks that the table shows.
     cautions: list[Caution]
+    continued: Collection[int] = ()  # These lines of a text file go on with a quoted cell.
+
+    def count_gaps(self) -> list[int]:
+        """Count the rows between each record and the one before it, such as empty ones."""
+        return [0] + [
+            sum(line not in self.continued for line in range(above.line + 1, row.line))
+            for above, row in pairwise(self.body)
+        ]
 
     def holds_numbers(self, column: int) -> bool:
         cells = [cell for row in self.body if not is_missing(cell := row.at(column))]
-        return 2 * sum(map(is_measured, cells)) > len(cells)
+        numbers = sum(is_measured(c) or bool(_QUANTITY.fullmatch(str(c))) for c in cells)
+        return 2 * numbers > len(cells)
+
+    def holds_a_number(self, column: int) -> bool:
+        return any(re.match(r"[-+−.,]*[0-9]", as_text(row.at(column))) for row in self.body)
 
 
 def read_records(
@@ -51,7 +70,10 @@ def read_records(
         }
         if counts[best := max(counts, key=counts.__getitem__)]:
             notation = notation._replace(separator=best)
-    return find_records(read_grid(path, sheet, notation), is_known)
+    records = find_records(grid := read_grid(path, sheet, notation), is_known)
+    if not grid.separator:
+        return records
+    return records._replace(continued=find_continued_lines(decode(data), grid.separator))
 
 
 def _read_name(cell: Cell, is_known: Callable[[str], bool]) -> str:
@@ -92,7 +114,7 @@ def find_records(grid: Grid, is_known: Callable[[str], bool]) -> Records:
     }
     body = [row for row in body if row.cells[: header.width] != header.cells[: header.width]]
     footer: list[Row] = []
-    while len(body) > 1 and _is_footer(body[-1], known):
+    while len(body) > 1 and _is_footer(body, known):
         footer.insert(0, body.pop())
     if not body:
         raise CaseError(
@@ -126,7 +148,16 @@ def _is_units(row: Row, known: Sequence[int], below: Sequence[Row]) -> bool:
     return has_words and not any(map(is_measured, row.cells)) and all(map(is_missing, labels))
 
 
-def _is_footer(row: Row, known: Sequence[int]) -> bool:
+def _is_footer(body: Sequence[Row], known: Sequence[int]) -> bool:
+    """Say whether the last row is a summary or a remark."""
+    row = body[-1]
+    # `Max` may name a load case. As a summary, it only repeats values that stand above it.
+    if as_text(row.first).lower().startswith(("min", "max")) and is_summary_word(row.first):
+        return all(
+            any(other.at(column) == row.at(column) for other in body[:-1])
+            for column in known
+            if is_measured(row.at(column))
+        )
     is_remark = sum(cell != "" for cell in row.cells) == 1 and " " in as_text(row.first)
     return is_summary_word(row.first) or (is_remark and len(known) > 1)
 
@@ -156,6 +187,8 @@ def read_column(records: Records, column: int, notation: Notation) -> list[float
         except CaseError as error:
             if is_number(cell):
                 return CaseError(error.message.replace("set 'decimal' to", "give --decimal"))
+            if cell == UNSTORED:
+                return CaseError(error.message)
             return CaseError(
                 f"{quoted(as_text(cell))} is not a plain number; correct it, and leave out any unit"
             )

@@ -78,6 +78,51 @@ def test_a_bad_row_names_its_line_and_spoils_no_other(invoke, cells):
     assert "t.csv:3: row b: " in done.stderr
 
 
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("S.distribtion", ("gumbel", "gumbel")),
+        ("s.mean", ("6", "tbd")),
+        ("Load", ("6 kN", "17kN/m²")),
+        ("SPAN", ("6", "tbd")),
+    ],
+)
+def test_a_misspelt_parameter_is_not_carried_as_text(header, cells):
+    case = case_of("span - S", {"S": STANDARD}, constants={"span": 3})
+    rows = [{"S.std": 2, header: cell, "section": "310 UB", "grid": "2A"} for cell in cells]
+    with pytest.raises(momrel.CaseError, match="--keep"):
+        next(momrel.each_row(case, rows))
+    found = momrel.each_row(case, rows, keep=[header], methods="form")
+    assert [each.beta for each in found] == pytest.approx([1.5, 1.5])
+
+
+def test_a_load_case_named_max_is_solved_and_a_summary_is_not(invoke):
+    done = invoke("name,S.mean\nMin,4\nAverage,5\nMax,7.5\n", "--format", "json")
+    exact = [(10 - mean) / np.hypot(1, 0.2 * mean) for mean in (4, 5, 7.5)]
+    assert [line["beta"] for line in lines(done)] == pytest.approx(exact)
+    done = invoke(PLAIN + "Min,8.5\nMean,10.42\nMax,12.25\n", "--format", "json")
+    assert [line["row"] for line in lines(done)] == list(MEANS)
+
+
+@pytest.mark.parametrize("method", ["form", "sorm"])
+def test_results_line_up_with_a_table_that_has_empty_rows(invoke, method):
+    table = 'name,note,R.mean\nB40,"two\nlines",10.5\nB4,"x\n",12.25\n,,\n\nB39,,8.5\n,,\n'
+    done = invoke(table, "--method", method, "--format", "csv")
+    header, *rows = csv.reader(io.StringIO(done.stdout))
+    assert [row[2] if row else "" for row in rows] == ["B40", "B4", "", "", "B39"]
+    assert [float(row[header.index("beta")]) for row in rows if row] == pytest.approx(BETAS)
+
+
+def test_a_formula_with_no_stored_result_says_to_calculate_the_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("name", "a.mean"), ("B1", 1), ("B2", "=B2*2")]:
+        book.active.append(row)
+    book.save(path := tmp_path / "members.xlsx")
+    first, second = momrel.each_row(case_of("3 - a", {"a": STANDARD}), path, methods="form")
+    assert first.beta == pytest.approx(2)
+    assert "calculate it and save it" in second.error.message
+
+
 def test_text_and_kept_numbers_go_back_into_the_spreadsheet(invoke):
     table = "name,remark,floor,R.mean,status\n=B1,=cmd(),3,10.5,old\n"
     assert "--keep 'floor'" in invoke(table).stderr

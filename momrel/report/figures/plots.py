@@ -59,12 +59,7 @@ def figures(outcome: Outcome, case: Case | None) -> Iterator[Figure]:
         if outcome.run and case:
             yield from plot_run(outcome.run)
     elif isinstance(outcome, CalibrationResult):
-        name, curves = arrange_situations(outcome)
-        series = [
-            Series("dots", *points, label, k) for k, (label, points) in enumerate(curves.items())
-        ]
-        series += draw_target(outcome.target_beta)
-        yield Plot("β of each design situation", name, "β", series)
+        yield from _plot_situations(outcome)
     elif isinstance(outcome, CompareResult):
         rows = [
             (name, None, None, row.beta)
@@ -99,6 +94,16 @@ def figures(outcome: Outcome, case: Case | None) -> Iterator[Figure]:
 def _fit(outcome: Outcome, case: Case | None) -> list[Fitted]:
     """Give the variables their transforms again, since the result holds only a summary of them."""
     return fit_marginals(case, outcome.options.transform)[0] if case and outcome.options else []
+
+
+def _plot_situations(outcome: CalibrationResult) -> Iterator[Plot]:
+    """Plot β before and after side by side, since in one plot the later dots hide the earlier."""
+    name, curves = arrange_situations(outcome)
+    betas = [beta for _, y in curves.values() for beta in y]
+    same_axis = Series("dots", [np.nan] * len(betas), betas)
+    for colour, (label, points) in enumerate(curves.items()):
+        series = [Series("dots", *points, "", colour), same_axis, *draw_target(outcome.target_beta)]
+        yield Plot(f"β of each design situation, {label}", name, "β", series)
 
 
 def _plot_sweep(outcome: SweepResult, name: str, curves: list[Series]) -> Figure:

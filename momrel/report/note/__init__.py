@@ -19,7 +19,11 @@ from momrel.report.note.head import write_head, write_title
 from momrel.report.note.record import write_record
 from momrel.report.note.variables import summarise, write_variables
 from momrel.results import Outcome, RunResult
+from momrel.studies.calibrate import CalibrationResult
 from momrel.studies.design import DesignResult
+from momrel.studies.sweep import SweepResult
+
+_AS_DECLARED = "These are the values in the case. The study replaces some of them."
 
 
 def article(outcome: Outcome, case: Case | None, options: Mapping[str, object]) -> Markup:
@@ -34,12 +38,13 @@ def article(outcome: Outcome, case: Case | None, options: Mapping[str, object]) 
     title, *page = [*page_of(outcome)] or [heading(outcome)]
     verdict, results = split_at_first_table(part for part in page if not isinstance(part, InNote))
     variables = summarise(run or outcome, case)
+    is_varied = isinstance(outcome, SweepResult | CalibrationResult)
     sections = {
         "Verdict": [*convert(verdict), *list_errors(outcome)],
         "Limit state": write_formulas(case),
-        "Variables": write_variables(case, variables),
+        "Variables": [*[tag("p", _AS_DECLARED)] * is_varied, *write_variables(case, variables)],
         "Results": convert(results),
-        "Checks": write_checks(outcome, run, case, variables),
+        "Checks": write_checks(outcome, run, None if is_varied else case, variables),
         "Figures": _draw(figures(outcome, case)),
         "Record": write_record(outcome, case, options),
     }
