@@ -4,7 +4,8 @@
 2. The surrogate is fitted. Its standard error gives a band round g, and so the highest and the
    lowest Pf that the runs allow.
 3. A batch of runs goes where the sign of g is most in doubt and the probability is greatest.
-   Steps 2 and 3 repeat until the band of Pf is narrow, and both signs have been seen.
+   Steps 2 and 3 repeat until the band of Pf is narrow, both signs have been seen, and no output
+   jumps between them.
 4. An audit then runs the model a little beyond β, where the surrogate is sure of safety and has
    least to go by. If a run belies it, or widens the band, the learning goes on.
 5. Sampling on the surrogate, which is quick, gives Pf. While its interval holds a target, the
@@ -94,7 +95,8 @@ class _Learner(Runs):
 
     def _is_narrow(self, population: Population) -> bool:
         has_both_signs = self.record.has_seen_failure and self.record.has_seen_safety
-        return population.doubt <= NARROW and (has_both_signs or population.lowest > _ALL)
+        is_bracketed = has_both_signs or population.lowest > _ALL
+        return population.doubt <= NARROW and is_bracketed and not self.record.has_jump
 
     def _choose_batch(self, fitted: Surrogate, population: Population) -> Array:
         count = self.batch_size

@@ -7,6 +7,7 @@ import numpy as np
 from momrel.methods.job import Job
 from momrel.methods.surrogate.crashes import CrashRegion
 from momrel.methods.surrogate.features import Features, Scales
+from momrel.methods.surrogate.jumps import has_jump
 from momrel.methods.surrogate.predictor import Surrogate
 from momrel.methods.surrogate.process import Process
 from momrel.numerics import Array, Indices, Mask
@@ -42,6 +43,8 @@ class Record:
         self._errors: list[Array] = []  # Each is a forecast's error over its standard deviation.
         self._searched_at = 0
         self.has_seen_failure = self.has_seen_safety = False
+        # These are the outputs of its own finished runs, and whether each of those failed.
+        self._verdicts: list[tuple[Array, Mask]] = []
         self._gather()
 
     def _gather(self) -> None:
@@ -60,6 +63,15 @@ class Record:
     def is_hopeless(self) -> bool:
         """Say whether the model has been run, and has crashed every time."""
         return self._is_finished.size > 0 and not self.finished
+
+    @property
+    def has_jump(self) -> bool:
+        """Say whether an output jumps between the runs that fail and those that hold."""
+        if not self._verdicts:
+            return False
+        outputs, fails = zip(*self._verdicts, strict=True)
+        known = self._outputs[:, self._is_finished]
+        return has_jump(np.hstack(outputs), np.concatenate(fails), known)
 
     def describe(self, u: Array) -> Features:
         return self._scales(self.box.inputs_at(self._problem.x(u)))
@@ -83,6 +95,8 @@ class Record:
         g = self.box.given(x, outputs)
         self.has_seen_failure |= not (g > 0).all()
         self.has_seen_safety |= bool((g > 0).any())
+        is_finished = np.isfinite(outputs).all(axis=0) & ~np.isnan(g)
+        self._verdicts.append((outputs[:, is_finished], g[is_finished] <= 0))
         if self.surrogate:
             features, errors = self.surrogate.describe(x), []
             for process, values in zip(self.surrogate.processes, outputs, strict=True):

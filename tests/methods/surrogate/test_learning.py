@@ -273,3 +273,18 @@ def test_form_finds_steps_that_are_as_long_as_its_probes():
 def test_crashes_at_collapse_beside_forms_runs_are_no_doubt():
     case = model_of(crashing(lambda a, b: 3 - (a + b) / 2**0.5, lambda a, b: a + b > 3 * 2**0.5))
     assert momrel.run(case, target_beta=2.5).status == "ok"
+
+
+@pytest.mark.parametrize(("seed", "slope"), [(0, 0), (2, 0), (2, 1e-3)])
+def test_a_verdict_of_pass_or_fail_is_never_taken_for_a_noisy_slope(seed, slope):
+    def verdict(a, b, c):
+        margin = 3 - (a + b + c) / math.sqrt(3)
+        return math.copysign(1, margin) + slope * margin
+
+    result = momrel.run(model_of(verdict, THREE), seed=seed, max_evaluations=80, workers=1)
+    assert "not-converged" in doubts(result) and not result.checked
+
+
+def test_a_jump_in_the_formula_alone_does_no_harm():
+    case = model_of(lambda a, b: 3 - (a + b) / math.sqrt(2), limit_state="where(y > 0, 1, -1)")
+    assert_right(learn(case), TAIL(3))
