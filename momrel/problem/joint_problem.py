@@ -111,6 +111,7 @@ class JointProblem:
             if normal is None
             else self.joint.direction_in_z(normal, self.used, u)
         )
+        by_z = self.joint.weigh_fields(by_z)
         alpha, z = 0.0 - by_z / length(by_z), self.joint.z(u)
         rows = np.array([self.joint.tangent(z).x, z, self.joint.own_u(u), alpha, alpha**2]).T + 0.0
         return {name: Coordinate(*row) for name, row in zip(self.names, rows.tolist(), strict=True)}

@@ -53,7 +53,7 @@ def build_space(case: Case, options: Options) -> Space:
         from momrel.problem.renewal import put_lasting_first
 
         factor = put_lasting_first(case, factor, dependence.normal_matrix)
-    joint = Joint(marginals, factor, conditionals)
+    joint = Joint(marginals, factor, conditionals, [field.rows for field in case.fields])
     if case.copulas:
         from momrel.problem.copulas import add_copulas
 

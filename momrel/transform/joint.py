@@ -120,6 +120,17 @@ class Joint(PointMap):
         by_z[rows] = np.linalg.lstsq(self._slopes(u)[rows].T, normal)[0]
         return by_z
 
+    def weigh_fields(self, by_z: Array) -> Array:
+        """Scale each field's derivatives, so that their length is the std that the field gives g.
+
+        Its points move together. Counted one by one, they would matter less the more there were.
+        """
+        weighed = by_z.copy()
+        for rows in self.fields:
+            if apart := np.linalg.norm(by_z[rows]):
+                weighed[rows] *= np.linalg.norm(by_z[rows] @ self._factor.weights[rows]) / apart
+        return weighed
+
     def _around(self, z: Array) -> list[Array]:
         """List the points of the differences, along each z that a conditional variable involves."""
         axes = identity(len(z))[self._involved]

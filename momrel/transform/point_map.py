@@ -43,8 +43,10 @@ class PointMap:
         marginals: Sequence[Marginal],
         factor: Factor,
         conditionals: Mapping[int, Conditional] = {},
+        fields: Sequence[slice] = (),
     ) -> None:
         self.marginals, self.conditionals, self._factor = marginals, conditionals, factor
+        self.fields = fields  # These are the rows of each random field.
         self.dimension = factor.dimension  # This is the number of u, and not that of the variables.
         self._has_tables = any(marginal.is_tabulated for marginal in marginals)
         # The entries of a vector share one marginal, which maps them all at once.
@@ -70,7 +72,9 @@ class PointMap:
     def with_marginal(self, index: int, marginal: Marginal) -> Self:
         """Return the map with another marginal for one variable."""
         marginals = [*self.marginals[:index], marginal, *self.marginals[index + 1 :]]
-        return type(self)(marginals, self._factor, self.conditionals).with_links(self.links)
+        return type(self)(marginals, self._factor, self.conditionals, self.fields).with_links(
+            self.links
+        )
 
     def only_for(self, indices: Iterable[int]) -> Self:
         """Return a map that is right for these variables, and leaves each slow other one as z."""
@@ -81,7 +85,7 @@ class PointMap:
             return self
         plain = exact(Normal(0.0, 1.0))
         marginals = [plain if i in idle else m for i, m in enumerate(self.marginals)]
-        return type(self)(marginals, self._factor, conditionals).with_links(self.links)
+        return type(self)(marginals, self._factor, conditionals, self.fields).with_links(self.links)
 
     def stands_alone(self, index: int) -> bool:
         """Say whether the matrix leaves this variable independent of all the others."""

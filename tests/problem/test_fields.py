@@ -10,6 +10,8 @@ from momrel.errors import CaseError
 from momrel.report.figures.run import plot_run
 from momrel.report.layout import render
 from momrel.report.pages.run import page
+from momrel.report.pages.vectors import sum_importance
+from momrel.results import find_design_point
 from tests.helpers import STANDARD, case_of, codes, problem_of
 
 NORMAL = {"distribution": "normal", "mean": 50, "std": 10}
@@ -31,6 +33,18 @@ def target(kernel, points=40, scale=30):
 
 def wall(kernel="gaussian"):
     return case_of("mean(su) - 30 - 2*a", {"su": field(kernel), "a": STANDARD})
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("points", [10, 100])
+@pytest.mark.parametrize("more", [{}, {"evidence": [{"observed": "a < 9"}]}])
+def test_a_fields_importance_is_its_share_of_the_variance(kernel, points, more):
+    variables = {"su": field(kernel, points), "a": STANDARD}
+    case = momrel.load({"variables": variables, "limit_state": "mean(su) - 30 - 5*a", **more})
+    point = find_design_point(momrel.run(case, methods=None if more else "form").results)
+    variance, close = 100 * target(kernel, points).mean(), 0.02 if more else 1e-5
+    assert sum_importance(point)["su"] == pytest.approx(variance / (variance + 25), abs=close)
+    assert point["a"].alpha == pytest.approx(5 / np.sqrt(variance + 25), abs=close)
 
 
 @pytest.mark.parametrize("kernel", KERNELS)

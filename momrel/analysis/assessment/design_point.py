@@ -97,7 +97,7 @@ def _describe_point(
     around = z + np.hstack([moves, -moves])
     moved = joint.x_with(around, {0: np.resize(fixed[0], 2 * len(z))}) if fixed else joint.x(around)
     ahead, behind = timeline.limit_state(timeline.formulas.complete(moved)).reshape(2, -1)
-    effects = (behind - ahead) * spreads
+    effects = joint.weigh_fields((behind - ahead) * spreads)
     if not np.isfinite(alpha := effects / np.linalg.norm(effects)).all():
         return None
     rows = np.array([x[:, 0], z[:, 0], joint.own_u(lives.u[:, 0]), alpha, alpha**2]).T + 0.0
