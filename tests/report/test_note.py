@@ -121,8 +121,8 @@ def read_back(markup):
             opening, closing = "", ""
             if closers and closers[-1][1] == "fraction":
                 opening, closing = "/(" if words[-1] == ")" else "(", ")"
-            elif piece == "<sup>" or re.search("fraction|root", piece):
-                opening, closing = "**(" if piece == "<sup>" else "(", ")"
+            elif re.search("<sup|fraction|root", piece):
+                opening, closing = "**(" if "<sup" in piece else "(", ")"
             words.append(opening)
             closers.append((closing, "fraction" * ("fraction" in piece)))
         else:
@@ -155,6 +155,14 @@ def test_a_formula_in_type_means_what_was_computed(text):
     shown = " ".join(read_back(typeset(text, values)).split())
     by_hand = eval(shown, {"sqrt": math.sqrt, "exp": math.exp}, values)
     assert by_hand == pytest.approx(case.limit_state(np.array([[*values.values()]]).T)[0])
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [("sqrt(a)^3", "(√a)3"), ("2e5^a", "(2e5)a"), ("log(a)", "ln(a)"), ("log10(a)", "log10(a)")],
+)
+def test_a_formula_in_type_has_one_reading(text, shown):
+    assert text_of(typeset(text, "a")) == shown
 
 
 def test_every_study_has_figures_and_no_raw_values(notes):

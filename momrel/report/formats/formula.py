@@ -57,13 +57,21 @@ class _Setter:
             self._stretch(mark, parts) for mark in ("[]" if kind == "list" else "()")
         )
         inner = [piece for part in parts for piece in (", ", self.set(part))][1:]
-        return joined(text, opening, *inner, closing)
+        # On paper, "log" is usually to the base 10.
+        return joined("ln" if text == "log" else text, opening, *inner, closing)
 
     def _set_infix(self, term: Term) -> Markup:
         left, right = term.parts
         if term.text == "^":
             power = _Setter(self._names, is_raised=True).set(_unwrap(right))
-            return joined(self.set(left), tag("sup", power))
+            base = self.set(left)
+            # Without brackets, the power would seem to be of the last term or digit alone.
+            if (left.kind, left.text) == ("call", "sqrt") or (
+                left.kind == "number" and "e" in left.text.lower()
+            ):
+                base = joined(self._stretch("(", (left,)), base, self._stretch(")", (left,)))
+            is_high = self._is_tall(left)
+            return joined(base, tag("sup", power, class_="high") if is_high else tag("sup", power))
         if self._is_fraction(term):
             rows = (tag("span", self.set(_unwrap(part))) for part in term.parts)
             return tag("span", *rows, class_="fraction")
