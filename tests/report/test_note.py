@@ -100,6 +100,18 @@ def test_the_check_by_hand_follows_a_value_that_was_set(case, tmp_path):
     assert table["g"][1] == "0"
 
 
+def test_a_short_vector_can_be_checked_entry_by_entry(tmp_path):
+    (case := tmp_path / "case.yaml").write_text(
+        "variables: {q: {mean: 0, std: 1, size: 2}}\n"
+        "define:\n  load: q * [3, 4]\n"
+        "limit_state: 15 - sum(load)\n"
+    )
+    page = write_note(tmp_path / "note.html", "run", case, "--method", "form")
+    table = read_table(page, "Values for a check by hand")
+    shown = [float(table[name][1]) for name in ("q[1]", "q[2]", "load[1]", "load[2]")]
+    assert shown == pytest.approx([1.8, 2.4, 5.4, 9.6])
+
+
 def test_each_design_point_has_the_name_of_its_mode():
     variables = {name: {"distribution": "normal", "mean": 0, "std": 1} for name in "ab"}
     modes = {"shear": "3.2 - a", "bending": "3 + b"}

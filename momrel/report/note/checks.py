@@ -21,6 +21,7 @@ from momrel.results import Outcome, RunResult
 from momrel.transform.knowledge import centre
 
 _DIGITS = 5  # With so many, a check by hand agrees to four.
+_MOST_ENTRIES = 12  # Nobody redoes a longer vector by hand, so only its range is shown.
 _ZERO = 1e-5  # A limit state with a smaller share of its value at the means is 0 but for rounding.
 _CHECKED = "The answer is checked: sampling gave it or confirms it, and no doubt stands."
 _UNCHECKED = "The answer is not a checked one: sampling has not confirmed it, or a doubt stands."
@@ -50,9 +51,10 @@ def _tabulate_by_hand(
     names = case.names[len(start) :]
     x = np.array([means, *([*start, *(p.point[name].x for name in names)] for p in points)]).T
     rows = [
-        [label_vector(entries[-1][0]), *_write_span(x[[k for _, k in entries]]), unit]
-        for entries, unit in _group_variables(case)
-    ][:MOST_ROWS]
+        row
+        for entries, unit in list(_group_variables(case))[:MOST_ROWS]
+        for row in _write_rows(label_vector(entries[-1][0]), x[[k for _, k in entries]], unit)
+    ]
     unknown = []
     for name, formulas, is_margin in _list_formulas(case):
         if any(index >= len(x) for formula in formulas for index in formula.inputs):
@@ -60,7 +62,7 @@ def _tabulate_by_hand(
             continue
         values = np.array([np.broadcast_to(formula(x), x.shape[1]) for formula in formulas])
         values[is_margin & (np.abs(values) < _ZERO * np.abs(values[:, :1]))] = 0
-        rows.append([name, *_write_span(values), ""])
+        rows += _write_rows(name, values, "")
     headers = ["<Name", "At the means", *(point.title for point in points), "<Unit"]
     yield from tabulate("Values for a check by hand", headers, rows)
     remarks = [
@@ -122,6 +124,14 @@ def _list_formulas(case: Case) -> Iterator[tuple[str, Sequence[Expression], bool
     elif case.limit_state:
         margins = {name_margin(case): case.limit_state}
     yield from ((name, [formula], True) for name, formula in list(margins.items())[:MOST_ROWS])
+
+
+def _write_rows(name: str, values: Array, unit: str) -> list[list[str]]:
+    """Write a row for each entry of a short vector whose entries differ, or else one in all."""
+    each = [_write_span(entry[None]) for entry in values[: _MOST_ENTRIES + 1]]
+    if len(each) > _MOST_ENTRIES or all(cells == each[0] for cells in each):
+        return [[name, *_write_span(values), unit]]
+    return [[f"{stem(name)}[{k}]", *cells, unit] for k, cells in enumerate(each, 1)]
 
 
 def _write_span(values: Array) -> list[str]:
