@@ -112,6 +112,18 @@ def test_a_short_vector_can_be_checked_entry_by_entry(tmp_path):
     assert shown == pytest.approx([1.8, 2.4, 5.4, 9.6])
 
 
+def test_a_note_says_which_g_and_which_density_it_means(tmp_path):
+    (case := tmp_path / "case.yaml").write_text(
+        "variables: {g: {mean: 4, std: 1}, q: {mean: 3, std: 1, every: 1}}\n"
+        "limit_state: 10 - g - q\n"
+        "evidence: [{measured: g, value: 4, std: 1}]\n"
+        "time: {end: 2, step: 1}\n"
+    )
+    words = text_of(write_note(tmp_path / "note.html", "run", case, "--target-cov", "0.1"))
+    assert "Z ≤ 0" in words and "g ≤ 0" not in words and "scatter of g" not in words
+    assert words.count("This is before the evidence.") == words.count("Density of") == 2
+
+
 def test_each_design_point_has_the_name_of_its_mode():
     variables = {name: {"distribution": "normal", "mean": 0, "std": 1} for name in "ab"}
     modes = {"shear": "3.2 - a", "bending": "3 + b"}

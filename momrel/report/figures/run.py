@@ -38,7 +38,7 @@ def plot_run(outcome: RunResult) -> Iterator[Figure]:
         yield plot_shares(
             "Importance of each variable",
             sum_importance(point),
-            "This is α², the variable's share in the scatter of g at the design point.",
+            "This is α², the share in the limit state's scatter at the design point.",
         )
         yield from _plot_vectors(outcome, point)
         if workings and form and point is form.design_point:
@@ -51,7 +51,9 @@ def plot_run(outcome: RunResult) -> Iterator[Figure]:
         series = [Series(kind, steps, form.distances) for kind in ("line", "dots")]
         yield Plot(f"Convergence: {form.label}", "Iteration", "Distance |u|", series)
     if workings:
-        yield from plot_variables(workings.fitted, point or {})
+        caption = "This is before the evidence." * outcome.has_evidence
+        for plot in plot_variables(workings.fitted, point or {}):
+            yield plot._replace(caption=f"{plot.caption} {caption}".strip())
 
 
 def _plot_vectors(outcome: RunResult, point: Mapping[str, Coordinate]) -> Iterator[Plot]:
@@ -109,7 +111,8 @@ def _plot_limit_state(form: FormResult, problem: Problem | None, names: Sequence
             Series("rule", [], [0], "", GUIDE),
             Series("dots", centre, [0], "design point", 1),
         ]
-        return Plot("The limit state" if problem else "The model's tangent", labels[0], "g", series)
+        title = "The limit state" if problem else "The model's tangent"
+        return Plot(title, labels[0], "Limit state", series)
     u = np.repeat(centre[:, None], cells**2, axis=1)
     u[axes] = [grid.ravel() for grid in np.meshgrid(middle[0] + steps, middle[1] + steps)]
     (a, b), angles = centre[axes], np.linspace(0, 2 * math.pi, 121)

@@ -95,8 +95,8 @@ def show_history(outcome: RunResult) -> Iterator[RenderableType]:
     yield line(
         f"The cumulative Pf is that of failure between t = {time.survived:g} and t. The hazard is "
         f"that of failure in the one step of {time.step:g} that ends at t, given survival until "
-        "that step. The point-in-time Pf is that of g ≤ 0 in that step, whether or not the "
-        "structure has failed before. --format csv has every step.",
+        "that step. The point-in-time Pf is that of a limit state of 0 or less in that step, "
+        "whether or not the structure has failed before. --format csv has every step.",
         "dim",
     )
     times = [row.t for row in history]
