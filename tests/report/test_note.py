@@ -208,3 +208,14 @@ def test_no_label_is_clipped_and_no_table_is_wider_than_a_printed_page(notes):
     ].map(element => element.textContent.slice(0, 60))"""
     # At this width, the screen's type fills a line as the smaller printed type fills A4.
     assert measure_in_browser(notes, 810, script) == [[]] * len(notes)
+
+
+@needs_browser
+def test_a_long_line_of_the_case_wraps_with_an_indent(case, tmp_path):
+    write_note(note := tmp_path / "note.html", "run", case, "--method", "form")
+    script = """[...d.querySelectorAll('pre>span')].flatMap(line => {
+        const range = d.createRange(); range.selectNodeContents(line);
+        const [first, ...rest] = range.getClientRects();
+        return rest.filter(box => box.top > first.top).map(box => box.left - first.left) })"""
+    (indents,) = measure_in_browser([note], 500, script)
+    assert indents and min(indents) > 30

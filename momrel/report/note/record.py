@@ -12,7 +12,7 @@ from momrel.case.syntax.tree import Entries, Items, Node, Scalar, as_text, from_
 from momrel.case.vector import stem
 from momrel.errors import counted
 from momrel.options import Options
-from momrel.report.formats.markup import Markup, joined, tag
+from momrel.report.formats.markup import Markup, tag
 from momrel.report.note.formulas import MOST_ROWS
 from momrel.report.wording import harmless
 from momrel.results import Outcome
@@ -105,7 +105,9 @@ def _write_case(case: Case) -> Iterator[Markup]:
         text = decode(content)
     lines = text[:_LONGEST_CASE].rstrip().expandtabs(4).split("\n")
     yield tag("h3", "The case")
-    yield tag("pre", Markup("\n".join(joined(harmless(row)) for row in lines[:_MOST_LINES])))
+    # A line that wraps on paper goes on indented, as YAML needs it to if it is typed in again.
+    rows = (tag("span", harmless(row)) for row in lines[:_MOST_LINES])
+    yield tag("pre", Markup("\n".join(rows)))
     if len(lines) > _MOST_LINES or len(text) > _LONGEST_CASE:
         yield tag("p", "The case is too long to show whole. Keep its file with this note.")
     if changes:
