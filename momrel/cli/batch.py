@@ -74,6 +74,8 @@ def run_batch(command: Command, arguments: Sequence[str], options: dict[str, Any
     except OSError as error:
         discard_output()
         if is_closed_pipe(error):
+            if report:  # An older note of that name could otherwise pass for the new one.
+                complain(f"the reader of the output stopped early, so {report} was not written")
             return CLOSED_PIPE
         complain(f"error: the results cannot be written: {error.strerror}")
         return FAULT

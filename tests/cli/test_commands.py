@@ -184,6 +184,17 @@ def test_common_runs_import_no_scipy():
 
 
 @posix_only
+def test_a_closed_pipe_says_that_no_note_was_written(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    arguments = [*COMMAND, "run", COLUMN, "--report", str(note := tmp_path / "note.html")]
+    done = subprocess.run(arguments, stdout=writer, stderr=subprocess.PIPE, cwd=ROOT)
+    os.close(writer)
+    assert done.returncode == 141 and b"note.html was not written" in done.stderr
+    assert not note.exists()
+
+
+@posix_only
 def test_a_closed_pipe_ends_quietly():
     reader, writer = os.pipe()
     os.close(reader)
