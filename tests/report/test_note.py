@@ -100,6 +100,30 @@ def test_the_check_by_hand_follows_a_value_that_was_set(case, tmp_path):
     assert table["g"][1] == "0"
 
 
+def test_a_short_vector_can_be_checked_entry_by_entry(tmp_path):
+    (case := tmp_path / "case.yaml").write_text(
+        "variables: {q: {mean: 0, std: 1, size: 2}}\n"
+        "define:\n  load: q * [3, 4]\n"
+        "limit_state: 15 - sum(load)\n"
+    )
+    page = write_note(tmp_path / "note.html", "run", case, "--method", "form")
+    table = read_table(page, "Values for a check by hand")
+    shown = [float(table[name][1]) for name in ("q[1]", "q[2]", "load[1]", "load[2]")]
+    assert shown == pytest.approx([1.8, 2.4, 5.4, 9.6])
+
+
+def test_a_note_says_which_g_and_which_density_it_means(tmp_path):
+    (case := tmp_path / "case.yaml").write_text(
+        "variables: {g: {mean: 4, std: 1}, q: {mean: 3, std: 1, every: 1}}\n"
+        "limit_state: 10 - g - q\n"
+        "evidence: [{measured: g, value: 4, std: 1}]\n"
+        "time: {end: 2, step: 1}\n"
+    )
+    words = text_of(write_note(tmp_path / "note.html", "run", case, "--target-cov", "0.1"))
+    assert "Z ≤ 0" in words and "g ≤ 0" not in words and "scatter of g" not in words
+    assert words.count("This is before the evidence.") == words.count("Density of") == 2
+
+
 def test_each_design_point_has_the_name_of_its_mode():
     variables = {name: {"distribution": "normal", "mean": 0, "std": 1} for name in "ab"}
     modes = {"shear": "3.2 - a", "bending": "3 + b"}
@@ -121,8 +145,8 @@ def read_back(markup):
             opening, closing = "", ""
             if closers and closers[-1][1] == "fraction":
                 opening, closing = "/(" if words[-1] == ")" else "(", ")"
-            elif piece == "<sup>" or re.search("fraction|root", piece):
-                opening, closing = "**(" if piece == "<sup>" else "(", ")"
+            elif re.search("<sup|fraction|root", piece):
+                opening, closing = "**(" if "<sup" in piece else "(", ")"
             words.append(opening)
             closers.append((closing, "fraction" * ("fraction" in piece)))
         else:
@@ -157,6 +181,14 @@ def test_a_formula_in_type_means_what_was_computed(text):
     assert by_hand == pytest.approx(case.limit_state(np.array([[*values.values()]]).T)[0])
 
 
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [("sqrt(a)^3", "(√a)3"), ("2e5^a", "(2e5)a"), ("log(a)", "ln(a)"), ("log10(a)", "log10(a)")],
+)
+def test_a_formula_in_type_has_one_reading(text, shown):
+    assert text_of(typeset(text, "a")) == shown
+
+
 def test_every_study_has_figures_and_no_raw_values(notes):
     for study, path in zip(STUDIES, notes, strict=True):
         page = path.read_text("utf-8")
@@ -176,3 +208,14 @@ def test_no_label_is_clipped_and_no_table_is_wider_than_a_printed_page(notes):
     ].map(element => element.textContent.slice(0, 60))"""
     # At this width, the screen's type fills a line as the smaller printed type fills A4.
     assert measure_in_browser(notes, 810, script) == [[]] * len(notes)
+
+
+@needs_browser
+def test_a_long_line_of_the_case_wraps_with_an_indent(case, tmp_path):
+    write_note(note := tmp_path / "note.html", "run", case, "--method", "form")
+    script = """[...d.querySelectorAll('pre>span')].flatMap(line => {
+        const range = d.createRange(); range.selectNodeContents(line);
+        const [first, ...rest] = range.getClientRects();
+        return rest.filter(box => box.top > first.top).map(box => box.left - first.left) })"""
+    (indents,) = measure_in_browser([note], 500, script)
+    assert indents and min(indents) > 30
