@@ -163,3 +163,13 @@ def test_long_cells_are_warned_of():
 def test_what_has_no_meaning_is_refused(declared, rest, words):
     with pytest.raises(CaseError, match=words):
         case_of("sum(su) - a", {"a": STANDARD, "su": declared}, **rest)
+
+
+def test_the_partial_factor_of_a_field_is_that_of_its_weakest_point():
+    strength = {"distribution": "lognormal", "mean": 10, "cov": 0.2, "characteristic": 7}
+    field = {"length": 10, "points": 9, "scale": 5}
+    case = momrel.load(
+        {"variables": {"s": strength | {"field": field}}, "limit_state": "mean(s) - 6"}
+    )
+    factors = str(momrel.run(case, methods="form")).split("Partial factors")[1]
+    assert "s[5]" in factors  # The middle has the most neighbours, so it falls furthest.

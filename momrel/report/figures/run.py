@@ -82,7 +82,10 @@ def _plot_convergence(result: SamplingResult, final_pf: float) -> Plot:
         Series("dots", n, pf),
         Series("rule", [], [final_pf], "result", 1),
     ]
-    return Plot(f"Convergence: {result.label}", "Evaluations", "Pf", series, "xy")
+    caption = "Its other evaluations went to searches and checks." * bool(
+        n[-1] < result.evaluations
+    )
+    return Plot(f"Convergence: {result.label}", "Evaluations", "Pf", series, "xy", caption=caption)
 
 
 def _plot_limit_state(form: FormResult, problem: Problem | None, names: Sequence[str]) -> Plot:

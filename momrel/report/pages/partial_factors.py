@@ -31,13 +31,13 @@ def show_design_values(title: str, point: Mapping[str, DesignValue]) -> Iterator
         "Characteristic",
         "Partial factor",
     ]
-    leading: dict[str, str] = {}  # A vector is shown by its entry with the largest α.
+    entries: dict[str, dict[str, DesignValue]] = {}
     for name, at in point.items():
-        if abs(at.alpha) > abs(point[leading.setdefault(stem(name), name)].alpha):
-            leading[stem(name)] = name
+        entries.setdefault(stem(name), {})[name] = at
+    leading = {name: _find_most_severe(group) for name, group in entries.items()}
     yield from table(title, headers, (_row(name, point[name]) for name in leading.values()))
     if len(point) > len(leading):
-        yield line("A vector shows its entry with the largest α; --format json has all.", "dim")
+        yield line("A vector shows its most severe entry; --format json has all.", "dim")
     if all(at.characteristic is None for at in point.values()):
         yield line(
             "For partial factors, give variables characteristic: {quantile: 0.05} or a value.",
@@ -59,6 +59,12 @@ def show_design_values(title: str, point: Mapping[str, DesignValue]) -> Iterator
             "values differ in sign, or one is 0. Use the design value itself.",
             "dim",
         )
+
+
+def _find_most_severe(entries: Mapping[str, DesignValue]) -> str:
+    """Name the highest entry of a load, or the lowest of a resistance, among those that act."""
+    side = max((at.alpha for at in entries.values()), key=abs)
+    return max(entries, key=lambda name: (entries[name].alpha * side > 0, entries[name].x * side))
 
 
 def _is_idle(at: DesignValue) -> bool:
