@@ -167,7 +167,7 @@ def test_what_has_no_meaning_is_refused(declared, rest, words):
 
 def test_the_partial_factor_of_a_field_is_that_of_its_weakest_point():
     strength = {"distribution": "lognormal", "mean": 10, "cov": 0.2, "characteristic": 7}
-    field = {"length": 10, "points": 9, "scale": 5}
+    field = {"length": 10, "points": 9, "scale": 5, "kernel": "exponential"}
     case = momrel.load(
         {"variables": {"s": strength | {"field": field}}, "limit_state": "mean(s) - 6"}
     )
