@@ -7,7 +7,7 @@ from too. If no design is feasible so far, the whole grid is of interest.
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import islice, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from momrel.case.cost import find_cost
 from momrel.case.unknowns import Unknown
 from momrel.errors import CaseError, ClusterError, listing, quoted
 from momrel.numerics import Array
+from momrel.numerics.multinormal import list_primes
 
 # These are tuned, and those in pairs are for dear and for quick trials. Each is per parameter.
 _GRID = 48  # The grid has so many points, of which only the cost is known.
@@ -195,8 +196,7 @@ def _spread(count: int) -> Array:
 
     The points are multiples of the square roots of primes, less their whole parts (Richtmyer).
     """
-    primes = (n for n in range(2, 10**6) if all(n % d for d in range(2, math.isqrt(n) + 1)))
-    roots = np.sqrt(list(islice(primes, count)))
+    roots = np.sqrt(list_primes(count))
     inner = (0.5 + np.outer(np.arange(_GRID * count), roots)) % 1
     corners = product((0.0, 1.0), repeat=count) if 2**count <= _MOST_CORNERS else ()
     return np.array([*corners, *inner])

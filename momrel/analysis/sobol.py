@@ -11,7 +11,7 @@ from momrel.case.vector import stem
 from momrel.errors import CaseError, listing
 from momrel.expression.expression import Expression
 from momrel.methods.moments import sobol
-from momrel.methods.moments.rules import Source
+from momrel.methods.moments.rules import LEAST_COST, MOST_UNDEFINED, Source
 from momrel.methods.moments.sobol import Grouped, SobolEstimate
 from momrel.methods.registry import SURROGATE
 from momrel.numerics import Array
@@ -23,8 +23,6 @@ OWN = "(own)"  # This names the randomness that a response with a `mean` and a `
 _USUAL_WORK = 2e10  # Unless the user gives a budget, sampling stops after so many nanoseconds.
 _USUAL_EVALUATIONS = 10**8
 _HEAVY_KURTOSIS = 30  # A lognormal variable has this at a CoV of about 0.9.
-_LEAST_COST = 100  # The estimator's own arithmetic takes about so many nanoseconds for each point.
-_MOST_UNDEFINED = 0.01  # With more samples left out, the rest would no longer stand for the whole.
 
 
 class SobolIndex(NamedTuple):
@@ -80,9 +78,7 @@ class _Responses:
         self._expressions, self._joint, self._source = expressions, joint, source
 
     def x(self, moved: Array) -> Array:
-        u = np.repeat(self._source.centre[:, None], moved.shape[1], axis=1)
-        u[self._source.axes] = moved[: len(self._source.axes)]
-        return self._joint.at(u)
+        return self._joint.at(self._source.complete(moved[: len(self._source.axes)]))
 
     def at(self, moved: Array, outputs: Array | None = None) -> Array:
         x = self.x(moved) if outputs is None else np.vstack([self.x(moved), outputs])
@@ -146,10 +142,9 @@ def find_sobol_indices(
             groups,
         )
         limit = max(0, min(left, USUAL_RUNS) if is_usual else left)
-        estimate, runs, fitted, has_converged = learn_indices(
+        estimate, runs, fitted, is_settled = learn_indices(
             dear, limit, options.seed, context.progress, least
         )
-        is_settled = has_converged
         method = SobolMethod(SURROGATE, runs, is_settled, members, fitted)
         cause = f"the surrogate has not converged in {runs:,} runs"
         advice = "raise --max-evaluations, with a --journal"
@@ -158,7 +153,7 @@ def find_sobol_indices(
     else:
         fewest = sobol.SCRAMBLINGS * (len(groups) + 2)
         if is_usual:
-            cost = max(_LEAST_COST, joint.cost + sum(part.cost for part in every))
+            cost = max(LEAST_COST, joint.cost + sum(part.cost for part in every))
             left = max(int(min(_USUAL_WORK / cost, _USUAL_EVALUATIONS)), fewest)
         if left < fewest:
             raise CaseError(
@@ -172,7 +167,7 @@ def find_sobol_indices(
         method = SobolMethod("sampling", estimate.evaluations, is_settled, members)
         cause = f"the budget ended after {estimate.evaluations:,} evaluations"
         advice = "raise --max-evaluations"
-    if estimate.undefined >= _MOST_UNDEFINED * estimate.samples:
+    if estimate.undefined >= MOST_UNDEFINED * estimate.samples:
         raise CaseError(
             f"a response has no value in {estimate.undefined / estimate.samples:.0%} of the "
             "samples for --sobol; check its roots and logarithms, or truncate the variable that is "

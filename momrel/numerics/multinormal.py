@@ -71,7 +71,7 @@ class Polyhedron:
         if not self._is_factored:
             return math.nan, math.nan
         random, size = np.random.default_rng(points), len(self._groups)
-        steps, shifts = np.sqrt(_primes(size)), random.random((_SHIFTS, size))
+        steps, shifts = np.sqrt(list_primes(size)), random.random((_SHIFTS, size))
         estimates = np.zeros(_SHIFTS)
         for first in range(0, points, _POINTS_AT_A_TIME):
             numbers = np.arange(first, min(points, first + _POINTS_AT_A_TIME))
@@ -92,7 +92,8 @@ def _find_quantile(start: Array, mass: Array, sign: Array, w: Array) -> Array:
     return np.asarray(sign * np.clip(ndtri(start + w * mass), -_FARTHEST, _FARTHEST))
 
 
-def _primes(count: int) -> list[int]:
+def list_primes(count: int) -> list[int]:
+    """Return the first primes, whose square roots are the steps of a Richtmyer lattice."""
     primes, candidate = [2], 3
     while len(primes) < count:
         primes += [candidate] if all(candidate % p for p in primes) else []

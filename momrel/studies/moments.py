@@ -16,7 +16,7 @@ from momrel.case.vector import stem
 from momrel.errors import CaseError, listing, located, quoted, suggestion
 from momrel.methods.moments.estimate import MomentEstimate, cautions, warn_of_uneven
 from momrel.methods.moments.estimator import MomentEstimator
-from momrel.methods.moments.rules import NoValue
+from momrel.methods.moments.rules import MOST_UNDEFINED, NoValue
 from momrel.methods.problem import Progress
 from momrel.options import MomentsOptions, Options
 from momrel.problem.fields import find_owners
@@ -29,7 +29,6 @@ from momrel.warnings import Caution
 if TYPE_CHECKING:
     from momrel.analysis.sobol import SobolIndex, SobolMethod
 
-_MOST_UNDEFINED = 0.01  # With more samples left out, the rest would no longer stand for the whole.
 _ZERO_MEAN = 1e-9  # A mean within this many standard deviations of 0 is rounding, and has no CoV.
 
 
@@ -139,7 +138,7 @@ def _estimate(
     axes = [axis for axis, owner in enumerate(owners) if is_varied(owner)]
     source, responses = build_source(space, bind_model(case, expressions, context), axes)
     estimator = MomentEstimator(source, responses, settings, context.progress)
-    estimator.most_undefined = _MOST_UNDEFINED
+    estimator.most_undefined = MOST_UNDEFINED
     head = MomentsResult(
         case=case.path,
         title=case.title,

@@ -72,9 +72,7 @@ class PointMap:
     def with_marginal(self, index: int, marginal: Marginal) -> Self:
         """Return the map with another marginal for one variable."""
         marginals = [*self.marginals[:index], marginal, *self.marginals[index + 1 :]]
-        return type(self)(marginals, self._factor, self.conditionals, self.fields).with_links(
-            self.links
-        )
+        return self._with(marginals, self.conditionals)
 
     def only_for(self, indices: Iterable[int]) -> Self:
         """Return a map that is right for these variables, and leaves each slow other one as z."""
@@ -85,6 +83,10 @@ class PointMap:
             return self
         plain = exact(Normal(0.0, 1.0))
         marginals = [plain if i in idle else m for i, m in enumerate(self.marginals)]
+        return self._with(marginals, conditionals)
+
+    def _with(self, marginals: Sequence[Marginal], conditionals: Mapping[int, Conditional]) -> Self:
+        """Return a map of these variables that keeps this one's correlation, fields and copulas."""
         return type(self)(marginals, self._factor, conditionals, self.fields).with_links(self.links)
 
     def stands_alone(self, index: int) -> bool:

@@ -12,7 +12,8 @@ from momrel.numerics import Array
 # These are tuned. Work is cheap if it takes 0.2 s, in nanoseconds, or so few points that even a
 # slow model can afford them.
 CHEAP_WORK, CHEAP_POINTS = 2e8, 150
-_LEAST_COST = 100  # A rule's own arithmetic takes about so many nanoseconds for each point.
+LEAST_COST = 100  # A rule's own arithmetic takes about so many nanoseconds for each point.
+MOST_UNDEFINED = 0.01  # With more samples left out, the rest would no longer stand for the whole.
 _ROOM_FOR_CHECKS = 3  # The budget must hold so many times a rule's points, to pay for its checks.
 # A batch holds so many coordinates, which take 16 MB, but enough points to be worth a call.
 _BATCH_COORDINATES, _LEAST_BATCH = 1 << 21, 64
@@ -27,6 +28,12 @@ class Source(NamedTuple):
     axes: Sequence[int]  # These u_i vary, and the others stay at the centre.
     cost: float  # This is the rough number of nanoseconds that one point takes.
     uneven: Sequence[Uneven] = ()  # No grid can follow these variables.
+
+    def complete(self, moved: Array) -> Array:
+        """Return whole points u from `moved`, which has a row for each axis that varies."""
+        u = np.repeat(self.centre[:, None], moved.shape[1], axis=1)
+        u[self.axes] = moved
+        return u
 
 
 class NoValue(Exception):
@@ -73,7 +80,7 @@ class Evaluator:
 
     def is_cheap(self, points: float) -> bool:
         """Say whether so many more points are quick enough to evaluate without being asked."""
-        affordable = max(CHEAP_POINTS, CHEAP_WORK / max(self.source.cost, _LEAST_COST))
+        affordable = max(CHEAP_POINTS, CHEAP_WORK / max(self.source.cost, LEAST_COST))
         return _ROOM_FOR_CHECKS * points <= self.budget.left and points <= affordable
 
     def __call__(self, moved: Array, may_repeat: bool = True) -> Array:
@@ -102,8 +109,7 @@ class Evaluator:
         return moved[:, is_defined], values[:, is_defined]
 
     def _evaluate(self, moved: Array, needs_values: bool = True) -> Array:
-        u = np.repeat(self.source.centre[:, None], moved.shape[1], axis=1)
-        u[self.source.axes] = moved
+        u = self.source.complete(moved)
         self.budget.charge(moved.shape[1])
         values = self.source.values(u)
         for row, column in np.argwhere(~np.isfinite(values))[:1]:

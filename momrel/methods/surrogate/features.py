@@ -7,6 +7,7 @@ import numpy as np
 from momrel.numerics import Array, Indices
 
 _SIGMA_POINTS = (0.0228, 0.5, 0.9772)  # These are the median and ±2σ of a normal variable.
+FAR_OUT = 2.5  # Samples of u are widened by this, to see if an input stays above 0.
 _SMALLEST_SHARE = 1e-6  # A value below this share of its median has the logarithm of that share.
 
 

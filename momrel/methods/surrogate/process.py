@@ -137,6 +137,14 @@ class Prediction(NamedTuple):
     std: Array
 
 
+def find_inflation(errors: Array) -> Array:
+    """Return the factor on a standard error that matches the forecasts' errors along axis 0.
+
+    Unlike their root mean square, the mean size of the errors is not ruled by one at a kink.
+    """
+    return np.asarray(np.maximum(1, np.abs(errors).mean(axis=0) * math.sqrt(math.pi / 2)))
+
+
 class Process:
     """This is fitted to the runs so far. `earlier` is its fit to fewer, from which it starts."""
 
@@ -188,6 +196,12 @@ class Process:
             for start, iterations in starts
         ]
         return np.asarray(min(fits, key=lambda fit: fit.fun).x)
+
+    def measure_errors(self, features: Features, y: Array) -> Array:
+        """Return the error in forecasting these new runs, each over its standard deviation."""
+        mean, std = self.predict(features)
+        with np.errstate(all="ignore"):
+            return np.asarray((self.warp(y) - mean) / np.hypot(std, self.noise))
 
     def warp(self, y: Array) -> Array:
         return np.arcsinh(((y - self._middle) / self._spread - self._centre) / self._width)

@@ -1,22 +1,17 @@
 """The runs that a surrogate learns from, and how well it foresaw the latest of them."""
 
-import math
-
 import numpy as np
 
 from momrel.methods.job import Job
 from momrel.methods.surrogate.crashes import CrashRegion
-from momrel.methods.surrogate.features import Features, Scales
+from momrel.methods.surrogate.features import FAR_OUT, Features, Scales
 from momrel.methods.surrogate.jumps import has_jump
 from momrel.methods.surrogate.predictor import Surrogate
-from momrel.methods.surrogate.process import Process
+from momrel.methods.surrogate.process import Process, find_inflation
 from momrel.numerics import Array, Indices, Mask
 from momrel.runtime import streams
 
-_SAMPLES_FOR_SCALES, _FAR_OUT = (
-    2000,
-    2.5,
-)  # The second widens them to see if an input stays above 0.
+_SAMPLES_FOR_SCALES = 2000
 _TYPICAL_POINTS = 16
 _RECENT = 8  # The standard errors are inflated to match the errors of so many latest forecasts.
 # A fit takes time with the cube of its runs. Beyond this many, those that say least are left out.
@@ -36,7 +31,7 @@ class Record:
         random = streams.SURROGATE_SCALES.open(job.options.seed)
         u = random.standard_normal((self._problem.dimension, _SAMPLES_FOR_SCALES))
         x = self._problem.x(u)
-        far_out = self.box.inputs_at(self._problem.x(_FAR_OUT * u))
+        far_out = self.box.inputs_at(self._problem.x(FAR_OUT * u))
         self._scales = Scales(self.box.inputs_at(x), far_out)
         self._typical_x = x[:, :_TYPICAL_POINTS]
         self.surrogate: Surrogate | None = None
@@ -98,11 +93,10 @@ class Record:
         is_finished = np.isfinite(outputs).all(axis=0) & ~np.isnan(g)
         self._verdicts.append((outputs[:, is_finished], g[is_finished] <= 0))
         if self.surrogate:
-            features, errors = self.surrogate.describe(x), []
-            for process, values in zip(self.surrogate.processes, outputs, strict=True):
-                mean, std = process.predict(features)
-                with np.errstate(all="ignore"):
-                    errors.append((process.warp(values) - mean) / np.hypot(std, process.noise))
+            features, processes = self.surrogate.describe(x), self.surrogate.processes
+            errors = [
+                p.measure_errors(features, y) for p, y in zip(processes, outputs, strict=True)
+            ]
             self._errors += list(np.nan_to_num(errors, posinf=0, neginf=0).T[np.isfinite(g)])
         self._gather()
         return ~np.isnan(g), g <= 0
@@ -122,10 +116,8 @@ class Record:
             for values, before in zip(self._outputs, earlier, strict=True)
         ]
         recent = np.array(self._errors[-_RECENT:] or [np.zeros(len(processes))])
-        # Unlike their root mean square, the mean size of the errors is not ruled by one at a kink.
-        inflation = np.maximum(1, np.abs(recent).mean(axis=0) * math.sqrt(math.pi / 2))
         self.surrogate = Surrogate(
-            self.box, self._scales, processes, inflation, crash_region, self._typical_x
+            self.box, self._scales, processes, find_inflation(recent), crash_region, self._typical_x
         )
         return self.surrogate
 

@@ -15,8 +15,8 @@ from momrel.errors import CaseError
 from momrel.methods.moments import sobol
 from momrel.methods.moments.sobol import Grouped, SobolEstimate
 from momrel.methods.problem import Progress
-from momrel.methods.surrogate.features import Features, Scales
-from momrel.methods.surrogate.process import Process
+from momrel.methods.surrogate.features import FAR_OUT, Features, Scales
+from momrel.methods.surrogate.process import Process, find_inflation
 from momrel.methods.surrogate.record import measure_gaps, pick_farthest
 from momrel.numerics import Array
 from momrel.runtime import streams
@@ -30,7 +30,7 @@ _WIDENING = 1.25  # The design is wider than the variables, since the tails weig
 _LEAST_FIRST_RUNS, _FIRST_RUNS_PER_AXIS, _GROWTH = 16, 2, 1.5
 _FEWEST_TO_FIT, _MOST_EARLIER_RUNS = 4, 128
 _SAME_RUN = 1e-3  # An earlier run within this squared distance of one of the design is that run.
-_SAMPLES_FOR_SCALES, _FAR_OUT = 2048, 2.5
+_SAMPLES_FOR_SCALES = 2048
 _DRAWS, _STANDARD_ERRORS = 100, 2
 # A draw is joint over so many samples of so many groups, which keeps its covariance small.
 _SAMPLES_PER_DRAW, _GROUPS_PER_DRAW = 128, 4
@@ -64,7 +64,7 @@ class _Learner:
         self._random = streams.SOBOL_SURROGATE.open(seed, 0)
         u = EvenPoints(2 * self.size, self._random).draw(_SAMPLES_FOR_SCALES)
         self._a, self._b = np.split(u, 2)
-        self._scales = Scales(model.inputs_at(self._a), model.inputs_at(_FAR_OUT * self._a))
+        self._scales = Scales(model.inputs_at(self._a), model.inputs_at(FAR_OUT * self._a))
         design = EvenPoints(self.size, streams.SOBOL_SURROGATE.open(seed, 1))
         self._design = _WIDENING * design.draw(MOST_RUNS)
         self._inputs, self._outputs = self._choose_earlier_runs()
@@ -95,9 +95,8 @@ class _Learner:
         is_finished = np.isfinite(outputs).all(axis=0)
         inputs, outputs = self._model.inputs_at(u)[:, is_finished], outputs[:, is_finished]
         for k, process in enumerate(self._processes if outputs.size else ()):
-            mean, std = process.predict(self._scales(inputs))
-            errors = np.nan_to_num((process.warp(outputs[k]) - mean) / np.hypot(std, process.noise))
-            self._inflation[k] = max(1, np.abs(errors).mean() * math.sqrt(math.pi / 2))
+            errors = process.measure_errors(self._scales(inputs), outputs[k])
+            self._inflation[k] = find_inflation(np.nan_to_num(errors))
         self._inputs = np.hstack([self._inputs, inputs])
         self._outputs = np.hstack([self._outputs, outputs])
         return int(is_finished.sum()) if self._processes else 0

@@ -8,7 +8,15 @@ import numpy as np
 from momrel.case.vector import stem
 from momrel.numerics import Array, normal
 from momrel.problem.marginals import Fitted, characteristic
-from momrel.report.figures.shapes import GUIDE, MISS, MOST_ROWS, Plot, Series
+from momrel.report.figures.shapes import (
+    GUIDE,
+    MISS,
+    MOST_ROWS,
+    Plot,
+    Series,
+    label_axis,
+    place_ranks,
+)
 from momrel.results import Coordinate
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.knowledge import Conditional
@@ -64,7 +72,7 @@ def _choose(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> list[F
 
 
 def _label(item: Fitted) -> str:
-    return item.name + (f" in {item.variable.unit}" if item.variable.unit else "")
+    return label_axis(item.name, item.variable.unit)
 
 
 def _list_curves(item: Fitted) -> list[tuple[str, Marginal, str, int]]:
@@ -98,7 +106,7 @@ def _rank_tests(item: Fitted) -> tuple[Array, Array]:
         return np.zeros(0), np.zeros(0)
     count = len(known.values)
     ranks = np.unique(np.linspace(0, count - 1, _POINTS).round().astype(int))
-    return np.sort(known.values)[ranks], (ranks + 0.625) / (count + 0.25)
+    return np.sort(known.values)[ranks], place_ranks(ranks, count)
 
 
 def _plot_transform(item: Fitted, at: Coordinate | None) -> Plot:

@@ -22,6 +22,7 @@ from momrel.report.figures.shapes import (
     Ranges,
     Series,
     draw_target,
+    place_ranks,
     plot_shares,
 )
 from momrel.report.figures.verdict import plot_search
@@ -148,9 +149,7 @@ def _plot_on_probability_paper(name: str, values: Array, mean: float, std: float
     ranks = np.arange(len(values))
     is_in_tail = np.minimum(ranks, ranks[::-1]) < _IN_TAIL
     ranks = ranks[is_in_tail | (ranks % (1 + len(ranks) // _BETWEEN) == 0)]
-    z = np.array(
-        [-normal.beta_of((rank + 0.625) / (len(values) + 0.25)) for rank in ranks.tolist()]
-    )
+    z = -normal.each(normal.beta_of, place_ranks(ranks, len(values)))
     series = [
         Series("dots", z, np.sort(values)[ranks], "values"),
         Series("dashed", z, mean + std * z, "normal", 1),

@@ -10,7 +10,15 @@ from momrel.methods.problem import Problem
 from momrel.numerics import Array
 from momrel.report.figures.assessment import plot_assessment
 from momrel.report.figures.marginals import plot_variables
-from momrel.report.figures.shapes import GUIDE, MOST_ROWS, Figure, Plot, Series, plot_shares
+from momrel.report.figures.shapes import (
+    GUIDE,
+    MOST_ROWS,
+    Figure,
+    Plot,
+    Series,
+    label_axis,
+    plot_shares,
+)
 from momrel.report.figures.verdict import plot_answer
 from momrel.report.pages.vectors import group_entries, name_axes, sum_importance
 from momrel.results import (
@@ -67,7 +75,7 @@ def _plot_vectors(outcome: RunResult, point: Mapping[str, Coordinate]) -> Iterat
         series = [Series(kind, places, [at.x for at in groups[name]], "design values")]
         if first.mean is not None:
             series.append(Series("rule", [], [first.mean], "mean", 1))
-        label = name + (f" in {first.unit}" if first.unit else "")
+        label = label_axis(name, first.unit)
         along = "Position" if vector.length else "Entry"
         yield Plot(f"{name} at the design point", along, label, series)
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from momrel.numerics import Array, Mask
+from momrel.numerics import Array, Indices, Mask
 
 MOST_ROWS = 24  # A figure with more variables or pairs would be too tall to take in.
 GUIDE, MISS = -1, -2  # These are the colours of a line that only guides, and of a missed target.
@@ -52,6 +52,15 @@ Figure = Plot | Ranges
 def draw_target(target: float | None) -> list[Series]:
     """Return the line of a target β, if there is one."""
     return [] if target is None else [Series("rule", [], [target], f"target β = {target:g}", GUIDE)]
+
+
+def label_axis(name: str, unit: str | None) -> str:
+    return f"{name} in {unit}" if unit else name
+
+
+def place_ranks(ranks: Indices, count: int) -> Array:
+    """Return Blom's estimate of the probability up to the values with these ranks, from 0."""
+    return (ranks + 0.625) / (count + 0.25)
 
 
 def plot_shares(title: str, shares: Mapping[str, float], caption: str = "") -> Ranges:

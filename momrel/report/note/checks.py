@@ -16,6 +16,7 @@ from momrel.report.formats.markup import Markup, tag
 from momrel.report.layout import label_vector
 from momrel.report.note.formulas import MOST_ROWS, list_entries, name_margin
 from momrel.report.note.variables import Summaries
+from momrel.report.pages.vectors import group_entries
 from momrel.report.wording import general
 from momrel.results import Outcome, RunResult
 from momrel.transform.knowledge import centre
@@ -50,11 +51,11 @@ def _tabulate_by_hand(
     means, by_median = _find_means(case, variables, start)
     names = case.names[len(start) :]
     x = np.array([means, *([*start, *(p.point[name].x for name in names)] for p in points)]).T
-    rows = [
-        row
-        for entries, unit in list(_group_variables(case))[:MOST_ROWS]
-        for row in _write_rows(label_vector(entries[-1][0]), x[[k for _, k in entries]], unit)
-    ]
+    rows = []
+    groups = group_entries({name: index for index, name in enumerate(case.names)})
+    for indices in list(groups.values())[:MOST_ROWS]:
+        last = case.variables[indices[-1]]
+        rows += _write_rows(label_vector(last.name), x[indices], last.unit or "")
     unknown = []
     for name, formulas, is_margin in _list_formulas(case):
         if any(index >= len(x) for formula in formulas for index in formula.inputs):
@@ -90,15 +91,6 @@ def _find_means(
                 mean = math.nan
         values.append(mean)
     return values, list(dict.fromkeys(by_median))
-
-
-def _group_variables(case: Case) -> Iterator[tuple[list[tuple[str, int]], str]]:
-    """Yield the names and indices of each declared variable's entries, with its unit."""
-    groups: dict[str, list[tuple[str, int]]] = {}
-    for index, name in enumerate(case.names):
-        groups.setdefault(stem(name), []).append((name, index))
-    for entries in groups.values():
-        yield entries, case.variables[entries[0][1]].unit or ""
 
 
 def _list_formulas(case: Case) -> Iterator[tuple[str, Sequence[Expression], bool]]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rich.console import RenderableType
 
-from momrel.errors import listing
+from momrel.errors import counted, listing
 from momrel.report.layout import (
     by_severity,
     find_judged_beta,
@@ -91,7 +91,7 @@ def summary(briefs: Sequence[Brief]) -> Iterator[RenderableType]:
     yield from table("Summary", [first, *headers, "<Verdict", last], rows)
     counts = Counter(brief.verdict or "ok" for brief in briefs)
     yield line(
-        f"{len(briefs):,} {'row' if are_rows else 'case'}{'s' * (len(briefs) > 1)}: "
+        f"{counted(len(briefs), 'row' if are_rows else 'case')}: "
         f"{', '.join(f'{count:,} {word}' for word, count in counts.items())}."
     )
     if are_rows:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from rich.console import RenderableType
 from rich.text import Text
 
-from momrel.errors import listing
+from momrel.errors import counted, listing
 from momrel.report.layout import MOST_VARIABLES, line, table
 from momrel.report.wording import fixed
 from momrel.results import Outcome, Statistical, VariableSummary
@@ -19,7 +19,7 @@ _LEAST_WEIGHT = 0.005  # A smaller one would be printed as 0%.
 def name_tests(statistical: Statistical) -> str:
     """Return words such as "12 tests of fc"."""
     counts = statistical.tests
-    each = [f"{count:,} test{'s' * (count != 1)} of {name}" for name, count in counts.items()]
+    each = [f"{counted(count, 'test')} of {name}" for name, count in counts.items()]
     return listing(each) if len(each) <= _MOST_NAMED else f"tests of {len(each):,} variables"
 
 

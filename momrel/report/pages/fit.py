@@ -7,6 +7,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from momrel.analysis.percentiles import Interval
+from momrel.errors import counted
 from momrel.report.layout import heading, line, table, warnings
 from momrel.report.wording import fixed, general
 from momrel.studies.fit import Column, FitResult
@@ -25,7 +26,7 @@ def page(outcome: FitResult) -> Iterator[RenderableType]:
         span = (
             "" if column.censored else f" from {general(column.min, 6)} to {general(column.max, 6)}"
         )
-        title = f"{name}: {column.n:,} value{'s' * (column.n != 1)}{span}"
+        title = f"{name}: {counted(column.n, 'value')}{span}"
         yield from table(title, ["<Statistic", "Value", "95% interval"], _rows(column))
         if column.censored:
             yield line(f"{column.censored:,} are only limits, so these are of the best fit.")

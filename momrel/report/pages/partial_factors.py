@@ -1,12 +1,12 @@
 """The table of design values and partial factors, which `design` and `run` share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from rich.console import RenderableType
 
-from momrel.case.vector import stem
 from momrel.errors import listing
 from momrel.report.layout import line, table
+from momrel.report.pages.vectors import group_entries
 from momrel.report.wording import fixed, general
 from momrel.results import DesignValue
 
@@ -31,10 +31,8 @@ def show_design_values(title: str, point: Mapping[str, DesignValue]) -> Iterator
         "Characteristic",
         "Partial factor",
     ]
-    entries: dict[str, dict[str, DesignValue]] = {}
-    for name, at in point.items():
-        entries.setdefault(stem(name), {})[name] = at
-    leading = {name: _find_most_severe(group) for name, group in entries.items()}
+    groups = group_entries({name: name for name in point})
+    leading = {declared: _find_most_severe(names, point) for declared, names in groups.items()}
     yield from table(title, headers, (_row(name, point[name]) for name in leading.values()))
     if len(point) > len(leading):
         yield line("A vector shows its most severe entry; --format json has all.", "dim")
@@ -61,10 +59,10 @@ def show_design_values(title: str, point: Mapping[str, DesignValue]) -> Iterator
         )
 
 
-def _find_most_severe(entries: Mapping[str, DesignValue]) -> str:
+def _find_most_severe(names: Sequence[str], point: Mapping[str, DesignValue]) -> str:
     """Name the highest entry of a load, or the lowest of a resistance, among those that act."""
-    side = max((at.alpha for at in entries.values()), key=abs)
-    return max(entries, key=lambda name: (entries[name].alpha * side > 0, entries[name].x * side))
+    side = max((point[name].alpha for name in names), key=abs)
+    return max(names, key=lambda name: (point[name].alpha * side > 0, point[name].x * side))
 
 
 def _is_idle(at: DesignValue) -> bool:

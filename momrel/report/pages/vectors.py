@@ -1,6 +1,7 @@
 """A vector or a random field takes one line of a page, in place of a row for each entry."""
 
 from collections.abc import Iterator, Mapping
+from typing import TypeVar
 
 from rich.console import RenderableType
 
@@ -9,10 +10,12 @@ from momrel.report.layout import line
 from momrel.report.wording import fixed, general
 from momrel.results import Coordinate, RunResult, VectorSummary
 
+_Entry = TypeVar("_Entry")
 
-def group_entries(point: Mapping[str, Coordinate]) -> dict[str, list[Coordinate]]:
-    """Return the coordinates by declared name: one for a variable, and several for a vector."""
-    groups: dict[str, list[Coordinate]] = {}
+
+def group_entries(point: Mapping[str, _Entry]) -> dict[str, list[_Entry]]:
+    """Return the values by declared name: one for a variable, and several for a vector."""
+    groups: dict[str, list[_Entry]] = {}
     for name, at in point.items():
         groups.setdefault(stem(name), []).append(at)
     return groups
