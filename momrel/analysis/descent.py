@@ -132,18 +132,14 @@ class _Round:
             change = (self._land.cost(self._x(y)) - self._start.cost) / self._cost_unit
             return change if math.isfinite(change) else -_NO_BETA
 
-        return self._minimize(
-            cost, lambda y: self._cost_gradient(y) / self._cost_unit, np.zeros(0), self._accuracy
-        )
+        return self._minimize(cost, lambda y: self._cost_gradient(y) / self._cost_unit, np.zeros(0))
 
     def raise_margins(self) -> Trial:
         """Look for the least shortfall, which is one more coordinate, and return the best trial."""
         shortfall = -float(self._start.margins.min())
         weight = 2 * max(1.0, shortfall)  # With this, the first step aims at the target itself.
         slope = np.append(np.zeros(len(self._unit)), weight)
-        self._minimize(
-            lambda y: float(slope @ y), lambda y: slope, np.array([shortfall]), self._accuracy
-        )
+        self._minimize(lambda y: float(slope @ y), lambda y: slope, np.array([shortfall]))
         return self.best
 
     def _minimize(
@@ -151,7 +147,6 @@ class _Round:
         objective: Callable[[Array], float],
         gradient: Callable[[Array], Array],
         slack: Array,
-        accuracy: float,
     ) -> Trial:
         from scipy.optimize import minimize
 
@@ -166,7 +161,7 @@ class _Round:
             merit = objective(y) + 2 * max(0.0, -float(values.min()))
             if merit < self._least_merit:
                 leader = trial
-            if merit < self._least_merit - accuracy:
+            if merit < self._least_merit - self._accuracy:
                 self._idle = 0
             elif trial is not self._last:
                 self._idle += 1
@@ -189,7 +184,7 @@ class _Round:
                 method="SLSQP",
                 bounds=[*zip(*self._box, strict=True), *[(0, None)] * len(slack)],
                 constraints=limits,
-                options={"ftol": accuracy, "maxiter": _MOST_ITERATIONS},
+                options={"ftol": self._accuracy, "maxiter": _MOST_ITERATIONS},
             )
             return self._last if self._last.is_usable else leader
         return leader

@@ -110,7 +110,7 @@ def design(
         found = (
             find_cheapest(trials, unknowns, minimize) if minimize else find_value(trials, *unknowns)
         )
-        betas = trials.list_betas().values()
+        betas = (tried := trials.list_betas()).values()
         result = DesignResult(
             case=case.path,
             title=case.title,
@@ -121,7 +121,7 @@ def design(
             minimize=minimize,
             options=settle(case, options),
             beta_range=(min(betas), max(betas)) if betas else None,
-            trials=trials.list_betas(),
+            trials=tried,
             warnings=found.warnings,
         )
         if found.failure:

@@ -145,7 +145,7 @@ def _plot_distribution(item: Fitted) -> Plot:
 
 
 def _plot_density(item: Fitted, at: Coordinate | None) -> Plot:
-    series = [Series("dots", [np.nan], [0])]  # This keeps 0 on the axis of density.
+    series = list[Series]()
     if known := find_measurements(item.variable.knowledge):
         series += _draw_tests(known.values[known.sides == 0], is_whole=not known.sides.any())
     for kind, marginal, label, colour in _list_curves(item):
@@ -154,7 +154,7 @@ def _plot_density(item: Fitted, at: Coordinate | None) -> Plot:
         series.append(Series("rule", [value], [], f"characteristic value {value:.5g}", 3))
     if at:
         series.append(Series("rule", [at.x], [], f"design value {at.x:.5g}", 1))
-    return Plot(f"Density of {item.name}", _label(item), "Density", series)
+    return Plot(f"Density of {item.name}", _label(item), "Density", series, y_range=[0])
 
 
 @np.errstate(all="ignore")

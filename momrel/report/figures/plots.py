@@ -101,10 +101,9 @@ def _plot_situations(outcome: CalibrationResult) -> Iterator[Plot]:
     """Plot β before and after side by side, since in one plot the later dots hide the earlier."""
     name, curves = arrange_situations(outcome)
     betas = [beta for _, y in curves.values() for beta in y]
-    same_axis = Series("dots", [np.nan] * len(betas), betas)
     for colour, (label, points) in enumerate(curves.items()):
-        series = [Series("dots", *points, "", colour), same_axis, *draw_target(outcome.target_beta)]
-        yield Plot(f"β of each design situation, {label}", name, "β", series)
+        series = [Series("dots", *points, "", colour), *draw_target(outcome.target_beta)]
+        yield Plot(f"β of each design situation, {label}", name, "β", series, y_range=betas)
 
 
 def _plot_sweep(outcome: SweepResult, name: str, curves: list[Series]) -> Figure:

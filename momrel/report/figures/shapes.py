@@ -32,6 +32,7 @@ class Plot(NamedTuple):
     shaded: Mask | None = None  # These are cells of the box, from the bottom row up.
     caption: str = ""
     names: Sequence[tuple[float, float, str]] = ()  # Each is written beside its x and y.
+    y_range: Sequence[float] = ()  # The y axis takes in these values, as well as those drawn.
 
 
 class Ranges(NamedTuple):

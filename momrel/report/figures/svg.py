@@ -122,6 +122,7 @@ def _draw_frame(x: _Axis, left: float, bottom: float, label: str) -> tuple[float
 def _draw_plot(plot: Plot) -> tuple[float, list[Markup]]:
     """Return the height of a plot and its elements. The left margin is as wide as its labels."""
     xs, ys = (np.concatenate([[], *(series[k] for series in plot.series)]) for k in (1, 2))
+    ys = np.append(ys, plot.y_range)
     xs, ys = (np.array(plot.box[:2]), np.array(plot.box[2:])) if plot.box else (xs, ys)
     margin, y_label = 0 if plot.box else 0.04, _wrap(plot.y_label, _HEIGHT)
     names = [name for _, name in _Axis(ys, 0, 1, "y" in plot.logs, margin).ticks()]

@@ -39,19 +39,21 @@ def article(outcome: Outcome, case: Case | None, options: Mapping[str, object]) 
     verdict, results = split_at_first_table(part for part in page if not isinstance(part, InNote))
     variables = summarise(run or outcome, case)
     is_varied = isinstance(outcome, SweepResult | CalibrationResult)
+    answer = [*convert(verdict), *list_errors(outcome)]
+    checks = write_checks(outcome, run, None if is_varied else case, variables)
+    if outcome.row is not None:
+        own = (*answer, *convert(results), *checks)
+        return tag("article", write_title(title, "h2"), *own, class_="row")
     sections = {
-        "Verdict": [*convert(verdict), *list_errors(outcome)],
+        "Verdict": answer,
         "Limit state": write_formulas(case),
         "Variables": [*[tag("p", _AS_DECLARED)] * is_varied, *write_variables(case, variables)],
         "Results": convert(results),
-        "Checks": write_checks(outcome, run, None if is_varied else case, variables),
+        "Checks": checks,
         "Figures": _draw(figures(outcome, case)),
         "Record": write_record(outcome, case, options),
     }
-    if outcome.row is None:
-        return tag("article", write_title(title), write_head(case), *_number(sections))
-    own = (part for key in ("Verdict", "Results", "Checks") for part in sections[key])
-    return tag("article", write_title(title, "h2"), *own, class_="row")
+    return tag("article", write_title(title), write_head(case), *_number(sections))
 
 
 def summary_article(

@@ -40,6 +40,7 @@ _WORDS = {
     "minimum_of": "the smallest of {} draws",
     "every": "drawn anew at intervals of {}",
 }
+_RESHAPING = {"truncate", "maximum_of", "minimum_of"}  # These change the mean and std of a draw.
 _KINDS_OF_RHO = {"spearman": "Spearman's ρ", "kendall": "Kendall's τ", "normal": "Normal-space ρ"}
 
 
@@ -133,7 +134,7 @@ def _describe(summary: VariableSummary, variable: Variable, node: Node) -> str:
     else:
         parts = ["known by its L-moments"] * isinstance(known, LMoments)
     # A parameter that depends on other variables, or belongs to one draw, is not in the columns.
-    is_reshaped = isinstance(known, Conditional) or given.keys() & {"truncate", *list(_WORDS)[:2]}
+    is_reshaped = isinstance(known, Conditional) or given.keys() & _RESHAPING
     stated = {"mean", "std", "cov"} if is_reshaped or isinstance(known, Tested) else set()
     parts += [
         _write_parameter(key, value)
