@@ -75,7 +75,7 @@ KINDS: dict[str, Kind] = {
         "check", "Rows that do not look like test results were left out.", "Give a `range`."
     ),
     "hidden-rows": Kind(
-        "check", "Hidden rows of a workbook count as test results.", "Show or delete them."
+        "check", "A hidden row, column or sheet of a workbook was read.", "Show or delete it."
     ),
     "beyond-data": Kind(
         "check",
@@ -101,8 +101,8 @@ KINDS: dict[str, Kind] = {
     ),
     "column-skipped": Kind(
         "check",
-        "`fit` left out a column that is constant or counts the rows.",
-        "Name it with `--column`.",
+        "A hidden column was left out, or by `fit` one that is constant or counts the rows.",
+        "Name it with `column`.",
     ),
     "bootstrap-incomplete": Kind(
         "check",

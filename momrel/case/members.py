@@ -1,6 +1,7 @@
 """A table of members gives a case other values, one set of parameters for each row."""
 
 import os
+import shlex
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
@@ -98,7 +99,7 @@ def read_members(
             label: [c for c, h in records.names.items() if is_label(h, label)]
             for label in (NAME, WEIGHT)
         }
-        parameters, carried = {}, {}
+        parameters, carried, unknown = {}, {}, {}
         for column, header in records.names.items():
             if not (fault := find_fault(header)) and header not in kept:
                 parameters[header] = _read_parameter(records, column, notation)
@@ -109,12 +110,9 @@ def read_members(
             ):
                 carried[header] = [as_text(row.at(column)) for row in records.body]
             elif fault and column not in named[NAME]:
-                stop = "" if fault.message.endswith("?") else "."
-                raise CaseError(
-                    f"{fault.message}{stop} If the column is only to be carried to the results, "
-                    f"add --keep {quoted(header)}",
-                    records.header.line,
-                )
+                unknown[header] = fault
+        if unknown:
+            raise CaseError(_ask_to_keep(unknown), records.header.line)
         if not parameters:
             raise CaseError(
                 "no column is a parameter of the case; head each with a constant's name, or as in "
@@ -142,6 +140,21 @@ def read_members(
             member = member._replace(error=members.blame(member, CaseError.of_all(faults)))
         members.rows.append(member)
     return members
+
+
+def _ask_to_keep(unknown: Mapping[str, CaseError]) -> str:
+    """Say why the first of these columns is no parameter, and how to carry them all."""
+    first, *others = unknown
+    message = unknown[first].message
+    message += "" if message.endswith("?") else "."
+    flags = " ".join(f"--keep {shlex.quote(header)}" for header in unknown)
+    if not others:
+        return f"{message} If the column is only to be carried to the results, add {flags}"
+    names = listing([quoted(header) for header in others], "or")
+    return (
+        f"{message} Nor is {names} a parameter. If these columns are only to be carried to the "
+        f"results, add {flags}"
+    )
 
 
 def _make_grid(rows: object) -> Grid:

@@ -193,7 +193,8 @@ COMMANDS = (
                 default=(),
                 spelling="--column",
             ),
-            Flag("sheet", "NAME", "Of a workbook."),
+            Flag("count", "COLUMN", "Each row stands for as many results as this column says."),
+            Flag("sheet", "NAME", "Of a workbook, or the group of an AGS4 file."),
             Flag("range", "B4:B15", "Just these cells: a column, a row or a block."),
             *NOTATION,
             Flag(
@@ -221,7 +222,7 @@ COMMANDS = (
             *derive_flags("seed"),
             *FILES,
         ),
-        inputs=Inputs("DATA...", "CSV files or workbooks."),
+        inputs=Inputs("DATA...", "CSV files, workbooks, GEF or AGS4 files."),
         formats=("table", "json", "csv", "yaml"),
         loads_case=False,
         shows_progress=False,

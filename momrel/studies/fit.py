@@ -13,7 +13,7 @@ from momrel.analysis.quantiles import Prediction, predict_column, read_request, 
 from momrel.analysis.sample_statistics import STATISTICS, ColumnPair, Resampler
 from momrel.case.parameters import read_assignments
 from momrel.case.sections.analysis import flag_of, read_overrides
-from momrel.case.sections.data import LIMIT_KEYS, Mark, checked, data_cautions, mark_limits
+from momrel.case.sections.data import LIMIT_KEYS, Mark, checked, data_cautions, read_column
 from momrel.errors import CaseError, located
 from momrel.numerics import Array
 from momrel.results import INTERNAL, OPTIONAL, Outcome
@@ -84,6 +84,7 @@ def fit(
     cov: float | str | None = None,
     at_least: Marks = (),
     at_most: Marks = (),
+    count: str | None = None,
 ) -> FitResult:
     """Estimate the moments and correlations of measurements, each with a bootstrap interval.
 
@@ -101,6 +102,7 @@ def fit(
         cov: The coefficient of variation, if it is known without these tests.
         at_least: The column and text that mark lower limits, as in {"result": "run-out"}.
         at_most: The column and text that mark upper limits.
+        count: The column that says how many results each row stands for.
 
     Returns:
         The statistics of each column and the correlation of each pair, with 95% intervals.
@@ -119,11 +121,10 @@ def fit(
         request = read_request(distribution, quantiles, cov)
     predictions = {}
     with located(path=path):
-        found = table.Table(path, sheet, notation).columns(wanted, cells)
-        if not wanted:  # A column of marks may hold numbers, such as 0 and 1.
-            marking = {name.casefold() for _, name, _ in marks}
-            found = [column for column in found if column.name.casefold() not in marking]
-        data, cautions = _read(found, not wanted and len(found) > 1, marks if request else None)
+        beside = [count or "", *(name for _, name, _ in marks)]
+        found = table.Table(path, sheet, notation).columns(wanted, cells, beside)
+        may_skip = not wanted and len(found) > 1
+        data, cautions = _read(found, may_skip, marks if request else None, count)
         for name, column in data.items():
             with located(about=name):
                 if request:
@@ -162,7 +163,7 @@ def _read_marks(given: Mapping[str, Marks]) -> Iterator[Mark]:
 
 
 def _read(
-    found: Sequence[table.Column], may_skip: bool, marks: Sequence[Mark] | None
+    found: Sequence[table.Column], may_skip: bool, marks: Sequence[Mark] | None, count: str | None
 ) -> tuple[dict[str, Measurements], list[Caution]]:
     """Read the columns. With `may_skip`, leave out any that is constant or counts the rows.
 
@@ -174,12 +175,9 @@ def _read(
         if name in data:
             raise CaseError(f"two columns are called '{name}'; rename one")
         with located(about=name):
-            cells, about_table = entry.read(allows_limits=marks is not None)
-            sides = None
-            if marks is not None:
-                about_table += mark_limits(entry, sides := entry.read_sides(), marks)
-            cautions += [caution for caution in about_table if caution not in cautions]
-            column = Measurements(cells, "", sides)
+            column = read_column(entry, "", marks, count)
+            cautions += [caution for caution in column.cautions if caution not in cautions]
+            column.cautions = ()
             values = column.values
             counts = len(values) > 3 and (np.diff(values) == 1).all()
             if may_skip and (counts or len(set(values.tolist())) < 2):

@@ -25,6 +25,9 @@ _COMMENTED_NAMES = re.compile(r"^# \w+(,\w+)+\n[-+0-9]", re.MULTILINE)
 _NUMBER_SIGN = re.compile(r"^ *# +(?=[0-9]+(?: *[,;\t|]| +[-+.0-9]))", re.MULTILINE)
 _STARTS_WITH_NUMBER = re.compile(r"^ *[-+]?[0-9.]+(?:[,;\t|]| +[-+.0-9]| *$)", re.MULTILINE)
 _FULL_WIDTH_SEPARATOR = re.compile(r"\d([，；])[-－]?\d")
+_OUTSIDE_NUMBERS = {s: re.compile(r"\D,|,\D|,$" if s == "," else re.escape(s)) for s in "\t;,|"}
+# So many whole numbers, going up by one from the first row, are the numbers of the rows.
+_FEWEST_ROW_NUMBERS = 4
 # A text of more characters has its rows packed. A shorter one is read as quickly without that.
 PACKED_FROM = 100_000
 _PIECE = 1 << 16  # The text is cut into lines in pieces of this size, since that copies it.
@@ -46,7 +49,7 @@ def read_delimited(text: str, notation: Notation, wide: bool) -> Grid:
         text = text if _STARTS_WITH_NUMBER.search(text) else _NUMBER_SIGN.sub("#", text)
     separator = separator or _find_separator(text, wide, notation.decimal)
     return Grid(
-        _pack(text, separator) if len(text) > PACKED_FROM else list(_split(text, separator)),
+        _pack(text, separator) if len(text) > PACKED_FROM else list(split_rows(text, separator)),
         separator,
         list(_comments(text, separator)) if "#" in text else (),
         has_sep_line=bool(stated),
@@ -68,7 +71,7 @@ def _comments(text: str, separator: str) -> Iterator[Row]:
     """Split each comment into cells, since it may be the header or a row that was taken out."""
     for number, line in enumerate(_cut_lines(text), 1):
         if "#" in line and (mark := _COMMENT.match(line)):
-            for row in _split(line[mark.end() :].removesuffix("\n"), separator, strict=False):
+            for row in split_rows(line[mark.end() :].removesuffix("\n"), separator, strict=False):
                 yield Row(number, row.cells)
 
 
@@ -96,7 +99,7 @@ def _open_reader(text: str, separator: str) -> "Reader":
 
 
 def _pack(text: str, separator: str) -> PackedRows:
-    """Pack the rows of `_split`. That is quicker where each row is one line, as most often."""
+    """Pack the rows of `split_rows`. That is quicker where each row is one line, as most often."""
     reader, is_ascii = _open_reader(text, separator), text.isascii()
 
     def split_lines() -> Iterator[Block]:
@@ -112,10 +115,10 @@ def _pack(text: str, separator: str) -> PackedRows:
 
     with suppress(csv.Error, ValueError):
         return PackedRows.of(split_lines())
-    return PackedRows.of_rows(_split(text, separator))
+    return PackedRows.of_rows(split_rows(text, separator))
 
 
-def _split(text: str, separator: str, strict: bool = True) -> Iterator[Row]:
+def split_rows(text: str, separator: str, strict: bool = True) -> Iterator[Row]:
     """Yield the rows that are neither empty nor comments."""
     reader, start, is_ascii = _open_reader(text, separator), 1, text.isascii()
     try:
@@ -133,7 +136,7 @@ def _split(text: str, separator: str, strict: bool = True) -> Iterator[Row]:
 
 def _find_separator(text: str, wide: bool, decimal: str | None) -> str:
     """Choose the separator that gives the most numbers, under a header of the same width."""
-    samples = {s: list(islice(_split(text, s, strict=False), SAMPLE_ROWS)) for s in _SEPARATORS}
+    samples = {s: list(islice(split_rows(text, s, strict=False), SAMPLE_ROWS)) for s in _SEPARATORS}
     bodies = {
         s: [row for row in rows if any(map(is_measured, row.cells))] for s, rows in samples.items()
     }
@@ -157,10 +160,19 @@ def _find_separator(text: str, wide: bool, decimal: str | None) -> str:
                 row.width >= width and (row.width == width or separator != " ")
                 for row in above[-2:]
             )
-            scores[separator] = (covered, fits, sum(map(is_measured, cells)) / len(cells))
+            is_regular = _is_regular(text, separator, above[-2:], body)
+            scores[separator] = (
+                covered,
+                fits,
+                is_regular,
+                sum(map(is_measured, cells)) / len(cells),
+            )
     if not scores:
         raise CaseError("the file holds no numbers; give one column of values for each variable")
     best = [separator for separator, score in scores.items() if score == max(scores.values())]
+    for mark in " ," if widths[best[0]] == 1 else ():
+        if mark != decimal and _starts_with_row_numbers(bodies[best[0]], mark):
+            raise _ask_one_or_two(mark, bodies[best[0]])
     several = [separator for separator in best if widths[separator] > 1]
     if several and widths[best[0]] == 1:
         if several[0] == "," and decimal == ",":
@@ -171,6 +183,20 @@ def _find_separator(text: str, wide: bool, decimal: str | None) -> str:
     return best[0]
 
 
+def _is_regular(text: str, separator: str, above: list[Row], body: list[Row]) -> bool:
+    """Tell whether a mark that is in no number gives each row of numbers a header's columns.
+
+    That outweighs spaces, which also stand in dates, in names and between thousands.
+    """
+    if separator not in _OUTSIDE_NUMBERS:
+        return False
+    lines = list(islice(_cut_lines(text), body[-1].line))
+    return all(_OUTSIDE_NUMBERS[separator].search(lines[row.line - 1]) for row in body) and any(
+        header.width > 1 and all(row.width <= header.width <= len(row.cells) for row in body)
+        for header in above
+    )
+
+
 def _one_or_two(separator: str, rows: list[Row], body: list[Row], whole: str) -> str:
     """Decide whether `352,74` or `12 500` is one number or two. Only a plain header can tell."""
     above = [str(row.cells[0]) for row in rows if row.line < body[0].line]
@@ -179,9 +205,21 @@ def _one_or_two(separator: str, rows: list[Row], body: list[Row], whole: str) ->
         return whole
     if above and separator == "," and ", " not in above[-1] and not padded:
         return separator
+    raise _ask_one_or_two(separator, body)
+
+
+def _ask_one_or_two(separator: str, body: list[Row]) -> CaseError:
     example = next((row for row in body if separator[0] in str(row.cells[0])), body[0])
-    raise CaseError(
+    return CaseError(
         f"{quoted(str(example.cells[0]))} could be one number or two; set 'separator' to "
         f"semicolon for one column, or to {'comma' if separator == ',' else 'space'} for several",
         example.line,
+    )
+
+
+def _starts_with_row_numbers(body: list[Row], mark: str) -> bool:
+    """Tell whether cells such as `1 355`, `2 362` count up, as the rows that R prints do."""
+    starts = [str(row.cells[0]).partition(mark)[:2] for row in body]
+    return len(body) >= _FEWEST_ROW_NUMBERS and any(
+        starts == [(str(first + k), mark) for k in range(len(body))] for first in (0, 1)
     )

@@ -1,6 +1,6 @@
 """A text file or a workbook as rows of cells, before anything is known about their meaning."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from momrel.errors import CaseError, listing, quoted
@@ -22,9 +22,15 @@ class Grid(NamedTuple):
     separator: str = ""  # A workbook has none.
     comments: Sequence[Row] = ()  # These are the lines that start with `# `, without that mark.
     hidden: frozenset[int] = frozenset()  # These rows of a workbook are not shown.
+    hidden_columns: frozenset[int] = frozenset()
     may_hide_errors: bool = False  # In some kinds of workbook, an error looks like an empty cell.
     has_sep_line: bool = False  # A spreadsheet does not show a first line such as `sep=;`.
     turned_from: Sequence[int] = ()  # In a transposed grid, each column was one of these lines.
+    is_specified: bool = (
+        False  # The format says that the first row is the header, and the rest data.
+    )
+    group: str = ""  # This is the table's name in an AGS4 file.
+    cautions: Sequence[Caution] = ()  # These are about the file or the sheet as a whole.
 
     @property
     def is_spaced(self) -> bool:
@@ -56,29 +62,36 @@ class Grid(NamedTuple):
         return self._replace(
             rows=[row for row in turned if row.width],
             comments=(),
+            hidden=frozenset(column + 1 for column in self.hidden_columns),
+            hidden_columns=frozenset(k for k, row in enumerate(rows) if row.line in self.hidden),
             turned_from=[row.line for row in rows],
         )
 
-    def name_range(self, column: int, rows: Sequence[Row]) -> str:
-        """Write the cells of one column, from the first of these rows to the last, as `B4:B15`."""
-        ends = (rows[0].line, rows[-1].line)
+    @property
+    def column_word(self) -> str:
+        """What the user calls a column of this grid."""
+        return "row" if self.turned_from else "column"
+
+    def name_line(self, line: int) -> str:
+        """Return a row's number, or the letter of the column that it was in the file."""
+        return column_letters(line - 1) if self.turned_from else str(line)
+
+    def name_range(self, columns: Sequence[int], rows: Sequence[Row]) -> str:
+        """Write the cells from the first of these columns and rows to the last, as `B4:B15`."""
+        corners = [(columns[k], rows[k].line) for k in (0, -1)]
         if self.turned_from:
-            return ":".join(f"{column_letters(end - 1)}{self.turned_from[column]}" for end in ends)
-        return ":".join(f"{column_letters(column)}{end}" for end in ends)
+            return ":".join(f"{self.name_line(line)}{self.turned_from[i]}" for i, line in corners)
+        return ":".join(f"{column_letters(i)}{line}" for i, line in corners)
 
     def name_rows(self, rows: Sequence[Row]) -> str:
         """Name rows for a message, as in `rows 14 ('n') and 15 ('Mean')`."""
-        names = [
-            f"{column_letters(row.line - 1) if self.turned_from else row.line} "
-            f"({quoted(as_text(row.first), 30)})"
-            for row in rows
-        ]
+        names = [f"{self.name_line(r.line)} ({quoted(as_text(r.first), 30)})" for r in rows]
         return f"{self.row_word}{'s' * (len(rows) > 1)} {listing(names, most=_ROWS_NAMED)}"
 
     def fault(self, row: Row, message: str) -> CaseError:
         """Make an error that points to this row, or to the column that it was in the file."""
         if self.turned_from:
-            return CaseError(f"in column {column_letters(row.line - 1)}, {message}")
+            return CaseError(f"in column {self.name_line(row.line)}, {message}")
         return CaseError(message, row.line)
 
     def report_left_out(self, rows: Sequence[Row], reason: str) -> list[Caution]:
@@ -87,6 +100,18 @@ class Grid(NamedTuple):
             return []
         verb = "are" if len(rows) > 1 else "is"
         return [Caution("rows-left-out", f"{self.name_rows(rows)} {verb} left out {reason}")]
+
+    def report_hidden(self, names: Mapping[int, str]) -> list[Caution]:
+        """Warn of each of these columns that is read although the workbook hides it."""
+        return [
+            Caution(
+                "hidden-rows",
+                f"the {self.column_word} {quoted(name)} is hidden in the workbook, and is read; "
+                "show it, and check that its values are the ones meant",
+            )
+            for column, name in names.items()
+            if column in self.hidden_columns
+        ]
 
 
 def as_text(cell: Cell) -> str:

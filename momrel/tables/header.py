@@ -22,12 +22,18 @@ _UNIT = re.compile(
 _UNIT_IN_WORDS = re.compile(
     r"inch(es)?|tonnes|days|hours|years|yrs?|minutes|seconds|sec|deg\w?|rad|cycles|knots"
 )
+_UNIT_AFTER_NAME = re.compile(rf"\s*(\([^()]*\)|\[[^\[\]]*\]|[,/] ({_UNIT.pattern}))$|\s+in\s+\S+$")
 _NAME_OF_LABELS = re.compile(
     r"\W*$|(no|nr|n°|num|number|id|index|row|name|label|core|cube|coupon|specimen|sample|test|probe"
     r"|batch|beam|bar|member|year|date|time|day|run|case|item)s?(?![a-z])",
     re.IGNORECASE,
 )
 _NAME_OF_REMARKS = re.compile(r"remark|note|comment|observ|bemerk|status", re.IGNORECASE)
+
+
+def strip_unit(name: str) -> str:
+    """Return `fc` for the header `fc (MPa)`, `fc [MPa]`, `fc, MPa` or `fc in MPa`."""
+    return _UNIT_AFTER_NAME.sub("", name) or name
 
 
 def choose_header(above: Sequence[Row], numeric: Sequence[int]) -> Row | None:
@@ -103,6 +109,8 @@ def check_step(
     model = header or body[0]
     length, width, is_spaced = len(model.cells), model.width, grid.is_spaced
     lengths = lengths_of(body)
+    if grid.separator == "," and lengths.min() > length:
+        length = width  # A comma that ends the header too makes no room for a number's decimals.
     is_odd = (lengths > length) | (is_spaced and widths_of(body) != width)
     for row in select(body, np.flatnonzero(is_odd)):
         if (is_spaced and row.width != width) or _is_shifted(row, length, numeric):
@@ -115,7 +123,7 @@ def check_step(
     if header is None or len(numeric) < 2 or grid.turned_from:
         return []
     sample, last = body[:SAMPLE_ROWS], as_text(header.at(width - 1))
-    example = grid.name_range(numeric[-1], body)
+    example = grid.name_range(numeric[-1:], body)
     way_out = f"or choose the cells with 'range', such as {example}"
     if (longest := int(lengths.max())) < width:
         # Only a last column for remarks, of which there are none, explains the name left over.

@@ -25,6 +25,8 @@ _SUMMARY_START = re.compile(
     r"|variance|coeff\w*|fck|fcm|fyk|n$)\b",
     re.IGNORECASE,
 )
+# ETABS and SAP2000 write these in a column of their own, beside the member and the load case.
+_STEP_TYPE = re.compile(r"max|min|mode|time|(last |step by )?step", re.IGNORECASE)
 _TWO_LETTERS = re.compile("[a-z]{2}", re.IGNORECASE)
 _DIGITS, _LETTERS = re.compile(r"[0-9]+"), re.compile(r"[^\W\d_]+")
 
@@ -44,6 +46,11 @@ def find_summary_word(cells: Iterable[Cell]) -> int | None:
         ):
             return number * BLOCK + min(map(block.index, found))
     return None
+
+
+def are_step_types(cells: Iterable[Cell]) -> bool:
+    """Tell whether a column only says which step of a load case each row is, such as `Max`."""
+    return all(is_missing(cell) or _STEP_TYPE.fullmatch(as_text(cell)) for cell in set(cells))
 
 
 def suggests_summary(cell: Cell) -> bool:

@@ -34,6 +34,8 @@ class Layout(NamedTuple):
 def find_layout(grid: Grid) -> Layout:
     """Find the test results below a title, heading rows, the header and a row of units."""
     counts = _count_numbers(grid.rows)
+    if grid.is_specified and counts:
+        return Layout(grid, list(counts), grid.rows[0], [grid.rows[0]], grid.rows[1:], [])
     rows, cautions = cut_summary_beside(grid.rows, counts)
     counts = _count_numbers(rows) if cautions else counts
     if not counts:
@@ -123,7 +125,7 @@ def _take(rows: Sequence[Row], lines: range) -> Sequence[Row]:
 
 def turn_if_across(grid: Grid, wanted: Sequence[str]) -> tuple[Grid, list[Caution]] | None:
     """Transpose a table whose variables are its rows. Return None for any other table."""
-    if len(grid.rows) > SAMPLE_ROWS:
+    if len(grid.rows) > SAMPLE_ROWS or grid.is_specified:
         return None
     counts = [sum(map(is_measured, row.cells)) for row in grid.rows]
     long = [k for k, count in enumerate(counts) if count >= max(FEWEST_ALIKE, max(counts) / 2)]
@@ -137,7 +139,9 @@ def turn_if_across(grid: Grid, wanted: Sequence[str]) -> tuple[Grid, list[Cautio
     has_specimens = not before or is_numbered(specimens)
     if wanted and names:
         taken = {as_text(c).casefold() for row in grid.rows[: long[0]] for c in row.cells}
-        is_across = all(name.casefold() in names - taken for name in wanted)
+        labels = {as_text(row.first) for row in rows if is_text(row.first)}
+        known = names | {headers.strip_unit(label).casefold() for label in labels}
+        is_across = all(name.casefold() in known - taken for name in wanted)
     elif len(rows) == 1:
         is_across = has_specimens and sum(map(bool, counts[long[0] :])) <= FEWEST_ALIKE
     else:

@@ -15,10 +15,13 @@ from momrel.numerics import Array, Indices
 Cell = str | float  # A workbook's numbers need no reading.
 
 _EXPONENT = r"(?:[eEdD][-+−]?[0-9]+)?"
+# One and the same mark separates all thousands, so `1 302,791` has decimals. After thousands, a
+# decimal mark needs digits, so `2.315,` is 2.315 and a separator.
 _WRITTEN = {
     mark: re.compile(
         rf"[-+−]?(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+"
-        rf"|[1-9][0-9]{{0,2}}(?:[{other} '’][0-9]{{3}})+(?:[{mark}][0-9]*)?){_EXPONENT}"
+        rf"|[1-9][0-9]{{0,2}}([{other} '’])[0-9]{{3}}(?:\1[0-9]{{3}})*(?:[{mark}][0-9]+)?)"
+        + _EXPONENT
     )
     for mark, other in (".,", ",.")
 }
@@ -27,6 +30,7 @@ _PLAIN = {
     for mark, other in (".,", ",.")
 }
 _TWO_READINGS = re.compile(r"[-+−]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_HUNDREDS = re.compile(r"[-+−]?[0-9]{3}")
 _CENSORED = re.compile(r"[<>≤≥~≈]=?\s*[-+−]?[.,]?[0-9]")
 _LIMIT = re.compile(r"[<>≤≥]=?\s*(?=[-+−]?[.,]?[0-9])")
 _MARKED = re.compile(r"[-+−]?([0-9]+[.,][0-9]+ ?[^\d\s.,;|]+|[0-9]+ ?[*%?†]+)")
@@ -82,9 +86,21 @@ def narrow_digits(cell: str) -> str:
     return narrow if is_measured(narrow := cell.translate(_NARROW)) else cell
 
 
+def read_with_point(cell: str) -> Cell:
+    """Read a plain number in a format that prescribes the decimal point. Other text stays."""
+    if _NOT_SIMPLE["."].search(cell) or not is_number(cell):
+        return cell
+    return value if abs(value := float(cell)) < LARGEST else cell
+
+
 def find_two_readings(cells: Iterable[Cell]) -> str:
     """Return the first cell like `2.310`, whose mark may be decimal or separate thousands."""
     return next(filter(_TWO_READINGS.fullmatch, _keep_texts(cells)), "")
+
+
+def find_hundreds(cells: Iterable[Cell]) -> list[str]:
+    """Return the first whole number of three digits, if any. Beside 998, 1.002 may be 1002."""
+    return list(islice(filter(_HUNDREDS.fullmatch, _keep_texts(cells)), 1))
 
 
 def _keep_texts(cells: Iterable[Cell]) -> Iterator[str]:
@@ -117,18 +133,19 @@ def read_numbers(
     if not is_settled:
         own = set(islice(_show_marks(cells), 1))
         marks = own or usual
-        # Beside 998, the value 1.002 is more likely a thousand and two.
-        hundreds = not own and any(len(cell) == 3 and cell.isdigit() for cell in _keep_texts(cells))
+        hundreds = not own and bool(find_hundreds(cells))
     mark = min(marks, default=".")
     is_clear = len(marks) == 1 and not hundreds
 
     @cache
     def has_both_marks() -> bool:
-        return any("." in cell and "," in cell for cell in _keep_texts(cells))
+        return any("." in c and "," in c and is_number(c) for c in _keep_texts(cells))
 
     def read(k: int) -> float:
         if isinstance(cell := cells[k], float) or is_missing(cell):
             return cell if isinstance(cell, float) else math.nan
+        if cell.endswith(mark) and has_both_marks():  # A spreadsheet's format may show `1.234,`.
+            cell += "0"
         two = _TWO_READINGS.fullmatch(cell)
         if two and not (is_settled or (is_clear and mark == two[1]) or has_both_marks()):
             raise CaseError(
@@ -188,6 +205,8 @@ def _explain(cell: str, mark: str) -> str:
             f"{quoted(cell)} in this row is a spreadsheet's error or formula, not a number; "
             "correct it, or name it in 'missing' if there is no result"
         )
+    if cell[-1] in ",;" and is_number(cell[:-1]):
+        return f"{quoted(cell)} ends with a separator; remove it, or name it in 'separator'"
     if _MARKED.fullmatch(cell):
         return f"{quoted(cell)} is not a plain number; remove any mark, unit or percent sign"
     if _LIMIT.match(cell):

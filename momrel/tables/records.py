@@ -9,16 +9,25 @@ from momrel.errors import CaseError, quoted
 from momrel.runtime.reading import WORKBOOK_STARTS, decode, read_bytes
 from momrel.tables.delimited import find_continued_lines
 from momrel.tables.grid import Grid, as_text
+from momrel.tables.header import strip_unit
 from momrel.tables.labels import is_summary_word
 from momrel.tables.notation import Notation
-from momrel.tables.numerals import UNSTORED, Cell, is_measured, is_missing, is_number, read_numbers
+from momrel.tables.numerals import (
+    UNSTORED,
+    Cell,
+    find_hundreds,
+    is_measured,
+    is_missing,
+    is_number,
+    read_numbers,
+)
 from momrel.tables.ranges import column_letters
 from momrel.tables.rows import Row
 from momrel.tables.table import read_grid
 from momrel.warnings import Caution
 
 _LONGEST_HEADING = 40  # The title and remarks above a header are no longer than this.
-_UNIT_AFTER_NAME = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$|\s+in\s+\S+$")
+_DASHES = ("-", "–", "—")  # In a row of units, a dash stands for a pure number.
 _SEPARATORS = ",;\t|"
 # A section such as `310 UB` or a grid line such as `2A` is text, so the usual units are listed.
 _QUANTITY = re.compile(
@@ -79,8 +88,8 @@ def read_records(
 def _read_name(cell: Cell, is_known: Callable[[str], bool]) -> str:
     """Return a header's text, without any unit that follows a known name."""
     text = as_text(cell)
-    bare = _UNIT_AFTER_NAME.sub("", text)
-    return bare if bare and bare != text and not is_known(text) and is_known(bare) else text
+    bare = strip_unit(text)
+    return bare if bare != text and not is_known(text) and is_known(bare) else text
 
 
 def _count_known(cells: Sequence[Cell], is_known: Callable[[str], bool]) -> int:
@@ -124,7 +133,8 @@ def find_records(grid: Grid, is_known: Callable[[str], bool]) -> Records:
     for column in range(len(header.cells) if grid.separator else max(row.width for row in body)):
         if column not in names and any(row.at(column) != "" for row in body):
             names[column] = column_letters(column)
-    cautions = grid.report_left_out(footer, "as a summary or a remark")
+    cautions = [*grid.cautions, *grid.report_left_out(footer, "as a summary or a remark")]
+    cautions += grid.report_hidden({column: names[column] for column in known})
     cautions += grid.report_left_out(
         [row for row in grid.comments if row.line > header.line and any(map(is_number, row.cells))],
         f"after {quoted('# ')}",
@@ -141,10 +151,10 @@ def find_records(grid: Grid, is_known: Callable[[str], bool]) -> Records:
 
 
 def _is_units(row: Row, known: Sequence[int], below: Sequence[Row]) -> bool:
-    """Say whether a row has words and no number, and no label where the members have theirs."""
+    """Say whether a row has words or dashes, no number, and no label where members have one."""
     numeric = [column for column in known if any(is_measured(r.at(column)) for r in below)]
     labels = [as_text(row.at(column)).strip("[]()") for column in known if column not in numeric]
-    has_words = any(not is_missing(row.at(column)) for column in numeric)
+    has_words = any(not is_missing(cell) or cell in _DASHES for cell in map(row.at, numeric))
     return has_words and not any(map(is_measured, row.cells)) and all(map(is_missing, labels))
 
 
@@ -176,10 +186,7 @@ def read_column(records: Records, column: int, notation: Notation) -> list[float
     marks = {notation.decimal} if notation.decimal else records.marks
 
     is_settled, texts = bool(notation.decimal), [*numbers.values()]
-    # A whole number of three digits is what gives 1.002 beside it two readings.
-    beside = [text for text in texts if isinstance(text, str) and re.fullmatch("[0-9]{3}", text)][
-        :1
-    ]
+    beside = find_hundreds(texts)
 
     def read_alone(cell: Cell) -> float | CaseError:
         try:

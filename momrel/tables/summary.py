@@ -12,6 +12,7 @@ from momrel.tables.grid import SAMPLE_ROWS, Grid, as_text
 from momrel.tables.labels import (
     FEWEST_ALIKE,
     Labels,
+    are_step_types,
     find_summary_word,
     is_numbered,
     suggests_summary,
@@ -165,9 +166,20 @@ class Results:
     def _refuse_summary_words(self, numeric: Sequence[int]) -> None:
         width = lengths_of(self.rows).max()
         for i in (i for i in range(width) if i not in numeric[1:]):
-            if (k := find_summary_word(cells_of(self.rows, i))) is not None:
+            k = find_summary_word(cells_of(self.rows, i))
+            if k is not None and not self._has_step_types(i):
                 what = f"has {quoted(as_text(self.rows[k].at(i)))}, like a summary"
                 raise self._doubt(self.rows[k], what, self.rows[:k] or self.rows[1:])
+
+    def _has_step_types(self, column: int) -> bool:
+        """Tell whether `Max` and `Min` in this column only qualify rows that have other labels."""
+        label = self._labels.column
+        return (
+            label is not None
+            and label < column
+            and are_step_types(cells_of(self.rows, column))
+            and not any(map(is_missing, cells_of(self.rows, label)))
+        )
 
     def _check_pattern(self) -> None:
         """Refuse an odd label at the top or between two series, and point out one within."""
@@ -218,9 +230,17 @@ class Results:
             raise self._doubt(rows[k], "stands apart like a summary", rows[:k])
 
     def _doubt(self, row: Row, what: str, results: Sequence[Row]) -> CaseError:
-        example = self._grid.name_range(self._values[0], results or self.rows)
-        return self._grid.fault(
+        grid, rows = self._grid, self.rows
+        whole = grid.name_range(self._values, rows)
+        if not results:
+            way_out = "remove it"
+        elif sum(map(self._has_values, rows)) > len(results) + 1:
+            part = grid.name_range(self._values, results)
+            way_out = f"remove it, or choose only a part of the table, such as {part}"
+        else:
+            way_out = f"choose the others, such as {grid.name_range(self._values, results)}"
+        return grid.fault(
             row,
-            f"the {self._grid.row_word} {quoted(as_text(row.first))} {what}, and may be no test "
-            f"result; choose the cells with 'range', such as {example}",
+            f"the {grid.row_word} {quoted(as_text(row.first))} {what}, and may be no test result; "
+            f"if it is one, choose all the cells with 'range', as {whole}; if not, {way_out}",
         )

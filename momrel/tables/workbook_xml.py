@@ -1,87 +1,153 @@
-"""What python-calamine does not tell about a sheet: errors, unstored formulas and hidden rows.
+"""What python-calamine does not tell about a sheet: errors, uncalculated formulas, hidden cells.
 
-It gives an empty cell for the first two. They are read here from the XML of an xlsx or ods file.
+These are read here from the XML of an xlsx or ods file.
 """
 
 import io
+import posixpath
 import re
 import zlib
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass, field
 from xml.etree import ElementTree
 from zipfile import BadZipFile, ZipFile
 
+from momrel.errors import CaseError
 from momrel.tables.numerals import UNSTORED
 from momrel.tables.ranges import read_cell
 
+Area = tuple[tuple[int, int], tuple[int, int]]  # Its corners, as a row and a column from 0.
+
 # Parsing a large sheet takes longer than reading it, so that is done only after one of these.
-_XLSX_SIGNS = (rb"t=[\"']e[\"']", rb"hidden=[\"'][1t]")
-_BARE_FORMULAS = (rb"f>(?!\s*<(\w+:)?v>[^<])\s*<", rb"t=\"shared\"[^>]*/>(?!\s*<(\w+:)?v>[^<])")
-_ODS_SIGNS = (b"formula=", b"visibility=", b'"error"')
+_XLSX_SIGNS = (
+    rb"t\s*=\s*[\"']e[\"']",
+    rb"hidden\s*=\s*[\"'][1t]",
+    rb"ht=[\"']0[.0]*[\"']",
+    rb"width=[\"']0[.0]*[\"']",
+    rb"f>(?!\s*<(\w+:)?v>[^<])\s*<",
+    rb"t=\"shared\"[^>]*/>(?!\s*<(\w+:)?v>[^<])",
+)
+_FORMULA = re.compile(rb"[<:]f[ >]")
+_ODS_SIGNS = (b"formula=", b"visibility=", b'"error"', b"-spanned=")
+_ZERO = re.compile(r"\s*[-+]?0*\.?0+([eE][-+]?[0-9]+)?\s*")
+_TRUE, _FALSE = ("1", "true"), ("0", "false")
 # An ods file may repeat its last, empty row a million times. No table of tests is this long.
 _MOST_REPEATS = 100_000
 
 
-class Unseen(NamedTuple):
-    """The text of each faulty cell by its row and column, and the numbers of the hidden rows."""
+@dataclass
+class Unseen:
+    """What a sheet holds besides its values. Rows count from 1, and columns from 0."""
 
-    errors: dict[tuple[int, int], str]
-    hidden: set[int]
+    errors: dict[tuple[int, int], str] = field(default_factory=dict)  # The text of faulty cells.
+    hidden: set[int] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
+    merged: list[Area] = field(default_factory=list)
+    may_be_stale: bool = False  # Its formulas were not calculated when it was saved.
 
 
 def inspect_sheet(data: bytes, sheet: str) -> Unseen | None:
-    """Look into the named sheet. Return None for a workbook that is not XML, as xls is not."""
+    """Look into the named sheet. Return None for a workbook that is not XML: xls or xlsb."""
+    if not data.startswith(b"PK"):
+        return None
     try:
-        with ZipFile(io.BytesIO(data)) as book:
-            if "content.xml" in book.namelist():
+        with ZipFile(io.BytesIO(data)) as archive:
+            book = _Parts(archive)
+            if "content.xml" in book.names:
                 return _inspect_ods(book.read("content.xml"), sheet)
+            if any(name.endswith("workbook.bin") for name in book.names):
+                return None
             return _inspect_xlsx(book, sheet)
     except (BadZipFile, ElementTree.ParseError, LookupError, ValueError, zlib.error):
-        return None
+        raise CaseError(
+            "the workbook is not built as usual, so it cannot be checked for error cells and "
+            "hidden ones; save it again in a spreadsheet program, or as CSV"
+        ) from None
 
 
-def _inspect_xlsx(book: ZipFile, sheet: str) -> Unseen:
-    index = book.read("xl/workbook.xml")
-    sheets = map(_attributes, ElementTree.fromstring(index).iterfind(".//{*}sheet"))
-    link = {entry["name"]: entry["id"] for entry in sheets}[sheet]
-    links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
-    target = {entry.attrib["Id"]: entry.attrib["Target"] for entry in links}[link]
-    xml = book.read(target[1:] if target.startswith("/") else f"xl/{target}")
-    # Some programs store 0 for every formula, and ask for a calculation when the file is opened.
-    stored = set(re.findall(rb"f><v>([^<]+)", xml)) if b'fullCalcOnLoad="1"' in index else set()
-    no_result = (None, "", "0") if stored == {b"0"} else (None, "")
-    unseen, line = Unseen({}, set()), 0
-    if stored != {b"0"} and not any(re.search(s, xml) for s in _XLSX_SIGNS + _BARE_FORMULAS):
+class _Parts:
+    """The files in a workbook's archive, whichever letter case and slashes name them."""
+
+    def __init__(self, archive: ZipFile) -> None:
+        self._archive = archive
+        self.names = {self._resolve("", name): name for name in archive.namelist()}
+
+    @staticmethod
+    def _resolve(folder: str, name: str) -> str:
+        path = posixpath.join("/", folder, name.replace("\\", "/"))
+        return posixpath.normpath(path).lstrip("/").lower()
+
+    def read(self, name: str) -> bytes:
+        return self._archive.read(self.names[name])
+
+    def list_links(self, name: str) -> Iterator[tuple[dict[str, str], str]]:
+        """Yield the attributes and the target of each link from a part, or from "" the root."""
+        folder, base = posixpath.split(name)
+        if (links := self._resolve(folder, f"_rels/{base}.rels")) in self.names:
+            for link in ElementTree.fromstring(self.read(links)):
+                yield link.attrib, self._resolve(folder, link.attrib["Target"])
+
+
+def _inspect_xlsx(book: _Parts, sheet: str) -> Unseen:
+    mains = (name for link, name in book.list_links("") if link["Type"].endswith("/officeDocument"))
+    main = next(mains, "xl/workbook.xml")
+    index = ElementTree.fromstring(book.read(main))
+    sheets = {
+        entry["name"]: entry["id"] for entry in map(_attributes, index.iterfind(".//{*}sheet"))
+    }
+    xml = book.read({link["Id"]: name for link, name in book.list_links(main)}[sheets[sheet]])
+    settings = next((dict(element.attrib) for element in index.iterfind("{*}calcPr")), {})
+    is_put_off = settings.get("calcCompleted") in _FALSE or (
+        settings.get("calcMode") == "manual" and settings.get("calcOnSave") in _FALSE
+    )
+    # A script that writes formulas stores 0 for each, and leaves the calculation to Excel.
+    is_uncalculated = bool(_FORMULA.search(xml)) and (
+        is_put_off or settings.get("fullCalcOnLoad") in _TRUE or b"fullCalcOnLoad" in xml
+    )
+    unseen, line = Unseen(may_be_stale=is_uncalculated and is_put_off), 0
+    if not is_uncalculated and not any(re.search(sign, xml) for sign in _XLSX_SIGNS):
         return unseen
-    for row in _xlsx_rows(xml):
-        line, column = int(row.get("r", line + 1)), -1
-        if row.get("hidden") in ("1", "true"):
+    for element in _xlsx_rows_and_columns(xml):
+        size = element.get("ht") or element.get("width") or ""
+        is_hidden = element.get("hidden") in _TRUE or _ZERO.fullmatch(size)
+        if element.tag.endswith("}col"):
+            first, last = (min(int(element.attrib[end]), _MOST_REPEATS) for end in ("min", "max"))
+            unseen.hidden_columns.update(range(first - 1, last) if is_hidden else ())
+            continue
+        line, column = int(element.get("r", line + 1)), -1
+        if is_hidden:
             unseen.hidden.add(line)
-        for cell in row.iterfind("{*}c"):
+        for cell in element.iterfind("{*}c"):
             column = read_cell(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
+            value = cell.findtext("{*}v")
             if cell.get("t") == "e":
-                unseen.errors[line, column] = cell.findtext("{*}v") or "#ERROR"
+                unseen.errors[line, column] = value or "#ERROR"
             elif cell.find("{*}f") is not None:
-                value = cell.findtext("{*}v")
-                is_empty_text = cell.get("t") in ("str", "inlineStr") and value is not None
-                if value in no_result and not is_empty_text:
+                is_empty_text = cell.get("t") in ("str", "inlineStr") and value == ""
+                if (is_uncalculated and _ZERO.fullmatch(value)) if value else not is_empty_text:
                     unseen.errors[line, column] = UNSTORED
     return unseen
 
 
-def _xlsx_rows(xml: bytes) -> Iterator[ElementTree.Element]:
+def _xlsx_rows_and_columns(xml: bytes) -> Iterator[ElementTree.Element]:
     for _, element in ElementTree.iterparse(io.BytesIO(xml)):
-        if element.tag.endswith("}row"):
+        if element.tag.endswith(("}row", "}col")):
             yield element
             element.clear()
 
 
 def _inspect_ods(xml: bytes, sheet: str) -> Unseen:
-    unseen, line = Unseen({}, set()), 1
+    unseen, line = Unseen(), 1
     if not any(sign in xml for sign in _ODS_SIGNS):
         return unseen
     tables = ElementTree.fromstring(xml).iterfind(".//{*}table")
     table = {_attributes(table).get("name"): table for table in tables}[sheet]
+    column = 0
+    for about in map(_attributes, table.iterfind(".//{*}table-column")):
+        count = min(int(about.get("number-columns-repeated", 1)), _MOST_REPEATS)
+        if about.get("visibility", "visible") != "visible":
+            unseen.hidden_columns.update(range(column, column + count))
+        column += count
     for row in table.iterfind(".//{*}table-row"):
         about, column = _attributes(row), 0
         repeats = int(about.get("number-rows-repeated", 1))
@@ -91,11 +157,17 @@ def _inspect_ods(xml: bytes, sheet: str) -> Unseen:
         for cell in row:
             about, shown = _attributes(cell), "".join(cell.itertext()).strip()
             count = int(about.get("number-columns-repeated", 1))
-            is_unstored = "formula" in about and "value-type" not in about and not len(cell)
+            # A spreadsheet program also stores the text that it shows for a result.
+            has_result = about.get("value-type", "float") != "float" or len(cell) > 0
+            is_zero = _ZERO.fullmatch(about.get("value", "0"))
+            is_unstored = "formula" in about and not has_result and is_zero
             is_error = "formula" in about and shown.startswith(("#", "Err:"))
             if is_unstored or is_error or about.get("value-type") == "error":
                 places = ((k, column + i) for k in lines for i in range(count))
                 unseen.errors.update(dict.fromkeys(places, shown or UNSTORED))
+            down, across = (int(about.get(f"number-{k}-spanned", 1)) for k in ("rows", "columns"))
+            if down * across > 1:
+                unseen.merged.append(((line - 1, column), (line + down - 2, column + across - 1)))
             column += count
         line += repeats
     return unseen

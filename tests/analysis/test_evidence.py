@@ -225,3 +225,18 @@ def test_evidence_beyond_a_level_stretch_of_its_formula(std):
     assert result.pf == pytest.approx(np.average(stats.norm.sf(a - 1), weights=density), CLOSE)
     assert result.evidence.posterior["a"].mean == pytest.approx(density @ a / density.sum(), 0.01)
     assert codes(result) == {"evidence-unlikely"}
+
+
+@pytest.mark.parametrize(
+    ("readings", "count"), [("[2.91,3.05]", 2), ("[3,3,3]", 3), ("[2,6]", 0), ("[2,9, 3,1]", 0)]
+)
+def test_a_tight_list_of_readings_is_read_unless_a_comma_may_be_decimal(tmp_path, readings, count):
+    (path := tmp_path / "case.yaml").write_text(
+        "variables: {m: {distribution: normal, mean: 3, std: 0.4}}\n"
+        f"evidence: [{{measured: m, value: {readings}, std: 0.5}}]\nlimit_state: m - 2.2"
+    )
+    if count:
+        assert len(momrel.load(path).evidence[0].values) == count
+    else:
+        with pytest.raises(momrel.CaseError, match="separates two values"):
+            momrel.load(path)

@@ -125,10 +125,13 @@ def test_a_formula_with_no_stored_result_says_to_calculate_the_workbook(tmp_path
 
 def test_text_and_kept_numbers_go_back_into_the_spreadsheet(invoke):
     table = "name,remark,floor,R.mean,status\n=B1,=cmd(),3,10.5,old\n"
-    assert "--keep 'floor'" in invoke(table).stderr
+    assert "--keep floor" in invoke(table).stderr
     [row] = csv.DictReader(io.StringIO(invoke(table, "--keep", "floor", "--format", "csv").stdout))
     shown = [row[key] for key in ("row", "remark", "floor", "status (table)", "status")]
     assert shown == ["'=B1", "'=cmd()", "3", "old", "ok"]
+    for written, expected in (("-12.5", "-12.5"), ("-1e3", "-1e3"), ("-1+2", "'-1+2")):
+        done = invoke(table.replace(",3,", f",{written},"), "--keep", "floor", "--format", "csv")
+        assert next(csv.DictReader(io.StringIO(done.stdout)))["floor"] == expected
 
 
 def test_the_summary_sorts_numbers_by_value_and_the_table_is_never_overwritten(invoke, tmp_path):

@@ -119,7 +119,7 @@ def test_rows_that_are_no_results_are_left_out_and_named(path, name):
         (CORES.replace("31.9", "broke"), ":13: 'broke' is not a number"),
         ("fc\n#DIV/0!\n" + rows("{fc}"), ":2: '#DIV/0!'"),
         ("fc\n" + rows("{fc}") + "run-out\n", ":14: 'run-out' is not a number"),
-        ("fc\n" + rows("{fc}") + "\n29.5\n", ":15: .*'range', such as A2:A13"),
+        ("fc\n" + rows("{fc}") + "\n29.5\n", ":15: .*'range', as A2:A15; .* such as A2:A13"),
         ("fu\tfc\tlab\n" + rows("{k}\t{fu}\t{fc}\tA"), ":1: the header has fewer cells"),
         ("fu,fc,lab\n" + rows("{k},{fu},{fc},"), ":1: the header has fewer cells"),
         ("fu,fc,lab,\n" + rows("B{k},{fu},{fc},ok"), ":1: the header has fewer cells"),

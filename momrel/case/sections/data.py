@@ -11,7 +11,7 @@ import numpy as np
 
 from momrel.case.files import Files
 from momrel.case.syntax import scalars
-from momrel.case.syntax.tree import Items, Node, Scalar, as_text, named, refuse_glued
+from momrel.case.syntax.tree import Items, Node, Scalar, as_text, named, refuse_mixed_commas
 from momrel.errors import CaseError, listing, located, quoted
 from momrel.numerics import Array, Indices
 from momrel.transform.measurements import Measurements
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from momrel.tables.notation import Notation
     from momrel.tables.table import Column
 
-KEYS = ("data", "column", "sheet", "range", "separator", "decimal", "missing")
+KEYS = ("data", "column", "sheet", "range", "separator", "decimal", "missing", "count")
 LIMIT_KEYS = {"at_least": 1, "at_most": -1}  # Each marks censored values that have this side.
 # This holds the side of some limits, the column that marks them, and the texts that do so.
 Mark = tuple[int, str, Sequence[str]]
@@ -77,8 +77,8 @@ def _read_measurements(
         raise CaseError(
             "put a list of values in brackets, as in data: [35.2, 36.1, 34.9]", node.line
         )
-    name, sheet, written = (
-        scalars.optional_text(given.get(key), key) for key in ("column", "sheet", "range")
+    name, sheet, written, count = (
+        scalars.optional_text(given.get(key), key) for key in ("column", "sheet", "range", "count")
     )
     with located(given.get("range", node).line):
         cells = read_range(written) if written else None
@@ -87,15 +87,36 @@ def _read_measurements(
         source = path if "\0" in path else os.path.realpath(path) + (f" ({sheet})" if sheet else "")
         if (source, notation) not in files.tables:
             files.tables[source, notation] = Table(path, sheet, notation)
-        column = files.tables[source, notation].column(name, cells)
-        values, cautions = column.read(allows_limits)
-        sides = column.read_sides() if allows_limits else None
-        if sides is not None:
-            cautions += mark_limits(column, sides, marks)
-        source += " along its rows" if column.layout.grid.turned_from else ""
-        about_file = [Caution(code, f"{path}: {message}") for code, message in cautions]
-        data = TableColumn(values, source, column.places, about_file, sides)
+        beside = [count or "", *(name for _, name, _ in marks)]
+        column = files.tables[source, notation].column(name, cells, beside)
+        grid = column.layout.grid
+        source += f" ({grid.group})" if grid.group and not sheet else ""
+        source += " along its rows" if grid.turned_from else ""
+        data = read_column(column, source, marks if allows_limits else None, count)
+        data.cautions = [Caution(code, f"{path}: {message}") for code, message in data.cautions]
         return checked(data, needs_scatter=not allows_limits)
+
+
+def read_column(
+    column: "Column", source: str, marks: Sequence[Mark] | None, count: str | None
+) -> TableColumn:
+    """Read test results. `marks` is None unless some may be censored; `count` names a column."""
+    from momrel.tables.counts import ask_about_counts, read_counts, repeat_places
+
+    values, cautions = column.read(allows_limits=marks is not None)
+    sides, places = None, column.places
+    if marks is not None:
+        cautions += _mark_limits(column, sides := column.read_sides(), marks)
+    if count is None:
+        return TableColumn(values, source, places, cautions + ask_about_counts(column), sides)
+    counts, about_counts = read_counts(column, counter := column.beside(count), values)
+    return TableColumn(
+        np.repeat(values, counts),
+        f"{source}, counted by {counter.name}",
+        repeat_places(places, counts),
+        list(dict.fromkeys(cautions + about_counts)),
+        None if sides is None else np.repeat(sides, counts),
+    )
 
 
 def _read_marks(node: Node, key: str) -> Iterator[Mark]:
@@ -104,11 +125,11 @@ def _read_marks(node: Node, key: str) -> Iterator[Mark]:
         yield LIMIT_KEYS[key], name, [scalars.text(item, key) for item in items]
 
 
-def mark_limits(column: "Column", sides: Array, marks: Iterable[Mark]) -> list[Caution]:
+def _mark_limits(column: "Column", sides: Array, marks: Iterable[Mark]) -> list[Caution]:
     """Set the `sides` of the rows in which another column has one of the texts of a mark."""
     cautions = []
     for side, name, texts in marks:
-        cells = column.read_beside(name)
+        cells = column.beside(name).read_texts()
         wanted = set(map(_strip_marks, texts))
         is_marked = np.array([_strip_marks(cell) in wanted for cell in cells])
         if (sides[is_marked] == -side).any():
@@ -161,10 +182,7 @@ def _read_notation(given: Mapping[str, Node]) -> "Notation":
 def _listed(node: Items, notation: "Notation", allows_limits: bool) -> Measurements:
     from momrel.tables.numerals import explain_limit, split_limit
 
-    # `[1,2,3]` is three values; `[352,7, 363,0]` is not four.
-    glued = [item for item in node.items[1:] if isinstance(item, Scalar) and item.glued]
-    if len(glued) < len(node.items) - 1:
-        refuse_glued(*glued)
+    refuse_mixed_commas(node)
     rows, sides = [], []
     for item in node.items:
         written = item.text if isinstance(item, Scalar) else ""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from momrel.case.history import ROUNDING, Observation, Period
 from momrel.case.scope import Scope
 from momrel.case.syntax import scalars
-from momrel.case.syntax.tree import Items, Node, fields, refuse_glued
+from momrel.case.syntax.tree import Items, Node, as_text, fields, refuse_glued, refuse_mixed_commas
 from momrel.errors import CaseError, Faults, listing
 
 KEYS = ("observed", "measured", "value", "std", "at")
@@ -73,8 +73,11 @@ def _read_measurement(
             line,
         )
     quantity, node = scope.expression(given["measured"], "measured"), given["value"]
-    # No stray comma may turn one reading such as 2,6 into two.
-    refuse_glued(*(node.items if isinstance(node, Items) else ()))
+    if isinstance(node, Items):
+        refuse_mixed_commas(node)
+        # No decimal comma may turn one reading such as 2,6 or 1.234,5 into two.
+        if len(node.items) == 2 and as_text(node).count(".") < 2:
+            refuse_glued(*node.items)
     values = scope.read_constants(node, "value") or [scope.number(node, "value")]
     if (std := scope.number(given["std"], "std")) <= 0:
         raise CaseError(

@@ -162,6 +162,13 @@ def refuse_glued(*nodes: Node) -> None:
             )
 
 
+def refuse_mixed_commas(node: Items) -> None:
+    """Refuse a list of numbers such as `[352,7, 363,0]`, while `[1,2,3]` has only one reading."""
+    glued = [item for item in node.items[1:] if isinstance(item, Scalar) and item.glued]
+    if len(glued) < len(node.items) - 1:
+        refuse_glued(*glued)
+
+
 def as_text(node: Node, most: int = _MOST_SHOWN_ITEMS) -> str:
     """Write the node on one line, much as YAML would, with lists cut short at `most` items."""
     if isinstance(node, Scalar):

@@ -13,6 +13,7 @@ from momrel.methods.registry import name_of_order
 from momrel.report.wording import harmless
 from momrel.results import Outcome
 
+_SIGNED_NUMBER = re.compile(r"[-+][.,]?[0-9][0-9.,]*([eE][-+]?[0-9]+)?%?")
 _BETA_COLUMNS = {"form_beta": 1, "sorm_beta": 2}  # Each holds the β of this order.
 _RUN = (
     "beta",
@@ -223,6 +224,8 @@ def _line(cells: Iterable[object]) -> str:
 
 def _cell(value: object) -> str:
     if isinstance(value, str):
+        if _SIGNED_NUMBER.fullmatch(value):
+            return value
         # A spreadsheet would run these as a formula, also after a semicolon in some locales.
         return re.sub(r"(^|;)(?=[\s\"]*[=+@-])", r"\1'", harmless(value))
     if isinstance(value, float):

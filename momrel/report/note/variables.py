@@ -33,7 +33,7 @@ _ROUNDING = 1e-9  # A mean below this share of the std is 0, and has no CoV.
 _SHOWN_OTHERWISE = {
     *("distribution", "mean", "std", "cov", "skewness", "kurtosis", "excess_kurtosis", "n"),
     *("unit", "description", "characteristic", "transform", "maximum_of", "minimum_of", "every"),
-    *("data", "column", "sheet", "range", "separator", "decimal", "missing", "size"),
+    *("data", "column", "sheet", "range", "separator", "decimal", "missing", "count", "size"),
 }
 _WORDS = {
     "maximum_of": "the largest of {} draws",
