@@ -6,6 +6,7 @@ tests. A resistance fails in its lower tail, and a load in its upper one.
 
 import math
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 
 import numpy as np
 from scipy import optimize, stats
@@ -84,6 +85,79 @@ def few_tests():
             yield label, f"no β in {unanswered.mean():.1%}, misfit in {doubted.mean():.1%}", None
 
 
+def _find_bound(case):
+    bound = momrel.run(momrel.load(case), target_cov=0.1, workers=1).statistical.beta_lower
+    return math.nan if bound is None else bound
+
+
+def _bound_paired(task):
+    """Return the bound for the sum of 2 to 4 variables, from 6 to 30 rows of paired tests."""
+    family, number = task
+    random = np.random.default_rng([22, number])
+    size, rows, rho = random.integers(2, 5), random.integers(6, 31), random.uniform(-0.9, 0.9)
+    matrix = rho ** np.abs(np.subtract.outer(*[np.arange(size)] * 2))
+    z = random.multivariate_normal(np.zeros(size), matrix, rows).T
+    names = [f"x{k}" for k in range(size)]
+    # The limit state is linear in the true normal scores, so that its β is exact.
+    truth, score = {
+        "normal": (50 + 5 * z, "({} - 50)/5"),
+        "lognormal": (np.exp(0.2 * z), "log({})/0.2"),
+        "any": (50 + 5 * z, "({} - 50)/5"),
+    }[family]
+    margin = TRUE_BETA * math.sqrt(matrix.sum())
+    return _find_bound(
+        {
+            "variables": {
+                name: {"data": values.tolist(), "distribution": family}
+                for name, values in zip(names, truth, strict=True)
+            },
+            "correlation": "data",
+            "limit_state": " + ".join([*map(score.format, names), f"{margin}"]),
+        }
+    )
+
+
+def _bound_run_outs(task):
+    """Return the bound from 50 to 200 lives, of which about 90% were stopped before they ended."""
+    family, truth, level, number = task
+    random = np.random.default_rng([23, number])
+    stop, lives = truth.ppf(0.1), np.zeros(0)
+    while np.count_nonzero(lives < stop) < 2:  # Fewer failures show no scatter, and are refused.
+        lives = truth.rvs(size=random.integers(50, 201), random_state=random)
+    data = [life if life < stop else f">{stop}" for life in lives.tolist()]
+    variables = {"T": {"data": data, "distribution": family}}
+    limit = truth.ppf(stats.norm.cdf(-level))
+    return _find_bound({"variables": variables, "limit_state": f"T - {limit}"})
+
+
+def _judge_bounds(label, bounds, truth, is_goal=True):
+    bounds = np.array(list(bounds))
+    held = np.mean(bounds <= truth)
+    figure = (
+        f"the bound holds in {held:.1%} of {len(bounds)}; none in {np.isnan(bounds).mean():.1%}"
+    )
+    return label, figure, 0.85 <= held <= 0.95 if is_goal else held >= 0.85
+
+
+def paired_tests():
+    with ProcessPoolExecutor() as pool:
+        for family, sets in (("normal", 300), ("lognormal", 300), ("any", 100)):
+            first = 1000 * len(family)
+            bounds = pool.map(_bound_paired, [(family, first + k) for k in range(sets)])
+            yield _judge_bounds(f"paired, {family}", bounds, TRUE_BETA, family != "any")
+
+
+def run_outs():
+    """At a β of 3 the limit lies among the failures, and at 0.5 beyond the end of the tests."""
+    lives = {"weibull": stats.weibull_min(1.5, scale=300), "lognormal": stats.lognorm(0.8, 0, 300)}
+    with ProcessPoolExecutor() as pool:
+        for (name, truth), level in product(lives.items(), (TRUE_BETA, 0.5)):
+            for family, sets in ((name, 300), ("any", 100)):
+                bounds = pool.map(_bound_run_outs, [(family, truth, level, k) for k in range(sets)])
+                label = f"run-outs, {name} as {family}, β = {level:g}"
+                yield _judge_bounds(label, bounds, level, family != "any")
+
+
 def fifty_values():
     values = np.random.default_rng(0).lognormal(3.6, 0.12, 50).round(1).tolist()
     load = {"distribution": "gumbel", "mean": 18, "cov": 0.15}
@@ -96,4 +170,4 @@ def fifty_values():
             yield f"50 values, {label}", figure, own <= 3 * cold
 
 
-BENCHMARKS = (fifty_values, few_tests)
+BENCHMARKS = (fifty_values, few_tests, paired_tests, run_outs)

@@ -11,7 +11,7 @@ from momrel.analysis import counts
 from momrel.analysis.context import Context
 from momrel.analysis.few_tests import add_predictive, find_governing, list_predictive
 from momrel.analysis.solving import solve
-from momrel.analysis.stand_ins import with_distributions
+from momrel.analysis.stand_ins import with_predictive
 from momrel.case.case import Case
 from momrel.case.parameters import with_parameters
 from momrel.methods.registry import method_named, name_of_order
@@ -132,8 +132,7 @@ class Trials:
             case = _select(read, mode)
             if not margin.is_predictive:
                 return case
-            matrix = build_space(case, settings).normal_matrix
-            return with_distributions(case, list_predictive(case), matrix)
+            return with_predictive(case, list_predictive(case), build_space(case, settings))
 
         case = _select(with_parameters(self.case, values), mode)
         space, context = build_space(case, settings), self.context.begin_analysis()

@@ -13,7 +13,7 @@ import numpy as np
 
 from momrel.analysis.context import Context
 from momrel.analysis.solving import solve
-from momrel.analysis.stand_ins import with_distributions
+from momrel.analysis.stand_ins import with_predictive
 from momrel.analysis.workings import Workings
 from momrel.case.case import Case
 from momrel.errors import listing, located
@@ -52,7 +52,7 @@ def add_predictive(
     tested, predictive = list_predictive(case), declared
     taken_as_true = [i for i, known in tested.items() if known is not case.variables[i].knowledge]
     if taken_as_true:
-        changed = with_distributions(case, tested, workings.space.normal_matrix)
+        changed = with_predictive(case, tested, workings.space)
         options = settings._replace(sensitivities=False, trace=False)
         try:
             predictive = solve(changed, options, context.begin_analysis()._replace(effort=_EFFORT))

@@ -14,14 +14,16 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from momrel.analysis.paired_draws import PairedDraws
+from momrel.case.case import Pairing
 from momrel.methods.sampling import mixture
 from momrel.methods.sampling.rough import estimate_beta
 from momrel.numerics import Array, Indices, Mask, normal
+from momrel.problem.space import Space
 from momrel.runtime import streams
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.inference.members import Members
 from momrel.transform.inference.predictive import Mixture, Predictive
-from momrel.transform.joint import Joint
 
 # With several variables, the quantile of so many draws is good to about 0.02 in β.
 _DRAWS = 4096
@@ -73,7 +75,8 @@ class Draws:
 
 def find_lower_bound(
     tested: Mapping[int, Predictive],
-    joint: Joint,
+    space: Space,
+    pairings: Sequence[Pairing],
     limit_state: Callable[[Array], Array],
     predictive_beta: float,
     rays: Sequence[Array],
@@ -82,30 +85,47 @@ def find_lower_bound(
     seed: int,
 ) -> float | None:
     """Return the bound, or None if the draws at the quantile are never seen to fail."""
-    draws = {index: Draws(known, seed, index) for index, known in tested.items()}
-
+    if not (rays := _drop_alike(rays)):
+        return None
+    # A draw has the true covariance of paired tests, so it needs no link for the doubt about that.
+    together = {index for pairing in pairings for index in pairing.rows}
+    joint = space.joint.with_links([k for k in space.joint.links if together.isdisjoint(k.rows)])
+    draws = {i: Draws(known, seed, i) for i, known in tested.items() if i not in together}
+    groups = [
+        PairedDraws(
+            pairing,
+            tested,
+            space.normal_matrix,
+            joint.z(rays[0]),
+            _DRAWS,
+            streams.POSTERIOR_DRAWS.open(seed, pairing.rows[0]),
+        )
+        for pairing in pairings
+    ]
     random, level = streams.ROUGH_BETA.open(seed), 1 - confidence
 
     def list_failing(u: Array) -> Mask:
         """Say which draws fail, in a row for each column of u."""
         z = joint.z(u)
         rows = {index: own.all_at(z[index]) for index, own in draws.items()}
+        for group in groups:
+            rows |= group.all_at(z)
         return ~(limit_state(joint.x_with(z[:, :, None], rows)) > 0).reshape(-1, _DRAWS)
 
     def list_failing_in_parts(u: Array) -> Mask:
         parts = math.ceil(u.shape[1] * len(joint.marginals) * _DRAWS / _VALUES_AT_A_TIME)
         return np.vstack([*map(list_failing, np.array_split(u, min(parts, u.shape[1]), axis=1))])
 
-    if not (rays := _drop_alike(rays)):
-        return None
     # By Markov's inequality, the quantile's Pf is at most the mean Pf over the quantile's level.
     start = normal.beta_of(normal.cdf(-predictive_beta) / level) - 1
     start = min(max(_NEAREST, start), _FARTHEST)
     distance, near = _scan(list_failing_in_parts, np.array(rays).T, start, level)
     centres = [distance * ray for ray in rays]
-    for draw in near[: min(len(draws), _MOST_SEARCHES)].tolist():
-        beta, own_rays = approximate({i: own.distribution(draw) for i, own in draws.items()})
-        centres += [(beta or distance) * ray for ray in _drop_alike(own_rays)]
+    fits: dict[int, Distribution] = {index: tested[index].best_fit for index in together}
+    for draw in near[: min(len(draws) or 1, _MOST_SEARCHES)].tolist():
+        beta, own_rays = approximate(fits | {i: own.distribution(draw) for i, own in draws.items()})
+        reach = distance if fits or not beta else beta  # A best fit shows only the direction.
+        centres += [reach * ray for ray in _drop_alike(own_rays)]
 
     density = mixture.Mixture.around(np.array(centres))
     u = np.empty((joint.dimension, _RANKING_SAMPLES * min(len(rays), _MOST_SEARCHES)))
@@ -118,8 +138,10 @@ def find_lower_bound(
 
     def fails(u: Array) -> Mask:
         z, each = joint.z(u), np.resize(chosen, u.shape[1])
-        x = joint.x_with(z, {index: own.each_at(each, z[index]) for index, own in draws.items()})
-        return ~(limit_state(x) > 0)
+        rows = {index: own.each_at(each, z[index]) for index, own in draws.items()}
+        for group in groups:
+            rows |= group.each_at(each, z)
+        return ~(limit_state(joint.x_with(z, rows)) > 0)
 
     return estimate_beta(fails, density.centres, distance < 0, random) if len(near) else None
 

@@ -1,32 +1,54 @@
 """Quick copies of a solved case, for questions that take many more analyses."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from momrel.case.case import Case, System
+from momrel.case.case import Case, Pairing, System, keep_paired
 from momrel.expression.expression import Expression
 from momrel.expression.graph import Graph
-from momrel.numerics import Array
+from momrel.problem.paired import find_pairings
+from momrel.problem.space import Space
 from momrel.results import Coordinate, RunResult, find_design_point
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.joint import Joint
 from momrel.transform.modifiers import UNMODIFIED
+from momrel.transform.tested import Tested
 
 
 def with_distributions(
-    case: Case, distributions: Mapping[int, Distribution], normal_matrix: Array
+    case: Case,
+    distributions: Mapping[int, Distribution],
+    space: Space,
+    pairings: Sequence[Pairing] | None = None,
 ) -> Case:
-    """Give the variables with these indices other distributions, under the same copulas."""
+    """Give the variables with these indices other distributions, under the copulas of `space`.
+
+    Unless `pairings` are given, these distributions and their correlations count as exact.
+    """
+    if pairings is None:
+        pairings = keep_paired(space.pairings, {*range(len(case.variables))} - {*distributions})
     variables = tuple(
         variable._replace(knowledge=distributions[index], transform=None, modifiers=UNMODIFIED)
         if index in distributions
         else variable
         for index, variable in enumerate(case.variables)
     )
-    correlation = case.correlation._replace(rho=normal_matrix, kind="normal", from_data=False)
+    correlation = case.correlation._replace(
+        rho=space.normal_matrix, kind="normal", from_data=False, pairings=tuple(pairings)
+    )
     return replace(case, variables=variables, correlation=correlation)
+
+
+def with_predictive(case: Case, tested: Mapping[int, Tested], space: Space) -> Case:
+    """Give the variables that rest on tests their predictive distributions, paired as tested."""
+    return with_distributions(case, tested, space, find_pairings(case, tested))
+
+
+def double_tests(pairings: Sequence[Pairing]) -> list[Pairing]:
+    """Return the same groups with twice as many tests."""
+    return [pairing._replace(tests=2 * pairing.tests) for pairing in pairings]
 
 
 def without_model(case: Case, joint: Joint, run: RunResult) -> Case | None:

@@ -4,7 +4,7 @@ Each figure is an analysis of the case with other distributions for the tested v
 them runs a model again.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +12,15 @@ import numpy as np
 from momrel.analysis.context import Context
 from momrel.analysis.lower_bound import find_lower_bound
 from momrel.analysis.solving import run_analyses
-from momrel.analysis.stand_ins import with_distributions, without_model
+from momrel.analysis.stand_ins import double_tests, with_distributions, without_model
 from momrel.analysis.workings import Workings
-from momrel.case.case import Case
+from momrel.case.case import Case, Pairing
+from momrel.errors import listing
 from momrel.methods.registry import method_named, name_of_order
 from momrel.methods.sampling.rough import estimate_beta
 from momrel.numerics import Array, Mask
 from momrel.options import Options
+from momrel.problem.paired import list_linked
 from momrel.problem.space import Space, build_space
 from momrel.results import (
     Component,
@@ -33,6 +35,7 @@ from momrel.results import (
 from momrel.runtime import streams
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.inference.predictive import Predictive
+from momrel.transform.joint import Joint
 
 _MOST_COMPARED = 6  # Only so many of the most important variables are asked what their tests cost.
 
@@ -47,22 +50,37 @@ def describe_tests(
         return few_tests.describe_tests(statistical, run, tested, settings)
     if run.beta is None or not (variants := _Variants.of(run, settings)):
         return statistical
-    lower = find_lower_bound(
-        tested,
-        Workings.of(run).space.joint,
-        variants.limit_state,
-        run.beta,
-        variants.rays,
-        variants.approximate,
-        statistical.confidence,
-        settings.seed,
-    )
+    case, space = Workings.of(run).case, Workings.of(run).space
+    lower, lack = None, _explain_too_few_rows(case, space)
+    if not lack:
+        lower = find_lower_bound(
+            tested,
+            space,
+            list_linked(case, space.pairings),
+            variants.limit_state,
+            run.beta,
+            variants.rays,
+            variants.approximate,
+            statistical.confidence,
+            settings.seed,
+        )
+    doubled = {index: known.with_twice_the_tests for index, known in tested.items()}
     return replace(
         statistical,
         beta_lower=None if lower is None else lower + variants.shift,
-        beta_doubled=variants.find_beta({i: k.with_twice_the_tests for i, k in tested.items()}),
-        costliest=Workings.of(run).case.names[_find_costliest(tested, run, variants)],
+        lack_of_bound=lack,
+        beta_doubled=variants.find_beta(doubled, double_tests(space.pairings)),
+        costliest=case.names[_find_costliest(tested, run, variants)],
     )
+
+
+def _explain_too_few_rows(case: Case, space: Space) -> str:
+    """Say which paired variables have too few rows to show their whole covariance, if any do."""
+    for rows, tests, _ in space.pairings:
+        if tests <= len(rows):
+            names = listing([case.names[index] for index in rows])
+            return f"the covariance of {names} needs more than their {tests} complete rows"
+    return ""
 
 
 def find_fitted_beta(run: RunResult, settings: Options) -> float | None:
@@ -129,19 +147,24 @@ class _Variants:
         self, distributions: Mapping[int, Distribution]
     ) -> tuple[float | None, list[Array]]:
         """Return β at the design point, and the unit vectors in u toward all the design points."""
-        case = with_distributions(self._case, distributions, self._space.normal_matrix)
-        found = run_analyses(case, build_space(case, self._options), self._options, Context())
-        beta = found.results[name_of_order(self._order or 1)].beta
-        return beta, list(_list_rays(found.results, found.components))
+        return self._solve(distributions, None)[:2]
 
-    def find_beta(self, distributions: Mapping[int, Distribution]) -> float | None:
-        beta, rays = self.approximate(distributions)
-        joint, limit_state = self._space.joint, self.limit_state
+    def _solve(
+        self, distributions: Mapping[int, Distribution], pairings: Sequence[Pairing] | None
+    ) -> tuple[float | None, list[Array], Joint]:
+        case = with_distributions(self._case, distributions, self._space, pairings)
+        space = build_space(case, self._options)
+        found = run_analyses(case, space, self._options, Context())
+        beta = found.results[name_of_order(self._order or 1)].beta
+        return beta, list(_list_rays(found.results, found.components)), space.joint
+
+    def find_beta(
+        self, distributions: Mapping[int, Distribution], pairings: Sequence[Pairing] | None = None
+    ) -> float | None:
+        beta, rays, joint = self._solve(distributions, pairings)
 
         def fails(u: Array) -> Mask:
-            z = joint.z(u)
-            rows = {index: known.at(z[index]) for index, known in distributions.items()}
-            return ~(limit_state(joint.x_with(z, rows) if rows else joint.x(z)) > 0)
+            return ~(self.limit_state(joint.x(joint.z(u))) > 0)
 
         if not self._order and (rays := [*rays, *self.rays]):
             distance = self._beta if beta is None else beta

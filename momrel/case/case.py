@@ -1,6 +1,6 @@
 """A case as it was declared, checked and immutable."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Container, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -42,6 +42,24 @@ class Variable(NamedTuple):
     every: float | None = None  # It is drawn anew at this interval, and otherwise lasts.
 
 
+class Pairing(NamedTuple):
+    """These predictive variables were tested together, so their correlation is in doubt too."""
+
+    rows: list[int]
+    tests: int  # So many tests gave a value of each.
+    matrix: Array | None  # This correlates their normal scores. If None, the declared ρ holds.
+
+
+def keep_paired(pairings: Iterable[Pairing], indices: Container[int]) -> tuple[Pairing, ...]:
+    """Return the groups as they are among just these variables."""
+    kept = []
+    for rows, tests, matrix in pairings:
+        if len(own := [k for k, row in enumerate(rows) if row in indices]) > 1:
+            block = None if matrix is None else matrix[np.ix_(own, own)]
+            kept.append(Pairing([rows[k] for k in own], tests, block))
+    return tuple(kept)
+
+
 class Correlation(NamedTuple):
     """Square arrays over the variables."""
 
@@ -49,6 +67,7 @@ class Correlation(NamedTuple):
     lines: Indices  # where each coefficient was declared; 0 if nowhere
     kind: str = "pearson"
     from_data: bool = False
+    pairings: tuple[Pairing, ...] = ()  # A copy of a case with other distributions keeps these.
 
 
 class Copula(NamedTuple):

@@ -10,6 +10,7 @@ from momrel.errors import CaseError, listing
 from momrel.numerics import Array, Indices
 from momrel.numerics.matrices import identity, is_diagonal
 from momrel.problem.marginals import Fitted
+from momrel.problem.paired import find_pairings
 from momrel.transform.dependence import matrix
 from momrel.transform.dependence.correlation import Pairs, Solution
 from momrel.transform.dependence.ranks import RANKS, Rank
@@ -43,7 +44,8 @@ class Dependence:
     def __init__(
         self, case: Case, fitted: Sequence[Fitted], repair: bool, every_pair: bool = False
     ) -> None:
-        self._has_pairs = every_pair or not is_diagonal(case.correlation.rho)
+        self.pairings = find_pairings(case)
+        self._has_pairs = every_pair or bool(self.pairings) or not is_diagonal(case.correlation.rho)
         is_pearson = case.correlation.kind not in RANKS and self._has_pairs
         self._names = case.names
         self._marginals = [item.for_correlation if is_pearson else item.marginal for item in fitted]
@@ -53,10 +55,13 @@ class Dependence:
         self._from_data = case.correlation.from_data
         self.first = self.second = np.zeros(0, dtype=np.intp)
         if self._has_pairs:
-            self.first, self.second = np.nonzero(np.triu((rho != 0) | every_pair, 1))
+            is_listed = (rho != 0) | every_pair
+            for pairing in self.pairings:
+                is_listed[np.ix_(pairing.rows, pairing.rows)] = True
+            self.first, self.second = np.nonzero(np.triu(is_listed, 1))
         self.rho = rho[self.first, self.second]
         self.fields = [vector.rows for vector in case.fields]
-        self.solution = self._solve()
+        self.solution = self._take_scores(self._solve())
         self.cautions = list(self._warn_of_inaccuracies())
         self.faults = [("correlation-inadmissible", fault) for fault in self._find_pair_faults()]
         self.would_do: dict[tuple[int, int], float] = {}
@@ -81,6 +86,16 @@ class Dependence:
         first, second = np.divmod(distinct, size)
         solved = self._make_solver(first, second).solve(self._declared[first, second])
         return Solution(*(column[places] for column in solved))
+
+    def _take_scores(self, solution: Solution) -> Solution:
+        """Give paired tests the correlation of their own normal scores."""
+        for rows, _, scores in self.pairings:
+            if scores is not None:
+                is_own = np.isin(self.first, rows) & np.isin(self.second, rows)
+                normal, error = solution.normal.copy(), solution.error.copy()
+                normal[is_own], error[is_own] = scores[np.triu_indices(len(rows), 1)], 0
+                solution = solution._replace(normal=normal, error=error)
+        return solution
 
     def _make_solver(self, first: Indices, second: Indices) -> Pairs | Rank:
         return self._rank or Pairs(self._marginals, first, second)

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
-from momrel.case.case import Case
+from momrel.case.case import Case, Pairing
 from momrel.errors import CaseError
 from momrel.numerics import Array
 from momrel.options import Options
 from momrel.problem.dependence import Dependence
 from momrel.problem.fields import factor_fields
 from momrel.problem.marginals import Fitted, fit_marginals
+from momrel.problem.paired import add_pairings, warn_of_pairings
 from momrel.transform.dependence.mixing import CommonFactors, Mixing, factor_correlation
 from momrel.transform.joint import Joint
 from momrel.transform.knowledge import Conditional
@@ -28,6 +29,7 @@ class Space(NamedTuple):
     cautions: list[Caution]
     normal_matrix: Array  # This correlates the normal images, before any copula joins them.
     modes: Mapping[str, "Modes"] = {}  # These are those of each random field.
+    pairings: tuple[Pairing, ...] = ()
 
 
 def build_space(case: Case, options: Options) -> Space:
@@ -58,6 +60,9 @@ def build_space(case: Case, options: Options) -> Space:
         from momrel.problem.copulas import add_copulas
 
         joint = add_copulas(case, joint)
+    if pairings := dependence.pairings:
+        joint = add_pairings(case, pairings, joint, dependence.normal_matrix)
+        cautions += warn_of_pairings(case, pairings)
     mixing = joint.mixing
     if options.sampler == "factor":
         mixing = CommonFactors(dependence.normal_matrix, case.names)
@@ -68,6 +73,7 @@ def build_space(case: Case, options: Options) -> Space:
         [*case.warnings, *cautions, *dependence.cautions],
         dependence.normal_matrix,
         modes,
+        pairings,
     )
 
 

@@ -53,6 +53,9 @@ class Column:
     sides: Array = field(
         default_factory=lambda: np.zeros(0), metadata=INTERNAL, compare=False, repr=False
     )
+    rows: Array = field(  # These are the values with NaN for each missing one.
+        default_factory=lambda: np.zeros(0), metadata=INTERNAL, compare=False, repr=False
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -239,4 +242,5 @@ def _summarise_column(
         families=prediction.families if prediction else None,
         quantiles=prediction.quantiles if prediction else None,
         sides=data.sides,
+        rows=data.rows,
     )

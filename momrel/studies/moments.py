@@ -11,7 +11,7 @@ from momrel.analysis.context import Context, open_context
 from momrel.analysis.responses import bind_model, build_source
 from momrel.analysis.settings import refuse_history, settle
 from momrel.analysis.tracing import trace_rule
-from momrel.case.case import Case
+from momrel.case.case import Case, keep_paired
 from momrel.case.vector import stem
 from momrel.errors import CaseError, listing, located, quoted, suggestion
 from momrel.methods.moments.estimate import MomentEstimate, cautions, warn_of_uneven
@@ -21,6 +21,7 @@ from momrel.methods.problem import Progress
 from momrel.options import MomentsOptions, Options
 from momrel.problem.fields import find_owners
 from momrel.problem.marginals import summarise_variables
+from momrel.problem.paired import find_pairings
 from momrel.problem.space import Space, build_space
 from momrel.results import INTERNAL, OPTIONAL, Outcome, RulePoints, VariableSummary
 from momrel.transform.moments import Moments
@@ -130,8 +131,10 @@ def _estimate(
     if not independent:
         rho[np.ix_(varied, varied)] = case.correlation.rho[np.ix_(varied, varied)]
     copulas = tuple(c for c in case.copulas if not independent and {c.first, c.second} <= {*varied})
+    pairings = keep_paired(find_pairings(case), () if independent else varied)
+    correlation = case.correlation._replace(rho=rho, from_data=False, pairings=pairings)
     space = build_space(
-        replace(case, correlation=case.correlation._replace(rho=rho), copulas=copulas),
+        replace(case, correlation=correlation, copulas=copulas),
         settings._replace(sampler="cholesky"),
     )
     owners, is_varied = find_owners(case, space.modes), set(varied).__contains__

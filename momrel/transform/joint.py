@@ -53,8 +53,7 @@ class Joint(PointMap):
             return self._factor.weights
         slopes, mixed = self._factor.weights.copy(), self._mix(u)
         for link in self.links:
-            pair = [link.first, link.second]
-            slopes[link.second] = link.differentiate(*mixed[pair])[0] @ slopes[pair]
+            slopes[link.changed] = link.slopes(mixed[link.rows]) @ slopes[link.rows]
         return slopes
 
     @np.errstate(all="ignore")
@@ -106,9 +105,8 @@ class Joint(PointMap):
         slopes = self._slopes(u)
         total = slopes.T @ by_z @ slopes
         for link in self.links:
-            rows = self._factor.weights[[link.first, link.second]]
-            bend = rows.T @ link.differentiate(*rows @ u)[1] @ rows
-            total += tangent.pull_back(gradient)[link.second] * bend
+            rows, weights = self._factor.weights[link.rows], tangent.pull_back(gradient)
+            total += rows.T @ link.bend(rows @ u, weights[link.changed]) @ rows
         return total
 
     def direction_in_z(self, normal: Array, indices: Sequence[int], u: Array) -> Array:

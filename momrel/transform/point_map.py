@@ -3,7 +3,7 @@
     z = A u        x_i = x_i(z_i), or x_i(z_i | earlier x) for a conditional variable
 
 There is one z for each variable, but there may be more or fewer u. The matrix A stays hidden here.
-A copula's link then replaces one z by a function of itself and another, so z is not linear in u.
+A copula's link then replaces some z by functions of several, so z is not linear in u.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -64,7 +64,7 @@ class PointMap:
         return cls(marginals, factor_correlation(normal_matrix), conditionals)
 
     def with_links(self, links: "Sequence[Link]") -> Self:
-        """Return the map with these copulas, each of whose variables must stand alone."""
+        """Return the map with these copulas, no two of which may share a variable."""
         joint = copy(self)
         joint.links = links
         return joint
@@ -121,7 +121,7 @@ class PointMap:
     def axes(self, indices: Iterable[int]) -> list[int]:
         """List the u_i on which these variables depend."""
         found = self.with_parents(indices)
-        found |= {link.first for link in self.links if link.second in found}
+        found |= {row for link in self.links if found & {*link.changed} for row in link.rows}
         return self._factor.axes(sorted(found))
 
     def at(self, u: Array) -> Array:
@@ -135,7 +135,7 @@ class PointMap:
         """Return the correlated normal variables at u, or at the draws of another `mixing`."""
         z = self._mix(u, mixing)
         for link in self.links:
-            z[link.second] = link.follow(z[link.first], z[link.second])
+            link.apply(z)
         return z
 
     def z_of(self, rows: Sequence[int], u: Array) -> Array:
@@ -148,7 +148,7 @@ class PointMap:
         """Return one point's z as it was before the copulas."""
         mixed = z.copy()
         for link in self.links:
-            mixed[link.second] = link.recover(z[link.first], z[link.second])
+            link.undo(mixed)
         return mixed
 
     def _mix(self, u: Array, mixing: Mixing | None = None) -> Array:
@@ -223,8 +223,8 @@ class PointMap:
         """
         z = self._unlink(np.array([m.z_of_mean for m in self.marginals]))
         for link in self.links:
-            if not abs(z[link.second]) < _FARTHEST_START:
-                z[link.second] = 0.0
+            if not (np.abs(z[link.changed]) < _FARTHEST_START).all():
+                z[link.changed] = 0.0
         u = self._factor.unmix(z)
         for members in self._factor.ill_conditioned:
             if np.abs(u[members]).max() > _FARTHEST:

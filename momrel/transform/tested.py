@@ -7,6 +7,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from copy import copy
 
+from momrel.numerics import Array
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.measurements import Measurements
 
@@ -32,6 +33,10 @@ class Tested(Distribution):
     @abstractmethod
     def one_test(self) -> Distribution:
         """Give the distribution of one more test result, which is not truncated either."""
+
+    @abstractmethod
+    def score(self, results: Array) -> Array:
+        """Return the normal scores Φ⁻¹(F(x)) of test results, by the best fit."""
 
 
 def rests_on_tests(known: object) -> bool:

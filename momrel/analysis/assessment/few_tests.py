@@ -5,15 +5,16 @@ under one draw from the posterior, over the predictive density, gives the Pf of 
 weights say how well the draw explains the evidence, by which it counts toward the lower bound.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from momrel.analysis.assessment.rows import find_beta
 from momrel.analysis.lower_bound import Draws
-from momrel.analysis.stand_ins import with_distributions
+from momrel.analysis.stand_ins import double_tests, with_distributions
 from momrel.analysis.workings import Workings
+from momrel.case.case import Pairing
 from momrel.errors import listing
 from momrel.methods.assessment.estimate import Estimate, Request, estimate
 from momrel.methods.assessment.particles import resample
@@ -35,14 +36,17 @@ _MOST_COMPARED = 6
 
 
 def find_variant_beta(
-    run: RunResult, distributions: Mapping[int, Distribution], settings: Options
+    run: RunResult,
+    distributions: Mapping[int, Distribution],
+    settings: Options,
+    pairings: Sequence[Pairing] | None = None,
 ) -> float | None:
     """Return β with other distributions for some variables. No model is run again."""
     workings = Workings.of(run)
     if not workings.lives:
         return None
     timeline = workings.lives[0]
-    case = with_distributions(workings.case, distributions, workings.space.normal_matrix)
+    case = with_distributions(workings.case, distributions, workings.space, pairings)
     space, budget = build_space(case, settings), Budget(timeline.budget.limit)
     found = estimate(
         CaseTimeline(case, space, budget, timeline.formulas), Request(_COV, settings.seed)
@@ -63,7 +67,7 @@ def describe_tests(
         betas = {i: find_variant_beta(run, {i: tested[i].best_fit}, settings) for i in compared}
         costliest = max(betas, key=lambda i: np.inf if (beta := betas[i]) is None else beta)
     # No weight of single values allows for a variable with many draws, or for its dependence.
-    linked = {index for link in timeline.joint.links for index in (link.first, link.second)}
+    linked = {index for link in timeline.joint.links for index in link.rows}
     tied = [
         timeline.case.names[index]
         for index in tested
@@ -76,7 +80,9 @@ def describe_tests(
         lack_of_bound=f"{listing(tied)} is drawn anew or correlated"
         if tied
         else "too few lives fail",
-        beta_doubled=find_variant_beta(run, doubled, settings),
+        beta_doubled=find_variant_beta(
+            run, doubled, settings, double_tests(Workings.of(run).space.pairings)
+        ),
         costliest=timeline.case.names[costliest],
     )
 

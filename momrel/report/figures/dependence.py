@@ -9,7 +9,7 @@ from momrel.problem.marginals import Fitted
 from momrel.report.figures.shapes import GUIDE, MISS, MOST_ROWS, Figure, Plot, Ranges, Series
 from momrel.studies.bounds import BoundsResult, Pair
 from momrel.transform.copulas.families import FAMILIES
-from momrel.transform.copulas.link import Link
+from momrel.transform.copulas.link import PairLink
 from momrel.transform.dependence.correlation import Pairs
 from momrel.transform.dependence.ranks import RANKS
 
@@ -39,7 +39,7 @@ def plot_dependence(
         if pair.min is not None and outcome.correlation_type != "normal":
             yield _plot_pair(pair, by_name[pair.a], by_name[pair.b], outcome.correlation_type)
     for copula in case.copulas[:_MOST_CURVES]:
-        link = Link(0, 1, FAMILIES[copula.family](copula.theta, copula.dof), copula.signs)
+        link = PairLink(0, 1, FAMILIES[copula.family](copula.theta, copula.dof), copula.signs)
         first, own = np.random.default_rng(0).standard_normal((2, _SAMPLES))
         a, b = case.names[copula.first], case.names[copula.second]
         yield Plot(

@@ -5,6 +5,8 @@ import math
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from momrel.report.wording import harmless
 from momrel.studies.fit import Column, FitResult
 from momrel.transform.marginals.l_moment import cubic_suits
@@ -14,9 +16,9 @@ _SIGNS = {1: ">", -1: "<"}
 # This matches each line that `as_yaml` writes. Any other line is the start of someone's case.
 WRITTEN_LINE = re.compile(
     r"# From .*\. Add a limit_state\.|# Warning \(.*|# The figures below .*|---|variables:"
-    r"|correlation:|  \w+:  # [\d,]+ values|    (l_moments|mean|std|cov): [-+\d.e, \[\]]+"
-    r"|    unit: \".*\"|    distribution: [-a-z, \[\]]+|    data: \[|      [-+\d.e, <>\"]+\]?"
-    r"|  - \[\w+, \w+, [-+\d.e]+\]"
+    r"|correlation:( data)?|  \w+:  # [\d,]+ values|    (l_moments|mean|std|cov): [-+\d.e, \[\]]+"
+    r"|    unit: \".*\"|    distribution: [-a-z, \[\]]+|    data: \["
+    r"|      ([-+\d.e, <>\"]|null)+\]?|  - \[\w+, \w+, [-+\d.e]+\]"
 )
 
 
@@ -32,17 +34,24 @@ def as_yaml(outcome: FitResult) -> str:
         lines.append(
             "# The figures below hide how few the tests are; --distribution any keeps that."
         )
+    pairs = [pair for pair in outcome.pairs if not math.isnan(pair.rho)]
+    # A number would pass for exact. The rows themselves keep the doubt about their correlation.
+    is_paired = bool(outcome.distribution and pairs) and not np.isnan(outcome.correlation).any()
     lines.append("variables:")
     for header, column in outcome.columns.items():
         name, unit = _name_and_unit(header)
         while name in names.values():
             name += "_"
         names[header] = name
-        keys = list(_write_tests(column, outcome) if outcome.distribution else _write_fit(column))
+        keys = list(
+            _write_tests(column, outcome, is_paired) if outcome.distribution else _write_fit(column)
+        )
         if unit:
             keys.append(f"unit: {json.dumps(harmless(unit), ensure_ascii=False)}")
         lines += [f"  {name}:  # {column.n:,} values", *(f"    {key}" for key in keys)]
-    if pairs := [pair for pair in outcome.pairs if not math.isnan(pair.rho)]:
+    if is_paired:
+        lines.append("correlation: data")
+    elif pairs:
         lines += [
             "correlation:",
             *(f"  - [{names[p.a]}, {names[p.b]}, {p.rho:.10g}]" for p in pairs),
@@ -59,7 +68,7 @@ def _write_fit(column: Column) -> Iterator[str]:
     yield f"std: {column.std:.10g}"
 
 
-def _write_tests(column: Column, outcome: FitResult) -> Iterator[str]:
+def _write_tests(column: Column, outcome: FitResult, is_paired: bool) -> Iterator[str]:
     names = outcome.distribution or ()
     yield f"distribution: {names[0] if len(names) == 1 else '[' + ', '.join(names) + ']'}"
     if outcome.known_cov:
@@ -68,6 +77,8 @@ def _write_tests(column: Column, outcome: FitResult) -> Iterator[str]:
         f'"{_SIGNS[side]}{value:.15g}"' if side else f"{value:.15g}"
         for value, side in zip(column.values.tolist(), column.sides.tolist(), strict=True)
     ]
+    if is_paired:
+        cells = ["null" if math.isnan(value) else f"{value:.15g}" for value in column.rows.tolist()]
     yield "data: ["
     for start in range(0, len(cells), _PER_LINE):
         end = start + _PER_LINE

@@ -128,3 +128,10 @@ def _factor_by_eigenvalues(matrix: Array) -> Array:
     upper = np.asarray(np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T, mode="r"))
     factor: Array = upper.T * np.where(np.diag(upper) < 0, -1.0, 1.0) + 0.0
     return factor
+
+
+def find_root(block: Array) -> Array:
+    """Return an A with A Aᵀ = block, which has a column only for each direction that scatters."""
+    variances, axes = np.linalg.eigh(block)
+    kept = variances > ROUNDING
+    return np.asarray(axes[:, kept] * np.sqrt(variances[kept]))

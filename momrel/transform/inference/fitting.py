@@ -1,8 +1,8 @@
 """From test results to the members that could have given them, and the weight of each.
 
 With several families, each counts by its evidence, the integral of its likelihood over a prior
-that is flat in the mean and in ln std. A normal or lognormal by itself has the prior of the JCSS
-model code, so that its predictive distribution is the Student's t of EN 1990, Annex D.
+that is flat in the mean and in ln std. A family by itself has a prior that is flat in its location
+and in ln scale. For a normal or a lognormal, that gives the Student's t of the JCSS model code.
 """
 
 import math
@@ -56,6 +56,7 @@ class Inference:
     """This is all that the tests say of the variable's distribution."""
 
     count: float  # This is the number of tests.
+    dof: float  # The scatter has so many degrees of freedom, or infinitely many if it is known.
     families: Mapping[str, float]  # These are the weights, with the largest first.
     members: Sequence[Members]  # Their weighted average is the predictive distribution.
     best: Members  # This is the one member that fits best.
@@ -77,12 +78,9 @@ def infer_from_sample(sample: Sample, assumptions: Assumptions) -> Inference:
     """Weigh the members of the named families, or raise a `CaseError` if none can be fitted."""
     families = _choose_families(sample, assumptions.names)
     _refuse_too_little(sample, families, assumptions)
-    is_conjugate = assumptions.prior or (
-        len(families) == 1 and families[0].name in CONJUGATE and not sample.is_censored
-    )
     posteriors = [
         Posterior(
-            family, build_log_likelihood(family, sample, assumptions.prior), peak, not is_conjugate
+            family, build_log_likelihood(family, sample, assumptions.prior), peak, len(families) > 1
         )
         for family in families
         if (peak := _fit(family, sample, assumptions))
@@ -99,6 +97,7 @@ def infer_from_sample(sample: Sample, assumptions: Assumptions) -> Inference:
     best = max(posteriors, key=lambda posterior: posterior.peak.height)
     return Inference(
         count=sample.size,
+        dof=_count_dof(sample, assumptions.prior) if best.peak.log_b_error else math.inf,
         families={posterior.family.name: share for posterior, share in weighted},
         members=[posterior.list_members(share) for posterior, share in likely],
         best=Members(best.family, np.array([best.peak.a]), np.array([best.peak.b]), np.ones(1)),
@@ -192,8 +191,11 @@ def _limit_moments(posterior: Posterior, sample: Sample, prior: Prior | None) ->
         )
     if family.is_positive:  # The exponential of a Student's t has no moments at all.
         return 0.0
-    dof = sample.exact.total - 1 + (prior.dof + (prior.n > 0) if prior else 0)
-    return min(dof, family.moment_limit(peak.b))
+    return min(_count_dof(sample, prior), family.moment_limit(peak.b))
+
+
+def _count_dof(sample: Sample, prior: Prior | None) -> float:
+    return sample.exact.total - 1 + (prior.dof + (prior.n > 0) if prior else 0)
 
 
 def _find_contradiction(best: Posterior, sample: Sample, assumptions: Assumptions) -> str:
@@ -240,6 +242,7 @@ def _infer_empirical(results: Array, sides: Array | None) -> Inference:
     def repeated(times: float) -> Inference:
         return Inference(
             count=times * len(results),
+            dof=times * len(results) - 1,
             families={EMPIRICAL: 1.0},
             members=[family.list_members(times**-0.5)],
             best=Members(family, np.zeros(1), np.ones(1), np.ones(1)),

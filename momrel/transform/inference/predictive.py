@@ -15,6 +15,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from momrel.numerics import Array, normal
 from momrel.transform import quadrature
 from momrel.transform.inference.fitting import Assumptions, Inference, infer
 from momrel.transform.inference.members import Members
@@ -24,6 +25,7 @@ from momrel.transform.modifiers import UNMODIFIED, Modifiers
 from momrel.transform.moments import Moments
 from momrel.transform.tested import Tested
 
+_TINY = np.finfo(float).tiny
 # A sweep or a design keeps its data while parameters change, and should not fit it each time.
 _OF_BARE_DATA: "WeakKeyDictionary[Measurements, Predictive]" = WeakKeyDictionary()
 
@@ -84,6 +86,13 @@ class Predictive(Mixture, Tested):
     @cached_property
     def one_test(self) -> "Predictive":
         return self.modify(UNMODIFIED)
+
+    def score(self, results: Array) -> Array:
+        best = self.inference.best
+        with np.errstate(all="ignore"):
+            return normal.quantile(
+                *np.log(np.maximum(best.family.tails(results, *best[1:3]), _TINY))
+            )
 
     def modify(self, modifiers: Modifiers) -> "Predictive":
         """Return the variable with other limits or draws."""
