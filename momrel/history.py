@@ -21,6 +21,8 @@ class Evidence:
 
     # This is the chance that the conditions had of holding. It is None with a measurement.
     probability: float | None
+    # This is their chance of not holding, given the survival until their dates.
+    risk: float | None = None
     prior_beta: float | None  # This allows for any known survival, and for nothing else.
     prior_pf: float | None
     posterior: Mapping[str, Moved]

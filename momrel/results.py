@@ -287,8 +287,6 @@ class Statistical:
     costliest: str | None = None  # The doubt about this variable lowers β the most.
     # The case takes the fits of these variables as the truth.
     taken_as_true: tuple[str, ...] = field(default=(), metadata=INTERNAL)
-    # These variables have atoms or gaps, and so there can be no design point.
-    stepped: tuple[str, ...] = field(default=(), metadata=INTERNAL)
     lack_of_bound: str = field(default="", metadata=INTERNAL)  # This says why there is none.
     # This is the predictive analysis, unless the case as it is declared is that already.
     run: "RunResult | None" = field(default=None, metadata=INTERNAL, compare=False, repr=False)

@@ -56,7 +56,19 @@ KINDS: dict[str, Kind] = {
         "Check the sign of the limit state.",
         is_about_case=True,
     ),
-    # Evidence.
+    "beyond-table": Kind(
+        "check",
+        "Over a tenth of Pf comes from beyond an end of a table in `interp`, where it is level; or "
+        "a constant lies there.",
+        "Extend the table.",
+    ),
+    # Evidence and time.
+    "not-renewed": Kind(
+        "doubt",
+        "Under `time`, nothing in the limit state changes, or a variable with `return_periods` is "
+        "drawn only once.",
+        "Give the load `every`.",
+    ),
     "evidence-unlikely": Kind(
         "check",
         "The variables give the evidence, or the survival so far, a chance below 1 in 1,000.",

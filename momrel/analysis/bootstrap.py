@@ -7,9 +7,9 @@ import numpy as np
 
 from momrel.analysis.context import Context
 from momrel.analysis.percentiles import TAIL, Interval, find_percentile_interval
-from momrel.analysis.stand_ins import without_model
+from momrel.analysis.stand_ins import explain_lack_of_design_point, without_model
 from momrel.case.case import Case
-from momrel.errors import CaseError, listing
+from momrel.errors import CaseError
 from momrel.expression.expression import Expression
 from momrel.methods.approximate.tangent_planes import integrate_system
 from momrel.methods.job import Job
@@ -22,7 +22,7 @@ from momrel.methods.registry import (
 from momrel.numerics import normal
 from momrel.options import Options
 from momrel.problem.expression_problem import ExpressionProblem
-from momrel.problem.space import build_space, list_stepped
+from momrel.problem.space import build_space
 from momrel.results import FormResult, RunResult, find_result
 from momrel.runtime import streams
 from momrel.transform.measurements import Measurements, paired_correlation
@@ -55,11 +55,7 @@ def bootstrap_beta(
     limit_states = _list_limit_states(case, options, declared)
     centre = _compute_beta(case, limit_states, options, method) if limit_states else None
     if centre is None or declared.beta is None:
-        advice = (
-            f"the single values or gaps of {listing(stepped)} leave none, so go by the predictive β"
-            if (stepped := list_stepped(build_space(case, options)))
-            else "add --method form, or see why FORM has no answer"
-        )
+        advice = explain_lack_of_design_point(case, build_space(case, options), declared)
         message = (
             "there is no interval of β for other test results, since that needs a design point; "
             + advice

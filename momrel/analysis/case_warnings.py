@@ -7,15 +7,25 @@ import numpy as np
 
 from momrel.analysis.findings import Findings
 from momrel.case.case import Case
+from momrel.expression.features import find_table_ends
 from momrel.methods.job import Job
 from momrel.methods.registry import (
     method_named,
     name_of_order,
 )
+from momrel.numerics import Array, Mask
 from momrel.options import Options
 from momrel.problem.joint_problem import JointProblem
 from momrel.problem.marginals import Fitted
-from momrel.results import Coordinate, FormResult, MethodResult, find_design_point, find_result
+from momrel.results import (
+    Coordinate,
+    FormResult,
+    MethodResult,
+    SurrogateResult,
+    find_design_point,
+    find_result,
+)
+from momrel.runtime import streams
 from momrel.transform.tested import Tested, rests_on_tests
 from momrel.verdict import margin, tails
 from momrel.verdict.basis import choose_basis, sampled_results
@@ -51,6 +61,8 @@ def warn_of_case(
     is_predictive = any(isinstance(item.variable.knowledge, Tested) for item in fitted)
     target = options.target_beta if is_predictive else None
     yield from ratios or margin.warn_of_pole(problem, beta, target)
+    if not case.has_history and find_table_ends(case.limit_state.nodes):
+        yield from _warn_of_tables(case, problem, results, first_order(), options.seed)
     if find_result(results, FormResult) or any(map(tails.has_unknown_tail, fitted)):
         form = first_order()
         point = find_design_point(results) or (
@@ -62,6 +74,40 @@ def warn_of_case(
                 from momrel.verdict.misfit import warn_of_misfit
 
                 yield from warn_of_misfit(fitted, point)
+
+
+def _warn_of_tables(
+    case: Case,
+    problem: JointProblem,
+    results: Mapping[str, MethodResult],
+    form: FormResult | None,
+    seed: int,
+) -> Iterator[Caution]:
+    """Sample round the design points and the known failures, to see where in a table they lie."""
+    from momrel.methods.sampling.rough import sample_failures
+    from momrel.verdict.table_ends import warn_of_table_ends
+
+    assert case.limit_state
+    centres = [u for result in sampled_results(results).values() for u in result.failures]
+    if form and form.beta is not None and form.direction is not None:
+        centres += [form.beta * form.direction, *([] if form.centres is None else form.centres)]
+    if not centres:
+        return
+    points, learnt = np.array(centres), find_result(results, SurrogateResult)
+
+    def fails(u: Array) -> Mask:
+        if not problem.uses_model:
+            return ~(problem.values(u) > 0)
+        if learnt and learnt.function:
+            return ~(learnt.function.value(problem.x(u)) > 0)
+        return np.asarray((points @ u >= (points**2).sum(axis=1)[:, None]).any(axis=0))
+
+    u, weights = sample_failures(fails, points, streams.ROUGH_BETA.open(seed))
+    if weights.size:
+        # A model is not run for a warning, so its outputs have no value here.
+        outputs = np.full((len(case.model.outputs) if case.model else 0, len(weights)), np.nan)
+        x = np.vstack([problem.x(u), outputs])
+        yield from warn_of_table_ends(case.limit_state.nodes, case.names, x, weights)
 
 
 def _find_first_order(

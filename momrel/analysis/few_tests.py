@@ -19,7 +19,6 @@ from momrel.case.case import Case
 from momrel.errors import listing, located
 from momrel.methods.registry import STATISTICAL, DefaultMethods
 from momrel.options import Options
-from momrel.problem.space import list_stepped
 from momrel.results import RunResult, Statistical, worst
 from momrel.transform.measurements import ENOUGH
 from momrel.transform.tested import rests_on_tests
@@ -64,7 +63,6 @@ def add_predictive(
         confidence=settings.confidence,
         tests={case.names[index]: round(known.count) for index, known in tested.items()},
         taken_as_true=tuple(case.names[index] for index in taken_as_true),
-        stepped=list_stepped(workings.space),
         run=None if predictive is declared else predictive,
     )
     variables = dict(declared.variables)

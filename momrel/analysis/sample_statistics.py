@@ -15,6 +15,8 @@ RESAMPLES = 2000  # This many leave 50 beyond each end of an interval, which ste
 _LEAST_RESAMPLES, _WORK = 200, 2e7
 _BATCH = 1_000_000  # Drawing this many values at a time keeps the memory small.
 STATISTICS = ("mean", "std", "skewness", "kurtosis", "l2", "l3", "l4", "t3", "t4")
+# Corrected for bias, a small sample's statistic may take a value that no distribution has.
+_POSSIBLE = {"kurtosis": (1.0, np.inf), "t3": (-1.0, 1.0), "t4": (-0.25, 1.0)}
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Resampler:
     def find_intervals(self, values: Array) -> dict[str, Interval]:
         """Return the 95% interval of each statistic of one column."""
         draws = np.hstack([_compute_statistics(values[pick]) for pick in self._pick(len(values))])
+        for name, limits in _POSSIBLE.items():
+            np.clip(row := draws[STATISTICS.index(name)], *limits, out=row)
         return dict(zip(STATISTICS, map(find_percentile_interval, draws), strict=True))
 
     def list_pairs(self, rho: Array) -> list[ColumnPair]:

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from momrel.case.case import Case, Pairing, System, keep_paired
+from momrel.errors import listing
 from momrel.expression.expression import Expression
 from momrel.expression.graph import Graph
 from momrel.problem.paired import find_pairings
-from momrel.problem.space import Space
-from momrel.results import Coordinate, RunResult, find_design_point
+from momrel.problem.space import Space, list_stepped
+from momrel.results import Coordinate, FormResult, RunResult, find_design_point, find_result
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.joint import Joint
 from momrel.transform.modifiers import UNMODIFIED
@@ -75,6 +76,17 @@ def without_model(case: Case, joint: Joint, run: RunResult) -> Case | None:
         limit_state=Expression(graph.extract(graph.fold("min", greatest))),
         system=System(dict(zip(case.system.components, parts, strict=True)), cut_sets),
     )
+
+
+def explain_lack_of_design_point(case: Case, space: Space, run: RunResult) -> str:
+    """Say why a run has no design point. FORM is advised only where it is untried and can help."""
+    if stepped := list_stepped(space):
+        return (
+            f"the single values or gaps of {listing(stepped)} leave none, so go by the predictive β"
+        )
+    if case.model and not find_result(run.results, FormResult):
+        return "add form to --method"
+    return "FORM finds none, so go by the predictive β"
 
 
 def _add_tangent_plane(graph: Graph, joint: Joint, point: Mapping[str, Coordinate]) -> int:

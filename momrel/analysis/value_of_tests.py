@@ -12,7 +12,12 @@ import numpy as np
 from momrel.analysis.context import Context
 from momrel.analysis.lower_bound import find_lower_bound
 from momrel.analysis.solving import run_analyses
-from momrel.analysis.stand_ins import double_tests, with_distributions, without_model
+from momrel.analysis.stand_ins import (
+    double_tests,
+    explain_lack_of_design_point,
+    with_distributions,
+    without_model,
+)
 from momrel.analysis.workings import Workings
 from momrel.case.case import Case, Pairing
 from momrel.errors import listing
@@ -48,9 +53,12 @@ def describe_tests(
         from momrel.analysis.assessment import few_tests
 
         return few_tests.describe_tests(statistical, run, tested, settings)
-    if run.beta is None or not (variants := _Variants.of(run, settings)):
-        return statistical
     case, space = Workings.of(run).case, Workings.of(run).space
+    if run.beta is None:
+        return statistical
+    if not (variants := _Variants.of(run, settings)):
+        reason = explain_lack_of_design_point(case, space, run)
+        return replace(statistical, lack_of_bound=f"that needs a design point; {reason}")
     lower, lack = None, _explain_too_few_rows(case, space)
     if not lack:
         lower = find_lower_bound(
@@ -68,7 +76,7 @@ def describe_tests(
     return replace(
         statistical,
         beta_lower=None if lower is None else lower + variants.shift,
-        lack_of_bound=lack,
+        lack_of_bound=lack or "too few of the likely distributions were seen to fail",
         beta_doubled=variants.find_beta(doubled, double_tests(space.pairings)),
         costliest=case.names[_find_costliest(tested, run, variants)],
     )

@@ -40,6 +40,7 @@ class Variable(NamedTuple):
     modifiers: Modifiers = UNMODIFIED  # A distribution holds its own, so these are for the others.
     vector: Vector | None = None  # the vector or field of which it is an entry
     every: float | None = None  # It is drawn anew at this interval, and otherwise lasts.
+    lacks_period: bool = False  # It is one year's maximum, and nothing says that years follow.
 
 
 class Pairing(NamedTuple):

@@ -133,6 +133,11 @@ class Namespace:
         # The text of the constants tells 2 from 2.0, which a model may need.
         return self._graph.copy(), dict(self._nodes.items()), self.unused(), repr(self.constants)
 
+    @property
+    def off_table(self) -> list[tuple[float, float]]:
+        """Each constant that `interp` was given beyond its table, and the end that it passes."""
+        return list(dict.fromkeys(self._graph.off_table))
+
     def use(self, name: str) -> None:
         """Note that something other than an expression uses this name, such as a template."""
         self._nodes.used.add(stem(name))

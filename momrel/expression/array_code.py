@@ -52,4 +52,4 @@ def evaluate_nodes(nodes: Sequence[Node], x: Array, wanted: Sequence[int]) -> Ar
             OPERATIONS[operation].compute(*(values[used] for used in arguments), values[-1])
         else:
             values.append(x[int(value)] if operation == INPUT else np.array(value))
-    return np.array([values[position] for position in wanted])
+    return np.array([np.broadcast_to(values[position], x.shape[1]) for position in wanted])

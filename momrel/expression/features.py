@@ -80,3 +80,8 @@ def is_difference(nodes: Sequence[Node]) -> bool:
 def is_lone_input(nodes: Sequence[Node]) -> bool:
     """Say whether the whole expression is just one variable or one output of a model."""
     return nodes[-1].operation == INPUT
+
+
+def find_table_ends(nodes: Sequence[Node]) -> list[int]:
+    """Return the positions of the comparisons of a value with an end of a table in `interp`."""
+    return [k for k, node in enumerate(nodes) if node.arguments and node.value]

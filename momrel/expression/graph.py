@@ -12,10 +12,14 @@ from momrel.expression.operations import COMPARISONS, apply
 CONSTANT, INPUT = "constant", "input"
 # These powers take at most four multiplications, each five times as quick as a general power.
 _MULTIPLIED_POWERS = range(2, 9)
+_ROUNDING = 1e-9  # A computed constant may pass the end of a table by this share.
 
 
 class Node(NamedTuple):
-    """This is an operation on earlier nodes, a constant, or the input whose index is `value`."""
+    """This is an operation on earlier nodes, a constant, or the input whose index is `value`.
+
+    In a comparison, a `value` of −1 or 1 marks the lower or the upper end of a table.
+    """
 
     operation: str
     arguments: tuple[int, ...] = ()
@@ -29,12 +33,13 @@ class Graph:
         self.nodes: list[Node] = []
         self._positions: dict[tuple[Node, bool], int] = {}
         self._conditions: set[int] = set()
+        self.off_table: list[tuple[float, float]] = []  # Each constant lies beyond a table's end.
 
     def copy(self) -> "Graph":
         """Make a graph that can grow without changing this one."""
         other = Graph()
         other.nodes, other._positions = self.nodes.copy(), self._positions.copy()
-        other._conditions = self._conditions.copy()
+        other._conditions, other.off_table = self._conditions.copy(), self.off_table.copy()
         return other
 
     def __eq__(self, other: object) -> bool:
@@ -73,6 +78,16 @@ class Graph:
         if operation == "^" and values[1]:
             return self._add(Node("fixed power", arguments))
         return self._add(Node(operation, arguments), condition)
+
+    def compare_with_end(self, x: int, end: int, side: int) -> int:
+        """Return the node that says whether x is below a table's lower end, or within its upper."""
+        # An end point belongs to its sloping side, on which a search can find its way.
+        operation, at, limit = "<" if side < 0 else "<=", self.value(x), self.nodes[end].value
+        if at is None:
+            return self._add(Node(operation, (x, end), side), condition=True)
+        if side * (at - limit) > _ROUNDING * abs(limit):
+            self.off_table.append((at, limit))
+        return self.apply(operation, x, end)
 
     def fold(self, operation: str, arguments: Iterable[int]) -> int:
         """Apply an operation of two arguments to any number of them, from the left."""

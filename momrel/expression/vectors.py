@@ -44,7 +44,7 @@ def pick(graph: Graph, vector: Value, index: Value) -> Value:
             raise CaseError("an index must be a constant; choose with where(…) or interp(…)")
         if not (place.is_integer() and 1 <= place <= len(vector)):
             raise CaseError(
-                f"the vector has no entry {place:g}; give a whole number from 1 to {len(vector)}"
+                f"the vector has no entry {place:.12g}; give a whole number from 1 to {len(vector)}"
             )
         return vector[int(place) - 1]
 
@@ -120,8 +120,9 @@ def _look_up(
         middle = (low + high) // 2
         left = _look_up(graph, x, xs, ys, low, middle)
         right = _look_up(graph, x, xs, ys, middle + 1, high)
-        # An end point belongs to its sloping side, on which a search can find its way.
-        return do("where", do("<=" if middle == len(xs) - 1 else "<", x, xs[middle]), left, right)
+        side = {0: -1, len(xs) - 1: 1}.get(middle)
+        is_left = graph.compare_with_end(x, xs[middle], side) if side else do("<", x, xs[middle])
+        return do("where", is_left, left, right)
     if low in (0, len(xs)):
         return ys[max(low - 1, 0)]
     slope = do("/", do("-", ys[low], ys[low - 1]), do("-", xs[low], xs[low - 1]))

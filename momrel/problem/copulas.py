@@ -1,25 +1,34 @@
 """A case's copulas are put into its joint map here."""
 
 import math
+from collections.abc import Sequence
 
 from momrel.case.case import Case
 from momrel.errors import CaseError
 from momrel.transform.copulas.families import FAMILIES
 from momrel.transform.copulas.link import make_link
 from momrel.transform.joint import Joint
+from momrel.transform.marginals.marginal import Marginal
 
 
-def add_copulas(case: Case, joint: Joint) -> Joint:
-    """Return the map with a link for each copula that is not plain independence."""
-    links = []
+def refuse_atoms(case: Case, marginals: Sequence[Marginal]) -> None:
+    """Refuse a copula on a variable that is not continuous."""
     for copula in case.copulas:
         for index in (copula.first, copula.second):
-            if joint.marginals[index].has_atoms:
+            if marginals[index].has_atoms:
                 raise CaseError(
                     f"{case.names[index]} takes single values with a probability of their own, and "
                     "a copula joins only continuous variables; take it out of the copula",
                     copula.line,
                 )
+
+
+def add_copulas(case: Case, joint: Joint) -> Joint:
+    """Return the map with a link for each copula that is not plain independence."""
+    refuse_atoms(case, joint.marginals)
+    links = []
+    for copula in case.copulas:
+        for index in (copula.first, copula.second):
             if not joint.stands_alone(index):
                 raise CaseError(
                     f"{case.names[index]} already depends on other variables, so it cannot be in "

@@ -45,8 +45,9 @@ class CaseTimeline:
         self.case, self.joint, self.budget, self.formulas = case, space.joint, budget, formulas
         self.period, self.evidence = case.time or _ONE_STEP, case.evidence
         self.steps, self.survived = self.period.steps, self.period.survived
-        self.limit_state: Expression | None = case.limit_state
-        # For the probability of the conditions, "failure" is that they hold, or that they don't.
+        self.limit_state = case.limit_state
+        # For the probability of some conditions, "failure" is that they hold, or that they don't.
+        self.conditions: Sequence[Observation] = ()
         self.fails_if_held = False
         intervals = find_intervals(case, self.joint, find_owners(case, space.modes))
         self.lasting, self.renewed = np.flatnonzero(intervals == 0), np.flatnonzero(intervals)
@@ -138,11 +139,20 @@ class CaseTimeline:
     def draw_prior(self, count: int, random: "np.random.Generator") -> Array:
         return random.standard_normal((self.kept, count))
 
-    def of_conditions(self, fails_if_held: bool) -> "CaseTimeline":
-        """Return a timeline of one step that fails if the conditions hold, or if they do not."""
-        other = self.without_evidence()
-        other.steps, other.survived, other.limit_state = 1, 0, None
-        other.fails_if_held = fails_if_held
+    def of_conditions(
+        self,
+        conditions: Sequence[Observation],
+        fails_if_held: bool,
+        survived: int = 0,
+        earlier: tuple[Observation, ...] = (),
+    ) -> "CaseTimeline":
+        """Return a timeline whose last step fails if the conditions hold, or if they do not.
+
+        That step follows so many that were `survived`, and is given the `earlier` evidence.
+        """
+        other = copy(self)
+        other.steps, other.survived, other.evidence = survived + 1, survived, earlier
+        other.conditions, other.fails_if_held = conditions, fails_if_held
         return other
 
 
@@ -202,8 +212,8 @@ class CaseLives:
 
     def margins(self, step: int, y: Array) -> Array:
         timeline = self._timeline
-        if timeline.limit_state is None:
-            worst = self._compare(timeline.case.evidence).shortfalls.max(axis=0)
+        if timeline.conditions and step > timeline.survived:
+            worst = self._compare(timeline.conditions).shortfalls.max(axis=0)
             return worst if timeline.fails_if_held else np.where(worst == 0, 1.0, -worst)
         timeline.budget.charge(y.shape[1])
         return timeline.limit_state(timeline.formulas.complete(self.variables(step, y)))

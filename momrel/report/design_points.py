@@ -3,9 +3,17 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from momrel.case.vector import stem
 from momrel.errors import listing
 from momrel.report.wording import fixed
-from momrel.results import Coordinate, FormResult, RunResult, find_design_point, find_result
+from momrel.results import (
+    Coordinate,
+    FormResult,
+    RunResult,
+    VectorSummary,
+    find_design_point,
+    find_result,
+)
 
 MOST_OTHERS = 3  # Only this many further design points are shown, to keep a page short.
 _MOST_MODES = 4  # A title has room for the names of so many limit states.
@@ -18,6 +26,25 @@ class Titled(NamedTuple):
 
 def list_design_points(outcome: RunResult) -> Iterator[Titled]:
     """Yield the design point to quote, then FORM's if that is another, and then any others."""
+    titled = list(_list_points(outcome))
+    for title, point in titled:
+        yield Titled(title + _locate(point, outcome.vectors or {}) * (len(titled) > 1), point)
+
+
+def _locate(point: Mapping[str, Coordinate], vectors: Mapping[str, VectorSummary]) -> str:
+    """Name the entry on which the point hinges, which tells apart points along a field."""
+    entries = [name for name in point if stem(name) in vectors and point[name].importance]
+    if not entries:
+        return ""
+    name = max(entries, key=lambda name: point[name].importance)
+    vector, number = vectors[stem(name)], int(name.partition("[")[2][:-1])
+    place = (
+        f", {(number - 0.5) * vector.length / vector.size:.4g} along it" if vector.length else ""
+    )
+    return f" (most of all at {name}{place})"
+
+
+def _list_points(outcome: RunResult) -> Iterator[Titled]:
     form, point = find_result(outcome.results, FormResult), find_design_point(outcome.results)
 
     def name_modes(number: int) -> str:

@@ -149,7 +149,10 @@ def bounds(
     copulas = None
     if case.copulas:
         from momrel.analysis.copulas import summarise_copulas
+        from momrel.problem.copulas import refuse_atoms
 
+        with located(path=case.path):
+            refuse_atoms(case, [item.marginal for item in fitted])
         copulas = summarise_copulas(case)
     return BoundsResult(
         case=case.path,

@@ -53,7 +53,9 @@ def summarise(
     after = _find_moments(timeline, Proposal(timeline.kept, found.plan.likely), found, random)
     before = _find_moments(timeline.unobserved(), Proposal(timeline.kept), None, random)
     has_measurement = any(observation.values for observation in timeline.evidence)
-    probability = None if has_measurement else _find_probability(timeline, found, settings.seed)
+    probability = risk = None
+    if not has_measurement:
+        probability, risk = _find_chances(timeline, found, settings.seed)
     prior: CaseTimeline | None = timeline.without_evidence()
     prior = learner.learn_aside(prior) if learner and prior else prior
     request = Request(settings.target_cov or DEFAULT_TARGET_COV, settings.seed)
@@ -67,22 +69,43 @@ def summarise(
         posterior[name] = Moved(*after[index], *known)
     return Evidence(
         probability=probability,
+        risk=risk,
         prior_beta=normal.beta_of(pf) if 0 < pf < 1 else None,
         prior_pf=pf if 0 < pf < 1 else None,
         posterior=posterior,
     )
 
 
-def _find_probability(timeline: CaseTimeline, found: Estimate, seed: int) -> float | None:
-    """Sample the rarer of the conditions' holding and their failing, which is a test's risk."""
+def _find_chances(
+    timeline: CaseTimeline, found: Estimate, seed: int
+) -> tuple[float | None, float | None]:
+    """Return the probability of the conditions, and the risk that they would not have held.
+
+    For the risk, the conditions of each date are given the survival and the conditions before it.
+    """
     rough = min(1.0, math.exp(found.plan.log_unit))
-    is_rare = rough < 0.5
-    cov = _PROBABILITY_COV
+    is_rare, cov = rough < 0.5, _PROBABILITY_COV
     if not is_rare:
         cov = min(DEFAULT_TARGET_COV, _PROBABILITY_COV * rough / max(1 - rough, 1e-9))
-    request = Request(DEFAULT_TARGET_COV, seed, finer_cov=cov)
-    own = estimate(timeline.of_conditions(is_rare).afresh(), request)
-    return own and float(own.cumulative.p[0] if is_rare else 1 - own.cumulative.p[0])
+
+    def sample(of_conditions: CaseTimeline, finer_cov: float = math.inf) -> float | None:
+        """Return the chance that the conditions hold, from the rarer of their two outcomes."""
+        request = Request(DEFAULT_TARGET_COV, seed, finer_cov=finer_cov)
+        own = estimate(of_conditions.afresh(), request)
+        return own and float(own.cumulative.p[0] if is_rare else 1 - own.cumulative.p[0])
+
+    probability = sample(timeline.of_conditions(timeline.evidence, is_rare), cov)
+    by_date: dict[int, list[Observation]] = {}
+    for observation in timeline.evidence:
+        steps = math.floor((observation.at or 0.0) / timeline.period.step * (1 + ROUNDING))
+        by_date.setdefault(steps, []).append(observation)
+    chances = [probability]
+    if any(by_date):
+        chances, earlier = [], tuple[Observation, ...]()
+        for steps, conditions in sorted(by_date.items()):
+            chances.append(sample(timeline.of_conditions(conditions, is_rare, steps, earlier)))
+            earlier += tuple(conditions)
+    return probability, None if None in chances else 1 - math.prod(c or 0.0 for c in chances)
 
 
 @np.errstate(all="ignore")

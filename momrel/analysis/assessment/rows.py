@@ -1,17 +1,21 @@
 """The rows of the history, the remaining life, and the measure that a target is judged on."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from momrel.analysis.assessment.design_point import Located
 from momrel.case.history import Period
+from momrel.case.vector import stem
+from momrel.errors import listing
 from momrel.history import Moment, Time
 from momrel.methods.assessment.estimate import Estimate
 from momrel.numerics import normal
+from momrel.problem.timeline import CaseTimeline
 from momrel.results import SamplingResult
+from momrel.warnings import Caution
 
 
 def find_beta(p: float | None) -> float | None:
@@ -78,3 +82,25 @@ def describe_period(period: Period, beta: float | None, point: Located) -> Time:
         beta=beta,
         design_time=point.time if point.coordinates else None,
     )
+
+
+def warn_of_standstill(timeline: CaseTimeline) -> Iterator[Caution]:
+    """Doubt a Pf that is quoted for the whole period, and is only that of one draw of the loads."""
+    case = timeline.case
+    if not (case.time and case.limit_state):
+        return
+    used = timeline.joint.with_parents(timeline.list_variables(case.limit_state))
+    yearly = [stem(case.names[i]) for i in sorted(used) if case.variables[i].lacks_period]
+    if yearly:
+        yield Caution(
+            "not-renewed",
+            f"{listing(list(dict.fromkeys(yearly)))} is declared by return periods, and so is one "
+            "year's maximum, but it is drawn only once in the whole period; give it every: 1",
+        )
+    elif 0 not in used and used.isdisjoint(timeline.changing):  # The first variable is t.
+        yield Caution(
+            "not-renewed",
+            "nothing in the limit state is drawn anew or depends on t, so Pf is the same for one "
+            "step as for the whole period; give a load its interval, as in every: 1, or remove "
+            "the time section",
+        )

@@ -1,9 +1,11 @@
 """One analysis of a case with evidence or time, from its estimate to the result of `run`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from momrel.analysis.assessment import design_point, evidence, rows
 from momrel.analysis.case_warnings import warn_of_case
@@ -14,8 +16,10 @@ from momrel.analysis.preparation import prepare
 from momrel.analysis.workings import Workings
 from momrel.case.case import Case
 from momrel.errors import CaseError
+from momrel.expression.features import find_table_ends
 from momrel.methods.assessment.answer import make_result
 from momrel.methods.assessment.estimate import Estimate, Request, estimate
+from momrel.methods.assessment.simulation import Batch
 from momrel.methods.budget import Budget
 from momrel.methods.registry import METHODS
 from momrel.options import DEFAULT_TARGET_COV, Options
@@ -23,14 +27,17 @@ from momrel.problem.joint_problem import JointProblem
 from momrel.problem.space import Space
 from momrel.problem.timeline import CaseTimeline, Formulas
 from momrel.results import MethodResult, RunResult, SamplingResult
+from momrel.runtime import streams
 from momrel.verdict.basis import choose_basis
 from momrel.verdict.folds import warn_of_limits
+from momrel.verdict.table_ends import warn_of_table_ends
 from momrel.warnings import Caution
 
 if TYPE_CHECKING:
     from momrel.analysis.assessment.model import Learner
 
 _ON_SURROGATE = 30_000_000  # So many evaluations of a surrogate take about a minute.
+_LIVES_FOR_TABLES = 1024  # So many give the share of Pf beyond a table to a few percent.
 
 
 def assess(case: Case, settings: Options, context: Context) -> RunResult:
@@ -59,6 +66,8 @@ def assess(case: Case, settings: Options, context: Context) -> RunResult:
     point = design_point.locate(timeline, found)
     results = design_point.attach(results, point.coordinates)
     cautions = [*space.cautions, *evidence.warn(timeline, found, settings.seed)]
+    cautions += rows.warn_of_standstill(timeline)
+    cautions += _warn_of_tables(timeline, found, settings.seed)
     summary = None
     if case.evidence and not (context.is_trial or found.interrupted):
         summary = evidence.summarise(timeline, found, settings, learner)
@@ -130,6 +139,25 @@ def _answer(
         found = learner.widen(found)
         result = learner.conclude(result, make_result(timeline, found, request, describe))
     return result, timeline, found
+
+
+def _warn_of_tables(timeline: CaseTimeline, found: Estimate, seed: int) -> Iterator[Caution]:
+    """Follow some lives to their first failure, and see whether that lies beyond a table's end."""
+    limit_state = timeline.limit_state
+    if not (limit_state and find_table_ends(limit_state.nodes)) or found.interrupted:
+        return
+    random, timeline = streams.ROUGH_BETA.open(seed), timeline.afresh()
+    batch = Batch(timeline, found.plan.proposal, _LIVES_FOR_TABLES, found.plan.log_unit, random)
+    points, weights = [], []
+    for step in batch.live():
+        failed = np.flatnonzero(step.fails_first)
+        points.append(batch.lives.variables(step.number, step.y)[:, failed])
+        weights.append(step.fails_first[failed])
+    if (x := np.hstack(points)).size:
+        inputs = timeline.formulas.complete(x)
+        yield from warn_of_table_ends(
+            limit_state.nodes, timeline.case.names, inputs, np.concatenate(weights)
+        )
 
 
 def _warn_of_instant(

@@ -103,7 +103,7 @@ def _read_methods(node: Node, what: str) -> tuple[str, ...]:
 def _read_cov(node: Node, what: str) -> float:
     if not 0 < (value := scalars.number(node, what, percent=True)) < 1:
         raise CaseError(
-            f"{what} is {value:g}; give a value between 0 and 1, such as 0.02", node.line
+            f"{what} is {value:.12g}; give a value between 0 and 1, such as 0.02", node.line
         )
     return value
 
@@ -111,7 +111,8 @@ def _read_cov(node: Node, what: str) -> float:
 def _read_confidence(node: Node, what: str) -> float:
     if not 0.5 <= (value := scalars.number(node, what, percent=True)) <= _MOST_CONFIDENCE:
         raise CaseError(
-            f"{what} is {value:g}; give a value from 0.5 to {_MOST_CONFIDENCE}, such as 0.9 or 90%",
+            f"{what} is {value:.12g}; give a value from 0.5 to {_MOST_CONFIDENCE}, such as 0.9 "
+            "or 90%",
             node.line,
         )
     return value
@@ -120,7 +121,7 @@ def _read_confidence(node: Node, what: str) -> float:
 def _read_beta(node: Node, what: str) -> float:
     if 0 < (value := scalars.number(node, what)) <= _LARGEST_LIKELY_PF:
         raise CaseError(
-            f"{what} is {value:g}, which looks like a probability; a Pf of {value:g} is β = "
+            f"{what} is {value:.12g}, which looks like a probability; a Pf of {value:g} is β = "
             f"{beta_of(value):.3f}",
             node.line,
         )

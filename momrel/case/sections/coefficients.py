@@ -19,8 +19,10 @@ _ASYMMETRY = 1e-12  # This allows for rounding in a computed matrix, but not for
 
 
 class CoefficientReader:
-    def __init__(self, names: Sequence[str], memo: Memo) -> None:
-        self.names, self.scope, self.files = names, memo.scope, memo.files
+    def __init__(self, variables: Sequence[Variable], memo: Memo) -> None:
+        self.names = names = [variable.name for variable in variables]
+        self.scope, self.files = memo.scope, memo.files
+        self._fields = {v.vector.name for v in variables if v.vector and v.vector.field}
         self.members = range(self.scope.has_time, len(names))  # The time has no correlation.
         self.indices = {names[index]: index for index in self.members}
         self.rho = np.full((len(names), len(names)), np.nan)
@@ -115,7 +117,9 @@ class CoefficientReader:
                 )
             if name not in self.indices:
                 advice = (
-                    f"it is a vector, so name its entries in quotes, as in '{name}[1]'"
+                    "it is a field, whose kernel sets all its dependence, so take it out"
+                    if name in self._fields
+                    else f"it is a vector, so name its entries in quotes, as in '{name}[1]'"
                     if f"{name}[1]" in self.indices
                     else "only random variables can be correlated"
                     if name in self.scope
@@ -131,7 +135,7 @@ class CoefficientReader:
         if abs(value := self.scope.number(node, "correlation")) > 1:
             who = listing([self.names[index] for index in members])
             raise CaseError(
-                f"the correlation of {who} is {value:g}; give a value from -1 to 1", node.line
+                f"the correlation of {who} is {value:.12g}; give a value from -1 to 1", node.line
             )
         return value
 

@@ -109,7 +109,7 @@ def _read_conditions(given: Mapping[str, Node], scope: Scope) -> Iterator[tuple[
                     "probabilities between 0 and 1" if key == "quantiles" else "periods above 1"
                 )
                 raise CaseError(
-                    f"{key} has the key {number:g}; give {wanted}, as in {example}", written.line
+                    f"{key} has the key {number:.12g}; give {wanted}, as in {example}", written.line
                 )
             yield p, _read_constant(value, key, scope)
 

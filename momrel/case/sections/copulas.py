@@ -141,7 +141,7 @@ def _read_strength(
             advice += f", and add flip: [{member}] for negative dependence"
         elif value < low and is_reversed and key == "theta":
             advice += ", since the flip already makes the dependence negative"
-        raise CaseError(f"{key} of this {name} copula is {value:g}; {advice}", keys[key].line)
+        raise CaseError(f"{key} of this {name} copula is {value:.12g}; {advice}", keys[key].line)
     if key == "theta":
         return value, family.tau_of(value)
     tau = abs(value) if is_reversed else value
@@ -159,7 +159,7 @@ def _read_dof(keys: Mapping[str, Node], family: str, scope: Scope) -> float | No
         raise CaseError("a student-t copula needs its degrees of freedom; add them, as in dof: 4")
     if not _LEAST_DOF <= (dof := scope.number(keys["dof"], "dof")) <= _MOST_DOF:
         raise CaseError(
-            f"dof of this copula is {dof:g}; give a value from {_LEAST_DOF} to {_MOST_DOF}",
+            f"dof of this copula is {dof:.12g}; give a value from {_LEAST_DOF} to {_MOST_DOF}",
             keys["dof"].line,
         )
     return dof

@@ -52,7 +52,7 @@ def read_correlation(
         correlation = memo.recall(
             "changed correlation",
             (declared, dict(changes)),
-            lambda: _replace(declared.correlation, changes, CoefficientReader(names, memo)),
+            lambda: _replace(declared.correlation, changes, CoefficientReader(variables, memo)),
         )
     rho, lines = correlation.rho, correlation.lines
     for index, variable in enumerate(variables):
@@ -76,7 +76,7 @@ def _read_declared(
     if node is None:  # These views take no memory, however many variables there are.
         rho = identity(len(variables))
         return _Declared(Correlation(rho, np.broadcast_to(np.intp(0), rho.shape), kind), [])
-    reader = CoefficientReader([variable.name for variable in variables], memo)
+    reader = CoefficientReader(variables, memo)
     cautions, from_data = [], False
     if isinstance(node, Entries):
         reader.read_partial_matrix(node, MATRIX_KEYS)

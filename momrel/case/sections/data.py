@@ -205,7 +205,7 @@ def checked(data: Measurements, needs_scatter: bool = True) -> Measurements:
             f"are {len(data.values)}; give more, or declare moments"
         )
     if needs_scatter and not np.ptp(data.values):
-        raise CaseError(f"every value is {data.values[0]:g}; declare a constant, or give a std")
+        raise CaseError(f"every value is {data.values[0]:.12g}; declare a constant, or give a std")
     if data.values.any() and not 1 / _LARGEST < np.abs(data.values).max() < _LARGEST:
         raise CaseError("the values are too large or too small to compute with; use other units")
     return data

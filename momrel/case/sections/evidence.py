@@ -46,7 +46,7 @@ def _read_date(node: Node, scope: Scope, period: Period | None) -> float:
     end = period.time_of(period.steps)
     if not 0 <= (at := scope.number(node, "at")) <= end * (1 + ROUNDING):
         raise CaseError(
-            f"at is {at:g}; give the structure's age then, from 0 to {end:g}", node.line
+            f"at is {at:.12g}; give the structure's age then, from 0 to {end:g}", node.line
         )
     return at
 
@@ -81,7 +81,7 @@ def _read_measurement(
     values = scope.read_constants(node, "value") or [scope.number(node, "value")]
     if (std := scope.number(given["std"], "std")) <= 0:
         raise CaseError(
-            f"std is {std:g}; give the error of the measurement, or write a value that is known "
+            f"std is {std:.12g}; give the error of the measurement, or write a value that is known "
             "exactly as a constant",
             given["std"].line,
         )

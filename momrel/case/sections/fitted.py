@@ -81,7 +81,7 @@ def read_summary(given: Mapping[str, Node], scope: Scope) -> Tested:
             )
     if not (count := scope.number(given["n"], "n")) >= 2 or count != round(count):
         raise CaseError(
-            f"n is {count:g}; give a whole number, of at least 2 tests", given["n"].line
+            f"n is {count:.12g}; give a whole number, of at least 2 tests", given["n"].line
         )
     is_log = names == ("lognormal",)
     keys = ("mean", "std", "cov", "log_mean", "log_std")

@@ -61,11 +61,11 @@ def read_model(node: Node, scope: Scope, files: Files) -> tuple[Model, ModelSect
         raise CaseError(f"{key} does not go with {kind}; remove it", given[key].line)
     timeout = scope.number(given["timeout"], "timeout") if "timeout" in given else None
     if timeout is not None and not 0 < timeout < _LONGEST_TIMEOUT:
-        raise CaseError(f"timeout is {timeout:g}; give seconds, above 0", given["timeout"].line)
+        raise CaseError(f"timeout is {timeout:.12g}; give seconds, above 0", given["timeout"].line)
     step = scope.number(given["step"], "step") if "step" in given else None
     if step is not None and not _STEP_RANGE[0] <= step <= _STEP_RANGE[1]:
         raise CaseError(
-            f"step is {step:g}; give the step of the differences in standard deviations, from "
+            f"step is {step:.12g}; give the step of the differences in standard deviations, from "
             f"{_STEP_RANGE[0]:g} to {_STEP_RANGE[1]:g}",
             given["step"].line,
         )

@@ -123,7 +123,7 @@ def read_mixture(
             if "weight" not in given:
                 raise CaseError("it has no weight; add its probability, as in weight: 0.02")
             if (weight := scope.number(given.pop("weight"), "weight", True)) < 0:
-                raise CaseError(f"weight is {weight:g}; give a value from 0 to 1")
+                raise CaseError(f"weight is {weight:.12g}; give a value from 0 to 1")
             component = _read_component(given, read, scope)
         if weight:
             weights.append(weight)

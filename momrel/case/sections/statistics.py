@@ -48,7 +48,7 @@ def read_parameters(
                 spread >= 0 if any(map(varies, given.values())) else spread > 0,
                 spread,
                 lambda: (
-                    f"{key} is {spread:g}; give a value above 0, or a bare number for a constant"
+                    f"{key} is {spread:.12g}; give a value above 0, or a bare number for a constant"
                 ),
             )
             if key == "cov":
@@ -84,11 +84,11 @@ def read_moments(given: Mapping[str, Node], scope: Scope) -> Moments:
         )
     if not moments.kurtosis > (least := 1 + moments.skewness**2):
         fault = (
-            f"kurtosis {moments.kurtosis:g}: kurtosis must be above 1 + skewness² = {least:g}; if "
-            "this is excess kurtosis (0 for a normal), write excess_kurtosis"
+            f"kurtosis {moments.kurtosis:.12g}: kurtosis must be above 1 + skewness² = "
+            f"{least:.12g}; if this is excess kurtosis (0 for a normal), write excess_kurtosis"
             if key == "kurtosis"
-            else f"excess_kurtosis {moments.kurtosis - 3:g}: it must be above skewness² - 2 = "
-            f"{least - 3:g}; check both values"
+            else f"excess_kurtosis {moments.kurtosis - 3:.12g}: it must be above skewness² - 2 = "
+            f"{least - 3:.12g}; check both values"
         )
         raise CaseError(
             f"no distribution has skewness {moments.skewness:g} and {fault}", given[key].line
@@ -101,7 +101,7 @@ def read_l_moments(given: Mapping[str, Node], scope: Scope) -> LMoments:
     with located(given["l_moments"].line):
         _, l2, l3, *l4 = values = _l_values(given["l_moments"], scope)
         if not l2 > 0:
-            raise CaseError(f"λ2 is {l2:g}; give a value above 0")
+            raise CaseError(f"λ2 is {l2:.12g}; give a value above 0")
         advice = f"check that they are written as {_L_FORMS}"
         if not abs(t3 := l3 / l2) < 1:
             raise CaseError(f"the L-skewness λ3/λ2 is {t3:.4g}, not between -1 and 1; {advice}")
@@ -115,7 +115,7 @@ def read_l_moments(given: Mapping[str, Node], scope: Scope) -> LMoments:
     if std < _LEAST_STD_OVER_L2 * l2:
         raise CaseError(
             f"with λ2 = {l2:g} no distribution has a std below {3**0.5 * l2:.4g}, and it is "
-            f"{std:g}; correct it, or leave it out",
+            f"{std:.12g}; correct it, or leave it out",
             given["std"].line,
         )
     return LMoments(values, std)
@@ -151,7 +151,7 @@ def find_slips(
     ):
         yield Caution(
             "check-value",
-            f"{name}: cov is {cov:g}, which is {cov:.0%}; for {cov:g}% write cov: {cov:g}%",
+            f"{name}: cov is {cov:.12g}, which is {cov:.0%}; for {cov:g}% write cov: {cov:g}%",
         )
     if isinstance(known, LMoments) and isinstance(given["l_moments"], Items):
         _, l2, l3, *l4 = known.l_moments

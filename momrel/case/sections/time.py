@@ -23,7 +23,7 @@ def read_period(node: Node, scope: Scope) -> Period:
     end, step = (scope.number(given[key], key) for key in ("end", "step"))
     for key, value in (("end", end), ("step", step)):
         if value <= 0:
-            raise CaseError(f"{key} is {value:g}; give a time above 0", given[key].line)
+            raise CaseError(f"{key} is {value:.12g}; give a time above 0", given[key].line)
     if end / step > MAX_STEPS * (1 + ROUNDING):
         raise CaseError(
             f"the period has {end / step:,.0f} steps, and the limit is {MAX_STEPS:,}; take longer "
@@ -34,7 +34,7 @@ def read_period(node: Node, scope: Scope) -> Period:
     if age_node := given.get("survived"):
         if not 0 <= (age := scope.number(age_node, "survived")) < end:
             raise CaseError(
-                f"survived is {age:g}; give the present age, from 0 to below the end at {end:g}",
+                f"survived is {age:.12g}; give the present age, from 0 to below the end at {end:g}",
                 age_node.line,
             )
         survived = count_steps(age, step, "survived", age_node.line)
@@ -47,7 +47,8 @@ def count_steps(time: float, step: float, what: str, line: int | None) -> int:
     count = round(time / step)
     if abs(time / step - count) > ROUNDING * count:
         raise CaseError(
-            f"{what} is {time:g}, which is no multiple of the step {step:g}; change one of the two",
+            f"{what} is {time:.12g}, which is no multiple of the step {step:.12g}; change one "
+            "of the two",
             line,
         )
     return count
@@ -88,8 +89,8 @@ def check_intervals(variables: Sequence[Variable], period: Period | None) -> Non
             )
         if variable.every < period.step * (1 - ROUNDING):
             raise CaseError(
-                f"every is {variable.every:g} for {variable.name}, which is less than the step "
-                f"{period.step:g}; give a multiple of the step, with maximum_of for the largest "
+                f"every is {variable.every:.12g} for {variable.name}, which is less than the step "
+                f"{period.step:.12g}; give a multiple of the step, with maximum_of for the largest "
                 "of several draws in it",
                 variable.line,
             )

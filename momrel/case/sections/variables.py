@@ -13,7 +13,7 @@ from momrel.case.scope import Scope
 from momrel.case.sections import data, vectors
 from momrel.case.sections.analysis import read_transform
 from momrel.case.sections.conditions import apply_bias
-from momrel.case.sections.distribution import read_modifiers
+from momrel.case.sections.distribution import EXTREMES, read_modifiers
 from momrel.case.sections.kinds import INSTEAD, KINDS, SHAPING, Surroundings, find_kind
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Entries, Node, Scalar, fields, named, plain_key
@@ -206,6 +206,7 @@ class _Reader:
         self._has_changed = True
         around = Surroundings(self._scope, self._memo.files, len(self.declared), self._find_centres)
         given = fields(node, name, KEYS, "{mean: 10, std: 2}", KEY_SYNONYMS, instead=INSTEAD)
+        lacks_period = "return_periods" in given and not given.keys() & {"every", *EXTREMES}
         labels = {label: given.pop(label) for label in _LABELS if label in given}
         with located(line, about=name):
             apply_bias(given, labels.get("characteristic"), self._scope)
@@ -234,6 +235,7 @@ class _Reader:
                 self._read_characteristic(characteristic, knowledge) if characteristic else None,
                 modifiers,
                 every=self._scope.number(labels["every"], "every") if "every" in labels else None,
+                lacks_period=lacks_period,
             )
         return _Declared(variable, cautions, self._gave_centres)
 
@@ -257,7 +259,7 @@ class _Reader:
             given.get("quantile", Scalar(None, node.line)), "quantile", True
         )
         if not 0 < quantile < 1:
-            raise CaseError(f"quantile is {quantile:g}; give a value between 0 and 1", node.line)
+            raise CaseError(f"quantile is {quantile:.12g}; give a value between 0 and 1", node.line)
         return Characteristic(quantile, is_quantile=True)
 
 

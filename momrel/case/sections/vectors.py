@@ -55,7 +55,7 @@ def _read_count(node: Node, what: str, most: int, scope: Scope) -> int:
 
 def _read_distance(node: Node, what: str, scope: Scope) -> float:
     if (value := scope.number(node, what)) <= 0:
-        raise CaseError(f"the field's {what} is {value:g}; give a distance above 0", node.line)
+        raise CaseError(f"the field's {what} is {value:.12g}; give a distance above 0", node.line)
     return value
 
 

@@ -92,7 +92,7 @@ def whole(value: float, node: Node, what: str, least: int, most: int = _LARGEST_
     """Return the value as an integer, and refuse a fraction or one outside the limits."""
     if value != int(value) or not least <= value <= most:
         raise CaseError(
-            f"{what} is {value:g}; give a whole number from {least} to {most:,}", node.line
+            f"{what} is {value:.12g}; give a whole number from {least} to {most:,}", node.line
         )
     return int(value)
 

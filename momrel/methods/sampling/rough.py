@@ -50,3 +50,13 @@ def estimate_beta(
                 break
         fitted = fitted.refit(failed, weights)
     return beta if error < _MOST_ERROR else None
+
+
+def sample_failures(
+    fails: Callable[[Array], Mask], centres: Array, random: "Generator"
+) -> tuple[Array, Array]:
+    """Return some failing points round the rows of `centres`, and their relative weights."""
+    mixture, u = Mixture.around(centres), np.empty((centres.shape[1], 2 * _FIRST_SAMPLES))
+    mixture.sample(random.standard_normal((len(u) + 1, u.shape[1])), u)
+    logs = mixture.log_weights(failed := u[:, fails(u)])
+    return failed, np.exp(logs - logs.max(initial=-np.inf))

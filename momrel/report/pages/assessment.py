@@ -7,6 +7,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from momrel.case.vector import stem
+from momrel.errors import listing
 from momrel.history import Evidence, Moment, Moved, Time
 from momrel.report.chart import draw_chart
 from momrel.report.layout import MOST_VARIABLES, line, table
@@ -15,6 +16,7 @@ from momrel.results import Outcome, RunResult, VariableSummary
 
 TIME_COLUMNS = ("Lowest β of hazard", "Met until")
 _MOST_ROWS = 10  # So many rows show the course of a history, and the rest are in the CSV.
+_MOST_NAMED = 6  # So many names fit on a line.
 _UNMOVED = 0.03  # A mean or std that moves by a smaller share of the std has moved by chance.
 _SURE = 0.99  # Above this, the chance of the conditions is clearer as the risk that they fail.
 
@@ -35,12 +37,11 @@ def name_basis(outcome: RunResult) -> Iterator[Text]:
             f"{probability(evidence.prior_pf)}."
         )
     if evidence and (chance := evidence.probability) is not None:
-        risk = f"{1 - chance:.2e}" if chance > _SURE else f"{1 - chance:.3g}"
-        yield line(
-            f"The conditions had a probability of {chance:.3g}"
-            + f", so the risk that they would not hold was {risk}" * (1 - _SURE < chance < 1)
-            + "."
-        )
+        yield line(f"The conditions had a probability of {chance:.3g}.")
+    if evidence and (risk := evidence.risk) is not None and 0 < risk < _SURE:
+        given = "Given survival until their dates, the" if time else "The"
+        figure = f"{risk:.2e}" if risk < 1 - _SURE else f"{risk:.3g}"
+        yield line(f"{given} risk that they would not hold was {figure}.")
 
 
 def state_life(time: Time | None, life: float | None) -> Iterator[Text]:
@@ -96,7 +97,8 @@ def show_history(outcome: RunResult) -> Iterator[RenderableType]:
         f"The cumulative Pf is that of failure between t = {time.survived:g} and t. The hazard is "
         f"that of failure in the one step of {time.step:g} that ends at t, given survival until "
         "that step. The point-in-time Pf is that of a limit state of 0 or less in that step, "
-        "whether or not the structure has failed before. --format csv has every step.",
+        "whether or not the structure has failed before. The step with the largest hazard is "
+        "shown, and --format csv has every step.",
         "dim",
     )
     times = [row.t for row in history]
@@ -116,9 +118,10 @@ def _write(p: float | None) -> str:
 
 
 def _pick_rows(history: Sequence[Moment], life: float | None) -> list[Moment]:
-    """Return the first row, rows at round intervals, and the two between which life ends."""
+    """Return the ends, rows at round intervals, the worst hazard, and where the life ends."""
     interval = next(n for n in (1, 2, 5, 10, 20, 50, 100, 200) if len(history) <= n * _MOST_ROWS)
     rows = {0, len(history) - 1, *range(interval - 1, len(history), interval)}
+    rows.add(max(range(len(history)), key=lambda k: history[k].hazard or 0.0))
     rows |= {k + more for k, row in enumerate(history[:-1]) if row.t == life for more in (0, 1)}
     return [history[k] for k in sorted(rows)]
 
@@ -134,6 +137,7 @@ def show_movement(
     for name in sorted(moves, key=lambda name: -moves[name]):
         if moves[name] > _UNMOVED and len(leading) < MOST_VARIABLES:
             leading.setdefault(stem(name), name)
+    shown = set(leading.values())
     rows = [
         [
             name,
@@ -142,12 +146,16 @@ def show_movement(
             *(general(value, 3) for value in (m.prior_std, m.std)),
         ]
         for name, m in evidence.posterior.items()
-        if name in leading.values()
+        if name in shown
     ]
     if rows:
         headers = ["<Variable", "<Unit", "Mean before", "Mean now", "Std before", "Std now"]
         yield from table("How the variables have moved", headers, rows)
-    if len(leading) < len(set(map(stem, moves))):
+    unshown = [name for name, move in moves.items() if move > _UNMOVED and name not in shown]
+    if unshown:
+        names = listing(unshown, most=_MOST_NAMED)
+        yield line(f"{names} moved too; --format json has every variable and entry.", "dim")
+    elif len(shown) < len(moves):
         yield line(f"{'The others have' if rows else 'The variables have'} hardly moved.", "dim")
 
 

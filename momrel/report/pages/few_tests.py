@@ -45,18 +45,11 @@ def state_what_tests_prove(
     if statistical.beta_lower is not None:
         yield line(
             f"With {100 * statistical.confidence:.6g}% confidence, the true β is above "
-            f"{fixed(statistical.beta_lower, 2)}."
+            f"{fixed(statistical.beta_lower, 2)}. That allows only for the scatter of the "
+            f"{name_tests(statistical)}, and takes the rest of the case as exact."
         )
     elif statistical.lack_of_bound:
         yield line(f"There is no lower bound, since {statistical.lack_of_bound}.")
-    elif statistical.beta is not None:
-        advice = (
-            f"the single values or gaps of {listing(statistical.stepped)} leave none, so go by "
-            "the predictive β"
-            if statistical.stepped
-            else "add form to --method"
-        )
-        yield line(f"There is no lower bound, since that needs a design point; {advice}.")
     if len(statistical.tests) > 1 and statistical.costliest:
         yield line(f"The tests of {statistical.costliest} cost the most β.")
     if statistical.beta_doubled is not None:

@@ -13,9 +13,9 @@ from momrel.report.wording import fixed, general
 from momrel.studies.fit import Column, FitResult
 
 _USES = {
-    0.001: "design value of a resistance",
-    0.05: "characteristic value of a resistance",
-    0.95: "characteristic value of a load",
+    0.001: "for a design value of a resistance",
+    0.05: "for a characteristic resistance",
+    0.95: "for a characteristic load",
 }
 
 
@@ -81,6 +81,12 @@ def _prediction(column: Column, outcome: FitResult) -> Iterator[RenderableType]:
     yield from table(
         f"Predictive quantiles ({fitted}{known})", ["Probability", "Value", "<Usual use"], rows
     )
+    if not outcome.known_cov:
+        yield line(
+            "These rest on the tests' own scatter. A code of practice may put a floor under an "
+            "unknown CoV, and add a conversion factor; neither is applied here.",
+            "dim",
+        )
     if column.min > 0 >= min(column.quantiles.values()):
         yield line(
             "A quantile is not above 0, although every value is: so few values cannot rule that "

@@ -10,6 +10,7 @@ from momrel.report.pages.vectors import group_entries
 from momrel.report.wording import fixed, general
 from momrel.results import DesignValue
 
+SIGN_OF_ALPHA = "α is negative for a resistance and positive for a load. EN 1990 has the reverse."
 _SHOWN_AS_ZERO = 5e-4  # A smaller α is printed as 0.000.
 
 
@@ -34,6 +35,8 @@ def show_design_values(title: str, point: Mapping[str, DesignValue]) -> Iterator
     groups = group_entries({name: name for name in point})
     leading = {declared: _find_most_severe(names, point) for declared, names in groups.items()}
     yield from table(title, headers, (_row(name, point[name]) for name in leading.values()))
+    if leading:
+        yield line(SIGN_OF_ALPHA, "dim")
     if len(point) > len(leading):
         yield line("A vector shows its most severe entry; --format json has all.", "dim")
     if all(at.characteristic is None for at in point.values()):

@@ -252,7 +252,7 @@ def _by_moments(result: MomentResult) -> Iterator[RenderableType]:
         )
         yield from table(f"From moments, by the {result.rule} rule", ["<Index", "β", "Pf"], rows)
         yield line(
-            "g has "
+            "The limit state has "
             f"{', '.join(f'{key} {general(value, 4)}' for key, value in result.moments.items())}."
         )
 

@@ -20,7 +20,7 @@ def show_steps(form: FormResult) -> Iterator[RenderableType]:
     if (at := form.design_point) and len(names) > _MOST_COLUMNS:
         leading = set(sorted(names, key=lambda name: -at[name].importance)[:_MOST_COLUMNS])
         names = [name for name in names if name in leading]
-    names = names[:_MOST_COLUMNS]
+    names, margin = names[:_MOST_COLUMNS], "Limit state" if "g" in every else "g"
     for start in range(0, len(names) or bool(steps), _WIDEST):
         shown = names[start : start + _WIDEST]
         rows = (
@@ -32,7 +32,7 @@ def show_steps(form: FormResult) -> Iterator[RenderableType]:
             for k, step in enumerate(steps)
         )
         title = "" if start else "FORM iterations"
-        yield from table(title, ["Step", "Distance |u|", "g", *(f" {n}" for n in shown)], rows)
+        yield from table(title, ["Step", "Distance |u|", margin, *(f" {n}" for n in shown)], rows)
     yield from left_out(len(every) - len(names), "more variables")
 
 
@@ -43,7 +43,7 @@ def show_surfaces(
     last = surfaces[-1]
     terms = list(zip(axes, last.linear, last.quadratic, strict=True))
     rows = ([name, general(b, 6), general(c, 6)] for name, b, c in terms[:MOST_VARIABLES])
-    yield from table("Point-fitted surface, g = a + Σ (b u + c u²)", ["<u of", "b", "c"], rows)
+    yield from table("Point-fitted limit state, a + Σ (b u + c u²)", ["<u of", "b", "c"], rows)
     yield from left_out(len(terms[MOST_VARIABLES:]), "more terms")
     betas = ", ".join(fixed(surface.beta, 4) for surface in surfaces)
     yield line(f"a = {general(last.constant, 6)}. The fits in turn had a first-order β of {betas}.")

@@ -44,7 +44,7 @@ def _special() -> ModuleType:
 
 def positive(name: str, value: Parameter) -> Parameter:
     """Require a parameter to be above 0."""
-    return require(value > 0, value, lambda: f"{name} is {value:g}; give a value above 0")
+    return require(value > 0, value, lambda: f"{name} is {value:.12g}; give a value above 0")
 
 
 def _above(mean: Parameter, location: Parameter) -> Parameter:
@@ -63,7 +63,7 @@ def _width(lower: Parameter, upper: Parameter) -> Parameter:
     return require(
         lower < upper,
         upper - lower,
-        lambda: f"lower is {lower:g} and upper is {upper:g}; lower must be the smaller",
+        lambda: f"lower is {lower:g} and upper is {upper:.12g}; lower must be the smaller",
     )
 
 
@@ -147,7 +147,7 @@ def _triangular(lower: Parameter, mode: Parameter, upper: Parameter) -> Distribu
     peak = require(
         (peak >= 0) & (peak <= 1),
         peak,
-        lambda: f"mode is {mode:g}; give a value from {lower:g} to {upper:g}",
+        lambda: f"mode is {mode:.12g}; give a value from {lower:g} to {upper:g}",
     )
     return _span(Triangular(peak), lower, upper)
 
@@ -164,13 +164,13 @@ def _beta_by_moments(
     share = require(
         (share > 0) & (share < 1),
         share,
-        lambda: f"mean is {mean:g}; give a value between {lower:g} and {upper:g}",
+        lambda: f"mean is {mean:.12g}; give a value between {lower:g} and {upper:g}",
     )
     largest = np.sqrt((mean - lower) * (upper - mean))
     total = require(
         std < largest,
         (largest / std) ** 2 - 1,
-        lambda: f"std is {std:g}; with this mean and these limits it must be below {largest:g}",
+        lambda: f"std is {std:.12g}; with this mean and these limits it must be below {largest:g}",
     )
     return _beta(share * total, (1 - share) * total, lower, upper)
 

@@ -26,8 +26,8 @@ def poisson(mean: Parameter) -> Piecewise:
         (mean >= 0) & (mean <= MOST_COUNT),
         mean,
         lambda: (
-            f"mean is {mean:g}; give a value above 0 and up to {MOST_COUNT:,.0f}, or use a normal "
-            "variable for a larger count"
+            f"mean is {mean:.12g}; give a value above 0 and up to {MOST_COUNT:,.0f}, or use a "
+            "normal variable for a larger count"
         ),
     )
     if np.ndim(mean):
@@ -45,12 +45,12 @@ def binomial(trials: Parameter, probability: Parameter) -> Piecewise:
     n = require(
         (trials >= 0) & (trials <= MOST_COUNT) & (trials == np.floor(trials)),
         trials,
-        lambda: f"trials is {trials:g}; give a whole number from 1 to {MOST_COUNT:,.0f}",
+        lambda: f"trials is {trials:.12g}; give a whole number from 1 to {MOST_COUNT:,.0f}",
     )
     p = require(
         (probability >= 0) & (probability <= 1),
         probability,
-        lambda: f"probability is {probability:g}; give a value between 0 and 1, or a percentage",
+        lambda: f"probability is {probability:.12g}; give a value between 0 and 1, or a percentage",
     )
     if np.ndim(n * p):
         from scipy.special import betainc

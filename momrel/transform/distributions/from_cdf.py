@@ -86,7 +86,12 @@ class FromCdf(Distribution):
         x = np.sort(np.concatenate([self._x(_COARSE), self.at(np.linspace(-5, 5, 401))]))
         p = 1 - self._formula(x) if self._survival else self._formula(x)
         x, p = x[~np.isnan(p + x)], p[~np.isnan(p + x)]
-        advice = "correct it, or give the 'lower' and 'upper' limits between which it holds"
+        advice = {
+            (False, False): "correct it, or give the 'lower' and 'upper' limits of its range",
+            (True, False): "correct it or its 'lower' limit, or give its 'upper' one too",
+            (False, True): "correct it or its 'upper' limit, or give its 'lower' one too",
+            (True, True): "correct it or its limits, so that it is 0 at 'lower' and 1 at 'upper'",
+        }[self._bounded]
         if not len(p):
             raise CaseError(f"cdf has no value anywhere; {advice}")
         if (outside := np.abs(p - 0.5) > 0.5 + _SLACK).any():

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from momrel.errors import CaseError
-from momrel.numerics import Array
+from momrel.numerics import Array, normal
 from momrel.transform.distributions.base import Distribution
 
 _POSITIVE = ("std", "scale", "log_std", "rate", "alpha", "beta")  # These are sought as logarithms.
@@ -21,6 +21,7 @@ _PLACES = (
 _USUAL_COV = 0.2  # This gives the first guess of the scatter where one quantile says nothing of it.
 _STEPS, _HALVINGS, _DIFFERENCE = 60, 12, 1e-6
 _MET, _EXACT = 1e-7, 1e-13  # These misses, over the scatter, are good enough and are rounding.
+_MET_IN_Z = 1e-3  # A miss of this size in z changes no printed β.
 
 Build = Callable[[Mapping[str, float]], Distribution]
 
@@ -49,7 +50,14 @@ def match_quantiles(
 
     starts = (np.array(start) / units for start in _guess(unknowns, centre, spread))
     found = [member(point) for start in starts if (point := _solve(miss, start)) is not None]
+    found = [each for each in found if _has_quantiles(each, z, x)]
     return min(found, key=lambda each: np.ptp(each.at(np.array([-1.0, 1.0]))), default=None)
+
+
+@np.errstate(all="ignore")
+def _has_quantiles(member: Distribution, z: Array, x: Array) -> bool:
+    """Check the probabilities too, since a member that shrinks toward x meets it ever better."""
+    return bool(np.abs(normal.quantile(*member.log_tails(x)) - z).max() < _MET_IN_Z)
 
 
 def _guess(unknowns: Sequence[str], centre: float, spread: float) -> Iterator[tuple[float, ...]]:

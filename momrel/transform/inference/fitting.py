@@ -1,7 +1,7 @@
 """From test results to the members that could have given them, and the weight of each.
 
 With several families, each counts by its evidence, the integral of its likelihood over a prior
-that is flat in the mean and in ln std. A family by itself has a prior that is flat in its location
+that they have in common. A family by itself has a prior that is flat in its location
 and in ln scale. For a normal or a lognormal, that gives the Student's t of the JCSS model code.
 """
 
@@ -21,6 +21,7 @@ from momrel.transform.inference.posterior import (
     Peak,
     Posterior,
     Prior,
+    build_common_prior,
     build_log_likelihood,
     find_peak,
 )
@@ -80,7 +81,10 @@ def infer_from_sample(sample: Sample, assumptions: Assumptions) -> Inference:
     _refuse_too_little(sample, families, assumptions)
     posteriors = [
         Posterior(
-            family, build_log_likelihood(family, sample, assumptions.prior), peak, len(families) > 1
+            family,
+            build_log_likelihood(family, sample, assumptions.prior),
+            peak,
+            build_common_prior(family, sample, peak) if len(families) > 1 else None,
         )
         for family in families
         if (peak := _fit(family, sample, assumptions))
@@ -129,7 +133,7 @@ def _choose_families(sample: Sample, names: Sequence[str]) -> list[Parametric]:
                 )
             least = sample.exact.x[0]
             raise CaseError(
-                f"a {name} variable lies above 0, but one value is {least:g}; choose another "
+                f"a {name} variable lies above 0, but one value is {least:.12g}; choose another "
                 "distribution or 'any', or write a value below a limit of detection as in <0.5"
             )
     return [FAMILIES[name] for name in names]

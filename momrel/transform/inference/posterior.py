@@ -120,25 +120,47 @@ def find_peak(log_likelihood: LogDensity, a: float, b: float, is_scale_known: bo
     return Peak(a, b, f[1, 1], a_error, math.sqrt(covariance[1, 1]), drift)
 
 
+def build_common_prior(family: Parametric, sample: Sample, peak: Peak) -> LogDensity:
+    """Return a prior in (a, ln b) that means the same for each family, so that they compare.
+
+    It is flat in the mean and in ln std. Censored tests may say little of those, and that prior
+    would then favour the largest. So it is flat in a and ln b for them, at the level that it has if
+    it is flat in the median and in the log of the quartile range of the values that were seen.
+    """
+    if not (sample.is_censored and family.is_positive):
+        return family.log_prior
+    p = (
+        sample.at_most.total + sample.exact.total * np.array([[0.25], [0.5], [0.75]])
+    ) / sample.size
+    scales = peak.b * np.exp([0, _DIFFERENCE])
+    low, middle, high = family.quantile(p, 1 - p, np.full(2, peak.a), scales)
+    level = np.log(middle[0] * np.diff(np.log((high - low) / middle))[0] / _DIFFERENCE)
+    return lambda a, b: np.full(np.broadcast(a, b).shape, level)
+
+
 class Posterior:
     """These are one family's members on the grid. Their weights sum to its evidence."""
 
     @np.errstate(all="ignore")
     def __init__(
-        self, family: Parametric, log_likelihood: LogDensity, peak: Peak, is_flat_in_moments: bool
+        self,
+        family: Parametric,
+        log_likelihood: LogDensity,
+        peak: Peak,
+        log_prior: LogDensity | None,
     ) -> None:
-        """Weigh the members. The prior is flat in the mean and ln std, or else in a and ln b."""
+        """Weigh the members. With no `log_prior`, the prior is flat in a and ln b."""
         self.family, self.peak = family, peak
         step = min(_ROW_STEP * peak.log_b_error, _LONGEST_ROW_STEP)
         self._rows = _find_rows(log_likelihood, peak, step)
         a, b = peak.place(self._rows[:, None], _COLUMNS)
         cell = peak.a_error * b * (_COLUMNS[1] - _COLUMNS[0]) * (step or 1.0)
         self._log_weights = log_likelihood(a, b) + np.log(cell)
-        if is_flat_in_moments:
-            at_peak = family.log_prior(np.array(peak.a), np.array(peak.b))
+        if log_prior:
+            at_peak = log_prior(np.array(peak.a), np.array(peak.b))
             # With one free parameter, the prior is flat in it, which makes the bounds exact.
             reach = _PRIOR_RANGE if step else 0.0
-            self._log_weights += np.clip(family.log_prior(a, b), at_peak - reach, at_peak + reach)
+            self._log_weights += np.clip(log_prior(a, b), at_peak - reach, at_peak + reach)
         top = self._log_weights.max()
         self.log_evidence = float(top + np.log(np.exp(self._log_weights - top).sum()))
 

@@ -65,7 +65,9 @@ class _Exact(Marginal):
         if low == high and math.isclose(x, low):  # A conditional variable may have no scatter.
             return 0.0
         if not low < x < high:
-            raise CaseError(f"{x:g} is outside ({low:g}, {high:g}), the range of this distribution")
+            raise CaseError(
+                f"{x:.12g} is outside ({low:g}, {high:g}), the range of this distribution"
+            )
         return float(self._z(np.array(x)))
 
     def _z(self, x: Array) -> Array:

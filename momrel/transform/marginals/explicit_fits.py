@@ -43,8 +43,8 @@ def zhao_lu(skewness: float, kurtosis: float) -> tuple[float, ...]:
     if radicand < -_ROUNDING:
         least = least_for_zhao_lu(skewness)
         raise CaseError(
-            f"with skewness {skewness:g} it needs a kurtosis of {least:.4g} or more, not "
-            f"{kurtosis:g}"
+            f"with skewness {skewness:g} it needs a kurtosis of "
+            f"{math.ceil(least * 1e4) / 1e4:.12g} or more, not {kurtosis:.12g}"
         )
     k = (math.sqrt(max(radicand, 0)) - 2) / 36
     c = skewness / (6 + 36 * k)

@@ -77,13 +77,15 @@ class InPieces(Marginal):
         """Invert x. An atom has a whole range of z, and gives the one that halves its chance."""
         low, high = self.limits
         if not low <= x <= high or (x in (low, high) and x not in self._core.atoms):
-            raise CaseError(f"{x:g} is outside ({low:g}, {high:g}), the range of this distribution")
+            raise CaseError(
+                f"{x:.12g} is outside ({low:g}, {high:g}), the range of this distribution"
+            )
         if x not in self._core.atoms and not (
             self._core.has_density and self._core.log_pdf(np.array(x)) > -np.inf
         ):
             below, above = self._core.narrow(low, x)[1], self._core.narrow(x, high)[0]
             raise CaseError(
-                f"it never takes the value {x:g}; give one that it can, such as {below:g} or "
+                f"it never takes the value {x:.12g}; give one that it can, such as {below:g} or "
                 f"{above:g}"
             )
         sides = tails_anywhere(self.distribution, np.array([np.nextafter(x, -np.inf), x]))

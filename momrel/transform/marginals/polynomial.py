@@ -103,7 +103,7 @@ class Polynomial(Marginal):
     def _out_of_reach(self, x: float) -> CaseError:
         low, high = self.limits
         return CaseError(
-            f"{x:g} is outside [{low:g}, {high:g}], the range that this transform reaches"
+            f"{x:.12g} is outside [{low:g}, {high:g}], the range that this transform reaches"
         )
 
     def tangent(self, z: float) -> tuple[float, float]:
