@@ -164,7 +164,8 @@ KINDS: dict[str, Kind] = {
     "correlation-approximate": Kind(
         "check",
         "A correlation is met less closely than 0.0001, or than 0.02 where a polynomial has "
-        "another std than the declared one; or it also acts on the error of a few tests.",
+        "another std than the declared one; or it also acts on the error of a few tests; or it "
+        "comes from a few rows of renewed variables, and is taken as exact.",
         "Choose another transform, or go by the lower bound.",
     ),
     "correlation-inadmissible": Kind(

@@ -347,3 +347,44 @@ def test_a_cov_typed_for_the_std_of_a_prior():
     prior = {"mean": 37, "std": 0.12, "n": 3, "dof": 10}
     result = momrel.run(case_of("fc - 28", {"fc": {**declared, "prior": prior}}), methods="form")
     assert "times as much as the prior" in message(result, "data-misfit")
+
+
+@pytest.mark.parametrize("family", ["weibull", "lognormal"])
+def test_run_outs_have_the_prior_that_is_flat_in_location_and_log_scale(family):
+    failures, stop, run_outs = np.array([9.0, 17, 30, 41, 52]), 55, 120
+    standard = {"weibull": stats.gumbel_l, "lognormal": stats.norm}[family]
+    a, b = np.linspace(3, 40, 1500)[:, None], np.geomspace(0.1, 15, 300)
+    with np.errstate(all="ignore"):
+        logs = sum(standard.logpdf(y, a, b) for y in np.log(failures))
+        logs += run_outs * standard.logsf(math.log(stop), a, b)
+        weights, pf = np.exp(logs - logs.max()).ravel(), standard.cdf(math.log(200), a, b).ravel()
+    order = np.argsort(pf)
+    worst = pf[order][np.searchsorted(weights[order].cumsum(), 0.9 * weights.sum())]
+    life = {"data": [*failures.tolist(), *[f">{stop}"] * run_outs], "distribution": family}
+    found = momrel.run(case_of("T - 200", {"T": life}), methods="form").statistical
+    assert found.beta == pytest.approx(stats.norm.isf(weights @ pf / weights.sum()), abs=0.005)
+    assert found.beta_lower == pytest.approx(stats.norm.isf(worst), abs=0.05)
+
+
+def test_an_average_over_families_does_not_favour_long_lives_for_run_outs():
+    data = [9, 17, 30, 41, 52, *[">55"] * 120]
+    names = ["weibull", "lognormal", "log-logistic"]
+    *alone, average = (
+        momrel.run(case_of("T - 200", {"T": {"data": data, "distribution": d}}), methods="form")
+        for d in [*names, names]
+    )
+    weights = average.variables["T"].families
+    expected = sum(weights[name] * each.pf for name, each in zip(names, alone, strict=True))
+    assert average.pf == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_bound_says_what_it_covers():
+    page = " ".join(str(momrel.run(case_of("fc - 22", {"fc": FC}), methods="form")).split())
+    assert "only for the scatter of the 12 tests of fc, and takes the rest" in page
+
+
+def test_a_stray_999_gives_no_warning_of_numpy():
+    variables = {"x": {"data": [0.56, 0.57, 0.5, 999], "distribution": "lognormal"}}
+    result = momrel.run(case_of("x - 0.1", variables), methods="mcs", samples=20_000)
+    y = np.log([0.56, 0.57, 0.5, 999])
+    assert result.beta == pytest.approx(predictive_beta(y, math.log(0.1)), abs=0.04)

@@ -7,7 +7,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import momrel
 from momrel.case.parameters import with_parameters
@@ -15,7 +15,7 @@ from momrel.report.formats.csv_rows import csv_rows, header
 from momrel.report.formats.json_line import json_line
 from momrel.report.pages.assessment import state_life
 from tests.analysis.references import WEIGHTS, Z, gumbel, history, lognormal
-from tests.helpers import ROOT, STANDARD, case_of, codes
+from tests.helpers import ROOT, STANDARD, case_of, codes, doubts
 
 R = {"distribution": "lognormal", "mean": 4.5, "cov": 0.15}
 Q = {"distribution": "gumbel", "mean": 1, "cov": 0.3, "every": 1}
@@ -271,3 +271,58 @@ def test_a_search_from_one_lucky_point_casts_no_doubt(seed):
     result = momrel.run(case, seed=seed, max_evaluations=5e6)
     assert result.pf == pytest.approx(stats.norm.cdf(-3) - stats.norm.cdf(-4.41), CLOSE)
     assert "methods-disagree" not in codes(result)
+
+
+@pytest.mark.parametrize(
+    ("load", "limit_state", "is_doubted"),
+    [
+        ({"mean": 40, "cov": 0.2}, "R - Q", True),
+        ({"return_periods": {10: 50, 100: 65}}, "R - Q - t", True),
+        ({"return_periods": {10: 50, 100: 65}, "maximum_of": 3}, "R - Q - t", False),
+        ({"return_periods": {10: 50, 100: 65}, "every": 1}, "R - Q", False),
+        ({"mean": 40, "cov": 0.2}, "R - Q - t", False),
+        ({"mean": "40 + t", "cov": 0.2}, "R - Q", False),
+        ({"mean": 40, "cov": 0.2, "every": 1}, "R - 70", True),
+    ],
+)
+def test_a_forgotten_every_meets_no_target(load, limit_state, is_doubted):
+    variables = {"R": {"mean": 100, "std": 10}, "Q": {"distribution": "gumbel", **load}}
+    case = case_of(limit_state, variables, time={"end": 3, "step": 1})
+    result = momrel.run(case, target_beta=2, target_cov=0.1)
+    assert ("not-renewed" in doubts(result)) == is_doubted == (result.status == "unmet")
+
+
+@pytest.mark.parametrize("proofs", [{8: 7.5}, {8: 11.0}, {3: 7.0, 8: 7.5}])
+def test_the_risk_of_a_proof_load_is_given_the_survival_until_its_date(proofs):
+    variables = {
+        "R": {"distribution": "normal", "mean": 10, "std": 1.5},
+        "Q": {"distribution": "normal", "mean": 6, "std": 0.7, "every": 1},
+    }
+    evidence = [{"observed": f"R > {load}", "at": at} for at, load in proofs.items()]
+    case = case_of(
+        "R - Q", variables, time={"end": 11, "step": 1, "survived": 10}, evidence=evidence
+    )
+
+    def survives(years, least):
+        def density(r):
+            return stats.norm.pdf(r, 10, 1.5) * stats.norm.cdf(r, 6, 0.7) ** years
+
+        return integrate.quad(density, least, 25)[0]
+
+    held, proven = 1.0, 0.0
+    for at, load in proofs.items():
+        held, proven = held * survives(at, load) / survives(at, proven), load
+    found = momrel.run(case, target_cov=0.2)
+    assert found.evidence.risk == pytest.approx(1 - held, rel=0.06)
+    assert found.evidence.probability == pytest.approx(stats.norm.sf(proven, 10, 1.5), rel=0.02)
+    assert f"would not hold was {found.evidence.risk:.3g}" in " ".join(str(found).split())
+
+
+def test_the_table_over_time_shows_the_worst_hazard():
+    variables = {"R": {"mean": "10", "std": 1}, "Q": {"mean": 6, "std": 1, "every": 5}}
+    result = momrel.run(
+        case_of("R - Q - t/25", variables, time={"end": 25, "step": 1}), target_cov=0.1
+    )
+    worst = max(result.history, key=lambda row: row.hazard)
+    assert worst.t == 21
+    assert f"{worst.hazard:.2e}" in str(result)

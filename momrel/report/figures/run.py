@@ -20,6 +20,7 @@ from momrel.report.figures.shapes import (
     plot_shares,
 )
 from momrel.report.figures.verdict import plot_answer
+from momrel.report.pages.partial_factors import SIGN_OF_ALPHA
 from momrel.report.pages.vectors import group_entries, name_axes, sum_importance
 from momrel.results import (
     Coordinate,
@@ -46,7 +47,8 @@ def plot_run(outcome: RunResult) -> Iterator[Figure]:
         yield plot_shares(
             "Importance of each variable",
             sum_importance(point),
-            "This is α², the share in the limit state's scatter at the design point.",
+            "This is α², the share in the limit state's scatter at the design point. "
+            + SIGN_OF_ALPHA,
         )
         yield from _plot_vectors(outcome, point)
         if workings and form and point is form.design_point:

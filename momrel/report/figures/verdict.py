@@ -41,7 +41,8 @@ def plot_answer(outcome: RunResult) -> Iterator[Figure]:
             for k, row in enumerate(rows)
             if target and row[0] == "Predictive" and tests.beta < target
         ]
-        caption = "The target is judged on the predictive β." * (target is not None)
+        caption = "These allow only for the few tests, and take the rest of the case as exact."
+        caption += " The target is judged on the predictive β." * (target is not None)
         yield Ranges("What the tests prove", "β", rows, caption, target, missed)
     modes = [
         _make_row(name, answered[-1])

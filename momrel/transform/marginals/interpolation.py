@@ -52,6 +52,7 @@ class Interpolant:
         )
 
     @cached_property
+    @np.errstate(all="ignore")
     def chords(self) -> Array | None:
         """Give the intercept and slope in z of each chord, or None if x(z) bends too sharply."""
         shares = np.linspace(0, 1, 2 * _CHORDS_PER_CELL + 1)
@@ -62,7 +63,8 @@ class Interpolant:
         is_off = np.abs((start + end) / 2 - middle) > _CHORD_TOLERANCE * slope
         if is_off[np.abs(z) < POLYNOMIAL_REACH].any():
             return None
-        return np.where(is_off, np.nan, [start - slope * z, slope])
+        chords = np.array([start - slope * z, slope])
+        return np.where(is_off | ~np.isfinite(chords).all(axis=0), np.nan, chords)
 
 
 @np.errstate(all="ignore")
