@@ -215,9 +215,6 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_the_estimate_so_far():
         stderr=terminal,
         cwd=ROOT,
         env=os.environ | {"TERM": "xterm", "TTY_INTERACTIVE": "1"},
-        preexec_fn=lambda: signal.signal(
-            signal.SIGINT, signal.SIG_DFL
-        ),  # A background job would ignore it.
     ) as process:
         try:
             shown = b""

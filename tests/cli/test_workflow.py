@@ -18,6 +18,7 @@ import momrel
 from momrel.cli.app import app
 from tests.cli.test_commands import COLUMN, COMMAND, command, json_lines, posix_only
 from tests.helpers import ROOT, published
+from tests.processes import PATIENCE, read_line, started
 from tests.report.helpers import measure_in_browser, needs_browser
 
 CASE = "variables: {{a: {{distribution: normal, mean: 0, std: 1}}}}\nlimit_state: {} - a\n"
@@ -119,14 +120,13 @@ def test_an_interrupted_batch_leaves_no_process_and_the_old_file(folder, tmp_pat
         "--output",
         out,
     ]
-    with subprocess.Popen(
-        [*COMMAND, *arguments], stderr=subprocess.PIPE, text=True, start_new_session=True
-    ) as process:
-        assert "c0.yaml" in process.stderr.readline()
+    with started([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True) as process:
+        assert "c0.yaml" in read_line(process.stderr)
         os.killpg(process.pid, signal.SIGINT)
-        assert (process.wait(30), "Traceback" in process.stderr.read()) == (130, False)
-    with pytest.raises(ProcessLookupError):
-        os.killpg(process.pid, 0)
+        complaints = process.communicate(timeout=PATIENCE)[1]
+        assert (process.returncode, "Traceback" in complaints) == (130, False)
+        with pytest.raises(ProcessLookupError):
+            os.killpg(process.pid, 0)
     assert (sorted(path.name for path in tmp_path.iterdir()), out.read_text()) == (
         ["cases", "out.json"],
         "old",

@@ -24,8 +24,9 @@ from momrel.external import remote
 from momrel.runtime import connection
 from momrel.runtime.cluster import Cluster
 from momrel.runtime.on_worker import make_entry
-from tests.external.test_running import LOGGED, calls, is_alive, wait_for
+from tests.external.test_running import LOGGED, calls
 from tests.helpers import ROOT, message, published
+from tests.processes import PATIENCE, is_alive, read_line, started, wait_for
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals")
 # This forks a scheduler or a worker for each line, which spares each the time to import Dask.
@@ -55,6 +56,7 @@ for line in sys.stdin:
             asyncio.run(serve(*json.loads(line)))
         finally:
             os._exit(0)
+os.killpg(0, signal.SIGKILL)  # The tests have gone, so their servers go too.
 """
 
 
@@ -70,13 +72,13 @@ class Servers:
 
     def _start(self, *request):
         print(json.dumps(request), file=self._starter.stdin, flush=True)
-        return json.loads(self._starter.stdout.readline())
+        return json.loads(read_line(self._starter.stdout))
 
 
 @pytest.fixture(scope="module")
 def starter(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cluster")
-    with subprocess.Popen(
+    with started(
         [sys.executable, "-c", STARTER],
         cwd=folder,
         env=os.environ | {"TMPDIR": str(folder), "PYTHONPATH": str(ROOT)},
@@ -84,10 +86,8 @@ def starter(tmp_path_factory):
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         text=True,
-        start_new_session=True,
     ) as process:
         yield process
-        os.killpg(process.pid, signal.SIGKILL)
 
 
 @pytest.fixture(scope="module")
@@ -142,7 +142,9 @@ def signalling(write, log, pid, number, at=6, seconds=0):
                 count = len(log.readlines())
             if count == {at}:
                 journal = sqlite3.connect({str(log.with_name("runs.db"))!r})
+                deadline = time.monotonic() + {PATIENCE}
                 while len(journal.execute("SELECT * FROM evaluations").fetchall()) < {at - 1}:
+                    assert time.monotonic() < deadline
                     time.sleep(0.01)
                 os.kill({pid}, {int(number)})
                 time.sleep({seconds})
@@ -301,12 +303,12 @@ def test_a_run_that_keeps_killing_its_worker_fails_alone(servers, write, monkeyp
             while is_alive(worker) and not has_ended.wait(0.05):
                 pass
 
-    (nanny := threading.Thread(target=restart)).start()
+    (nanny := threading.Thread(target=restart, daemon=True)).start()
     try:
         result = momrel.run(case, scheduler=servers.address, **options)
     finally:
         has_ended.set()
-        nanny.join()
+        nanny.join(PATIENCE)
     assert result.results == expected.results
     assert "1 of 12 runs" in message(result, "model-failed")
     assert "every worker that was given it died" in message(result, "model-failed")
@@ -326,11 +328,11 @@ def test_a_worker_that_joins_late_is_checked(servers, monkeypatch):
     with closing(Cluster(servers.address)) as ours:
         ours.wait_for_a_worker()
         start = ours.prepare(abs)
-        assert start(-1).result() == 1
+        assert start(-1).result(PATIENCE) == 1
         servers.add_worker("0.0.1")
         os.kill(first, signal.SIGKILL)
         with pytest.raises(ClusterFailure, match=r"has momrel 0\.0\.1"):
-            start(-2).result()
+            start(-2).result(PATIENCE)
 
 
 def test_a_worker_with_no_momrel_says_so():

@@ -8,7 +8,8 @@ import pytest
 
 import momrel
 from momrel.external import children, families, program
-from tests.external.test_running import is_alive, shell, wait_for
+from tests.external.test_running import shell
+from tests.processes import PATIENCE, is_alive, wait_for
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs sh")
 
@@ -54,9 +55,9 @@ def test_an_interrupted_job_gives_no_value(write, tmp_path):
         wait_for((tmp_path / "began").exists)
         engine.close()
 
-    (thread := threading.Thread(target=interrupt)).start()
+    (thread := threading.Thread(target=interrupt, daemon=True)).start()
     assert engine.run([{"a": 2.0, "b": 0.0}])[0].outputs is None
-    thread.join()
+    thread.join(PATIENCE)
 
 
 def test_a_process_that_cannot_be_killed_is_left_behind(write, monkeypatch):
@@ -67,7 +68,7 @@ def test_a_process_that_cannot_be_killed_is_left_behind(write, monkeypatch):
     (process,) = spared
     assert process.poll() is None
     process.kill()
-    process.wait()
+    process.wait(PATIENCE)
 
 
 def test_a_helper_is_ended_and_not_awaited_if_the_case_says_so(write):

@@ -5,9 +5,7 @@ import math
 import os
 import signal
 import sqlite3
-import subprocess
 import sys
-import time
 from contextlib import closing
 from pathlib import Path
 
@@ -17,6 +15,7 @@ from scipy import stats
 import momrel
 from momrel.errors import CaseError
 from tests.helpers import ROOT, STANDARD, case_of, codes, message, sampled
+from tests.processes import PATIENCE, is_alive, started, wait_for
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and sh")
 PLANE = "def f(a, b): return 0.6*a + 0.8*b\n"
@@ -40,18 +39,6 @@ def shell(write, script, pattern=r"y = (\S+)", **more):
 def calls(path):
     log = path.with_name("calls.log")
     return log.read_text().splitlines() if log.exists() else []
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def is_alive(pid):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True)
-    return state.stdout.strip()[:1] not in ("", "Z")
 
 
 @pytest.mark.parametrize(
@@ -254,11 +241,11 @@ def test_an_interrupt_leaves_nothing_behind(write, tmp_path, scratch, kind, numb
         if kind == "program"
         else write(f"import os\ndef f(a, b): os.system({script!r})")
     )
-    with subprocess.Popen([sys.executable, "-m", "momrel", "run", path, "--allow-code"]) as process:
+    with started([sys.executable, "-m", "momrel", "run", path, "--allow-code"]) as process:
         wait_for(lambda: pid.exists() and pid.read_text())
         process.send_signal(number)
-        assert process.wait(20) == 130
-    wait_for(lambda: not is_alive(pid.read_text().strip()))
+        assert process.wait(PATIENCE) == 130
+        wait_for(lambda: not is_alive(pid.read_text().strip()))
     assert not list(scratch.iterdir())
 
 
@@ -314,7 +301,7 @@ def test_after_a_kill_the_journal_goes_on_to_the_same_answer(write, tmp_path):
         "--workers",
         "1",
     ]
-    with subprocess.Popen(command) as process:
+    with started(command) as process:
         wait_for(lambda: len(calls(path)) >= whole + 6)
         process.kill()
     assert run(path, journal=journal) == expected

@@ -22,8 +22,8 @@ from momrel.external.remote import RemoteModel, release
 from momrel.external.snapshot import remove_folder
 from momrel.runtime import system
 from tests.external.test_launchers import run_once
-from tests.external.test_running import is_alive, wait_for
 from tests.helpers import ROOT
+from tests.processes import is_alive, wait_for
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the stand-in needs process groups")
 OUTPUTS = {"y": r"y = (\S+)"}

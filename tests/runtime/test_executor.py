@@ -65,7 +65,7 @@ def test_an_interrupt_keeps_what_has_finished_and_starts_no_more():
 
     def interrupt():
         gates[1].set()
-        wait([futures[1]])
+        wait([futures[1]], 30)
         raise KeyboardInterrupt
 
     with closing(Threads(1)) as threads:

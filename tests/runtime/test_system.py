@@ -13,8 +13,8 @@ import pytest
 from momrel.runtime import system
 from momrel.runtime.executor import wait_for_result
 from momrel.runtime.processes import Processes
-from tests.external.test_running import is_alive, wait_for
 from tests.helpers import ROOT
+from tests.processes import PATIENCE, is_alive, started, wait_for
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals")
 CASE = "title: Δσ 梁\nvariables: {Δ: {distribution: normal, mean: 3, std: 1}}\nlimit_state: Δ\n"
@@ -104,7 +104,7 @@ multiprocessing.process.BaseProcess.terminate = multiprocessing.process.BaseProc
 def work(task):
     try:
         pathlib.Path(f"began-{task}").touch()
-        while True:
+        for _ in range(10_000):  # This outlasts the test, but not for ever.
             time.sleep(0.01)
     finally:
         time.sleep(TIDYING * task)
@@ -138,11 +138,10 @@ def test_a_batchs_solvers_end_with_it(tmp_path, number):
     (pids := tmp_path / "pids").touch()
     arguments = "-m momrel run --allow-code --method form --workers 2" + " case.yaml" * 4
     environment = os.environ | {"PYTHONPATH": str(ROOT), "TMPDIR": str(tmp_path)}
-    with subprocess.Popen(
-        [sys.executable, *arguments.split()], cwd=tmp_path, env=environment
-    ) as batch:
+    with started([sys.executable, *arguments.split()], cwd=tmp_path, env=environment) as batch:
         wait_for(lambda: len(pids.read_text().split()) == 2)
         batch.send_signal(number)
-    wait_for(lambda: not any(map(is_alive, pids.read_text().split())))
-    wait_for(lambda: not list(tmp_path.glob("momrel-*")))
+        batch.wait(PATIENCE)
+        wait_for(lambda: not any(map(is_alive, pids.read_text().split())))
+        wait_for(lambda: not list(tmp_path.glob("momrel-*")))
     assert len(pids.read_text().split()) == 2
