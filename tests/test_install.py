@@ -5,6 +5,7 @@ import subprocess
 import sys
 import zipfile
 
+from momrel.version import identify_build
 from tests.helpers import ROOT
 
 
@@ -31,3 +32,4 @@ def test_the_wheel_has_its_examples_its_style_and_its_types(tmp_path):
     momrel("example", "frame")
     printed = momrel("run", "frame.yaml", "--allow-code", "--report", "frame.html")
     assert "FORM       2.980" in printed
+    assert f"build {identify_build()}" in (tmp_path / "frame.html").read_text("utf-8")

@@ -20,6 +20,7 @@ from momrel.runtime.reading import decode
 from momrel.studies.fit import FitResult
 from momrel.transform.measurements import Measurements
 from momrel.transform.tested import find_measurements
+from momrel.version import __version__, identify_build
 
 _MOST_VALUES = 300  # Nobody checks more by eye, and the checksum vouches for them.
 _MOST_LINES = 600  # A longer case is generated, and would fill more than ten pages.
@@ -40,6 +41,7 @@ def write_record(
         yield from _write_case(case)
     if case or outcome.options or isinstance(outcome, FitResult):
         yield _list_options(outcome, options)
+    yield tag("p", f"Program: momrel {__version__}, build {identify_build()}.", class_="dim")
 
 
 def _list_data(outcome: Outcome, case: Case | None) -> Iterator[tuple[str, ...]]:
