@@ -6,24 +6,34 @@ has, or else has a limit.
 
 import asyncio
 import time
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
 from momrel.errors import CaseError, ClusterFailure
-from momrel.runtime.on_worker import make_entry
-from momrel.version import __version__
+from momrel.runtime.on_worker import make_call
 
 T = TypeVar("T")
+Reply = bytes | tuple[str, str]  # This is a pickled result, or why a worker is unfit, with advice.
 _CONNECTING_SECONDS = 10  # A scheduler that runs answers at once, so a wrong address fails soon.
 _FIRST_WORKER_SECONDS = 600  # A job queue may take minutes to start a worker.
 # Dask restarts a worker that has died within seconds, so after this long the last is gone for good.
+# A worker that has paused to free memory gets as long to go on.
 _NEXT_WORKER_SECONDS = 60
 _SILENT_SECONDS = 60  # A busy scheduler answers late, but not as late as this.
 _WATCHING_SECONDS = 0.5  # Asking this often for its workers is no load on a scheduler.
 LEAVING_SECONDS = 5  # A cluster that hangs may delay each step of the exit by this much.
 _LONGEST_CAUSE = 200  # This many characters of Dask's own error fit in a message.
 _SCHEDULER_LOST = "its scheduler no longer answers", "start the scheduler and its workers again"
+_ALL_GONE = (
+    "its last worker has gone, and none came",
+    "see in the workers' logs why they ended, and start them again",
+)
+_ALL_PAUSED = (
+    "its workers have paused for lack of memory, and none went on",
+    "start them again with a higher --memory-limit, or with fewer threads",
+)
 
 
 class KeepsKilling(Exception):
@@ -42,14 +52,16 @@ class Connection:
     """Once the cluster has failed, every task raises the same `ClusterFailure`."""
 
     def __init__(self, address: str) -> None:
-        self._address, self._entry = address, make_entry()
+        self._address = address
         self._client: Any = None
         self._failure: ClusterFailure | None = None
         self._waiting: set[asyncio.Task[Any]] = set()
         self._watcher: asyncio.Task[None] | None = None
         # A task that is to run alone takes the turn, and waits until no other is under way.
         self._turn, self._is_idle, self._under_way = asyncio.Lock(), asyncio.Event(), 0
-        self.threads = 0  # This is the number of the workers' threads, as last seen.
+        self.threads = 0  # This is the number of threads that take tasks, as last seen.
+        # Each task that is out has a future that calls it back, and the keys that it waits for.
+        self._recalls: dict[asyncio.Future[None], set[str]] = {}
 
     async def open(self) -> None:
         from distributed import Client
@@ -75,14 +87,14 @@ class Connection:
     async def wait_for_a_worker(self) -> None:
         """Also check the workers that are there. Each task checks its own, for those to come."""
         deadline = time.monotonic() + _FIRST_WORKER_SECONDS
-        while not await self._count_threads():
+        while not (await self._look_at_workers())[0]:
             if time.monotonic() > deadline:
                 raise self.fail(
                     f"no worker has joined it in {_FIRST_WORKER_SECONDS:g} s",
                     f"start one with 'dask worker {self._address}'",
                 )
             await asyncio.sleep(_WATCHING_SECONDS)
-        for reply in await self.run_on_every_worker(self._entry, __version__):
+        for reply in await self.run_on_every_worker(*make_call()):
             self._check(reply)
         self._watcher = asyncio.create_task(self._watch())
 
@@ -137,7 +149,7 @@ class Connection:
                 task.cancel()
         return self._failure
 
-    async def _do_despite_losses(self, function: Shipment, task: bytes) -> bytes | str:
+    async def _do_despite_losses(self, function: Shipment, task: bytes) -> Reply:
         """Dask repeats a lost worker's tasks, and after a few losses gives up on all of them.
 
         Most of those only shared a worker with the culprit, so each is then tried alone.
@@ -163,44 +175,83 @@ class Connection:
                     raise
                 raise KeepsKilling from None
 
-    async def _send(self, function: Shipment, task: bytes) -> bytes | str:
-        if function.sent is None or function.sent.status == "error":
-            function.sent = self._client.submit(bytes, function.packed, pure=False)
-        future = self._client.submit(self._entry, __version__, function.sent, task, pure=False)
-        try:
-            # Dask fetches several results in one request, which none of them may cancel.
-            reply: bytes | str = await asyncio.shield(self._client.gather(future))
-            return reply
-        finally:
-            # This drops a task that has not begun. It also frees a result, which Dask would
-            # otherwise compute again if its worker were lost.
-            future.release()
+    async def _send(self, function: Shipment, task: bytes) -> Reply:
+        """Send the task, and again each time that it is called back from a paused worker."""
+        while True:
+            if function.sent is None or function.sent.status == "error":
+                function.sent = self._client.submit(bytes, function.packed, pure=False)
+            sent, key = function.sent, f"momrel_task-{uuid.uuid4().hex}"
+            future = self._client.submit(*make_call(sent, task), key=key)
+            self._recalls[recall := asyncio.get_running_loop().create_future()] = {key, sent.key}
+            try:
+                # Dask fetches several results in one request, which none of them may cancel.
+                fetch: asyncio.Future[Any] = asyncio.ensure_future(self._client.gather(future))
+                await asyncio.wait([fetch, recall], return_when=asyncio.FIRST_COMPLETED)
+                if fetch.done():
+                    reply: Reply = fetch.result()
+                    return reply
+                if function.sent is sent and sent.status == "pending":
+                    function.sent = None
+            finally:
+                del self._recalls[recall]
+                # This drops a task that has not begun. It also frees a result, which Dask would
+                # otherwise compute again if its worker were lost.
+                future.release()
 
-    def _check(self, reply: bytes | str) -> bytes:
-        if isinstance(reply, str):
-            raise self.fail(reply, f"install momrel {__version__} on every worker, as it is here")
+    def _check(self, reply: Reply) -> bytes:
+        if not isinstance(reply, bytes):
+            raise self.fail(*reply)
         return reply
 
-    async def _count_threads(self) -> int:
+    async def _ask(self, question: str, **arguments: object) -> Any:
+        """Return the scheduler's answer."""
         with suppress(Exception):
             if self._client.status == "running":
-                workers = await asyncio.wait_for(self._client.nthreads(), _SILENT_SECONDS)
-                self.threads = sum(workers.values())
-                return self.threads
+                asked = getattr(self._client.scheduler, question)(**arguments)
+                return await asyncio.wait_for(asked, _SILENT_SECONDS)
         raise self.fail(*_SCHEDULER_LOST)
+
+    async def _look_at_workers(self) -> tuple[set[str], set[str]]:
+        """Return all workers, and those that stand still.
+
+        A worker that is short of memory pauses: it ends the tasks that it has begun, and no others.
+        """
+        everyone, running = await self._ask("ncores"), await self._ask("ncores_running")
+        self.threads = sum(running.values())
+        if everyone.keys() <= running.keys():
+            return set(everyone), set()
+        workers = (await self._ask("identity"))["workers"]
+        return set(workers), {
+            address
+            for address, worker in workers.items()
+            if worker["status"] != "running"
+            and not worker["metrics"].get("task_counts", {}).get("executing")
+        }
+
+    async def _call_back(self, workers: set[str]) -> None:
+        """Take back the tasks that wait on these workers, which Dask may leave there for ever."""
+        queues = await self._ask("processing")
+        held = {key for address in workers for key in queues.get(address, ())}
+        for recall, keys in self._recalls.items():
+            if keys & held and not recall.done():
+                recall.set_result(None)
 
     async def _watch(self) -> None:
         """Fail if the scheduler is lost, or if tasks have waited too long for any worker."""
         last_served = time.monotonic()
+        since: dict[str, float] = {}  # This says when each worker came to stand still.
         with suppress(ClusterFailure):
             while not self._failure:
-                if await self._count_threads() or not self._waiting:
-                    last_served = time.monotonic()
-                elif time.monotonic() - last_served > _NEXT_WORKER_SECONDS:
-                    self.fail(
-                        f"its last worker has gone, and none came in {_NEXT_WORKER_SECONDS:g} s",
-                        "see in the workers' logs why they ended, and start them again",
-                    )
+                everyone, still = await self._look_at_workers()
+                now = time.monotonic()
+                since = {address: since.get(address, now) for address in still}
+                if stuck := {a for a in still if now - since[a] > _NEXT_WORKER_SECONDS}:
+                    await self._call_back(stuck)
+                if everyone - still or not self._waiting:
+                    last_served = now
+                elif now - last_served > _NEXT_WORKER_SECONDS:
+                    cause, advice = _ALL_PAUSED if everyone else _ALL_GONE
+                    self.fail(f"{cause} in {_NEXT_WORKER_SECONDS:g} s", advice)
                 await asyncio.sleep(_WATCHING_SECONDS)
 
 

@@ -1,39 +1,62 @@
 """This is what a cluster's worker does with a task, starting with a check of its own momrel."""
 
+import inspect
 import pickle
-from collections.abc import Callable
-from functools import lru_cache
+import sys
+from functools import cache, lru_cache
 from typing import Any
+
+from momrel.version import __version__, identify_build
 
 # A worker keeps this many functions unpacked, so that two studies can share it without waste.
 _KEPT_FUNCTIONS = 2
 
 
-def make_entry() -> Callable[..., bytes | str]:
-    """Return the function that workers call. It gives a pickled result, or else a complaint.
+def make_call(function: object = b"", task: bytes = b"") -> tuple[Any, ...]:
+    """Return what a worker is to call, and then its arguments. With no function it only checks.
 
-    An inner function travels as code and not by name, so this one also runs on a worker that has
-    another momrel or none. It must therefore use none of this module's names.
+    `_check_and_do` travels as text, since its name means nothing to a worker without this momrel,
+    and its compiled code may crash another version of Python.
     """
+    ours = __name__, "{}.{}".format(*sys.version_info), __version__, identify_build()
+    names = {"source": _read_source(), "ours": ours, "function": function, "task": task}
+    return eval, "exec(source) or _check_and_do(*ours, function, task)", names
 
-    home = __name__
 
-    def momrel_task(version: str, function: bytes = b"", task: bytes = b"") -> bytes | str:
-        import importlib
-        import socket
+@cache
+def _read_source() -> str:
+    return inspect.getsource(_check_and_do)
 
-        try:
-            import momrel.version as theirs
-        except ImportError:
-            return f"a worker on {socket.gethostname()} has no momrel"
-        if theirs.__version__ != version:
-            return f"a worker on {socket.gethostname()} has momrel {theirs.__version__}"
-        if not function:
-            return b""
-        result: bytes = importlib.import_module(home).do_task(function, task)
-        return result
 
-    return momrel_task
+def _check_and_do(
+    home: str, python: str, version: str, build: str, function: bytes, task: bytes
+) -> object:
+    """Return a pickled result, or else a cause and advice. Use none of this module's names."""
+    import importlib
+    import socket
+    import sys
+
+    worker = f"a worker on {socket.gethostname()}"
+    if (their_python := "{}.{}".format(*sys.version_info)) != python:
+        advice = f"start every worker with Python {python}, as it is here"
+        return f"{worker} has Python {their_python}", advice
+    advice = (
+        f"install momrel {version}, build {build}, on every worker, as it is here, and start the "
+        "workers again"
+    )
+    try:
+        import momrel.version as theirs
+    except ImportError as error:
+        is_absent = (error.name or "").partition(".")[0] == "momrel"
+        cause = "has no momrel" if is_absent else f"cannot load momrel ({error})"
+        return f"{worker} {cause}", advice
+    if theirs.__version__ != version:
+        return f"{worker} has momrel {theirs.__version__}", advice
+    if (their_build := getattr(theirs, "identify_build", lambda: "unknown")()) != build:
+        return f"{worker} has other code under the same version (build {their_build})", advice
+    if not function:
+        return b""
+    return importlib.import_module(home).do_task(function, task)
 
 
 def do_task(function: bytes, task: bytes) -> bytes:

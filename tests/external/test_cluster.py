@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import shutil
 import signal
 import socket
@@ -11,8 +12,8 @@ import sys
 import threading
 import time
 from contextlib import closing, suppress
+from types import SimpleNamespace
 
-import cloudpickle
 import pytest
 from distributed import Client
 from typer.testing import CliRunner
@@ -23,7 +24,7 @@ from momrel.errors import CaseError, ClusterError, ClusterFailure
 from momrel.external import remote
 from momrel.runtime import connection
 from momrel.runtime.cluster import Cluster
-from momrel.runtime.on_worker import make_entry
+from momrel.runtime.on_worker import make_call
 from tests.external.test_running import LOGGED, calls
 from tests.helpers import ROOT, message, published
 from tests.processes import PATIENCE, is_alive, read_line, started, wait_for
@@ -35,8 +36,8 @@ import asyncio, json, os, signal, sys
 import dask, distributed
 import momrel.external.remote, momrel.version
 
-async def serve(role, address, version):
-    momrel.version.__version__ = version or momrel.version.__version__
+async def serve(role, address, change):
+    exec(change)
     local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     if role == "scheduler":
         server = distributed.Scheduler(port=0, allowed_failures=1, **local)
@@ -58,6 +59,7 @@ for line in sys.stdin:
             os._exit(0)
 os.killpg(0, signal.SIGKILL)  # The tests have gone, so their servers go too.
 """
+OLD_VERSION = "momrel.version.__version__ = '0.0.1'"
 
 
 class Servers:
@@ -65,10 +67,23 @@ class Servers:
 
     def __init__(self, starter):
         self._starter = starter
-        self.scheduler, self.address = self._start("scheduler", None, None)
+        self.scheduler, self.address = self._start("scheduler", None, "")
 
-    def add_worker(self, version=None):
-        return self._start("worker", self.address, version)[0]
+    def add_worker(self, change=""):
+        """Start a worker that has first run this statement."""
+        return self._start("worker", self.address, change)[0]
+
+    def set_memory(self, pid, is_short):
+        """Lower a worker's limit until Dask pauses it, or raise it again."""
+
+        def set_limit(dask_worker):
+            if os.getpid() == pid:
+                dask_worker.memory_manager.memory_pause_fraction = 1e-9 if is_short else 1
+            return os.getpid()
+
+        with Client(self.address, set_as_default=False) as client:
+            (address,) = (at for at, own in client.run(set_limit).items() if own == pid)
+            wait_for(lambda: (address in client.sync(client.scheduler.ncores_running)) != is_short)
 
     def _start(self, *request):
         print(json.dumps(request), file=self._starter.stdin, flush=True)
@@ -314,12 +329,78 @@ def test_a_run_that_keeps_killing_its_worker_fails_alone(servers, write, monkeyp
     assert "every worker that was given it died" in message(result, "model-failed")
 
 
-def test_every_worker_is_checked_before_the_first_run(servers):
-    for version in (None, "0.0.1", None):
-        servers.add_worker(version)
-    refusal = pytest.raises(ClusterFailure, match=r"has momrel 0\.0\.1; install momrel")
-    with closing(Cluster(servers.address)) as ours, refusal:
+@pytest.mark.parametrize(
+    ("change", "says"),
+    [
+        (OLD_VERSION, r"has momrel 0\.0\.1; install momrel"),
+        ("momrel.version.identify_build = lambda: 'abc'", r"other code .*\(build abc\); install"),
+        ("del momrel.version.identify_build", r"other code .*\(build unknown\); install"),
+    ],
+    ids=["version", "build", "no build"],
+)
+def test_every_worker_is_checked_before_the_first_run(servers, change, says):
+    for each in ("", change, ""):
+        servers.add_worker(each)
+    with closing(Cluster(servers.address)) as ours, pytest.raises(ClusterFailure, match=says):
         ours.wait_for_a_worker()
+
+
+def test_a_worker_with_another_python_says_so(cluster, monkeypatch):
+    monkeypatch.setattr("momrel.runtime.on_worker.sys", SimpleNamespace(version_info=(3, 99, 0)))
+    with pytest.raises(ClusterError, match=r"has Python 3\.\d+; start every .* Python 3\.99"):
+        momrel.run(published("steel-column"), methods="mcs", scheduler=cluster[0])
+
+
+def test_a_cluster_whose_workers_have_all_paused_fails(servers):
+    servers.set_memory(servers.add_worker(), is_short=True)
+    with closing(Cluster(servers.address)) as ours:
+        ours.wait_for_a_worker()
+        with pytest.raises(ClusterFailure, match=r"paused for lack of memory.*--memory-limit"):
+            ours.prepare(abs)(-1).result(PATIENCE)
+
+
+def gated(folder):
+    """A task that says when it has begun, and ends once it is let."""
+    gate = folder / "gate"
+
+    def work(task):
+        with open(folder / f"began-{task}", "a") as mark:
+            mark.write("x")
+        deadline = time.monotonic() + PATIENCE
+        while not gate.exists() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return task
+
+    return work, gate
+
+
+def test_a_paused_worker_may_end_its_run_and_hands_back_the_next(servers, tmp_path, monkeypatch):
+    first, (work, gate), looks = servers.add_worker(), gated(tmp_path), []
+    look = connection.Connection._look_at_workers
+    monkeypatch.setattr(
+        connection.Connection, "_look_at_workers", lambda self: looks.append(0) or look(self)
+    )
+    with closing(Cluster(servers.address)) as ours, Client(servers.address) as client:
+
+        async def stop_stealing(dask_scheduler):  # Dask moves a waiting task only at times.
+            await dask_scheduler.extensions["stealing"].stop()
+
+        def count_on_worker(state):
+            (worker,) = client.sync(client.scheduler.identity)["workers"].values()
+            return worker["metrics"]["task_counts"].get(state)
+
+        client.run_on_scheduler(stop_stealing)
+        ours.wait_for_a_worker()
+        start = ours.prepare(work)
+        futures = [start(0), start(1)]
+        wait_for(lambda: count_on_worker("executing") and count_on_worker("ready"))
+        servers.set_memory(first, is_short=True)
+        looks.clear()
+        wait_for(lambda: len(looks) > 12)  # This is twice momrel's patience with an idle worker.
+        servers.add_worker()
+        gate.touch()
+        assert [future.result(PATIENCE) for future in futures] == [0, 1]
+    assert [path.read_text() for path in tmp_path.glob("began-*")] == ["x", "x"]
 
 
 def test_a_worker_that_joins_late_is_checked(servers, monkeypatch):
@@ -329,17 +410,20 @@ def test_a_worker_that_joins_late_is_checked(servers, monkeypatch):
         ours.wait_for_a_worker()
         start = ours.prepare(abs)
         assert start(-1).result(PATIENCE) == 1
-        servers.add_worker("0.0.1")
+        servers.add_worker(OLD_VERSION)
         os.kill(first, signal.SIGKILL)
         with pytest.raises(ClusterFailure, match=r"has momrel 0\.0\.1"):
             start(-2).result(PATIENCE)
 
 
-def test_a_worker_with_no_momrel_says_so():
-    script = "import pickle, sys; sys.modules['momrel'] = None\n"
-    script += "print(pickle.load(sys.stdin.buffer)('1.0'))"
-    entry = cloudpickle.dumps(make_entry())
-    assert b"has no momrel" in subprocess.check_output([sys.executable, "-c", script], input=entry)
+@pytest.mark.parametrize(
+    ("absent", "says"), [("momrel", b"has no momrel"), ("functools", b"cannot load momrel")]
+)
+def test_a_worker_that_cannot_import_momrel_says_so(absent, says):
+    script = "import pickle, socket, sys; call, *arguments = pickle.load(sys.stdin.buffer)\n"
+    script += f"sys.modules['{absent}'] = None; print(call(*arguments))"
+    call = pickle.dumps(make_call())  # Plain pickle refuses compiled code, which is not portable.
+    assert says in subprocess.check_output([sys.executable, "-c", script], input=call, cwd=ROOT)
 
 
 def test_a_run_that_arrives_after_its_study_has_ended_starts_nothing(write, tmp_path, scratch):
