@@ -208,6 +208,9 @@ def _read_number(text: str) -> float | str:
 
 
 def _format_outcome(request: Request, outcome: Outcome) -> str:
+    if outcome.status == "interrupted" and request.is_plain:
+        # The file will not be kept, so any estimate so far is for the person at the terminal.
+        return "" if request.format == "none" else tables(outcome)
     if request.format == "json":
         from momrel.report.formats.json_line import json_line
 

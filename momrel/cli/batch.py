@@ -209,9 +209,12 @@ def _write_answers(
 
         show(header(request.command.name, request.parameters, request.carried))
     for answer in found:
-        if answer.text:
+        if answer.code == _INTERRUPTED and request.is_plain:
             # The estimate so far must not go with a file that will not be kept.
-            (write_to_terminal if answer.code == _INTERRUPTED else show)(gap + answer.text)
+            if estimate := answer.text.lstrip("\n"):
+                write_to_terminal(estimate)
+        elif answer.text:
+            show(gap + answer.text)
             gap = {"table": "\n\n", "yaml": "---\n"}.get(request.format, "")
         sys.stdout.flush()
         for complaint in answer.complaints:

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from momrel.errors import CaseError
 from momrel.external.model import Inputs, Run
-from momrel.runtime.writing import whole_file
+from momrel.runtime.writing import remove_stale_drafts, whole_file
 
 FORMAT = 1  # A journal records this, so that an older momrel can refuse a newer layout.
 _APPLICATION = int.from_bytes(b"momr")  # This marks an SQLite file as a journal of momrel.
@@ -88,6 +88,7 @@ class Journal:
                 database.execute(_TABLE)
 
     def _load(self) -> None:
+        remove_stale_drafts(str(self.waiting_room))
         with self._explaining_errors():
             waiting = [row for rows in self._read_waiting().values() for row in rows]
             self.counts = dict(

@@ -3,12 +3,15 @@
 import errno
 import os
 import re
+import stat
+import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from typing import BinaryIO
 
 from momrel.errors import CaseError
+from momrel.runtime import system
 from momrel.runtime.system import is_closed_pipe
 
 DOCUMENTS = (".xlsx", ".xls", ".ods", ".pdf", ".docx")  # momrel writes none of these.
@@ -20,6 +23,9 @@ _RESULTS = re.compile(
 )
 _CASE = re.compile(r"""^[{\s]*["']?variables["']?\s*:""", re.MULTILINE | re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?\.?\d[\d.]*([eE][-+]?\d+)?")
+_DRAFT_STEM = 40  # A draft's name has this many characters of the file's, so it is never too long.
+# On Windows a draft is closed just before it is moved. One that is this old was left behind.
+_MOVING_SECONDS = 60
 
 
 class KeptAside(CaseError):
@@ -75,18 +81,24 @@ def whole_file(
     refuse_replacing(path, may_replace)
     is_stream = os.path.exists(path) and not os.path.isfile(path)  # It is a pipe or a device.
     target = path if is_stream else os.path.realpath(path)
-    draft = target if is_stream else f"{target}.{os.getpid()}.part"
+    draft, hold = "", ExitStack()
     aside: list[CaseError] = []
     is_complete = False
     try:
         if os.path.isfile(target) and not os.access(target, os.W_OK):
             raise PermissionError(errno.EACCES, "it is read-only")
-        with open(draft, "wb") as file:
+        if not is_stream:
+            remove_stale_drafts(os.path.dirname(target))
+        with open(target, "wb") if is_stream else _open_draft(target, hold) as file:
+            draft = "" if is_stream else file.name
             try:
                 yield file
             except KeptAside as other:
                 # This concerns another file, and comes only when both are complete.
                 aside += other.each()
+            if draft and system.is_windows():
+                with suppress(OSError):
+                    os.utime(draft)  # It is about to be closed, and must not look stale.
         is_complete = True
         if not is_stream and (reason := _move_into_place(draft, target, may_replace)):
             kept = _keep_aside(draft, target)
@@ -100,11 +112,70 @@ def whole_file(
             path=path,
         ) from None
     finally:
-        if not (is_stream or is_complete):
+        hold.close()
+        if draft and not is_complete:
             with suppress(OSError):
                 os.remove(draft)
     if aside:
         raise KeptAside(aside[0].message, path=aside[0].path, others=aside[1:])
+
+
+def remove_stale_drafts(folder: str) -> None:
+    """Remove the drafts that a killed momrel has left here. In any doubt, a file stays."""
+    ours = re.compile(rf".+\.momrel-{_mark_machine()}-[0-9a-f]{{8}}\.part")
+    with suppress(OSError):
+        for name in filter(ours.fullmatch, os.listdir(folder)):
+            with suppress(OSError):
+                _remove_if_stale(os.path.join(folder, name))
+
+
+def _remove_if_stale(draft: str) -> None:
+    status = os.lstat(draft)
+    if not (stat.S_ISREG(status.st_mode) and status.st_mode & stat.S_IWRITE):
+        return
+    if not system.is_windows():
+        with open(draft, "r+b") as file:
+            if _lock(file):
+                os.remove(draft)
+    elif time.time() - status.st_mtime > _MOVING_SECONDS:
+        os.remove(draft)  # Windows refuses this while a process has the file open.
+
+
+def _open_draft(target: str, hold: ExitStack) -> BinaryIO:
+    """Return a new file beside the target, which stays locked until `hold` closes."""
+    folder, name = os.path.split(target)
+    while True:
+        mark = f"momrel-{_mark_machine()}-{os.urandom(4).hex()}"
+        draft = os.path.join(folder, f"{name[:_DRAFT_STEM]}.{mark}.part")
+        file = hold.enter_context(open(draft, "xb"))  # noqa: SIM115
+        if system.is_windows():
+            return file
+        hold.callback(os.close, os.dup(file.fileno()))
+        with suppress(BlockingIOError):  # Another run may take it for stale before it is locked.
+            _lock(file)
+            if os.path.exists(draft):
+                return file
+
+
+def _mark_machine() -> str:
+    """Tell this machine's drafts from another's, whose locks a network drive may not show."""
+    import platform
+    import zlib
+
+    return f"{zlib.crc32(os.fsencode(platform.node())):08x}"
+
+
+def _lock(file: BinaryIO) -> bool:
+    """Take a lock that ends with its process, however that dies. Some file systems have none."""
+    import fcntl
+
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:  # Another process holds it.
+        raise
+    except OSError:
+        return False
+    return True
 
 
 def _move_into_place(draft: str, target: str, may_replace: Callable[[str], bool]) -> str | None:
@@ -128,5 +199,7 @@ def _keep_aside(draft: str, target: str) -> str:
     try:
         os.rename(draft, spare)
     except OSError:
+        with suppress(OSError):
+            os.chmod(draft, stat.S_IREAD)  # This keeps it from being removed as stale.
         return draft
     return spare

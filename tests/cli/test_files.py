@@ -1,6 +1,13 @@
 """These tests check which files a command may replace, and where results go when it cannot."""
 
+import errno
 import os
+import subprocess
+import sys
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from pkgutil import resolve_name
 
 import numpy as np
 import pytest
@@ -9,7 +16,12 @@ from typer.testing import CliRunner
 import momrel
 from momrel.cli.app import app
 from momrel.errors import CaseError
+from momrel.external.journal import Journal
+from momrel.methods.sampling import monte_carlo
+from momrel.runtime import system, writing
+from tests.cli.test_commands import posix_only
 from tests.helpers import ROOT
+from tests.processes import PATIENCE, read_line, started
 
 CASE = "variables: {R: {distribution: normal, mean: 3, std: 1}}\nlimit_state: R\n"
 PLATE = ROOT / "cases" / "plate.csv"
@@ -125,3 +137,143 @@ def test_an_interrupted_sample_says_what_was_not_written(monkeypatch):
         130,
         "case.yaml: interrupted, so x.csv was not written\n",
     )
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.json"])
+@pytest.mark.parametrize(
+    "command",
+    [
+        *("run", "bounds", "transform", "compare", "moments", "fit"),
+        "run --table rows.csv",
+        "sweep --vary R.mean=2,3",
+        "design --solve R.mean --target-beta 3",
+        "calibrate --table rows.csv --solve k --target-beta 3",
+    ],
+)
+def test_an_interrupt_prints_nothing_of_the_file(command, name, here, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    for study in ("bounds", "transforms", "compare", "moments", "fit", "design", "calibrate"):
+        monkeypatch.setattr(momrel, study, interrupt)
+    for module in ("run", "sweep"):
+        monkeypatch.setattr(
+            import_module(f"momrel.studies.{module}"), "solve_with_tests", interrupt
+        )
+    monkeypatch.setattr("momrel.cli.members.solve_row", interrupt)
+    (here / "rows.csv").write_text("R.mean\n3\n4\n")
+    done = invoke(*command.split(), "case.yaml", "--output", name)
+    assert (done.exit_code, done.stdout) == (130, "")
+    assert done.stderr.endswith(f"interrupted, so {name} was not written\n")
+    assert sorted(os.listdir()) == ["case.yaml", "rows.csv"]
+
+
+@pytest.mark.parametrize("command", ["run", "sweep --vary R.mean=2,3"])
+def test_the_estimate_so_far_is_shown_as_a_table_whatever_the_file(command, monkeypatch):
+    sample = monte_carlo._sample
+    monkeypatch.setattr(monte_carlo, "_sample", lambda *given: (sample(*given)[0], True))
+    done = invoke(*command.split(), "case.yaml", "--method", "mcs", "--output", "out.csv")
+    assert (done.exit_code, "β = " in done.stdout, ",interrupted," in done.stdout) == (
+        130,
+        True,
+        False,
+    )
+
+
+WRITER = """
+import sys
+from momrel.runtime.writing import whole_file
+with whole_file(sys.argv[1]) as file:
+    file.write(b"whole")
+    print(flush=True)
+    input()
+"""
+
+
+@contextmanager
+def writer(name):
+    """Yield a process that is in the middle of writing this file."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with started([sys.executable, "-c", WRITER, os.path.abspath(name)], cwd=ROOT, **pipes) as one:
+        read_line(one.stdout)
+        yield one
+
+
+def leave_draft(name):
+    with writer(name):
+        (draft,) = Path(name).parent.glob(Path(name).name + "*.part")
+    return draft
+
+
+@posix_only
+def test_a_later_run_removes_the_drafts_of_killed_runs_only(here):
+    for name in (mine := ["out.csv.part", "out.csv.2024.part", "out.csv.momrel-old.part"]):
+        (here / name).write_text("mine")
+    with writer("out.csv") as live:
+        stale = leave_draft("other.csv")
+        assert invoke("run", "case.yaml", "--output", "out.csv").exit_code == 0
+        assert not stale.exists()
+        live.communicate(b"\n", PATIENCE)
+    assert (here / "out.csv").read_text() == "whole"
+    assert sorted(path.name for path in here.glob("*.part")) == sorted(mine)
+
+
+@posix_only
+@pytest.mark.parametrize("doubt", ["another machine", "no locks", "young on Windows"])
+def test_a_draft_that_may_be_in_use_stays(doubt, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    draft = leave_draft("out.csv")
+    change = {
+        "another machine": ("platform.node", lambda: "elsewhere"),
+        "no locks": ("fcntl.flock", refuse),
+        "young on Windows": ("momrel.runtime.system.is_windows", lambda: True),
+    }
+    monkeypatch.setattr(*change[doubt])
+    assert invoke("run", "case.yaml", "--output", "out.csv").exit_code == 0
+    assert draft.exists()
+
+
+@posix_only
+def test_windows_removes_an_old_draft(monkeypatch):
+    os.utime(draft := leave_draft("out.csv"), (0, 0))
+    monkeypatch.setattr(system, "is_windows", lambda: True)
+    writing.remove_stale_drafts(".")
+    assert not draft.exists()
+
+
+@posix_only
+def test_a_journal_removes_a_stale_draft_of_its_waiting_runs():
+    os.mkdir("runs.db.waiting")
+    draft = leave_draft("runs.db.waiting/0123456789abcdef.json")
+    Journal("runs.db", "model", ("y",)).close()
+    assert not draft.exists()
+
+
+@posix_only
+@pytest.mark.parametrize("step", ["fcntl.flock", "os.replace"])
+def test_another_run_may_tidy_up_just_before_a_draft_is_locked_or_moved(step, here, monkeypatch):
+    def tidy_first(*given):
+        patch.undo()
+        writing.remove_stale_drafts(".")
+        return resolve_name(step)(*given)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(step, tidy_first)
+        with writing.whole_file("out.txt") as file:
+            file.write(b"whole")
+    assert (here / "out.txt").read_text() == "whole"
+
+
+def test_results_that_could_get_no_other_name_are_not_stale(here, monkeypatch):
+    def refuse(*_):
+        raise PermissionError(13, "Access is denied")
+
+    with monkeypatch.context() as patch:
+        for step in ("os.replace", "os.rename"):
+            patch.setattr(step, refuse)
+        complaint = invoke("run", "case.yaml", "--output", "out.csv").stderr
+    assert invoke("run", "case.yaml", "--output", "out.csv").exit_code == 0
+    (kept,) = here.glob("*.part")
+    assert kept.name in complaint
