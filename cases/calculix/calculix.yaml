@@ -13,6 +13,8 @@ define:
   force: -P
 model:
   command: ccx arm
+  # A *SPRING card needs a decimal point, which {{k}} lacks if k is a constant such as 1000.
+  # If you add one to the template, write {{k:.12e}}.
   templates: {arm.inp: canopy-arm.in}
   outputs:
     uz: {pattern: '^ +33 +\S+ +\S+ +(\S+)', file: arm.dat}

@@ -14,7 +14,7 @@ from momrel.errors import CaseError
 from momrel.external.model import Output
 from momrel.external.output_numbers import Unreadable, read_number
 from momrel.external.placeholders import Placeholder, fill
-from tests.helpers import case_of, codes, message
+from tests.helpers import ROOT, case_of, codes, message
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs awk")
 VARIABLES = {
@@ -236,3 +236,49 @@ def test_calculix_agrees_with_beam_theory(tmp_path, monkeypatch):
     # The solid elements that CalculiX makes of a beam are stiffer at the clamp. 0.03 in β is 0.8%.
     assert found.beta == pytest.approx(run(theory, methods="form").beta, abs=0.03)
     assert codes(found) == set()
+
+
+SPRING = """\
+*NODE, NSET=ENDS
+1, 0., 0., 0.
+2, 1., 0., 0.
+*ELEMENT, TYPE=SPRINGA, ELSET=BEARING
+1, 1, 2
+*SPRING, ELSET=BEARING
+
+STIFFNESS
+*BOUNDARY
+1, 1, 3
+2, 2, 3
+*STEP
+*STATIC
+*CLOAD
+2, 1, {{P}}
+*NODE PRINT, NSET=ENDS
+U
+*END STEP
+"""
+WITH_A_POINT = "{{k:.12e}}"
+
+
+@pytest.mark.parametrize("page", ["docs/models.md", "cases/calculix/calculix.yaml"])
+def test_the_placeholder_that_is_advised_for_a_spring_always_has_a_point(page):
+    assert WITH_A_POINT in (ROOT / page).read_text("utf-8")
+    for value in (0, 1000, 1000.0, 10**22, -1e-300, 1 / 3):
+        text = fill(WITH_A_POINT.encode(), {"k:.12e": value})
+        assert b"." in text and len(text) <= 20
+        assert float(text) == pytest.approx(value, rel=1e-12, abs=0)
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="needs CalculiX")
+@pytest.mark.parametrize(("stiffness", "beta"), [(WITH_A_POINT, 3), ("{{k}}", None)])
+def test_calculix_needs_a_point_in_a_spring(tmp_path, stiffness, beta):
+    (deck := tmp_path / "spring.in").write_text(SPRING.replace("STIFFNESS", stiffness))
+    model = {
+        "command": "ccx spring",
+        "templates": {"spring.inp": str(deck)},
+        "outputs": {"u": {"pattern": r"^ +2 +(\S+)", "file": "spring.dat"}},
+    }
+    load = {"P": {"distribution": "normal", "mean": 10, "std": 2}}
+    case = case_of("0.016 - u", load, constants={"k": 1000}, model=model)
+    assert run(case, methods="form").beta == pytest.approx(beta, abs=1e-3)
