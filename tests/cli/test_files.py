@@ -162,7 +162,7 @@ def test_an_interrupt_prints_nothing_of_the_file(command, name, here, monkeypatc
         )
     monkeypatch.setattr("momrel.cli.members.solve_row", interrupt)
     (here / "rows.csv").write_text("R.mean\n3\n4\n")
-    done = invoke(*command.split(), "case.yaml", "--output", name)
+    done = invoke(*command.split(), here / "case.yaml", "--output", name)
     assert (done.exit_code, done.stdout) == (130, "")
     assert done.stderr.endswith(f"interrupted, so {name} was not written\n")
     assert sorted(os.listdir()) == ["case.yaml", "rows.csv"]

@@ -27,8 +27,13 @@ def test_statistics_against_scipy():
         stats.kurtosis(FY, bias=False) + 3,
     ]
     assert [column.mean, column.std, column.skewness, column.kurtosis] == pytest.approx(expected)
-    assert column.l_moments == pytest.approx(stats.lmoment(FY, standardize=False))
     assert np.array(result.correlation) == pytest.approx(np.corrcoef(FY, T))
+
+
+@pytest.mark.skipif(not hasattr(stats, "lmoment"), reason="needs SciPy 1.15")
+def test_l_moments_against_scipy():
+    column = momrel.fit(PLATE).columns["yield stress"]
+    assert column.l_moments == pytest.approx(stats.lmoment(FY, standardize=False))
 
 
 def test_intervals_against_normal_theory():
