@@ -274,6 +274,9 @@ def test_every_command_with_correlated_tests(tmp_path, command, fitted):
         "correlation: data\nlimit_state: k*R - S\n"
     )
     name, *options = command.split()
+    if fitted and "moments" in options:  # The predictive distribution of R then has no moments.
+        assert "use sampling" in CliRunner().invoke(app, [name, str(case), *options]).stderr
+        return
     for extra in (["--report", str(tmp_path / "r.html")], ["--format", "csv"]):
         done = CliRunner().invoke(app, [name, str(case), *options, *extra])
         assert done.exit_code == 0, done.output

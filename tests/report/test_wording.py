@@ -19,7 +19,7 @@ def test_the_other_measured_points_of_a_field_are_not_said_to_have_stayed():
     evidence = [{"measured": f"R[{k}]", "value": 8.5, "std": 0.2} for k in (1, 4)]
     case = case_of("R[2] - S + 4", {"R": FIELD, "S": NORMAL}, evidence=evidence)
     text = page(momrel.run(case, target_cov=0.2))
-    assert "R[1] moved too" in text or "R[4] moved too" in text
+    assert all(f"R[{k}]" in text.partition("moved too")[0] for k in (1, 4))
     assert "hardly moved" not in text
 
 
