@@ -19,7 +19,7 @@ from momrel.methods.assessment.estimate import Estimate
 from momrel.methods.assessment.simulation import Batch
 from momrel.methods.job import Job
 from momrel.methods.surrogate import choice
-from momrel.methods.surrogate.answer import FORM_ERROR, make_failure
+from momrel.methods.surrogate.answer import CONVERGENCE_ADVICE, FORM_ERROR, make_failure
 from momrel.methods.surrogate.learning import AUDIT_MARGIN, NARROW, SEARCH_RADII
 from momrel.methods.surrogate.predictor import Surrogate
 from momrel.methods.surrogate.runs import Runs
@@ -109,6 +109,8 @@ class Learner(Runs):
             doubt, pf = sum(s.doubt for s in stakes), max((s.pf for s in stakes), default=0.0)
             is_blind = plan is None or (is_of_model and not pf)
             is_narrow = not radii if is_blind else doubt <= NARROW and has_learnt
+            jumping = [s for s in stakes if is_narrow and self.record.has_jump(s.surrogate)]
+            is_narrow &= is_blind or not jumping
             needs_audit &= is_of_model and (bool(radii) or not is_blind)
             self.job.progress("Surrogate", self.runs, min(self.limit, self.runs * 5 // 4 + 1))
             if (is_narrow and not needs_audit) or self.left <= 0:
@@ -119,7 +121,7 @@ class Learner(Runs):
             elif is_narrow:
                 needs_audit = not self.audit(max(normal.beta_of(min(pf, 0.5)), 0) + AUDIT_MARGIN)
             elif stakes:
-                stake = max(stakes, key=lambda each: each.doubt)
+                stake = max(jumping or stakes, key=lambda each: each.doubt)
                 x = choice.choose_batch(
                     np.asarray,
                     stake.surrogate,
@@ -127,7 +129,7 @@ class Learner(Runs):
                     self.batch_size,
                     self.open_stream(),
                 )
-                self.record.run_at(x)
+                self.record.run_at(self.record.straddle(stake.surrogate, x) if jumping else x)
             has_learnt |= not is_blind
 
     def _find_stakes(
@@ -170,5 +172,5 @@ class Learner(Runs):
             yield Caution(
                 "not-converged",
                 f"the surrogate has not converged after {self.runs:,} runs, so Pf may lie even "
-                "outside its interval; raise --max-evaluations, with --journal to keep these runs",
+                f"outside its interval; {CONVERGENCE_ADVICE}",
             )

@@ -32,6 +32,10 @@ _SEARCHES = 3  # The design point is searched for from so many of the failed sam
 _NOISE_FREQUENCY = 1e3  # Waves this short are as good as random, beside any feature of g.
 _CRASHES_RULE = 0.2  # Beyond this share, Pf rests on planes that may miss much of where it crashes.
 _CRASHES_MATTER = 0.01  # A smaller share of Pf is within any interval.
+CONVERGENCE_ADVICE = (
+    "raise --max-evaluations, with --journal to keep these runs. An output that jumps, such as "
+    "pass or fail, may never converge: return the margin itself"
+)
 
 
 class Learnt(NamedTuple):
@@ -161,9 +165,7 @@ def _warn(
         yield Caution(
             "not-converged",
             f"the surrogate has not converged after {job.budget.spent:,} runs, so Pf may lie even "
-            f"outside {interval[0]:.2e} to {interval[1]:.2e}; raise --max-evaluations, with "
-            "--journal to keep these runs. An output that jumps, such as pass or fail, may never "
-            "converge: return the margin itself",
+            f"outside {interval[0]:.2e} to {interval[1]:.2e}; {CONVERGENCE_ADVICE}",
         )
     if sampled is None and interval[0] > 0.5:
         yield Caution(

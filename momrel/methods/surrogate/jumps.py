@@ -3,15 +3,22 @@
 A process can take such a jump for noise about a gentle slope. Its band is then narrow, and its
 limit state is in the wrong place. The runs show the jump all the same, since those that fail and
 those that hold never come near each other in that output.
+
+A smooth output leaves the same gap as long as the runs near g = 0 all lie on one side of it. So a
+gap is put to the test by a run close to each side, which closes it unless the output does jump.
 """
 
 import numpy as np
 
+from momrel.methods.surrogate.predictor import Surrogate
 from momrel.numerics import Array, Mask
 
 # This share of an output's std is a jump. Runs that are chosen near g = 0 soon close a smaller gap.
 _WIDEST_GAP = 0.5
 _FEWEST_VALUES = 4  # An output with fewer values, of which some repeat, is a verdict.
+# A point is moved by these shares of the way to others. The least changes a smooth output by far
+# less than the widest gap, and so many moves try every direction at each length.
+_SHARES = np.geomspace(0.01, 1, 400)
 
 
 def has_jump(outputs: Array, fails: Mask, known: Array) -> bool:
@@ -31,3 +38,18 @@ def has_jump(outputs: Array, fails: Mask, known: Array) -> bool:
         if np.diff(between).max(initial=0) > _WIDEST_GAP * every.std():
             return True
     return False
+
+
+def straddle(surrogate: Surrogate, batch: Array, others: Array) -> Array:
+    """Put into a batch a point that surely holds and one that surely fails, near its first point.
+
+    All are columns of x. `others` is a wide sample, toward which the first point is moved.
+    """
+    start, others = batch[:, :1], others[:, : len(_SHARES)]
+    # A variable whose values repeat, such as a count, may have no value between them.
+    can_move = (np.diff(np.sort(others), axis=1) != 0).all(axis=1, keepdims=True)
+    x = np.hstack([start, np.where(can_move, start + _SHARES * (others - start), start)])
+    band = surrogate.band(x)
+    sides = [side & ~band.crashes for side in (band.low > 0, band.high <= 0)]
+    nearest = [int(side.argmax()) for side in sides if side.any()]
+    return np.hstack([x[:, nearest], batch])[:, : batch.shape[1]]

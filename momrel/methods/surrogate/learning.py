@@ -60,6 +60,8 @@ class _Learner(Runs):
             learnt = self._fit()
             population = learnt.population
             is_narrow = self._is_narrow(population) if population else not radii
+            may_jump = bool(population) and is_narrow and self.record.has_jump(learnt.surrogate)
+            is_narrow &= not may_jump
             doubt = population.doubt if population else 0.0
             if is_narrow and is_audited and (doubt <= goal or self.left <= 0):
                 result = make_result(self.job, learnt._replace(converged=True))
@@ -73,7 +75,8 @@ class _Learner(Runs):
             elif is_narrow and has_learnt and not is_audited:
                 is_audited = self.audit(max(normal.beta_of(population.pf), 0) + AUDIT_MARGIN)
             else:
-                self.record.run(self._choose_batch(learnt.surrogate, population))
+                x = self._problem.x(self._choose_batch(learnt.surrogate, population))
+                self.record.run_at(self.record.straddle(learnt.surrogate, x) if may_jump else x)
                 has_learnt = True
 
     def _is_decided(self, result: SurrogateResult) -> bool:
@@ -96,7 +99,7 @@ class _Learner(Runs):
     def _is_narrow(self, population: Population) -> bool:
         has_both_signs = self.record.has_seen_failure and self.record.has_seen_safety
         is_bracketed = has_both_signs or population.lowest > _ALL
-        return population.doubt <= NARROW and is_bracketed and not self.record.has_jump
+        return population.doubt <= NARROW and is_bracketed
 
     def _choose_batch(self, fitted: Surrogate, population: Population) -> Array:
         count = self.batch_size

@@ -100,6 +100,10 @@ class Surrogate:
         g = self._box.given(x, self.outputs(features := self.describe(x), noise))
         return np.where(self.crash_region.holds(features.straightened), np.nan, g)
 
+    def fails_given(self, x: Array, outputs: Array) -> Mask:
+        """Say where its formula is 0 or less, if the model has these outputs."""
+        return self._box.given(x, outputs) <= 0
+
     def without_crashes(self, x: Array) -> Array:
         return self._box.given(x, self.outputs(self.describe(x)))
 

@@ -5,7 +5,7 @@ import numpy as np
 from momrel.methods.job import Job
 from momrel.methods.surrogate.crashes import CrashRegion
 from momrel.methods.surrogate.features import FAR_OUT, Features, Scales
-from momrel.methods.surrogate.jumps import has_jump
+from momrel.methods.surrogate.jumps import has_jump, straddle
 from momrel.methods.surrogate.predictor import Surrogate
 from momrel.methods.surrogate.process import Process, find_inflation
 from momrel.numerics import Array, Indices, Mask
@@ -31,15 +31,14 @@ class Record:
         random = streams.SURROGATE_SCALES.open(job.options.seed)
         u = random.standard_normal((self._problem.dimension, _SAMPLES_FOR_SCALES))
         x = self._problem.x(u)
-        far_out = self.box.inputs_at(self._problem.x(FAR_OUT * u))
-        self._scales = Scales(self.box.inputs_at(x), far_out)
+        self._far_out = self._problem.x(FAR_OUT * u)
+        self._scales = Scales(self.box.inputs_at(x), self.box.inputs_at(self._far_out))
         self._typical_x = x[:, :_TYPICAL_POINTS]
         self.surrogate: Surrogate | None = None
         self._errors: list[Array] = []  # Each is a forecast's error over its standard deviation.
         self._searched_at = 0
         self.has_seen_failure = self.has_seen_safety = False
-        # These are the outputs of its own finished runs, and whether each of those failed.
-        self._verdicts: list[tuple[Array, Mask]] = []
+        self._own_runs: list[tuple[Array, Array]] = []  # Each has x and the outputs, if finished.
         self._gather()
 
     def _gather(self) -> None:
@@ -59,14 +58,17 @@ class Record:
         """Say whether the model has been run, and has crashed every time."""
         return self._is_finished.size > 0 and not self.finished
 
-    @property
-    def has_jump(self) -> bool:
-        """Say whether an output jumps between the runs that fail and those that hold."""
-        if not self._verdicts:
+    def has_jump(self, surrogate: Surrogate) -> bool:
+        """Say whether an output jumps where the formula of this surrogate changes its sign."""
+        if not self._own_runs:
             return False
-        outputs, fails = zip(*self._verdicts, strict=True)
+        x, outputs = map(np.hstack, zip(*self._own_runs, strict=True))
         known = self._outputs[:, self._is_finished]
-        return has_jump(np.hstack(outputs), np.concatenate(fails), known)
+        return has_jump(outputs, surrogate.fails_given(x, outputs), known)
+
+    def straddle(self, surrogate: Surrogate, batch: Array) -> Array:
+        """Return the batch of x with two runs in it that put a seeming jump to the test."""
+        return straddle(surrogate, batch, self._far_out)
 
     def describe(self, u: Array) -> Features:
         return self._scales(self.box.inputs_at(self._problem.x(u)))
@@ -91,7 +93,7 @@ class Record:
         self.has_seen_failure |= not (g > 0).all()
         self.has_seen_safety |= bool((g > 0).any())
         is_finished = np.isfinite(outputs).all(axis=0) & ~np.isnan(g)
-        self._verdicts.append((outputs[:, is_finished], g[is_finished] <= 0))
+        self._own_runs.append((x[:, is_finished], outputs[:, is_finished]))
         if self.surrogate:
             features, processes = self.surrogate.describe(x), self.surrogate.processes
             errors = [

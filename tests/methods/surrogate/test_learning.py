@@ -11,6 +11,7 @@ from scipy import integrate, stats
 
 import momrel
 from momrel.report.formats.json_line import json_line
+from tests.analysis.references import WEIGHTS, Z, gumbel, lognormal
 from tests.helpers import STANDARD, case_of, codes, doubts, message
 
 TAIL = stats.norm.sf
@@ -199,8 +200,8 @@ def test_it_uses_the_journals_runs_but_not_those_with_other_constants(logged):
 def test_every_batch_fills_the_workers(logged, monkeypatch):
     from momrel.methods.surrogate.record import Record
 
-    sizes, run = [], Record.run
-    monkeypatch.setattr(Record, "run", lambda self, u: sizes.append(u.shape[1]) or run(self, u))
+    sizes, run = [], Record.run_at
+    monkeypatch.setattr(Record, "run_at", lambda self, x: sizes.append(x.shape[1]) or run(self, x))
     assert learn(logged[0], allow_code=True, workers=3).checked
     assert len(sizes) > 3 and not any(size % 3 for size in sizes)
 
@@ -288,3 +289,27 @@ def test_a_verdict_of_pass_or_fail_is_never_taken_for_a_noisy_slope(seed, slope)
 def test_a_jump_in_the_formula_alone_does_no_harm():
     case = model_of(lambda a, b: 3 - (a + b) / math.sqrt(2), limit_state="where(y > 0, 1, -1)")
     assert_right(learn(case), TAIL(3))
+
+
+@pytest.mark.parametrize(("seed", "methods"), [(0, None), (3, None), (5, "surrogate")])
+def test_a_smooth_output_whose_near_runs_all_fail_is_not_taken_for_a_jump(seed, methods):
+    variables = {
+        "R": {"distribution": "lognormal", "mean": 10, "cov": 0.1},
+        "S": {"distribution": "gumbel", "mean": 4, "cov": 0.175},
+    }
+    case = model_of(lambda R, S: R - S**2 / 5, variables)
+    result = momrel.run(case, methods=methods, seed=seed, max_evaluations=50, workers=1)
+    assert_right(result, WEIGHTS @ gumbel(4, 0.175).sf(np.sqrt(5 * lognormal(10, 0.1, Z))))
+
+
+@pytest.mark.parametrize("jumps", [(-5, 0), (0, 3)], ids=["on-failing", "on-holding"])
+def test_a_jump_on_one_side_is_caught_and_no_run_gets_a_count_that_is_not_whole(jumps):
+    counts = set()
+
+    def model(a, n):
+        counts.add(n)
+        return (margin := 3 - a - 0.01 * n) + jumps[int(margin > 0)]
+
+    case = model_of(model, {"a": STANDARD, "n": {"distribution": "poisson", "mean": 3}})
+    assert "not-converged" in doubts(learn(case, max_evaluations=40, workers=1))
+    assert all(count == round(count) for count in counts)
