@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from momrel.methods.approximate.search import length
-from momrel.numerics import Array
+from momrel.numerics import Array, Mask
 
 _TINY = 1e-300  # This keeps a divisor above 0.
 
@@ -101,13 +101,37 @@ def _check_kkt_conditions(constraints: Constraints, u: Array) -> Corner | None:
     """Return the corner if `u` is feasible and its active constraints hold it from the origin."""
     from scipy.optimize import nnls
 
+    if (found := _find_active(constraints, u)) is None:
+        return None
+    active, normals = found
+    if nnls(normals.T, -u)[1] > _KKT_TOLERANCE * max(1.0, length(u)):
+        return None
+    return Corner(u, normals, bool(active[0] and active.sum() == 1))
+
+
+@np.errstate(all="ignore")
+def step_nearer(constraints: Constraints, u: Array) -> Array | None:
+    """Return a point beside `u` that is nearer the origin and inside all constraints, if any.
+
+    The step that gains most on every count is against the shortest weighted mean of u's direction
+    and the active normals. If that mean is 0, there is no such step.
+    """
+    from scipy.optimize import nnls
+
+    if (found := _find_active(constraints, u)) is None:
+        return None
+    vectors = np.vstack([found[1], u / length(u)]).T
+    weights = nnls(np.vstack([vectors, np.ones(vectors.shape[1])]), np.append(0 * u, 1))[0]
+    mean = vectors @ weights / weights.sum()
+    return u - _NEIGHBOUR_DISTANCE * mean / length(mean) if length(mean) > _KKT_TOLERANCE else None
+
+
+def _find_active(constraints: Constraints, u: Array) -> tuple[Mask, Array] | None:
+    """Return which constraints are active and their normals, if `u` is feasible and any is."""
     values, gradients = constraints(u)
     sizes = np.linalg.norm(gradients, axis=1)
     offsets = np.where(values == 0, 0.0, values / sizes)
     active = (np.abs(offsets) < _ACTIVE) & (sizes > 0)
     if not ((offsets < _ACTIVE).all() and active.any() and np.isfinite(sizes[active]).all()):
         return None
-    normals = gradients[active] / sizes[active, None]
-    if nnls(normals.T, -u)[1] > _KKT_TOLERANCE * max(1.0, length(u)):
-        return None
-    return Corner(u, normals, bool(active[0] and active.sum() == 1))
+    return active, gradients[active] / sizes[active, None]

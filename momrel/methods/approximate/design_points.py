@@ -15,7 +15,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from momrel.methods.approximate.dips import find_dips, scan_lines
-from momrel.methods.approximate.piecewise import search_pieces
+from momrel.methods.approximate.piecewise import drop_undercut, search_pieces
 from momrel.methods.approximate.search import length
 from momrel.methods.approximate.survey import Survey
 from momrel.methods.budget import BudgetSpent
@@ -68,6 +68,7 @@ def explore(survey: Survey) -> None:
         if survey.minima:
             _probe_sphere(survey)
         _follow_contradiction(survey)
+        drop_undercut(survey)
     except BudgetSpent:
         survey.budget_spent = True
 

@@ -14,7 +14,7 @@ from itertools import chain, islice, repeat
 
 import numpy as np
 
-from momrel.methods.approximate.corners import Corner, find_corner
+from momrel.methods.approximate.corners import Corner, find_corner, step_nearer
 from momrel.methods.approximate.search import Point, length, search
 from momrel.methods.approximate.settings import NOISY
 from momrel.methods.approximate.survey import LocalMinimum, Survey
@@ -37,6 +37,7 @@ _PERTURBATION, _PERTURBATION_PARTS = 0.3, 10
 # At these shares of a piece's design point, g itself shows whether it changes sign there.
 _EITHER_SIDE = (0.9999, 1.0001)
 _EITHER_SIDE_OF_SKETCH = (0.998, 1.002)  # These lie outside the error of a sketch's search.
+_ACROSS_BORDER = 1e-3  # A move this long crosses a border that a search has ended on.
 _CORNER_SEARCHES = 8  # The search for a corner takes about as long as so many others.
 # A sketch costs its piece's size, and the first of these for the map from u. The second is enough
 # for each point of the largest field, but only for some dozens of pieces that are long themselves.
@@ -107,19 +108,18 @@ def _evaluate(piece: Piece, u: Array) -> Point:
     return Point(u, *piece.tangent(u))
 
 
+def _constrain(sign: float, piece: Piece, u: Array) -> tuple[Array, Array]:
+    """Return the functions that are at most 0 where the piece is across, and their gradients."""
+    (g, gradient), (values, gradients) = piece.tangent(u), piece.borders(u)
+    return np.append(sign * g, values), np.vstack([sign * gradient, gradients])
+
+
 def _search_piece(survey: Survey, piece: Piece, start: Array) -> Array:
     """Look for a design point in one piece, and return the point at which the search ended.
 
     The first search ignores the piece's borders, which is quick and often enough.
     """
     evaluate = partial(_evaluate, piece)
-
-    def constraints(u: Array) -> tuple[Array, Array]:
-        point, (values, gradients) = evaluate(u), piece.borders(u)
-        return np.append(survey.sign * point.g, values), np.vstack(
-            [survey.sign * point.gradient, gradients]
-        )
-
     survey.searches_left -= 1
     perturbed = start + _PERTURBATION * survey.draw_directions(2)[:, 0]
     if not survey.sign * evaluate(0 * start).g <= 0:
@@ -140,7 +140,7 @@ def _search_piece(survey: Survey, piece: Piece, start: Array) -> Array:
                 return end.u
             perturbed = end.u + (perturbed - start) / _PERTURBATION_PARTS
     survey.searches_left -= _CORNER_SEARCHES
-    corner = find_corner(constraints, perturbed)
+    corner = find_corner(partial(_constrain, survey.sign, piece), perturbed)
     if corner and corner.is_smooth:
         survey.search_from(corner.u)
     elif corner:
@@ -153,5 +153,26 @@ def _accept_corner(survey: Survey, corner: Corner) -> None:
     u, around = corner.u, corner.list_neighbours()
     across = survey.is_across(survey.values(around))
     nearer = np.linalg.norm(around, axis=0) < length(u)
-    if across[0] and not (across & nearer).any() and length(u) > 0 and not survey.is_known(u):
+    is_new = across[0] and not (across & nearer).any() and length(u) > 0 and not survey.is_known(u)
+    if is_new and not _is_undercut(survey, u, _list_pieces(survey, around)):
         survey.add(LocalMinimum([Point(u, 0.0, -survey.sign * u)], None, at_corner=True))
+
+
+def drop_undercut(survey: Survey) -> None:
+    """Drop each further design point that lies on a border and is a minimum on one side only."""
+    for place in reversed(range(1, len(survey.minima))):
+        u, moves = survey.minima[place].point.u, _ACROSS_BORDER * survey.draw_directions(2)
+        pieces = _list_pieces(survey, u[:, None] + np.hstack([moves, -moves]))
+        if len(pieces) > 1 and _is_undercut(survey, u, pieces):
+            del survey.minima[place]
+
+
+def _list_pieces(survey: Survey, points: Array) -> list[Piece]:
+    """Return the distinct pieces in which the columns lie."""
+    return [*{piece.key: piece for u in points.T if (piece := survey.problem.piece(u))}.values()]
+
+
+def _is_undercut(survey: Survey, u: Array, pieces: Iterable[Piece]) -> bool:
+    """Say whether g = 0 leads on toward the origin in one of these pieces, which meet at `u`."""
+    steps = (step_nearer(partial(_constrain, survey.sign, piece), u) for piece in pieces)
+    return any(survey.is_across(survey.values(at[:, None]))[0] for at in steps if at is not None)

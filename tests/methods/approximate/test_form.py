@@ -190,6 +190,25 @@ def test_a_design_point_at_a_kink_or_a_jump(limit_state, point):
     assert "kink" in codes(result)
 
 
+UPLIFT, PIPING = "0.2 - 0.6*a - 0.8*b", "2.4 - a"
+
+
+@pytest.mark.parametrize(
+    ("limit_state", "points"),
+    [
+        (f"max({UPLIFT}, {PIPING})", [(2.4, 0)]),  # The planes meet at (2.4, -1.55).
+        (f"min(-({UPLIFT}), -({PIPING}))", [(2.4, 0)]),
+        (f"min(max({UPLIFT}, {PIPING}), max(2 + a, 2 - b))", [(2.4, 0), (-2, 2)]),
+        ("min(2 - a, max(2 - a, 3 - a - b))", [(2, 0)]),  # Two cut sets share a member.
+        ("min(3 - a - b, 3 - 3*a + b)", [(0.9, -0.3)]),  # (1.5, 1.5) lies on both planes.
+    ],
+)
+def test_only_local_minima_of_the_distance_are_listed(limit_state, points):
+    found = form(case_of(limit_state)).results["form"]
+    listed = [[at.x for at in p.design_point.values()] for p in (found, *found.other_design_points)]
+    assert np.array(listed) == pytest.approx(np.array(points), abs=1e-5)
+
+
 def test_each_branch_is_searched_however_many_variables_hide_it():
     names = [f"x{i}" for i in range(60)]
     hidden = f"1000*(4 - ({' + '.join(names[1:])})/sqrt(59))"
