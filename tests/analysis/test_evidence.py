@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 import momrel
 from tests.analysis.references import WEIGHTS, Z, gumbel, lognormal
-from tests.helpers import STANDARD, case_of, codes
+from tests.helpers import STANDARD, case_of, codes, message
 
 AB = {"a": STANDARD, "b": STANDARD}
 LOGNORMAL = {"distribution": "lognormal", "mean": 1, "cov": 0.3}
@@ -166,6 +166,16 @@ def test_a_model_is_learnt_for_both_integrals():
     assert low < weights @ stats.norm.sf(5 - a - 0.05 * a * a) / weights.sum() < high < 1.5 * low
     assert result.checked
     assert result.model_runs < 80
+
+
+@pytest.mark.parametrize(("limit_state", "observed"), [("y", "a > 0"), ("1 + a", "y > 0")])
+def test_a_model_that_says_pass_or_fail_never_counts_as_learnt(limit_state, observed):
+    """Taken for a noisy slope, the first has an interval that ends below its Pf of 2Φ(−1)."""
+    model = {"python": lambda a: np.sign(1 - a), "outputs": "y"}
+    case = case_of(limit_state, {"a": STANDARD}, evidence=[{"observed": observed}], model=model)
+    result = momrel.run(case, max_evaluations=22, workers=1)
+    assert "return the margin itself" in message(result, "not-converged")
+    assert not result.checked
 
 
 @pytest.mark.parametrize(

@@ -141,6 +141,24 @@ def test_one_surrogate_serves_every_step():
     assert result.model_runs < 100
 
 
+def test_the_interval_of_every_step_allows_for_the_surrogates_error():
+    """Ten runs cannot follow the ripple, so Pf is off by far more than the sampling's error."""
+
+    def capacity(a, t):
+        return 3 - 0.1 * t - 0.6 * a + 0.3 * np.sin(3 * a)
+
+    variables = {"a": STANDARD, "F": STANDARD | {"every": 1}}
+    case = timed("y - F", variables, 3, model={"python": capacity, "outputs": "y"})
+    result = momrel.run(case, max_evaluations=10, workers=1)
+    pfs, hazards, _ = history(stats.norm.sf(capacity(Z, np.arange(1, 4)[:, None])), WEIGHTS)
+    assert result.pf != pytest.approx(pfs[-1], CLOSE)
+    for row, pf, hazard in zip(result.history, pfs, hazards, strict=True):
+        assert row.pf_ci95[0] < pf < row.pf_ci95[1]
+        assert row.hazard_ci95[0] < hazard < row.hazard_ci95[1]
+    low, high = result.results["surrogate"].ci95
+    assert low < pfs[-1] < high
+
+
 @pytest.mark.parametrize(("measure", "row", "target"), [("cumulative", 0, 3.7), ("hazard", 1, 4.2)])
 def test_the_life_and_the_design_follow_the_chosen_measure(measure, row, target):
     case = timed("R*(1 - A*t) - Q", {"R": R, "A": A, "Q": Q}, target=measure)

@@ -209,6 +209,15 @@ def test_a_row_with_a_second_design_point_keeps_its_warning():
     assert [codes(each) for each in found] == [set()] * 8 + [{"several-design-points"}]
 
 
+def test_a_strongly_curved_row_keeps_its_doubt():
+    """By quadrature, k = 2 makes Pf 0.26 of FORM's, though the design point stays where it is."""
+    case = case_of("3 - a + k*b^2", constants={"k": 0})
+    found = list(momrel.each_row(case, [{"k": k} for k in [0.01] * 8 + [2]], methods="form"))
+    assert [each.beta for each in found] == pytest.approx([3] * 9)
+    assert [codes(each) for each in found] == [set()] * 8 + [{"strong-curvature"}]
+    assert found[0].workings is None  # The others were solved together.
+
+
 def test_a_row_meets_a_target_only_with_a_check():
     rows = [{"limit": limit} for limit in np.linspace(2, 4, 8)]
     case = case_of("limit - a", {"a": STANDARD}, constants={"limit": 1})

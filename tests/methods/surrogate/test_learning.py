@@ -10,9 +10,12 @@ import pytest
 from scipy import integrate, stats
 
 import momrel
+from momrel.methods.job import Job
+from momrel.methods.surrogate.runs import Runs
+from momrel.options import Options
 from momrel.report.formats.json_line import json_line
 from tests.analysis.references import WEIGHTS, Z, gumbel, lognormal
-from tests.helpers import STANDARD, case_of, codes, doubts, message
+from tests.helpers import STANDARD, case_of, codes, doubts, message, problem_of
 
 TAIL = stats.norm.sf
 THREE = dict.fromkeys("abc", STANDARD)
@@ -313,3 +316,15 @@ def test_a_jump_on_one_side_is_caught_and_no_run_gets_a_count_that_is_not_whole(
     case = model_of(model, {"a": STANDARD, "n": {"distribution": "poisson", "mean": 3}})
     assert "not-converged" in doubts(learn(case, max_evaluations=40, workers=1))
     assert all(count == round(count) for count in counts)
+
+
+@pytest.mark.parametrize(
+    ("near", "far", "passes"), [(30, 30, True), (30, -30, False), (-30, 30, False)]
+)
+def test_an_audit_passes_only_if_every_run_has_the_sign_that_was_foreseen(near, far, passes):
+    """The first runs lie within 5 of the origin, so they give no notice of what lies beyond."""
+    case = case_of(f"where(a^2 + b^2 < 25, {near}, {far}) - a")
+    runs = Runs(Job.of(problem_of(case), Options(workers=1)))
+    assert runs.run_first()
+    runs.record.fit(None)
+    assert runs.audit(7) == passes
