@@ -16,6 +16,7 @@ from momrel.methods.sampling.mixture import Mixture
 from momrel.methods.sampling.pilot_runs import run_pilots
 from momrel.methods.sampling.rough import estimate_beta
 from momrel.methods.sampling.sequential import SubsetLevels
+from momrel.methods.sampling.wide_sample import draw_wide_sample
 from momrel.options import Options
 from tests.helpers import case_of, codes, doubts, problem_of
 
@@ -65,18 +66,43 @@ def test_rays_find_a_sphere_within_their_very_narrow_interval():
     assert low < stats.chi2.sf(45, 5) < high < 1.001 * low
 
 
-def quick_betas(fails, centre):
-    randoms = map(np.random.default_rng, range(20))
-    return [estimate_beta(fails, np.array([centre]), False, random) for random in randoms]
-
-
 def test_a_quick_beta_from_a_poor_start_is_good_to_its_stated_error():
-    betas = quick_betas(lambda u: 4 - u[0] + 2 * u[1] ** 2 <= 0, [3.0, 1])
+    def fails(u):
+        return 4 - u[0] + 2 * u[1] ** 2 <= 0
+
+    randoms = map(np.random.default_rng, range(20))
+    betas = [estimate_beta(fails, np.array([[3.0, 1]]), False, random) for random in randoms]
     errors = np.array(betas) - stats.norm.isf(PROBLEMS["parabola"][1])
     assert math.sqrt(np.mean(errors**2)) < 0.02
 
 
-def test_a_quick_beta_that_cannot_be_made_good_is_withheld():
-    betas = quick_betas(lambda u: np.abs(u[0] - 1) < 4e-4, [1.0, 0])
-    exact = stats.norm.isf(8e-4 * stats.norm.pdf(1))
-    assert all(beta is None or abs(beta - exact) < 0.15 for beta in betas)
+@pytest.mark.parametrize(("beta", "radius"), [(5, 0.06), (8, 0.02)])
+def test_the_interval_reaches_an_island_that_nothing_slopes_toward(beta, radius):
+    """The wide sample has only some failures there, so it knows Pf to a factor of 2 or so."""
+    case = case_of(f"where((a + 3)^2 + (b - 2)^2 < {radius}^2, -1, {beta} - a)")
+    pf = Q(beta) + stats.ncx2.cdf(radius**2, 2, 13)
+    for seed in range(3):
+        result = momrel.run(case, starts=1, target_cov=0.3, seed=seed, workers=1)
+        assert result.results["auto"].ci95[1] > pf / 2
+
+
+def test_a_dozen_wide_samples_in_an_island_outweigh_the_pilot_runs():
+    """The island holds 29 times the Pf that they have found."""
+    problem = problem_of(case_of("where((a + 3)^2 + (b - 2)^2 < 0.1^2, -1, 5 - a)"))
+    jobs = [Job.of(problem, Options(seed=seed, max_evaluations=10**6)) for seed in range(20)]
+    found = [draw_wide_sample(job, math.log(Q(5)), [estimate_with(0.1)(Q(5))]) for job in jobs]
+    assert sum(each.log_pf > math.log(10 * Q(5)) for each in found) >= 16
+
+
+def test_rays_go_on_until_the_few_that_a_thin_slab_corrects_have_shown():
+    case, pf = case_of("abs(a - 3) - 0.02"), Q(2.98) - Q(3.02)
+    for seed in range(8):
+        result = momrel.run(case, methods="directional", target_cov=0.3, seed=seed, workers=1)
+        low, high = result.results["directional"].ci95
+        assert abs(math.log(result.pf / pf)) < math.log(high / low)  # That is 4 standard errors.
+
+
+def test_subset_simulation_cuts_no_runs_short_which_would_make_pf_too_low():
+    case, options = case_of("6 - a + 0*b"), {"methods": "subset", "target_cov": 0.3, "workers": 1}
+    pfs = [momrel.run(case, seed=seed, **options).pf for seed in range(16)]
+    assert np.mean(pfs) == pytest.approx(Q(6), rel=3 * 0.3 / math.sqrt(16), abs=0)
