@@ -11,7 +11,7 @@ gap is put to the test by a run close to each side, which closes it unless the o
 import numpy as np
 
 from momrel.methods.surrogate.predictor import Surrogate
-from momrel.numerics import Array, Mask
+from momrel.numerics import Array
 
 # This share of an output's std is a jump. Runs that are chosen near g = 0 soon close a smaller gap.
 _WIDEST_GAP = 0.5
@@ -21,12 +21,13 @@ _FEWEST_VALUES = 4  # An output with fewer values, of which some repeat, is a ve
 _SHARES = np.geomspace(0.01, 1, 400)
 
 
-def has_jump(outputs: Array, fails: Mask, known: Array) -> bool:
+def has_jump(surrogate: Surrogate, x: Array, outputs: Array, known: Array) -> bool:
     """Say whether any output jumps. Each is a row, with a column for each finished run.
 
-    `fails` says which runs of `outputs` failed. `known` has FORM's and the journal's runs too.
+    The runs of `outputs` were at `x`. `known` has FORM's and the journal's runs too.
     """
-    for values, every in zip(outputs, known, strict=True):
+    fails = surrogate.fails_given(x, outputs)
+    for row, (values, every) in enumerate(zip(outputs, known, strict=True)):
         seen = np.unique(every)
         if 1 < len(seen) < min(_FEWEST_VALUES, len(every)):
             return True
@@ -35,7 +36,14 @@ def has_jump(outputs: Array, fails: Mask, known: Array) -> bool:
         failed, held = values[fails], values[~fails]
         low, high = min(failed.max(), held.max()), max(failed.min(), held.min())
         between = seen[(low <= seen) & (seen <= high)]  # There are none if the two overlap.
-        if np.diff(between).max(initial=0) > _WIDEST_GAP * every.std():
+        if len(between) < 2:
+            continue
+        # The run at one end is given each value in turn, to see in which gap the sign changes.
+        end = np.full(len(between), np.argmax(values == low))
+        tried, gaps = outputs[:, end], np.diff(between)
+        tried[row] = between
+        changes = np.diff(surrogate.fails_given(x[:, end], tried))
+        if (gaps[changes] if changes.any() else gaps).max() > _WIDEST_GAP * every.std():
             return True
     return False
 

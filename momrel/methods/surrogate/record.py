@@ -63,8 +63,7 @@ class Record:
         if not self._own_runs:
             return False
         x, outputs = map(np.hstack, zip(*self._own_runs, strict=True))
-        known = self._outputs[:, self._is_finished]
-        return has_jump(outputs, surrogate.fails_given(x, outputs), known)
+        return has_jump(surrogate, x, outputs, self._outputs[:, self._is_finished])
 
     def straddle(self, surrogate: Surrogate, batch: Array) -> Array:
         """Return the batch of x with two runs in it that put a seeming jump to the test."""
