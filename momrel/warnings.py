@@ -59,14 +59,14 @@ KINDS: dict[str, Kind] = {
     "beyond-table": Kind(
         "check",
         "Over a tenth of Pf comes from beyond an end of a table in `interp`, where it is level; or "
-        "a constant lies there.",
+        "a constant lies there, or nothing fails.",
         "Extend the table.",
     ),
     # Evidence and time.
     "not-renewed": Kind(
         "doubt",
         "Under `time`, nothing in the limit state changes, or a variable with `return_periods` is "
-        "drawn only once.",
+        "drawn only once. It is a `check` for any other maximum that is drawn once.",
         "Give the load `every`.",
     ),
     "evidence-unlikely": Kind(

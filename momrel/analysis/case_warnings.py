@@ -7,7 +7,6 @@ import numpy as np
 
 from momrel.analysis.findings import Findings
 from momrel.case.case import Case
-from momrel.expression.features import find_table_ends
 from momrel.methods.job import Job
 from momrel.methods.registry import (
     method_named,
@@ -29,6 +28,7 @@ from momrel.runtime import streams
 from momrel.transform.tested import Tested, rests_on_tests
 from momrel.verdict import margin, tails
 from momrel.verdict.basis import choose_basis, sampled_results
+from momrel.verdict.table_ends import list_look_ups, warn_of_table_ends
 from momrel.warnings import Caution
 
 
@@ -61,7 +61,7 @@ def warn_of_case(
     is_predictive = any(isinstance(item.variable.knowledge, Tested) for item in fitted)
     target = options.target_beta if is_predictive else None
     yield from ratios or margin.warn_of_pole(problem, beta, target)
-    if not case.has_history and find_table_ends(case.limit_state.nodes):
+    if not case.has_history and list_look_ups(case):
         yield from _warn_of_tables(case, problem, results, first_order(), options.seed)
     if find_result(results, FormResult) or any(map(tails.has_unknown_tail, fitted)):
         form = first_order()
@@ -84,15 +84,11 @@ def _warn_of_tables(
     seed: int,
 ) -> Iterator[Caution]:
     """Sample round the design points and the known failures, to see where in a table they lie."""
-    from momrel.methods.sampling.rough import sample_failures
-    from momrel.verdict.table_ends import warn_of_table_ends
+    from momrel.methods.sampling.rough import sample_failures, spread_widely
 
-    assert case.limit_state
     centres = [u for result in sampled_results(results).values() for u in result.failures]
     if form and form.beta is not None and form.direction is not None:
         centres += [form.beta * form.direction, *([] if form.centres is None else form.centres)]
-    if not centres:
-        return
     points, learnt = np.array(centres), find_result(results, SurrogateResult)
 
     def fails(u: Array) -> Mask:
@@ -102,12 +98,14 @@ def _warn_of_tables(
             return ~(learnt.function.value(problem.x(u)) > 0)
         return np.asarray((points @ u >= (points**2).sum(axis=1)[:, None]).any(axis=0))
 
-    u, weights = sample_failures(fails, points, streams.ROUGH_BETA.open(seed))
-    if weights.size:
-        # A model is not run for a warning, so its outputs have no value here.
-        outputs = np.full((len(case.model.outputs) if case.model else 0, len(weights)), np.nan)
-        x = np.vstack([problem.x(u), outputs])
-        yield from warn_of_table_ends(case.limit_state.nodes, case.names, x, weights)
+    random, weights = streams.ROUGH_BETA.open(seed), None
+    if centres:
+        u, weights = sample_failures(fails, points, random)
+    if weights is None or not weights.size:
+        u, weights = spread_widely(problem.dimension, random), None
+    # A model is not run for a warning, so its outputs have no value here.
+    outputs = np.full((len(case.model.outputs) if case.model else 0, u.shape[1]), np.nan)
+    yield from warn_of_table_ends(case, np.vstack([problem.x(u), outputs]), weights)
 
 
 def _find_first_order(

@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -40,7 +40,8 @@ class Variable(NamedTuple):
     modifiers: Modifiers = UNMODIFIED  # A distribution holds its own, so these are for the others.
     vector: Vector | None = None  # the vector or field of which it is an entry
     every: float | None = None  # It is drawn anew at this interval, and otherwise lasts.
-    lacks_period: bool = False  # It is one year's maximum, and nothing says that years follow.
+    # For a maximum that is drawn only once, this says what shows it to be one.
+    lone_maximum: Literal["return periods", "family", None] = None
 
 
 class Pairing(NamedTuple):

@@ -12,6 +12,7 @@ from momrel.case.parameters import check_name, takes_text
 from momrel.case.vector import stem
 from momrel.errors import CaseError, listing, located, quoted, suggestion
 from momrel.tables.grid import Grid, as_text
+from momrel.tables.header import strip_unit
 from momrel.tables.notation import Notation, read_notation
 from momrel.tables.numerals import Cell, is_missing, is_number
 from momrel.tables.records import Records, find_records, read_column, read_records
@@ -110,7 +111,7 @@ def read_members(
             ):
                 carried[header] = [as_text(row.at(column)) for row in records.body]
             elif fault and column not in named[NAME]:
-                unknown[header] = fault
+                unknown[header] = find_fault(strip_unit(header)) or fault
         if unknown:
             raise CaseError(_ask_to_keep(unknown), records.header.line)
         if not parameters:

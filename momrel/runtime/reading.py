@@ -40,6 +40,7 @@ def decode(data: bytes) -> str:
     """Return the text with plain line ends and plain spaces."""
     # A no-break space looks like any other, and YAML would make it part of a key.
     text = _decode_as_saved(data).replace("\u200b", "")  # A zero-width space cannot be seen at all.
+    text = text.removesuffix("\x1a")  # Programs from the days of DOS end a file with Ctrl-Z.
     return re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").replace("\u202f", " ")
 
 

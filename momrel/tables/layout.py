@@ -4,13 +4,15 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from momrel.errors import CaseError, quoted
 from momrel.tables import header as headers
 from momrel.tables.grid import SAMPLE_ROWS, Grid, as_text
 from momrel.tables.labels import FEWEST_ALIKE, Labels, is_numbered
 from momrel.tables.numerals import is_measured, is_missing, is_number, is_text
 from momrel.tables.ranges import CellRange
-from momrel.tables.rows import Row, lengths_of
+from momrel.tables.rows import Row, lengths_of, select
 from momrel.tables.summary import Results, cut_summary_beside
 from momrel.warnings import Caution
 
@@ -112,7 +114,24 @@ def lay_out_range(grid: Grid, cells: CellRange) -> Layout:
     # A header of another length may be out of step, and then the columns go by their letters.
     above = [row for row in above if len(row.cells) == len(body[0].cells)]
     header = headers.choose_header(above, numeric)
-    return Layout(grid, numeric, header, above, body, _report_comments(grid, comments, numeric))
+    cautions = _report_comments(grid, comments, numeric) + _report_cut_numbers(grid, body, numeric)
+    return Layout(grid, numeric, header, above, body, cautions)
+
+
+def _report_cut_numbers(grid: Grid, body: Sequence[Row], numeric: Sequence[int]) -> list[Caution]:
+    """Warn where a row is longer than others, as if a comma within a number had cut it in two."""
+    if grid.separator != "," or grid.turned_from:
+        return []
+    lengths = lengths_of(body)
+    for row in select(body, np.flatnonzero(lengths > lengths.min())[:SAMPLE_ROWS]):
+        for i in numeric:
+            if is_number(whole := f"{row.at(i)},{row.at(i + 1)}") and row.at(i + 1) != "":
+                message = (
+                    f"row {row.line} has more cells than others, and {whole} in it is read as two "
+                    "values; if it is one, put quotes round each such number"
+                )
+                return [Caution("check-value", message)]
+    return []
 
 
 def _take(rows: Sequence[Row], lines: range) -> Sequence[Row]:

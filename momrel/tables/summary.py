@@ -82,6 +82,9 @@ class Results:
         self._grid, self._labels = grid, labels
         self._values = [i for i in numeric if i != labels.column]
         self.rows, self.cautions = rows, list[Caution]()
+        self._step_types = self._find_step_types(numeric)
+        if self._step_types is not None:  # A program wrote the table, and its labels are names.
+            labels.fitting.clear()
         end = self._find_end()
         self.rows = rows[:end]
         self.cautions += grid.report_left_out(rows[end:], f"as a summary or footer; {_WAY_OUT}")
@@ -90,7 +93,8 @@ class Results:
             self._check_pattern()
         else:
             self._refuse_rows_apart()
-        self._point_out_lone_label()
+        if self._step_types is None:
+            self._point_out_lone_label()
 
     def _find_end(self) -> int:
         """Return the number of rows above the summary and the footer."""
@@ -167,19 +171,19 @@ class Results:
         width = lengths_of(self.rows).max()
         for i in (i for i in range(width) if i not in numeric[1:]):
             k = find_summary_word(cells_of(self.rows, i))
-            if k is not None and not self._has_step_types(i):
+            if k is not None and i != self._step_types:
                 what = f"has {quoted(as_text(self.rows[k].at(i)))}, like a summary"
                 raise self._doubt(self.rows[k], what, self.rows[:k] or self.rows[1:])
 
-    def _has_step_types(self, column: int) -> bool:
-        """Tell whether `Max` and `Min` in this column only qualify rows that have other labels."""
-        label = self._labels.column
-        return (
-            label is not None
-            and label < column
-            and are_step_types(cells_of(self.rows, column))
-            and not any(map(is_missing, cells_of(self.rows, label)))
-        )
+    def _find_step_types(self, numeric: Sequence[int]) -> int | None:
+        """Return the column in which `Max` and `Min` only qualify rows that have other labels."""
+        rows = self.rows
+        for i in (i for i in range(1, lengths_of(rows).max()) if i not in numeric):
+            if (k := find_summary_word(cells_of(rows, i))) is not None:
+                is_labelled = all(rows[k].at(j) != "" for j in range(i) if rows[0].at(j) != "")
+                if is_labelled and i < numeric[-1] and are_step_types(cells_of(rows, i)):
+                    return i
+        return None
 
     def _check_pattern(self) -> None:
         """Refuse an odd label at the top or between two series, and point out one within."""

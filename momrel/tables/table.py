@@ -124,6 +124,12 @@ class Column(NamedTuple):
                     "it may separate thousands; set 'decimal' to point or comma"
                 )
                 cautions.append(Caution("check-value", message))
+        if not (decimal or shown) and "," in doubtful and widths_of(self.layout.body).max() == 1:
+            message = (
+                f"the comma in {doubtful} is read as a decimal mark, but it may separate "
+                "thousands; set 'decimal' to comma or point"
+            )
+            cautions.append(Caution("check-value", message))
         marks = {decimal} if decimal else shown or {grid.usual_mark}
         values = read_numbers(cells, lines, marks, is_settled=bool(decimal))
         values[np.isin(values, notation.missing_numbers)] = math.nan

@@ -37,6 +37,7 @@ class Conditional(NamedTuple):
     given: Callable[[Array], Distribution]
     is_in_pieces: bool = False  # These two are as for a `Marginal`.
     has_atoms: bool = False
+    formulas: tuple[object, ...] = ()  # These are the parameters that depend on the parents.
 
 
 Knowledge = Distribution | Moments | LMoments | Measurements | Conditional

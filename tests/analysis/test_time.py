@@ -308,6 +308,8 @@ def test_a_forgotten_every_meets_no_target(load, limit_state, is_doubted):
     case = case_of(limit_state, variables, time={"end": 3, "step": 1})
     result = momrel.run(case, target_beta=2, target_cov=0.1)
     assert ("not-renewed" in doubts(result)) == is_doubted == (result.status == "unmet")
+    is_drawn_once = not load.keys() & {"every", "maximum_of"}
+    assert ("not-renewed" in codes(result)) == (is_doubted or is_drawn_once)
 
 
 @pytest.mark.parametrize("proofs", [{8: 7.5}, {8: 11.0}, {3: 7.0, 8: 7.5}])

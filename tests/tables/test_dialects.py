@@ -177,6 +177,29 @@ def test_a_step_type_is_no_summary(fit):
     assert values_of(fit(FORCES, columns="P")) == P
 
 
+@pytest.mark.parametrize("labels", [["Story3", "Story2", "Story1", "Base"], [1, 1, 2, 3]])
+def test_every_row_with_a_step_type_counts_whatever_its_label(fit, labels):
+    rows = (f"{label},RSX,Max,{v}\n" for label, v in zip(labels, [210, 390, 540, 760], strict=True))
+    result = fit("Story,Case,Step Type,VX\n" + "".join(rows), columns="VX")
+    assert values_of(result) == [210, 390, 540, 760]
+    assert "check-value" not in codes(result)
+
+
+def test_following_the_advice_on_separators_scales_nothing_in_silence(fit):
+    lone = fit("Load, kN\n1,980\n2,020\n2,150\n", separator="semicolon")
+    assert "may separate thousands" in message(lone, "check-value")
+    cut = fit("id,Load\nP1,980\nP2,1,020\nP3,1,150\nP4,995\n", range="B2:B5")
+    assert "1,020 in it is read as two values" in message(cut, "check-value")
+
+
+@pytest.mark.parametrize(("life", "label"), [("2e6", "RO"), ("3e6", "run-out (retested)")])
+def test_a_run_out_under_another_label_is_pointed_out(fit, life, label):
+    text = "N,result\n8.5e5,failed\n1.4e6,failed\n2e6,run-out\n2e6,run-out\n"
+    keys = {"distribution": "lognormal", "at_least": "result=run-out"}
+    assert "check-value" not in codes(fit(text, **keys))
+    assert label in message(fit(f"{text}{life},{label}\n", **keys), "check-value")
+
+
 def test_the_ranges_that_an_error_suggests_work_for_any_column(fit):
     with pytest.raises(CaseError, match="like a summary") as caught:
         fit(text := FORCES.replace("Max", "Mean"), columns="M3")

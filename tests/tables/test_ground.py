@@ -72,7 +72,7 @@ def read(path, name, **keys):
         .replace(";!", "")
         .replace(";", "  "),
         GEF.replace(";!\n0", ";!0"),
-        GEF.replace("=", " ="),
+        GEF.replace("=", " =") + "\x1a",
     ],
     ids=["stated separators", "spaces and lines", "all scans in one line", "spaced keywords"],
 )

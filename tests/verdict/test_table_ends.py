@@ -58,3 +58,16 @@ def test_a_model_is_not_run_for_the_warning():
     result = momrel.run(case, methods="surrogate")
     assert share_in(result) == pytest.approx(BEYOND / (BEYOND + WITHIN), abs=0.05)
     assert result.model_runs == result.results["surrogate"].evaluations
+
+
+def test_a_table_whose_end_prevents_all_failure():
+    case = case_of("5 - interp(h, [-3, 1], [-3, 1])", {"h": NORMAL})
+    found = message(momrel.run(case, methods="mcs", samples=1000), "beyond-table")
+    assert "no failure was found" in found
+    assert "h is above 1" in found
+
+
+def test_a_table_in_a_parameter():
+    variables = {"h": NORMAL, "u": {**NORMAL, "mean": "interp(h, [-5, 1.5], [-5, 1.5])"}}
+    result = momrel.run(case_of("3 - u", variables))
+    assert share_in(result) == pytest.approx(BEYOND / (BEYOND + WITHIN), abs=0.05)

@@ -90,11 +90,15 @@ def warn_of_standstill(timeline: CaseTimeline) -> Iterator[Caution]:
     if not (case.time and case.limit_state):
         return
     used = timeline.joint.with_parents(timeline.list_variables(case.limit_state))
-    yearly = [stem(case.names[i]) for i in sorted(used) if case.variables[i].lacks_period]
+    variables = [case.variables[index] for index in sorted(used)]
+    yearly, maxima = (
+        [*dict.fromkeys(stem(v.name) for v in variables if v.lone_maximum == sign)]
+        for sign in ("return periods", "family")
+    )
     if yearly:
         yield Caution(
             "not-renewed",
-            f"{listing(list(dict.fromkeys(yearly)))} is declared by return periods, and so is one "
+            f"{listing(yearly)} is declared by return periods, and so is one "
             "year's maximum, but it is drawn only once in the whole period; give it every: 1",
         )
     elif 0 not in used and used.isdisjoint(timeline.changing):  # The first variable is t.
@@ -103,4 +107,11 @@ def warn_of_standstill(timeline: CaseTimeline) -> Iterator[Caution]:
             "nothing in the limit state is drawn anew or depends on t, so Pf is the same for one "
             "step as for the whole period; give a load its interval, as in every: 1, or remove "
             "the time section",
+        )
+    elif maxima:
+        yield Caution(
+            "not-renewed",
+            f"{listing(maxima)} has the distribution of a maximum, and is drawn only once in the "
+            "whole period; if it is one year's maximum, give it every: 1",
+            "check",
         )

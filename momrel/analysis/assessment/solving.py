@@ -16,7 +16,6 @@ from momrel.analysis.preparation import prepare
 from momrel.analysis.workings import Workings
 from momrel.case.case import Case
 from momrel.errors import CaseError
-from momrel.expression.features import find_table_ends
 from momrel.methods.assessment.answer import make_result
 from momrel.methods.assessment.estimate import Estimate, Request, estimate
 from momrel.methods.assessment.simulation import Batch
@@ -30,7 +29,7 @@ from momrel.results import MethodResult, RunResult, SamplingResult
 from momrel.runtime import streams
 from momrel.verdict.basis import choose_basis
 from momrel.verdict.folds import warn_of_limits
-from momrel.verdict.table_ends import warn_of_table_ends
+from momrel.verdict.table_ends import list_look_ups, warn_of_table_ends
 from momrel.warnings import Caution
 
 if TYPE_CHECKING:
@@ -143,21 +142,19 @@ def _answer(
 
 def _warn_of_tables(timeline: CaseTimeline, found: Estimate, seed: int) -> Iterator[Caution]:
     """Follow some lives to their first failure, and see whether that lies beyond a table's end."""
-    limit_state = timeline.limit_state
-    if not (limit_state and find_table_ends(limit_state.nodes)) or found.interrupted:
+    if not list_look_ups(timeline.case) or found.interrupted:
         return
     random, timeline = streams.ROUGH_BETA.open(seed), timeline.afresh()
     batch = Batch(timeline, found.plan.proposal, _LIVES_FOR_TABLES, found.plan.log_unit, random)
     points, weights = [], []
     for step in batch.live():
         failed = np.flatnonzero(step.fails_first)
-        points.append(batch.lives.variables(step.number, step.y)[:, failed])
+        points.append((x := batch.lives.variables(step.number, step.y))[:, failed])
         weights.append(step.fails_first[failed])
-    if (x := np.hstack(points)).size:
+    shares = np.concatenate(weights)
+    if (x := np.hstack(points) if shares.size else x).size:
         inputs = timeline.formulas.complete(x)
-        yield from warn_of_table_ends(
-            limit_state.nodes, timeline.case.names, inputs, np.concatenate(weights)
-        )
+        yield from warn_of_table_ends(timeline.case, inputs, shares if shares.size else None)
 
 
 def _warn_of_instant(

@@ -136,6 +136,18 @@ def _mark_limits(column: "Column", sides: Array, marks: Iterable[Mark]) -> list[
             line = int(column.places[np.flatnonzero(is_marked & (sides == -side))[0]])
             raise CaseError("this value is both a lower and an upper limit; make it one", line)
         sides[is_marked] = side
+        # A run-out under another label would count as a failure.
+        values = column.read(allows_limits=True)[0]
+        is_alike = np.isin(values, values[is_marked]) | [
+            any(text in _strip_marks(cell) for text in wanted if text.isalpha()) for cell in cells
+        ]
+        if len(rows := np.flatnonzero(is_alike & (sides == 0))):
+            labels = listing([*dict.fromkeys(quoted(cells[k]) for k in rows)], "or", most=6)
+            message = (
+                f"{len(rows):,} of the rows that count as exact have a limit's value or a like "
+                f"label, with {labels} under {quoted(name)}; if they are limits, add their labels"
+            )
+            cautions.append(Caution("check-value", message))
         if not is_marked.any():
             found = listing([quoted(cell) for cell in dict.fromkeys(cells)], most=6)
             message = (

@@ -80,11 +80,15 @@ def read_distribution(
         raise CaseError(
             where + error.message, error.line, others=error.others, cause=where + error.cause
         ) from None
-    if reader.parents and (core := distribution.core):
-        parents = frozenset(reader.parents)
-        return Conditional(parents, lambda x: reader.build(lambda: x), True, core.has_atoms)
     if reader.parents:
-        return Conditional(frozenset(reader.parents), lambda x: reader.build(lambda: x))
+        core = distribution.core
+        return Conditional(
+            frozenset(reader.parents),
+            lambda x: reader.build(lambda: x),
+            bool(core),
+            bool(core and core.has_atoms),
+            reader.formulas,
+        )
     if distribution.core and (value := distribution.support[0]) == distribution.support[1]:
         raise CaseError(f"it always equals {value:g}; write a constant as a bare number")
     if distribution.moments.std == 0:
@@ -163,6 +167,10 @@ class _Reader:
             lambda keys: read_distribution(keys, self._scope, self._index, x),
             self._scope,
         )
+
+    @property
+    def formulas(self) -> tuple[Expression, ...]:
+        return tuple(each for each in self._compiled.values() if isinstance(each, Expression))
 
     def _varies(self, node: Node) -> bool:
         """Whether this value, which has been read, depends on an earlier variable."""

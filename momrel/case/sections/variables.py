@@ -1,9 +1,10 @@
 """The entries of `variables`: which kind of declaration each is, and what any of them may carry."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -13,10 +14,10 @@ from momrel.case.scope import Scope
 from momrel.case.sections import data, vectors
 from momrel.case.sections.analysis import read_transform
 from momrel.case.sections.conditions import apply_bias
-from momrel.case.sections.distribution import EXTREMES, read_modifiers
+from momrel.case.sections.distribution import EXTREMES, FAMILY_SYNONYMS, read_modifiers
 from momrel.case.sections.kinds import INSTEAD, KINDS, SHAPING, Surroundings, find_kind
 from momrel.case.syntax import scalars
-from momrel.case.syntax.tree import Entries, Node, Scalar, fields, named, plain_key
+from momrel.case.syntax.tree import Entries, Node, Scalar, as_text, fields, named, plain_key
 from momrel.case.vector import Vector
 from momrel.errors import CaseError, Consequence, Faults, listing, located, quoted
 from momrel.expression.tokens import narrowed
@@ -206,7 +207,7 @@ class _Reader:
         self._has_changed = True
         around = Surroundings(self._scope, self._memo.files, len(self.declared), self._find_centres)
         given = fields(node, name, KEYS, "{mean: 10, std: 2}", KEY_SYNONYMS, instead=INSTEAD)
-        lacks_period = "return_periods" in given and not given.keys() & {"every", *EXTREMES}
+        lone_maximum = _find_lone_maximum(given)
         labels = {label: given.pop(label) for label in _LABELS if label in given}
         with located(line, about=name):
             apply_bias(given, labels.get("characteristic"), self._scope)
@@ -235,7 +236,7 @@ class _Reader:
                 self._read_characteristic(characteristic, knowledge) if characteristic else None,
                 modifiers,
                 every=self._scope.number(labels["every"], "every") if "every" in labels else None,
-                lacks_period=lacks_period,
+                lone_maximum=lone_maximum,
             )
         return _Declared(variable, cautions, self._gave_centres)
 
@@ -261,6 +262,16 @@ class _Reader:
         if not 0 < quantile < 1:
             raise CaseError(f"quantile is {quantile:.12g}; give a value between 0 and 1", node.line)
         return Characteristic(quantile, is_quantile=True)
+
+
+def _find_lone_maximum(given: Mapping[str, Node]) -> Literal["return periods", "family", None]:
+    """Say what shows a variable to be some period's maximum, unless further periods are given."""
+    if given.keys() & {"every", *EXTREMES}:
+        return None
+    if "return_periods" in given:
+        return "return periods"
+    word = plain_key(as_text(given.get("distribution", Scalar(None))), "-")
+    return "family" if FAMILY_SYNONYMS.get(word, word) in ("gumbel", "frechet", "gev") else None
 
 
 def _add_constant(key: Scalar, value: Scalar, scope: Scope) -> None:

@@ -60,3 +60,8 @@ def sample_failures(
     mixture.sample(random.standard_normal((len(u) + 1, u.shape[1])), u)
     logs = mixture.log_weights(failed := u[:, fails(u)])
     return failed, np.exp(logs - logs.max(initial=-np.inf))
+
+
+def spread_widely(dimension: int, random: "Generator") -> Array:
+    """Return points of twice the standard scatter, which reach about as far as a β of 6."""
+    return 2 * random.standard_normal((dimension, _FIRST_SAMPLES))
