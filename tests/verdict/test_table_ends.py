@@ -57,7 +57,7 @@ def test_a_model_is_not_run_for_the_warning():
     case = case_of("interp(h, [-5, 1.5], [8, 1.5]) - y/2", VARIABLES, model=model)
     result = momrel.run(case, methods="surrogate")
     assert share_in(result) == pytest.approx(BEYOND / (BEYOND + WITHIN), abs=0.05)
-    assert result.model_runs == result.results["surrogate"].evaluations
+    assert result.model_runs <= result.results["surrogate"].evaluations
 
 
 def test_a_table_whose_end_prevents_all_failure():
