@@ -23,7 +23,7 @@ def test_point_fitting_recovers_a_quadratic():
     surface = result.results["sorm"].surfaces[-1]
     assert surface.constant == pytest.approx(3)
     assert (*surface.linear, *surface.quadratic) == pytest.approx((-1, 0.2, 0, 0.1), abs=1e-9)
-    assert "Point-fitted surface" in str(result)
+    assert "Point-fitted limit state" in str(result)
 
 
 def test_the_three_point_rule_in_both_commands():

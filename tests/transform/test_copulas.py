@@ -6,14 +6,14 @@ import pytest
 from scipy import stats
 
 from momrel.transform.copulas.families import FAMILIES
-from momrel.transform.copulas.link import Link
+from momrel.transform.copulas.link import PairLink
 
 each_family = pytest.mark.parametrize("name", FAMILIES)
 
 
 def link_of(name, tau, signs=(1, 1), dof=4):
     family = FAMILIES[name]
-    return Link(0, 1, family(family.theta_of(tau), dof), signs)
+    return PairLink(0, 1, family(family.theta_of(tau), dof), signs)
 
 
 def student_tail(t, dof):

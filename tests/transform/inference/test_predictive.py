@@ -81,8 +81,31 @@ def test_each_family_is_scipys(name):
     assert family.scale_for(reference.mean(), reference.std()) == pytest.approx(0.2, rel=1e-7)
 
 
+@np.errstate(all="ignore")
+def weigh(members, values, sides):
+    terms = {0: members.logpdf, 1: members.logsf, -1: members.logcdf}
+    return np.exp(sum(terms[s](x) for x, s in zip(values, sides, strict=True)))
+
+
+def integrate_censored(name, values, sides):
+    """The prior is flat in a and ln b, and is 1 in the median and ln range at the best fit."""
+    a, log_b = (g.ravel() for g in np.meshgrid(np.linspace(3, 4.2, 241), np.linspace(-4, 0, 161)))
+    weights = weigh(members := SCIPY[name](a, np.exp(log_b)), values, sides)
+    p = (np.sum(sides < 0) + np.sum(sides == 0) * np.array([0.25, 0.5, 0.75])) / len(sides)
+
+    def place(a, log_b):
+        low, median, high = SCIPY[name](a, np.exp(log_b)).ppf(p)
+        return np.array([median, np.log(high - low)])
+
+    best = np.array([a[weights.argmax()], log_b[weights.argmax()]])
+    slopes = [(place(*(best + move)) - place(*best)) / 1e-6 for move in 1e-6 * np.eye(2)]
+    return members, weights * np.linalg.det(slopes) * 0.005 * 0.025
+
+
 def integrate_by_brute_force(name, values, sides):
-    """Return SciPy's members on a fine grid in the mean and ln std, with their likelihoods."""
+    """Return SciPy's members on a fine grid in the mean and ln std, with their weights."""
+    if FAMILIES[name].is_positive and sides.any():
+        return integrate_censored(name, values, sides)
     mean, log_std = np.meshgrid(np.linspace(20, 66, 185), np.linspace(0.3, 3.5, 129))
     std = np.exp(log_std)
     if FAMILIES[name].is_positive:
@@ -94,9 +117,7 @@ def integrate_by_brute_force(name, values, sides):
         b = std / SCIPY[name](0, 1).std()
         a = mean - b * SCIPY[name](0, 1).mean()
     members = SCIPY[name](a.ravel(), b.ravel())
-    terms = {0: members.logpdf, 1: members.logsf, -1: members.logcdf}
-    with np.errstate(all="ignore"):
-        return members, np.exp(sum(terms[s](x) for x, s in zip(values, sides, strict=True)))
+    return members, weigh(members, values, sides) * 0.25 * 0.025
 
 
 @pytest.mark.parametrize("is_censored", [False, True])
