@@ -8,8 +8,6 @@ from problems import PROBLEMS
 from timing import COLD_FORM, MOMREL, case_file, measure, seconds
 
 import momrel
-from momrel.analysis.context import Context
-from momrel.analysis.preparation import prepare
 from momrel.methods.approximate.form import form
 from momrel.methods.job import Job
 from momrel.methods.sampling.density import choose_density
@@ -17,6 +15,8 @@ from momrel.methods.sampling.directional import directional_sampling
 from momrel.methods.sampling.importance import sample_from
 from momrel.methods.sampling.pilot_runs import run_pilots
 from momrel.options import Options
+from momrel.studies.context import Context
+from momrel.studies.run.workings import prepare
 
 
 def beside_openturns():

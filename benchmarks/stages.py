@@ -6,11 +6,11 @@ import numpy as np
 from timing import CASES
 
 import momrel
-from momrel.analysis.context import Context
-from momrel.analysis.preparation import prepare
 from momrel.numerics.box_muller import Normals
 from momrel.options import Options
 from momrel.runtime.streams import MONTE_CARLO
+from momrel.studies.context import Context
+from momrel.studies.run.workings import prepare
 
 
 def _stages(problem):

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import momrel
-from momrel.analysis.context import Context
-from momrel.analysis.preparation import prepare
 from momrel.options import Options
 from momrel.problem.marginals import fit_marginals
+from momrel.studies.context import Context
+from momrel.studies.run.workings import prepare
 
 ROOT = Path(__file__).parent.parent
 STANDARD = {"distribution": "normal", "mean": 0, "std": 1}

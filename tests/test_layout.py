@@ -13,7 +13,7 @@ LAYERS = [
     "__init__",
     "report",
     "studies",
-    "analysis",
+    "estimates",
     "verdict",
     "problem",
     "case",

@@ -9,7 +9,6 @@ from typing import BinaryIO, ClassVar, Unpack
 
 import numpy as np
 
-from momrel.analysis.settings import refuse_history, settle
 from momrel.case.case import Case
 from momrel.errors import CaseError, located
 from momrel.methods.problem import Progress
@@ -22,6 +21,7 @@ from momrel.problem.space import Space, build_space
 from momrel.results import Outcome, VariableSummary
 from momrel.runtime import streams
 from momrel.runtime.writing import DOCUMENTS, holds_no_work, whole_file
+from momrel.studies.settings import refuse_history, settle
 from momrel.warnings import Caution
 
 _NOT_WRITTEN = (".npz", ".json", ".yaml", ".yml", ".parquet", ".mat", *DOCUMENTS)

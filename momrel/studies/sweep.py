@@ -6,9 +6,6 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import ClassVar, Unpack
 
-from momrel.analysis.context import open_context, reporting_the_cluster
-from momrel.analysis.few_tests import solve_with_tests
-from momrel.analysis.settings import settle
 from momrel.case.case import Case
 from momrel.case.parameters import check_name, read_values, with_parameters
 from momrel.case.sections.analysis import flag_of, read_transform
@@ -17,7 +14,10 @@ from momrel.errors import CaseError, ClusterError, located
 from momrel.methods.problem import Progress
 from momrel.options import MomentsOptions, Options, RunOptions
 from momrel.results import Outcome, worst
+from momrel.studies.context import open_context, reporting_the_cluster
 from momrel.studies.moments import find_moments, settle_rule
+from momrel.studies.run.few_tests import solve_with_tests
+from momrel.studies.settings import settle
 
 MAX_POINTS = 100_000  # A larger grid is more likely a slip than a wish, and would fill the memory.
 

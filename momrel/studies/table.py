@@ -4,14 +4,14 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from momrel.analysis.rows_together import solve_together
-from momrel.analysis.settings import settle
 from momrel.case.case import Case
 from momrel.case.members import Member, Members, TableSource, read_members
 from momrel.case.parameters import with_parameters
 from momrel.errors import CaseError, ClusterError
 from momrel.results import Outcome, Status
+from momrel.studies.rows_together import solve_together
 from momrel.studies.run import run
+from momrel.studies.settings import settle
 
 
 def each_row(

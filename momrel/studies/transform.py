@@ -6,7 +6,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from momrel.analysis.settings import settle
 from momrel.case.case import Case
 from momrel.case.points import read_point
 from momrel.case.reader import without_history
@@ -16,6 +15,7 @@ from momrel.problem.fields import name_axes
 from momrel.problem.marginals import summarise_variables
 from momrel.problem.space import build_space
 from momrel.results import OPTIONAL, Outcome, VariableSummary
+from momrel.studies.settings import settle
 from momrel.warnings import Caution
 
 Values = str | Mapping[str, float] | Sequence[float]

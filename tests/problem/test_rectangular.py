@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from momrel.analysis.context import Context
 from momrel.methods.job import Job
 from momrel.methods.registry import run_methods
 from momrel.options import Options
@@ -14,6 +13,7 @@ from momrel.problem.expression_problem import ExpressionProblem
 from momrel.problem.marginals import fit_marginals
 from momrel.problem.model_problem import ModelProblem
 from momrel.runtime.streams import MONTE_CARLO
+from momrel.studies.context import Context
 from momrel.transform.dependence.mixing import Factor
 from momrel.transform.joint import Joint
 from tests.helpers import STANDARD, case_of, sampled

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import momrel
-from momrel.analysis.target_search import FRUGAL, THOROUGH, find_nearest
+from momrel.studies.design.target_search import FRUGAL, THOROUGH, find_nearest
 from tests.helpers import STANDARD, case_of, codes
 
 

@@ -11,8 +11,8 @@ from scipy import optimize, stats
 from typer.testing import CliRunner
 
 import momrel
-from momrel.analysis import least_cost
 from momrel.cli.app import app
+from momrel.studies.design import least_cost
 from tests.helpers import case_of, codes, published
 
 LOGNORMAL = {

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from momrel.analysis.sobol import SobolIndex
 from momrel.case.case import Case
 from momrel.case.reader import without_history
 from momrel.numerics import Array, normal
@@ -34,6 +33,7 @@ from momrel.studies.compare import CompareResult
 from momrel.studies.design import DesignResult
 from momrel.studies.fit import FitResult
 from momrel.studies.moments import MomentsResult
+from momrel.studies.moments.sobol import SobolIndex
 from momrel.studies.sweep import SweepResult
 from momrel.studies.transform import TransformResult
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from momrel.analysis.workings import Workings
 from momrel.methods.problem import Problem
 from momrel.numerics import Array
 from momrel.report.figures.assessment import plot_assessment
@@ -30,6 +29,7 @@ from momrel.results import (
     find_design_point,
     find_result,
 )
+from momrel.studies.run.workings import Workings
 
 # The failure domain is shaded on a grid of this many cells a side, which is about one for each
 # pixel. With many dimensions the grid is coarser, since each cell holds a whole point u.

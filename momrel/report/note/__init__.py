@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rich.console import RenderableType
 
-from momrel.analysis.workings import Workings
 from momrel.case.case import Case
 from momrel.report import page_of
 from momrel.report.figures.plots import figures
@@ -21,6 +20,7 @@ from momrel.report.note.variables import summarise, write_variables
 from momrel.results import Outcome, RunResult
 from momrel.studies.calibrate import CalibrationResult
 from momrel.studies.design import DesignResult
+from momrel.studies.run.workings import Workings
 from momrel.studies.sweep import SweepResult
 
 _AS_DECLARED = "These are the values in the case. The study replaces some of them."

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from rich.console import RenderableType
 from rich.text import Text
 
-from momrel.analysis.design_search import Limit
 from momrel.errors import listing
 from momrel.methods.registry import CHECK, method_named, name_of_order
 from momrel.report.layout import heading, line, table, warnings
@@ -15,6 +14,7 @@ from momrel.report.pages.partial_factors import show_design_values
 from momrel.report.wording import fixed, general, probability
 from momrel.results import SurrogateResult
 from momrel.studies.design import DesignResult, Mode
+from momrel.studies.design.search import Limit
 
 
 def page(outcome: DesignResult) -> Iterator[RenderableType]:

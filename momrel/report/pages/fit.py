@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 from rich.text import Text
 
-from momrel.analysis.percentiles import Interval
 from momrel.errors import counted
+from momrel.numerics.percentiles import Interval
 from momrel.report.layout import heading, line, table, warnings
 from momrel.report.wording import fixed, general
 from momrel.studies.fit import Column, FitResult

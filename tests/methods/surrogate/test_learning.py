@@ -14,8 +14,8 @@ from momrel.methods.job import Job
 from momrel.methods.surrogate.runs import Runs
 from momrel.options import Options
 from momrel.report.formats.json_line import json_line
-from tests.analysis.references import WEIGHTS, Z, gumbel, lognormal
 from tests.helpers import STANDARD, case_of, codes, doubts, message, problem_of
+from tests.studies.run.references import WEIGHTS, Z, gumbel, lognormal
 
 TAIL = stats.norm.sf
 THREE = dict.fromkeys("abc", STANDARD)

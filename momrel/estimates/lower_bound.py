@@ -1,0 +1,167 @@
+"""The β that the true one exceeds with a given confidence, in the light of the test results.
+
+Each draw from the posterior gives every tested variable one distribution, and so has a β of its
+own. The bound is a quantile of those. Thousands of analyses would be too dear, so:
+
+1. A scan along rays through the design points shows roughly how far out the draws at the quantile
+   fail, and FORM finds the design points of a few of them.
+2. One small importance sample round those points ranks all the draws by their Pf.
+3. The draws that rank at the quantile have nearly one β, which a larger sample finds.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from momrel.case.case import Pairing
+from momrel.estimates.paired_draws import PairedDraws
+from momrel.methods.sampling import mixture
+from momrel.methods.sampling.rough import estimate_beta
+from momrel.numerics import Array, Indices, Mask, normal
+from momrel.problem.space import Space
+from momrel.runtime import streams
+from momrel.transform.distributions.base import Distribution
+from momrel.transform.inference.members import Members
+from momrel.transform.inference.predictive import Mixture, Predictive
+
+# With several variables, the quantile of so many draws is good to about 0.02 in β.
+_DRAWS = 4096
+_STEP, _NEAREST, _FARTHEST = 0.4, -30.0, 37.0  # The rays are scanned in these steps and limits.
+# So many samples a ray rank the draws, to 0.04 in β, and so many draws count as at the quantile.
+_RANKING_SAMPLES, _AT_QUANTILE = 192, 48
+_VALUES_AT_A_TIME = 2_000_000  # This bounds the memory that the ranking takes.
+_MOST_RAYS, _MOST_SEARCHES = 12, 3  # More of either would take time, and gain little.
+_SAME_RAY = 0.99  # Two rays whose cosine exceeds this give the same distance to 1%.
+
+# Given other distributions by index, this finds β and the unit vectors toward the design points.
+Approximate = Callable[[Mapping[int, Distribution]], tuple[float | None, Sequence[Array]]]
+
+
+class Draws:
+    """These are one variable's members, in an order that is random between variables."""
+
+    def __init__(self, known: Predictive, seed: int, position: int) -> None:
+        self._modifiers, self._groups = known.modifiers, known.inference.draw(_DRAWS)
+        weights = np.concatenate([g.weights * g.kept(known.modifiers) for g in self._groups])
+        shares = (np.arange(_DRAWS) + 0.5) / _DRAWS * weights.sum()
+        random = streams.POSTERIOR_DRAWS.open(seed, position)
+        self._order = random.permutation(np.searchsorted(weights.cumsum(), shares))
+        self._starts = np.cumsum([0, *(len(group.a) for group in self._groups)])
+
+    def all_at(self, z: Array) -> Array:
+        """Return x for every draw, in a row for each z."""
+        rows = [group.at(z[:, None], self._modifiers) for group in self._groups]
+        return np.hstack(rows).take(self._order, axis=1)
+
+    def each_at(self, draws: Indices, z: Array) -> Array:
+        """Return x for each of these draws, at its own z."""
+        x = np.empty(len(z))
+        for is_own, members in self._split(draws):
+            x[is_own] = members.at(z[is_own], self._modifiers)
+        return x
+
+    def distribution(self, draw: int) -> Distribution:
+        return Mixture([members for _, members in self._split(np.array([draw]))], self._modifiers)
+
+    def _split(self, draws: Indices) -> list[tuple[Mask, Members]]:
+        places = self._order[draws]
+        owners = np.searchsorted(self._starts, places, side="right") - 1
+        return [
+            (owners == k, self._groups[k].select(places[owners == k] - self._starts[k]))
+            for k in set(owners.tolist())
+        ]
+
+
+def find_lower_bound(
+    tested: Mapping[int, Predictive],
+    space: Space,
+    pairings: Sequence[Pairing],
+    limit_state: Callable[[Array], Array],
+    predictive_beta: float,
+    rays: Sequence[Array],
+    approximate: Approximate,
+    confidence: float,
+    seed: int,
+) -> float | None:
+    """Return the bound, or None if the draws at the quantile are never seen to fail."""
+    if not (rays := _drop_alike(rays)):
+        return None
+    # A draw has the true covariance of paired tests, so it needs no link for the doubt about that.
+    together = {index for pairing in pairings for index in pairing.rows}
+    joint = space.joint.with_links([k for k in space.joint.links if together.isdisjoint(k.rows)])
+    draws = {i: Draws(known, seed, i) for i, known in tested.items() if i not in together}
+    groups = [
+        PairedDraws(
+            pairing,
+            tested,
+            space.normal_matrix,
+            joint.z(rays[0]),
+            _DRAWS,
+            streams.POSTERIOR_DRAWS.open(seed, pairing.rows[0]),
+        )
+        for pairing in pairings
+    ]
+    random, level = streams.ROUGH_BETA.open(seed), 1 - confidence
+
+    def list_failing(u: Array) -> Mask:
+        """Say which draws fail, in a row for each column of u."""
+        z = joint.z(u)
+        rows = {index: own.all_at(z[index]) for index, own in draws.items()}
+        for group in groups:
+            rows |= group.all_at(z)
+        return ~(limit_state(joint.x_with(z[:, :, None], rows)) > 0).reshape(-1, _DRAWS)
+
+    def list_failing_in_parts(u: Array) -> Mask:
+        parts = math.ceil(u.shape[1] * len(joint.marginals) * _DRAWS / _VALUES_AT_A_TIME)
+        return np.vstack([*map(list_failing, np.array_split(u, min(parts, u.shape[1]), axis=1))])
+
+    # By Markov's inequality, the quantile's Pf is at most the mean Pf over the quantile's level.
+    start = normal.beta_of(normal.cdf(-predictive_beta) / level) - 1
+    start = min(max(_NEAREST, start), _FARTHEST)
+    distance, near = _scan(list_failing_in_parts, np.array(rays).T, start, level)
+    centres = [distance * ray for ray in rays]
+    fits: dict[int, Distribution] = {index: tested[index].best_fit for index in together}
+    for draw in near[: min(len(draws) or 1, _MOST_SEARCHES)].tolist():
+        beta, own_rays = approximate(fits | {i: own.distribution(draw) for i, own in draws.items()})
+        reach = distance if fits or not beta else beta  # A best fit shows only the direction.
+        centres += [reach * ray for ray in _drop_alike(own_rays)]
+
+    density = mixture.Mixture.around(np.array(centres))
+    u = np.empty((joint.dimension, _RANKING_SAMPLES * min(len(rays), _MOST_SEARCHES)))
+    density.sample(random.standard_normal((len(u) + 1, u.shape[1])), u)
+    logs = density.log_weights(u)
+    weights, failing = np.exp(logs - logs.max()), list_failing_in_parts(u)
+    # Only the rarer of failure and safety is sampled well.
+    ranked = np.argsort(weights @ ~failing if distance < 0 else -weights @ failing, kind="stable")
+    chosen = ranked[round(level * _DRAWS) - _AT_QUANTILE // 2 :][:_AT_QUANTILE]
+
+    def fails(u: Array) -> Mask:
+        z, each = joint.z(u), np.resize(chosen, u.shape[1])
+        rows = {index: own.each_at(each, z[index]) for index, own in draws.items()}
+        for group in groups:
+            rows |= group.each_at(each, z)
+        return ~(limit_state(joint.x_with(z, rows)) > 0)
+
+    return estimate_beta(fails, density.centres, distance < 0, random) if len(near) else None
+
+
+def _drop_alike(rays: Sequence[Array]) -> list[Array]:
+    kept: list[Array] = []
+    for ray in rays:
+        if len(kept) < _MOST_RAYS and all(ray @ other < _SAME_RAY for other in kept):
+            kept.append(ray)
+    return kept
+
+
+def _scan(
+    list_failing: Callable[[Array], Mask], rays: Array, start: float, level: float
+) -> tuple[float, Indices]:
+    """Find about how far out the share `level` of the draws has failed, and which fail there."""
+    nearer = np.zeros(_DRAWS, dtype=bool)
+    for distance in np.arange(start, _FARTHEST, _STEP).tolist():
+        failed = nearer | list_failing(distance * rays).any(axis=0)
+        if failed.mean() >= level:
+            return distance - _STEP / 2, np.flatnonzero(failed & ~nearer)
+        nearer = failed
+    return _FARTHEST, np.zeros(0, dtype=np.intp)

@@ -1,0 +1,190 @@
+"""`design`: the values of parameters that reach a target β, and the partial factors there."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, NamedTuple, Unpack
+
+from momrel.case.case import Case
+from momrel.case.cost import check_cost, uses_spare_names
+from momrel.case.unknowns import Solve, Unknown, read_unknowns
+from momrel.errors import CaseError, listing, located
+from momrel.estimates.partial_factors import find_design_values
+from momrel.history import Time
+from momrel.methods.problem import Progress
+from momrel.methods.registry import CHECK, name_of_order
+from momrel.options import RunOptions
+from momrel.results import INTERNAL, OPTIONAL, DesignValue, MethodResult, Outcome, RunResult
+from momrel.studies.context import open_context
+from momrel.studies.design.search import Found, Limit, find_cheapest, find_value
+from momrel.studies.design.trials import Trials, Values, confirm
+from momrel.studies.settings import is_in_pieces, settle
+
+
+class Mode(NamedTuple):
+    """One limit state that is held to the target, with the β of its check if it has one."""
+
+    beta: float | None
+    check_beta: float | None
+
+
+class Best(NamedTuple):
+    """The values with the highest β, where none reach the target."""
+
+    values: Mapping[str, float]
+    beta: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignResult(Outcome):
+    """The answer of `design`, with each parameter that was solved for in `values`.
+
+    If there is just one, `value` has it too, and `start` is the case's own value of it.
+    """
+
+    command: ClassVar[str] = "design"
+    solve: str  # Commas join several names.
+    target_beta: float
+    start: float | None
+    value: float | None = None
+    values: Mapping[str, float] | None = None
+    minimize: str | None = field(default=None, metadata=OPTIONAL)
+    cost: float | None = field(default=None, metadata=OPTIONAL)
+    active: tuple[Limit, ...] | None = field(default=None, metadata=OPTIONAL)
+    limit_states: Mapping[str, Mode] | None = field(default=None, metadata=OPTIONAL)
+    best: Best | None = field(default=None, metadata=OPTIONAL)
+    design_point: Mapping[str, DesignValue] | None = None
+    beta_range: tuple[float, float] | None = None  # This spans all the trials.
+    results: Mapping[str, MethodResult] | None = None  # These are at the values, with the check.
+    time: Time | None = field(default=None, metadata=OPTIONAL)
+    # This holds the lowest β of each trial, by its values in the order of `solve`.
+    trials: Mapping[tuple[float, ...], float] = field(
+        default_factory=dict, metadata=INTERNAL, compare=False, repr=False
+    )
+    # This is the whole analysis at the values.
+    run: RunResult | None = field(default=None, metadata=INTERNAL, repr=False)
+
+
+def design(
+    case: Case,
+    solve: Solve,
+    *,
+    minimize: str | None = None,
+    each: bool = False,
+    progress: Progress | None = None,
+    **options: Unpack[RunOptions],
+) -> DesignResult:
+    """Find the value of a parameter at which β reaches a target, or the cheapest of several.
+
+    Args:
+        case: The case, from `momrel.load`.
+        solve: The name of a parameter, such as "R.mean" or that of a constant. Bounds and further
+            parameters are written "b=5:15,h=15:", or {"b": (5, 15), "h": (15, None)}.
+        minimize: The cost, as a formula of the constants and the parameters, such as "b*h".
+            Without one, the answer is the value that is nearest to the case's own.
+        each: Whether each limit state of a system must reach the target, and not the system.
+        progress: A function that is called with a label, the work done and the work expected.
+        **options: Those of `run`. They or the case must give `target_beta`. β is FORM's unless
+            `methods` names others. With test results, the predictive β must reach it too.
+
+    Returns:
+        The values, with the design values and partial factors there. If none reach the target,
+        the status is `failed` and `error` says why.
+
+    Raises:
+        CaseError: The case or an option is wrong, the parameter or the target is missing, or the
+            cost has no least value.
+    """
+    settings = settle(case, options, "study")
+    with located(path=case.path):
+        if (target := settings.target_beta) is None:
+            raise CaseError("say what β to design for, as in --target-beta 3.8")
+        unknowns = read_unknowns(case, solve)
+        _check_request(case, unknowns, minimize, each)
+    methods = settings.methods or ()
+    if name_of_order(1) not in methods and not (is_in_pieces(case) or case.has_history):
+        methods = (name_of_order(1), *methods)
+    settings = settings._replace(methods=methods, target_beta=None, sensitivities=False)
+    with open_context(case, settings, progress) as context:
+        trials = Trials(case, settings, context, target, each)
+        found = (
+            find_cheapest(trials, unknowns, minimize) if minimize else find_value(trials, *unknowns)
+        )
+        betas = (tried := trials.list_betas()).values()
+        result = DesignResult(
+            case=case.path,
+            title=case.title,
+            status="failed",
+            solve=",".join(unknown.name for unknown in unknowns),
+            target_beta=target,
+            start=unknowns[0].start if len(unknowns) == 1 else None,
+            minimize=minimize,
+            options=settle(case, options),
+            beta_range=(min(betas), max(betas)) if betas else None,
+            trials=tried,
+            warnings=found.warnings,
+        )
+        if found.failure:
+            best = Best(found.values, max(betas)) if found.values and betas else None
+            result = replace(result, best=best, error=CaseError(found.failure, path=case.path))
+        else:
+            result = _add_solution(result, trials, found)
+        if each and not found.failure:
+            result = _add_modes(result, trials, found.values)
+        if minimize and uses_spare_names(case, minimize):
+            kept = tuple(
+                c for c in result.warnings if c.code != "unused-name" or c not in case.warnings
+            )
+            result = replace(result, warnings=kept)
+        return replace(result, model_runs=context.count_runs())
+
+
+def _check_request(case: Case, unknowns: Sequence[Unknown], cost: str | None, each: bool) -> None:
+    if cost is not None:
+        check_cost(case, cost)
+    elif len(names := [unknown.name for unknown in unknowns]) > 1:
+        raise CaseError(
+            f"many values of {listing(names)} reach one target; say which are best with a cost, "
+            f'as in --minimize "{"*".join(names)}", or solve for one parameter'
+        )
+    if each and not case.system:
+        raise CaseError(
+            "--each is for a system, and this case has no limit_states; leave it out, or name "
+            "each failure mode under limit_states"
+        )
+
+
+def _add_solution(head: DesignResult, trials: Trials, found: Found) -> DesignResult:
+    """Add the values that were found, and the checked analysis there."""
+    run, checked = confirm(trials, found.values)
+    return replace(
+        head,
+        status="ok",
+        beta=run.beta,
+        pf=run.pf,
+        basis=run.basis,
+        checked=checked.checked,
+        results=checked.results,
+        statistical=checked.statistical,
+        warnings=(*checked.warnings, *found.warnings),
+        value=found.values.get(head.solve),
+        values=found.values,
+        cost=found.cost,
+        active=found.active,
+        design_point=find_design_values(run),
+        time=run.time,
+        run=run,
+    )
+
+
+def _add_modes(result: DesignResult, trials: Trials, values: Values) -> DesignResult:
+    """Check each limit state by itself, since the design rests on their β and not the system's."""
+    modes, warnings, is_checked = {}, list(result.warnings), result.checked
+    for name in filter(None, trials.modes):
+        run, checked = confirm(trials, values, name)
+        check = checked.results.get(CHECK)
+        modes[name] = Mode(run.judged_beta, check.beta if check else None)
+        is_checked = is_checked and checked.checked
+        # It is usual for one limit state to leave out some variables.
+        own = (c for c in checked.warnings if c.code != "unused-variable" and c not in warnings)
+        warnings += [c.within(name) for c in own if c.within(name) not in warnings]
+    return replace(result, limit_states=modes, warnings=tuple(warnings), checked=is_checked)

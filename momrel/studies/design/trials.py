@@ -1,0 +1,238 @@
+"""The trials of `design`: how far β is from its target with other values, and how fast it moves."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from momrel.case.case import Case
+from momrel.case.parameters import with_parameters
+from momrel.methods.registry import CHECK, default_methods, method_named, name_of_order
+from momrel.numerics import normal
+from momrel.options import Options
+from momrel.problem.space import build_space
+from momrel.results import FormResult, RunResult, SamplingResult, SurrogateResult, find_result
+from momrel.studies.context import Context
+from momrel.studies.run import counts
+from momrel.studies.run.few_tests import (
+    add_details,
+    add_predictive,
+    find_governing,
+    list_predictive,
+)
+from momrel.studies.run.solving import solve
+from momrel.studies.run.stand_ins import with_predictive
+from momrel.studies.run.workings import Workings
+from momrel.warnings import Caution
+
+_MANY_VARIABLES = 50  # With more, even FORM on an expression is too slow for hundreds of trials.
+# A trial takes hundreds of evaluations, and over 10,000 where FORM fails, so this many is a sign
+# that the search has become slow.
+_MUCH_WORK = 50_000
+_FAR = 2.0  # This far from the target, a rough β is enough to show the way.
+# The search stops this near the target β. Each tolerance trades trials against digits, and must
+# stay above the noise in β: that of a search, of a system's integral, of a model, or of sampling.
+_TOLERANCE, _SYSTEM_TOLERANCE, _MODEL_TOLERANCE, _SAMPLED_TOLERANCE = 1e-6, 1e-4, 5e-4, 0.01
+_SHARE_OF_INTERVAL = 0.25  # Precise sampling comes within this share of its interval's half-width.
+
+Values = Mapping[str, float]
+
+
+class Margin(NamedTuple):
+    """How one limit state, or the whole system, fares in one trial."""
+
+    miss: float  # This is β less the target, and NaN where there is no β.
+    tolerance: float  # A smaller miss is within the error of β.
+    run: RunResult  # This is the analysis that governs.
+    is_predictive: bool
+
+    @property
+    def beta(self) -> float | None:
+        return None if self.run.error else self.run.judged_beta
+
+
+class Trials:
+    """This analyses a case with other values, and keeps what a search needs of each trial.
+
+    `modes` names the limit states that are held to the target. None stands for the case as a whole.
+    """
+
+    def __init__(
+        self, case: Case, settings: Options, context: Context, target: float, each: bool
+    ) -> None:
+        self.case, self.settings, self.context, self.target = case, settings, context, target
+        self.modes: list[str | None] = [*case.system.components] if each and case.system else [None]
+        self._made: dict[tuple[float, ...], list[Margin]] = {}
+
+    def analyse(self, values: Values, mode: str | None = None, is_trial: bool = False) -> RunResult:
+        """Analyse the case or one of its limit states, with the predictive β if it has tests."""
+        changed = _select(with_parameters(self.case, values), mode)
+        own = self.context._replace(is_trial=is_trial)
+        declared = solve(changed, self.settings, own.begin_analysis())
+        if (run := add_predictive(declared, changed, self.settings, own)).status == "interrupted":
+            raise KeyboardInterrupt
+        return run
+
+    def measure(self, values: Values) -> list[Margin]:
+        """Return the margin of each mode. Raise a `CaseError` if the case refuses the values."""
+        if (key := tuple(values.values())) not in self._made:
+            self._made[key] = [self._measure(values, mode) for mode in self.modes]
+        return self._made[key]
+
+    def _measure(self, values: Values, mode: str | None) -> Margin:
+        whole = self.analyse(values, mode, is_trial=True)
+        run = find_governing(whole)
+        if (beta := run.judged_beta) is None or run.error:
+            rough = _find_governing_beta(self.case, run) - self.target
+            miss, tolerance = rough if abs(rough) > _FAR else math.nan, _SYSTEM_TOLERANCE
+            if mode and (form := find_result(run.results, FormResult)) and form.never_fails:
+                miss = math.copysign(_FAR, form.at_origin)  # It must not hide the other modes.
+        else:
+            miss, tolerance = beta - self.target, _choose_tolerance(run, bool(self.case.model))
+        return Margin(miss, tolerance, run.without_workings(), run is not whole)
+
+    @property
+    def has_any(self) -> bool:
+        """Say whether the case has accepted the values of any trial."""
+        return bool(self._made)
+
+    def list_betas(self) -> dict[tuple[float, ...], float]:
+        """Return the lowest β of each trial that has one, by its values."""
+        lowest = {key: find_lowest(margins) for key, margins in self._made.items()}
+        return {key: margin.beta for key, margin in lowest.items() if margin.beta is not None}
+
+    def explain_lack_of_beta(self) -> str:
+        """Say why the first trial has no β."""
+        error = find_lowest(next(iter(self._made.values()))).run.error
+        return error.message if error else "sampling gives only a bound"
+
+    def are_quick(self, searches: int = 1) -> bool:
+        """Say whether hundreds of trials can be afforded, for each of so many searches."""
+        runs = (margin.run for margins in self._made.values() for margin in margins)
+        return (
+            len(self.case.names) <= _MANY_VARIABLES
+            and not self.case.model
+            and all(method_named(name).order for name in self.settings.methods or ())
+            and sum(r.evaluations for run in runs for r in run.results.values())
+            < _MUCH_WORK * searches
+        )
+
+    def differentiate(self, values: Values, index: int) -> list[float] | None:
+        """Return dβ/dθ of the mode with this index from its design point, or None if it cannot be.
+
+        FORM's slopes stand in for those of another method only where a model makes trials dear.
+        """
+        from momrel.studies.run.sensitivities import find_slopes
+
+        margin, mode = self.measure(values)[index], self.modes[index]
+        run, settings = margin.run, self.settings
+        analyses = [part.results for part in (run.components or {}).values()] or [run.results]
+        forms = [form for results in analyses if (form := find_result(results, FormResult))]
+        if margin.beta is None or not (run.basis == name_of_order(1) or self.case.model):
+            return None
+        if not forms or any(form.status != "ok" or form.at_corner for form in forms):
+            return None
+
+        def adapt(read: Case) -> Case:
+            case = _select(read, mode)
+            if not margin.is_predictive:
+                return case
+            return with_predictive(case, list_predictive(case), build_space(case, settings))
+
+        case = _select(with_parameters(self.case, values), mode)
+        space, context = build_space(case, settings), self.context.begin_analysis()
+        found = find_slopes(case, settings, context, space, forms, values, adapt)
+        slopes = [slope for name in values if (slope := found[name]) is not None]
+        return slopes if len(slopes) == len(values) else None
+
+    def is_count(self, name: str) -> bool:
+        """A number of tests is a count. Of a constant, ask the model at the variables' medians."""
+        case, runner = self.case, self.context.runner
+        if name.endswith(".n") and name.removesuffix(".n") in case.names:
+            return True
+        if not runner or name not in case.constants:
+            return False
+        medians = build_space(case, self.settings).joint.x(np.zeros((len(case.names), 1)))[:, 0]
+        point = dict(zip(case.names, medians.tolist(), strict=True))
+        return counts.is_count(case, name, runner, point)
+
+
+def find_lowest(margins: list[Margin]) -> Margin:
+    """Return the margin that governs. One that has no β comes before all others."""
+    return min(margins, key=lambda margin: -math.inf if math.isnan(margin.miss) else margin.miss)
+
+
+def _select(case: Case, mode: str | None) -> Case:
+    """Return the case with one limit state of its system as its only one."""
+    if mode is None or not case.system:
+        return case
+    return replace(case, limit_state=case.system.components[mode], system=None)
+
+
+def _find_governing_beta(case: Case, run: RunResult) -> float:
+    """A system whose Pf rounds to 0 or 1 has no β, but its components still show the way."""
+    betas = [part.results[name_of_order(1)].beta for part in (run.components or {}).values()]
+    known = [beta for beta in betas if beta is not None]
+    if not case.system or not known or len(known) < len(betas):
+        return math.nan
+    return min(max(known[i] for i in cut) for cut in case.system.cut_sets)
+
+
+def _choose_tolerance(run: RunResult, is_noisy: bool) -> float:
+    quoted = run.results[run.basis or ""]
+    if run.time or run.has_evidence:  # Each trial fits its own density, so none shares its noise.
+        return _SAMPLED_TOLERANCE * (2 if is_noisy else 1)
+    if isinstance(quoted, SamplingResult) and quoted.ci95:
+        half_width = abs(normal.beta_of(quoted.ci95[1]) - (run.beta or 0))
+        return min(_SAMPLED_TOLERANCE, _SHARE_OF_INTERVAL * half_width)
+    if (form := find_result(run.results, FormResult)) and form.noise:
+        return max(_MODEL_TOLERANCE, form.noise)
+    return _MODEL_TOLERANCE if is_noisy else _SYSTEM_TOLERANCE if run.components else _TOLERANCE
+
+
+_DIFFERS = 0.05  # A smaller difference in β changes no design by more than a percent or so.
+
+
+class Confirmed(NamedTuple):
+    run: RunResult  # This is the analysis that governs, as the chosen method made it.
+    checked: RunResult  # This has the check too, all the warnings, and what any tests prove.
+
+
+def confirm(trials: Trials, values: Values, mode: str | None = None) -> Confirmed:
+    """Analyse the case or one limit state again, since trials cannot keep their workings."""
+    settings = trials.settings
+    whole = trials.analyse(values, mode)
+    whole = whole if mode else add_details(whole, settings)
+    checked = run = find_governing(whole)
+    if not (run.checked or settings.unchecked or trials.case.has_history):
+        context = trials.context.begin_analysis()
+        sampled = solve(Workings.of(run).case, settings, context, always_check=True)
+        checked = _add_check(run, sampled, "this value" if len(values) == 1 else "these values")
+    codes = {caution.code for caution in checked.warnings}
+    of_the_other = [c for c in whole.warnings if c not in run.warnings and c.code not in codes]
+    warnings = (*checked.warnings, *of_the_other)
+    return Confirmed(run, replace(checked, statistical=whole.statistical, warnings=warnings))
+
+
+def _add_check(run: RunResult, sampled: RunResult, place: str) -> RunResult:
+    """Add what sampling says of the solution. β stays that of the chosen method."""
+    if sampled.status == "interrupted":
+        raise KeyboardInterrupt
+    check, run = sampled.results[CHECK], replace(run, results=sampled.results)
+    if sampled.basis == run.basis:
+        return replace(run, checked=sampled.checked, warnings=sampled.warnings)
+    if check.beta is not None and abs(check.beta - (run.beta or 0)) < _DIFFERS:
+        return run
+    label = method_named(run.basis or name_of_order(1)).label
+    found = "only a bound" if check.beta is None else f"β = {check.beta:.2f}"
+    is_learnt = isinstance(check, SurrogateResult)
+    means = check.title if is_learnt else "sampling"
+    method = default_methods("model" if is_learnt else "expression")[-1]
+    own = "no β" if run.beta is None else f"{run.beta:.2f}"
+    message = (
+        f"at {place} {means} gives {found}, where {label} gives {own}; to design by {means}, add "
+        f"--method {method}"
+    )
+    return replace(run, warnings=(*run.warnings, Caution("check-differs", message)))

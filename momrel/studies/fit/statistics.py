@@ -1,0 +1,84 @@
+"""The moments and correlations of test results, each with a bootstrap interval."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from momrel.numerics import Array, Indices
+from momrel.numerics.percentiles import Interval, find_percentile_interval
+from momrel.runtime import streams
+from momrel.transform.measurements import Measurements, sample_l_moments, sample_moments
+
+RESAMPLES = 2000  # This many leave 50 beyond each end of an interval, which steadies it.
+# A long file gets fewer resamples, so that no more than about this many values are drawn in all.
+_LEAST_RESAMPLES, _WORK = 200, 2e7
+_BATCH = 1_000_000  # Drawing this many values at a time keeps the memory small.
+STATISTICS = ("mean", "std", "skewness", "kurtosis", "l2", "l3", "l4", "t3", "t4")
+# Corrected for bias, a small sample's statistic may take a value that no distribution has.
+_POSSIBLE = {"kurtosis": (1.0, np.inf), "t3": (-1.0, 1.0), "t4": (-0.25, 1.0)}
+
+
+@dataclass(frozen=True)
+class ColumnPair:
+    """This is the correlation of two columns."""
+
+    a: str
+    b: str
+    rho: float
+    ci95: Interval
+
+
+class Resampler:
+    """This resamples the columns of one table, from one random stream."""
+
+    def __init__(self, data: Mapping[str, Measurements], seed: int) -> None:
+        self._names = list(data)
+        self._rows = np.array([column.rows for column in data.values()])
+        self.resamples = int(np.clip(_WORK / self._rows.size, _LEAST_RESAMPLES, RESAMPLES))
+        self._random = streams.open_resampling(seed)
+
+    def _pick(self, count: int) -> Iterator[Indices]:
+        batch = max(1, _BATCH // (count * len(self._rows)))
+        for start in range(0, self.resamples, batch):
+            yield self._random.integers(count, size=(min(batch, self.resamples - start), count))
+
+    def find_intervals(self, values: Array) -> dict[str, Interval]:
+        """Return the 95% interval of each statistic of one column."""
+        draws = np.hstack([_compute_statistics(values[pick]) for pick in self._pick(len(values))])
+        for name, limits in _POSSIBLE.items():
+            np.clip(row := draws[STATISTICS.index(name)], *limits, out=row)
+        return dict(zip(STATISTICS, map(find_percentile_interval, draws), strict=True))
+
+    def list_pairs(self, rho: Array) -> list[ColumnPair]:
+        """Return each pair's correlation with its interval, or with none where it is NaN."""
+        names, rows = self._names, self._rows
+        first, second = np.triu_indices(len(names), 1)
+        if len(names) < 2:
+            return []
+        draws = np.concatenate(
+            [_correlate(rows[:, pick])[:, first, second] for pick in self._pick(rows.shape[1])]
+        )
+        draws[:, np.isnan(rho[first, second])] = np.nan
+        return [
+            ColumnPair(names[a], names[b], float(rho[a, b]), find_percentile_interval(draw))
+            for a, b, draw in zip(first, second, draws.T, strict=True)
+        ]
+
+
+@np.errstate(all="ignore")
+def _compute_statistics(x: Array) -> Array:
+    l_moments = sample_l_moments(x)
+    return np.vstack([sample_moments(x), l_moments[1:], l_moments[2:] / l_moments[1]])
+
+
+@np.errstate(all="ignore")
+def _correlate(x: Array) -> Array:
+    """Turn (column, resample, row) into (resample, column, column), over rows with both values."""
+    x = (x - np.nan_to_num(np.nanmax(x, axis=(1, 2), keepdims=True))).swapaxes(0, 1)
+    present, x = 1.0 - np.isnan(x), np.nan_to_num(x)
+    count, sums, squares = (a @ present.mT for a in (present, x, x * x))
+    spread = squares - sums * sums / count
+    return np.asarray(
+        np.clip((x @ x.mT - sums * sums.mT / count) / np.sqrt(spread * spread.mT), -1, 1)
+    )

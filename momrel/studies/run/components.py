@@ -1,0 +1,156 @@
+"""A system's components one by one, and its first- and second-order Pf from theirs."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from momrel.case.case import System
+from momrel.methods.job import Job
+from momrel.methods.problem import Problem
+from momrel.methods.registry import method_named, name_of_order, run_methods
+from momrel.numerics import Array, normal
+from momrel.results import (
+    Component,
+    Coordinate,
+    FormResult,
+    MethodResult,
+    SamplingResult,
+    SormResult,
+    find_result,
+)
+from momrel.warnings import Caution
+
+# These warnings about the whole limit state still hold when its Pf comes from the components.
+_OF_THE_WHOLE = ("origin-fails", "undefined-region")
+# Sampling each component costs about as much as the system, so more get only the approximations.
+_MOST_SAMPLED = 12
+# A component may have this many evaluations even where the system took fewer. These values trade
+# the components' precision against time, and a model's is for each dimension.
+_LEAST_BUDGET, _LEAST_MODEL_BUDGET = 2_000_000, 100
+
+
+def analyse_components(
+    system: System, parts: Mapping[str, Problem], job: Job, results: Mapping[str, MethodResult]
+) -> tuple[dict[str, MethodResult], dict[str, Component], tuple[float, float] | None]:
+    """Run the methods on each component, given their `results` on the whole system.
+
+    Return the system's results, the components, and Ditlevsen's bounds if it is a series system.
+    """
+    from momrel.methods.approximate.tangent_planes import bound_series_pf
+
+    # A component that hardly ever fails is not worth more samples than the system took.
+    least = _LEAST_MODEL_BUDGET * job.problem.dimension if job.problem.uses_model else _LEAST_BUDGET
+    spent = max([least, *(result.evaluations for result in results.values())])
+    options = job.options._replace(
+        max_evaluations=min(job.options.max_evaluations, spent), trace=False
+    )
+    components = {}
+    approximations = [name for name in results if method_named(name).order]
+    methods = [name for name in results if method_named(name).is_for_components]
+    methods = methods if len(parts) <= _MOST_SAMPLED else approximations
+    is_checked = any(method_named(name).replaces_check for name in results)
+    for name, problem in parts.items():
+        part = Job.of(problem, options, job.progress, job.cluster)
+        own = run_methods(part._replace(is_checked_later=is_checked), methods)
+        if any(
+            isinstance(result, SamplingResult) and result.interrupted for result in own.values()
+        ):
+            raise KeyboardInterrupt
+        components[name] = Component(
+            own, tuple(c for result in own.values() for c in result.warnings)
+        )
+
+    combined, bounds = dict(results), None
+    for method in approximations:
+        combined[method] = _integrate(system, method, results[method], components)
+    first_order = name_of_order(1)
+    if isinstance(form := combined.get(first_order), FormResult):
+        combined[first_order] = name_modes(form, system, components, job.problem.uses_model)
+    if system.is_series and first_order in combined and combined[first_order].status == "ok":
+        bounds = bound_series_pf(*_list_planes(first_order, components))
+    return combined, components, bounds
+
+
+def _list_planes(method: str, components: Mapping[str, Component]) -> tuple[Array, Array]:
+    """Return each component's β by this method, and the direction of its tangent plane."""
+    forms = [find_result(component.results, FormResult) for component in components.values()]
+    return (
+        np.array([component.results[method].beta for component in components.values()]),
+        np.array([form.direction for form in forms if form]),
+    )
+
+
+def _integrate(
+    system: System, method: str, whole: MethodResult, components: Mapping[str, Component]
+) -> MethodResult:
+    """Return the system's result by this approximation, from its components' planes."""
+    from momrel.methods.approximate.tangent_planes import integrate_system
+
+    parts = {name: component.results[method] for name, component in components.items()}
+    reason = next((f"in {name}, {r.reason}" for name, r in parts.items() if r.beta is None), None)
+    pf = None if reason else integrate_system(*_list_planes(method, components), system.cut_sets)
+    if not reason and (pf is None or not 0 < pf < 1):
+        pf, reason = (
+            None,
+            "the cut sets are too many for the integral"
+            if pf is None
+            else f"the components' tangent planes give Pf = {pf:g}",
+        )
+    kept = (
+        whole
+        if isinstance(whole, FormResult)
+        else SormResult(
+            status="ok",
+            evaluations=0,
+            label=method_named(method).label,
+            title=method_named(method).label,
+        )
+    )
+    return replace(
+        kept,
+        status="failed" if reason else "ok",
+        beta=None if pf is None else normal.beta_of(pf),
+        pf=pf,
+        reason=reason,
+        curvatures=None,
+        evaluations=whole.evaluations + sum(part.evaluations for part in parts.values()),
+        warnings=() if reason else tuple(_gather_warnings(whole, parts)),
+    )
+
+
+def _gather_warnings(whole: MethodResult, parts: Mapping[str, MethodResult]) -> Iterator[Caution]:
+    yield from (caution for caution in whole.warnings if caution.code in _OF_THE_WHOLE)
+    for name, part in parts.items():
+        for caution in part.warnings:
+            if caution.code not in _OF_THE_WHOLE:
+                yield caution.within(name)
+
+
+# A limit state is 0 at a point if it has this share left of its value at the origin. A tangent
+# plane only approximates its limit state, so it is allowed more.
+_LEFT, _LEFT_OF_PLANE = 1e-3, 0.03
+
+
+def name_modes(
+    form: FormResult, system: System, components: Mapping[str, Component], uses_model: bool
+) -> FormResult:
+    """Add the names. A model is not run for them: its components' tangent planes stand in."""
+    if not form.design_point:
+        return form
+
+    def is_zero(name: str, point: Mapping[str, Coordinate]) -> bool:
+        if not (own := find_result(components[name].results, FormResult)):
+            return False
+        if not uses_model:
+            g = system.components[name](np.array([[at.x] for at in point.values()]))
+            return bool(abs(g[0]) <= _LEFT * abs(own.at_origin))
+        u = form.u if point is form.design_point else np.array([at.u for at in point.values()])
+        if own.beta is None or own.direction is None or len(u) != len(own.direction):
+            return False
+        return bool(abs(own.beta - own.direction @ u) <= _LEFT_OF_PLANE * abs(own.beta))
+
+    points = [form.design_point, *(other.design_point for other in form.other_design_points)]
+    return replace(
+        form, modes=tuple(tuple(name for name in components if is_zero(name, p)) for p in points)
+    )

@@ -1,0 +1,72 @@
+"""From the methods' results to the result of `run`: the answer to quote, and the status."""
+
+from collections.abc import Mapping, Sequence
+
+from momrel.case.case import Case
+from momrel.errors import CaseError
+from momrel.methods.registry import (
+    DefaultMethods,
+    method_named,
+)
+from momrel.options import Options
+from momrel.problem.fields import summarise_vectors
+from momrel.problem.marginals import summarise_variables
+from momrel.problem.space import Space
+from momrel.results import MethodResult, RunResult, Status
+from momrel.studies.context import Context
+from momrel.studies.run.workings import Findings
+from momrel.verdict.judgement import judge
+from momrel.warnings import Caution
+
+
+def conclude(
+    case: Case,
+    space: Space,
+    settings: Options,
+    context: Context,
+    found: Findings,
+    cautions: Sequence[Caution],
+) -> RunResult:
+    """Choose the answer and the status. A method that was named must not fail."""
+    failures = {} if found.is_interrupted else _explain_failures(found.results)
+    named = () if isinstance(settings.methods, DefaultMethods) else settings.methods or ()
+    is_refused = bool(failures.keys() & set(named))
+    judged = settings._replace(target_beta=None) if is_refused else settings
+    verdict = judge(found.results, judged, cautions)
+    quoted = found.results[verdict.basis] if verdict.basis else None
+    status: Status = "ok" if verdict.meets_target else "unmet"
+    error, warnings = None, verdict.warnings
+    if quoted is None or is_refused:
+        message = context.explain_failure("; ".join(failures.values()))
+        status, error = "failed", CaseError(message, path=case.path)
+    else:
+        warnings += tuple(
+            Caution("method-failed", message, "note" if verdict.checked else None)
+            for message in failures.values()
+        )
+    return RunResult(
+        case=case.path,
+        title=case.title,
+        status="interrupted" if found.is_interrupted else status,
+        beta=quoted.beta if quoted else None,
+        pf=quoted.pf if quoted and quoted.status == "ok" else None,
+        basis=verdict.basis,
+        warnings=warnings,
+        error=error,
+        checked=verdict.checked if quoted else None,
+        model_runs=context.runner.runs - context.runner.earlier if context.runner else 0,
+        target_beta=settings.target_beta,
+        variables=summarise_variables(space.fitted[bool(case.time) :]),
+        results=found.results,
+        components=found.components,
+        system_bounds=found.system_bounds,
+        vectors=summarise_vectors(case, space.modes),
+    )
+
+
+def _explain_failures(results: Mapping[str, MethodResult]) -> dict[str, str]:
+    return {
+        name: f"{method_named(name).label} has no answer ({result.reason})"
+        for name, result in results.items()
+        if result.status == "failed"
+    }

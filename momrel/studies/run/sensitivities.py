@@ -1,0 +1,168 @@
+"""dβ/dθ from the design point, with no new search.
+
+With u held there, dβ/dθ = (∂g/∂θ)/|∇g|. The derivative is a central difference of the case read
+again with θ moved, so it serves every parameter, transform and correlation alike. A system's β
+also depends on how its planes turn, so there each design point takes a few steps to follow θ.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from momrel.case.case import Case
+from momrel.case.parameters import declared_values, with_parameters
+from momrel.case.vector import stem
+from momrel.errors import CaseError, listing
+from momrel.methods.approximate.noise import choose_step
+from momrel.methods.approximate.search import Point, search
+from momrel.methods.problem import Problem
+from momrel.methods.registry import name_of_order
+from momrel.numerics import Array, normal
+from momrel.options import Options
+from momrel.problem.joint_problem import JointProblem
+from momrel.problem.marginals import summarise_variables
+from momrel.problem.space import Space, build_space
+from momrel.results import FormResult, find_result
+from momrel.studies.context import Context
+from momrel.studies.run import counts
+from momrel.studies.run.workings import Findings, build_problem
+from momrel.warnings import Caution
+
+if TYPE_CHECKING:
+    from momrel.external.runner import Runner
+
+# These parameters move a variable as a whole, so their step is measured by its scatter.
+_PLACES = ("mean", "location", "loc", "lower", "upper", "mode", "l1")
+# This relative step keeps both the truncation and the rounding error of a difference small.
+_STEP = 1e-4
+_STEP_OVER_NOISE, _LONGEST_STEP = (
+    20,
+    0.3,
+)  # A rough model needs a step that stands out of its noise.
+
+
+def add_sensitivities(
+    case: Case, options: Options, context: Context, space: Space, found: Findings
+) -> tuple[Findings, list[Caution]]:
+    """Return the findings with dβ/dθ in FORM's result, or with a warning that says why not."""
+    whole = found.results.get(first_order := name_of_order(1))
+    if stepped := [each.name for each in found.problem.uneven if each.has_steps]:
+        message = f"sensitivities need a gradient, which {listing(stepped)} cannot give"
+        return found, [Caution("kink", f"{message}; use 'momrel sweep'", "check")]
+    if not isinstance(whole, FormResult) or whole.status != "ok":
+        return found, []
+    analyses = [part.results for part in (found.components or {}).values()] or [found.results]
+    forms = [form for results in analyses if (form := find_result(results, FormResult))]
+    if any(form.at_corner for form in forms):
+        message = "sensitivities need a smooth design point; use 'momrel sweep' for this one"
+        return found, [Caution("kink", message, "check")]
+    declared = declared_values(case)
+    slopes = find_slopes(case, options, context, space, forms, declared)
+    whole = replace(whole, sensitivities=slopes, parameter_values=declared)
+    return found._replace(results={**found.results, first_order: whole}), []
+
+
+def find_slopes(
+    case: Case,
+    options: Options,
+    context: Context,
+    space: Space,
+    forms: Sequence[FormResult],
+    values: Mapping[str, float],
+    adapt: Callable[[Case], Case] = lambda case: case,
+) -> dict[str, float | None]:
+    """Return dβ/dθ for the parameters with these `values`, from smooth design points.
+
+    `adapt` makes of a case as it is read the one that was solved, such as one of its components.
+    """
+
+    def problems_of(read: Case) -> list[JointProblem]:
+        moved = build_space(changed := adapt(read), options._replace(sampler="cholesky"))
+        parts = changed.system.components.values() if changed.system else [changed.limit_state]
+        return [build_problem(changed, moved, part, context) for part in parts if part]
+
+    stds = {stem(name): summary.std for name, summary in summarise_variables(space.fitted).items()}
+    return _differentiate(case, values, forms, problems_of, stds, context.runner)
+
+
+def _differentiate(
+    case: Case,
+    declared: Mapping[str, float],
+    forms: Sequence[FormResult],
+    problems_of: Callable[[Case], Sequence[JointProblem]],
+    stds: Mapping[str, float | None],
+    runner: "Runner | None",
+) -> dict[str, float | None]:
+    """Return dβ/dθ for each parameter, or None for one that cannot move either way.
+
+    `forms` and `problems_of` have the one limit state, or each of a system's.
+    """
+    points = [form.u for form in forms]
+    problems = problems_of(case)
+    noise = max(form.noise or 0.0 for form in forms)
+    for problem in problems if noise else ():
+        problem.widen_differences(choose_step(noise, len(problem.axes)))
+    bases = [Point(u, *problem.tangent(u)) for u, problem in zip(points, problems, strict=True)]
+    # A model's last digits, and the system's integral, need a longer step.
+    share = counts.MODEL_STEP if case.model or case.system else _STEP
+    share = max(share, min(_STEP_OVER_NOISE * noise, _LONGEST_STEP))
+
+    def beta(moved: Sequence[JointProblem]) -> float:
+        held = [p.joint.carry(u, problems[0].joint) for p, u in zip(moved, points, strict=True)]
+        if not case.system:
+            return float(moved[0].values(held[0][:, None])[0]) / bases[0].steepness
+        from momrel.methods.approximate.tangent_planes import integrate_system
+
+        planes = [
+            base._replace(g=float(p.values(u[:, None])[0]))
+            if p.uses_model
+            else _follow_design_point(p, u)
+            for base, p, u in zip(bases, moved, held, strict=True)
+        ]
+        pf = integrate_system(
+            np.array([p.beta for p in planes]),
+            np.array([-p.normal for p in planes]),
+            case.system.cut_sets,
+        )
+        return np.nan if pf is None else normal.beta_of(pf)
+
+    middle = beta(problems)
+    values = dict(declared)
+    for owner in dict.fromkeys(map(stem, case.names)):
+        if f"{owner}.cov" in declared and f"{owner}.mean" in declared:
+            values[f"{owner}.std"] = declared[f"{owner}.cov"] * abs(declared[f"{owner}.mean"])
+    found: dict[str, float | None] = {}
+    for name, value in values.items():
+        owner, key = name.split(".")[0], name.split(".")[-1]
+        scale = stds.get(owner) if key in _PLACES and owner != name else None
+        is_shape = key in ("skewness", "kurtosis", "excess_kurtosis") or name.startswith("rho.")
+        step = share * (
+            1.0 if is_shape and owner != name else min(scale or np.inf, abs(value) or scale or 1.0)
+        )
+        if runner and counts.is_given_whole(case, name, runner):
+            point = {key: at.x for key, at in (forms[0].design_point or {}).items()}
+            # A large number loses nothing by a whole step, so the model need not be asked.
+            if step > counts.LONGEST_FRACTION or counts.is_count(case, name, runner, point):
+                step = max(1, round(step))
+        samples = [(0.0, middle)]
+        for shift in (-step, step):
+            try:
+                with counts.excusing_failures(runner) if runner else nullcontext():
+                    moved = problems_of(with_parameters(case, {name: value + shift}))
+                    samples.append((shift, beta(moved)))
+            except CaseError:
+                continue
+        known = sorted(sample for sample in samples if np.isfinite(sample[1]))
+        found[name] = (
+            (known[-1][1] - known[0][1]) / (known[-1][0] - known[0][0]) + 0.0
+            if len(known) > 1
+            else None
+        )
+    return found
+
+
+def _follow_design_point(problem: Problem, u: Array) -> Point:
+    return search(lambda at: Point(at, *problem.tangent(at)), u).points[-1]
