@@ -18,7 +18,7 @@ import numpy as np
 from momrel.methods.problem import Progress
 from momrel.numerics import Array
 from momrel.runtime import streams
-from momrel.runtime.even_points import EvenPoints
+from momrel.runtime.sobol_points import SobolPoints
 
 TOLERANCE = 0.01  # Sampling goes on until every interval is within this each way.
 SCRAMBLINGS, _STUDENT = 32, 2.04  # The second is the 97.5% point of t with 31 degrees of freedom.
@@ -100,7 +100,7 @@ def estimate_indices(
     """
     size, each = function.dimension, SCRAMBLINGS * (len(function.groups) + 2)
     sequences = [
-        EvenPoints(2 * size, streams.SOBOL_INDICES.open(seed, k)) for k in range(SCRAMBLINGS)
+        SobolPoints(2 * size, streams.SOBOL_INDICES.open(seed, k)) for k in range(SCRAMBLINGS)
     ]
     most, block = limit // each, _round_down(_BLOCK_COORDINATES // (2 * size))
     totals: list[Array] = [np.zeros(1)] * SCRAMBLINGS

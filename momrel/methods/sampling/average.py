@@ -21,7 +21,7 @@ from momrel.methods.sampling.monte_carlo import AFFORDABLE_WORK
 from momrel.numerics import Array
 from momrel.numerics.box_muller import Normals
 from momrel.runtime import streams
-from momrel.runtime.even_points import EvenPoints
+from momrel.runtime.sobol_points import SobolPoints
 
 # The benchmark `rare` shows a gain from Sobol points in four variables, and none in ten.
 _MOST_SOBOL_DIMENSIONS = 6
@@ -193,6 +193,6 @@ def _make_worker(
 
 def _draw_sobol(seed: int, number: int, shape: tuple[int, ...]) -> Iterator[Array]:
     """Yield blocks of one scrambled Sobol sequence, mapped to standard normal variables."""
-    points = EvenPoints(shape[0], streams.WEIGHTED_SAMPLES.open(seed, number))
+    points = SobolPoints(shape[0], streams.WEIGHTED_SAMPLES.open(seed, number))
     while True:
         yield points.draw(shape[1])

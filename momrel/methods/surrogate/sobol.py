@@ -20,7 +20,7 @@ from momrel.methods.surrogate.process import Process, find_inflation
 from momrel.methods.surrogate.record import measure_gaps, pick_farthest
 from momrel.numerics import Array
 from momrel.runtime import streams
-from momrel.runtime.even_points import EvenPoints
+from momrel.runtime.sobol_points import SobolPoints
 
 TOLERANCE = 0.02  # The design grows until the surrogate's part of every interval is within this.
 MOST_RUNS = 512  # A fit takes time with the cube of its runs.
@@ -62,10 +62,10 @@ class _Learner:
     def __init__(self, model: DearModel, seed: int) -> None:
         self._model, self.size = model, sum(map(len, model.groups))
         self._random = streams.SOBOL_SURROGATE.open(seed, 0)
-        u = EvenPoints(2 * self.size, self._random).draw(_SAMPLES_FOR_SCALES)
+        u = SobolPoints(2 * self.size, self._random).draw(_SAMPLES_FOR_SCALES)
         self._a, self._b = np.split(u, 2)
         self._scales = Scales(model.inputs_at(self._a), model.inputs_at(FAR_OUT * self._a))
-        design = EvenPoints(self.size, streams.SOBOL_SURROGATE.open(seed, 1))
+        design = SobolPoints(self.size, streams.SOBOL_SURROGATE.open(seed, 1))
         self._design = _WIDENING * design.draw(MOST_RUNS)
         self._inputs, self._outputs = self._choose_earlier_runs()
         self._processes: list[Process] = []

@@ -17,7 +17,7 @@ _MOST_DIMENSIONS = 400
 _lock = threading.Lock()
 
 
-class EvenPoints:
+class SobolPoints:
     """One sequence. It is most even after a number of points that is a power of 2."""
 
     def __init__(self, dimension: int, random: "Generator") -> None:
