@@ -1,4 +1,4 @@
-"""This module holds the errors of a wrong case and a failed cluster, and their shared wording.
+"""The errors for a wrong case and a failed cluster, and helpers for their messages.
 
 An analysis with no answer is not an exception: it is a result with the status `failed`.
 """
@@ -8,24 +8,44 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 MOST_FAULTS = 20  # This many fill a screen, so reading stops there.
-_MOST_OFFERED = 48  # A message offers this many known words, enough for all of a variable's keys.
-_MOST_GUESSES = 4  # More guesses than this help no more than the whole list does.
-_MOST_LISTED = 24  # This many names take a line or two, and more would bury the advice.
-_MOST_QUOTED = 60  # This many characters are enough to recognise a text by.
-_MOST_QUOTED_GUESS = 200  # A suggested name is there to be copied, so it is hardly ever cut.
-_LEAST_PREFIX = 3  # Fewer letters begin too many words to be taken for an abbreviation.
-_LONGEST_WORD = 100  # A longer text is no mistyped word, so no time is spent on comparing it.
-_LONGEST_SYMBOL = 3  # In so short a name, another letter often makes another symbol.
-# Two slips leave a word recognisable only if it keeps a stem of this many letters and is long
-# enough. It must be longer if the slips have also changed its length.
-_STEM, _LONG_WORD, _LONG_RESIZED_WORD = 3, 6, 9
+
+
+class MessageLimits:
+    """Limits on the length of the parts of a message."""
+
+    # Known words that are offered. This is enough for all of a variable's keys.
+    offered = 48
+    # More guesses help no more than the whole list does.
+    guesses = 4
+    # Names in a list. These take a line or two, and more would bury the advice.
+    listed = 24
+    # Characters of a quoted text, which are enough to recognise it.
+    quoted = 60
+    # A suggested name is there to be copied, so it is hardly ever cut.
+    quoted_guess = 200
+
+
+class SpellingTuning:
+    """Word lengths, in letters, that decide whether a word is a misspelling of another."""
+
+    # A shorter prefix begins too many words to be taken for an abbreviation.
+    least_prefix = 3
+    # A longer text is not a mistyped word, so no time is spent on comparing it.
+    longest_word = 100
+    # In a name this short, another letter often makes another symbol.
+    longest_symbol = 3
+    # Two typos leave a word recognisable only if it keeps its stem and is long enough. It must be
+    # longer if the typos have also changed its length.
+    stem = 3
+    long_word = 6
+    long_resized_word = 9
 
 
 class CaseError(Exception):
     """The case or an option is wrong. `path` and `line` say where, when that is known.
 
-    `others` are further faults that were found with it. `cause` is the message without its way
-    out, where the two were given apart.
+    `others` are further faults that were found with it. `cause` is the message without its advice,
+    where the two were given separately.
     """
 
     def __init__(
@@ -48,7 +68,7 @@ class CaseError(Exception):
 
     @classmethod
     def advising(cls, cause: str, advice: str, line: int | None = None) -> "CaseError":
-        """Make an error whose cause can be shown without its way out."""
+        """Make an error whose cause can be shown without its advice."""
         return cls(f"{cause}; {advice}", line, cause=cause)
 
     @staticmethod
@@ -65,7 +85,7 @@ class CaseError(Exception):
 class ClusterFailure(Exception):
     """The cluster has failed, which ends the study.
 
-    It is no `CaseError`, so that a step which passes over a wrong case does not pass over this.
+    It is not a `CaseError`, so that a step which skips a wrong case does not skip this.
     """
 
 
@@ -81,14 +101,14 @@ class Consequence(Exception):
 
 
 class Faults:
-    """This notes the faults of independent parts, so that all of them are reported at once.
+    """Collects the faults of independent parts, so that all of them are reported at once.
 
     Read each part in a `with faults:` block of its own, and then call `refuse`.
     """
 
     def __init__(self) -> None:
         self.found: list[CaseError] = []
-        self.any = False  # This is also true if the fault was noted elsewhere.
+        self.any = False  # Also true if the fault was noted elsewhere.
 
     def __enter__(self) -> None:
         """Begin a block whose fault is noted, so that the code after the block still runs."""
@@ -129,7 +149,7 @@ def located(line: int | None = None, path: str | None = None, about: str = "") -
         raise CaseError.of_all(faults) from None
 
 
-def listing(words: Sequence[str], last: str = "and", most: int = _MOST_LISTED) -> str:
+def listing(words: Sequence[str], last: str = "and", most: int = MessageLimits.listed) -> str:
     """Join the words as `a, b and c`, and only count those beyond the first `most`."""
     if len(words) > most:
         return f"{', '.join(words[:most])} {last} {len(words) - most} more"
@@ -141,7 +161,7 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
-def quoted(text: str, most: int = _MOST_QUOTED) -> str:
+def quoted(text: str, most: int = MessageLimits.quoted) -> str:
     """Put the user's own text in quotes, cut short enough for a message."""
     return f"'{text}'" if len(text) <= most else f"'{text[:most]}…'"
 
@@ -150,18 +170,20 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """Return advice that offers the known words which this may stand for, or else all of them."""
     names, start = list(known), squashed(word)
     begun = [
-        name for name in names if len(start) >= _LEAST_PREFIX and _begins(squashed(name), start)
+        name
+        for name in names
+        if len(start) >= SpellingTuning.least_prefix and _begins(squashed(name), start)
     ]
-    if 0 < len(close := misspelt(word, names) or begun) <= _MOST_GUESSES:
-        guesses = [quoted(name, _MOST_QUOTED_GUESS) for name in close]
+    if 0 < len(close := misspelt(word, names) or begun) <= MessageLimits.guesses:
+        guesses = [quoted(name, MessageLimits.quoted_guess) for name in close]
         return f"did you mean {listing(guesses, 'or')}?"
     if not names:
         return "none is declared before this point"
-    return f"use {listing(names, 'or', _MOST_OFFERED)}"
+    return f"use {listing(names, 'or', MessageLimits.offered)}"
 
 
 def _begins(name: str, start: str) -> bool:
-    """Say whether the name begins so, or would with one vowel put back, as in `skw`."""
+    """Say whether the name begins with `start`, or would with one vowel put back, as in `skw`."""
     shortened = (
         name[:k] + name[k + 1 :] for k in range(2, len(start)) if name[k : k + 1] in "aeiou"
     )
@@ -174,17 +196,21 @@ def squashed(word: str) -> str:
 
 
 def misspelt(word: str, known: Iterable[str]) -> list[str]:
-    """Return the known words from which the fewest slips of the finger lead to this one.
+    """Return the known words that are the fewest typos away from this one.
 
     Words that are merely alike do not count: `median` is not `mean`, nor `minimum` `maximum`.
     """
-    slips = {name: count for name in known if (count := _slips(word, name)) is not None}
-    fewest = min(slips.values(), default=0)
-    return [name for name, count in slips.items() if count == fewest]
+    typos = {name: count for name in known if (count := _count_typos(word, name)) is not None}
+    fewest = min(typos.values(), default=0)
+    return [name for name, count in typos.items() if count == fewest]
 
 
-def _slips(word: str, name: str) -> int | None:
-    """Count the typing slips between the two, or return None if they are different words."""
+def _count_typos(word: str, name: str) -> int | None:
+    """Count the typos between the two, or return None if they are different words.
+
+    The count is the restricted Damerau-Levenshtein distance, up to 2. Source: Damerau (1964), "A
+    technique for computer detection and correction of spelling errors" (not consulted).
+    """
     a, b = squashed(word), squashed(name)
     if a == b:
         return 0
@@ -192,25 +218,31 @@ def _slips(word: str, name: str) -> int | None:
     starts_alike = a[:1] == b[:1] or a[:2] == b[1::-1]
     if not starts_alike or re.findall(r"\d", a) != re.findall(r"\d", b):
         return None
-    if abs(len(a) - len(b)) > 1 or len(a) > _LONGEST_WORD:
+    if abs(len(a) - len(b)) > 1 or len(a) > SpellingTuning.longest_word:
         return None
-    if len(a) == len(b) <= _LONGEST_SYMBOL:  # For example, fck and fcd are two symbols.
+    if (
+        len(a) == len(b) <= SpellingTuning.longest_symbol
+    ):  # For example, fck and fcd are two symbols.
         return 1 if sorted(a) == sorted(b) or (a[::2] == b[::2] and len(a) == 3) else None
     if _within(a, b, 1):
         return 1
-    least_length = _LONG_WORD if len(a) == len(b) else _LONG_RESIZED_WORD
-    has_stem = min(len(a), len(b)) >= least_length and a[:_STEM] == b[:_STEM]
+    least_length = (
+        SpellingTuning.long_word if len(a) == len(b) else SpellingTuning.long_resized_word
+    )
+    has_stem = (
+        min(len(a), len(b)) >= least_length and a[: SpellingTuning.stem] == b[: SpellingTuning.stem]
+    )
     is_opposite = a.replace("min", "max") == b.replace("min", "max")
     return 2 if has_stem and not is_opposite and _within(a, b, 2) else None
 
 
-def _within(a: str, b: str, slips: int) -> bool:
-    """Say whether so many letters added, dropped, changed or swapped turn `a` into `b`."""
+def _within(a: str, b: str, typos: int) -> bool:
+    """Say whether this many insertions, deletions, substitutions or swaps turn `a` into `b`."""
     while a and b and a[0] == b[0]:
         a, b = a[1:], b[1:]
-    if a == b or not slips:
+    if a == b or not typos:
         return a == b
     rests = [(a[1:], b), (a, b[1:]), (a[1:], b[1:])]
     if a[:2] == b[1::-1]:
         rests.append((a[2:], b[2:]))
-    return any(_within(*rest, slips - 1) for rest in rests)
+    return any(_within(*rest, typos - 1) for rest in rests)

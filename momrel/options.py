@@ -1,4 +1,4 @@
-"""This module declares each option of an analysis once, as data.
+"""Each option of an analysis, declared once as data.
 
 The reader of a case file, the command line and the JSON Schema all follow these declarations.
 To add an option, give `Options` a field, and name it in the commands that take it and in the
@@ -17,57 +17,57 @@ DEFAULT_POINTS = 5
 
 
 class DefaultBudget(int):
-    """This is a budget that momrel chose, so a method may have a smaller default of its own."""
+    """A budget that momrel chose and not the user, so a method may use a smaller one of its own."""
 
 
 # One run of a model may take minutes, so it gets a smaller budget and a single search.
 MODEL_DEFAULTS: dict[str, Any] = {"max_evaluations": DefaultBudget(10**4), "starts": 1}
-# A sampled Pf with a larger CoV is not quoted before an approximation. The value trades the
-# scatter of the one against the bias of the other.
+# A sampled Pf with a larger CoV does not take precedence over an approximation. The value trades
+# the scatter of sampling against the bias of the approximation.
 ROUGH_COV = 0.1
 
 
 class Whole(NamedTuple):
-    """The value is a whole number in this range, whose top keeps out slips of the keyboard."""
+    """A whole number in this range. The upper limit catches typing errors."""
 
     least: int
-    most: int = 10**15  # This is the largest power of ten up to which a float counts exactly.
+    most: int = 10**15  # The largest power of ten up to which a float counts exactly.
 
 
 class Choice(NamedTuple):
-    """The value is one of these words."""
+    """One of these words."""
 
-    noun: str  # A message calls the value by this, as in "unknown SORM fit".
+    noun: str  # What a message calls the value, as in "unknown SORM fit".
     words: tuple[str, ...]
 
 
 class Kind(Enum):
-    """These are the other kinds of value, whose readers need no settings."""
+    """The other kinds of value, whose readers need no settings."""
 
     SWITCH = auto()
     TEXT = auto()
-    COV = auto()  # It lies between 0 and 1, and may be written as a percentage.
-    CONFIDENCE = auto()  # It lies from a half to just below 1, and may be a percentage.
-    BETA = auto()  # It is refused if it looks like a probability.
-    METHODS = auto()  # It lists names from the registry of methods.
-    TRANSFORM = auto()  # It is a name from the registry of transforms.
+    COV = auto()  # Between 0 and 1, or a percentage.
+    CONFIDENCE = auto()  # From a half to just below 1, or a percentage.
+    BETA = auto()  # Refused if it looks like a probability.
+    METHODS = auto()  # A list of names from the registry of methods.
+    TRANSFORM = auto()  # A name from the registry of transforms.
 
 
 class Option(NamedTuple):
-    """This is what is declared of an option beside its type and its default."""
+    """The declaration of an option, apart from its type and its default."""
 
-    kind: Whole | Choice | Kind  # This says how its text is read and checked.
+    kind: Whole | Choice | Kind  # How its text is read and checked.
     # The command line fills in {default}, {model_default}, {choices}, {methods} and {transforms}.
     help: str
-    metavar: str = "N"  # This stands for the value in the help, except that a switch has none.
+    metavar: str = "N"  # Stands for the value in the help. A switch has none.
     # An option that holds a list has a singular name. That is its flag, which may be repeated,
     # and a case file may use it too.
     singular: str = ""
-    in_case: bool = True  # A case file may set it.
+    in_case: bool = True  # Whether a case file may set it.
 
 
 class Options(NamedTuple):
-    """These are the options in force. None leaves the choice to the code that uses the option."""
+    """The options in force. None leaves the choice to the code that uses the option."""
 
     methods: Annotated[
         tuple[str, ...] | None,
@@ -197,7 +197,7 @@ DECLARATIONS: dict[str, Option] = {
 class SpaceOptions(TypedDict, total=False):
     """These options of `bounds` and `transforms` shape the map to standard normal space.
 
-    An option beats the case's own `analysis:`, unless it is None.
+    An option overrides the case's own `analysis:`, unless it is None.
 
     Attributes:
         transform: Use this transform for every variable that names none of its own.

@@ -1,1 +1,1 @@
-"""This package runs the models that momrel does not compute: Python functions and programs."""
+"""External models: the Python functions and programs that momrel runs."""

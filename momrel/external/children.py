@@ -1,4 +1,4 @@
-"""A model's child processes are started so that each can be ended with all that it starts."""
+"""A model's child processes, each of which can be killed together with its descendants."""
 
 import os
 import signal
@@ -8,31 +8,31 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from momrel.external.families import Family, Process, start_family
+from momrel.external.families import Process, ProcessTree, start_tree
 
-# This much of a failed run's output is quoted. More would show more, and bury the message.
+# How much of a failed run's output is quoted. More would bury the message.
 _LAST_BYTES, _LAST_LINES = 600, 4
 # A killed process is gone within this time, unless it hangs on a lost disk or is another user's.
 _DYING_SECONDS = 5
-# Windows gives a crash a status from this one up, which its users know in hexadecimal.
+# Windows reports a crash as a status from this one up, by custom in hexadecimal.
 _FIRST_CRASH_STATUS = 0xC0000000
 
 
 class Children:
-    """Any thread may start or end these processes. Once they are closed, no more can start."""
+    """Running child processes. Any thread may start or end one. None starts after `close`."""
 
     def __init__(self) -> None:
-        # The event is set when there is no more point in waiting for the family's first process.
-        self._running: dict[Process, tuple[Family, threading.Event]] = {}
+        # The event is set when there is no more point in waiting for the tree's root process.
+        self._running: dict[Process, tuple[ProcessTree, threading.Event]] = {}
         self._lock, self.closed = threading.Lock(), False
 
     def start(self, command: Sequence[str], **options: Any) -> Process:
         with self._lock:
             if self.closed:
                 raise InterruptedError
-            family = start_family(command, **options)
-            self._running[family.process] = family, threading.Event()
-        return family.process
+            tree = start_tree(command, **options)
+            self._running[tree.process] = tree, threading.Event()
+        return tree.process
 
     def wait(self, process: Process) -> None:
         """Wait until the process exits or `end` is called, even if it then fails to die."""
@@ -60,7 +60,7 @@ class Children:
         return process.returncode
 
     def close(self) -> None:
-        """Kill them all before waiting for any, so that a slow one spares none."""
+        """Kill all the processes before waiting for any, so that a slow one delays no others."""
         self.closed = True  # Threads that queue for the lock must see this at once.
         with self._lock:
             running = list(self._running)
@@ -108,7 +108,7 @@ def describe_ending(status: int | None, late: bool, timeout: float | None) -> st
     return f"it exited with status {status}"
 
 
-def read_last_words(*paths: str) -> str:
+def read_output_tail(*paths: str) -> str:
     """Return the end of each of these files as a clause to add to a message, or else nothing."""
     said = []
     for path in paths:

@@ -1,4 +1,4 @@
-"""A model's command is split, and its program is found, by the rules of the system it is on."""
+"""Splits a model's command and finds its program, by the rules of the operating system."""
 
 import ntpath
 import os

@@ -13,8 +13,10 @@ from momrel.runtime import system
 Process = subprocess.Popen[bytes]
 
 
-class Family(Protocol):
-    process: Process  # This is the one that momrel has started.
+class ProcessTree(Protocol):
+    """A process and its descendants: a process group, or on Windows a job object."""
+
+    process: Process  # The root, which momrel started.
 
     def has_members(self) -> bool:
         """Tell whether any of its processes still runs."""
@@ -23,7 +25,7 @@ class Family(Protocol):
         """Kill them all, and do not wait. Call this only once."""
 
 
-def start_family(command: Sequence[str], **options: Any) -> Family:
+def start_tree(command: Sequence[str], **options: Any) -> ProcessTree:
     """Start a process with the options of `Popen`, out of reach of the terminal's Ctrl-C."""
     if system.is_windows():
         from momrel.external.windows_job import WindowsJob
@@ -41,11 +43,11 @@ class _ProcessGroup:
             os.killpg(self.process.pid, 0)
         except OSError:
             return False
-        # In a container nobody may collect a dead orphan, which then stays in its group for ever.
+        # A container may never reap a dead orphan, which then stays in its group for ever.
         if not os.path.exists("/proc/self/stat"):
             return True
         seen: set[str] = set()
-        # A process may hand over to a new one while the list is read, so it is read until it stays.
+        # A process may spawn another and exit while the list is read, so read until it is stable.
         while new := set(filter(str.isdigit, os.listdir("/proc"))) - seen:
             if any(map(self._is_live_member, new)):
                 return True

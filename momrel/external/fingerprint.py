@@ -1,4 +1,4 @@
-"""A model's fingerprint is a digest of all that it is made of, and marks its runs in a journal."""
+"""A model's fingerprint: a SHA-256 digest of its definition and files, which keys its runs."""
 
 import ast
 import hashlib
@@ -64,7 +64,7 @@ def find_named_files(model: Model) -> list[str]:
 def revise_fingerprint(original: str, model: Model) -> str:
     """Return the fingerprint under which runs are stored, given that of `compute_fingerprint`.
 
-    A program's runs under the original may hold numbers that were cut on their way in or out.
+    A program's runs under the original one may hold truncated inputs or outputs.
     """
     if not model.command:
         return original
@@ -72,7 +72,7 @@ def revise_fingerprint(original: str, model: Model) -> str:
 
 
 def compute_fingerprint(model: Model) -> str:
-    """Digest all that could change the outputs. Journals hold it, so the recipe must stay."""
+    """Hash all that could change the outputs. Journals store the hash, so this must not change."""
     if callable(model.function):
         raise CaseError(
             "a journal or a cluster needs the function in a file, as in python: model.py:name"

@@ -1,4 +1,4 @@
-"""A Python model runs in this process, so that its crash or timeout is not momrel's.
+"""The host process of a Python model, which keeps the model's crash or timeout out of momrel.
 
 It is started as a script, and imports nothing of momrel. It answers pickled requests on its
 standard input and output; what the model prints goes to its standard error.
@@ -16,12 +16,12 @@ import traceback
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-Answer = tuple[float, ...] | str  # This is the outputs, or the reason why there are none.
+Answer = tuple[float, ...] | str  # The outputs, or the reason why there are none.
 _LONGEST_ERROR = 600  # More characters of a model's exception would bury momrel's own message.
 
 
 def list_parameters(function: Callable[..., object]) -> tuple[list[str] | None, list[str]]:
-    """Return the names that it takes, or None if it takes any, and those that it must have."""
+    """Return the names that the function takes (None if it takes any), and those it requires."""
     found = inspect.signature(function).parameters.values()
     named = [p for p in found if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
     takes_any = any(p.kind == p.VAR_KEYWORD for p in found)
@@ -107,7 +107,7 @@ def _split_outputs(result: Any, outputs: Sequence[str], vectorized: bool) -> Seq
 
 
 def _describe(error: BaseException) -> str:
-    """Give the error with the last line of the model's own code that it passed through."""
+    """Describe the error, with the last line of the model's own code in its traceback."""
     frames = [
         f
         for f in traceback.extract_tb(error.__traceback__)
@@ -118,7 +118,7 @@ def _describe(error: BaseException) -> str:
 
 
 def _pin_sources(sources: Mapping[str, bytes]) -> None:
-    """Import these modules from the text given, whatever has become of their files since."""
+    """Import these modules from the given text, even if their files have since changed."""
     texts = {os.path.realpath(path): text for path, text in sources.items()}
     loader: Any = importlib.machinery.SourceFileLoader
     from_disk = loader.get_code

@@ -1,6 +1,6 @@
 """A journal is an SQLite file in which each of a model's runs is stored as it ends.
 
-While another program holds the file, runs wait in a folder beside it, and go in once it is free.
+While another program locks the file, runs wait in a folder beside it, and are inserted later.
 """
 
 import hashlib
@@ -17,8 +17,8 @@ from momrel.errors import CaseError
 from momrel.external.model import Inputs, Run
 from momrel.runtime.writing import remove_stale_drafts, whole_file
 
-FORMAT = 1  # A journal records this, so that an older momrel can refuse a newer layout.
-_APPLICATION = int.from_bytes(b"momr")  # This marks an SQLite file as a journal of momrel.
+FORMAT = 1  # Stored in the journal, so that an older momrel can refuse a newer layout.
+_APPLICATION = int.from_bytes(b"momr")  # Marks an SQLite file as a journal of momrel.
 _TABLE = """CREATE TABLE IF NOT EXISTS evaluations (
     model TEXT NOT NULL,
     inputs TEXT NOT NULL,
@@ -30,28 +30,38 @@ _TABLE = """CREATE TABLE IF NOT EXISTS evaluations (
 _INSERT = """INSERT INTO evaluations VALUES (?, ?, ?, ?, ?) ON CONFLICT (model, inputs) DO UPDATE
     SET outputs = excluded.outputs, failure = excluded.failure, seconds = excluded.seconds
     WHERE excluded.outputs NOT NULL OR outputs IS NULL"""
-# These are the waits for another program that holds the file. A study cannot begin without the
-# journal, so the first is long. Later waits are short, since runs can be put in the folder.
-_OPENING_SECONDS, _STORING_SECONDS, _CLOSING_SECONDS = 60, 1, 10
-_MOST_INPUTS_KEPT = 20_000  # The inputs of older runs are forgotten, to bound the memory.
 
 Row = Sequence[object]
 
 
+class JournalTuning:
+    """Time and memory limits of a journal."""
+
+    # Waits for another program that locks the file. A study cannot begin without the journal, so
+    # the first is long. The others are short, since runs can be put in the waiting folder.
+    opening_seconds = 60
+    storing_seconds = 1
+    closing_seconds = 10
+    # The inputs of older runs are dropped from memory.
+    most_inputs_kept = 20_000
+
+
 class Journal:
-    """`model` is a fingerprint of the model and its files. Other models' rows are left alone."""
+    """One model's runs in a journal. `model` is its fingerprint; other rows are left alone."""
 
     def __init__(self, path: str, model: str, outputs: tuple[str, ...]) -> None:
         self._path, self._model, self._outputs = path, model, outputs
         self.waiting_room = Path(os.path.abspath(path) + ".waiting")
-        self.obstacle = ""  # This says why runs are waiting there, while any are.
-        self.counts: dict[str, int] = {}  # This counts the rows that it had at first, by model.
+        self.obstacle = ""  # Why runs are in the waiting folder, while any are.
+        self.counts: dict[str, int] = {}  # Number of rows of each model when it was opened.
         # The model's outputs are read once, so that a later lock cannot hide them.
-        self._stored: dict[bytes, tuple[int, str]] = {}  # Each has its place in the file too.
-        self._latest: deque[tuple[int, str, str]] = deque(maxlen=_MOST_INPUTS_KEPT)
-        self._reached = -1  # This is the last place that the study has asked for or filled.
+        self._stored: dict[bytes, tuple[int, str]] = {}  # Position in the file, and outputs.
+        self._latest: deque[tuple[int, str, str]] = deque(maxlen=JournalTuning.most_inputs_kept)
+        self._reached = -1  # The last position that the study has asked for or filled.
         with self._explaining_errors():
-            self._database = sqlite3.connect(os.path.abspath(path), timeout=_OPENING_SECONDS)
+            self._database = sqlite3.connect(
+                os.path.abspath(path), timeout=JournalTuning.opening_seconds
+            )
         try:
             self._check_or_create()
             self._load()
@@ -102,7 +112,7 @@ class Journal:
             )
             self._remember(waiting)
         if waiting:
-            self._insert([], _STORING_SECONDS)
+            self._insert([], JournalTuning.storing_seconds)
 
     def find(self, inputs: Inputs) -> Run | None:
         """Return a stored run, but no failed one, whose cause is often outside the model."""
@@ -141,7 +151,7 @@ class Journal:
         self._reached = len(self._stored) - 1
         is_stored = False
         try:
-            is_stored = self._insert(rows, 0 if self.obstacle else _STORING_SECONDS)
+            is_stored = self._insert(rows, 0 if self.obstacle else JournalTuning.storing_seconds)
         finally:  # The runs must be kept after Ctrl-C too.
             if not is_stored:
                 with self._explaining_errors():
@@ -156,7 +166,7 @@ class Journal:
 
     def close(self) -> None:
         try:
-            self.catch_up(0 if sys.exception() else _CLOSING_SECONDS)
+            self.catch_up(0 if sys.exception() else JournalTuning.closing_seconds)
         finally:
             self._database.close()
 
@@ -183,7 +193,7 @@ class Journal:
     def _read_waiting(self) -> dict[Path, list[Row]]:
         found = {}
         for path in self.waiting_room.glob("?" * 16 + ".json"):
-            with suppress(OSError, ValueError):  # Another momrel may just have taken it in.
+            with suppress(OSError, ValueError):  # Another momrel may just have inserted it.
                 found[path] = json.loads(path.read_bytes())
         return found
 

@@ -1,4 +1,4 @@
-"""A model's runs are remembered, in this process and in a journal, so that none is repeated."""
+"""The cache of a model's runs, in memory and in a journal, so that no run is repeated."""
 
 from collections.abc import Sequence
 from itertools import islice
@@ -11,7 +11,7 @@ from momrel.external.snapshot import Watch
 if TYPE_CHECKING:
     from momrel.external.journal import Journal
 
-# This bounds the memory of a long study, at the price of running a few points again.
+# Limits the memory of a long study, at the price of running a few points again.
 _MOST_REMEMBERED = 500_000
 _MOST_LISTED = 5000  # A surrogate could use only a small part of even these.
 
@@ -27,11 +27,11 @@ class Memory:
     def __init__(self, model: Model, watch: Watch) -> None:
         self._model, self._watch = model, watch
         self._runs: dict[Key, Run] = {}
-        self._names: tuple[str, ...] = ()  # These belong to the values in a key.
+        self._names: tuple[str, ...] = ()  # Names of the values in a key.
         self.journal: Journal | None = None
 
     def open_journal(self, path: str) -> tuple[int, int]:
-        """Return how many of its runs go unused: those that may hold cut numbers, and all.
+        """Return two counts of unused runs: those that may hold truncated numbers, and all.
 
         Both are 0 once it has runs that can be used, since the user has then been told.
         """
@@ -62,7 +62,7 @@ class Memory:
 
     def store(self, runs: Sequence[tuple[Inputs, Run]]) -> None:
         self._watch.check_files()
-        # After a change, nobody knows which version of the model a run has seen.
+        # After a change, it is unknown which version of the model a run has used.
         if self.journal and not self._watch.changed:
             self.journal.store(runs)
         self._runs.update((make_key(inputs), run) for inputs, run in runs)

@@ -1,4 +1,4 @@
-"""A model is made ready for a study: its files are fixed, and a place is chosen for its runs."""
+"""Prepares a model for a study: takes a snapshot of its files, and chooses where it runs."""
 
 import tempfile
 from collections.abc import Callable, Sequence
@@ -20,13 +20,13 @@ if TYPE_CHECKING:
 
 class OpenModel(NamedTuple):
     model: Model  # Its files are as they were when it was opened.
-    # These are the names that it takes. The variables change from point to point, and include
-    # the definitions that a program's placeholders name.
+    # The names that it takes. The variables change from point to point, and include the
+    # definitions that a program's placeholders name.
     variables: list[str]
     constants: list[str]
     watch: Watch
     executor: Executor
-    start: Callable[[Sequence[Inputs]], Future[list[Run]]]  # This starts the runs at some points.
+    start: Callable[[Sequence[Inputs]], Future[list[Run]]]  # Starts the runs at some points.
 
 
 def open_model(

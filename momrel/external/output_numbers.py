@@ -1,4 +1,4 @@
-"""A number is read from a program's output. A part of a number is never taken for the whole."""
+"""Reads a number from a program's output, and never takes part of a number for the whole."""
 
 import io
 import math
@@ -7,7 +7,7 @@ from typing import TextIO
 
 from momrel.errors import quoted
 from momrel.external.model import Output
-from momrel.external.scanning import Found, scan
+from momrel.external.scanning import WindowMatch, scan
 
 # Fortran writes 1.0D-03, and 1.0-103 where the exponent has three digits.
 _NUMBER = re.compile(
@@ -25,7 +25,7 @@ _WITH_POINT = re.compile(
     rf"(?:{_DECIMAL}(?:[-+][0-9]{{3}}(?![0-9.])|#[A-Z]+)"  # Windows writes 1.#INF.
     rf"|(?:{_DECIMAL}|[0-9]+){_EXPONENT}?)(?![0-9]|\.[0-9])"
 )
-# This has a decimal comma, or its thousands set apart. A row such as 1.5,2.5 has neither.
+# A number with a decimal comma or thousands separators. A row such as 1.5,2.5 has neither.
 _WITH_SEPARATORS = re.compile(
     r"(?<![0-9.])(?<![0-9],)(?:[0-9]+,[0-9]+(?:[-+][0-9]{3})?"
     r"|[1-9][0-9]{0,2}(?:(?:,[0-9]{2,3})*,[0-9]{3}(?:\.[0-9]*)?|(?:\.[0-9]{3})+,[0-9]+"
@@ -84,7 +84,7 @@ def _choose_match(name: str, output: Output, file: TextIO) -> re.Match[str]:
             f"the pattern of {name} matches {count} times in {where} (narrow it, or give "
             "match: first or match: last)"
         )
-    # If [0-9.]+ passes over a last value of NaN or -1.5, an earlier one would stand in for it.
+    # If [0-9.]+ skips a last value of NaN or -1.5, an earlier value would be read instead.
     before, after = _split_at_group(output.pattern)
     if output.match and re.search(r"[^\W\d]", _ESCAPES_AND_SETS.sub("", before)):
         other, _ = _find_match(f"{before}{_NO_PLAIN_NUMBER}|{after}", file, output.match)
@@ -96,7 +96,7 @@ def _choose_match(name: str, output: Output, file: TextIO) -> re.Match[str]:
     return chosen.match
 
 
-def _find_match(pattern: str, file: TextIO, which: str | None) -> tuple[Found | None, int]:
+def _find_match(pattern: str, file: TextIO, which: str | None) -> tuple[WindowMatch | None, int]:
     """Return the first match if that is asked for, or else the last, and how many were seen."""
     last, count = None, 0
     for found in scan(pattern, file):
@@ -107,7 +107,7 @@ def _find_match(pattern: str, file: TextIO, which: str | None) -> tuple[Found | 
 
 
 def _split_at_group(pattern: str) -> tuple[str, str]:
-    """Return the pattern up to and with the bracket that opens its group, and the rest."""
+    """Split the pattern just after the bracket that opens its group."""
     end = next((part.end() for part in _PATTERN_PARTS.finditer(pattern) if part[1]), 0)
     return pattern[:end], pattern[end:]
 
@@ -136,10 +136,10 @@ def _find_longer_number(match: re.Match[str], start: int, end: int) -> str | Non
 
 
 def _are_columns(match: re.Match[str], found: re.Match[str], start: int, end: int) -> bool:
-    """Tell whether the pattern shows that a seeming number, such as 12,345.6, is two."""
+    """Tell whether the pattern shows that an apparent number, such as 12,345.6, is two columns."""
     text, (before, after) = match.string, _split_at_group(match.re.pattern)
     if found.start() < start:
-        if text[start - 1] == " ":  # A space nearly always parts columns, but not in "F = 1 234".
+        if text[start - 1] == " ":  # A space nearly always ends a column, but not in "F = 1 234".
             label = text[max(0, found.start() - _LONGEST) : found.start()].rstrip(" -")
             return match.start() <= found.start() or not label.endswith(("=", ":"))
         return text[start - 1] == "," and (

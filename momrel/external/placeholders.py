@@ -1,4 +1,4 @@
-"""Numbers are written into a template at its placeholders, `{{name}}` and `{{name:format}}`."""
+"""Writes numbers into a template at its placeholders, `{{name}}` and `{{name:format}}`."""
 
 import re
 from collections.abc import Mapping
@@ -20,18 +20,18 @@ WIDEST = 20  # CalculiX reads this many characters of a number, and drops the re
 class Placeholder(NamedTuple):
     name: str
     format: str = ""
-    place: str = ""  # This says where it first stands, for a message.
+    place: str = ""  # Where it first appears, for messages.
 
     @property
     def key(self) -> str:
-        """Give the name of its value among a run's inputs."""
+        """The name of its value among a run's inputs."""
         return f"{self.name}:{self.format}" if self.format else self.name
 
     def __str__(self) -> str:
         return f"{{{{{self.key}}}}} in {self.place}"
 
     def write(self, value: float) -> str:
-        """Return the solver's text. A value that does not fit is an error, and is never cut."""
+        """Return the solver's text. A value that does not fit is an error, never truncated."""
         if not self.format:
             return _write_free(value)
         if self.format.endswith("d"):

@@ -1,4 +1,4 @@
-"""A program is run as a model, with no shell, and in a new folder for each run."""
+"""Runs a program as a model, with no shell, and in a new folder for each run."""
 
 import codecs
 import os
@@ -11,7 +11,7 @@ from contextlib import suppress
 from itertools import count
 
 from momrel.errors import CaseError, quoted
-from momrel.external.children import Children, describe_ending, read_last_words
+from momrel.external.children import Children, describe_ending, read_output_tail
 from momrel.external.commands import find_in_run, find_installed
 from momrel.external.families import Process
 from momrel.external.model import Inputs, Model, Output, Run
@@ -20,12 +20,18 @@ from momrel.external.placeholders import fill
 from momrel.external.scanning import scan
 from momrel.external.snapshot import remove_folder
 
-# This many failed runs keep their folders for the user to see. Keeping all could fill the disk.
-_KEPT_FOLDERS = 10
 _STDOUT, _STDERR = "momrel-stdout.txt", "momrel-stderr.txt"
-# What a program leaves running is taken for its job, and is looked at this often. With no timeout,
-# the run fails once that has written nothing for this long, since it may be a server.
-_LOOKING_SECONDS, _QUIET_SECONDS = 0.05, 60
+
+
+class ProgramTuning:
+    """Limits on the runs of a program."""
+
+    # Failed runs that keep their folders for the user to see. Keeping all could fill the disk.
+    kept_folders = 10
+    # Processes that a program leaves running are taken to be its job, and are polled this often.
+    polling_seconds = 0.05
+    # With no timeout, the run fails once they write nothing for this long, as they may be servers.
+    quiet_seconds = 60
 
 
 class _Failure(Exception):
@@ -33,7 +39,7 @@ class _Failure(Exception):
 
 
 class Program:
-    """This engine fills in a program's templates, runs it and reads its outputs."""
+    """The engine that fills in a program's templates, runs it and reads its outputs."""
 
     def __init__(self, model: Model) -> None:
         self._model, self._children, self._failures = model, Children(), count(1)
@@ -67,8 +73,8 @@ class Program:
                 time.monotonic() - started,
             )
         except (_Failure, Unreadable, OSError) as error:
-            keep = not self._children.closed and next(self._failures) <= _KEPT_FOLDERS
-            words = read_last_words(os.path.join(folder, _STDOUT), os.path.join(folder, _STDERR))
+            keep = not self._children.closed and next(self._failures) <= ProgramTuning.kept_folders
+            words = read_output_tail(os.path.join(folder, _STDOUT), os.path.join(folder, _STDERR))
             return Run(
                 None,
                 f"{error}{words}" + (f"; its folder is {folder}" if keep else ""),
@@ -123,13 +129,13 @@ class Program:
         """Wait for what a launcher has left running, whose output is not final until it ends."""
         stamps, checked = _read_stamps(folder), time.monotonic()
         while self._children.has_descendants(process):
-            time.sleep(_LOOKING_SECONDS)
-            if not self._model.timeout and time.monotonic() - checked > _QUIET_SECONDS:
+            time.sleep(ProgramTuning.polling_seconds)
+            if not self._model.timeout and time.monotonic() - checked > ProgramTuning.quiet_seconds:
                 if stamps == (stamps := _read_stamps(folder)):
                     raise _Failure(
-                        f"it left a process running that wrote nothing for {_QUIET_SECONDS:g} s "
-                        "(give a timeout to wait longer for a job, or wait: false if it is only "
-                        "a helper)"
+                        "it left a process running that wrote nothing for "
+                        f"{ProgramTuning.quiet_seconds:g} s (give a timeout to wait longer for a "
+                        "job, or wait: false if it is only a helper)"
                     )
                 checked = time.monotonic()
 

@@ -1,4 +1,4 @@
-"""A Python function is run as a model, in processes of its own if it comes from a file."""
+"""Runs a Python function as a model, in separate processes if it comes from a file."""
 
 import os
 import pickle
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from momrel.errors import CaseError
 from momrel.external import host
-from momrel.external.children import Children, describe_ending, read_last_words
+from momrel.external.children import Children, describe_ending, read_output_tail
 from momrel.external.model import Inputs, Model, Run
 
 _LEAST_LOADING_SECONDS = 60  # A model's imports may take this long, however short its timeout.
@@ -21,11 +21,11 @@ _EXITING_SECONDS = 2  # A process that has stopped answering gets this long to g
 
 
 class Loaded(NamedTuple):
-    """This is what is learnt of a function by loading it."""
+    """The signature and the imports of a function, as found by loading it."""
 
-    takes: list[str] | None  # These are its parameters, or None if it takes any name.
-    needs: list[str]  # These parameters have no default.
-    modules: list[str]  # These are the paths of all the modules that were loaded with it.
+    takes: list[str] | None  # Its parameters, or None if it takes any name.
+    needs: list[str]  # The parameters that have no default.
+    modules: list[str]  # Paths of all the modules that were loaded with it.
 
 
 class _HostLost(Exception):
@@ -33,7 +33,7 @@ class _HostLost(Exception):
 
 
 class _Host:
-    """This is one process, which keeps the model loaded from run to run."""
+    """One process, which keeps the model loaded from run to run."""
 
     def __init__(self, model: Model, children: Children) -> None:
         self._model, self._children = model, children
@@ -68,11 +68,11 @@ class _Host:
                     process.wait(_EXITING_SECONDS)
                 status = self._children.end(process)
                 raise _HostLost(
-                    describe_ending(status, late.is_set(), seconds) + self.read_last_words()
+                    describe_ending(status, late.is_set(), seconds) + self.read_output_tail()
                 ) from None
 
-    def read_last_words(self) -> str:
-        return read_last_words(self._log)
+    def read_output_tail(self) -> str:
+        return read_output_tail(self._log)
 
     def close(self) -> None:
         self._children.end(self._process)
@@ -85,7 +85,7 @@ class _Host:
 
 
 class PythonFunction:
-    """This engine calls a Python function. If it is vectorised, it gets `variables` as arrays."""
+    """The engine that calls a Python function. A vectorised one gets `variables` as arrays."""
 
     def __init__(self, model: Model, variables: Sequence[str]) -> None:
         self._model, self._variables = model, variables
@@ -151,7 +151,7 @@ class PythonFunction:
         except _HostLost:
             free.close()
             raise
-        words = free.read_last_words() if any(isinstance(answer, str) for answer in found) else ""
+        words = free.read_output_tail() if any(isinstance(answer, str) for answer in found) else ""
         self._idle.append(free)
         return [answer + words if isinstance(answer, str) else answer for answer in found]
 

@@ -1,4 +1,4 @@
-"""A model travels with its files to the workers of a cluster, and is run there."""
+"""Sends a model with its files to the workers of a cluster, and runs it there."""
 
 import atexit
 import os
@@ -26,11 +26,11 @@ _lock = threading.Lock()
 
 
 class RemoteModel(NamedTuple):
-    """It is packed where the study runs, and each worker unpacks it at its first run."""
+    """A model that is packed where the study runs, and unpacked by each worker at its first run."""
 
     model: Model
     variables: Sequence[str]
-    contents: dict[str, tuple[bytes, int]]  # These are the bytes and the mode of each file.
+    contents: dict[str, tuple[bytes, int]]  # The bytes and the mode of each file.
     key: str  # Each study has its own, so that ending one leaves another's runs alone.
 
     @classmethod

@@ -1,4 +1,4 @@
-"""A study calls its model through a runner, which runs it at many points and at each only once."""
+"""The runner, through which a study runs its model at many points, and only once at each."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -11,22 +11,22 @@ from momrel.errors import located
 from momrel.external.memory import Key, Memory, make_key
 from momrel.external.model import Inputs, Model, Run
 from momrel.external.opening import open_model
-from momrel.external.tally import Tally
+from momrel.external.tally import RunCounts
 from momrel.numerics import Array
 
 if TYPE_CHECKING:
     from momrel.external.journal import Journal
     from momrel.runtime.cluster import Cluster
 
-# A vectorised function gets this many points in a call. More would spread the cost of a call
-# further, but would leave fewer calls to share among the workers.
+# Points in one call of a vectorised function. More would spread the cost of a call further, but
+# would leave fewer calls to share among the workers.
 VECTOR = 500
 
 
 class Runner:
     """Everything that a runner starts ends with `stack`.
 
-    `OpenModel` explains the attributes that describe the model, and `Tally` those that count.
+    `OpenModel` explains the attributes that describe the model, and `RunCounts` those that count.
     """
 
     def __init__(
@@ -43,11 +43,11 @@ class Runner:
         self.variables, self.constants = opened.variables, opened.constants
         self._executor, self._start = opened.executor, opened.start
         self._memory = stack.enter_context(closing(Memory(self.model, self.watch)))
-        self._tally = Tally()
-        # A study sets the rest. This one is told the numbers of runs done and expected.
+        self._counts = RunCounts()
+        # A study sets the rest. `progress` is called with the numbers of runs done and expected.
         self.progress: Callable[[int, int], None] = lambda done, expected: None
-        # These allow for a format's rounding. They are its warnings by placeholder, and a function
-        # that carries outputs from the written inputs to the exact ones along the last tangent.
+        # To allow for a format's rounding: its warnings by placeholder, and a function that
+        # corrects the outputs from the rounded inputs to the exact ones, along the last tangent.
         self.coarse_formats: dict[str, str] = {}
         self.correct: Callable[[Array, Array, Array], Array] | None = None
 
@@ -72,7 +72,7 @@ class Runner:
         # Runs end in any order, so the first failure is chosen in the order of the points.
         for key, point in new_points.items():
             if failure := self._memory[key].failure:
-                self._tally.note_failure(zip(self.variables, point, strict=True), failure)
+                self._counts.note_failure(zip(self.variables, point, strict=True), failure)
         undefined = (np.nan,) * len(self.model.outputs)
         rows = [(key and self._memory[key].outputs) or undefined for key in keys]
         return np.array(rows).reshape(len(keys), len(undefined)).T
@@ -94,7 +94,7 @@ class Runner:
     def _record(self, ended: Sequence[tuple[Sequence[Inputs], list[Run]]]) -> None:
         pairs = [pair for points, runs in ended for pair in zip(points, runs, strict=True)]
         self._memory.store(pairs)
-        self._tally.count([run for _, run in pairs])
+        self._counts.count([run for _, run in pairs])
 
     def list_runs(self, constants: Mapping[str, float]) -> tuple[Array, Array]:
         """Return the `variables` and the outputs of the known runs with these constants."""
@@ -116,7 +116,7 @@ class Runner:
 
     @property
     def workers(self) -> int:
-        """Give the number of runs that take no longer than one. A vector of them is one call."""
+        """The number of runs that take no longer than one. A vectorised call counts as one."""
         return 1 if self.model.vectorized else self._executor.workers
 
     def keep_journal(self, path: str) -> tuple[int, int]:
@@ -127,7 +127,7 @@ class Runner:
         """Begin another analysis, in which a failed point is tried and counted again."""
         if self.failed:
             self._memory.forget_failures()
-        self._tally.begin_analysis()
+        self._counts.begin_analysis()
 
     @property
     def journal(self) -> "Journal | None":
@@ -135,25 +135,25 @@ class Runner:
 
     @property
     def runs(self) -> int:
-        return self._tally.runs
+        return self._counts.runs
 
     @property
     def earlier(self) -> int:
-        return self._tally.earlier
+        return self._counts.earlier
 
-    # A study may put these two back, to excuse runs with values that the case does not have.
+    # A study may restore these two, to discount failed runs at values other than the case's.
     @property
     def failed(self) -> int:
-        return self._tally.failed
+        return self._counts.failed
 
     @failed.setter
     def failed(self, count: int) -> None:
-        self._tally.failed = count
+        self._counts.failed = count
 
     @property
     def first_failure(self) -> str:
-        return self._tally.first_failure
+        return self._counts.first_failure
 
     @first_failure.setter
     def first_failure(self, description: str) -> None:
-        self._tally.first_failure = description
+        self._counts.first_failure = description

@@ -1,4 +1,4 @@
-"""A pattern is sought in an output of any size, of which only a window is in memory at a time.
+"""Searches an output of any size for a pattern, with only a sliding window of it in memory.
 
 The matches are those of a search of the whole text. Each window ends in a margin that belongs to
 the next, and it is cut there only if no match could reach across all of that margin.
@@ -9,9 +9,9 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple, TextIO
 
-# A window of this many characters is small beside momrel itself, and most outputs fit in one.
+# Characters in a window. That is small beside momrel itself, and most outputs fit in one.
 _WINDOW = 1 << 22
-# This is hundreds of lines, which few matches span, and little to search twice.
+# Hundreds of lines, which few matches span, and little to search twice.
 _MARGIN = 1 << 16
 # The pieces of a pattern are an escape, a set or a character, each perhaps with a repeat.
 _PIECE = re.compile(
@@ -21,11 +21,11 @@ _PIECE = re.compile(
 )
 
 
-class Found(NamedTuple):
+class WindowMatch(NamedTuple):
     match: re.Match[str]  # Its string is a window, with a margin on each side of the match.
-    offset: int  # This many characters come before that window.
+    offset: int  # Number of characters before that window.
 
-    def overlaps(self, other: "Found") -> bool:
+    def overlaps(self, other: "WindowMatch") -> bool:
         shift = other.offset - self.offset
         return (
             other.match.start() + shift < self.match.end()
@@ -33,7 +33,7 @@ class Found(NamedTuple):
         )
 
 
-def scan(pattern: str, file: TextIO) -> Iterator[Found]:
+def scan(pattern: str, file: TextIO) -> Iterator[WindowMatch]:
     """Yield the matches from the start of the file, with ^ and $ at each line."""
     compiled = re.compile(pattern, re.MULTILINE)
     file.seek(0)
@@ -50,13 +50,13 @@ def scan(pattern: str, file: TextIO) -> Iterator[Found]:
             if match.end() > cut + _MARGIN // 2:  # What follows it must be in the window too.
                 resume = match.start()
                 break
-            yield Found(match, offset)
+            yield WindowMatch(match, offset)
             resume = max(cut, match.end())
         dropped = max(0, resume - _MARGIN)
         text = text[dropped:] + file.read(_WINDOW)
         offset, position = offset + dropped, resume - dropped
     for match in compiled.finditer(text, position):
-        yield Found(match, offset)
+        yield WindowMatch(match, offset)
 
 
 def _may_cross(pattern: str, margin: str) -> bool:

@@ -1,4 +1,4 @@
-"""A model's files are kept as a study found them, so that no edit reaches its runs unnoticed."""
+"""A snapshot of a model's files at the start of a study, so that no edit goes unnoticed."""
 
 import hashlib
 import os
@@ -53,11 +53,11 @@ def read_sources(model: Model) -> Model:
 
 
 class Watch:
-    """A watch notices a change in the files that a model reads in place, and not from a copy."""
+    """Detects a change in the files that a model reads in place, and not from a copy."""
 
     def __init__(self, paths: Iterable[str]) -> None:
         self._files = {path: (_read_stamp(path), _digest_file(path)) for path in paths}
-        self.changed: str | None = None  # This is the first file that has changed.
+        self.changed: str | None = None  # The first file that has changed.
 
     def ignore(self, path: str) -> None:
         self._files.pop(os.path.abspath(path), None)

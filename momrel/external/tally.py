@@ -8,11 +8,13 @@ from momrel.external.model import Run
 
 
 @dataclass
-class Tally:
-    runs: int = 0  # This counts calls of the model, and not answers from memory or the journal.
-    earlier: int = 0  # This many of them came before the present analysis.
-    failed: int = 0  # This many have failed in the present analysis.
-    first_failure: str = ""  # This says where and how the first of those failed.
+class RunCounts:
+    """Counts of a model's runs and failures, for the progress bar and the warnings."""
+
+    runs: int = 0  # Calls of the model, not counting answers from the cache or the journal.
+    earlier: int = 0  # Those made before the present analysis.
+    failed: int = 0  # Those that have failed in the present analysis.
+    first_failure: str = ""  # Where and how the first of those failed.
 
     def count(self, runs: Sequence[Run]) -> None:
         self.runs += len(runs)

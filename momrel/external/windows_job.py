@@ -13,7 +13,7 @@ from typing import Any
 
 from momrel.external.commands import make_windows_command
 
-# These values are those of Windows's own headers.
+# Values from the Windows headers.
 _CREATE_SUSPENDED, _CREATE_NEW_PROCESS_GROUP = 0x4, 0x200
 _BREAKAWAY_OK, _KILL_ON_JOB_CLOSE = 0x800, 0x2000
 _BASIC_ACCOUNTING, _EXTENDED_LIMITS = 1, 9
@@ -32,13 +32,13 @@ class _BasicLimits(ctypes.Structure):
 
 
 class _Limits(ctypes.Structure):
-    """This is JOBOBJECT_EXTENDED_LIMIT_INFORMATION."""
+    """JOBOBJECT_EXTENDED_LIMIT_INFORMATION of the Windows API."""
 
     _fields_ = (("basic", _BasicLimits), ("traffic", c_uint64 * 6), ("memory", c_size_t * 4))
 
 
 class _Accounts(ctypes.Structure):
-    """This is JOBOBJECT_BASIC_ACCOUNTING_INFORMATION."""
+    """JOBOBJECT_BASIC_ACCOUNTING_INFORMATION of the Windows API."""
 
     _fields_ = (
         ("times", c_int64 * 4),
@@ -59,7 +59,7 @@ def load_libraries() -> tuple[Any, Any]:
 
 
 class WindowsJob:
-    """This is a `Family`. Where Windows refuses a job, `taskkill` ends what it can still find."""
+    """A `ProcessTree`. Where Windows refuses a job, `taskkill` ends what it can still find."""
 
     def __init__(self, command: Sequence[str], **options: Any) -> None:
         self._kernel, native = load_libraries()

@@ -1,1 +1,1 @@
-"""This package gives what momrel needs of a machine: random streams, parallel work, safe files."""
+"""What momrel needs of a machine: random streams, parallel work and safe files."""

@@ -1,4 +1,4 @@
-"""This executor does tasks on a Dask cluster, which repeats whatever a lost worker had.
+"""The executor for a Dask cluster, which repeats the tasks of a lost worker.
 
 The connection has a thread of its own, which fetches each result as soon as it is there. What has
 finished is therefore safe on this machine, whatever then becomes of the cluster.
@@ -15,7 +15,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from momrel.errors import CaseError
-from momrel.runtime.connection import LEAVING_SECONDS, Connection, KeepsKilling, Shipment
+from momrel.runtime.connection import ClusterTiming, Connection, KeepsKilling, Shipment
 from momrel.runtime.executor import Executor, Result, Task, wait_for_result
 
 _TASKS_PER_THREAD = 2  # One is on its way while the other runs.
@@ -35,7 +35,7 @@ class Cluster(Executor):
             ) from None
         self._connection, self._closing = Connection(address), asyncio.Event()
         self._loop = asyncio.new_event_loop()
-        self._loop.set_exception_handler(lambda loop, context: None)  # These are Dask's own.
+        self._loop.set_exception_handler(lambda loop, context: None)  # Ignore Dask's own errors.
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._silence = _silence_dask()
         self._thread.start()
@@ -51,7 +51,7 @@ class Cluster(Executor):
     def close(self) -> None:
         with self._silence, suppress(RuntimeError):  # The loop may be closed already.
             self._loop.call_soon_threadsafe(self._closing.set)
-            self._thread.join(2 * LEAVING_SECONDS)
+            self._thread.join(2 * ClusterTiming.leaving)
 
     @property
     def width(self) -> int:
@@ -89,7 +89,7 @@ class Cluster(Executor):
         return lambda task: self._begin(do(task))
 
     def run_on_every_worker(self, function: Callable[..., object], *arguments: object) -> None:
-        """Call a function that tidies up. A worker that cannot is passed over."""
+        """Call a clean-up function on every worker, and skip any worker on which it fails."""
         wait_for_result(self._begin(self._connection.run_on_every_worker(function, *arguments)))
 
     def _begin(self, work: Coroutine[Any, Any, Result]) -> Future[Result]:

@@ -1,7 +1,7 @@
-"""A connection to Dask sends tasks, and watches that the cluster is still there to do them.
+"""The connection to Dask, which sends tasks and monitors the cluster.
 
-All of it runs in one event loop. No wait is without end: each is for a task that a live cluster
-has, or else has a limit.
+All of it runs in one event loop. No wait is unbounded: each is for a task that a live cluster
+holds, or else has a timeout.
 """
 
 import asyncio
@@ -15,16 +15,8 @@ from momrel.errors import CaseError, ClusterFailure
 from momrel.runtime.on_worker import make_call
 
 T = TypeVar("T")
-Reply = bytes | tuple[str, str]  # This is a pickled result, or why a worker is unfit, with advice.
-_CONNECTING_SECONDS = 10  # A scheduler that runs answers at once, so a wrong address fails soon.
-_FIRST_WORKER_SECONDS = 600  # A job queue may take minutes to start a worker.
-# Dask restarts a worker that has died within seconds, so after this long the last is gone for good.
-# A worker that has paused to free memory gets as long to go on.
-_NEXT_WORKER_SECONDS = 60
-_SILENT_SECONDS = 60  # A busy scheduler answers late, but not as late as this.
-_WATCHING_SECONDS = 0.5  # Asking this often for its workers is no load on a scheduler.
-LEAVING_SECONDS = 5  # A cluster that hangs may delay each step of the exit by this much.
-_LONGEST_CAUSE = 200  # This many characters of Dask's own error fit in a message.
+Reply = bytes | tuple[str, str]  # A pickled result, or why a worker is unusable, with advice.
+_LONGEST_CAUSE = 200  # Characters of Dask's own error that fit in a message.
 _SCHEDULER_LOST = "its scheduler no longer answers", "start the scheduler and its workers again"
 _ALL_GONE = (
     "its last worker has gone, and none came",
@@ -36,12 +28,30 @@ _ALL_PAUSED = (
 )
 
 
+class ClusterTiming:
+    """Timeouts and intervals of the connection, in seconds."""
+
+    # A running scheduler answers at once, so a wrong address fails soon.
+    connecting = 10
+    # A job queue may take minutes to start a worker.
+    first_worker = 600
+    # Dask restarts a dead worker within seconds, so after this long the last one is gone for good.
+    # A worker that has paused to free memory gets as long to resume.
+    next_worker = 60
+    # A busy scheduler answers late, but not as late as this.
+    silent = 60
+    # Polling for workers this often is no load on a scheduler.
+    polling = 0.5
+    # A cluster that hangs may delay each step of the exit by this much.
+    leaving = 5
+
+
 class KeepsKilling(Exception):
     """A task's worker has died again and again, also when it had no other task."""
 
 
 class Shipment:
-    """This is a pickled function, which is sent once for any number of tasks."""
+    """A pickled function, which is sent once for any number of tasks."""
 
     def __init__(self, packed: bytes) -> None:
         self.packed = packed
@@ -57,10 +67,10 @@ class Connection:
         self._failure: ClusterFailure | None = None
         self._waiting: set[asyncio.Task[Any]] = set()
         self._watcher: asyncio.Task[None] | None = None
-        # A task that is to run alone takes the turn, and waits until no other is under way.
+        # A task that must run alone takes this lock, and waits until no other is under way.
         self._turn, self._is_idle, self._under_way = asyncio.Lock(), asyncio.Event(), 0
-        self.threads = 0  # This is the number of threads that take tasks, as last seen.
-        # Each task that is out has a future that calls it back, and the keys that it waits for.
+        self.threads = 0  # Number of threads that take tasks, as last seen.
+        # For each submitted task: a future that recalls it, and the keys that it waits for.
         self._recalls: dict[asyncio.Future[None], set[str]] = {}
 
     async def open(self) -> None:
@@ -68,10 +78,13 @@ class Connection:
 
         try:
             self._client = Client(
-                self._address, timeout=_CONNECTING_SECONDS, set_as_default=False, asynchronous=True
+                self._address,
+                timeout=ClusterTiming.connecting,
+                set_as_default=False,
+                asynchronous=True,
             )
             # Dask's own limit does not cover a server that accepts a call and then says nothing.
-            await asyncio.wait_for(self._client, 2 * _CONNECTING_SECONDS)
+            await asyncio.wait_for(self._client, 2 * ClusterTiming.connecting)
         except ValueError as error:
             raise CaseError(
                 f"{self._address} is not the address of a scheduler ({_describe(error)}); write "
@@ -85,32 +98,32 @@ class Connection:
             ) from None
 
     async def wait_for_a_worker(self) -> None:
-        """Also check the workers that are there. Each task checks its own, for those to come."""
-        deadline = time.monotonic() + _FIRST_WORKER_SECONDS
-        while not (await self._look_at_workers())[0]:
+        """Also check the workers that are present. Each task checks its own, for later ones."""
+        deadline = time.monotonic() + ClusterTiming.first_worker
+        while not (await self._poll_workers())[0]:
             if time.monotonic() > deadline:
                 raise self.fail(
-                    f"no worker has joined it in {_FIRST_WORKER_SECONDS:g} s",
+                    f"no worker has joined it in {ClusterTiming.first_worker:g} s",
                     f"start one with 'dask worker {self._address}'",
                 )
-            await asyncio.sleep(_WATCHING_SECONDS)
+            await asyncio.sleep(ClusterTiming.polling)
         for reply in await self.run_on_every_worker(*make_call()):
             self._check(reply)
         self._watcher = asyncio.create_task(self._watch())
 
     async def run_on_every_worker(self, function: Callable[..., T], *arguments: object) -> list[T]:
-        """Return the replies. A worker that fails is passed over, and so are all if one hangs."""
+        """Return the replies. A worker that fails is skipped, and so are all if one hangs."""
         with suppress(Exception):
             if self._client.status == "running":
                 asked = self._client.run(function, *arguments, on_error="ignore")
-                return list((await asyncio.wait_for(asked, LEAVING_SECONDS)).values())
+                return list((await asyncio.wait_for(asked, ClusterTiming.leaving)).values())
         return []
 
     async def close(self) -> None:
         for task in filter(None, [self._watcher, *self._waiting]):
             task.cancel()
         with suppress(Exception):
-            await asyncio.wait_for(self._client.close(), LEAVING_SECONDS)
+            await asyncio.wait_for(self._client.close(), ClusterTiming.leaving)
 
     async def do(self, function: Shipment, task: bytes) -> bytes:
         """Return a task's pickled result. A `CaseError` that the task raises is passed on."""
@@ -176,7 +189,7 @@ class Connection:
                 raise KeepsKilling from None
 
     async def _send(self, function: Shipment, task: bytes) -> Reply:
-        """Send the task, and again each time that it is called back from a paused worker."""
+        """Send the task, and send it again each time that it is recalled from a paused worker."""
         while True:
             if function.sent is None or function.sent.status == "error":
                 function.sent = self._client.submit(bytes, function.packed, pure=False)
@@ -208,11 +221,11 @@ class Connection:
         with suppress(Exception):
             if self._client.status == "running":
                 asked = getattr(self._client.scheduler, question)(**arguments)
-                return await asyncio.wait_for(asked, _SILENT_SECONDS)
+                return await asyncio.wait_for(asked, ClusterTiming.silent)
         raise self.fail(*_SCHEDULER_LOST)
 
-    async def _look_at_workers(self) -> tuple[set[str], set[str]]:
-        """Return all workers, and those that stand still.
+    async def _poll_workers(self) -> tuple[set[str], set[str]]:
+        """Return all workers, and those that are paused and idle.
 
         A worker that is short of memory pauses: it ends the tasks that it has begun, and no others.
         """
@@ -228,7 +241,7 @@ class Connection:
             and not worker["metrics"].get("task_counts", {}).get("executing")
         }
 
-    async def _call_back(self, workers: set[str]) -> None:
+    async def _recall_tasks(self, workers: set[str]) -> None:
         """Take back the tasks that wait on these workers, which Dask may leave there for ever."""
         queues = await self._ask("processing")
         held = {key for address in workers for key in queues.get(address, ())}
@@ -239,20 +252,20 @@ class Connection:
     async def _watch(self) -> None:
         """Fail if the scheduler is lost, or if tasks have waited too long for any worker."""
         last_served = time.monotonic()
-        since: dict[str, float] = {}  # This says when each worker came to stand still.
+        since: dict[str, float] = {}  # When each worker became paused and idle.
         with suppress(ClusterFailure):
             while not self._failure:
-                everyone, still = await self._look_at_workers()
+                everyone, still = await self._poll_workers()
                 now = time.monotonic()
                 since = {address: since.get(address, now) for address in still}
-                if stuck := {a for a in still if now - since[a] > _NEXT_WORKER_SECONDS}:
-                    await self._call_back(stuck)
+                if stuck := {a for a in still if now - since[a] > ClusterTiming.next_worker}:
+                    await self._recall_tasks(stuck)
                 if everyone - still or not self._waiting:
                     last_served = now
-                elif now - last_served > _NEXT_WORKER_SECONDS:
+                elif now - last_served > ClusterTiming.next_worker:
                     cause, advice = _ALL_PAUSED if everyone else _ALL_GONE
-                    self.fail(f"{cause} in {_NEXT_WORKER_SECONDS:g} s", advice)
-                await asyncio.sleep(_WATCHING_SECONDS)
+                    self.fail(f"{cause} in {ClusterTiming.next_worker:g} s", advice)
+                await asyncio.sleep(ClusterTiming.polling)
 
 
 def _describe(error: BaseException) -> str:

@@ -1,4 +1,4 @@
-"""An executor does tasks in parallel, in the same way wherever its workers are.
+"""Executors, which run tasks in parallel with the same interface wherever their workers are.
 
 Threads are here. Processes, a cluster and the calling thread each have a file of their own, which
 is imported only when it is needed.
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-# On Windows, Ctrl-C does not end a wait for a lock. So a wait is begun afresh this often, which
-# is too short for a user to notice and costs nothing.
+# On Windows, Ctrl-C does not end a wait for a lock. So a wait is restarted this often, which is
+# too short for a user to notice and costs nothing.
 _WAKING_SECONDS = 0.2
 
 
@@ -29,7 +29,7 @@ def count_cores() -> int:
 
 
 def wait_for_result(future: "Future[Result]") -> Result:
-    """Return the task's result or raise its error, and heed Ctrl-C meanwhile on any system."""
+    """Return the task's result or raise its error, and respond to Ctrl-C on any system."""
     while not future.done():
         with suppress(TimeoutError):
             future.exception(_WAKING_SECONDS)
@@ -37,7 +37,7 @@ def wait_for_result(future: "Future[Result]") -> Result:
 
 
 class Executor(ABC):
-    """This is a place where tasks run: threads, processes, a cluster or the calling thread."""
+    """A place where tasks run: threads, processes, a cluster or the calling thread."""
 
     # `run_and_record` starts this many tasks between records, or all at once if it is None.
     _queue_length: int | None = None
@@ -45,11 +45,11 @@ class Executor(ABC):
     @property
     @abstractmethod
     def width(self) -> int:
-        """Give the number of tasks to keep under way, which is enough to leave no worker idle."""
+        """The number of tasks to keep under way, which is enough to leave no worker idle."""
 
     @property
     def workers(self) -> int:
-        """Give the number of tasks that run at the same time."""
+        """The number of tasks that run at the same time."""
         return 1
 
     @abstractmethod
@@ -82,7 +82,7 @@ class Executor(ABC):
         record: Callable[[list[tuple[Task, Result]]], None],
         report: Callable[[], None],
     ) -> None:
-        """Do costly tasks with a function from `prepare`, and record each result as it comes.
+        """Run expensive tasks with a function from `prepare`, and record each result as it comes.
 
         Tasks that end during one record go into the next together, so that a slow record keeps
         up. `report` is called after each. An interrupt or an error starts no more tasks, and

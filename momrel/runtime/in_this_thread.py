@@ -7,7 +7,10 @@ from momrel.runtime.executor import Executor, Result, Task
 
 
 class InThisThread(Executor):
-    """A task has ended by the time it is started, so only one is started at a time."""
+    """Runs each task at once, for a function that may not be thread-safe.
+
+    A task has ended by the time it is started, so only one is started at a time.
+    """
 
     _queue_length = 1
 

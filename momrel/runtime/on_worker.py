@@ -1,4 +1,4 @@
-"""This is what a cluster's worker does with a task, starting with a check of its own momrel."""
+"""The code that runs a task on a cluster's worker, after checking the worker's versions."""
 
 import inspect
 import pickle
@@ -8,7 +8,7 @@ from typing import Any
 
 from momrel.version import __version__, identify_build
 
-# A worker keeps this many functions unpacked, so that two studies can share it without waste.
+# Functions that a worker keeps unpickled, so that two studies can share it without waste.
 _KEPT_FUNCTIONS = 2
 
 
@@ -60,7 +60,7 @@ def _check_and_do(
 
 
 def do_task(function: bytes, task: bytes) -> bytes:
-    """Take and give pickles, in which Dask does not look for tasks and keys of its own."""
+    """Take and return pickles, since Dask does not search those for tasks and keys of its own."""
     return pickle.dumps(_unpack(bytes(function))(pickle.loads(task)))
 
 

@@ -1,4 +1,4 @@
-"""This executor does tasks in child processes, which end when their parent does."""
+"""The executor that runs tasks in child processes, which end when their parent does."""
 
 import _thread
 import multiprocessing
@@ -62,11 +62,11 @@ def _kill_workers() -> None:
 
 
 class _Worker:
-    """This is the state of the worker process in which it is read."""
+    """The state of the current worker process."""
 
     is_busy = is_stopping = False
-    # A worker that its parent has asked leaves with the pool. If it exited by itself, the pool
-    # would count as broken, and would kill the others while they tidy up.
+    # A worker that its parent has asked to stop exits with the pool. If it exited by itself, the
+    # pool would count as broken, and would kill the others while they clean up.
     was_asked = False
 
 

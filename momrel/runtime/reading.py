@@ -1,12 +1,12 @@
-"""A file is read as text, however an editor saved it."""
+"""Reads a file as text, in whatever encoding an editor saved it."""
 
 import codecs
 import re
 
 from momrel.errors import CaseError
 
-MAX_BYTES = 32 << 20  # This is ample for a case or its data, and a wrong file cannot fill memory.
-# A file that starts so is a zip archive, as .xlsx and .ods are, or an old .xls workbook.
+MAX_BYTES = 32 << 20  # Ample for a case or its data, and a wrong file cannot fill memory.
+# The first bytes of a zip archive, such as .xlsx or .ods, and of an old .xls workbook.
 WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHER_BINARY_STARTS = (b"%PDF-", b"\x89PNG", b"\xff\xd8\xff", b"\x1f\x8b", b"\x93NUMPY")
 # Text has a stray control character at most, while a tenth of random bytes are such.

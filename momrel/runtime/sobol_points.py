@@ -1,4 +1,8 @@
-"""Scrambled Sobol points, mapped to standard normal variables."""
+"""Scrambled Sobol points (randomised quasi-Monte Carlo), mapped to standard normal variables.
+
+Sources (not consulted): Sobol (1967), "On the distribution of points in a cube and the approximate
+evaluation of integrals"; Matoušek (1998), "On the L2-discrepancy for anchored boxes".
+"""
 
 import threading
 from typing import TYPE_CHECKING, Any
@@ -10,15 +14,15 @@ from momrel.numerics import Array
 if TYPE_CHECKING:
     from numpy.random import Generator
 
-_BITS = 30  # This is the resolution of SciPy's Sobol points.
-# With more dimensions they are slow to scramble and no more even than random points.
+_BITS = 30  # The resolution of SciPy's Sobol points.
+# With more dimensions they are slow to scramble and no more uniform than random points.
 _MOST_DIMENSIONS = 400
-# SciPy fills a shared table when the first engine is made, and two threads would spoil it.
+# SciPy fills a shared table when the first engine is made, and two threads would corrupt it.
 _lock = threading.Lock()
 
 
 class SobolPoints:
-    """One sequence. It is most even after a number of points that is a power of 2."""
+    """One scrambled sequence. It is balanced when the number of points is a power of 2."""
 
     def __init__(self, dimension: int, random: "Generator") -> None:
         from inspect import signature

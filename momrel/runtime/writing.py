@@ -1,4 +1,7 @@
-"""A file is written so that it is either whole or not there, and replaces no user's work."""
+"""Atomic writes: a file is either complete or absent, and never replaces a user's own work.
+
+The content goes to a temporary file beside the target (the draft), which is then renamed.
+"""
 
 import errno
 import os
@@ -15,21 +18,21 @@ from momrel.runtime import system
 from momrel.runtime.system import is_closed_pipe
 
 DOCUMENTS = (".xlsx", ".xls", ".ods", ".pdf", ".docx")  # momrel writes none of these.
-_HEAD_BYTES = 1 << 16  # This many bytes are enough to tell what a file holds.
+_HEAD_BYTES = 1 << 16  # Enough to tell what a file holds.
 _INPUT_SUFFIXES = (".yaml", ".yml", ".py", ".csv", ".tsv", ".npy")
-# This finds the start of results as CSV, JSON or a report, or the rule under a table's head.
+# Matches the start of results as CSV, JSON or a report, or the rule under a table's header.
 _RESULTS = re.compile(
     r'\A(case,title,|\{"schema"|<!DOCTYPE html><html lang="en"><head>)|^─{10,}$', re.MULTILINE
 )
 _CASE = re.compile(r"""^[{\s]*["']?variables["']?\s*:""", re.MULTILINE | re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?\.?\d[\d.]*([eE][-+]?\d+)?")
-_DRAFT_STEM = 40  # A draft's name has this many characters of the file's, so it is never too long.
+_DRAFT_STEM = 40  # Characters of the file's name in a draft's name, so that it is never too long.
 # On Windows a draft is closed just before it is moved. One that is this old was left behind.
 _MOVING_SECONDS = 60
 
 
 class KeptAside(CaseError):
-    """A finished file could not take its place, and has another name."""
+    """A finished file could not replace its target, and was kept under another name."""
 
 
 def holds_no_work(path: str) -> bool:
@@ -76,7 +79,7 @@ def refuse_input(path: str, inputs: Iterable[str]) -> None:
 def whole_file(
     path: str, inputs: Iterable[str] = (), may_replace: Callable[[str], bool] = lambda path: True
 ) -> Iterator[BinaryIO]:
-    """Yield a file that is written beside its place, and moved there when it is complete."""
+    """Yield a file that is written beside the target, and renamed to it when it is complete."""
     refuse_input(path, inputs)
     refuse_replacing(path, may_replace)
     is_stream = os.path.exists(path) and not os.path.isfile(path)  # It is a pipe or a device.
@@ -121,7 +124,7 @@ def whole_file(
 
 
 def remove_stale_drafts(folder: str) -> None:
-    """Remove the drafts that a killed momrel has left here. In any doubt, a file stays."""
+    """Remove the drafts that a killed momrel has left here. Keep any that may be in use."""
     ours = re.compile(rf".+\.momrel-{_mark_machine()}-[0-9a-f]{{8}}\.part")
     with suppress(OSError):
         for name in filter(ours.fullmatch, os.listdir(folder)):

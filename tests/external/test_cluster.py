@@ -22,8 +22,8 @@ import momrel
 from momrel.cli.app import app
 from momrel.errors import CaseError, ClusterError, ClusterFailure
 from momrel.external import remote
-from momrel.runtime import connection
 from momrel.runtime.cluster import Cluster
+from momrel.runtime.connection import ClusterTiming, Connection
 from momrel.runtime.on_worker import make_call
 from tests.external.test_running import LOGGED, calls
 from tests.helpers import ROOT, message, published
@@ -114,8 +114,8 @@ def cluster(starter):
 @pytest.fixture
 def servers(starter, monkeypatch):
     """A cluster of the test's own, for which momrel has little patience."""
-    monkeypatch.setattr(connection, "_WATCHING_SECONDS", 0.05)
-    monkeypatch.setattr(connection, "_NEXT_WORKER_SECONDS", 0.3)
+    monkeypatch.setattr(ClusterTiming, "polling", 0.05)
+    monkeypatch.setattr(ClusterTiming, "next_worker", 0.3)
     yield (servers := Servers(starter))
     with suppress(ProcessLookupError):
         os.kill(servers.scheduler, signal.SIGKILL)
@@ -241,7 +241,7 @@ def test_an_address_that_is_none_is_a_wrong_option():
 
 @pytest.mark.parametrize("listens", [False, True], ids=["refuses", "says nothing"])
 def test_a_batch_says_once_that_the_scheduler_cannot_be_reached(monkeypatch, caplog, listens):
-    monkeypatch.setattr(connection, "_CONNECTING_SECONDS", 0.2)
+    monkeypatch.setattr(ClusterTiming, "connecting", 0.2)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         if listens:
@@ -270,7 +270,7 @@ def test_a_dead_scheduler_is_exit_3_and_the_journal_goes_on(servers, write, tmp_
 
 
 def test_a_scheduler_that_hangs_is_given_up(servers, monkeypatch):
-    monkeypatch.setattr(connection, "_SILENT_SECONDS", 0.5)
+    monkeypatch.setattr(ClusterTiming, "silent", 0.5)
     servers.add_worker()
     with closing(Cluster(servers.address)) as ours:
         with pytest.raises(ClusterFailure, match="no longer answers"):
@@ -296,13 +296,13 @@ def test_the_loss_of_the_last_worker_ends_any_study(servers, write, tmp_path, ca
 
 
 def test_a_cluster_that_gets_no_worker_fails(servers, monkeypatch):
-    monkeypatch.setattr(connection, "_FIRST_WORKER_SECONDS", 0.1)
+    monkeypatch.setattr(ClusterTiming, "first_worker", 0.1)
     with pytest.raises(ClusterError, match="no worker has joined"):
         momrel.run(published("steel-column"), methods="mcs", scheduler=servers.address)
 
 
 def test_a_run_that_keeps_killing_its_worker_fails_alone(servers, write, monkeypatch):
-    monkeypatch.setattr(connection, "_NEXT_WORKER_SECONDS", 30)
+    monkeypatch.setattr(ClusterTiming, "next_worker", 30)
     options = {"allow_code": True, "methods": "mcs", "samples": 12}
     local = momrel.load(path := write(LOGGED))
     momrel.run(local, workers=1, **options)
@@ -376,10 +376,8 @@ def gated(folder):
 
 def test_a_paused_worker_may_end_its_run_and_hands_back_the_next(servers, tmp_path, monkeypatch):
     first, (work, gate), looks = servers.add_worker(), gated(tmp_path), []
-    look = connection.Connection._look_at_workers
-    monkeypatch.setattr(
-        connection.Connection, "_look_at_workers", lambda self: looks.append(0) or look(self)
-    )
+    look = Connection._poll_workers
+    monkeypatch.setattr(Connection, "_poll_workers", lambda self: looks.append(0) or look(self))
     with closing(Cluster(servers.address)) as ours, Client(servers.address) as client:
 
         async def stop_stealing(dask_scheduler):  # Dask moves a waiting task only at times.
@@ -404,7 +402,7 @@ def test_a_paused_worker_may_end_its_run_and_hands_back_the_next(servers, tmp_pa
 
 
 def test_a_worker_that_joins_late_is_checked(servers, monkeypatch):
-    monkeypatch.setattr(connection, "_NEXT_WORKER_SECONDS", 30)
+    monkeypatch.setattr(ClusterTiming, "next_worker", 30)
     first = servers.add_worker()
     with closing(Cluster(servers.address)) as ours:
         ours.wait_for_a_worker()

@@ -9,6 +9,7 @@ import pytest
 
 import momrel
 from momrel.errors import CaseError
+from momrel.external.journal import JournalTuning
 from tests.external.test_running import LOGGED, calls, run, shell
 from tests.helpers import codes, message
 
@@ -89,8 +90,8 @@ def test_a_loaded_case_runs_from_another_folder(write, tmp_path, scratch, monkey
 def test_no_run_is_lost_while_another_program_holds_the_journal(
     write, tmp_path, monkeypatch, is_freed
 ):
-    monkeypatch.setattr("momrel.external.journal._STORING_SECONDS", 0.01)
-    monkeypatch.setattr("momrel.external.journal._CLOSING_SECONDS", 0.01)
+    monkeypatch.setattr(JournalTuning, "storing_seconds", 0.01)
+    monkeypatch.setattr(JournalTuning, "closing_seconds", 0.01)
     path, journal = write(LOGGED), tmp_path / "runs.db"
     with closing(sqlite3.connect(journal)) as other:
         hold, free = after(1, lambda: other.execute("BEGIN EXCLUSIVE")), after(150, other.rollback)
@@ -109,7 +110,7 @@ def test_no_run_is_lost_while_another_program_holds_the_journal(
 
 
 def test_a_journal_that_cannot_be_read_stops_the_study_before_any_run(write, tmp_path, monkeypatch):
-    monkeypatch.setattr("momrel.external.journal._OPENING_SECONDS", 0.01)
+    monkeypatch.setattr(JournalTuning, "opening_seconds", 0.01)
     with closing(sqlite3.connect(journal := tmp_path / "runs.db")) as other:
         other.execute("BEGIN EXCLUSIVE")
         with pytest.raises(CaseError, match="another program holds"):

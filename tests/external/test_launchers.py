@@ -25,7 +25,7 @@ def test_an_early_value_is_not_taken_while_the_job_runs(write):
 
 
 def test_a_job_that_keeps_writing_is_awaited_with_no_timeout(write, monkeypatch):
-    monkeypatch.setattr(program, "_QUIET_SECONDS", 0.4)
+    monkeypatch.setattr(program.ProgramTuning, "quiet_seconds", 0.4)
     script = "(for k in $(seq 40); do echo step $k; sleep 0.02; done; echo y = $1) &"
     assert run_once(shell(write, script)).outputs == (2,)
 
@@ -39,7 +39,7 @@ def test_a_job_that_keeps_writing_is_awaited_with_no_timeout(write, monkeypatch)
     ],
 )
 def test_a_job_that_never_ends_is_a_failed_run(write, tmp_path, monkeypatch, ending, more, says):
-    monkeypatch.setattr(program, "_QUIET_SECONDS", 0.1)
+    monkeypatch.setattr(program.ProgramTuning, "quiet_seconds", 0.1)
     run = run_once(
         shell(write, f"echo y = 1; sleep 60 & echo $! > {tmp_path}/pid; {ending}", **more)
     )

@@ -1,6 +1,7 @@
-"""Long Monte Carlo runs become machine code where the extra `fast` (llvmlite) is installed.
+"""Compiles long Monte Carlo runs to machine code, if the extra `fast` (llvmlite) is installed.
 
-`compile_screen` is the only way in, and only `screen.py` imports llvmlite.
+The compiled loop is a screen: it discards the clearly safe samples, and passes on the rest.
+`compile_screen` is the only entry point, and only `screen.py` imports llvmlite.
 """
 
 import os
@@ -42,7 +43,7 @@ def compile_screen(joint: Joint, nodes: Sequence[Node], block: int) -> Screen | 
 
 
 def _check_version() -> None:
-    """Refuse an old llvmlite in plain words, since its own would be a syntax error in the code."""
+    """Refuse an old llvmlite with a clear message. It would otherwise report a syntax error."""
     from llvmlite import __version__ as version
 
     numbers = tuple(int(part) for part in version.split(".")[:2] if part.isdigit())

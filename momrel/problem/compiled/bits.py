@@ -1,4 +1,8 @@
-"""The generator SFC64 and the radii of `numerics.box_muller` are written here as LLVM's code."""
+"""LLVM IR for the generator SFC64 and for the Box-Muller radii of `numerics.box_muller`.
+
+Sources (not consulted): Doty-Humphrey's Small Fast Chaotic generator, from PractRand; Box and
+Muller (1958), "A note on the generation of random normal deviates".
+"""
 
 import math
 
@@ -45,11 +49,11 @@ declare i64 @llvm.fshl.i64(i64, i64, i64)"""
 
 
 def write_source(pairs: int, declared: set[str]) -> str:
-    """Write `@draw`, which fills a block's words and radii. A far radius takes further words."""
+    """Write `@draw`, which fills a block's words and radii. A far-tail radius takes more words."""
     near, far = Code(declared), Code(declared)
     word = near.load("i32", "%words", "%at")
     (log(word.to("uitofp", "float") * float(TO_UNIT)) * -2).call("sqrt").store("%radius", "%at")
-    # Each group of lanes with a far radius is noted, in the buffer that is free as yet.
+    # Each group of lanes with a far-tail radius is noted in `kept`, which is not yet in use.
     near.lines.append(f"store i64 %at, ptr {near.address('i64', '%kept', '%total')}")
     groups = near.emit(f"add i64 %total, {word.test('ult', FAR).count_if_any(1)}")
 

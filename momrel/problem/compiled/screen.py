@@ -1,4 +1,4 @@
-"""The compiled screen is built by llvmlite here, and run on buffers of its own."""
+"""Compiles the screen with llvmlite, and runs it on buffers of its own."""
 
 import ctypes
 import threading
@@ -22,7 +22,7 @@ _lock = threading.Lock()  # Threads wait for one compilation, and then share its
 
 
 class CompiledScreen:
-    """This draws samples for one thread, and passes on only those that are not clearly safe."""
+    """Draws samples for one thread, and passes on only those that are not clearly safe."""
 
     def __init__(self, joint: JointRecipe, nodes: Sequence[Node], block: int) -> None:
         pairs = joint.dimension * block // 2
@@ -37,7 +37,7 @@ class CompiledScreen:
             self._engine, self._draw, self._sift = _compile(write_source(joint, nodes, block))
 
     def __call__(self, random: "Generator", blocks: int) -> Array:
-        """Draw so many blocks from the generator, and return the u that may fail, in columns."""
+        """Draw `blocks` blocks from the generator, and return the u that may fail, in columns."""
         state = np.array(random.bit_generator.state["state"]["state"], np.uint64)
         arrays = (state, self._words, self._radius, self._table, self._kept)
         seed, words, radius, table, kept = (array.ctypes.data for array in arrays)

@@ -1,4 +1,4 @@
-"""The loop from random bits through u and x to g is written here as LLVM's code.
+"""LLVM IR for the fused loop from random bits through u and x to g.
 
 It makes the same normal samples as `Normals` from the same bits, to their last digit or two.
 Whatever it cannot do, such as a z beyond a table, becomes NaN and is kept like a failure. So every

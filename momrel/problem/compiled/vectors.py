@@ -1,4 +1,4 @@
-"""Arithmetic on vectors of eight lanes is written out here as LLVM's intermediate code.
+"""LLVM IR for SIMD arithmetic on vectors of eight lanes.
 
 Only numbers and fixed operation names are ever written, so no text of a case reaches it.
 """
@@ -14,11 +14,11 @@ _BITS = {"float": "i32", "double": "i64"}
 
 
 class Code:
-    """This collects the instructions of one loop's body."""
+    """Collects the instructions of one loop's body."""
 
     def __init__(self, declared: set[str]) -> None:
         self.lines: list[str] = []
-        self.declared = declared  # Its module needs these declarations.
+        self.declared = declared  # The declarations that its module needs.
 
     def emit(self, text: str) -> str:
         """Add an instruction, and return the name of its result."""
@@ -51,10 +51,10 @@ class Code:
 
 @dataclass(frozen=True)
 class Vector:
-    """This names a vector in the code. Arithmetic on it adds instructions to that code."""
+    """A named vector in the code. Arithmetic on it adds instructions to that code."""
 
     code: Code
-    kind: str  # This is the type of one lane.
+    kind: str  # The type of one lane.
     name: str
 
     def __str__(self) -> str:
@@ -115,7 +115,7 @@ Operand = Vector | float
 
 
 def polynomial(coefficients: Sequence[Operand], x: Vector) -> Vector:
-    """Evaluate in rising powers. The even and odd parts of a long one run side by side."""
+    """Horner's rule, in rising powers. A long polynomial is split into even and odd parts."""
     if len(coefficients) > _LONGEST_CHAIN:
         square = x * x
         even, odd = (polynomial(coefficients[k::2], square) for k in (0, 1))
@@ -158,7 +158,7 @@ def checked_log(x: Vector) -> Vector:
 
 def cos_and_sin(turns: Vector) -> tuple[Vector, Vector]:
     """Write both for an angle that is a 32-bit integer, of which 2³² is a whole turn."""
-    nearest = (turns + (1 << 29)).do("and", -(1 << 30))  # This is the nearest quarter turn.
+    nearest = (turns + (1 << 29)).do("and", -(1 << 30))  # The nearest quarter turn.
     t = (turns - nearest).to("sitofp", "float") * (math.pi / 2**31)
     square = t * t
     cos, sin = (
