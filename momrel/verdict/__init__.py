@@ -1,1 +1,1 @@
-"""What the results of several methods amount to: the answer to quote, and what it is worth."""
+"""From the results of several methods to the answer to quote, its check and its warnings."""

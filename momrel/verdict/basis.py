@@ -1,4 +1,4 @@
-"""Which result to quote, and which sampled result vouches for it."""
+"""Which result to quote (the basis), and which sampled result confirms it (the witness)."""
 
 import math
 from collections.abc import Mapping
@@ -9,12 +9,16 @@ from momrel.results import MethodResult, SamplingResult, SurrogateResult
 
 Results = Mapping[str, MethodResult]
 
-# With this CoV a 95% interval reaches a factor of 2 each way. A wider one confirms nothing.
-_CONFIRMING_COV = 0.35
-# Two half-widths of 95% intervals, combined and multiplied by this, are 3.5 standard errors.
-_CLEAR_GAP = 1.8
-# Two sampled values of Pf that differ by less than this share are the same for any decision.
-_LEAST_GAP = 0.1
+
+class ComparisonTuning:
+    """Thresholds for comparing sampled results."""
+
+    # With this CoV a 95% interval reaches a factor of 2 each way. A wider one confirms nothing.
+    confirming_cov = 0.35
+    # Two half-widths of 95% intervals, combined and multiplied by this, are 3.5 standard errors.
+    clear_gap = 1.8
+    # Two sampled values of Pf that differ by less than this share are the same for any decision.
+    least_gap = 0.1
 
 
 def sampled_results(results: Results) -> dict[str, SamplingResult]:
@@ -52,10 +56,10 @@ def choose_basis(results: Results) -> str | None:
 
 
 def find_witness(results: Results, basis: str | None) -> str | None:
-    """Return the name of the sampled result whose interval speaks for the quoted answer.
+    """Return the name of the sampled result whose interval is used to judge the quoted answer.
 
     That is the quoted result itself if it is sampled. For an approximation it is the check, or
-    else the most precise sample that is sharp enough to confirm anything.
+    else the most precise sampled result that is precise enough to confirm anything.
     """
     sampled = sampled_results(results)
     if basis is None or basis in sampled:
@@ -67,7 +71,7 @@ def find_witness(results: Results, basis: str | None) -> str | None:
 
 def is_sharp(result: SamplingResult) -> bool:
     """Say whether the interval is narrow enough to confirm a value that lies within it."""
-    return result.cov is not None and result.cov <= _CONFIRMING_COV
+    return result.cov is not None and result.cov <= ComparisonTuning.confirming_cov
 
 
 def holds(result: SamplingResult, pf: float) -> bool:
@@ -87,4 +91,6 @@ def is_clearly_below(one: SamplingResult, other: SamplingResult) -> bool:
     if not (one.ci95 and other.ci95 and other.pf) or one.pf is None:
         return False
     half_width = math.hypot(one.ci95[1] - one.pf, other.pf - other.ci95[0])
-    return other.pf - one.pf > max(_CLEAR_GAP * half_width, _LEAST_GAP * other.pf)
+    return other.pf - one.pf > max(
+        ComparisonTuning.clear_gap * half_width, ComparisonTuning.least_gap * other.pf
+    )

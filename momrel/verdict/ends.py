@@ -15,13 +15,23 @@ from momrel.transform.knowledge import Conditional
 from momrel.transform.marginals.registry import TRANSFORMS
 from momrel.warnings import Caution
 
-# An end bears on the answer from this share of the way from the median to it. By then a gev with
-# the other sign of shape would have gone about twice as far from its median.
-_BEARS = 0.45
-FARTHEST = 8.0  # A limit beyond this z holds no probability that a method could miss.
-# A design value within so many standard deviations of a Pearson curve's end is shaped by it, if
-# the variable has at least this importance.
-_CLOSE, _LEAST_IMPORTANCE = 0.5, 0.01
+
+class LimitTuning:
+    """Thresholds of the warnings about a fold or an end."""
+
+    # An end affects the answer from this share of the way from the median to it. By then a gev with
+    # the other sign of shape would have gone about twice as far from its median.
+    share_of_way = 0.45
+    # A limit beyond this z holds no probability that a method could miss.
+    farthest = 8.0
+    # The end of a Pearson curve affects a design value within this many standard deviations of it,
+    # if the variable has at least this importance.
+    close_stds = 0.5
+    least_importance = 0.01
+    # Within this distance in z, a fold holds probability that adds to Pf.
+    near_fold = 0.5
+    # g is evaluated up to this many standard deviations beyond a limit.
+    steps_beyond = 3
 
 
 def warn_of_distribution_ends(
@@ -45,21 +55,21 @@ def warn_of_distribution_ends(
         typical = np.zeros(len(fitted))
     for index in problem.used:
         item = fitted[index]
-        known = _distribution(item, problem, typical)
+        known = _find_distribution(item, problem, typical)
         for end in implied_ends(known) if known else ():
             assert known is not None
             median, here, farthest = known.at(np.array([0, typical[index], end.side * reach]))
             way = end.x - median
             is_unseen = point[item.name].alpha == 0 if point else not failures
-            if not is_unseen and (here - median) / way > _BEARS:
-                yield _caution(item, end, f"and the answer rests on values near {here:.5g}")
+            if not is_unseen and (here - median) / way > LimitTuning.share_of_way:
+                yield _describe_end(item, end, f"and the answer rests on values near {here:.5g}")
             elif (
                 is_unseen
-                and (farthest - median) / way > _BEARS
+                and (farthest - median) / way > LimitTuning.share_of_way
                 and prevents_failure(index, end.x, way)
             ):
                 why = "on the side of failure" if point else "which may be why no failure was found"
-                yield _caution(item, end, why)
+                yield _describe_end(item, end, why)
 
 
 def warn_of_curve_ends(item: Fitted, here: Coordinate | None) -> Iterator[Caution]:
@@ -69,11 +79,13 @@ def warn_of_curve_ends(item: Fitted, here: Coordinate | None) -> Iterator[Cautio
     mean, std = item.marginal.moments[:2]
     for limit in item.marginal.limits:
         if here:
-            is_close = abs(here.x - limit) < _CLOSE * std and (limit - mean) * here.z > 0
-            matters = is_close and here.importance > _LEAST_IMPORTANCE
+            is_close = (
+                abs(here.x - limit) < LimitTuning.close_stds * std and (limit - mean) * here.z > 0
+            )
+            matters = is_close and here.importance > LimitTuning.least_importance
             consequence = "and the design point lies close to it"
         else:
-            matters = abs(limit - mean) < FARTHEST * std
+            matters = abs(limit - mean) < LimitTuning.farthest * std
             consequence = "which may be why no failure was found"
         if matters:
             yield Caution(
@@ -83,7 +95,7 @@ def warn_of_curve_ends(item: Fitted, here: Coordinate | None) -> Iterator[Cautio
             )
 
 
-def _distribution(item: Fitted, problem: JointProblem, z: Array) -> Distribution | None:
+def _find_distribution(item: Fitted, problem: JointProblem, z: Array) -> Distribution | None:
     """Return the variable's distribution, which for a conditional one is that at this point."""
     known = item.variable.knowledge
     if isinstance(known, Conditional):
@@ -96,7 +108,7 @@ def _distribution(item: Fitted, problem: JointProblem, z: Array) -> Distribution
     )
 
 
-def _caution(item: Fitted, end: End, consequence: str) -> Caution:
+def _describe_end(item: Fitted, end: End, consequence: str) -> Caution:
     return Caution(
         "near-limit",
         f"the distribution of {item.name} ends at {end.x:.5g}, "

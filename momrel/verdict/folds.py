@@ -14,11 +14,8 @@ from momrel.problem.joint_problem import JointProblem
 from momrel.problem.marginals import Fitted
 from momrel.results import FormResult, MethodResult, SamplingResult, find_result
 from momrel.transform.marginals.registry import build_applicable
-from momrel.verdict.ends import FARTHEST, warn_of_curve_ends, warn_of_distribution_ends
+from momrel.verdict.ends import LimitTuning, warn_of_curve_ends, warn_of_distribution_ends
 from momrel.warnings import Caution
-
-_NEAR = 0.5  # Within this distance in z, a fold holds probability that adds to Pf.
-_STEPS_BEYOND = 3  # g is tried at so many standard deviations beyond a limit.
 
 
 def warn_of_limits(
@@ -31,12 +28,17 @@ def warn_of_limits(
     failures = [u for result in sampled for u in result.failures]
     nothing_found = (form is not None and point is None) or any(s.pf == 0 for s in sampled)
     betas = [abs(result.beta) for result in results.values() if result.beta is not None]
-    reach = max(betas, default=0.0) + _NEAR
+    reach = max(betas, default=0.0) + LimitTuning.near_fold
     prevents_failure = partial(_prevents_failure, problem, [np.zeros(problem.dimension), *failures])
 
     if point or nothing_found or failures:
         yield from warn_of_distribution_ends(
-            fitted, problem, point, failures, reach if point else FARTHEST, prevents_failure
+            fitted,
+            problem,
+            point,
+            failures,
+            reach if point else LimitTuning.farthest,
+            prevents_failure,
         )
     for index in problem.used:
         item = fitted[index]
@@ -45,10 +47,10 @@ def warn_of_limits(
             yield from warn_of_curve_ends(item, None)
         for fold in filter(math.isfinite, item.marginal.monotone_range):
             outward = math.copysign(item.marginal.moments.std, fold)
-            if here and (here.z - fold) * math.copysign(1, fold) > -_NEAR:
+            if here and (here.z - fold) * math.copysign(1, fold) > -LimitTuning.near_fold:
                 where = "beyond" if abs(here.z) > abs(fold) else "close to"
                 yield _describe_fold(item, fold, f"and the design point lies {where} that limit")
-            elif nothing_found and abs(fold) < FARTHEST:
+            elif nothing_found and abs(fold) < LimitTuning.farthest:
                 yield _describe_fold(item, fold, "which may be why no failure was found")
             # A design point says nothing of a variable that only another failure mode uses.
             elif (
@@ -69,7 +71,7 @@ def _prevents_failure(
     x = problem.x(np.array(points).T)
     x[index] = limit
     at_limit = problem.limit_state(x)
-    for _ in range(_STEPS_BEYOND):
+    for _ in range(LimitTuning.steps_beyond):
         x[index] += step
         if (problem.limit_state(x) < at_limit).any():
             return True
@@ -80,11 +82,11 @@ def _describe_fold(item: Fitted, fold: float, consequence: str) -> Caution:
     unfolded = [
         name
         for name, marginal in build_applicable(item.variable.knowledge).items()
-        if min(map(abs, marginal.monotone_range)) >= FARTHEST
+        if min(map(abs, marginal.monotone_range)) >= LimitTuning.farthest
     ]
     advice = "name a distribution for the exact transform, which has no fold"
     if unfolded and unfolded[0] != "normal":
-        advice = f"the {unfolded[0]} transform has no fold within |z| = {FARTHEST:g}"
+        advice = f"the {unfolded[0]} transform has no fold within |z| = {LimitTuning.farthest:g}"
     elif unfolded:
         advice += ", and nor has normal"
     return Caution(

@@ -1,8 +1,8 @@
-"""The quoted answer, the weight of each warning, and whether a target is met.
+"""The quoted answer, the severity of each warning, and whether a target is met.
 
 There is one rule for a target. It is met if a sampled 95% interval lies wholly on its safe side,
-and no doubt bears on the answer. FORM, SORM and the moments never meet it alone, unless the user
-has asked for that with `unchecked`.
+and no warning of severity `doubt` applies to the answer. FORM, SORM and the moments never meet it
+alone, unless the user has asked for that with `unchecked`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,14 +21,14 @@ _ROUNDING = 1e-9  # A β that is solved to equal its target may fall short of it
 
 
 class Verdict(NamedTuple):
-    basis: str | None  # This names the quoted result.
+    basis: str | None  # Name of the quoted result.
     checked: bool
-    meets_target: bool  # This is true if there is no target.
+    meets_target: bool  # True if there is no target.
     warnings: tuple[Caution, ...]
 
 
 def needs_check(results: Results, options: Options) -> bool:
-    """Say whether an approximation would meet the target with no sample to vouch for it."""
+    """Say whether an approximation would meet the target with no sampling to confirm it."""
     basis = choose_basis(results)
     if basis is None or options.target_beta is None or options.unchecked:
         return False
@@ -56,14 +56,14 @@ def judge(results: Results, options: Options, cautions: Sequence[Caution] = ()) 
     )
 
     if checked:
-        bearing = {witness_name}
+        relied_on = {witness_name}
     elif basis:
-        bearing = {basis, *method_named(basis).builds_on, *sampled}
+        relied_on = {basis, *method_named(basis).builds_on, *sampled}
     else:
-        bearing = set(results)
+        relied_on = set(results)
     warnings = [
         *cautions,
-        *_weigh_warnings(results, bearing, options.unchecked),
+        *_grade_warnings(results, relied_on, options.unchecked),
         *compare_results(results, basis, checked),
     ]
     if basis is None or target is None:
@@ -75,13 +75,13 @@ def judge(results: Results, options: Options, cautions: Sequence[Caution] = ()) 
     return Verdict(basis, checked, meets, tuple(dict.fromkeys(warnings)))
 
 
-def _weigh_warnings(
-    results: Results, bearing: set[str | None], unchecked: bool
+def _grade_warnings(
+    results: Results, relied_on: set[str | None], unchecked: bool
 ) -> Iterator[Caution]:
     """Yield the methods' warnings, as notes if they are from a method that is not relied on."""
-    for name in sorted(results, key=lambda name: name not in bearing):
+    for name in sorted(results, key=lambda name: name not in relied_on):
         for caution in results[name].warnings:
-            if name not in bearing and not caution.kind.is_about_case:
+            if name not in relied_on and not caution.kind.is_about_case:
                 yield caution.with_severity("note")
             elif unchecked and caution.kind.spares_form_beta:
                 yield caution.with_severity("check")

@@ -20,16 +20,27 @@ IMPLAUSIBLE_BETA = 15  # No distribution is known that far out.
 _LARGEST_UTILISATION = 1.0
 # A variable that has fallen to this share of its median has vanished, within FORM's tolerance.
 _VANISHED = 5e-3
-# The region beyond a pole matters if it would add this share to Pf.
-_ROOM = 5  # The probability beyond a pole is rough, so a target must allow for this many times it.
-_POLE_SHARE = 0.05
-# The pole is looked for this much further out than β, since its line need not be the shortest way.
-_POLE_REACH, _FARTHEST = 3.0, 8.0
-# The other side is tried this far past the pole, which is about where its probability lies.
-_BEYOND_POLE = 0.1
-# So many lines give the share that is reversed to about 6%, and each is followed to 1e-8 in u.
-_CROSSINGS, _BISECTIONS = 64, 30
-_DIFFERENCE = 1e-6  # This is the step in u for the gradient of a divisor.
+
+
+class PoleTuning:
+    """Tuned constants of the search for a pole, where a divisor changes its sign."""
+
+    # The region beyond a pole matters if it would add this share to Pf.
+    share_of_pf = 0.05
+    # The probability beyond a pole is rough, so a target must allow for this multiple of it.
+    safety_factor = 5
+    # The search goes this much further out than β, since its line need not be the shortest way.
+    reach = 3.0
+    # Its reach where there is no β. It never goes more than twice as far.
+    farthest = 8.0
+    # g is evaluated this far past the pole, which is about where the probability there lies.
+    beyond = 0.1
+    # Lines across the pole. 64 give the share on which g is reversed to about 6%.
+    crossings = 64
+    # Bisections on each line, which locate the pole to 1e-8 in u.
+    bisections = 30
+    # Finite-difference step in u for the gradient of a divisor.
+    step = 1e-6
 
 
 def warn_of_ratio(
@@ -86,27 +97,34 @@ def warn_of_pole(
     """Warn if a divisor changes its sign often enough to matter, and reverses the verdict.
 
     The amplification 1/(1 − P/Pe) is the usual example: past the buckling load it is negative, so
-    the formula calls the collapsed column safe. It is no doubt if the target has room for it.
+    the formula calls the collapsed column safe. If the target is met even with that probability
+    added, the warning's severity is lowered to `check`.
     """
     if not any(quantity.is_divisor for quantity in problem.inner_quantities):
         return
     pf = 0.0 if beta is None else normal.cdf(-beta)
-    reach = _FARTHEST if beta is None else min(max(beta, 0.0) + _POLE_REACH, 2 * _FARTHEST)
+    reach = (
+        PoleTuning.farthest
+        if beta is None
+        else min(max(beta, 0.0) + PoleTuning.reach, 2 * PoleTuning.farthest)
+    )
     for line in scan_lines(problem, reach):
         if not problem.inner_quantities[line.quantity].is_divisor:
             continue
         if (pole := _find_pole(problem, line)) is None:
             continue
         chance = normal.cdf(-float(np.linalg.norm(pole)))
-        if chance <= _POLE_SHARE * pf or not pole.any():
+        if chance <= PoleTuning.share_of_pf * pf or not pole.any():
             continue
         fails_before, fails_beyond = _try_both_sides(problem, line.quantity, pole)
         for reverses, effect, advice in (
             (fails_before & ~fails_beyond, "safe again, so that Pf is too low", "fail"),
             (~fails_before & fails_beyond, "to failure, so that Pf may be too high", "safe"),
         ):
-            if (share := chance * float(reverses.mean())) > _POLE_SHARE * pf:
-                has_room = target is not None and _ROOM * (pf + chance) < normal.cdf(-target)
+            if (share := chance * float(reverses.mean())) > PoleTuning.share_of_pf * pf:
+                has_room = target is not None and PoleTuning.safety_factor * (
+                    pf + chance
+                ) < normal.cdf(-target)
                 yield Caution(
                     "pole",
                     f"the limit state passes through infinity at {problem.describe(pole)}, where "
@@ -121,15 +139,20 @@ def warn_of_pole(
 def _try_both_sides(problem: JointProblem, quantity: int, pole: Array) -> tuple[Mask, Mask]:
     """Return whether g fails just before the pole and beyond it, on lines that cross it."""
     outward = (pole / np.linalg.norm(pole))[:, None]
-    sideways = streams.POLE_CROSSINGS.open(0).standard_normal((len(pole), _CROSSINGS))
+    sideways = streams.POLE_CROSSINGS.open(0).standard_normal((len(pole), PoleTuning.crossings))
     starts = pole[:, None] + sideways - outward * (outward.T @ sideways)
     usual_sign = np.sign(problem.inner_values(0 * outward)[quantity])
-    before, beyond = np.full(_CROSSINGS, -_POLE_REACH), np.full(_CROSSINGS, _POLE_REACH)
-    for _ in range(_BISECTIONS):
+    before, beyond = (
+        np.full(PoleTuning.crossings, -PoleTuning.reach),
+        np.full(PoleTuning.crossings, PoleTuning.reach),
+    )
+    for _ in range(PoleTuning.bisections):
         middle = (before + beyond) / 2
         is_before = usual_sign * problem.inner_values(starts + outward * middle)[quantity] > 0
         before, beyond = np.where(is_before, middle, before), np.where(is_before, beyond, middle)
-    near, far = (problem.values(starts + outward * at) for at in (before, beyond + _BEYOND_POLE))
+    near, far = (
+        problem.values(starts + outward * at) for at in (before, beyond + PoleTuning.beyond)
+    )
     return ~(near > 0), ~(far > 0)
 
 
@@ -139,11 +162,11 @@ def _find_pole(problem: JointProblem, line: Line) -> Array | None:
     if not crossings.size:
         return None
     start = line.direction * line.distances[crossings[np.abs(line.distances[crossings]).argmin()]]
-    steps = _DIFFERENCE * np.eye(problem.dimension, problem.dimension + 1)
+    steps = PoleTuning.step * np.eye(problem.dimension, problem.dimension + 1)
 
     def evaluate(u: Array) -> Point:
         values = problem.inner_values(u[:, None] + steps)[line.quantity]
-        return Point(u, float(values[-1]), (values[:-1] - values[-1]) / _DIFFERENCE)
+        return Point(u, float(values[-1]), (values[:-1] - values[-1]) / PoleTuning.step)
 
     path = search(evaluate, start)
     return path.points[-1].u if path.converged else start

@@ -14,7 +14,7 @@ from momrel.transform.knowledge import Conditional
 from momrel.warnings import Caution
 
 _MATTERS = 0.1  # A smaller share of Pf could hardly change a printed β by 0.03 if it were gone.
-_MOST_VALUES = 5_000_000  # This bounds the memory that the values of a long formula take.
+_MOST_VALUES = 5_000_000  # Limits the memory that the values of a long formula take.
 
 
 def list_look_ups(case: Case) -> list[Sequence[Node]]:
@@ -69,7 +69,7 @@ def _judge(
 
 @np.errstate(all="ignore")
 def _find_governing(nodes: Sequence[Node], values: Array) -> Mask:
-    """Say where each node has a part in the result, and is not in a branch that is passed over."""
+    """Say where each node affects the result, and is not in a branch that is not taken."""
     counts = np.zeros(values.shape, dtype=bool)
     counts[-1] = True
     for position in reversed(range(len(nodes))):

@@ -14,13 +14,20 @@ from momrel.transform.tested import rests_on_tests
 from momrel.verdict.ends import warn_of_curve_ends
 from momrel.warnings import Caution, FewTests
 
-_LEAST_IMPORTANCE = 0.1  # The tail of a less important variable hardly moves β.
-_TAIL = 2  # Beyond this |z|, distributions with the same two or three moments part ways.
-_EXPECTED_VALUES = 3  # With fewer test results in a tail, its shape is extrapolated.
+
+class TailTuning:
+    """Thresholds of the warnings about an unknown tail."""
+
+    # The tail of a less important variable hardly moves β.
+    least_importance = 0.1
+    # Beyond this |z|, distributions with the same two or three moments diverge.
+    tail_start = 2
+    # With fewer test results expected in a tail, its shape is extrapolated.
+    expected_values = 3
 
 
 def has_unknown_tail(item: Fitted) -> bool:
-    """Say whether `warn_of_tails` could have anything to say of this variable."""
+    """Say whether `warn_of_tails` could warn of this variable."""
     is_measured = rests_on_tests(item.variable.knowledge)
     return is_measured or _is_assumed(item) or item.transform == "pearson"
 
@@ -31,9 +38,9 @@ def warn_of_tails(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> 
     for item in fitted:
         here, known = point[item.name], item.variable.knowledge
         yield from warn_of_curve_ends(item, here)
-        if here.importance <= _LEAST_IMPORTANCE:
+        if here.importance <= TailTuning.least_importance:
             continue
-        if _is_assumed(item) and abs(here.z) > _TAIL:
+        if _is_assumed(item) and abs(here.z) > TailTuning.tail_start:
             kind = item.transform, isinstance(known, Measurements | LMoments)
             described = f"{item.name} (z = {here.z:.2f}, importance {here.importance:.0%})"
             assumed.setdefault(kind, []).append(described)
@@ -63,4 +70,4 @@ def _is_assumed(item: Fitted) -> bool:
 
 def _is_beyond_data(data: Measurements, here: Coordinate) -> bool:
     # The 4 keeps the share below a half for even the smallest sample, which has 2 values.
-    return abs(here.z) > normal.beta_of(_EXPECTED_VALUES / (len(data.values) + 4))
+    return abs(here.z) > normal.beta_of(TailTuning.expected_values / (len(data.values) + 4))

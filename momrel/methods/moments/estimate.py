@@ -11,14 +11,22 @@ from momrel.methods.problem import Uneven
 from momrel.numerics import Array
 from momrel.warnings import Caution
 
-# These three are judgements of what matters to an engineer. The mean and the std may be off by the
-# first share of the std. The skewness and the kurtosis, which settle slowly, may be off by the
-# second share of themselves.
-_ALLOWED_ERROR, _ALLOWED_SHAPE_ERROR = 0.02, 0.15
-_ALLOWED_STD_DIFFERENCE = 0.05  # Two ways of reducing a response may differ by this share.
-_NEGLIGIBLE_ERROR = 1e-9  # This relative error is always allowed, since sums lose digits.
-_CONSTANT = 1e-14  # A std below this share of the mean is the rounding of a constant.
-_HUGE_EXCESS = 1e9  # This stands for infinity, and is beyond every threshold.
+_HUGE_EXCESS = 1e9  # Stands for infinity, and is beyond every threshold.
+
+
+class AllowedError:
+    """Tolerances of estimated moments. The first three judge what matters to an engineer."""
+
+    # Error in the mean and the std, as a share of the std.
+    mean_and_std = 0.02
+    # Relative error in the skewness and the kurtosis, which converge slowly.
+    shape = 0.15
+    # Relative difference between the stds from two ways of reducing a response.
+    std_difference = 0.05
+    # A relative error that is always allowed, since sums lose digits.
+    negligible = 1e-9
+    # A std below this share of the mean is rounding error in a constant.
+    constant = 1e-14
 
 
 class Response(NamedTuple):
@@ -43,10 +51,10 @@ class MomentEstimate(NamedTuple):
     evaluations: int
     moments: Array
     effects: Array  # Each column is the variance that one axis causes alone.
-    grid_error: Array  # This comes from too few points or samples. It is NaN if it is not known.
-    interaction_error: Array  # This comes from what dimension reduction leaves out.
-    other_std: Array  # This is the reduced function's, which differs only for a random response.
-    undefined: int = 0  # So many samples had no value, and were left out.
+    grid_error: Array  # From too few points or samples. NaN if it is not known.
+    interaction_error: Array  # From the terms that dimension reduction leaves out.
+    other_std: Array  # The reduced function's std, which differs only for a random response.
+    undefined: int = 0  # Number of samples that had no value, and were left out.
 
     @property
     def error(self) -> Array:
@@ -58,14 +66,14 @@ class MomentEstimate(NamedTuple):
         _, std, skewness, kurtosis = self.moments.T
         allowed = np.array(
             [
-                _ALLOWED_ERROR * std,
-                _ALLOWED_ERROR * std,
-                _ALLOWED_SHAPE_ERROR * np.fmax(1, np.abs(skewness)),
-                _ALLOWED_SHAPE_ERROR * kurtosis,
+                AllowedError.mean_and_std * std,
+                AllowedError.mean_and_std * std,
+                AllowedError.shape * np.fmax(1, np.abs(skewness)),
+                AllowedError.shape * kurtosis,
             ]
         ).T
         ratios: Array = np.nan_to_num(
-            error / np.maximum(allowed, _NEGLIGIBLE_ERROR * np.abs(self.moments)),
+            error / np.maximum(allowed, AllowedError.negligible * np.abs(self.moments)),
             posinf=_HUGE_EXCESS,
         )
         # A response that is constant at the rule's points may still vary between them.
@@ -90,7 +98,7 @@ def compute_moments(
                 variance = summary.mean[row + 2] - mean**2
             else:
                 variance += summary.mean[row + 1] ** 2 + summary.central[0, row + 1]
-        if abs(variance) < (_CONSTANT * mean) ** 2:
+        if abs(variance) < (AllowedError.constant * mean) ** 2:
             variance, third, fourth = 0.0, np.nan, np.nan
         std = np.sqrt(variance)
         rows.append([mean, std, third / std**3, fourth / np.square(variance)])
@@ -98,7 +106,7 @@ def compute_moments(
 
 
 def warn_of_uneven(estimate: MomentEstimate, uneven: Sequence[Uneven]) -> Iterator[Caution]:
-    """Warn where a rule may step over a variable's values, which its own error need not show."""
+    """Warn if a rule may miss values of a discrete or piecewise variable, unseen by its error."""
     if uneven and estimate.rule != "sampling":
         yield Caution(
             "rule-inaccurate",
@@ -107,7 +115,9 @@ def warn_of_uneven(estimate: MomentEstimate, uneven: Sequence[Uneven]) -> Iterat
         )
     # A sample's std has the relative variance (kurtosis − 1)/4n.
     elif rare := [
-        e.name for e in uneven if e.kurtosis - 1 > 4 * estimate.evaluations * _ALLOWED_ERROR**2
+        e.name
+        for e in uneven
+        if e.kurtosis - 1 > 4 * estimate.evaluations * AllowedError.mean_and_std**2
     ]:
         yield Caution(
             "rule-inaccurate",
@@ -136,7 +146,7 @@ def cautions(estimate: MomentEstimate, responses: Sequence[Response]) -> Iterato
                 "sampling",
             )
             continue
-        stds_differ = abs(other - std) > _ALLOWED_STD_DIFFERENCE * std
+        stds_differ = abs(other - std) > AllowedError.std_difference * std
         if interaction_excess[k] > 1 or stds_differ:
             better = "bivariate" if rule == "univariate" else "full or sampling"
             also = (

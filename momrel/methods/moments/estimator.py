@@ -13,32 +13,40 @@ import numpy as np
 from momrel.errors import CaseError
 from momrel.methods.budget import Budget
 from momrel.methods.moments.estimate import MomentEstimate, Response, compute_moments
-from momrel.methods.moments.grid import Grid
+from momrel.methods.moments.grid import QuadratureGrid
 from momrel.methods.moments.grid_errors import (
     estimate_grid_error,
     estimate_interaction_error,
     estimate_tail_error,
 )
-from momrel.methods.moments.random_sample import GROUPS, summarise_sample
+from momrel.methods.moments.random_sample import SampledMomentsTuning, summarise_sample
 from momrel.methods.moments.reduction import ReducedFunction
 from momrel.methods.moments.rules import CHEAP_WORK, Evaluator, NoValue, Source, Summary
 from momrel.methods.problem import Progress
 from momrel.numerics import Array
 from momrel.options import DEFAULT_POINTS, Options
 
-_LEAST_SAMPLES = 2 * GROUPS  # Each group needs two samples to have a variance.
-_STANDARD_ERRORS = 2  # Sampling quotes this many as its error, which is about a 95% interval.
+_LEAST_SAMPLES = 2 * SampledMomentsTuning.groups  # Each group needs two samples to have a variance.
+_STANDARD_ERRORS = 2  # The error of sampling, in standard errors: about a 95% interval.
 _LONGEST_COUNT = 1e15  # A larger number of evaluations is easier to read as a power.
 
-# The rest are tuned, and weigh accuracy against time.
-_MOST_POINTS = 17  # Refinement goes from 5 points to 9 and 17. A smooth response needs no more.
-# The grid is refined, or sampling is tried, if the error exceeds this share of the one allowed.
-_REFINE_ABOVE, _SAMPLE_ABOVE = 0.05, 0.5
-_WORTHWHILE_SAMPLES = 10**5  # Fewer are unlikely to beat a grid, so they are not tried unasked.
-# By default the sampling rule takes about two seconds, within this range of samples.
-_SAMPLING_WORK, _SAMPLE_RANGE = 10 * CHEAP_WORK, (1000, 10**6)
-# A rule is refused beyond these sizes: the full one in points, the bivariate one in coordinates.
-_LARGEST_GRID, _LARGEST_PAIRS = 10**7, 4e9
+
+class RuleChoiceTuning:
+    """Tuned constants of the choice of a rule, which weigh accuracy against time."""
+
+    # Refinement goes from 5 points to 9 and 17. A smooth response needs no more.
+    most_points = 17
+    # The grid is refined, or sampling is tried, if the error exceeds this share of the one allowed.
+    refine_above = 0.05
+    sample_above = 0.5
+    # Fewer samples are unlikely to beat a grid, so they are tried only on request.
+    worthwhile_samples = 10**5
+    # By default the sampling rule takes about two seconds, within this range of samples.
+    sampling_work = 10 * CHEAP_WORK
+    sample_range = (1000, 10**6)
+    # Larger rules are refused: the full one by its points, the bivariate one by its coordinates.
+    largest_grid = 10**7
+    largest_pairs = 4e9
 
 
 class MomentEstimator:
@@ -54,7 +62,7 @@ class MomentEstimator:
     ) -> None:
         self._responses, self._options = responses, options
         self.budget = budget or Budget(options.max_evaluations)
-        self.most_undefined = 0.0  # Sampling may leave out this share, for having no value.
+        self.most_undefined = 0.0  # Share of undefined samples that may be left out.
         self._expected = 0  # The progress bar is full at this number of evaluations.
         self.evaluate = Evaluator(
             source, self.budget, lambda done: progress("Moments", done, max(done, self._expected))
@@ -63,7 +71,7 @@ class MomentEstimator:
     def estimate(self) -> MomentEstimate:
         """Return the moments by the rule that was asked for, or else by the best cheap one.
 
-        This raises `CaseError` if the rule is too large, and `NoValue` if a point has no value.
+        Raise `CaseError` if the rule is too large, and `NoValue` if a point has no value.
         """
         options = self._options
         is_free = not (options.rule or options.points)
@@ -75,20 +83,20 @@ class MomentEstimator:
             return best
         with suppress(NoValue):
             while (
-                best.excess(best.grid_error).max() > _REFINE_ABOVE
-                and points < _MOST_POINTS
+                best.excess(best.grid_error).max() > RuleChoiceTuning.refine_above
+                and points < RuleChoiceTuning.most_points
                 and self._is_cheap(best.rule, 2 * points - 1)
             ):
                 best = self._estimate_on_grid(best.rule, points := 2 * points - 1)
-            is_rough = best.excess(best.error).max() > _SAMPLE_ABOVE
-            if is_rough and self.evaluate.is_cheap(_WORTHWHILE_SAMPLES):
+            is_rough = best.excess(best.error).max() > RuleChoiceTuning.sample_above
+            if is_rough and self.evaluate.is_cheap(RuleChoiceTuning.worthwhile_samples):
                 best = min(
                     best, self._estimate_by_sampling(), key=lambda e: e.excess(e.error).max()
                 )
         return best
 
     def _is_cheap(self, rule: str, points: int) -> bool:
-        return self.evaluate.is_cheap(Grid(self.evaluate, points).evaluations(rule))
+        return self.evaluate.is_cheap(QuadratureGrid(self.evaluate, points).evaluations(rule))
 
     def _choose_rule(self, points: int) -> str:
         cheap = (rule for rule in ("full", "bivariate") if self._is_cheap(rule, points))
@@ -96,7 +104,11 @@ class MomentEstimator:
 
     @np.errstate(all="ignore")
     def _estimate_on_grid(self, rule: str, points: int) -> MomentEstimate:
-        grid, responses, seed = Grid(self.evaluate, points), self._responses, self._options.seed
+        grid, responses, seed = (
+            QuadratureGrid(self.evaluate, points),
+            self._responses,
+            self._options.seed,
+        )
         _refuse_large_rule(grid, rule, self.budget.limit)
         count = grid.evaluations(rule)
         self._expected = self.budget.spent + count
@@ -122,7 +134,12 @@ class MomentEstimator:
 
     @np.errstate(all="ignore")
     def _estimate_by_sampling(self) -> MomentEstimate:
-        usual = int(np.clip(_SAMPLING_WORK / self.evaluate.source.cost, *_SAMPLE_RANGE))
+        usual = int(
+            np.clip(
+                RuleChoiceTuning.sampling_work / self.evaluate.source.cost,
+                *RuleChoiceTuning.sample_range,
+            )
+        )
         samples = self._options.samples or min(usual, self.budget.left)
         if samples < _LEAST_SAMPLES:
             raise CaseError(
@@ -151,16 +168,19 @@ class MomentEstimator:
         return summary.effects.T[[response.row for response in self._responses]]
 
 
-def _refuse_large_rule(grid: Grid, rule: str, budget: int) -> None:
+def _refuse_large_rule(grid: QuadratureGrid, rule: str, budget: int) -> None:
     """Raise a `CaseError` if the rule takes too many evaluations, and name one that would fit."""
     count = grid.evaluations(rule)
-    limit = {"full": _LARGEST_GRID, "bivariate": int(_LARGEST_PAIRS / grid.size)}.get(rule, budget)
+    limit = {
+        "full": RuleChoiceTuning.largest_grid,
+        "bivariate": int(RuleChoiceTuning.largest_pairs / grid.size),
+    }.get(rule, budget)
     if count <= min(limit, budget):
         return
     fitting = [
         other
         for other in ("bivariate", "univariate")
-        if grid.evaluations(other) <= min(budget, _LARGEST_PAIRS / grid.size)
+        if grid.evaluations(other) <= min(budget, RuleChoiceTuning.largest_pairs / grid.size)
     ]
     advice = (
         f"use --rule {fitting[0]}, which takes {grid.evaluations(fitting[0]):,}"

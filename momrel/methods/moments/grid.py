@@ -3,6 +3,8 @@
     E[R^k] ≈ Σ w_i1 ⋯ w_in R(z_i1, …, z_in)^k
 
 It takes m^n evaluations, and is exact if R^k is a polynomial of degree below 2m in each u_i.
+
+Source: Abramowitz and Stegun (1964), "Handbook of Mathematical Functions", 25.4 (not consulted).
 """
 
 from collections.abc import Callable, Iterator
@@ -13,19 +15,18 @@ from momrel.methods.moments.rules import Evaluator, Summary, powers_of
 from momrel.numerics import Array, Indices
 
 _ROUNDING = 1e-12  # A centre this near 0 is put at 0, so that it shares an odd grid's middle node.
-# The points of a larger grid are not remembered, since looking them up would cost more than it
-# saves. The value is tuned.
-_MOST_REMEMBERED_POINTS = 20_000
+# Tuned. The points of a larger grid are not cached: the look-ups would cost more than they save.
+_MOST_CACHED_POINTS = 20_000
 _POWERS = 4  # Each value is held in four powers, so a batch is cut by this to fit the same memory.
 
 
 def place_nodes(points: int) -> tuple[Array, Array]:
-    """Return Gauss-Hermite nodes and weights, so symmetric that a middle node is exactly 0."""
+    """Return Gauss-Hermite nodes and weights, symmetrised so that a middle node is exactly 0."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(points)
     return (nodes - nodes[::-1]) / 2, weights / weights.sum()
 
 
-class Grid:
+class QuadratureGrid:
     """A grid with `points` Gauss-Hermite nodes on each of the `size` axes that vary."""
 
     def __init__(self, evaluate: Evaluator, points: int) -> None:
@@ -55,7 +56,7 @@ class Grid:
 
     def integrate(self, function: Callable[[Indices], Array] | None = None) -> Summary:
         """Sum over the whole grid: the source, or else a function that takes node indices."""
-        may_repeat = self.points**self.size <= _MOST_REMEMBERED_POINTS
+        may_repeat = self.points**self.size <= _MOST_CACHED_POINTS
         about, powers, sums_by_node = None, 0.0, 0.0
         for index in self._enumerate_indices(self.evaluate.batch // _POWERS):
             values = function(index) if function else self.evaluate(self.nodes[index], may_repeat)

@@ -11,27 +11,37 @@ from contextlib import suppress
 import numpy as np
 
 from momrel.methods.moments.estimate import Response, compute_moments
-from momrel.methods.moments.grid import Grid
+from momrel.methods.moments.grid import QuadratureGrid
 from momrel.methods.moments.reduction import ReducedFunction
 from momrel.methods.moments.rules import CHEAP_POINTS, CHEAP_WORK, NoValue, Summary, powers_of
 from momrel.numerics import Array
 from momrel.runtime import streams
 
-_WIDE_POINTS = 20  # So many Gauss-Hermite points reach to u = 7.6, beyond which little matters.
-# The check of interactions takes at most so many random points. They are split into groups, whose
-# scatter shows the check's own noise. The values are tuned, and weigh that noise against time.
-_MOST_CHECK_POINTS, _GROUPS, _LEAST_GROUP_SIZE = 20_000, 8, 3
+
+class GridErrorTuning:
+    """Tuned constants of the error estimates of a grid rule."""
+
+    # Gauss-Hermite points of the tail check. They reach u = 7.6, beyond which little matters.
+    wide_points = 20
+    # Random points of the check of interactions. They are split into groups, whose scatter shows
+    # the check's own noise. The values weigh that noise against time.
+    most_check_points = 20_000
+    groups = 8
+    least_group_size = 3
 
 
 def estimate_grid_error(
-    grid: Grid, rule: str, responses: Sequence[Response], moments: Array
+    grid: QuadratureGrid, rule: str, responses: Sequence[Response], moments: Array
 ) -> Array:
     """Return the change in the moments with one point more on each axis, or else one fewer.
 
     An odd and an even grid straddle a kink differently, so this shows up a kink as well.
     """
     evaluate = grid.evaluate
-    for other in (Grid(evaluate, grid.points + 1), Grid(evaluate, grid.points - 1)):
+    for other in (
+        QuadratureGrid(evaluate, grid.points + 1),
+        QuadratureGrid(evaluate, grid.points - 1),
+    ):
         with suppress(NoValue):
             # The other grid needs no checks of its own, so it may be twice as large as is cheap.
             if rule == "full" and evaluate.is_cheap(other.evaluations(rule) / 2):
@@ -41,13 +51,13 @@ def estimate_grid_error(
     return np.nan * moments
 
 
-def estimate_tail_error(grid: Grid, responses: Sequence[Response]) -> Array | float:
+def estimate_tail_error(grid: QuadratureGrid, responses: Sequence[Response]) -> Array | float:
     """Return the change on a wide grid, which sees what happens beyond the rule's own points."""
-    wide = Grid(grid.evaluate, _WIDE_POINTS)
+    wide = QuadratureGrid(grid.evaluate, GridErrorTuning.wide_points)
     # The added points rule this check out for a slow model, however few its variables.
     is_cheap = grid.evaluate.is_cheap(CHEAP_POINTS + wide.evaluations("univariate"))
     with suppress(NoValue):
-        if grid.points < _WIDE_POINTS and is_cheap:
+        if grid.points < GridErrorTuning.wide_points and is_cheap:
             return _compare_univariate(grid, wide, responses)
     return np.nan
 
@@ -59,10 +69,13 @@ def estimate_interaction_error(
     moments: Array,
     seed: int,
 ) -> Array:
-    """Return what dimension reduction leaves out, from the true functions at points of the grid."""
+    """Estimate the error of dimension reduction, from the true functions at points of the grid."""
     grid, evaluate = reduced.grid, reduced.grid.evaluate
     affordable = int(CHEAP_WORK / max(evaluate.source.cost, grid.size**2))
-    count = max(_GROUPS * _LEAST_GROUP_SIZE, min(_MOST_CHECK_POINTS, affordable))
+    count = max(
+        GridErrorTuning.groups * GridErrorTuning.least_group_size,
+        min(GridErrorTuning.most_check_points, affordable),
+    )
     if count > evaluate.budget.left:
         return np.nan * moments
     try:
@@ -81,12 +94,16 @@ def estimate_interaction_error(
         return compute_moments(Summary.of_powers(summary.mean, powers, summary.effects), responses)
 
     residuals = true - approximate
-    by_group = [correct(group) for group in np.array_split(residuals, _GROUPS, axis=2)]
-    noise = np.nan_to_num(np.std(by_group, axis=0), nan=np.inf) / math.sqrt(_GROUPS)
+    by_group = [
+        correct(group) for group in np.array_split(residuals, GridErrorTuning.groups, axis=2)
+    ]
+    noise = np.nan_to_num(np.std(by_group, axis=0), nan=np.inf) / math.sqrt(GridErrorTuning.groups)
     return np.asarray(np.hypot(correct(residuals) - moments, noise))
 
 
-def _compare_univariate(one: Grid, other: Grid, responses: Sequence[Response]) -> Array:
+def _compare_univariate(
+    one: QuadratureGrid, other: QuadratureGrid, responses: Sequence[Response]
+) -> Array:
     """Return the difference between the univariate rule's moments on two grids."""
     first, second = (
         compute_moments(ReducedFunction(grid, bivariate=False).summarise(seed=0), responses)

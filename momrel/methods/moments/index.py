@@ -1,4 +1,4 @@
-"""β from the moments of g, with no design point (Zhao and Ono 2001):
+"""The method of moments: β from the moments of g, with no design point (Zhao and Ono 2001).
 
     β2 = μ/σ        β3 = −α3/6 − (3/α3) ln(1 − α3 β2/3)
 
@@ -24,10 +24,16 @@ from momrel.transform.marginals.polynomial import Polynomial
 from momrel.transform.moments import Moments
 from momrel.warnings import Caution
 
-# These are tuned, and weigh needless warnings against missed ones.
-_UNSETTLED = 0.25  # If the fourth moment moves β by this, a fifth is likely to matter as well.
-_FAR = 3.0  # Beyond this β, four moments leave it uncertain by tenths.
-_NEAR_TURN = 1  # Within this distance in z of a turning point, the cubic distorts the tail.
+
+class TailWarningTuning:
+    """Thresholds of the `beyond-moments` warning, which weigh false alarms against missed ones."""
+
+    # If the fourth moment moves β by this much, a fifth is likely to matter as well.
+    unsettled = 0.25
+    # Beyond this β, four moments leave it uncertain by tenths.
+    far = 3.0
+    # Within this distance in z of a turning point, the cubic distorts the tail.
+    near_turn = 1
 
 
 def moment_index(job: Job) -> MomentResult:
@@ -41,7 +47,7 @@ def moment_index(job: Job) -> MomentResult:
         problem.cost,
         problem.uneven,
     )
-    # --samples is for the sampling methods beside it, unless the rule is to sample.
+    # --samples applies to the run's sampling methods, and here only with the sampling rule.
     options = job.options if job.options.rule == "sampling" else job.options._replace(samples=None)
     estimator = MomentEstimator(source, responses, options, job.progress, job.budget)
     try:
@@ -52,10 +58,10 @@ def moment_index(job: Job) -> MomentResult:
     moments = Moments(*estimate.moments[0].tolist())
     mean, std, skewness, kurtosis = estimate.moments[0].tolist()
     second = mean / std if std > 0 else math.nan
-    fourth, reason, doubts = math.nan, "", list(cautions(estimate, responses))
+    fourth, reason, warnings = math.nan, "", list(cautions(estimate, responses))
     if names := [each.name for each in source.uneven]:
         message = f"four moments say little of the tail that the pieces of {listing(names)} give"
-        doubts += [
+        warnings += [
             *warn_of_uneven(estimate, source.uneven),
             Caution("kink", f"{message}; rely on sampling"),
         ]
@@ -64,7 +70,7 @@ def moment_index(job: Job) -> MomentResult:
             raise CaseError("it does not vary at the rule's points")
         cubic = Polynomial(moments, fourth_moment(skewness, kurtosis))
         fourth = -cubic.z(0.0)
-        doubts += _warn_of_tail(fourth, third_moment_index(second, skewness), cubic)
+        warnings += _warn_of_tail(fourth, third_moment_index(second, skewness), cubic)
     except CaseError as error:
         reason = (
             f"the moments of the limit state give no fourth-moment β: {error.message}; use sampling"
@@ -80,7 +86,7 @@ def moment_index(job: Job) -> MomentResult:
         pf=estimates["fourth"].pf,
         evaluations=job.budget.spent,
         reason=reason or None,
-        warnings=tuple(doubts),
+        warnings=tuple(warnings),
         title="four moments of the limit state",
         rule=estimate.rule,
         points=estimate.points,
@@ -91,14 +97,16 @@ def moment_index(job: Job) -> MomentResult:
 
 def _warn_of_tail(beta: float, third: float, cubic: Polynomial) -> Iterator[Caution]:
     """Warn if four moments say too little about the tail in which g = 0 lies."""
-    is_near_turn = any(abs(turn + beta) < _NEAR_TURN for turn in cubic.monotone_range)
-    if not abs(beta - third) < _UNSETTLED and abs(beta) <= _FAR:
+    is_near_turn = any(
+        abs(turn + beta) < TailWarningTuning.near_turn for turn in cubic.monotone_range
+    )
+    if not abs(beta - third) < TailWarningTuning.unsettled and abs(beta) <= TailWarningTuning.far:
         yield Caution(
             "beyond-moments",
             f"β = {beta:.3f} from four moments is far from what three give, so a fifth would "
             "change it too; confirm it by sampling",
         )
-    elif abs(beta) > _FAR or is_near_turn:
+    elif abs(beta) > TailWarningTuning.far or is_near_turn:
         where = (
             "near where their cubic turns back"
             if is_near_turn

@@ -1,4 +1,4 @@
-"""The sampling rule, which takes the moments of N independent samples of u:
+"""The sampling rule: Monte Carlo estimates of the moments, from N independent samples of u.
 
     E[R^k] ≈ (1/N) Σ R(u_j)^k
 
@@ -10,11 +10,16 @@ import numpy as np
 from momrel.methods.moments.rules import Evaluator, Summary, powers_of
 from momrel.runtime import streams
 
-# These are tuned. More groups would give a steadier error, but bias each group's higher moments.
-GROUPS = 16
-# The mean given u_i is found in bins that are 0.025 wide, so that a response hardly varies within
-# one. They reach to ±6, and the rare sample beyond that joins the last bin.
-_BINS, _REACH = 480, 6
+
+class SampledMomentsTuning:
+    """Tuned constants of the sampling rule."""
+
+    # Batch means. More groups would give a steadier error, but bias each group's higher moments.
+    groups = 16
+    # The mean given u_i is found in bins that are 0.025 wide, so that a response hardly varies
+    # within one. They reach to ±6, and the rare sample beyond that joins the last bin.
+    bins = 480
+    reach = 6
 
 
 def summarise_sample(
@@ -26,7 +31,10 @@ def summarise_sample(
     """
     random, size = streams.SAMPLED_MOMENTS.open(seed), len(evaluate.source.axes)
     about, sums, binned = None, [], np.zeros(1)
-    counts = [samples // GROUPS + (k < samples % GROUPS) for k in range(min(GROUPS, samples))]
+    counts = [
+        samples // SampledMomentsTuning.groups + (k < samples % SampledMomentsTuning.groups)
+        for k in range(min(SampledMomentsTuning.groups, samples))
+    ]
     undefined = 0
     for group, count in enumerate(list(counts)):
         total = 0.0
@@ -43,22 +51,30 @@ def summarise_sample(
             total = total + powers_of(values).sum(axis=2)
             # Each bin of each u_i keeps its count, and the sums of the values and their squares.
             bins = (
-                np.clip((u + _REACH) * (_BINS / (2 * _REACH)), 0, _BINS - 1).astype(np.intp)
-                + _BINS * np.arange(size)[:, None]
+                np.clip(
+                    (u + SampledMomentsTuning.reach)
+                    * (SampledMomentsTuning.bins / (2 * SampledMomentsTuning.reach)),
+                    0,
+                    SampledMomentsTuning.bins - 1,
+                ).astype(np.intp)
+                + SampledMomentsTuning.bins * np.arange(size)[:, None]
             )
             rows = [np.ones(u.shape[1]), *values, *values**2]
             binned = binned + [
-                np.bincount(bins.ravel(), np.tile(row, size), size * _BINS) for row in rows
+                np.bincount(bins.ravel(), np.tile(row, size), size * SampledMomentsTuning.bins)
+                for row in rows
             ]
         sums.append(np.asarray(total))
     assert about is not None
     samples -= undefined
-    tally, (firsts, seconds) = binned[0], binned[1:].reshape(2, len(about), -1)
+    in_bin, (firsts, seconds) = binned[0], binned[1:].reshape(2, len(about), -1)
     # Products of two different samples in a bin are free of the noise in its mean.
-    squares = np.where(tally > 1, (firsts**2 - seconds) / np.maximum(tally - 1, 1), seconds)
+    squares = np.where(in_bin > 1, (firsts**2 - seconds) / np.maximum(in_bin - 1, 1), seconds)
     shift = np.sum(sums, axis=0)[0] / samples
     effects = np.maximum(
-        0, squares.reshape(len(about), size, _BINS).sum(axis=2).T / samples - shift**2
+        0,
+        squares.reshape(len(about), size, SampledMomentsTuning.bins).sum(axis=2).T / samples
+        - shift**2,
     )
     groups = [
         Summary.of_powers(about, total / count, effects)

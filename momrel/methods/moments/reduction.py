@@ -1,4 +1,4 @@
-"""The univariate and bivariate rules, which move only one u_i or two away from a centre:
+"""Univariate and bivariate dimension reduction, which move one or two u_i from a centre.
 
     univariate   R ≈ R(centre) + Σ a_i(u_i)
     bivariate    R ≈ R(centre) + Σ a_i(u_i) + Σ b_ij(u_i, u_j)
@@ -6,6 +6,9 @@
 All four moments are those of this reduced function. Reducing the powers of R instead gives Σu²
 a variance of 0 over three variables.
 
+Sources (not consulted): Rahman and Xu (2004), "A univariate dimension-reduction method for
+multi-dimensional integration in stochastic mechanics"; Xu and Rahman (2004), "A generalized
+dimension-reduction method for multidimensional integration in stochastic mechanics".
 The univariate rule is checked against Fu et al. (2022), which docs/validation.md lists.
 """
 
@@ -14,24 +17,29 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from momrel.methods.moments.grid import Grid
+from momrel.methods.moments.grid import QuadratureGrid
 from momrel.methods.moments.rules import Summary, powers_of
 from momrel.numerics import Array, Indices
 from momrel.runtime import streams
 
 _ROUNDING = 1e-20  # Pairs that add less than this share of the variance are rounding errors.
 
-# The rest are tuned, and weigh the accuracy of the higher moments against time and memory.
-_MOST_SUMMED_POINTS = 400_000  # On a larger grid, the bivariate function is sampled, not summed.
-# That sampling takes about so many multiplications, within this range of samples.
-_SAMPLING_WORK, _SAMPLE_RANGE = 2e10, (2e4, 2e6)
-_BATCH_SAMPLES = 4000
+
+class ReductionTuning:
+    """Tuned constants that weigh the accuracy of the higher moments against time and memory."""
+
+    # On a larger grid, the bivariate function is sampled, not summed.
+    most_summed_points = 400_000
+    # That sampling takes about this many multiplications, within this range of samples.
+    sampling_work = 2e10
+    sample_range = (2e4, 2e6)
+    batch_samples = 4000
 
 
 class ReducedFunction:
     """The reduced function on a grid, as a mean plus parts that each average to 0."""
 
-    def __init__(self, grid: Grid, bivariate: bool) -> None:
+    def __init__(self, grid: QuadratureGrid, bivariate: bool) -> None:
         self.grid, size, m, w = grid, grid.size, grid.points, grid.weights
         centre = grid.evaluate(grid.centre[:, None])[:, 0]
         lines = np.concatenate(list(self._evaluate_groups([(i,) for i in range(size)])), axis=1)
@@ -94,17 +102,20 @@ class ReducedFunction:
         central[2] += 3 * central[0] ** 2  # The cumulants of independent parts add.
         if self._mixed is None:
             return Summary(self.mean, central, m2.T)
-        if grid.points**grid.size <= _MOST_SUMMED_POINTS:
+        if grid.points**grid.size <= ReductionTuning.most_summed_points:
             return grid.integrate(self)
         pair_variance = np.einsum("kiajb,a,b->k", self._mixed**2, w, w)
         central[0] += pair_variance
         if (pair_variance > _ROUNDING * central[0]).any():
             # Sample only what the pairs add to the third and fourth moments.
             random, width = streams.PAIRS_OF_A_RULE.open(seed), grid.size * grid.points
-            samples = np.clip(_SAMPLING_WORK / (width**2 * len(pair_variance)), *_SAMPLE_RANGE)
-            batches = int(samples / _BATCH_SAMPLES)
+            samples = np.clip(
+                ReductionTuning.sampling_work / (width**2 * len(pair_variance)),
+                *ReductionTuning.sample_range,
+            )
+            batches = int(samples / ReductionTuning.batch_samples)
             for _ in range(batches):
-                index = grid.draw_indices(_BATCH_SAMPLES, random)
+                index = grid.draw_indices(ReductionTuning.batch_samples, random)
                 whole, part = (
                     powers_of(self(index, additive) - self.mean[:, None])[2:].mean(axis=2)
                     for additive in (False, True)

@@ -1,4 +1,4 @@
-"""What every rule for moments works with: the functions, their evaluation, and its summary."""
+"""What all the rules for moments share: the functions, their evaluation, and the summary."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -9,25 +9,32 @@ from momrel.methods.budget import Budget
 from momrel.methods.problem import Uneven
 from momrel.numerics import Array
 
-# These are tuned. Work is cheap if it takes 0.2 s, in nanoseconds, or so few points that even a
-# slow model can afford them.
-CHEAP_WORK, CHEAP_POINTS = 2e8, 150
-LEAST_COST = 100  # A rule's own arithmetic takes about so many nanoseconds for each point.
-MOST_UNDEFINED = 0.01  # With more samples left out, the rest would no longer stand for the whole.
-_ROOM_FOR_CHECKS = 3  # The budget must hold so many times a rule's points, to pay for its checks.
-# A batch holds so many coordinates, which take 16 MB, but enough points to be worth a call.
-_BATCH_COORDINATES, _LEAST_BATCH = 1 << 21, 64
-_REMEMBERED_COORDINATES = 1 << 23  # The points that are remembered take about 64 MB at most.
+CHEAP_WORK = 2e8  # Nanoseconds. Work is cheap if it takes 0.2 s,
+CHEAP_POINTS = 150  # or so few points that even an expensive model can afford them.
+LEAST_COST = 100  # Nanoseconds per point that a rule's own arithmetic takes, roughly.
+MOST_UNDEFINED = 0.01  # With a larger share of samples left out, the rest are not representative.
+
+
+class EvaluatorTuning:
+    """Tuned constants of the evaluation of a rule's points."""
+
+    # The budget must hold this multiple of a rule's points, to pay for its checks.
+    room_for_checks = 3
+    # A batch takes 16 MB, but has at least enough points to be worth a call.
+    batch_coordinates = 1 << 21
+    least_batch = 64
+    # The cached points take about 64 MB at most.
+    cached_coordinates = 1 << 23
 
 
 class Source(NamedTuple):
     """The functions of u whose moments are wanted."""
 
-    values: Callable[[Array], Array]  # This gives a row for each function, at the columns of u.
+    values: Callable[[Array], Array]  # Returns a row for each function, at the columns of u.
     centre: Array
-    axes: Sequence[int]  # These u_i vary, and the others stay at the centre.
-    cost: float  # This is the rough number of nanoseconds that one point takes.
-    uneven: Sequence[Uneven] = ()  # No grid can follow these variables.
+    axes: Sequence[int]  # The u_i that vary. The others stay at the centre.
+    cost: float  # Rough time for one point, in nanoseconds.
+    uneven: Sequence[Uneven] = ()  # Variables that no grid can resolve.
 
     def complete(self, moved: Array) -> Array:
         """Return whole points u from `moved`, which has a row for each axis that varies."""
@@ -59,7 +66,7 @@ class Summary(NamedTuple):
 
     @property
     def powers(self) -> Array:
-        """Give the means of (R − mean)^k for k = 1 to 4."""
+        """The means of (R − mean)^k for k = 1 to 4."""
         return np.vstack([0 * self.mean, self.central])
 
 
@@ -70,23 +77,25 @@ def powers_of(values: Array) -> Array:
 
 
 class Evaluator:
-    """The source as the rules call it. It charges a budget, and remembers the values it found."""
+    """Evaluates the source for the rules, charges a budget, and caches the values."""
 
     def __init__(self, source: Source, budget: Budget, progress: Callable[[int], None]) -> None:
         self.source, self.budget, self._progress = source, budget, progress
-        self.batch = max(_LEAST_BATCH, _BATCH_COORDINATES // len(source.centre))
+        self.batch = max(
+            EvaluatorTuning.least_batch, EvaluatorTuning.batch_coordinates // len(source.centre)
+        )
         self.first_undefined: NoValue | None = None
         self._known: dict[bytes, Array] = {}
 
     def is_cheap(self, points: float) -> bool:
-        """Say whether so many more points are quick enough to evaluate without being asked."""
+        """Say whether this many more points are cheap enough to evaluate by default."""
         affordable = max(CHEAP_POINTS, CHEAP_WORK / max(self.source.cost, LEAST_COST))
-        return _ROOM_FOR_CHECKS * points <= self.budget.left and points <= affordable
+        return EvaluatorTuning.room_for_checks * points <= self.budget.left and points <= affordable
 
     def __call__(self, moved: Array, may_repeat: bool = True) -> Array:
         """Return the values at the columns of `moved`, which has a row for each axis that varies.
 
-        The points are looked up and remembered only if they may repeat.
+        The cache is used only if the points may repeat.
         """
         if not may_repeat:
             return self._evaluate(moved)
@@ -98,7 +107,7 @@ class Evaluator:
             else {}
         )
         values = np.array([found[key] if key in found else self._known[key] for key in keys]).T
-        if len(self._known) * len(moved) < _REMEMBERED_COORDINATES:
+        if len(self._known) * len(moved) < EvaluatorTuning.cached_coordinates:
             self._known |= found
         return values
 

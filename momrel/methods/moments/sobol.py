@@ -5,8 +5,11 @@ With A_i for A with group i taken from B, and V for the variance of the response
     first order   S_i = E[R(B) (R(A_i) − R(A))] / V
     total         T_i = E[(R(A_i) − R(A))²] / 2V
 
-These are known as Saltelli's and Jansen's estimators. The samples are independent scramblings of
-Sobol points, and a jackknife over the scramblings gives the intervals.
+These are Saltelli's and Jansen's pick-freeze estimators. The samples are independent scramblings of
+Sobol points (randomised quasi-Monte Carlo), and a jackknife over them gives the intervals.
+
+Sources (not consulted): Saltelli et al. (2010), "Variance based sensitivity analysis of model
+output"; Jansen (1999), "Analysis of variance designs for model output".
 """
 
 import math
@@ -20,22 +23,30 @@ from momrel.numerics import Array
 from momrel.runtime import streams
 from momrel.runtime.sobol_points import SobolPoints
 
-TOLERANCE = 0.01  # Sampling goes on until every interval is within this each way.
+TOLERANCE = 0.01  # Sampling continues until every interval's half-width is below this.
 SCRAMBLINGS, _STUDENT = 32, 2.04  # The second is the 97.5% point of t with 31 degrees of freedom.
-# Where the variance itself has a larger CoV than this, a few samples rule it, and the scatter
+# If the estimate of the variance has a larger CoV, a few samples dominate it, and the scatter
 # between scramblings says too little about the error.
 VARIANCE_COV = 0.02
-# Each scrambling starts with so many points. Fewer could miss a rare event and look settled.
-_FIRST_POINTS = 1024
-_BLOCK_COORDINATES = 1 << 20  # A block of points takes 8 MB.
-_CONSTANT = 1e-13  # A std below this share of the mean is the rounding of a constant.
-_ROUNDING = 1e-12  # An interval is at least this wide each way, since sums lose digits.
+
+
+class SobolIndexTuning:
+    """Tuned constants of the sampling of Sobol indices."""
+
+    # Initial points of each scrambling. Fewer could miss a rare event and appear to have converged.
+    first_points = 1024
+    # A block of points takes 8 MB.
+    block_coordinates = 1 << 20
+    # A std below this share of the mean is rounding error in a constant.
+    constant = 1e-13
+    # Least half-width of an interval, since sums lose digits.
+    least_margin = 1e-12
 
 
 class Grouped(NamedTuple):
     """Responses as a function of independent standard normal variables, which form groups."""
 
-    values: Callable[[Array], Array]  # This gives a row for each response, at the columns of u.
+    values: Callable[[Array], Array]  # Returns a row for each response, at the columns of u.
     groups: Sequence[Sequence[int]]  # Each u is in exactly one of these.
 
     @property
@@ -46,12 +57,12 @@ class Grouped(NamedTuple):
 class SobolEstimate(NamedTuple):
     """The first two arrays are indexed by order (first, total), group and response."""
 
-    indices: Array  # These are NaN for a response that does not vary.
+    indices: Array  # NaN for a response that does not vary.
     margins: Array  # Each is half the width of a 95% interval.
     variance_cov: Array
     samples: int
     evaluations: int
-    undefined: int  # So many samples had no value at one of their points, and were left out.
+    undefined: int  # Number of samples left out for having no value at one of their points.
 
     def is_within(self, tolerance: float) -> bool:
         return not ((self.margins > tolerance).any() or (self.variance_cov > VARIANCE_COV).any())
@@ -94,7 +105,7 @@ def _variance(means: Array) -> Array:
 def estimate_indices(
     function: Grouped, limit: int, seed: int, progress: Progress, least_samples: float = 0
 ) -> SobolEstimate:
-    """Double the samples until the indices settle, or `limit` evaluations allow no more.
+    """Double the samples until the indices converge, or `limit` evaluations allow no more.
 
     The limit must allow one point for each scrambling.
     """
@@ -102,9 +113,9 @@ def estimate_indices(
     sequences = [
         SobolPoints(2 * size, streams.SOBOL_INDICES.open(seed, k)) for k in range(SCRAMBLINGS)
     ]
-    most, block = limit // each, _round_down(_BLOCK_COORDINATES // (2 * size))
+    most, block = limit // each, _round_down(SobolIndexTuning.block_coordinates // (2 * size))
     totals: list[Array] = [np.zeros(1)] * SCRAMBLINGS
-    about, done, wanted = None, 0, _round_down(min(most, _FIRST_POINTS))
+    about, done, wanted = None, 0, _round_down(min(most, SobolIndexTuning.first_points))
     while True:
         for k, sequence in enumerate(sequences):
             for start in range(done, wanted, block):
@@ -118,27 +129,27 @@ def estimate_indices(
             spent = each * done + each * (wanted - done) * (k + 1) // SCRAMBLINGS
             progress("Sobol indices", spent, each * wanted)
         done, wanted = wanted, min(2 * wanted, most)
-        found = _conclude(np.stack(totals, axis=-1), about, SCRAMBLINGS * done, each * done)
+        found = _jackknife(np.stack(totals, axis=-1), about, SCRAMBLINGS * done, each * done)
         if done == most or (found.is_within(TOLERANCE) and found.samples >= least_samples):
             return found
 
 
 def _round_down(count: int) -> int:
-    """Return a power of 2, at which Sobol points are most even."""
+    """Round down to a power of 2, at which Sobol points are balanced."""
     return 1 << max(0, count.bit_length() - 1)
 
 
-def _conclude(sums: Array, about: Array | None, samples: int, evaluations: int) -> SobolEstimate:
-    """Take the sums of each scrambling along the last axis."""
+def _jackknife(sums: Array, about: Array | None, samples: int, evaluations: int) -> SobolEstimate:
+    """Compute the indices and jackknife intervals. The last axis of `sums` is the scrambling."""
     whole = sums.sum(axis=-1)
     without_one = compute_indices(whole[..., None] - sums)
     margins = _STUDENT * math.sqrt(SCRAMBLINGS - 1) * without_one.std(axis=-1)
     count, means = whole[0], whole / whole[0]
     variance = _variance(means)
-    is_constant = ~(variance > (_CONSTANT * (0 if about is None else about)) ** 2)
+    is_constant = ~(variance > (SobolIndexTuning.constant * (0 if about is None else about)) ** 2)
     variance_cov = np.sqrt(np.maximum(means[4] / means[2] ** 2 - 1, 0) / (2 * count))
     # An interval has no value if all the variance is in one scrambling.
-    margins = np.clip(np.nan_to_num(margins, nan=1), _ROUNDING, 1)
+    margins = np.clip(np.nan_to_num(margins, nan=1), SobolIndexTuning.least_margin, 1)
     return SobolEstimate(
         np.where(is_constant, np.nan, compute_indices(whole)),
         np.where(is_constant, np.nan, margins),
