@@ -56,7 +56,7 @@ def transforms(
         x: A point in the variables' own units, by name or in the declared order.
         u: A point in independent standard normal space, in place of `x`.
         transform: The transform for every variable that has none of its own.
-        repair: Whether to repair a correlation matrix that does not hold together.
+        repair: Whether to repair a correlation matrix that is not positive definite.
         allow_code: This has no effect, since no model is run. It lets a caller pass the same
             options to every study.
 

@@ -114,7 +114,7 @@ def test_a_model_has_the_same_optimum(tmp_path):
 
 
 def test_a_search_that_is_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr(least_cost, "_MOST_TRIALS", (1, 1))
+    monkeypatch.setattr(least_cost.MultiStartTuning, "most_trials", (1, 1))
     found = momrel.design(member(50, 50), "a=0:,b=0:", minimize="a + 4*b", target_beta=3)
     assert "not-settled" in codes(found)
     assert found.beta > 3

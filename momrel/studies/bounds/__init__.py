@@ -34,12 +34,12 @@ class Pair:
     max: float | None
     rho_normal: float | None
     admissible: bool
-    # Where the matrix does not hold together, this is the pair's ρ in a weaker one that does.
+    # If the matrix is not positive definite, the pair's ρ in a weaker matrix that is.
     would_do: float | None = field(default=None, metadata=OPTIONAL)
 
 
 class PairList(Sequence[Pair]):
-    """Each pair is made when it is read, since a thousand variables have half a million.
+    """A lazy list of pairs, since a thousand variables have half a million.
 
     The pairs in `joined` are left out, since a copula sets their dependence.
     """
@@ -124,7 +124,7 @@ def bounds(
     Args:
         case: The case, from `momrel.load`.
         transform: The transform for every variable that has none of its own.
-        repair: Whether to repair a correlation matrix that does not hold together.
+        repair: Whether to repair a correlation matrix that is not positive definite.
         allow_code: This has no effect, since no model is run. It lets a caller pass the same
             options to every study.
 

@@ -8,11 +8,11 @@ from momrel.transform.copulas.families import FAMILIES
 
 @dataclass(frozen=True)
 class TailDependence:
-    """Each is the limiting chance that b is as extreme as a, in one corner."""
+    """Tail dependence in each corner: the limiting probability that b is as extreme as a."""
 
     lower: float
     upper: float
-    low_high: float  # Here a is low and b is high.
+    low_high: float  # a is low and b is high.
     high_low: float
 
 

@@ -1,4 +1,4 @@
-"""`compare`: how much β depends on the transform, and on the luck of the measurements."""
+"""`compare`: how much β depends on the transform, and on sampling error in the measurements."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -27,9 +27,9 @@ class Candidate:
     status: Status
     beta: float | None = None
     pf: float | None = None
-    reason: str | None = None  # This says why it has no β.
+    reason: str | None = None  # Why there is no β.
     basis: str | None = None
-    kept: Mapping[str, str] = field(default_factory=dict)  # These variables have another one.
+    kept: Mapping[str, str] = field(default_factory=dict)  # Variables with another transform.
     warnings: tuple[Caution, ...] = ()
 
 
@@ -96,8 +96,8 @@ def _compare(case: Case, settings: Options, context: Context) -> CompareResult:
         and not case.has_history  # The bootstrap knows nothing of evidence or time.
         and any(isinstance(v.knowledge, Measurements) for v in case.variables)
     ):
-        bootstrap, doubts = bootstrap_beta(case, settings, context, declared)
-        cautions += doubts
+        bootstrap, of_bootstrap = bootstrap_beta(case, settings, context, declared)
+        cautions += of_bootstrap
     return CompareResult(
         case=case.path,
         title=case.title,

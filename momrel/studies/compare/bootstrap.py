@@ -1,4 +1,7 @@
-"""What β might have been with other measurements: the analysis again, on resamples of the data."""
+"""A percentile bootstrap interval of β: the analysis is repeated on resamples of the measurements.
+
+Source: Efron and Tibshirani (1993), "An Introduction to the Bootstrap" (not consulted).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -28,14 +31,21 @@ from momrel.studies.run.stand_ins import explain_lack_of_design_point, without_m
 from momrel.transform.measurements import Measurements, paired_correlation
 from momrel.warnings import Caution
 
-RESAMPLES = 400  # Each is a whole analysis. This many leave ten beyond each end of the interval.
-_SAME = 1e-3  # Two searches whose β differ by less are taken to have found the same design point.
-_FAR_APART = 0.5  # An approximation whose β is this far off may be wrong about the scatter too.
+
+class BetaBootstrapTuning:
+    """Tuned constants of the bootstrap of β."""
+
+    # Each resample is a full analysis. 400 leave ten beyond each end of the interval.
+    resamples = 400
+    # Two searches whose β differ by less are taken to have found the same design point.
+    same_beta = 1e-3
+    # An approximation whose β is this far off may be wrong about the scatter too.
+    far_apart = 0.5
 
 
 @dataclass(frozen=True)
 class Bootstrap:
-    beta_ci95: Interval  # These are percentiles over the resamples that have a β.
+    beta_ci95: Interval  # Percentiles over the resamples that have a β.
     resamples: int
     unanswered: int
 
@@ -45,8 +55,8 @@ def bootstrap_beta(
 ) -> tuple[Bootstrap | None, list[Caution]]:
     """Find an interval of the β that `declared` quotes, which for a system is the system's.
 
-    Hundreds of analyses by sampling or of a model would be too dear. FORM stands in for the one
-    and tangent planes for the other, and the interval moves by as much as they miss the quoted β.
+    Hundreds of analyses would be too expensive with sampling or a model. So FORM replaces sampling,
+    tangent planes replace the model, and the interval is shifted by their error in the quoted β.
     """
     options = options._replace(sampler="cholesky", repair=True, trace=False, methods=None)
     method = name_of_order(1)
@@ -62,39 +72,42 @@ def bootstrap_beta(
         )
         return None, [Caution("bootstrap-incomplete", message)]
     quick = _compute_beta(case, limit_states, options._replace(starts=1), method)
-    if quick is not None and abs(quick - centre) < _SAME:
+    if quick is not None and abs(quick - centre) < BetaBootstrapTuning.same_beta:
         options = options._replace(starts=1)
 
     shift, random, betas = declared.beta - centre, streams.open_resampling(options.seed), []
-    for done in range(RESAMPLES):
+    for done in range(BetaBootstrapTuning.resamples):
         try:
             beta = _compute_beta(_resample(case, random), limit_states, options, method)
         except CaseError:
             beta = None
         betas.append(np.nan if beta is None else beta + shift)
-        context.progress("Bootstrap", done + 1, RESAMPLES)
+        context.progress("Bootstrap", done + 1, BetaBootstrapTuning.resamples)
     interval = find_percentile_interval(np.array(betas))
     unanswered, cautions = int(np.isnan(betas).sum()), []
-    if interval and abs(shift) > _FAR_APART:
+    if interval and abs(shift) > BetaBootstrapTuning.far_apart:
         message = (
             f"the interval of β takes its width from {method_named(method).label}, whose β = "
             f"{centre:.2f} is far from the quoted {declared.beta:.2f}; take it as a rough guide"
         )
         cautions.append(Caution("bootstrap-rough", message))
-    if unanswered > TAIL * RESAMPLES:
+    if unanswered > TAIL * BetaBootstrapTuning.resamples:
         cautions.append(
             Caution(
                 "bootstrap-incomplete",
-                f"{unanswered} of {RESAMPLES} resamples of the data have no β, since a transform "
-                "folds or is out of range; so β is less certain than any interval of the rest "
-                "shows",
+                f"{unanswered} of {BetaBootstrapTuning.resamples} resamples of the data have no β, "
+                "since a transform folds or is out of range; so β is less certain than any "
+                "interval of the rest shows",
             )
         )
-    return Bootstrap(interval, RESAMPLES, unanswered), cautions
+    return Bootstrap(interval, BetaBootstrapTuning.resamples, unanswered), cautions
 
 
 def _list_limit_states(case: Case, options: Options, declared: RunResult) -> list[Expression]:
-    """List the one limit state or a system's; for a model, their planes if all have one."""
+    """List the limit state or those of the system.
+
+    For a model, list their tangent planes, or nothing unless all have one.
+    """
     quick = without_model(case, build_space(case, options).joint, declared)
     if quick is None or quick.limit_state is None:
         return []
@@ -121,7 +134,7 @@ def _compute_beta(
 
 
 def _resample(case: Case, random: np.random.Generator) -> Case:
-    """Draw other test results.
+    """Resample the test results with replacement.
 
     Rows stay together where the correlation comes from them. Otherwise the case does not pair them,
     so each set of results is drawn by itself, and once for all the variables that share it.

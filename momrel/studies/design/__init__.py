@@ -15,7 +15,7 @@ from momrel.methods.registry import CHECK, name_of_order
 from momrel.options import RunOptions
 from momrel.results import INTERNAL, OPTIONAL, DesignValue, MethodResult, Outcome, RunResult
 from momrel.studies.context import open_context
-from momrel.studies.design.search import Found, Limit, find_cheapest, find_value
+from momrel.studies.design.search import Limit, SearchResult, find_cheapest, find_value
 from momrel.studies.design.trials import Trials, Values, confirm
 from momrel.studies.settings import is_in_pieces, settle
 
@@ -42,7 +42,7 @@ class DesignResult(Outcome):
     """
 
     command: ClassVar[str] = "design"
-    solve: str  # Commas join several names.
+    solve: str  # Several names are joined by commas.
     target_beta: float
     start: float | None
     value: float | None = None
@@ -53,14 +53,14 @@ class DesignResult(Outcome):
     limit_states: Mapping[str, Mode] | None = field(default=None, metadata=OPTIONAL)
     best: Best | None = field(default=None, metadata=OPTIONAL)
     design_point: Mapping[str, DesignValue] | None = None
-    beta_range: tuple[float, float] | None = None  # This spans all the trials.
-    results: Mapping[str, MethodResult] | None = None  # These are at the values, with the check.
+    beta_range: tuple[float, float] | None = None  # Over all trials.
+    results: Mapping[str, MethodResult] | None = None  # At the solution, with the check.
     time: Time | None = field(default=None, metadata=OPTIONAL)
-    # This holds the lowest β of each trial, by its values in the order of `solve`.
+    # The lowest β of each trial, keyed by its values in the order of `solve`.
     trials: Mapping[tuple[float, ...], float] = field(
         default_factory=dict, metadata=INTERNAL, compare=False, repr=False
     )
-    # This is the whole analysis at the values.
+    # The full analysis at the solution.
     run: RunResult | None = field(default=None, metadata=INTERNAL, repr=False)
 
 
@@ -153,7 +153,7 @@ def _check_request(case: Case, unknowns: Sequence[Unknown], cost: str | None, ea
         )
 
 
-def _add_solution(head: DesignResult, trials: Trials, found: Found) -> DesignResult:
+def _add_solution(head: DesignResult, trials: Trials, found: SearchResult) -> DesignResult:
     """Add the values that were found, and the checked analysis there."""
     run, checked = confirm(trials, found.values)
     return replace(

@@ -10,7 +10,7 @@ from momrel.studies.design.target_search import FRUGAL, THOROUGH, find_nearest
 from momrel.studies.design.trials import Margin, Trials, Values, find_lowest
 from momrel.warnings import Caution
 
-# A β this near the target, or within a few times its own error, is what holds the design.
+# A constraint is active if β is this near the target, or within a few times its own error.
 _ACTIVE, _ACTIVE_ERRORS = 1e-3, 4
 
 
@@ -21,8 +21,8 @@ class Limit(NamedTuple):
     name: str | None
 
 
-class Found(NamedTuple):
-    """The end of a search. With a `failure`, any `values` are those with the highest β."""
+class SearchResult(NamedTuple):
+    """The result of a search. With a `failure`, any `values` are those with the highest β."""
 
     values: Values
     failure: str = ""
@@ -31,7 +31,7 @@ class Found(NamedTuple):
     active: tuple[Limit, ...] | None = None
 
 
-def find_value(trials: Trials, unknown: Unknown) -> Found:
+def find_value(trials: Trials, unknown: Unknown) -> SearchResult:
     """Find the value, nearest to the case's own, at which the lowest β equals the target."""
     name, own, low, high = unknown
     if is_whole := trials.is_count(name):
@@ -44,7 +44,7 @@ def find_value(trials: Trials, unknown: Unknown) -> Found:
     start = min(max(own, low), high)
 
     def miss(value: float) -> float:
-        """Return β less the target: 0 if that is within its error, and NaN if there is no β."""
+        """Return β minus the target: 0 if that is within its error, and NaN if there is no β."""
         try:
             margin = find_lowest(trials.measure({name: value}))
         except CaseError:
@@ -60,12 +60,12 @@ def find_value(trials: Trials, unknown: Unknown) -> Found:
     if value is None or value not in betas:
         first = {name: start} if start == own or not betas else {name: next(iter(betas))}
         warnings = find_lowest(trials.measure(first)).run.warnings
-        return Found({}, _explain_miss(trials, unknown, betas), warnings)
+        return SearchResult({}, _explain_miss(trials, unknown, betas), warnings)
     message = (
         f"{name} goes in whole steps only, so this is the whole number at which β reaches "
         f"{trials.target:g}; the results are those of that number"
     )
-    found = Found({name: value}, warnings=(Caution("whole-number", message),) * is_whole)
+    found = SearchResult({name: value}, warnings=(Caution("whole-number", message),) * is_whole)
     if trials.modes == [None]:
         return found
     margins = trials.measure(found.values)
@@ -99,7 +99,7 @@ def _explain_miss(trials: Trials, unknown: Unknown, betas: Mapping[float, float]
     return f"β = {target:g} is out of reach: {found}; {advice}"
 
 
-def find_cheapest(trials: Trials, unknowns: Sequence[Unknown], formula: str) -> Found:
+def find_cheapest(trials: Trials, unknowns: Sequence[Unknown], formula: str) -> SearchResult:
     """Find the values with the least cost at which every β is at least the target."""
     from momrel.studies.design.least_cost import find_least_cost
 
@@ -112,7 +112,7 @@ def find_cheapest(trials: Trials, unknowns: Sequence[Unknown], formula: str) -> 
     best, is_settled = find_least_cost(trials, unknowns, formula)
     if not best.is_usable:
         reason = trials.explain_lack_of_beta()
-        return Found({}, f"no values of {listing(names)} that were tried give a β: {reason}")
+        return SearchResult({}, f"no values of {listing(names)} that were tried give a β: {reason}")
     values = dict(zip(names, best.x.tolist(), strict=True))
     margins = trials.measure(values)
     if not best.is_feasible:
@@ -124,12 +124,12 @@ def find_cheapest(trials: Trials, unknowns: Sequence[Unknown], formula: str) -> 
             f"{trials.target + lowest.miss:.3f}{f' in {mode}' if mode else ''}, at {place}; widen "
             "the bounds, or solve for other parameters"
         )
-        return Found(values, failure, () if mode else lowest.run.warnings)
+        return SearchResult(values, failure, () if mode else lowest.run.warnings)
     message = (
         "the search ran out of trials while the cost was still falling, so a cheaper design may "
         "reach the target too; narrow the bounds, or start again from these values with --set"
     )
-    return Found(
+    return SearchResult(
         values,
         warnings=() if is_settled else (Caution("not-settled", message),),
         cost=best.cost,

@@ -1,8 +1,15 @@
 """The search of `design`: the value, nearest to a start, at which β equals its target.
 
-Nothing is assumed of β. It may rise and fall, jump, or have no value. The search keeps every trial,
-and takes the next one from the most promising place among them: where β crosses the target, where
-it comes close and turns back, where it is on its way when values run out, and then further afield.
+Nothing is assumed of β: it may rise and fall, jump, or be undefined. The search keeps every trial,
+and places the next one, in this order of preference:
+
+1. where β crosses the target, by the Illinois method (a modified regula falsi);
+2. where β approaches the target and turns back, by golden-section search;
+3. where β is approaching the target at the edge of its domain;
+4. beyond the trials so far.
+
+Sources (not consulted): Dowell and Jarratt (1971), "A modified regula falsi method for computing
+the root of an equation"; Kiefer (1953), "Sequential minimax search for a maximum".
 """
 
 import math
@@ -10,31 +17,43 @@ from collections.abc import Callable, Iterator
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-# Distances from the start are in units of its size, or of 1 if it is 0. Apart from the golden
-# section, these values are tuned: bolder steps take fewer trials, but pass more narrow crossings.
-_FIRST_STEP = 0.1
-_GROWTH = 3  # The distance grows by this factor from one outward trial to the next.
-_FARTHEST = 1e7  # By this distance, β has reached any limit that it has.
-_OVERSHOOT = 1.3  # A step goes past where a straight line puts the target, so as to bracket it.
-_SURVEY = [0.05 * 1.25**k for k in range(32)]  # These reach 50, and are tried when all else fails.
-_GOLDEN = 0.382  # A golden-section search moves this share of an interval into it.
-_TOWARDS_ZERO = 4  # A life or a scatter may have to shrink by orders of magnitude.
+_GOLDEN = 0.382  # A golden-section search steps this share of an interval into it.
+
+
+class BracketTuning:
+    """Tuned constants of the search for a bracket.
+
+    Distances from the start are in units of its size, or of 1 if it is 0. Longer steps take fewer
+    trials, but skip more narrow crossings.
+    """
+
+    first_step = 0.1
+    # The distance grows by this factor from one outward trial to the next.
+    growth = 3
+    # By this distance, β has reached any asymptote that it has.
+    farthest = 1e7
+    # A step overshoots the linear extrapolation to the target, so as to bracket it.
+    overshoot = 1.3
+    # Distances up to 50, which are tried when all else fails.
+    survey = tuple(0.05 * 1.25**k for k in range(32))
+    # Divisor of a step towards 0: a service life or a std may shrink by orders of magnitude.
+    towards_zero = 4
 
 
 class Effort(NamedTuple):
-    """How hard to look. Every trial is a whole analysis."""
+    """Limits on the search. Every trial is a full analysis."""
 
-    trials: int  # This limits the whole search.
-    farthest: float  # This limits the distance on a side where β is not coming closer.
-    refinements: int  # This limits the trials at one turning point, or at one edge of β's domain.
+    trials: int  # Most trials in the whole search.
+    farthest: float  # Greatest distance on a side where β is not approaching the target.
+    refinements: int  # Most trials at one turning point, or at one edge of β's domain.
     optimism: float  # A turning point may hide this many times more than its slopes suggest.
     resolution: float  # Within this share of a bracket, a crossing counts as a jump.
-    checks: int  # This many trials on each side of the start look for a nearer solution.
+    checks: int  # Trials on each side of the start that look for a nearer solution.
     surveys: bool
 
 
 # The first is for trials that take milliseconds, and the second for sampling or a model.
-THOROUGH = Effort(400, _FARTHEST, 30, 1000, 1e-13, 8, surveys=True)
+THOROUGH = Effort(400, BracketTuning.farthest, 30, 1000, 1e-13, 8, surveys=True)
 FRUGAL = Effort(80, 30, 12, 2, 1e-7, 1, surveys=False)
 
 
@@ -45,18 +64,18 @@ def find_nearest(
     is_count: bool = False,
     bounds: tuple[float, float] = (-math.inf, math.inf),
 ) -> float | None:
-    """Find where `miss` is 0. That is β less its target, and NaN where there is no β.
+    """Find a root of `miss`, which is β minus its target, and NaN where there is no β.
 
-    `effort` is asked before each step, since trials may turn out dearer than they looked.
+    `effort` is called before each step, since trials may prove more expensive than expected.
     A count takes whole values only, so its solution is the one on the safe side of a crossing.
     No trial lies outside the `bounds`, which must hold the start.
     """
     return _Search(miss, start, effort(), is_count, bounds).run(effort)
 
 
-class _Trial(NamedTuple):
+class _Proposal(NamedTuple):
     value: float
-    depth: int = 0  # This many refinements led to it.
+    depth: int = 0  # Number of refinements that led to it.
 
 
 class _Search:
@@ -73,15 +92,15 @@ class _Search:
         self._scale = abs(start) or 1.0
         self._misses: dict[float, float] = {}
         self._depths: dict[float, int] = {}
-        self._jumps: list[tuple[float, float]] = []  # These crossings hold no solution.
+        self._jumps: list[tuple[float, float]] = []  # Crossings that hold no solution.
         self._solution: float | None = None
 
     def run(self, effort: Callable[[], Effort]) -> float | None:
-        self._try(_Trial(self._start))
+        self._try(_Proposal(self._start))
         while self._solution != self._start:
             self._effort = effort()
             if crossing := next(self._crossings(), None):
-                self._close_in(*crossing)
+                self._refine_crossing(*crossing)
                 continue
             proposals = chain(
                 self._turning_points(),
@@ -100,7 +119,7 @@ class _Search:
     def _allowed(self, value: float) -> float:
         return min(max(float(round(value)) if self._is_count else value, self._low), self._high)
 
-    def _try(self, trial: _Trial) -> float:
+    def _try(self, trial: _Proposal) -> float:
         value = self._allowed(trial.value)
         if value not in self._misses:
             self._misses[value], self._depths[value] = self._miss(value), trial.depth
@@ -133,7 +152,7 @@ class _Search:
             if self._misses[a] * self._misses[b] < 0 and not is_spent:
                 yield a, b
 
-    def _close_in(self, a: float, b: float) -> None:
+    def _refine_crossing(self, a: float, b: float) -> None:
         """Narrow a crossing by the Illinois form of false position."""
         at_a, at_b = self._misses[a], self._misses[b]
         finest = max(self._effort.resolution * (b - a), 4 * math.ulp(max(abs(a), abs(b))))
@@ -142,7 +161,7 @@ class _Search:
             if abs(b - a) <= max(finest, margin):
                 break
             guess = b - at_b * (b - a) / (at_b - at_a)
-            value = self._try(_Trial(min(max(guess, min(a, b) + margin), max(a, b) - margin)))
+            value = self._try(_Proposal(min(max(guess, min(a, b) + margin), max(a, b) - margin)))
             here = self._misses[value]
             if here == 0 or math.isnan(here):
                 return
@@ -152,7 +171,7 @@ class _Search:
         if abs(b - a) == margin == 1:
             self._accept(max(a, b, key=self._misses.__getitem__))
 
-    def _turning_points(self) -> Iterator[_Trial]:
+    def _turning_points(self) -> Iterator[_Proposal]:
         """Look between trials where β comes closer and turns back, for it may cross twice."""
         for a, b, c in self._neighbours(3):
             side = math.copysign(1, self._misses[b])
@@ -164,9 +183,9 @@ class _Search:
             if self._effort.optimism * gain > at_b and depth <= self._effort.refinements:
                 for end in sorted((a, c), key=lambda end: -abs(end - b)):
                     step = max(_GOLDEN * abs(end - b), self._is_count)
-                    yield _Trial(b + math.copysign(step, end - b), depth)
+                    yield _Proposal(b + math.copysign(step, end - b), depth)
 
-    def _edges(self, promising: bool) -> Iterator[_Trial]:
+    def _edges(self, promising: bool) -> Iterator[_Proposal]:
         """Look between a trial that has a β and one that has none."""
         most = self._effort.refinements if promising else self._effort.checks + 1
         for a, b in self._neighbours(2):
@@ -176,8 +195,8 @@ class _Search:
             depth = 1 + max(self._depths[a], self._depths[b])
             if depth <= most and self._is_promising(good, bad - good) == promising:
                 if good * bad <= 0:
-                    yield _Trial(good / _TOWARDS_ZERO, depth)
-                yield _Trial((good + bad) / 2, depth)
+                    yield _Proposal(good / BracketTuning.towards_zero, depth)
+                yield _Proposal((good + bad) / 2, depth)
 
     def _next_with_beta(self, value: float, direction: float) -> float | None:
         beyond = (
@@ -197,7 +216,7 @@ class _Search:
             return True
         return behind is None or 0 < here / (self._misses[behind] or math.nan) < 1
 
-    def _outward(self) -> Iterator[_Trial]:
+    def _outward(self) -> Iterator[_Proposal]:
         """Go beyond the trials so far: first where β comes closer, then on the shorter side."""
         if self._solution is not None:
             return
@@ -205,15 +224,19 @@ class _Search:
         ends.sort(key=lambda end: (not self._is_promising(*end), self._distance(end[0])))
         for end, side in ends:
             is_promising, distance = self._is_promising(end, side), self._distance(end)
-            if distance > self._scale * (_FARTHEST if is_promising else self._effort.farthest):
+            if distance > self._scale * (
+                BracketTuning.farthest if is_promising else self._effort.farthest
+            ):
                 continue
-            step = max(_FIRST_STEP * self._scale, _GROWTH * distance)
+            step = max(BracketTuning.first_step * self._scale, BracketTuning.growth * distance)
             if is_promising and (behind := self._next_with_beta(end, -side)) is not None:
                 here, before = self._misses[end], self._misses[behind]
-                step = min(step, _OVERSHOOT * abs(end - behind) * here / (before - here))
-            yield _Trial(end + side * max(step, self._is_count))
+                step = min(
+                    step, BracketTuning.overshoot * abs(end - behind) * here / (before - here)
+                )
+            yield _Proposal(end + side * max(step, self._is_count))
 
-    def _checks(self) -> Iterator[_Trial]:
+    def _checks(self) -> Iterator[_Proposal]:
         """Look for a solution nearer than the one found, on both sides of the start."""
         if self._solution is None:
             return
@@ -223,10 +246,12 @@ class _Search:
             value = self._start + reach * k / count
             gaps = (b - a for a, b in pairwise(known) if a <= value <= b)
             if min(gaps, default=math.inf) > abs(reach) / count:
-                yield _Trial(value)
+                yield _Proposal(value)
 
-    def _survey(self) -> Iterator[_Trial]:
-        """Try a fixed ladder of distances on both sides, as a last resort."""
+    def _survey(self) -> Iterator[_Proposal]:
+        """Try a fixed series of distances on both sides, as a last resort."""
         if self._solution is None and self._effort.surveys:
-            for distance in _SURVEY:
-                yield from (_Trial(self._start + side * distance * self._scale) for side in (1, -1))
+            for distance in BracketTuning.survey:
+                yield from (
+                    _Proposal(self._start + side * distance * self._scale) for side in (1, -1)
+                )

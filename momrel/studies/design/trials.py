@@ -1,4 +1,4 @@
-"""The trials of `design`: how far β is from its target with other values, and how fast it moves."""
+"""The trials of `design`: β minus its target for given parameter values, and its gradient."""
 
 import math
 from collections.abc import Mapping
@@ -27,25 +27,37 @@ from momrel.studies.run.stand_ins import with_predictive
 from momrel.studies.run.workings import Workings
 from momrel.warnings import Caution
 
-_MANY_VARIABLES = 50  # With more, even FORM on an expression is too slow for hundreds of trials.
-# A trial takes hundreds of evaluations, and over 10,000 where FORM fails, so this many is a sign
-# that the search has become slow.
-_MUCH_WORK = 50_000
-_FAR = 2.0  # This far from the target, a rough β is enough to show the way.
-# The search stops this near the target β. Each tolerance trades trials against digits, and must
-# stay above the noise in β: that of a search, of a system's integral, of a model, or of sampling.
-_TOLERANCE, _SYSTEM_TOLERANCE, _MODEL_TOLERANCE, _SAMPLED_TOLERANCE = 1e-6, 1e-4, 5e-4, 0.01
-_SHARE_OF_INTERVAL = 0.25  # Precise sampling comes within this share of its interval's half-width.
-
 Values = Mapping[str, float]
 
 
-class Margin(NamedTuple):
-    """How one limit state, or the whole system, fares in one trial."""
+class TrialTuning:
+    """Tuned constants of the trials of a design."""
 
-    miss: float  # This is β less the target, and NaN where there is no β.
+    # With more variables, even FORM on an expression is too slow for hundreds of trials.
+    many_variables = 50
+    # A trial takes hundreds of evaluations, and over 10,000 where FORM fails, so this many show
+    # that the search has become slow.
+    many_evaluations = 50_000
+    # This far from the target, a rough β is enough to give the direction.
+    far_from_target = 2.0
+    # The search stops this near the target β. Each tolerance trades trials against digits, and
+    # must stay above the noise in β: that of FORM, a system's integral, a model or sampling.
+    tolerance = 1e-6
+    system_tolerance = 1e-4
+    model_tolerance = 5e-4
+    sampled_tolerance = 0.01
+    # With precise sampling, the tolerance is this share of the interval's half-width.
+    share_of_interval = 0.25
+    # The check is reported if its β differs by this. Less changes a design by about 1% at most.
+    check_differs = 0.05
+
+
+class Margin(NamedTuple):
+    """The result of one trial for one limit state, or for the whole system."""
+
+    miss: float  # β minus the target, and NaN where there is no β.
     tolerance: float  # A smaller miss is within the error of β.
-    run: RunResult  # This is the analysis that governs.
+    run: RunResult  # The governing analysis.
     is_predictive: bool
 
     @property
@@ -54,7 +66,7 @@ class Margin(NamedTuple):
 
 
 class Trials:
-    """This analyses a case with other values, and keeps what a search needs of each trial.
+    """Analyses a case with other parameter values, and caches what a search needs of each trial.
 
     `modes` names the limit states that are held to the target. None stands for the case as a whole.
     """
@@ -86,16 +98,21 @@ class Trials:
         run = find_governing(whole)
         if (beta := run.judged_beta) is None or run.error:
             rough = _find_governing_beta(self.case, run) - self.target
-            miss, tolerance = rough if abs(rough) > _FAR else math.nan, _SYSTEM_TOLERANCE
+            miss, tolerance = (
+                rough if abs(rough) > TrialTuning.far_from_target else math.nan,
+                TrialTuning.system_tolerance,
+            )
             if mode and (form := find_result(run.results, FormResult)) and form.never_fails:
-                miss = math.copysign(_FAR, form.at_origin)  # It must not hide the other modes.
+                miss = math.copysign(
+                    TrialTuning.far_from_target, form.at_origin
+                )  # It must not hide the other modes.
         else:
             miss, tolerance = beta - self.target, _choose_tolerance(run, bool(self.case.model))
         return Margin(miss, tolerance, run.without_workings(), run is not whole)
 
     @property
     def has_any(self) -> bool:
-        """Say whether the case has accepted the values of any trial."""
+        """Whether the case has accepted the values of any trial."""
         return bool(self._made)
 
     def list_betas(self) -> dict[tuple[float, ...], float]:
@@ -109,20 +126,20 @@ class Trials:
         return error.message if error else "sampling gives only a bound"
 
     def are_quick(self, searches: int = 1) -> bool:
-        """Say whether hundreds of trials can be afforded, for each of so many searches."""
+        """Say whether hundreds of trials are affordable in each of `searches` searches."""
         runs = (margin.run for margins in self._made.values() for margin in margins)
         return (
-            len(self.case.names) <= _MANY_VARIABLES
+            len(self.case.names) <= TrialTuning.many_variables
             and not self.case.model
             and all(method_named(name).order for name in self.settings.methods or ())
             and sum(r.evaluations for run in runs for r in run.results.values())
-            < _MUCH_WORK * searches
+            < TrialTuning.many_evaluations * searches
         )
 
     def differentiate(self, values: Values, index: int) -> list[float] | None:
         """Return dβ/dθ of the mode with this index from its design point, or None if it cannot be.
 
-        FORM's slopes stand in for those of another method only where a model makes trials dear.
+        FORM's slopes stand in for another method's only where a model makes trials expensive.
         """
         from momrel.studies.run.sensitivities import find_slopes
 
@@ -172,7 +189,7 @@ def _select(case: Case, mode: str | None) -> Case:
 
 
 def _find_governing_beta(case: Case, run: RunResult) -> float:
-    """A system whose Pf rounds to 0 or 1 has no β, but its components still show the way."""
+    """Estimate β from the components, for a system whose Pf rounds to 0 or 1 and has no β."""
     betas = [part.results[name_of_order(1)].beta for part in (run.components or {}).values()]
     known = [beta for beta in betas if beta is not None]
     if not case.system or not known or len(known) < len(betas):
@@ -183,25 +200,28 @@ def _find_governing_beta(case: Case, run: RunResult) -> float:
 def _choose_tolerance(run: RunResult, is_noisy: bool) -> float:
     quoted = run.results[run.basis or ""]
     if run.time or run.has_evidence:  # Each trial fits its own density, so none shares its noise.
-        return _SAMPLED_TOLERANCE * (2 if is_noisy else 1)
+        return TrialTuning.sampled_tolerance * (2 if is_noisy else 1)
     if isinstance(quoted, SamplingResult) and quoted.ci95:
         half_width = abs(normal.beta_of(quoted.ci95[1]) - (run.beta or 0))
-        return min(_SAMPLED_TOLERANCE, _SHARE_OF_INTERVAL * half_width)
+        return min(TrialTuning.sampled_tolerance, TrialTuning.share_of_interval * half_width)
     if (form := find_result(run.results, FormResult)) and form.noise:
-        return max(_MODEL_TOLERANCE, form.noise)
-    return _MODEL_TOLERANCE if is_noisy else _SYSTEM_TOLERANCE if run.components else _TOLERANCE
-
-
-_DIFFERS = 0.05  # A smaller difference in β changes no design by more than a percent or so.
+        return max(TrialTuning.model_tolerance, form.noise)
+    return (
+        TrialTuning.model_tolerance
+        if is_noisy
+        else TrialTuning.system_tolerance
+        if run.components
+        else TrialTuning.tolerance
+    )
 
 
 class Confirmed(NamedTuple):
-    run: RunResult  # This is the analysis that governs, as the chosen method made it.
-    checked: RunResult  # This has the check too, all the warnings, and what any tests prove.
+    run: RunResult  # The governing analysis, by the chosen method.
+    checked: RunResult  # The same with the check, all warnings, and the result of any test data.
 
 
 def confirm(trials: Trials, values: Values, mode: str | None = None) -> Confirmed:
-    """Analyse the case or one limit state again, since trials cannot keep their workings."""
+    """Analyse the case or one limit state again, since trials keep no intermediate results."""
     settings = trials.settings
     whole = trials.analyse(values, mode)
     whole = whole if mode else add_details(whole, settings)
@@ -217,13 +237,13 @@ def confirm(trials: Trials, values: Values, mode: str | None = None) -> Confirme
 
 
 def _add_check(run: RunResult, sampled: RunResult, place: str) -> RunResult:
-    """Add what sampling says of the solution. β stays that of the chosen method."""
+    """Add the sampling check of the solution. β stays that of the chosen method."""
     if sampled.status == "interrupted":
         raise KeyboardInterrupt
     check, run = sampled.results[CHECK], replace(run, results=sampled.results)
     if sampled.basis == run.basis:
         return replace(run, checked=sampled.checked, warnings=sampled.warnings)
-    if check.beta is not None and abs(check.beta - (run.beta or 0)) < _DIFFERS:
+    if check.beta is not None and abs(check.beta - (run.beta or 0)) < TrialTuning.check_differs:
         return run
     label = method_named(run.basis or name_of_order(1)).label
     found = "only a bound" if check.beta is None else f"β = {check.beta:.2f}"

@@ -15,7 +15,7 @@ from momrel.errors import CaseError, located
 from momrel.numerics import Array
 from momrel.numerics.percentiles import Interval
 from momrel.results import INTERNAL, OPTIONAL, Outcome
-from momrel.studies.fit.quantiles import Prediction, predict_column, read_request, split_values
+from momrel.studies.fit.quantiles import ColumnFit, predict_column, read_request, split_values
 from momrel.studies.fit.statistics import STATISTICS, ColumnPair, Resampler
 from momrel.tables import table
 from momrel.tables.notation import read_notation
@@ -33,7 +33,7 @@ Marks = Mapping[str, str] | Sequence[str] | str
 
 @dataclass(frozen=True)
 class Column:
-    """The statistics of one column. One that needs more values is NaN."""
+    """The statistics of one column. A statistic is NaN if there are too few values for it."""
 
     n: int
     missing: int
@@ -47,13 +47,13 @@ class Column:
     ci95: Mapping[str, Interval]
     values: Array = field(metadata=INTERNAL, compare=False, repr=False)
     cov: float = math.nan
-    censored: int | None = field(default=None, metadata=OPTIONAL)  # So many are only limits.
+    censored: int | None = field(default=None, metadata=OPTIONAL)  # Number of censored values.
     families: Mapping[str, float] | None = field(default=None, metadata=OPTIONAL)
     quantiles: Mapping[str, float] | None = field(default=None, metadata=OPTIONAL)
     sides: Array = field(
         default_factory=lambda: np.zeros(0), metadata=INTERNAL, compare=False, repr=False
     )
-    rows: Array = field(  # These are the values with NaN for each missing one.
+    rows: Array = field(  # The values, with NaN for each missing one.
         default_factory=lambda: np.zeros(0), metadata=INTERNAL, compare=False, repr=False
     )
 
@@ -64,7 +64,7 @@ class FitResult(Outcome):
 
     command: ClassVar[str] = "fit"
     columns: Mapping[str, Column]
-    correlation: Sequence[Sequence[float]]  # This is Pearson's, in the order of `columns`.
+    correlation: Sequence[Sequence[float]]  # Pearson's, in the order of `columns`.
     pairs: Sequence[ColumnPair]
     resamples: int
     seed: int
@@ -211,9 +211,9 @@ def _read(
 
 
 def _summarise_column(
-    data: Measurements, resampler: Resampler, prediction: Prediction | None
+    data: Measurements, resampler: Resampler, prediction: ColumnFit | None
 ) -> Column:
-    """Describe a column. Limits would bias its statistics, so the best fit's then stand in."""
+    """Describe a column. Censored values would bias its statistics, so use the best fit's then."""
     values, censored = data.values, int(np.count_nonzero(data.sides))
     l_moments: tuple[float, ...]
     if censored and prediction:

@@ -23,18 +23,18 @@ if TYPE_CHECKING:
     from momrel.transform.inference.fitting import Assumptions
 
 Several = Sequence[str | float] | str | float | None
-# These are the design and characteristic values of a resistance, the median, and those of a load.
+# The design and characteristic values of a resistance, the median, and those of a load.
 _USUAL_QUANTILES = "0.001,0.05,0.5,0.95,0.999"
 
 
-class Request(NamedTuple):
-    """This says what to fit, and which quantiles to give under which names."""
+class FitRequest(NamedTuple):
+    """What to fit, and the probabilities of the quantiles to report, keyed by their labels."""
 
     assumptions: "Assumptions"
     probabilities: Mapping[str, float]
 
 
-class Prediction(NamedTuple):
+class ColumnFit(NamedTuple):
     families: Mapping[str, float]
     quantiles: Mapping[str, float]
     best_fit: Moments
@@ -47,7 +47,7 @@ def split_values(given: Several) -> list[str]:
     return [part for value in (() if values is None else values) for part in str(value).split(",")]
 
 
-def read_request(distribution: Several, quantiles: Several, cov: str | float | None) -> Request:
+def read_request(distribution: Several, quantiles: Several, cov: str | float | None) -> FitRequest:
     """Check the options. With no distribution, all the families are averaged."""
     from momrel.transform.inference.fitting import ANY_FAMILY, EMPIRICAL, Assumptions
 
@@ -64,10 +64,12 @@ def read_request(distribution: Several, quantiles: Several, cov: str | float | N
                 "0.05,0.001"
             )
         probabilities[f"{value:.12g}" if text.endswith("%") else text] = value
-    return Request(Assumptions(names, fitted.read_scatter(known, Scope({}), names)), probabilities)
+    return FitRequest(
+        Assumptions(names, fitted.read_scatter(known, Scope({}), names)), probabilities
+    )
 
 
-def predict_column(name: str, data: Measurements, request: Request) -> Prediction:
+def predict_column(name: str, data: Measurements, request: FitRequest) -> ColumnFit:
     """Fit one column, and warn if its values contradict the fit at a quantile that is asked for."""
     from momrel.transform.inference.fitting import infer
     from momrel.transform.inference.predictive import Predictive
@@ -78,6 +80,6 @@ def predict_column(name: str, data: Measurements, request: Request) -> Predictio
     x = known.at(z).tolist()
 
     sides = np.where(z > 0, 1.0, -1.0).tolist()
-    doubts = [c for at in zip(x, sides, strict=True) if (c := describe_misfit(name, known, *at))]
+    misfits = [c for at in zip(x, sides, strict=True) if (c := describe_misfit(name, known, *at))]
     quantiles = dict(zip(request.probabilities, x, strict=True))
-    return Prediction(known.families, quantiles, known.best_fit.moments, doubts[:1])
+    return ColumnFit(known.families, quantiles, known.best_fit.moments, misfits[:1])

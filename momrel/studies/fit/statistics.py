@@ -1,4 +1,7 @@
-"""The moments and correlations of test results, each with a bootstrap interval."""
+"""The moments and correlations of test results, each with a percentile bootstrap interval.
+
+Source: Efron and Tibshirani (1993), "An Introduction to the Bootstrap" (not consulted).
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -10,18 +13,26 @@ from momrel.numerics.percentiles import Interval, find_percentile_interval
 from momrel.runtime import streams
 from momrel.transform.measurements import Measurements, sample_l_moments, sample_moments
 
-RESAMPLES = 2000  # This many leave 50 beyond each end of an interval, which steadies it.
-# A long file gets fewer resamples, so that no more than about this many values are drawn in all.
-_LEAST_RESAMPLES, _WORK = 200, 2e7
-_BATCH = 1_000_000  # Drawing this many values at a time keeps the memory small.
 STATISTICS = ("mean", "std", "skewness", "kurtosis", "l2", "l3", "l4", "t3", "t4")
 # Corrected for bias, a small sample's statistic may take a value that no distribution has.
 _POSSIBLE = {"kurtosis": (1.0, np.inf), "t3": (-1.0, 1.0), "t4": (-0.25, 1.0)}
 
 
+class BootstrapTuning:
+    """Tuned constants of the bootstrap of test results."""
+
+    # Leaves 50 resamples beyond each end of an interval, which makes it stable.
+    resamples = 2000
+    # A long file gets fewer resamples, so that about `most_values` are drawn in all.
+    least_resamples = 200
+    most_values = 2e7
+    # Values drawn at a time, to keep the memory small.
+    batch = 1_000_000
+
+
 @dataclass(frozen=True)
 class ColumnPair:
-    """This is the correlation of two columns."""
+    """The correlation of two columns."""
 
     a: str
     b: str
@@ -30,16 +41,22 @@ class ColumnPair:
 
 
 class Resampler:
-    """This resamples the columns of one table, from one random stream."""
+    """Resamples the columns of one table, from one random stream."""
 
     def __init__(self, data: Mapping[str, Measurements], seed: int) -> None:
         self._names = list(data)
         self._rows = np.array([column.rows for column in data.values()])
-        self.resamples = int(np.clip(_WORK / self._rows.size, _LEAST_RESAMPLES, RESAMPLES))
+        self.resamples = int(
+            np.clip(
+                BootstrapTuning.most_values / self._rows.size,
+                BootstrapTuning.least_resamples,
+                BootstrapTuning.resamples,
+            )
+        )
         self._random = streams.open_resampling(seed)
 
     def _pick(self, count: int) -> Iterator[Indices]:
-        batch = max(1, _BATCH // (count * len(self._rows)))
+        batch = max(1, BootstrapTuning.batch // (count * len(self._rows)))
         for start in range(0, self.resamples, batch):
             yield self._random.integers(count, size=(min(batch, self.resamples - start), count))
 
