@@ -12,7 +12,7 @@ from momrel.external.model import Engine, Inputs, Model, Run
 from momrel.external.program import Program
 from momrel.external.python_function import PythonFunction
 from momrel.external.snapshot import Watch, copy_files, read_sources
-from momrel.runtime.executor import Executor, Threads
+from momrel.runtime.executor import Executor, InThisThread, Threads
 
 if TYPE_CHECKING:
     from momrel.runtime.cluster import Cluster
@@ -75,8 +75,6 @@ def open_model(
 
 def _make_local_executor(model: Model, workers: int) -> Executor:
     if callable(model.function):  # A calling script's own function may not expect threads.
-        from momrel.runtime.in_this_thread import InThisThread
-
         return InThisThread()
     return Threads(workers)
 

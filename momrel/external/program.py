@@ -11,9 +11,8 @@ from contextlib import suppress
 from itertools import count
 
 from momrel.errors import CaseError, quoted
-from momrel.external.children import Children, describe_ending, read_output_tail
+from momrel.external.children import Children, Process, describe_ending, read_output_tail
 from momrel.external.commands import find_in_run, find_installed
-from momrel.external.families import Process
 from momrel.external.model import Inputs, Model, Output, Run
 from momrel.external.output_numbers import Unreadable, read_number
 from momrel.external.placeholders import fill

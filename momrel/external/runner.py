@@ -1,17 +1,17 @@
 """The runner, through which a study runs its model at many points, and only once at each."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from momrel.errors import located
+from momrel.errors import listing, located
 from momrel.external.memory import Key, Memory, make_key
 from momrel.external.model import Inputs, Model, Run
 from momrel.external.opening import open_model
-from momrel.external.tally import RunCounts
 from momrel.numerics import Array
 
 if TYPE_CHECKING:
@@ -21,6 +21,29 @@ if TYPE_CHECKING:
 # Points in one call of a vectorised function. More would spread the cost of a call further, but
 # would leave fewer calls to share among the workers.
 VECTOR = 500
+
+
+@dataclass
+class RunCounts:
+    """Counts of a model's runs and failures, for the progress bar and the warnings."""
+
+    runs: int = 0  # Calls of the model, not counting answers from the cache or the journal.
+    earlier: int = 0  # Those made before the present analysis.
+    failed: int = 0  # Those that have failed in the present analysis.
+    first_failure: str = ""  # Where and how the first of those failed.
+
+    def count(self, runs: Sequence[Run]) -> None:
+        self.runs += len(runs)
+        self.failed += sum(run.outputs is None for run in runs)
+
+    def note_failure(self, point: Iterable[tuple[str, float]], failure: str) -> None:
+        """Describe the failure at these names and values, unless another came before it."""
+        if not self.first_failure:
+            place = listing([f"{name} = {value:.6g}" for name, value in point])
+            self.first_failure = f"at {place}: {failure}"
+
+    def begin_analysis(self) -> None:
+        self.earlier, self.failed, self.first_failure = self.runs, 0, ""
 
 
 class Runner:

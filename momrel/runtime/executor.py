@@ -1,7 +1,7 @@
 """Executors, which run tasks in parallel with the same interface wherever their workers are.
 
-Threads are here. Processes, a cluster and the calling thread each have a file of their own, which
-is imported only when it is needed.
+Threads and the calling thread are here. Processes and a cluster each have a file of their own,
+which is imported only when it is needed.
 """
 
 import os
@@ -154,6 +154,32 @@ class Threads(Executor):
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
+
+
+class InThisThread(Executor):
+    """Runs each task at once, for a function that may not be thread-safe.
+
+    A task has ended by the time it is started, so only one is started at a time.
+    """
+
+    _queue_length = 1
+
+    @property
+    def width(self) -> int:
+        return 1
+
+    def prepare(self, function: Callable[[Task], Result]) -> Callable[[Task], "Future[Result]"]:
+        from concurrent.futures import Future
+
+        def start(task: Task) -> Future[Result]:
+            future: Future[Result] = Future()
+            future.set_result(function(task))
+            return future
+
+        return start
+
+    def close(self) -> None:
+        """Do nothing, since there is no worker to release."""
 
 
 def one_per_thread(make: Callable[[], Callable[[Task], Result]]) -> Callable[[Task], Result]:

@@ -6,6 +6,7 @@ alone, unless the user has asked for that with `unchecked`.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import permutations
 from typing import NamedTuple
 
 from momrel.errors import listing
@@ -13,11 +14,19 @@ from momrel.methods.registry import CHECK, method_named
 from momrel.numerics import normal
 from momrel.options import Options
 from momrel.results import SamplingResult, SurrogateResult
-from momrel.verdict.agreement import compare_results
-from momrel.verdict.basis import Results, choose_basis, find_witness, is_sharp, sampled_results
+from momrel.verdict.basis import (
+    Results,
+    choose_basis,
+    find_witness,
+    is_clearly_below,
+    is_sharp,
+    sampled_results,
+)
 from momrel.warnings import Caution
 
 _ROUNDING = 1e-9  # A β that is solved to equal its target may fall short of it by this much.
+# A factor of 2 in Pf is about 0.2 in β, which is the least that changes a design.
+_DISAGREEMENT = 2.0
 
 
 class Verdict(NamedTuple):
@@ -64,7 +73,7 @@ def judge(results: Results, options: Options, cautions: Sequence[Caution] = ()) 
     warnings = [
         *cautions,
         *_grade_warnings(results, relied_on, options.unchecked),
-        *compare_results(results, basis, checked),
+        *_compare_results(results, basis, checked),
     ]
     if basis is None or target is None:
         return Verdict(basis, checked, target is None, tuple(dict.fromkeys(warnings)))
@@ -138,3 +147,54 @@ def _describe_overlap(witness: SamplingResult, results: Results, target: float) 
         f"the target β = {target:g} (Pf = {normal.cdf(-target):.2e}) lies within the 95% "
         f"interval of Pf, {witness.ci95[0]:.2e} to {witness.ci95[1]:.2e}; {advice}"
     )
+
+
+def _compare_results(results: Results, basis: str | None, checked: bool) -> Iterator[Caution]:
+    """Warn of each result that is far from the quoted one, and say which to believe."""
+    if basis is None or (centre := results[basis].pf) is None:
+        return
+    yield from _compare_samples(results, basis)
+    quoted = results[basis]
+    low, high = (
+        quoted.ci95 if isinstance(quoted, SamplingResult) and quoted.ci95 else (centre, centre)
+    )
+    apart = [
+        f"{method_named(name).label} gives Pf = {result.pf:.2e}"
+        for name, result in results.items()
+        if not isinstance(result, SamplingResult)
+        and result.pf is not None
+        and not low / _DISAGREEMENT <= result.pf <= high * _DISAGREEMENT
+    ]
+    if not apart:
+        return
+    if isinstance(quoted, SamplingResult):
+        source = "the surrogate" if isinstance(quoted, SurrogateResult) else "the sampling"
+        advice = f"believe {source}" if quoted.is_conclusive else "settle that with more runs"
+        verdict = f"{source} puts it between {low:.2e} and {high:.2e}; {advice}"
+    else:
+        advice = "which sampling confirms" if checked else "so confirm it by sampling"
+        verdict = (
+            f"{method_named(basis).label} gives {centre:.2e}; the surface is far from flat, "
+            f"{advice}"
+        )
+    yield Caution(
+        "methods-disagree", f"{' and '.join(apart)}, but {verdict}", "note" if checked else "doubt"
+    )
+
+
+def _compare_samples(results: Results, basis: str) -> Iterator[Caution]:
+    for (low_name, low), (high_name, high) in permutations(sampled_results(results).items(), 2):
+        if not is_clearly_below(low, high):
+            continue
+        believed, other = (low_name, high_name) if low.is_plain else (high_name, low_name)
+        reason = (
+            "which is plain Monte Carlo"
+            if low.is_plain or high.is_plain
+            else "since these methods err by missing a part of the failure domain"
+        )
+        yield Caution(
+            "methods-disagree",
+            f"{low_name} gives Pf = {low.pf:.2e}, but {high_name} gives {high.pf:.2e}; believe "
+            f"{believed}, {reason}",
+            "doubt" if basis == other else "note",
+        )

@@ -11,7 +11,7 @@ from momrel.transform.knowledge import LMoments
 from momrel.transform.marginals.registry import TRANSFORMS
 from momrel.transform.measurements import Measurements
 from momrel.transform.tested import rests_on_tests
-from momrel.verdict.ends import warn_of_curve_ends
+from momrel.verdict.folds import warn_of_curve_ends
 from momrel.warnings import Caution, FewTests
 
 

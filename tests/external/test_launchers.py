@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 import momrel
-from momrel.external import children, families, program
+from momrel.external import children, program
 from tests.external.test_running import shell
 from tests.processes import PATIENCE, is_alive, wait_for
 
@@ -63,7 +63,7 @@ def test_an_interrupted_job_gives_no_value(write, tmp_path):
 def test_a_process_that_cannot_be_killed_is_left_behind(write, monkeypatch):
     spared = []
     monkeypatch.setattr(children, "_DYING_SECONDS", 0.05)
-    monkeypatch.setattr(families._ProcessGroup, "kill", lambda self: spared.append(self.process))
+    monkeypatch.setattr(children._ProcessGroup, "kill", lambda self: spared.append(self.process))
     assert "timeout" in run_once(shell(write, "exec sleep 600", timeout=0.1)).failure
     (process,) = spared
     assert process.poll() is None

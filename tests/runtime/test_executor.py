@@ -10,8 +10,7 @@ from itertools import count, islice
 
 import pytest
 
-from momrel.runtime.executor import Threads
-from momrel.runtime.in_this_thread import InThisThread
+from momrel.runtime.executor import InThisThread, Threads
 from tests.helpers import ROOT
 
 

@@ -1,7 +1,10 @@
-"""The choice of a rule for the moments of some responses, and the estimate that it gives.
+"""The choice of a rule for the moments of some responses, and its estimate and errors.
 
 If the user names no rule, the most exact one that is cheap is taken. Its grid is then refined for
 as long as that is cheap, and sampling takes over if it has the smaller error.
+
+The errors of a grid rule come from comparing it with a finer calculation. Each has the shape of the
+moments. It is NaN if its check would pass the budget, or meets a point that has no value.
 """
 
 import math
@@ -14,21 +17,37 @@ from momrel.errors import CaseError
 from momrel.methods.budget import Budget
 from momrel.methods.moments.estimate import MomentEstimate, Response, compute_moments
 from momrel.methods.moments.grid import QuadratureGrid
-from momrel.methods.moments.grid_errors import (
-    estimate_grid_error,
-    estimate_interaction_error,
-    estimate_tail_error,
-)
 from momrel.methods.moments.random_sample import SampledMomentsTuning, summarise_sample
 from momrel.methods.moments.reduction import ReducedFunction
-from momrel.methods.moments.rules import CHEAP_WORK, Evaluator, NoValue, Source, Summary
+from momrel.methods.moments.rules import (
+    CHEAP_POINTS,
+    CHEAP_WORK,
+    Evaluator,
+    NoValue,
+    Source,
+    Summary,
+    powers_of,
+)
 from momrel.methods.problem import Progress
 from momrel.numerics import Array
 from momrel.options import DEFAULT_POINTS, Options
+from momrel.runtime import streams
 
 _LEAST_SAMPLES = 2 * SampledMomentsTuning.groups  # Each group needs two samples to have a variance.
 _STANDARD_ERRORS = 2  # The error of sampling, in standard errors: about a 95% interval.
 _LONGEST_COUNT = 1e15  # A larger number of evaluations is easier to read as a power.
+
+
+class GridErrorTuning:
+    """Tuned constants of the error estimates of a grid rule."""
+
+    # Gauss-Hermite points of the tail check. They reach u = 7.6, beyond which little matters.
+    wide_points = 20
+    # Random points of the check of interactions. They are split into groups, whose scatter shows
+    # the check's own noise. The values weigh that noise against time.
+    most_check_points = 20_000
+    groups = 8
+    least_group_size = 3
 
 
 class RuleChoiceTuning:
@@ -117,17 +136,17 @@ class MomentEstimator:
         moments = compute_moments(summary, responses, separately=rule == "univariate")
         interaction_error = 0 * moments
         if reduced and grid.size > (2 if rule == "bivariate" else 1):
-            interaction_error = estimate_interaction_error(
+            interaction_error = _estimate_interaction_error(
                 reduced, summary, responses, moments, seed
             )
-        grid_error = estimate_grid_error(grid, rule, responses, moments)
+        grid_error = _estimate_grid_error(grid, rule, responses, moments)
         return MomentEstimate(
             rule=rule,
             points=points,
             evaluations=count,
             moments=moments,
             effects=self._select_effects(summary),
-            grid_error=np.fmax(grid_error, estimate_tail_error(grid, responses)),
+            grid_error=np.fmax(grid_error, _estimate_tail_error(grid, responses)),
             interaction_error=interaction_error,
             other_std=compute_moments(summary, responses)[:, 1],
         )
@@ -192,3 +211,85 @@ def _refuse_large_rule(grid: QuadratureGrid, rule: str, budget: int) -> None:
         f"the {rule} rule with {grid.points} points on {grid.size} variables takes {needs} "
         f"evaluations, and the limit is {min(limit, budget):,}; {advice}"
     )
+
+
+def _estimate_grid_error(
+    grid: QuadratureGrid, rule: str, responses: Sequence[Response], moments: Array
+) -> Array:
+    """Return the change in the moments with one point more on each axis, or else one fewer.
+
+    An odd and an even grid straddle a kink differently, so this shows up a kink as well.
+    """
+    evaluate = grid.evaluate
+    for other in (
+        QuadratureGrid(evaluate, grid.points + 1),
+        QuadratureGrid(evaluate, grid.points - 1),
+    ):
+        with suppress(NoValue):
+            # The other grid needs no checks of its own, so it may be twice as large as is cheap.
+            if rule == "full" and evaluate.is_cheap(other.evaluations(rule) / 2):
+                return np.abs(compute_moments(other.integrate(), responses) - moments)
+            if 2 * other.evaluations("univariate") <= evaluate.budget.left:
+                return _compare_univariate(grid, other, responses)
+    return np.nan * moments
+
+
+def _estimate_tail_error(grid: QuadratureGrid, responses: Sequence[Response]) -> Array | float:
+    """Return the change on a wide grid, which sees what happens beyond the rule's own points."""
+    wide = QuadratureGrid(grid.evaluate, GridErrorTuning.wide_points)
+    # The added points rule this check out for a slow model, however few its variables.
+    is_cheap = grid.evaluate.is_cheap(CHEAP_POINTS + wide.evaluations("univariate"))
+    with suppress(NoValue):
+        if grid.points < GridErrorTuning.wide_points and is_cheap:
+            return _compare_univariate(grid, wide, responses)
+    return np.nan
+
+
+def _estimate_interaction_error(
+    reduced: ReducedFunction,
+    summary: Summary,
+    responses: Sequence[Response],
+    moments: Array,
+    seed: int,
+) -> Array:
+    """Estimate the error of dimension reduction, from the true functions at points of the grid."""
+    grid, evaluate = reduced.grid, reduced.grid.evaluate
+    affordable = int(CHEAP_WORK / max(evaluate.source.cost, grid.size**2))
+    count = max(
+        GridErrorTuning.groups * GridErrorTuning.least_group_size,
+        min(GridErrorTuning.most_check_points, affordable),
+    )
+    if count > evaluate.budget.left:
+        return np.nan * moments
+    try:
+        if grid.evaluations("full") <= count:
+            return np.abs(compute_moments(grid.integrate(), responses) - moments)
+        index = grid.draw_indices(count, streams.INTERACTION_ERROR.open(seed))
+        true, approximate = (
+            powers_of(values - summary.mean[:, None])
+            for values in (evaluate(grid.nodes[index]), reduced(index))
+        )
+    except NoValue:
+        return np.nan * moments
+
+    def correct(residuals: Array) -> Array:
+        powers = summary.powers + residuals.mean(axis=2)
+        return compute_moments(Summary.of_powers(summary.mean, powers, summary.effects), responses)
+
+    residuals = true - approximate
+    by_group = [
+        correct(group) for group in np.array_split(residuals, GridErrorTuning.groups, axis=2)
+    ]
+    noise = np.nan_to_num(np.std(by_group, axis=0), nan=np.inf) / math.sqrt(GridErrorTuning.groups)
+    return np.asarray(np.hypot(correct(residuals) - moments, noise))
+
+
+def _compare_univariate(
+    one: QuadratureGrid, other: QuadratureGrid, responses: Sequence[Response]
+) -> Array:
+    """Return the difference between the univariate rule's moments on two grids."""
+    first, second = (
+        compute_moments(ReducedFunction(grid, bivariate=False).summarise(seed=0), responses)
+        for grid in (one, other)
+    )
+    return np.asarray(np.abs(first - second))

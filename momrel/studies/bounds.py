@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, overload
+from typing import Any, ClassVar, overload
 
 import numpy as np
 
@@ -16,9 +16,6 @@ from momrel.problem.marginals import fit_marginals, summarise_variables
 from momrel.results import OPTIONAL, Outcome, VariableSummary
 from momrel.studies.settings import settle
 from momrel.warnings import Caution
-
-if TYPE_CHECKING:
-    from momrel.studies.bounds.copulas import CopulaSummary
 
 _BATCH = 4096  # Making this many pairs at a time is quick, and takes little memory.
 
@@ -98,6 +95,59 @@ class PairList(Sequence[Pair]):
         ]
 
 
+@dataclass(frozen=True)
+class TailDependence:
+    """Tail dependence in each corner: the limiting probability that b is as extreme as a."""
+
+    lower: float
+    upper: float
+    low_high: float  # a is low and b is high.
+    high_low: float
+
+
+@dataclass(frozen=True)
+class CopulaSummary:
+    """Two variables and their copula. `tau` and `tail_dependence` include any flip."""
+
+    a: str
+    b: str
+    family: str
+    theta: float
+    dof: float | None
+    flip: tuple[str, ...]
+    tau: float
+    tail_dependence: TailDependence
+
+
+def _summarise_copulas(case: Case) -> tuple[CopulaSummary, ...]:
+    """Describe each copula, with its variables in their declared order."""
+    from momrel.transform.copulas.families import FAMILIES
+
+    found = []
+    for copula in case.copulas:
+        lower, upper, opposite = FAMILIES[copula.family](copula.theta, copula.dof).tails
+        corners, (one, other) = {(-1, -1): lower, (1, 1): upper}, copula.signs
+        tails = (
+            corners.get((a * one, b * other), opposite)
+            for a, b in ((-1, -1), (1, 1), (-1, 1), (1, -1))
+        )
+        a, b = pair = case.names[copula.first], case.names[copula.second]
+        flip = tuple(name for name, sign in zip(pair, copula.signs, strict=True) if sign < 0)
+        found.append(
+            CopulaSummary(
+                a,
+                b,
+                copula.family,
+                copula.theta,
+                copula.dof,
+                flip,
+                copula.tau,
+                TailDependence(*tails),
+            )
+        )
+    return tuple(found)
+
+
 @dataclass(frozen=True, kw_only=True)
 class BoundsResult(Outcome):
     """The answer of `bounds`. Every pair allows a correlation within `common_range`."""
@@ -109,7 +159,7 @@ class BoundsResult(Outcome):
     common_range: tuple[float, float] | None
     normal_matrix: Array | None = field(compare=False)
     min_eigenvalue: float | None
-    copulas: "Sequence[CopulaSummary] | None" = field(default=None, metadata=OPTIONAL)
+    copulas: Sequence[CopulaSummary] | None = field(default=None, metadata=OPTIONAL)
 
 
 def bounds(
@@ -149,11 +199,10 @@ def bounds(
     copulas = None
     if case.copulas:
         from momrel.problem.copulas import refuse_atoms
-        from momrel.studies.bounds.copulas import summarise_copulas
 
         with located(path=case.path):
             refuse_atoms(case, [item.marginal for item in fitted])
-        copulas = summarise_copulas(case)
+        copulas = _summarise_copulas(case)
     return BoundsResult(
         case=case.path,
         title=case.title,
