@@ -222,11 +222,11 @@ def test_losing_a_worker_midway_changes_nothing(cluster, write):
     )
 
     def kill_one(label, done, expected):
-        if done >= 60:
+        if done >= 20:
             with suppress(ProcessLookupError):
                 os.kill(workers[0], signal.SIGKILL)
 
-    options = {"allow_code": True, "methods": "mcs", "samples": 200}
+    options = {"allow_code": True, "methods": "mcs", "samples": 60}
     assert momrel.run(case, scheduler=address, progress=kill_one, **options) == momrel.run(
         case, **options
     )

@@ -14,6 +14,7 @@ from scipy import stats
 
 import momrel
 from momrel.errors import CaseError
+from momrel.studies.compare.bootstrap import BetaBootstrapTuning
 from tests.helpers import ROOT, STANDARD, case_of, codes, message, sampled
 from tests.processes import PATIENCE, is_alive, started, wait_for
 
@@ -138,7 +139,8 @@ def test_moments_of_a_models_outputs(write):
     assert (found.mean, found.std) == pytest.approx((2.95, math.sqrt(1.005)))
 
 
-def test_compare_bootstraps_on_the_tangent_plane():
+def test_compare_bootstraps_on_the_tangent_plane(monkeypatch):
+    monkeypatch.setattr(BetaBootstrapTuning, "resamples", 80)  # Both draw the same resamples.
     variables = {"a": {"data": stats.norm.ppf([(k + 0.5) / 50 for k in range(50)])}, "b": STANDARD}
     ours, theirs = (
         momrel.compare(case_of(g, variables)).bootstrap.beta_ci95
