@@ -1,5 +1,6 @@
 """This finds the roots of rising functions, many at a time."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -43,3 +44,14 @@ def rising_root(
             if settled.all():
                 break
     return np.where(settled, x, np.nan)
+
+
+def bisect_root(function: Callable[[float], float], low: float, high: float) -> float:
+    """Find the root of one rising function that has no derivative at hand, to the last digit.
+
+    The bracket must be positive. It is split at its geometric mean, so that a tiny root takes no
+    longer than any other. A value of NaN counts as above the root.
+    """
+    while low < (middle := math.sqrt(low) * math.sqrt(high)) < high:
+        low, high = (middle, high) if function(middle) < 0 else (low, middle)
+    return low

@@ -12,6 +12,7 @@ from functools import cache
 import numpy as np
 
 from momrel.numerics import Array, normal
+from momrel.numerics.roots import bisect_root
 
 _NEGLIGIBLE = -37.0  # The exponential of less than this is lost in rounding beside 1.
 _NEWTON_STEPS, _SETTLED = 40, 1e-9  # The step after one this short would be lost in rounding.
@@ -172,10 +173,9 @@ class Frank(Family):
     @staticmethod
     def theta_of(tau: float) -> float:
         # τ is concave in θ with the slope 1/9 at 0, and it exceeds 1 − 4/θ.
-        low, high = 9 * abs(tau), 4 / (1 - abs(tau))
-        while low and low < (middle := math.sqrt(low) * math.sqrt(high)) < high:
-            low, high = (middle, high) if Frank.tau_of(middle) < abs(tau) else (low, middle)
-        return math.copysign(low, tau)
+        size = abs(tau)
+        theta = bisect_root(lambda theta: Frank.tau_of(theta) - size, 9 * size, 4 / (1 - size))
+        return math.copysign(theta, tau)
 
     def follow(self, z1: Array, w: Array) -> Array:
         theta = abs(self.theta)

@@ -14,12 +14,12 @@ import numpy as np
 from scipy import special
 
 from momrel.numerics import Array
+from momrel.numerics.roots import bisect_root
 
 Tails = tuple[Array, Array]  # These are F(x) and 1 − F(x), each with its full precision.
 
 _SMALLEST_SCALE = 1e-3  # Below this scale, the CoV of a positive family is proportional to it.
 _DIFFERENCE = 1e-3  # This is the relative step for the slope of a CoV.
-_HALVINGS = 60  # So many bisections find a scale to its last digits.
 _STIRLING_FROM = 100  # From this gamma shape on, Stirling's series beats the cancelling terms.
 _SERIES_BELOW = 0.01  # For a smaller angle, the closed form of Student's t cancels.
 
@@ -207,11 +207,8 @@ class _OfLogarithm(Parametric):
     def scale_for(self, mean: float, std: float) -> float:
         if (cov := std / mean) < _SMALLEST_SCALE**2:
             return cov / self._standard.std
-        low, high = 0.0, min(2 * cov, 0.5 if self._has_power_tail else math.inf)
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            low, high = (middle, high) if self._cov(np.array(middle)) < cov else (low, middle)
-        return low
+        low, high = min(cov, 1) / 10, min(2 * cov, 0.5 if self._has_power_tail else math.inf)
+        return bisect_root(lambda b: float(self._cov(np.array(b))) - cov, low, high)
 
     def log_prior(self, a: Array, b: Array) -> Array:
         b = np.clip(b, _SMALLEST_SCALE, self._widest)
