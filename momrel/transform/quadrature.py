@@ -13,11 +13,11 @@ from momrel.numerics import Array, normal
 from momrel.transform.moments import Moments
 
 _STEP = 1 / 64  # A finer grid would follow a kink better, and cost more for every variable.
-_REACH = 37  # Just beyond this z, the normal density underflows.
+REACH = 37  # Just beyond this z, the normal density underflows.
 _CENTRAL = 3  # A function that lacks a value within this |z| has no moments to speak of.
 _SETTLED = 1e-9  # An integral has settled if its end terms are below this share of the whole.
 _MOST_TERMS = 300  # He_k reaches to |z| = 2√k, which must lie on the grid.
-NODES: Array = np.arange(-_REACH / _STEP, _REACH / _STEP + 1) * _STEP
+NODES: Array = np.arange(-REACH / _STEP, REACH / _STEP + 1) * _STEP
 _WEIGHTS = np.exp(normal.log_pdf(NODES)) * _STEP
 
 
@@ -41,19 +41,21 @@ def moments(x: Array) -> Moments:
     return Moments(mean, scale * second**0.5, third / second**1.5, fourth / second**2)
 
 
-def l_moments(x: Array, mean: float) -> tuple[float, ...]:
+def l_moments(
+    x: Array, mean: float, z: Array = NODES, weights: Array = _WEIGHTS
+) -> tuple[float, ...]:
     """Return λ_r = E[x P(2Φ(z) − 1)], with P the Legendre polynomial of degree r − 1."""
-    s = normal.each(math.erf, NODES / math.sqrt(2))
-    weighted = np.where(np.isfinite(x), x - mean, 0.0) * _WEIGHTS
+    s = normal.each(math.erf, z / math.sqrt(2))
+    weighted = np.where(np.isfinite(x), x - mean, 0.0) * weights
     legendre = np.array([s, (3 * s * s - 1) / 2, s * (5 * s * s - 3) / 2])
     return mean, *(legendre @ weighted).tolist()
 
 
-def hermite_coefficients(x: Array) -> Iterator[float]:
-    """Yield E[x He_k(z)]/√k! for k = 1, 2, …, from the values at `NODES`."""
-    root = np.sqrt(_WEIGHTS)
+def hermite_coefficients(x: Array, z: Array = NODES, weights: Array = _WEIGHTS) -> Iterator[float]:
+    """Yield E[x He_k(z)]/√k! for k = 1, 2, …, from the values x at the nodes z."""
+    root = np.sqrt(weights)
     weighted = np.where(np.isfinite(x), x, 0.0) * root
-    previous, current = root, root * NODES
+    previous, current = root, root * z
     for k in range(1, _MOST_TERMS + 1):
         yield float(weighted @ current)
-        previous, current = current, (NODES * current - math.sqrt(k) * previous) / math.sqrt(k + 1)
+        previous, current = current, (z * current - math.sqrt(k) * previous) / math.sqrt(k + 1)

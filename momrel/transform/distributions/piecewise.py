@@ -11,17 +11,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from momrel.numerics import Array, normal
+from momrel.transform import quadrature
 from momrel.transform.distributions.base import Distribution, Parameter, require
 from momrel.transform.distributions.derived import Tails, Truncated
 from momrel.transform.moments import Moments
 
-_REACH = 37.0  # Just beyond this z, the normal density underflows.
 # Panels of this width with so many Gauss points follow the last Hermite polynomial's waves.
 _PANEL, _POINTS = 0.125, 8
 # x(z) is steep where a piece begins with a tail, so panels shrink toward a border by these steps.
 _GRADING = _PANEL * 0.25 ** np.arange(1, 15)
 _MOST_GRADED = 50  # With more borders than this, the pieces are short enough as they are.
-_MOST_TERMS = 300  # He_k reaches to |z| = 2√k, which must lie within the reach.
 
 
 class Piecewise(Distribution):
@@ -103,7 +102,7 @@ def borders_in_z(distribution: Distribution) -> Array:
     x = distribution.core.borders
     x = np.concatenate([x, np.nextafter(distribution.core.atoms, -np.inf)])
     z = np.unique(z_of_tails(*tails_anywhere(distribution, x)))
-    return z[np.abs(z) < _REACH]
+    return z[np.abs(z) < quadrature.REACH]
 
 
 class PiecewiseRule:
@@ -114,7 +113,9 @@ class PiecewiseRule:
         borders = borders_in_z(distribution)
         if distribution.core.has_density and len(borders) <= _MOST_GRADED:
             borders = (borders[:, None] + np.concatenate([-_GRADING, [0], _GRADING])).ravel()
-        ends = np.union1d(np.arange(-_REACH, _REACH + _PANEL / 2, _PANEL), borders)
+        ends = np.union1d(
+            np.arange(-quadrature.REACH, quadrature.REACH + _PANEL / 2, _PANEL), borders
+        )
         nodes, weights = np.polynomial.legendre.leggauss(_POINTS)
         half = np.diff(ends)[:, None] / 2
         z = (ends[:-1, None] + half * (1 + nodes)).ravel()
@@ -139,14 +140,7 @@ class PiecewiseRule:
         return Moments._make(own if math.isfinite(core or 0) else math.nan for own, core in pairs)
 
     def l_moments(self, mean: float) -> tuple[float, ...]:
-        s = normal.each(math.erf, self._z / math.sqrt(2))
-        legendre = np.array([s, (3 * s * s - 1) / 2, s * (5 * s * s - 3) / 2])
-        return mean, *(legendre @ ((self._x - mean) * self._weights)).tolist()
+        return quadrature.l_moments(self._x, mean, self._z, self._weights)
 
     def hermite_coefficients(self, mean: float, std: float) -> Iterator[float]:
-        """Yield E[(x − mean)/std He_k(z)]/√k! for k = 1, 2, …"""
-        z, root = self._z, np.sqrt(self._weights)
-        weighted, previous, current = (self._x - mean) / std * root, root, root * z
-        for k in range(1, _MOST_TERMS + 1):
-            yield float(weighted @ current)
-            previous, current = current, (z * current - math.sqrt(k) * previous) / math.sqrt(k + 1)
+        return quadrature.hermite_coefficients((self._x - mean) / std, self._z, self._weights)
