@@ -28,11 +28,37 @@ _EXPANSION = (
 )
 
 
-def _choose(test: Mask, one: Callable[[], Array], other: Callable[[], Array]) -> Array:
-    """Work as `np.where` does, but do not compute a slow inverse that no entry takes."""
+def _choose(
+    test: Mask, one: Callable[..., Array], other: Callable[..., Array], *arguments: Parameter
+) -> Array:
+    """Return `one(*arguments)` where `test` holds, and `other(*arguments)` elsewhere.
+
+    Each function is given only its own entries, since the inverses that this is used for are slow.
+    """
     if not (count := np.count_nonzero(test)):
-        return np.asarray(other())
-    return np.asarray(one()) if count == np.size(test) else np.where(test, one(), other())
+        return np.asarray(other(*arguments))
+    if count == np.size(test):
+        return np.asarray(one(*arguments))
+    result = np.empty(np.broadcast(test, *arguments).shape)
+
+    def expand(values: Parameter) -> Parameter:
+        return values if values.shape == result.shape else np.broadcast_to(values, result.shape)
+
+    for function, chosen in ((one, expand(test)), (other, expand(~test))):
+        result[chosen] = function(*(expand(a)[chosen] if np.ndim(a) else a for a in arguments))
+    return result
+
+
+def gamma_quantile(shape: Parameter, p: Array, q: Array) -> Array:
+    """Return the standard gamma variable with the tails p and q, by inverting the smaller."""
+    return _choose(
+        p < q,
+        lambda shape, p, q: special.gammaincinv(shape, p),
+        lambda shape, p, q: special.gammainccinv(shape, q),
+        shape,
+        p,
+        q,
+    )
 
 
 class Gamma(Distribution):
@@ -47,11 +73,7 @@ class Gamma(Distribution):
         return normal.from_smaller(np.log(p), np.log(q))
 
     def quantile(self, log_p: Array, log_q: Array) -> Array:
-        return _choose(
-            log_p < log_q,
-            lambda: special.gammaincinv(self.shape, np.exp(log_p)),
-            lambda: special.gammainccinv(self.shape, np.exp(log_q)),
-        )
+        return gamma_quantile(self.shape, np.exp(log_p), np.exp(log_q))
 
     def log_pdf(self, x: Array) -> Array:
         return np.asarray(special.xlogy(self.shape - 1, x) - x - math.lgamma(self.shape))
@@ -121,6 +143,18 @@ def _beta_quantile(a: Parameter, b: Parameter, log_p: Array) -> Array:
     )
 
 
+def _beta_upper_quantile(a: Parameter, b: Parameter, log_q: Array) -> Array:
+    """Invert the upper tail. Above 1/2 this finds 1 − x, which holds more digits there."""
+    return _choose(
+        np.exp(log_q) > special.betainc(b, a, 0.5),
+        lambda a, b, log_q: special.betainccinv(a, b, np.exp(log_q)),
+        lambda a, b, log_q: 1 - _beta_quantile(b, a, log_q),
+        a,
+        b,
+        log_q,
+    )
+
+
 class Beta(Distribution):
     support = (0.0, 1.0)
     log_floor = normal.LOG_SMALLEST
@@ -133,13 +167,8 @@ class Beta(Distribution):
         return normal.from_smaller(np.log(p), np.log(q))
 
     def quantile(self, log_p: Array, log_q: Array) -> Array:
-        def from_above() -> Array:
-            x = 1 - _beta_quantile(self.b, self.a, log_q)
-            return _choose(
-                x < 0.5, lambda: special.betainccinv(self.a, self.b, np.exp(log_q)), lambda: x
-            )
-
-        return _choose(log_p < log_q, lambda: _beta_quantile(self.a, self.b, log_p), from_above)
+        smaller = np.minimum(log_p, log_q)
+        return _choose(log_p < log_q, _beta_quantile, _beta_upper_quantile, self.a, self.b, smaller)
 
     def log_pdf(self, x: Array) -> Array:
         kernel = special.xlogy(self.a - 1, x) + special.xlog1py(self.b - 1, -x)

@@ -15,6 +15,7 @@ from scipy import special
 
 from momrel.numerics import Array
 from momrel.numerics.roots import bisect_root
+from momrel.transform.distributions.special import gamma_quantile
 
 Tails = tuple[Array, Array]  # These are F(x) and 1 − F(x), each with its full precision.
 
@@ -232,11 +233,7 @@ class _Gamma(Parametric):
         # The inverse is slow, and members often share a scale.
         scales, places = np.unique(b, return_inverse=True) if p.shape[-1] == 1 else (b, slice(None))
         shape = scales**-2
-        p, q, shape = np.broadcast_arrays(p, q, shape)
-        is_lower, y = p < q, np.empty(shape.shape)
-        y[is_lower] = special.gammaincinv(shape[is_lower], p[is_lower])
-        y[~is_lower] = special.gammainccinv(shape[~is_lower], q[~is_lower])
-        return np.asarray(np.exp(a) * (y / shape)[..., places])
+        return np.asarray(np.exp(a) * (gamma_quantile(shape, p, q) / shape)[..., places])
 
     def log_density(self, x: Array, a: Array, b: Array) -> Array:
         shape, y = b**-2, np.log(x) - a
