@@ -41,9 +41,9 @@ class Axis(NamedTuple):
         if math.isinf(low) and math.isinf(high):
             return y, np.ones_like(y)
         if math.isinf(high):
-            return low + np.exp(y), np.exp(y)
+            return low + (distance := np.exp(y)), distance
         if math.isinf(low):
-            return high - np.exp(-y), np.exp(-y)
+            return high - (distance := np.exp(-y)), distance
         share = special.expit(y)
         return low + (high - low) * share, (high - low) * share * special.expit(-y)
 
@@ -107,8 +107,8 @@ class Tabulated(Distribution):
 
     def _evaluate_spline(self, z: Array) -> tuple[Array, Array]:
         """Return s and ds/dz, for z within the table."""
-        cell = np.clip(np.searchsorted(self._z, z) - 1, 0, len(self._z) - 2)
-        t, (c3, c2, c1, c0) = z - self._z[cell], self._cubics[:, cell]
+        cell = self._z[1:-1].searchsorted(z)
+        t, (c3, c2, c1, c0) = z - self._z[cell], self._cubics.take(cell, axis=1)
         return ((c3 * t + c2) * t + c1) * t + c0, (3 * c3 * t + 2 * c2) * t + c1
 
     def _y(self, z: Array) -> tuple[Array, Array]:
@@ -124,8 +124,11 @@ class Tabulated(Distribution):
         x, by_y = self._axis.x(y)
         return x, by_y * by_z
 
+    @np.errstate(all="ignore")
     def at(self, z: Array) -> Array:
-        return self.tangents(z)[0]
+        if np.any((z < self._z[0]) | (z > self._z[-1])):  # The tangent continues the table.
+            return self.tangents(z)[0]
+        return self._axis.x(self._unsqueeze(self._evaluate_spline(z)[0]))[0]
 
     def quantile(self, log_p: Array, log_q: Array) -> Array:
         return self.at(normal.quantile(log_p, log_q))

@@ -41,15 +41,20 @@ class Interpolant:
     def __init__(self, function: Callable[[Array], Array]) -> None:
         self.function = function
         starts = np.arange(-REACH * CELLS_PER_UNIT, REACH * CELLS_PER_UNIT)
-        fit, check = (function((starts + at[:, None]) / CELLS_PER_UNIT) for at in (_FIT, _CHECK))
+        ends = function(np.append(starts, starts[-1] + 1) / CELLS_PER_UNIT)
+        inner, check = (
+            function((starts + at[:, None]) / CELLS_PER_UNIT) for at in (_FIT[1:-1], _CHECK)
+        )
+        fit = np.vstack([ends[:-1], inner, ends[1:]])
         cubics = np.linalg.inv(np.vander(_FIT)) @ (fit - fit[0])
         cubics[-1] = fit[0]
         slope = (fit[-1] - fit[0]) * CELLS_PER_UNIT
         allowed = TOLERANCE * slope + _ROUNDING * np.spacing(np.abs(fit[0]))
         good = (np.abs(np.vander(_CHECK, 4) @ cubics - check) <= allowed).all(axis=0)
-        self.cubics = np.pad(
-            np.where(good, cubics, np.nan), ((0, 0), (1, 1)), constant_values=np.nan
-        )
+        cubics = np.pad(np.where(good, cubics, np.nan), ((0, 0), (1, 1)), constant_values=np.nan)
+        # Equal tables have equal keys. The array is a view of the key, so it is stored only once.
+        self.key = cubics.tobytes()
+        self.cubics = np.frombuffer(self.key).reshape(cubics.shape)
 
     @cached_property
     @np.errstate(all="ignore")
@@ -90,12 +95,12 @@ def bind_tables(tables: Sequence[Interpolant], z: Array, rough: bool = False) ->
     """Return a function that turns the buffer `z`, a row for each table, into x in place."""
     if rough and z.shape[1] >= _CHORDS_FROM and all(t.chords is not None for t in tables):
         return _bind_chords(tables, z)
-    keys, width = [table.cubics.tobytes() for table in tables], tables[0].cubics.shape[1]
-    distinct = dict(zip(keys, tables, strict=True))  # Equal variables share one, to stay in cache.
-    cubics = np.hstack([table.cubics for table in distinct.values()])
+    width = tables[0].cubics.shape[1]
+    distinct = {table.key: table.cubics for table in tables}  # Sharing keeps them in cache.
+    cubics = np.hstack([*distinct.values()]) if len(distinct) > 1 else tables[0].cubics
     places = {key: width * k for k, key in enumerate(distinct)}
     rows = max(1, _AT_A_TIME // z.shape[1])
-    offsets = np.array([[places[key]] for key in keys])
+    offsets = np.array([[places[table.key]] for table in tables])
 
     def overwrite() -> None:
         for start in range(0, len(z), rows):
