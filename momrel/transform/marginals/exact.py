@@ -5,7 +5,7 @@ x = F⁻¹(Φ(z))        dx/dz = φ(z)/f(x)
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -22,6 +22,7 @@ from momrel.transform.marginals.polynomial import Polynomial
 _NEGLIGIBLE = 1e-14  # A Hermite series ends once it leaves out less than this share of variance.
 _BEND_STEP = 1e-3  # This step in z balances the truncation of a difference against its rounding.
 _LARGEST_EXPONENT = 709  # Beyond this, exp overflows.
+_KEPT_TABLES = 16  # Tables kept for the variants of a case, such as its best fit.
 # Single precision keeps z to 3e-7 over the log's std, so the lower limit holds that within 1e-5.
 # The upper limits keep both factors of x clear of overflow.
 _SINGLE_LEAST_STD, _SINGLE_MOST_STD, _SINGLE_MOST_MEAN = 0.04, 2, 600
@@ -40,6 +41,12 @@ def exact(distribution: Distribution) -> Marginal:
         if isinstance(distribution, Lognormal)
         else _Exact(distribution)
     )
+
+
+@lru_cache(_KEPT_TABLES)
+def _tabulate(distribution: Distribution) -> Interpolant:
+    """Build the table once, since the variants of a case share their unchanged distributions."""
+    return Interpolant(distribution.at)
 
 
 class _Exact(Marginal):
@@ -98,7 +105,7 @@ class _Exact(Marginal):
 
     @cached_property
     def _interpolant(self) -> Interpolant:
-        return Interpolant(self.x)
+        return _tabulate(self.distribution)
 
     @property
     def recipe(self) -> Recipe:
