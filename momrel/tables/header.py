@@ -12,6 +12,7 @@ from momrel.tables.numerals import Cell, is_measured, is_missing, is_number, is_
 from momrel.tables.rows import Row, lengths_of, select, widths_of
 from momrel.warnings import Caution
 
+LONGEST_HEADING = 40  # Most rows of titles and remarks that may stand above a header.
 # These could be names too, so they make a row of units only if the whole row is like them.
 _SHORT_UNIT = re.compile(r"-?|[mck]?m\S?|[NKCFsgthdl]")
 _UNIT = re.compile(

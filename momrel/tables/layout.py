@@ -18,8 +18,6 @@ from momrel.warnings import Caution
 
 # This many rows, spread evenly over a long file, show which columns hold numbers.
 _ROWS_TO_JUDGE = 2000
-# The heading of a laboratory's sheet is no longer than this.
-_LONGEST_HEADING = 40
 
 
 class Layout(NamedTuple):
@@ -109,7 +107,7 @@ def lay_out_range(grid: Grid, cells: CellRange) -> Layout:
                 "between spaces, write NA for an empty cell",
                 row.line,
             )
-    above = [row for row in reversed(earlier) if _is_words(row, numeric)][:_LONGEST_HEADING]
+    above = [row for row in reversed(earlier) if _is_words(row, numeric)][: headers.LONGEST_HEADING]
     above = above or headers.find_commented_header(grid, body[0])
     # A header of another length may be out of step, and then the columns go by their letters.
     above = [row for row in above if len(row.cells) == len(body[0].cells)]
@@ -196,7 +194,7 @@ def _skip_heading(rows: Sequence[Row], counts: dict[int, int]) -> int:
     """Return the row at which the header starts, if rows such as `Job, 24117` stand above it."""
     main = [i for i, count in counts.items() if 2 * count > max(counts.values())]
     start = 0
-    for k, row in enumerate(rows[: min(_LONGEST_HEADING, len(rows) - 2)]):
+    for k, row in enumerate(rows[: min(headers.LONGEST_HEADING, len(rows) - 2)]):
         if any(map(is_measured, row.cells)):
             if not is_text(row.first):
                 break

@@ -9,7 +9,7 @@ from momrel.errors import CaseError, quoted
 from momrel.runtime.reading import WORKBOOK_STARTS, decode, read_bytes
 from momrel.tables.delimited import find_continued_lines
 from momrel.tables.grid import Grid, as_text
-from momrel.tables.header import strip_unit
+from momrel.tables.header import LONGEST_HEADING, strip_unit
 from momrel.tables.labels import is_summary_word
 from momrel.tables.notation import Notation
 from momrel.tables.numerals import (
@@ -26,7 +26,6 @@ from momrel.tables.rows import Row
 from momrel.tables.table import read_grid
 from momrel.warnings import Caution
 
-_LONGEST_HEADING = 40  # The title and remarks above a header are no longer than this.
 _DASHES = ("-", "–", "—")  # In a row of units, a dash stands for a pure number.
 _SEPARATORS = ",;\t|"
 # A section such as `310 UB` or a grid line such as `2A` is text, so the usual units are listed.
@@ -69,7 +68,7 @@ def read_records(
     """Read a file. Its separator is the one under which some line has the most known names."""
     data = read_bytes(path)
     if not (notation.separator or data.startswith(WORKBOOK_STARTS)):
-        lines = decode(data).splitlines()[:_LONGEST_HEADING]
+        lines = decode(data).splitlines()[:LONGEST_HEADING]
         counts = {
             mark: max(
                 (_count_known(line.split(mark), is_known) for line in lines if mark in line),
@@ -105,11 +104,9 @@ def find_records(grid: Grid, is_known: Callable[[str], bool]) -> Records:
 
     if not grid.rows:
         raise CaseError("the table is empty; give it a header, and a row for each member")
-    header = max(
-        [*grid.rows[:_LONGEST_HEADING], *grid.comments[:_LONGEST_HEADING]], key=count_known
-    )
+    header = max([*grid.rows[:LONGEST_HEADING], *grid.comments[:LONGEST_HEADING]], key=count_known)
     if not count_known(header):
-        header = max(grid.rows[:_LONGEST_HEADING], key=lambda row: row.width)
+        header = max(grid.rows[:LONGEST_HEADING], key=lambda row: row.width)
     body = [row for row in grid.rows if row.line > header.line]
     names = {
         column: _read_name(cell, is_known) for column, cell in enumerate(header.cells) if cell != ""

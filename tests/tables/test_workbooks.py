@@ -7,7 +7,7 @@ import pytest
 
 import momrel
 from momrel.errors import CaseError
-from momrel.tables.workbook_xml import inspect_sheet
+from momrel.tables.workbook import inspect_sheet
 from tests.helpers import codes, message
 
 FC = [34.2, 41.5, 38.0, 29.8, 36.6]

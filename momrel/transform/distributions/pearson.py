@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from momrel.errors import CaseError
-from momrel.numerics import Array
+from momrel.numerics import Array, normal
+from momrel.numerics.roots import rising_root
 from momrel.transform.distributions.base import Distribution, Scaled
-from momrel.transform.distributions.density import Density
 from momrel.transform.distributions.elementary import Normal
 from momrel.transform.moments import Moments
 
@@ -29,11 +29,89 @@ _TWO_POINT_MARGIN = 1e-6  # Nearer than this to α4 = 1 + α3², the curve is al
 _AS_GOOD_AS_NORMAL = 1e-8  # With a smaller skewness and excess, the quadratic is mostly rounding.
 _BORDER = 1e-14  # Types III and V are taken from this far inside a neighbouring type.
 
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+_DEPTH = 760.0  # The panels end where the log density has fallen this far, past underflow.
+_FALL = 4.0  # It falls by at most this in one panel, which ten nodes integrate well.
+_REPRODUCED = 1e-6  # A quantile must give back its log-odds this closely.
+_CONVERGED = 1e-13  # A smaller relative miss in the log-odds is rounding, and ends the search.
+_MARGIN = 20  # A tail must be this far in its log above the part that the panels leave out.
+_FIRST_EDGES = np.sinh(np.arange(0, 40, 0.1))  # These reach 1e17 widths, for a heavy tail.
+_MOST_PANELS = 5000  # This ends the halving of panels at a density that drops abruptly.
+
+
+class _Unimodal(Distribution):
+    """A density with one peak, whose tails and quantiles are found by quadrature.
+
+    It is given by its logarithm, which is 0 at the peak at 0 and need not be normalised.
+    `width` is the scale on which it changes there. Panels of Gauss-Legendre quadrature go
+    outward, and each tail is summed from its own end, so that it keeps its relative accuracy.
+    """
+
+    log_floor = normal.LOG_SMALLEST
+
+    @np.errstate(all="ignore")
+    def __init__(self, log_density: Callable[[Array], Array], width: float) -> None:
+        self._log_density = log_density
+        self._edges = np.concatenate([self._panels(-width)[:0:-1], self._panels(width)])
+        masses = self._log_mass(self._edges[:-1], self._edges[1:])
+        self._log_total = np.logaddexp.reduce(masses)
+        masses -= self._log_total
+        self._below = np.logaddexp.accumulate(np.append(-np.inf, masses))
+        self._above = np.logaddexp.accumulate(np.append(-np.inf, masses[::-1]))[::-1]
+
+    def _panels(self, width: float) -> Array:
+        """Return the edges on one side, spaced geometrically and closer where it falls fast."""
+        edges = width * _FIRST_EDGES
+        while True:
+            falls = np.nan_to_num(-self._log_density(edges), nan=np.inf)
+            count = min(len(edges), int(np.count_nonzero(falls < _DEPTH)) + 1)
+            edges, steep = edges[:count], np.flatnonzero(np.diff(falls[:count]) > _FALL)
+            if not steep.size or count > _MOST_PANELS:
+                return edges
+            edges = np.insert(edges, steep + 1, (edges[steep] + edges[steep + 1]) / 2)
+
+    def _log_mass(self, start: Array, end: Array) -> Array:
+        """Return the log of the density's integral between each start and end."""
+        half = (end - start) / 2
+        logs = self._log_density((start + half)[..., None] + half[..., None] * _NODES)
+        peak = logs.max(axis=-1)
+        return np.asarray(peak + np.log(np.exp(logs - peak[..., None]) @ _WEIGHTS * half))
+
+    def log_tails(self, x: Array) -> tuple[Array, Array]:
+        x = np.clip(x, self._edges[0], self._edges[-1])
+        panel = np.clip(np.searchsorted(self._edges, x) - 1, 0, len(self._edges) - 2)
+        lower = self._below[panel] < self._above[panel + 1]
+        start, end = (
+            np.where(lower, self._edges[panel], x),
+            np.where(lower, x, self._edges[panel + 1]),
+        )
+        whole = np.where(lower, self._below[panel], self._above[panel + 1])
+        return normal.both_tails(
+            np.logaddexp(whole, self._log_mass(start, end) - self._log_total), lower
+        )
+
+    def quantile(self, log_p: Array, log_q: Array) -> Array:
+        target, odds = log_p - log_q, self._below - self._above
+        panel = np.clip(np.searchsorted(odds, target) - 1, 0, len(odds) - 2)
+
+        def excess(x: Array) -> tuple[Array, Array]:
+            below, above = self.log_tails(x)
+            gap, slope = below - above - target, np.exp(self.log_pdf(x) - below - above)
+            return np.where(np.abs(gap) < _CONVERGED * (1 + np.abs(target)), 0.0, gap), slope
+
+        start = np.interp(target, odds[1:-1], self._edges[1:-1])
+        x = rising_root(excess, start, self._edges[panel], self._edges[panel + 1])
+        found = np.abs(excess(x)[0]) <= _REPRODUCED * (1 + np.abs(target))
+        return np.where(found & (np.minimum(log_p, log_q) > _MARGIN - _DEPTH), x, np.nan)
+
+    def log_pdf(self, x: Array) -> Array:
+        return np.asarray(self._log_density(x) - self._log_total)
+
 
 class _Curve(NamedTuple):
     """This is a curve as the density of s, with the maps between s and x."""
 
-    density: Density
+    density: _Unimodal
     x: _Map
     s: _Map
     log_slope: _Map  # This gives log dx/ds from s.
@@ -46,13 +124,13 @@ def pearson(mean: float, std: float, skewness: float, kurtosis: float) -> Distri
         raise CaseError(f"no distribution has skewness {skewness:.4g} and kurtosis {kurtosis:.4g}")
     if max(abs(skewness), abs(kurtosis - 3)) < _AS_GOOD_AS_NORMAL:
         return Normal(mean, std)
-    return Scaled(_Standard(skewness, kurtosis), mean, std)
+    return Scaled(_StandardPearson(skewness, kurtosis), mean, std)
 
 
-class _Standard(Distribution):
+class _StandardPearson(Distribution):
     """A negative skewness is the mirror image of the positive one."""
 
-    log_floor = Density.log_floor
+    log_floor = _Unimodal.log_floor
 
     def __init__(self, skewness: float, kurtosis: float) -> None:
         self._moments = Moments(0.0, 1.0, skewness, kurtosis)
@@ -99,7 +177,7 @@ def _log_logistic(t: Array) -> Array:
     return -np.logaddexp(0, -t)
 
 
-def _logit_beta(a: float, b: float) -> Density:
+def _logit_beta(a: float, b: float) -> _Unimodal:
     """Return the density of s = log(y/(1 − y)) − log(a/b) for a beta y, even with huge a or b."""
 
     def fall(share: float, rest: float, s: Array) -> Array:
@@ -108,7 +186,7 @@ def _logit_beta(a: float, b: float) -> Density:
         return np.where(np.abs(change) < 0.5, np.log1p(change), far)
 
     p, q = a / (a + b), b / (a + b)
-    return Density(
+    return _Unimodal(
         lambda s: -a * fall(q, p, -s) - b * fall(p, q, s), min(1.0, math.sqrt(1 / a + 1 / b))
     )
 
@@ -151,7 +229,7 @@ def _unbounded(c1: float, c2: float, d: float, root: float) -> _Curve:
         return -k * log_ratio - nu * np.arctan2(rise, 1 + math.sinh(peak) * np.sinh(peak + s))
 
     return _Curve(
-        Density(log_density, k**-0.5),
+        _Unimodal(log_density, k**-0.5),
         lambda s: centre + scale * np.sinh(s + peak),
         lambda x: np.arcsinh((x - centre) / scale) - peak,
         lambda s: np.log(scale * np.cosh(s + peak)),
