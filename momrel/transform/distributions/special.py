@@ -18,7 +18,7 @@ _AS_GOOD_AS_NORMAL = 1e12  # A beta with both shapes above this has a skewness b
 # since a mixed array has to be computed in both ways.
 _NARROW, _NARROW_SAMPLES = 1e5, 1e6
 _NEGLIGIBLE = 1e-15  # A series' second term is lost in rounding below this share of the first.
-_LEAST_TO_SPLIT = 12  # For a shorter array, computing both branches is quicker than splitting it.
+_LEAST_TO_SPLIT = 32  # For a shorter array, computing both branches is quicker than splitting it.
 # Each Cornish-Fisher term of a gamma variable in 1/√shape has coefficients in z and a divisor.
 _EXPANSION = (
     ((0, 1, 0, 0, 0, 0), 1),
