@@ -11,10 +11,21 @@ from scipy.special import ndtr, ndtri
 
 from momrel.numerics import Array, Indices
 
-_DEPENDENT = 1e-7  # A normal with less than this left after the earlier axes needs no new axis.
-_REPRODUCED = 10 * _DEPENDENT  # The factor may miss the cosine between two planes by this.
-_SHIFTS = 8  # More shifts would give a steadier standard error, and longer lattices a smaller one.
-_POINTS_AT_A_TIME = 1024  # So many points of every shift stay in a core's cache.
+
+class GenzTuning:
+    """Tuned constants of Genz's integration."""
+
+    # A normal with less than this left after the earlier axes needs no new axis.
+    dependent = 1e-7
+    # Error allowed in the factor's cosine between two planes.
+    cosine_tolerance = 10 * dependent
+    # Random shifts of the lattice. More give a steadier standard error, while a longer lattice
+    # gives a smaller one.
+    shifts = 8
+    # Points per block. With all their shifts, they fit in a core's cache.
+    block_points = 1024
+
+
 _FARTHEST = 38  # Beyond this, a normal tail underflows.
 
 
@@ -38,12 +49,12 @@ class Polyhedron:
             axes[axis] = direction
             self._factor[waiting, axis] = rest[waiting] @ direction
             rest[waiting] -= np.outer(self._factor[waiting, axis], direction)
-            ended = np.linalg.norm(rest[waiting], axis=1) < _DEPENDENT
+            ended = np.linalg.norm(rest[waiting], axis=1) < GenzTuning.dependent
             self._groups.append(waiting[ended])
             waiting = waiting[~ended]
             means[axis] = _find_quantile(*self._cut_axis(axis, means), np.array([0.5]))
         miss = np.abs(self._factor @ self._factor.T - normals @ normals.T).max(initial=0)
-        self._is_factored = not waiting.size and miss <= _REPRODUCED
+        self._is_factored = not waiting.size and miss <= GenzTuning.cosine_tolerance
 
     def _cut_axis(self, axis: int, y: Array) -> tuple[Array, Array, Array]:
         """Return the probabilities below and within this axis's interval, given the earlier y.
@@ -71,11 +82,14 @@ class Polyhedron:
         if not self._is_factored:
             return math.nan, math.nan
         random, size = np.random.default_rng(points), len(self._groups)
-        steps, shifts = np.sqrt(list_primes(size)), random.random((_SHIFTS, size))
-        estimates = np.zeros(_SHIFTS)
-        for first in range(0, points, _POINTS_AT_A_TIME):
-            numbers = np.arange(first, min(points, first + _POINTS_AT_A_TIME))
-            y, product = np.empty((size, _SHIFTS * len(numbers))), np.ones(_SHIFTS * len(numbers))
+        steps, shifts = np.sqrt(list_primes(size)), random.random((GenzTuning.shifts, size))
+        estimates = np.zeros(GenzTuning.shifts)
+        for first in range(0, points, GenzTuning.block_points):
+            numbers = np.arange(first, min(points, first + GenzTuning.block_points))
+            y, product = (
+                np.empty((size, GenzTuning.shifts * len(numbers))),
+                np.ones(GenzTuning.shifts * len(numbers)),
+            )
             for axis in range(size):
                 start, mass, sign = self._cut_axis(axis, y if axis else y[:, :1])
                 product *= mass
@@ -83,8 +97,10 @@ class Polyhedron:
                     lattice = (numbers * steps[axis] + shifts[:, axis, None]).ravel()
                     w = np.abs(2 * (lattice - np.floor(lattice)) - 1)
                     y[axis] = _find_quantile(start, mass, sign, w)
-            estimates += product.reshape(_SHIFTS, -1).sum(axis=1) / points
-        return float(np.mean(estimates)), float(np.std(estimates, ddof=1)) / math.sqrt(_SHIFTS)
+            estimates += product.reshape(GenzTuning.shifts, -1).sum(axis=1) / points
+        return float(np.mean(estimates)), float(np.std(estimates, ddof=1)) / math.sqrt(
+            GenzTuning.shifts
+        )
 
 
 def _find_quantile(start: Array, mass: Array, sign: Array, w: Array) -> Array:

@@ -7,9 +7,17 @@ import numpy as np
 
 from momrel.numerics import Array
 
-_MOST_STEPS = 300  # Bisection alone narrows a bracket by 1e90 in so many steps.
-_CONTRACTION = 0.7  # A Newton step must shrink by this, or bisection would do about as well.
-_RELATIVE, _ABSOLUTE = 1e-14, 1e-17  # A step within these is rounding, so the root has settled.
+
+class RootTuning:
+    """Tuned constants of the safeguarded Newton method."""
+
+    # Enough for bisection alone to narrow a bracket by 1e90.
+    most_steps = 300
+    # A Newton step must shrink by this factor, or bisection would do about as well.
+    contraction = 0.7
+    # A step within these tolerances is rounding error, so the root has converged.
+    relative_tolerance = 1e-14
+    absolute_tolerance = 1e-17
 
 
 def rising_root(
@@ -27,7 +35,7 @@ def rising_root(
     step = np.asarray(np.subtract(high, low))
     settled = np.zeros(x.shape, dtype=bool)
     with np.errstate(all="ignore"):
-        for _ in range(_MOST_STEPS):
+        for _ in range(RootTuning.most_steps):
             value, slope = function(x)
             low, high = np.where(value <= 0, x, low), np.where(value >= 0, x, high)
             newton = x - value / slope
@@ -36,11 +44,14 @@ def rising_root(
                 (slope > 0)
                 & (newton >= low)
                 & (newton <= high)
-                & (np.abs(newton - x) <= _CONTRACTION * np.abs(step))
+                & (np.abs(newton - x) <= RootTuning.contraction * np.abs(step))
             )
             step = np.where(settled, 0.0, np.where(good, newton, (low + high) / 2) - x)
             x = x + step
-            settled |= np.isnan(x) | (np.abs(step) <= _RELATIVE * np.abs(x) + _ABSOLUTE)
+            settled |= np.isnan(x) | (
+                np.abs(step)
+                <= RootTuning.relative_tolerance * np.abs(x) + RootTuning.absolute_tolerance
+            )
             if settled.all():
                 break
     return np.where(settled, x, np.nan)

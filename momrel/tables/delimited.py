@@ -17,6 +17,20 @@ from momrel.tables.rows import Block, PackedRows, Row
 if TYPE_CHECKING:
     from _csv import Reader
 
+
+class DelimitedTuning:
+    """Tuned constants of the reading of delimited text."""
+
+    # This many whole numbers, rising by one from the first row, are taken as row numbers.
+    fewest_row_numbers = 4
+    # A text with more characters has its rows packed. A shorter one gains no speed from that.
+    packed_from = 100_000
+    # Characters that are cut into lines at a time, since cutting copies them.
+    piece = 1 << 16
+    # Rows split at a time. More would outlive the garbage collector's youngest generation.
+    block_rows = 500
+
+
 _GAPS = {"  ": re.compile(r"\s{2,}|\t"), " ": re.compile(r"\s+")}
 _SEPARATORS = ("\t", ";", ",", "|", *_GAPS)
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
@@ -26,13 +40,6 @@ _NUMBER_SIGN = re.compile(r"^ *# +(?=[0-9]+(?: *[,;\t|]| +[-+.0-9]))", re.MULTIL
 _STARTS_WITH_NUMBER = re.compile(r"^ *[-+]?[0-9.]+(?:[,;\t|]| +[-+.0-9]| *$)", re.MULTILINE)
 _FULL_WIDTH_SEPARATOR = re.compile(r"\d([，；])[-－]?\d")
 _OUTSIDE_NUMBERS = {s: re.compile(r"\D,|,\D|,$" if s == "," else re.escape(s)) for s in "\t;,|"}
-# So many whole numbers, going up by one from the first row, are the numbers of the rows.
-_FEWEST_ROW_NUMBERS = 4
-# A text of more characters has its rows packed. A shorter one is read as quickly without that.
-PACKED_FROM = 100_000
-_PIECE = 1 << 16  # The text is cut into lines in pieces of this size, since that copies it.
-# So many rows are split at a time. More would outlive the garbage collector's youngest generation.
-_ROWS_AT_A_TIME = 500
 
 
 def read_delimited(text: str, notation: Notation, wide: bool) -> Grid:
@@ -49,7 +56,9 @@ def read_delimited(text: str, notation: Notation, wide: bool) -> Grid:
         text = text if _STARTS_WITH_NUMBER.search(text) else _NUMBER_SIGN.sub("#", text)
     separator = separator or _find_separator(text, wide, notation.decimal)
     return Grid(
-        _pack(text, separator) if len(text) > PACKED_FROM else list(split_rows(text, separator)),
+        _pack(text, separator)
+        if len(text) > DelimitedTuning.packed_from
+        else list(split_rows(text, separator)),
         separator,
         list(_comments(text, separator)) if "#" in text else (),
         has_sep_line=bool(stated),
@@ -79,7 +88,7 @@ def _cut_lines(text: str) -> Iterator[str]:
     def cut_pieces() -> Iterator[io.StringIO]:
         start = 0
         while start < len(text):
-            end = text.find("\n", start + _PIECE) + 1 or len(text)
+            end = text.find("\n", start + DelimitedTuning.piece) + 1 or len(text)
             yield io.StringIO(text[start:end])
             start = end
 
@@ -104,7 +113,7 @@ def _pack(text: str, separator: str) -> PackedRows:
 
     def split_lines() -> Iterator[Block]:
         start = 1
-        while rows := list(islice(reader, _ROWS_AT_A_TIME)):
+        while rows := list(islice(reader, DelimitedTuning.block_rows)):
             lines = range(start, start := reader.line_num + 1)
             cells = list(map(str.strip, chain.from_iterable(rows)))
             if len(lines) != len(rows):
@@ -220,6 +229,6 @@ def _ask_one_or_two(separator: str, body: list[Row]) -> CaseError:
 def _starts_with_row_numbers(body: list[Row], mark: str) -> bool:
     """Tell whether cells such as `1 355`, `2 362` count up, as the rows that R prints do."""
     starts = [str(row.cells[0]).partition(mark)[:2] for row in body]
-    return len(body) >= _FEWEST_ROW_NUMBERS and any(
+    return len(body) >= DelimitedTuning.fewest_row_numbers and any(
         starts == [(str(first + k), mark) for k in range(len(body))] for first in (0, 1)
     )

@@ -22,14 +22,23 @@ from momrel.tables.ranges import column_letters
 from momrel.tables.rows import Row, cells_of, firsts_of, lengths_of, like, lines_of
 from momrel.warnings import Caution
 
-# A summary with its footer is no longer than this.
-_LONGEST_SUMMARY = 30
-# Up to this many unlabelled values, set apart below at least that many, look like a summary.
-_MOST_APART, _FEWEST_ABOVE = 5, 10
-# A text of this many words is a footer, where a shorter one may be a result such as `run out`.
-_WORDS_OF_FOOTER = 3
-# A mean is known as such if it is written to this share of the std. One result in 60 is so close.
-_MEAN_PRECISION = 0.02
+
+class SummaryTuning:
+    """Tuned constants of the search for a summary."""
+
+    # Most rows in a summary with its footer.
+    longest_summary = 30
+    # Up to `most_apart` unlabelled values look like a summary if a gap separates them from at least
+    # `fewest_above` others.
+    most_apart = 5
+    fewest_above = 10
+    # Fewest words in a footer. A shorter text may be a result, such as `run out`.
+    footer_words = 3
+    # A mean is recognised if it is written to this share of the std. One result in 60 is that close
+    # by chance.
+    mean_precision = 0.02
+
+
 _WAY_OUT = "choose the cells with 'range' to read otherwise"
 
 
@@ -104,16 +113,16 @@ class Results:
             last = end - fitting[::-1].index(True)
             tail = [k for k in range(last, end) if self._has_values(rows[k])]
             if not tail or any(self._shows_summary(k, last) for k in range(last, tail[-1] + 1)):
-                if len(tail) <= _LONGEST_SUMMARY:
+                if len(tail) <= SummaryTuning.longest_summary:
                     return last
             elif 2 * len(tail) <= last:
                 raise self._doubt(rows[tail[0]], "breaks the pattern of the labels", rows[:last])
             fitting.clear()  # Too many rows break the pattern for it to be one.
-        start = max(2, end - _LONGEST_SUMMARY)
+        start = max(2, end - SummaryTuning.longest_summary)
         named = [k for k in range(start, end) if self._is_named_summary(rows[k])]
         if named:
             gaps = [k for k in range(start, named[0] + 1) if self._follows_gap(k)]
-            is_block = len(gaps) == 1 and named[0] - gaps[0] <= _MOST_APART
+            is_block = len(gaps) == 1 and named[0] - gaps[0] <= SummaryTuning.most_apart
             first = gaps[0] if is_block and is_text(rows[gaps[0]].first) else named[0]
             others = [k for k in range(named[0], end) if k not in named]
             # Where more results follow, the row is a subtotal and not the end of the table.
@@ -139,7 +148,7 @@ class Results:
 
     def _starts_footer(self, k: int) -> bool:
         text = as_text(self.rows[k].first)
-        is_long = len(text.split()) >= _WORDS_OF_FOOTER and self._labels.column is None
+        is_long = len(text.split()) >= SummaryTuning.footer_words and self._labels.column is None
         return is_text(text) and (self._follows_gap(k) or is_long or ":" in text)
 
     def _shows_summary(self, k: int, count: int) -> bool:
@@ -160,7 +169,7 @@ class Results:
                 if len(values) < FEWEST_ALIKE or not max(map(abs, values)) < LARGEST:
                     continue
                 rounding = 0.501 * 10.0 ** -len(cells[-1].replace(",", ".").partition(".")[2])
-                precise = _MEAN_PRECISION * float(np.std(values))
+                precise = SummaryTuning.mean_precision * float(np.std(values))
             except ValueError:
                 continue
             if abs(value - np.mean(values)) <= rounding < precise:
@@ -226,10 +235,15 @@ class Results:
     def _refuse_rows_apart(self) -> None:
         rows = self.rows
         gaps = (np.flatnonzero(np.diff(lines_of(rows)) > 1)[:1] + 1).tolist()
-        if not gaps or not 0 < len(rows) - (k := gaps[0]) <= _MOST_APART or k < FEWEST_ALIKE:
+        if (
+            not gaps
+            or not 0 < len(rows) - (k := gaps[0]) <= SummaryTuning.most_apart
+            or k < FEWEST_ALIKE
+        ):
             return
         if self._follows_gap(k) and (
-            k >= _FEWEST_ABOVE or any(self._has_mean(row, rows[:k]) for row in rows[k:])
+            k >= SummaryTuning.fewest_above
+            or any(self._has_mean(row, rows[:k]) for row in rows[k:])
         ):
             raise self._doubt(rows[k], "stands apart like a summary", rows[:k])
 

@@ -12,20 +12,33 @@ import numpy as np
 from momrel.numerics import Array, normal
 from momrel.transform.moments import Moments
 
-_STEP = 1 / 64  # A finer grid would follow a kink better, and cost more for every variable.
+
+class QuadratureTuning:
+    """Tuned constants of the trapezoidal rule in z."""
+
+    # Step in z. A finer grid would follow a kink better, but cost more for every variable.
+    step = 1 / 64
+    # A function that lacks a value within this |z| is taken to have no moments.
+    central_z = 3
+    # An integral has converged if its end terms are below this share of the whole.
+    end_share = 1e-9
+    # Length of a Hermite series. He_k extends to |z| = 2√k, which must lie on the grid.
+    most_terms = 300
+
+
 REACH = 37  # Just beyond this z, the normal density underflows.
-_CENTRAL = 3  # A function that lacks a value within this |z| has no moments to speak of.
-_SETTLED = 1e-9  # An integral has settled if its end terms are below this share of the whole.
-_MOST_TERMS = 300  # He_k reaches to |z| = 2√k, which must lie on the grid.
-NODES: Array = np.arange(-REACH / _STEP, REACH / _STEP + 1) * _STEP
-_WEIGHTS = np.exp(normal.log_pdf(NODES)) * _STEP
+NODES: Array = (
+    np.arange(-REACH / QuadratureTuning.step, REACH / QuadratureTuning.step + 1)
+    * QuadratureTuning.step
+)
+_WEIGHTS = np.exp(normal.log_pdf(NODES)) * QuadratureTuning.step
 
 
 @np.errstate(all="ignore")
 def moments(x: Array) -> Moments:
     """Return the moments from the values at `NODES`. One whose integral has not settled is NaN."""
     known = np.isfinite(x)
-    if not known[np.abs(NODES) <= _CENTRAL].all():
+    if not known[np.abs(NODES) <= QuadratureTuning.central_z].all():
         return Moments(math.nan, math.nan, math.nan, math.nan)
     x, weights = x[known], _WEIGHTS[known]
     centre = float(x[np.argmax(weights)])
@@ -33,7 +46,9 @@ def moments(x: Array) -> Moments:
 
     def expect(about: float, power: int) -> float:
         terms = ((x - about) / scale * weights ** (1 / power)) ** power
-        settled = max(abs(terms[0]), abs(terms[-1])) < _SETTLED * np.abs(terms).sum()
+        settled = (
+            max(abs(terms[0]), abs(terms[-1])) < QuadratureTuning.end_share * np.abs(terms).sum()
+        )
         return float(terms.sum()) if settled else math.nan
 
     mean = centre + scale * expect(centre, 1)
@@ -56,6 +71,6 @@ def hermite_coefficients(x: Array, z: Array = NODES, weights: Array = _WEIGHTS) 
     root = np.sqrt(weights)
     weighted = np.where(np.isfinite(x), x, 0.0) * root
     previous, current = root, root * z
-    for k in range(1, _MOST_TERMS + 1):
+    for k in range(1, QuadratureTuning.most_terms + 1):
         yield float(weighted @ current)
         previous, current = current, (z * current - math.sqrt(k) * previous) / math.sqrt(k + 1)

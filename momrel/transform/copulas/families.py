@@ -14,11 +14,25 @@ import numpy as np
 from momrel.numerics import Array, normal
 from momrel.numerics.roots import bisect_root
 
+
+class CopulaTuning:
+    """Tuned constants of the copulas' conditional maps."""
+
+    # Most Newton steps in Gumbel's map.
+    newton_steps = 40
+    # The Newton step after one this short would be lost in rounding.
+    last_step = 1e-9
+    # Below this θ the formula for Frank's τ cancels, so a series is used.
+    series_below = 0.1
+    # Gauss-Legendre nodes for the Debye integral in Frank's τ.
+    debye_nodes = 64
+    # Beyond this t, the integrand t/(eᵗ − 1) adds only rounding error.
+    debye_reach = 40.0
+    # Beyond this multiple of its dof, Student's tail is a power law to rounding.
+    power_law_from = 1e8
+
+
 _NEGLIGIBLE = -37.0  # The exponential of less than this is lost in rounding beside 1.
-_NEWTON_STEPS, _SETTLED = 40, 1e-9  # The step after one this short would be lost in rounding.
-_SERIES_BELOW = 0.1  # For a smaller θ, Frank's τ is a series, since its formula cancels.
-_DEBYE_NODES, _DEBYE_REACH = 64, 40.0  # Beyond this reach, t/(eᵗ − 1) adds only rounding.
-_POWER_LAW = 1e8  # Beyond this multiple of its dof, Student's tail is a power law to rounding.
 
 
 class Family(ABC):
@@ -132,11 +146,11 @@ class Gumbel(Family):
         log_x, wanted, excess = _to_log_log(z1), _to_log_log(w), math.log(self.theta - 1)
         # The level is convex in log d, so Newton's method falls straight from this upper bound.
         log_d = np.minimum(wanted - np.logaddexp(log_x, excess), _log_log1p(wanted - log_x))
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(CopulaTuning.newton_steps):
             level = self._level(log_x, log_d)
             slope = np.exp(np.logaddexp(log_x + np.exp(log_d), excess) + log_d - level)
             log_d = log_d - (step := (level - wanted) / slope)
-            if not (np.abs(step) > _SETTLED).any():
+            if not (np.abs(step) > CopulaTuning.last_step).any():
                 break
         return _from_log_log(log_x + _log_expm1(log_d + math.log(self.theta)) / self.theta)
 
@@ -152,7 +166,7 @@ class Gumbel(Family):
 
 @cache
 def _gauss_legendre() -> tuple[Array, Array]:
-    return np.polynomial.legendre.leggauss(_DEBYE_NODES)
+    return np.polynomial.legendre.leggauss(CopulaTuning.debye_nodes)
 
 
 class Frank(Family):
@@ -162,10 +176,10 @@ class Frank(Family):
 
     @staticmethod
     def tau_of(theta: float) -> float:
-        if (size := abs(theta)) < _SERIES_BELOW:
+        if (size := abs(theta)) < CopulaTuning.series_below:
             return theta / 9 - theta**3 / 900 + theta**5 / 52920
         nodes, weights = _gauss_legendre()
-        half = min(size, _DEBYE_REACH) / 2
+        half = min(size, CopulaTuning.debye_reach) / 2
         t = half * (nodes + 1)
         debye = half * float(weights @ (t / np.expm1(t))) / size
         return math.copysign(1 - 4 * (1 - debye) / size, theta)
@@ -252,7 +266,9 @@ def _to_student(z: Array, dof: float) -> Array:
     rest[central] = betainccinv(0.5, dof / 2, np.asarray(both)[central])
     far = np.exp((_log_tail_factor(dof) - log_tail) / dof)
     return np.asarray(
-        np.copysign(np.where(far > _POWER_LAW * dof, far, np.sqrt(dof * rest / share)), z)
+        np.copysign(
+            np.where(far > CopulaTuning.power_law_from * dof, far, np.sqrt(dof * rest / share)), z
+        )
     )
 
 
@@ -261,7 +277,7 @@ def _from_student(t: Array, dof: float) -> Array:
 
     size = np.abs(t)
     far = _log_tail_factor(dof) - dof * np.log(size)
-    log_tail = np.where(size > _POWER_LAW * dof, far, np.log(stdtr(dof, -size)))
+    log_tail = np.where(size > CopulaTuning.power_law_from * dof, far, np.log(stdtr(dof, -size)))
     return np.asarray(np.copysign(ndtri_exp(log_tail), t))
 
 

@@ -9,6 +9,18 @@ import numpy as np
 from momrel.numerics import Array
 from momrel.transform.copulas.families import Family
 
+
+class PatchTuning:
+    """Tuned constants of the table of cubic patches."""
+
+    # Half-width of the table in z. Fewer than one sample in ten million lies outside.
+    reach = 5.5
+    # Squares per unit of z. Nearly every cubic then passes, and the table stays in cache.
+    per_unit = 16
+    # Error allowed in a cubic. With single-precision rounding, z then stays within 1e-5.
+    tolerance = 8e-6
+
+
 # Derivatives are sixth-order differences. The step is short, since Student's map is steep where
 # the second variable changes sides, and yet rounding leaves about eight digits of a curvature.
 _STEP = 1e-3
@@ -18,10 +30,7 @@ _BEND = np.array([2, -27, 270, -490, 270, -27, 2]) / (180 * _STEP**2)
 _MIDDLE = len(OFFSETS) // 2
 _KEPT = 16  # So many links keep their tables from one step of a sweep to the next.
 
-_REACH = 5.5  # Fewer than one sample in ten million lies beyond this.
-_PER_UNIT = 16  # With squares this small, nearly every cubic passes and the table stays in cache.
-_ALLOWED = 8e-6  # With the rounding of single precision, z then stays within 1e-5.
-_SIDE = round(2 * _REACH * _PER_UNIT) + 1
+_SIDE = round(2 * PatchTuning.reach * PatchTuning.per_unit) + 1
 _WINDOW = np.linspace(-1, 1, 5)  # A cubic is fitted and checked out to its neighbours' centres.
 _POWERS = [(i, j) for i in (3, 2, 1, 0) for j in range(3 - i, -1, -1)]  # This is Horner's order.
 
@@ -127,14 +136,14 @@ class _CubicPatches:
 
     def __init__(self, exact: Callable[[Array, Array], Array]) -> None:
         self._exact = exact
-        grid = (np.arange(2 * _SIDE + 3) - 2) / (2 * _PER_UNIT) - _REACH
+        grid = (np.arange(2 * _SIDE + 3) - 2) / (2 * PatchTuning.per_unit) - PatchTuning.reach
         windows = np.lib.stride_tricks.sliding_window_view(
             exact(grid[:, None], grid), (len(_WINDOW), len(_WINDOW))
         )
         values = windows[::2, ::2].reshape(_SIDE**2, -1)
         basis = np.array([np.outer(_WINDOW**i, _WINDOW**j).ravel() for i, j in _POWERS])
         cubics = values @ np.linalg.pinv(basis)
-        cubics[~(np.abs(cubics @ basis - values).max(axis=1) < _ALLOWED)] = np.nan
+        cubics[~(np.abs(cubics @ basis - values).max(axis=1) < PatchTuning.tolerance)] = np.nan
         squares = cubics.reshape(_SIDE, _SIDE, -1)
         squares[[0, -1]] = squares[:, [0, -1]] = np.nan
         self._cubics = cubics.astype(np.float32)
@@ -149,7 +158,7 @@ class _CubicPatches:
 
         def overwrite() -> None:
             a[:], b[:] = first, second
-            np.multiply(offsets, _PER_UNIT, offsets)
+            np.multiply(offsets, PatchTuning.per_unit, offsets)
             np.rint(offsets, centres).clip(-reach, reach, centres)
             np.subtract(offsets, centres, offsets)
             np.add(np.multiply(centres[0], _SIDE, part), centres[1], part)

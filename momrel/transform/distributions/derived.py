@@ -8,11 +8,19 @@ from momrel.numerics import Array, normal
 from momrel.transform.distributions.base import Distribution, Parameter, require
 from momrel.transform.distributions.extreme import exponential_tails, log_exponential
 
-Tails = tuple[Array, Array]
 
-_HIGHEST_LOG_FLOOR = -15  # What is kept must have tails that are resolved to about |z| = 5.
-_LEAST_LOG_KEPT = -1e6  # A logarithm of this size has only ten digits left after its point.
-_MOST_CANCELLED = 20  # A difference of tails may be e^20 times smaller, which leaves seven digits.
+class TruncationTuning:
+    """Tuned constants of the check that a truncation keeps enough."""
+
+    # The tails of the part that is kept must be resolved to about |z| = 5.
+    highest_log_floor = -15
+    # A logarithm of this size has only ten digits left after its point.
+    least_log_kept = -1e6
+    # A difference of tails may be e^20 times smaller than they are, which leaves seven digits.
+    most_cancelled = 20
+
+
+Tails = tuple[Array, Array]
 
 
 def _log_between(low: Tails, high: Tails) -> Array:
@@ -54,8 +62,13 @@ class Truncated(Distribution):
         # What is kept must be resolved, both as a tail and as a difference of two tails.
         nearest = np.minimum(self._high[0], self._low[1])
         self._log_kept: Array = require(
-            (self.log_floor < _HIGHEST_LOG_FLOOR)
-            & (kept > np.maximum(_LEAST_LOG_KEPT, nearest - _MOST_CANCELLED)),
+            (self.log_floor < TruncationTuning.highest_log_floor)
+            & (
+                kept
+                > np.maximum(
+                    TruncationTuning.least_log_kept, nearest - TruncationTuning.most_cancelled
+                )
+            ),
             kept,
             lambda: (
                 f"truncate [{lower:g}, {upper:g}] keeps too small a part of the distribution "

@@ -9,16 +9,29 @@ from momrel.numerics.roots import rising_root
 from momrel.transform.distributions.base import Distribution, Parameter, require
 from momrel.transform.moments import Moments
 
+
+class ExtremeTuning:
+    """Tuned constants of the extreme-value families."""
+
+    # For a smaller power of E, the gamma-function formulas for the moments lose digits.
+    cancels_below = 0.02
+    # For a smaller power, four terms of a series are more accurate than the gamma functions.
+    series_below = 1e-3
+    # Dividing by a smaller shape would lose more accuracy than taking it as 0.
+    gumbel_below = 1e-8
+    # Relative error allowed in the CoV of a fitted shape.
+    cov_tolerance = 1e-6
+    # The search for a shape takes this relative step for its slope, and ends at this relative
+    # error.
+    difference = 1e-6
+    converged = 1e-10
+    # Largest powers searched. A Weibull's CoV is then over 1e11, and a Fréchet's std ends at 1/2.
+    most_weibull = 40
+    most_frechet = 0.5 - 1e-15
+
+
 _GUMBEL = Moments(np.euler_gamma, math.pi / math.sqrt(6), 1.1395470994046487, 5.4)
-_CANCELS = 0.02  # For a smaller power of E, the gamma-function formulas lose digits.
-_REPRODUCED = 1e-6  # A fitted shape must give back its cov to within this share of it.
 _LOG_TINY = -40  # Below this in log E, P(E < e) equals e to the last digit.
-# The search for a shape takes this relative step for its slope, and ends at this relative miss.
-_DIFFERENCE, _CONVERGED = 1e-6, 1e-10
-# It looks up to these powers: a Weibull's cov is then over 1e11, and a Fréchet's std ends at 1/2.
-_MOST_WEIBULL, _MOST_FRECHET = 40, 0.5 - 1e-15
-_SERIES_BELOW = 1e-3  # For a smaller power, four terms of the series beat the gamma functions.
-_AS_GOOD_AS_GUMBEL = 1e-8  # Dividing by a smaller shape would lose more than ignoring it does.
 
 
 def log_exponential(log_below: Array, log_above: Array) -> Array:
@@ -45,17 +58,25 @@ class Power(Distribution):
         """Find the Weibull (sign 1) or Fréchet (sign −1) variable with this std / mean."""
 
         def excess(size: Array) -> tuple[Array, Array]:
-            here, beside = _log_spread(sign * size), _log_spread(sign * size * (1 - _DIFFERENCE))
-            gap = here - np.log1p(cov**2)
-            return np.where(np.abs(gap) < _CONVERGED * here, 0.0, gap), (here - beside) / (
-                _DIFFERENCE * size
+            here, beside = (
+                _log_spread(sign * size),
+                _log_spread(sign * size * (1 - ExtremeTuning.difference)),
             )
+            gap = here - np.log1p(cov**2)
+            return np.where(np.abs(gap) < ExtremeTuning.converged * here, 0.0, gap), (
+                here - beside
+            ) / (ExtremeTuning.difference * size)
 
-        size = rising_root(excess, cov / 2, 0.0, _MOST_WEIBULL if sign > 0 else _MOST_FRECHET)
+        size = rising_root(
+            excess,
+            cov / 2,
+            0.0,
+            ExtremeTuning.most_weibull if sign > 0 else ExtremeTuning.most_frechet,
+        )
         achieved = np.sqrt(np.expm1(_log_spread(sign * size)))
         return cls(
             require(
-                np.abs(achieved - cov) <= _REPRODUCED * cov + np.spacing(1.0),
+                np.abs(achieved - cov) <= ExtremeTuning.cov_tolerance * cov + np.spacing(1.0),
                 sign * size[()],
                 lambda: (
                     f"no shape can be computed for a std of {cov:g} times the mean; check both, "
@@ -83,7 +104,7 @@ class Power(Distribution):
         return mean, mean * np.sqrt(np.expm1(_log_spread(self.power)))
 
     def closed_moments(self) -> Moments | None:
-        if abs(self.power) < _CANCELS:
+        if abs(self.power) < ExtremeTuning.cancels_below:
             return None
         logs = [float(_log_gamma(1 + k * self.power)) for k in (1, 2, 3, 4)]
         m2, m3, m4 = (math.expm1(logs[k - 1] - k * logs[0]) for k in (2, 3, 4))
@@ -102,7 +123,9 @@ def _log_spread(t: Parameter) -> Array:
     """Return log(1 + cov²) of E^t, by a series in ζ(2), ζ(3), … where the gammas cancel."""
     series = math.pi**2 / 6 - t * (2.4041138063 - t * (3.7881313180 - t * 6.2215665309))
     return np.where(
-        abs(t) < _SERIES_BELOW, t * t * series, _log_gamma(1 + 2 * t) - 2 * _log_gamma(1 + t)
+        abs(t) < ExtremeTuning.series_below,
+        t * t * series,
+        _log_gamma(1 + 2 * t) - 2 * _log_gamma(1 + t),
     )
 
 
@@ -145,7 +168,7 @@ class Gev(Distribution):
         return -(1 + self.shape) * y - np.exp(-y)
 
     def mean_and_std(self) -> tuple[Parameter, Parameter]:
-        flat = abs(self.shape) < _AS_GOOD_AS_GUMBEL
+        flat = abs(self.shape) < ExtremeTuning.gumbel_below
         mean = np.expm1(_log_gamma(1 - self.shape)) / self.shape
         std = Power(-self.shape).mean_and_std()[1] / abs(self.shape)
         return np.where(flat, _GUMBEL.mean, mean)[()], np.where(flat, _GUMBEL.std, std)[()]

@@ -9,15 +9,28 @@ from momrel.numerics import Array, normal
 from momrel.numerics.roots import rising_root
 from momrel.transform.distributions.base import Distribution, Parameter
 
-_REACH = 100.0  # This range of t covers 1e-43 to 1e43 in x.
-_COARSE = np.linspace(-_REACH, _REACH, 2001)
-_LOSSY_FLOOR = -30.0  # A tail found as 1 − p has three digits left at this logarithm.
-# The log-odds are noisy by this share of themselves, and by this rounding of p over the tail.
-_RELATIVE_NOISE, _ROUNDING = 1e-13, 4e-16
-_DIFFERENCE = 1e-7  # This step in t gives Newton's method its slope, which need not be accurate.
-_REPRODUCED = 1e-6  # A quantile must give back its log-odds this closely.
-_FAR_LOG_ODDS = 15  # Beyond these, about |z| = 5, a finite limit may stand in for a lost quantile.
-_SLACK = 1e-9  # A formula may break the rules of a CDF by this much, through rounding.
+
+class CdfTuning:
+    """Tuned constants of the inversion of a CDF."""
+
+    # Largest |t|. It covers 1e-43 to 1e43 in x.
+    reach = 100.0
+    # At this log probability, a tail computed as 1 − p has three digits left.
+    lossy_floor = -30.0
+    # Noise in the log-odds: a share of their size, plus the rounding of p divided by the tail.
+    relative_noise = 1e-13
+    rounding = 4e-16
+    # Step in t for the slope in Newton's method, which need not be accurate.
+    difference = 1e-7
+    # Error allowed in the log-odds of a quantile.
+    tolerance = 1e-6
+    # Beyond these log-odds, about |z| = 5, a finite limit may replace a quantile that is lost.
+    far_log_odds = 15
+    # Rounding error by which a formula may break the rules of a CDF.
+    slack = 1e-9
+
+
+_COARSE = np.linspace(-CdfTuning.reach, CdfTuning.reach, 2001)
 
 
 class FromCdf(Distribution):
@@ -26,7 +39,7 @@ class FromCdf(Distribution):
     It is inverted in a variable t that spans every magnitude of x between the limits.
     """
 
-    log_floor = _LOSSY_FLOOR
+    log_floor = CdfTuning.lossy_floor
 
     def __init__(
         self,
@@ -65,19 +78,23 @@ class FromCdf(Distribution):
     def quantile(self, log_p: Array, log_q: Array) -> Array:
         target = log_p - log_q
         lossy = log_p if self._survival else log_q
-        noise = _RELATIVE_NOISE * (1 + np.abs(target)) + _ROUNDING * np.exp(
-            -np.maximum(lossy, _LOSSY_FLOOR)
+        noise = CdfTuning.relative_noise * (1 + np.abs(target)) + CdfTuning.rounding * np.exp(
+            -np.maximum(lossy, CdfTuning.lossy_floor)
         )
 
         def excess(t: Array) -> tuple[Array, Array]:
             here = self._log_odds(t)
             gap = np.where(np.abs(here - target) < noise, 0.0, here - target)
-            return gap, (self._log_odds(t + _DIFFERENCE) - here) / _DIFFERENCE
+            return gap, (self._log_odds(t + CdfTuning.difference) - here) / CdfTuning.difference
 
-        x = self._x(t := rising_root(excess, np.zeros_like(target), -_REACH, _REACH))
+        x = self._x(
+            t := rising_root(excess, np.zeros_like(target), -CdfTuning.reach, CdfTuning.reach)
+        )
         # Where the formula has run out of digits, only a finite limit says what x is.
-        found = (np.abs(self._log_odds(t) - target) < _REPRODUCED + noise) & (lossy > _LOSSY_FLOOR)
-        at_limit = (np.abs(target) > _FAR_LOG_ODDS) & np.where(target < 0, *self._bounded)
+        found = (np.abs(self._log_odds(t) - target) < CdfTuning.tolerance + noise) & (
+            lossy > CdfTuning.lossy_floor
+        )
+        at_limit = (np.abs(target) > CdfTuning.far_log_odds) & np.where(target < 0, *self._bounded)
         return np.where(found | at_limit, x, np.nan)
 
     @np.errstate(all="ignore")
@@ -94,14 +111,14 @@ class FromCdf(Distribution):
         }[self._bounded]
         if not len(p):
             raise CaseError(f"cdf has no value anywhere; {advice}")
-        if (outside := np.abs(p - 0.5) > 0.5 + _SLACK).any():
+        if (outside := np.abs(p - 0.5) > 0.5 + CdfTuning.slack).any():
             at = np.where(outside, np.abs(np.log(np.abs(x) + 1e-300)), np.inf).argmin()
             raise CaseError(
                 f"cdf is {p[at]:.4g} at {x[at]:.4g}, which is not a probability; {advice}"
             )
-        if (falls := np.diff(p) < -_SLACK).any():
+        if (falls := np.diff(p) < -CdfTuning.slack).any():
             raise CaseError(f"cdf falls near {x[falls.argmax()]:.4g}, and it must rise; {advice}")
-        if p[0] > _SLACK or p[-1] < 1 - _SLACK:
+        if p[0] > CdfTuning.slack or p[-1] < 1 - CdfTuning.slack:
             raise CaseError(f"cdf runs from {p[0]:.10g} to {p[-1]:.10g}, not from 0 to 1; {advice}")
         if np.isnan(self.at(np.linspace(-3, 3, 601))).any():
             raise CaseError("cdf has a jump, or a gap with no value; give a continuous one")

@@ -14,11 +14,20 @@ from momrel.transform.distributions.catalogue import FAMILIES
 from momrel.transform.distributions.names import advice_on_scipy_name, scipy_families
 from momrel.transform.moments import Moments
 
-_AGREEMENT = 1e-3  # A quantile counts as accurate while it gives back its tail to this share.
-_AT_END = 1e-9  # Within so many interquartile ranges of its end, a quantile has reached it.
-_VARYING_FLOOR = -28  # At this logarithm, a tail found as 1 − p still has about four digits.
-# Each tail is tried at these z, which lie closest where 1 − p runs out of digits.
-_TRIAL_Z = (3, 4, 5, 5.5, 6, 6.5, 7, 8, 10, 14, 20, 28, 37)
+
+class ScipyTuning:
+    """Tuned constants of the check on SciPy's tails."""
+
+    # A quantile counts as accurate if the CDF returns its tail to this relative error.
+    agreement = 1e-3
+    # A quantile within this many interquartile ranges of an end has reached it.
+    at_end = 1e-9
+    # At this log probability, a tail computed as 1 − p still has about four digits.
+    varying_floor = -28
+    # Where each tail is checked. The points are closest where 1 − p runs out of digits.
+    trial_z = (3, 4, 5, 5.5, 6, 6.5, 7, 8, 10, 14, 20, 28, 37)
+
+
 _CHECK_SIGN = "its shape sets that end, so check the shape's value and sign"
 # In these families the sign of a shape decides whether a tail ends.
 _ENDED_BY_SHAPE = {
@@ -71,12 +80,12 @@ class FromScipy(Distribution):
     def _find_floor(self, side: int) -> float:
         """Return the log of the smallest tail on this side at which quantile and CDF agree."""
         floor = math.log(0.25)
-        for z in _TRIAL_Z:
+        for z in ScipyTuning.trial_z:
             tail = normal.cdf(-z)
             x = _quietly((self._frozen.ppf, self._frozen.isf)[side], np.array([tail]))
-            if abs(x[0] - self.support[side]) <= _AT_END * self._spread:
+            if abs(x[0] - self.support[side]) <= ScipyTuning.at_end * self._spread:
                 return -math.inf
-            if not abs(self.log_tails(x)[side][0] - math.log(tail)) < _AGREEMENT:
+            if not abs(self.log_tails(x)[side][0] - math.log(tail)) < ScipyTuning.agreement:
                 break
             floor = math.log(tail) - 1e-9
         return floor
@@ -93,7 +102,7 @@ class FromScipy(Distribution):
                 _quietly(self._frozen.ppf, np.exp(log_p)),
                 _quietly(self._frozen.isf, np.exp(log_q)),
             )
-            return np.where(np.minimum(log_p, log_q) > _VARYING_FLOOR, x, np.nan)
+            return np.where(np.minimum(log_p, log_q) > ScipyTuning.varying_floor, x, np.nan)
         x = np.full(np.shape(log_p), np.nan)
         lower = (log_p < log_q) & (log_p >= self._floors[0])
         upper = (log_p >= log_q) & (log_q >= self._floors[1])

@@ -10,6 +10,25 @@ from momrel.errors import CaseError
 from momrel.numerics import Array, normal
 from momrel.transform.distributions.base import Distribution
 
+
+class MatchingTuning:
+    """Tuned constants of the fit to quantiles."""
+
+    # First guess of the CoV, where a single quantile says nothing about it.
+    usual_cov = 0.2
+    # Most Newton steps, and most halvings of each.
+    most_steps = 60
+    halvings = 12
+    # Finite-difference step for the Jacobian.
+    difference = 1e-6
+    # Error allowed in a quantile, relative to the scatter.
+    tolerance = 1e-7
+    # A smaller relative error is rounding, and ends the search.
+    converged = 1e-13
+    # Error allowed in z. It changes no printed β.
+    tolerance_in_z = 1e-3
+
+
 _POSITIVE = ("std", "scale", "log_std", "rate", "alpha", "beta")  # These are sought as logarithms.
 _PLACES = (
     "mean",
@@ -18,10 +37,6 @@ _PLACES = (
     "upper",
     "mode",
 )  # These are sought in units of the scatter.
-_USUAL_COV = 0.2  # This gives the first guess of the scatter where one quantile says nothing of it.
-_STEPS, _HALVINGS, _DIFFERENCE = 60, 12, 1e-6
-_MET, _EXACT = 1e-7, 1e-13  # These misses, over the scatter, are good enough and are rounding.
-_MET_IN_Z = 1e-3  # A miss of this size in z changes no printed β.
 
 Build = Callable[[Mapping[str, float]], Distribution]
 
@@ -35,7 +50,10 @@ def match_quantiles(
     elif "mean" in known and known["mean"] != x[0]:
         centre, spread = known["mean"], abs(known["mean"] - float(x[0])) / max(abs(float(z[0])), 1)
     else:
-        centre, spread = float(x[0]), known.get("std") or _USUAL_COV * abs(float(x[0])) or 1.0
+        centre, spread = (
+            float(x[0]),
+            known.get("std") or MatchingTuning.usual_cov * abs(float(x[0])) or 1.0,
+        )
     units = np.array([spread if name in _PLACES else 1.0 for name in unknowns])
 
     def member(point: Array) -> Distribution:
@@ -57,7 +75,9 @@ def match_quantiles(
 @np.errstate(all="ignore")
 def _has_quantiles(member: Distribution, z: Array, x: Array) -> bool:
     """Check the probabilities too, since a member that shrinks toward x meets it ever better."""
-    return bool(np.abs(normal.quantile(*member.log_tails(x)) - z).max() < _MET_IN_Z)
+    return bool(
+        np.abs(normal.quantile(*member.log_tails(x)) - z).max() < MatchingTuning.tolerance_in_z
+    )
 
 
 def _guess(unknowns: Sequence[str], centre: float, spread: float) -> Iterator[tuple[float, ...]]:
@@ -81,18 +101,20 @@ def _guess(unknowns: Sequence[str], centre: float, spread: float) -> Iterator[tu
 @np.errstate(all="ignore")
 def _solve(miss: Callable[[Array], Array], point: Array) -> Array | None:
     here = miss(point)
-    for _ in range(_STEPS):
-        if not _EXACT < np.abs(here).max() < np.inf:
+    for _ in range(MatchingTuning.most_steps):
+        if not MatchingTuning.converged < np.abs(here).max() < np.inf:
             break
-        moves = _DIFFERENCE * np.eye(len(point))
-        slopes = np.array([miss(point + move) - here for move in moves]).T / _DIFFERENCE
+        moves = MatchingTuning.difference * np.eye(len(point))
+        slopes = (
+            np.array([miss(point + move) - here for move in moves]).T / MatchingTuning.difference
+        )
         if not np.isfinite(slopes).all():
             break
         step = np.linalg.lstsq(slopes, -here)[0]
-        for share in 0.5 ** np.arange(_HALVINGS):
+        for share in 0.5 ** np.arange(MatchingTuning.halvings):
             if np.linalg.norm(there := miss(point + share * step)) < np.linalg.norm(here):
                 point, here = point + share * step, there
                 break
         else:
             break
-    return point if np.abs(here).max() < _MET else None
+    return point if np.abs(here).max() < MatchingTuning.tolerance else None

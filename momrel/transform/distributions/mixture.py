@@ -16,11 +16,17 @@ from momrel.transform.distributions.piecewise import Piecewise, tails_anywhere
 from momrel.transform.distributions.tables import combine_moments
 from momrel.transform.moments import Moments
 
-_SOLVED = 2e-14  # The log of a tail is met to this share of itself, which is near its rounding.
-# Newton's steps are tried first. Bisection of the floats' own order then ends within 64 more.
-_NEWTON_STEPS, _MOST_STEPS = 16, 82
-# Between distant components x(z) all but jumps. Their quantiles at these z show where.
-_LANDMARKS = np.array([-8.0, -4.0, 4.0, 8.0])
+
+class MixtureQuantileTuning:
+    """Tuned constants of a mixture's quantiles."""
+
+    # Relative error allowed in the log of a tail, which is near its rounding error.
+    tolerance = 2e-14
+    # Newton steps come first. Bisection over the ordered floats then ends within 64 more.
+    newton_steps = 16
+    most_steps = 82
+    # x(z) almost jumps between distant components. Their quantiles at these z show where.
+    landmarks = np.array([-8.0, -4.0, 4.0, 8.0])
 
 
 class Mixture(Piecewise):
@@ -38,7 +44,10 @@ class Mixture(Piecewise):
 
     @cached_property
     def borders(self) -> Array:
-        marks = [p.core.borders if p.core else p.at(_LANDMARKS) for p in self._components]
+        marks = [
+            p.core.borders if p.core else p.at(MixtureQuantileTuning.landmarks)
+            for p in self._components
+        ]
         x = np.unique(np.concatenate([*marks, *(part.support for part in self._components)]))
         return x[np.isfinite(x)]
 
@@ -89,16 +98,18 @@ class Mixture(Piecewise):
         found, left = np.empty(len(low)), np.arange(len(low))
         sign, wanted = np.where(log_p < log_q, 1.0, -1.0), np.minimum(log_p, log_q)
         x = np.where(np.isfinite(low + high), (low + high) / 2, _halve(low, high))
-        for step in range(_MOST_STEPS):
+        for step in range(MixtureQuantileTuning.most_steps):
             tail = np.where(sign > 0, *self.log_tails(x))
             miss = sign * (tail - wanted)
             low, high = np.where(miss < 0, x, low), np.where(miss < 0, high, x)
             found[left] = x
-            goes_on = (np.abs(miss) > -_SOLVED * wanted) & (np.nextafter(low, np.inf) < high)
+            goes_on = (np.abs(miss) > -MixtureQuantileTuning.tolerance * wanted) & (
+                np.nextafter(low, np.inf) < high
+            )
             if not goes_on.any():
                 break
             middle = _halve(low, high)
-            if step < _NEWTON_STEPS:
+            if step < MixtureQuantileTuning.newton_steps:
                 x = x - miss * np.exp(tail - self.log_pdf(x))
                 middle = np.where(np.isfinite(low + high), (low + high) / 2, middle)
                 middle = np.where((low < x) & (x < high), x, middle)

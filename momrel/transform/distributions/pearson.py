@@ -23,20 +23,36 @@ from momrel.transform.distributions.base import Distribution, Scaled
 from momrel.transform.distributions.elementary import Normal
 from momrel.transform.moments import Moments
 
+
+class PearsonTuning:
+    """Tuned constants of the choice of a curve and its quadrature."""
+
+    # Nearer than this to α4 = 1 + α3², the curve is almost a two-point distribution.
+    two_point_margin = 1e-6
+    # With a smaller skewness and excess kurtosis, the quadratic is mostly rounding error.
+    normal_below = 1e-8
+    # Types III and V are taken from this far inside a neighbouring type.
+    border = 1e-14
+    # The panels end where the log density has fallen this far, which is past underflow.
+    depth = 760.0
+    # Largest fall of the log density in one panel, which ten nodes integrate well.
+    panel_fall = 4.0
+    # The log of a tail must be this far above that of the part which the panels leave out.
+    margin = 20
+    # Starting edges, in widths of the peak. They reach 1e17, for a heavy tail.
+    first_edges = np.sinh(np.arange(0, 40, 0.1))
+    # Stops the halving of panels where a density drops abruptly.
+    most_panels = 5000
+    # Relative error allowed in the log-odds of a quantile.
+    tolerance = 1e-6
+    # A smaller relative error in the log-odds is rounding, and ends the search.
+    converged = 1e-13
+
+
 _Map = Callable[[Array], Array]
 
-_TWO_POINT_MARGIN = 1e-6  # Nearer than this to α4 = 1 + α3², the curve is all but two points.
-_AS_GOOD_AS_NORMAL = 1e-8  # With a smaller skewness and excess, the quadratic is mostly rounding.
-_BORDER = 1e-14  # Types III and V are taken from this far inside a neighbouring type.
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
-_DEPTH = 760.0  # The panels end where the log density has fallen this far, past underflow.
-_FALL = 4.0  # It falls by at most this in one panel, which ten nodes integrate well.
-_REPRODUCED = 1e-6  # A quantile must give back its log-odds this closely.
-_CONVERGED = 1e-13  # A smaller relative miss in the log-odds is rounding, and ends the search.
-_MARGIN = 20  # A tail must be this far in its log above the part that the panels leave out.
-_FIRST_EDGES = np.sinh(np.arange(0, 40, 0.1))  # These reach 1e17 widths, for a heavy tail.
-_MOST_PANELS = 5000  # This ends the halving of panels at a density that drops abruptly.
 
 
 class _Unimodal(Distribution):
@@ -61,12 +77,15 @@ class _Unimodal(Distribution):
 
     def _panels(self, width: float) -> Array:
         """Return the edges on one side, spaced geometrically and closer where it falls fast."""
-        edges = width * _FIRST_EDGES
+        edges = width * PearsonTuning.first_edges
         while True:
             falls = np.nan_to_num(-self._log_density(edges), nan=np.inf)
-            count = min(len(edges), int(np.count_nonzero(falls < _DEPTH)) + 1)
-            edges, steep = edges[:count], np.flatnonzero(np.diff(falls[:count]) > _FALL)
-            if not steep.size or count > _MOST_PANELS:
+            count = min(len(edges), int(np.count_nonzero(falls < PearsonTuning.depth)) + 1)
+            edges, steep = (
+                edges[:count],
+                np.flatnonzero(np.diff(falls[:count]) > PearsonTuning.panel_fall),
+            )
+            if not steep.size or count > PearsonTuning.most_panels:
                 return edges
             edges = np.insert(edges, steep + 1, (edges[steep] + edges[steep + 1]) / 2)
 
@@ -97,12 +116,18 @@ class _Unimodal(Distribution):
         def excess(x: Array) -> tuple[Array, Array]:
             below, above = self.log_tails(x)
             gap, slope = below - above - target, np.exp(self.log_pdf(x) - below - above)
-            return np.where(np.abs(gap) < _CONVERGED * (1 + np.abs(target)), 0.0, gap), slope
+            return np.where(
+                np.abs(gap) < PearsonTuning.converged * (1 + np.abs(target)), 0.0, gap
+            ), slope
 
         start = np.interp(target, odds[1:-1], self._edges[1:-1])
         x = rising_root(excess, start, self._edges[panel], self._edges[panel + 1])
-        found = np.abs(excess(x)[0]) <= _REPRODUCED * (1 + np.abs(target))
-        return np.where(found & (np.minimum(log_p, log_q) > _MARGIN - _DEPTH), x, np.nan)
+        found = np.abs(excess(x)[0]) <= PearsonTuning.tolerance * (1 + np.abs(target))
+        return np.where(
+            found & (np.minimum(log_p, log_q) > PearsonTuning.margin - PearsonTuning.depth),
+            x,
+            np.nan,
+        )
 
     def log_pdf(self, x: Array) -> Array:
         return np.asarray(self._log_density(x) - self._log_total)
@@ -120,9 +145,9 @@ class _Curve(NamedTuple):
 
 def pearson(mean: float, std: float, skewness: float, kurtosis: float) -> Distribution:
     """Return the curve with these moments, or raise a `CaseError` if no distribution has them."""
-    if not kurtosis > 1 + skewness**2 + _TWO_POINT_MARGIN:
+    if not kurtosis > 1 + skewness**2 + PearsonTuning.two_point_margin:
         raise CaseError(f"no distribution has skewness {skewness:.4g} and kurtosis {kurtosis:.4g}")
-    if max(abs(skewness), abs(kurtosis - 3)) < _AS_GOOD_AS_NORMAL:
+    if max(abs(skewness), abs(kurtosis - 3)) < PearsonTuning.normal_below:
         return Normal(mean, std)
     return Scaled(_StandardPearson(skewness, kurtosis), mean, std)
 
@@ -160,12 +185,14 @@ def _curve(skewness: float, kurtosis: float) -> _Curve:
     """Choose the type from the roots of the quadratic, for a skewness of 0 or more."""
     c0, c1 = 4 * kurtosis - 3 * skewness**2, skewness * (kurtosis + 3)
     c2, d = 2 * (kurtosis - 3) - 3 * skewness**2, 10 * kurtosis - 12 * skewness**2 - 18
-    if abs(c2) < (least := _BORDER * min(1.0, c1 * c1)):  # This is type III.
+    if abs(c2) < (least := PearsonTuning.border * min(1.0, c1 * c1)):  # This is type III.
         c2 = -least
     discriminant = c1 * c1 - 4 * c0 * c2
-    if discriminant < -_BORDER * c1 * c1:
+    if discriminant < -PearsonTuning.border * c1 * c1:
         return _unbounded(c1, c2, d, math.sqrt(-discriminant))
-    root = math.sqrt(max(discriminant, _BORDER * c1 * c1))  # The lower limit makes type V.
+    root = math.sqrt(
+        max(discriminant, PearsonTuning.border * c1 * c1)
+    )  # The lower limit makes type V.
     near, far = -2 * c0 / (c1 + root), -(c1 + root) / (2 * c2)
     a = 1 - (c1 + d * near) / root
     if c2 < 0:

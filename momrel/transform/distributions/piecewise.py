@@ -16,11 +16,19 @@ from momrel.transform.distributions.base import Distribution, Parameter, require
 from momrel.transform.distributions.derived import Tails, Truncated
 from momrel.transform.moments import Moments
 
-# Panels of this width with so many Gauss points follow the last Hermite polynomial's waves.
-_PANEL, _POINTS = 0.125, 8
-# x(z) is steep where a piece begins with a tail, so panels shrink toward a border by these steps.
-_GRADING = _PANEL * 0.25 ** np.arange(1, 15)
-_MOST_GRADED = 50  # With more borders than this, the pieces are short enough as they are.
+
+class PanelTuning:
+    """Tuned constants of the quadrature between borders."""
+
+    # Width of a panel in z, and its Gauss points. They resolve the oscillations of the highest
+    # Hermite polynomial.
+    width = 0.125
+    points = 8
+    # Extra panel edges on each side of a border, since x(z) is steep where a piece begins with a
+    # tail.
+    grading = width * 0.25 ** np.arange(1, 15)
+    # With more borders, the pieces are short enough without extra edges.
+    most_graded = 50
 
 
 class Piecewise(Distribution):
@@ -111,12 +119,17 @@ class PiecewiseRule:
     def __init__(self, distribution: Distribution) -> None:
         assert distribution.core
         borders = borders_in_z(distribution)
-        if distribution.core.has_density and len(borders) <= _MOST_GRADED:
-            borders = (borders[:, None] + np.concatenate([-_GRADING, [0], _GRADING])).ravel()
+        if distribution.core.has_density and len(borders) <= PanelTuning.most_graded:
+            borders = (
+                borders[:, None] + np.concatenate([-PanelTuning.grading, [0], PanelTuning.grading])
+            ).ravel()
         ends = np.union1d(
-            np.arange(-quadrature.REACH, quadrature.REACH + _PANEL / 2, _PANEL), borders
+            np.arange(
+                -quadrature.REACH, quadrature.REACH + PanelTuning.width / 2, PanelTuning.width
+            ),
+            borders,
         )
-        nodes, weights = np.polynomial.legendre.leggauss(_POINTS)
+        nodes, weights = np.polynomial.legendre.leggauss(PanelTuning.points)
         half = np.diff(ends)[:, None] / 2
         z = (ends[:-1, None] + half * (1 + nodes)).ravel()
         x, weights = distribution.at(z), (half * weights).ravel() * np.exp(normal.log_pdf(z))

@@ -13,12 +13,22 @@ from momrel.transform.distributions.elementary import Normal
 from momrel.transform.marginals.polynomial import horner
 from momrel.transform.moments import Moments
 
-_AS_GOOD_AS_NORMAL = 1e12  # A beta with both shapes above this has a skewness below 2e-6.
-# From these shapes on, SciPy's gamma gives way to an expansion. Arrays of shapes change later,
-# since a mixed array has to be computed in both ways.
-_NARROW, _NARROW_SAMPLES = 1e5, 1e6
-_NEGLIGIBLE = 1e-15  # A series' second term is lost in rounding below this share of the first.
-_LEAST_TO_SPLIT = 32  # For a shorter array, computing both branches is quicker than splitting it.
+
+class SpecialTuning:
+    """Tuned constants of the gamma and beta distributions."""
+
+    # A beta with both shapes above this has a skewness below 2e-6.
+    normal_above = 1e12
+    # From this shape on, an expansion replaces SciPy's gamma.
+    narrow_from = 1e5
+    # Arrays of shapes switch later, since a mixed array has to be computed in both ways.
+    narrow_samples_from = 1e6
+    # Below this share of its first term, the second term of a series is lost in rounding.
+    negligible_term = 1e-15
+    # For a shorter array, computing both branches is quicker than splitting it.
+    least_to_split = 32
+
+
 # Each Cornish-Fisher term of a gamma variable in 1/√shape has coefficients in z and a divisor.
 _EXPANSION = (
     ((0, 1, 0, 0, 0, 0), 1),
@@ -40,7 +50,7 @@ def _choose(
         return np.asarray(other(*arguments))
     if count == np.size(test):
         return np.asarray(one(*arguments))
-    if np.size(test) < _LEAST_TO_SPLIT:
+    if np.size(test) < SpecialTuning.least_to_split:
         return np.where(test, one(*arguments), other(*arguments))
     result = np.empty(np.broadcast(test, *arguments).shape)
 
@@ -131,18 +141,20 @@ class _NarrowGamma(Gamma):
 def gamma(shape: Parameter) -> Distribution:
     """Return the standard gamma distribution, in the form that is accurate for its shape."""
     if np.ndim(shape):
-        if not (narrow := shape >= _NARROW_SAMPLES).any():
+        if not (narrow := shape >= SpecialTuning.narrow_samples_from).any():
             return Gamma(shape)
         wide = Gamma(np.where(narrow, np.nan, shape))
         return Either(narrow, _NarrowGamma(np.where(narrow, shape, np.nan)), wide)
-    return Gamma(shape) if shape < _NARROW else _NarrowGamma(shape)
+    return Gamma(shape) if shape < SpecialTuning.narrow_from else _NarrowGamma(shape)
 
 
 def _beta_quantile(a: Parameter, b: Parameter, log_p: Array) -> Array:
     """Invert the lower tail. Far out, where SciPy gives up, the series' first term is exact."""
     leading = np.exp((log_p + np.log(a) + special.betaln(a, b)) / a)
     return np.where(
-        leading * (1 + b) < _NEGLIGIBLE, leading, special.betaincinv(a, b, np.exp(log_p))
+        leading * (1 + b) < SpecialTuning.negligible_term,
+        leading,
+        special.betaincinv(a, b, np.exp(log_p)),
     )
 
 
@@ -189,7 +201,7 @@ def beta(a: Parameter, b: Parameter) -> Distribution:
 
     A conditional variable's std may fade to 0, and SciPy's inverse gives up before that.
     """
-    narrow = np.minimum(a, b) > _AS_GOOD_AS_NORMAL
+    narrow = np.minimum(a, b) > SpecialTuning.normal_above
     if not np.any(narrow):
         return Beta(a, b)
     mean = a / (a + b)

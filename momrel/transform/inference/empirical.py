@@ -14,17 +14,25 @@ from momrel.numerics import Array
 from momrel.transform.inference.families import Family, Tails
 from momrel.transform.inference.members import Members
 
+
+class EmpiricalTuning:
+    """Tuned constants of the empirical distribution."""
+
+    # Outermost results that set a tail's rate of decay, but at most a third of all. More would be
+    # steadier, but would reach into the body.
+    tail_values = 20
+    # Largest slope of e(z). With a steeper one, the outermost members' x(z) would not rise.
+    steepest_error = 0.2
+    # Width of the smoothing in standard errors. It hides no more than sampling error does.
+    smoothing = 0.5
+    # Least width in z, which evens out the steps of rounded values.
+    least_smoothing = 0.06
+
+
 # With fewer results, or fewer different ones, the data have no shape of their own.
 LEAST_VALUES, LEAST_DISTINCT = 20, 8
-# A tail's rate of decay comes from this many of the outermost results, and from at most a third of
-# them all. More would be steadier, but would reach into the body.
-_TAIL_VALUES = 20
 _Z = np.linspace(-24, 24, 1921)  # Every member's quantiles out to |z| = 9 lie on this grid.
 _SHIFTS = np.linspace(-4.5, 4.5, 19)
-_STEEPEST_ERROR = 0.2  # If e(z) were steeper, the outermost members' x(z) would not rise.
-# The quantiles are smoothed over half a standard error, which hides no more than chance does, and
-# over at least this much of z, which evens out the steps of rounded values.
-_SMOOTHING, _LEAST_SMOOTHING = 0.5, 0.06
 _KERNEL = np.linspace(-3, 3, 49)
 
 
@@ -39,7 +47,7 @@ class Empirical(Family):
         values, ties = np.unique(ordered, return_counts=True)
         # Filliben's positions are the medians of F at the ordered results.
         z = special.ndtri((ties.cumsum() - (ties - 1) / 2 - 0.3175) / (count + 0.365))
-        tail = min(_TAIL_VALUES, count // 3)
+        tail = min(EmpiricalTuning.tail_values, count // 3)
         self._errors = _estimate_errors(count, tail)
 
         raw = np.interp(_Z, z, values)
@@ -54,7 +62,7 @@ class Empirical(Family):
 
         errors = np.interp(np.clip(_Z, z[0], z[-1]), _Z, self._errors)
         widths, kernel = (
-            np.maximum(_SMOOTHING * errors, _LEAST_SMOOTHING),
+            np.maximum(EmpiricalTuning.smoothing * errors, EmpiricalTuning.least_smoothing),
             np.exp(-(_KERNEL**2) / 2),
         )
         self._x = (
@@ -99,7 +107,7 @@ def _estimate_errors(count: int, tail: int) -> Array:
     density = np.exp(-(within**2) / 2) / math.sqrt(2 * math.pi)
     binomial = np.sqrt(special.ndtr(within) * special.ndtr(-within) / (count + 2)) / density
     beyond = (_Z**2 - within**2) / (2 * np.maximum(np.abs(_Z), edge) * math.sqrt(tail))
-    errors, ramp = np.hypot(binomial, beyond), _STEEPEST_ERROR * _Z
+    errors, ramp = np.hypot(binomial, beyond), EmpiricalTuning.steepest_error * _Z
     # Where it is too steep, it is raised on the inner side.
     rightward = np.maximum.accumulate(errors + ramp) - ramp
     leftward = np.maximum.accumulate((errors - ramp)[::-1])[::-1] + ramp

@@ -17,12 +17,21 @@ from momrel.numerics import Array
 from momrel.numerics.roots import bisect_root
 from momrel.transform.distributions.special import gamma_quantile
 
-Tails = tuple[Array, Array]  # These are F(x) and 1 − F(x), each with its full precision.
 
-_SMALLEST_SCALE = 1e-3  # Below this scale, the CoV of a positive family is proportional to it.
-_DIFFERENCE = 1e-3  # This is the relative step for the slope of a CoV.
-_STIRLING_FROM = 100  # From this gamma shape on, Stirling's series beats the cancelling terms.
-_SERIES_BELOW = 0.01  # For a smaller angle, the closed form of Student's t cancels.
+class FamilyTuning:
+    """Tuned constants of the fitted families."""
+
+    # Below this scale, the CoV of a positive family is proportional to the scale.
+    smallest_scale = 1e-3
+    # Relative finite-difference step for the slope of a CoV.
+    difference = 1e-3
+    # From this gamma shape on, Stirling's series is more accurate than the terms that cancel.
+    stirling_from = 100
+    # Below this angle the closed form of Student's t cancels, so a series is used.
+    series_below = 0.01
+
+
+Tails = tuple[Array, Array]  # These are F(x) and 1 − F(x), each with its full precision.
 
 
 class Family(ABC):
@@ -94,7 +103,7 @@ def _student_tail(r: Array) -> Array:
     angle, sine_squared = np.arctan2(math.sqrt(5), r), 5 / (5 + r * r)
     closed = angle - np.sin(2 * angle) / 2 * (1 + 2 / 3 * sine_squared)
     series = 8 / 15 * angle * (angle * angle) ** 2 * (1 - 10 / 21 * angle * angle)
-    return np.asarray(np.where(angle < _SERIES_BELOW, series, closed) / math.pi)
+    return np.asarray(np.where(angle < FamilyTuning.series_below, series, closed) / math.pi)
 
 
 def _smallest_value_tails(r: Array) -> Tails:
@@ -206,14 +215,17 @@ class _OfLogarithm(Parametric):
         return np.sqrt(np.expm1(self._log_power(2 * b) - 2 * self._log_power(b)))
 
     def scale_for(self, mean: float, std: float) -> float:
-        if (cov := std / mean) < _SMALLEST_SCALE**2:
+        if (cov := std / mean) < FamilyTuning.smallest_scale**2:
             return cov / self._standard.std
         low, high = min(cov, 1) / 10, min(2 * cov, 0.5 if self._has_power_tail else math.inf)
         return bisect_root(lambda b: float(self._cov(np.array(b))) - cov, low, high)
 
     def log_prior(self, a: Array, b: Array) -> Array:
-        b = np.clip(b, _SMALLEST_SCALE, self._widest)
-        slope = np.log(self._cov(b * math.exp(_DIFFERENCE)) / self._cov(b)) / _DIFFERENCE
+        b = np.clip(b, FamilyTuning.smallest_scale, self._widest)
+        slope = (
+            np.log(self._cov(b * math.exp(FamilyTuning.difference)) / self._cov(b))
+            / FamilyTuning.difference
+        )
         return np.asarray(a + self._log_power(b) + np.log(slope))
 
 
@@ -238,7 +250,7 @@ class _Gamma(Parametric):
     def log_density(self, x: Array, a: Array, b: Array) -> Array:
         shape, y = b**-2, np.log(x) - a
         constant = np.where(
-            shape < _STIRLING_FROM,
+            shape < FamilyTuning.stirling_from,
             shape * (np.log(shape) - 1) - special.gammaln(shape),
             0.5 * np.log(shape / (2 * math.pi)) - (1 - 1 / (30 * shape**2)) / (12 * shape),
         )

@@ -27,14 +27,23 @@ from momrel.transform.inference.posterior import (
 )
 from momrel.transform.inference.sample import Sample
 
+
+class FittingTuning:
+    """Tuned constants of fitting and its checks."""
+
+    # A family with less weight cannot change a β under 7.
+    negligible_share = 1e-12
+    # Times that the mean is refitted for censored results, which have no sample mean.
+    mean_rounds = 3
+    # Twice the gain in log-likelihood from a free scale exceeds this by chance once in 1,000.
+    likelihood_ratio_limit = 10.83
+    # Tests whose mean or std is this many times beyond the prior's point to an input error.
+    far_from_prior = 4.0
+
+
 ANY_FAMILY, EMPIRICAL = "any", empirical.Empirical.name
 NAMES = (*FAMILIES, ANY_FAMILY, EMPIRICAL)  # These can be fitted to test results.
 CONJUGATE = ("normal", "lognormal")  # These take a prior or a summary.
-_NEGLIGIBLE_SHARE = 1e-12  # A family with less weight cannot change a β under 7.
-_MEAN_ROUNDS = 3  # Censored results have no mean of their own, so it is refitted so many times.
-# Twice the gain in log-likelihood from a free scale exceeds this by chance once in a thousand.
-_CONTRADICTED = 10.83
-_FAR_FROM_PRIOR = 4.0  # Only a slip puts the tests' mean or std so many times beyond the prior's.
 
 
 class Scatter(NamedTuple):
@@ -97,7 +106,7 @@ def infer_from_sample(sample: Sample, assumptions: Assumptions) -> Inference:
     posteriors.sort(key=lambda posterior: -posterior.log_evidence)
     shares = np.exp([p.log_evidence - posteriors[0].log_evidence for p in posteriors])
     weighted = list(zip(posteriors, (shares / shares.sum()).tolist(), strict=True))
-    likely = [(p, share) for p, share in weighted if share > _NEGLIGIBLE_SHARE]
+    likely = [(p, share) for p, share in weighted if share > FittingTuning.negligible_share]
     best = max(posteriors, key=lambda posterior: posterior.peak.height)
     return Inference(
         count=sample.size,
@@ -175,7 +184,7 @@ def _fit(family: Parametric, sample: Sample, assumptions: Assumptions) -> Peak |
         b = max(spread, assumptions.prior.std if assumptions.prior else 0.0)
         return find_peak(log_likelihood, a, b, is_scale_known=False)
     peak = None
-    for _ in range(_MEAN_ROUNDS if sample.is_censored else 1):
+    for _ in range(FittingTuning.mean_rounds if sample.is_censored else 1):
         if not (std := scatter.value * (abs(mean) if scatter.is_cov else 1)):
             raise CaseError("cov is std / |mean|, and the mean of these values is 0; give std")
         peak = find_peak(log_likelihood, a, family.scale_for(mean, std), is_scale_known=True)
@@ -210,12 +219,17 @@ def _find_contradiction(best: Posterior, sample: Sample, assumptions: Assumption
     spread = math.sqrt(np.average((y - mean) ** 2, weights=counts))
     if prior and prior.n:
         std = best.peak.b if assumptions.scatter else max(prior.std, spread)
-        if abs(mean - prior.mean) > _FAR_FROM_PRIOR * std * math.sqrt(
+        if abs(mean - prior.mean) > FittingTuning.far_from_prior * std * math.sqrt(
             1 / sample.size + 1 / prior.n
         ):
             what = "a log_mean" if family.is_positive else "a mean"
             return f"have {what} of {mean:.4g}, far from the prior's {prior.mean:.4g}"
-    if prior and prior.dof and not assumptions.scatter and spread > _FAR_FROM_PRIOR * prior.std:
+    if (
+        prior
+        and prior.dof
+        and not assumptions.scatter
+        and spread > FittingTuning.far_from_prior * prior.std
+    ):
         return f"scatter {spread / prior.std:.0f} times as much as the prior says"
     if not assumptions.scatter or len(x) < 2:
         return ""
@@ -223,7 +237,12 @@ def _find_contradiction(best: Posterior, sample: Sample, assumptions: Assumption
     known, free = (
         find_peak(log_likelihood, mean, best.peak.b, is_known) for is_known in (True, False)
     )
-    if known and free and free.b > known.b and 2 * (free.height - known.height) > _CONTRADICTED:
+    if (
+        known
+        and free
+        and free.b > known.b
+        and 2 * (free.height - known.height) > FittingTuning.likelihood_ratio_limit
+    ):
         return "scatter much more than the std or cov that is given as known"
     return ""
 

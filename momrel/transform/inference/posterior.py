@@ -18,22 +18,37 @@ from momrel.transform.inference.families import Parametric
 from momrel.transform.inference.members import Members
 from momrel.transform.inference.sample import Sample
 
+
+class PosteriorTuning:
+    """Tuned constants of the posterior's grid and the search for its peak."""
+
+    # A member with a weight below exp(−depth) cannot change a β under 8.5.
+    depth = 40.0
+    # Step between rows in standard errors, and its limit in ln b. With these and the columns,
+    # Student's t is reproduced to about 1e-5 in z.
+    row_step = 0.7
+    longest_row_step = 0.3
+    # Locations in each row, in standard errors from the best one.
+    columns = np.linspace(-9, 9, 25)
+    # Two tests need the most rows: about `depth` divided by the step.
+    most_rows_each_way = 150
+    # Members are drawn from a grid this many times finer, so that its steps do not show.
+    refinement = 4
+    # A prior that is flat in the mean and ln std cannot be normalised for a widely scattered
+    # positive family, so its logarithm is kept within this of its value at the best fit.
+    prior_range = math.log(10)
+    # Finite-difference step of Newton's method, as a share of b.
+    difference = 1e-3
+    # The search ends at a step this short, or after the most steps.
+    last_step = 1e-7
+    most_steps = 100
+    # Fractions of a Newton step, all of which are tried at once.
+    step_lengths = 0.5 ** np.arange(0, 20, 2)
+
+
 LogDensity = Callable[[Array, Array], Array]  # This takes the members' a and b.
 
-# A member whose weight is below e to the minus this cannot change a β under 8.5.
-_DEPTH = 40.0
-# The grid's steps are in standard errors. With these, Student's t is met to about 1e-5 in z.
-_ROW_STEP, _LONGEST_ROW_STEP = 0.7, 0.3
-_COLUMNS = np.linspace(-9, 9, 25)
-_MOST_ROWS_EACH_WAY = 150  # Two tests need the most rows, which is about _DEPTH over the step.
-_FINER = 4  # Members are drawn from a grid this much finer, so that its steps do not show.
-# The prior that is flat in the mean and ln std cannot be normalised for a widely scattered positive
-# family. So its logarithm is held within this of its value at the best fit.
-_PRIOR_RANGE = math.log(10)
-# Newton's method takes differences over this share of b, and stops at a step this short.
-_DIFFERENCE, _CONVERGED, _MOST_STEPS = 1e-3, 1e-7, 100
 _STENCIL = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)], dtype=float).T
-_STEP_LENGTHS = 0.5 ** np.arange(0, 20, 2)  # A step is tried at all these shares at once.
 
 
 class Prior(NamedTuple):
@@ -95,22 +110,27 @@ def find_peak(log_likelihood: LogDensity, a: float, b: float, is_scale_known: bo
         else (np.full(16, a), b * 2.0 ** np.arange(-3, 13))
     )
     a, b = (float(guess[log_likelihood(*guesses).argmax()]) for guess in guesses)
-    for _ in range(_MOST_STEPS):
-        moves = _DIFFERENCE * _STENCIL
+    for _ in range(PosteriorTuning.most_steps):
+        moves = PosteriorTuning.difference * _STENCIL
         f = log_likelihood(a + b * moves[0], b * np.exp(moves[1])).reshape(3, 3)
         if not np.isfinite(f).all():
             return None
-        gradient = np.array([f[2, 1] - f[0, 1], f[1, 2] - f[1, 0]])[:free] / (2 * _DIFFERENCE)
+        gradient = np.array([f[2, 1] - f[0, 1], f[1, 2] - f[1, 0]])[:free] / (
+            2 * PosteriorTuning.difference
+        )
         mixed = (f[2, 2] - f[2, 0] - f[0, 2] + f[0, 0]) / 4
         bends = np.array([[f[:, 1] @ (1, -2, 1), mixed], [mixed, f[1] @ (1, -2, 1)]])
         # Where the likelihood is not concave, the sizes of its curvatures still give a way up.
-        curvatures, axes = np.linalg.eigh(-bends[:free, :free] / _DIFFERENCE**2)
-        covariance = axes / np.maximum(np.abs(curvatures), _DIFFERENCE) @ axes.T
+        curvatures, axes = np.linalg.eigh(-bends[:free, :free] / PosteriorTuning.difference**2)
+        covariance = axes / np.maximum(np.abs(curvatures), PosteriorTuning.difference) @ axes.T
         step = np.append(covariance @ gradient, 0.0)[:2]
         step /= max(1.0, abs(step[1]))
-        trials = a + b * step[0] * _STEP_LENGTHS, b * np.exp(step[1] * _STEP_LENGTHS)
+        trials = (
+            a + b * step[0] * PosteriorTuning.step_lengths,
+            b * np.exp(step[1] * PosteriorTuning.step_lengths),
+        )
         heights = log_likelihood(*trials)
-        if np.abs(step).max() < _CONVERGED or not heights.max() > f[1, 1]:
+        if np.abs(step).max() < PosteriorTuning.last_step or not heights.max() > f[1, 1]:
             break
         a, b = (float(trial[heights.argmax()]) for trial in trials)
     if is_scale_known:
@@ -132,9 +152,11 @@ def build_common_prior(family: Parametric, sample: Sample, peak: Peak) -> LogDen
     p = (
         sample.at_most.total + sample.exact.total * np.array([[0.25], [0.5], [0.75]])
     ) / sample.size
-    scales = peak.b * np.exp([0, _DIFFERENCE])
+    scales = peak.b * np.exp([0, PosteriorTuning.difference])
     low, middle, high = family.quantile(p, 1 - p, np.full(2, peak.a), scales)
-    level = np.log(middle[0] * np.diff(np.log((high - low) / middle))[0] / _DIFFERENCE)
+    level = np.log(
+        middle[0] * np.diff(np.log((high - low) / middle))[0] / PosteriorTuning.difference
+    )
     return lambda a, b: np.full(np.broadcast(a, b).shape, level)
 
 
@@ -151,31 +173,36 @@ class Posterior:
     ) -> None:
         """Weigh the members. With no `log_prior`, the prior is flat in a and ln b."""
         self.family, self.peak = family, peak
-        step = min(_ROW_STEP * peak.log_b_error, _LONGEST_ROW_STEP)
+        step = min(PosteriorTuning.row_step * peak.log_b_error, PosteriorTuning.longest_row_step)
         self._rows = _find_rows(log_likelihood, peak, step)
-        a, b = peak.place(self._rows[:, None], _COLUMNS)
-        cell = peak.a_error * b * (_COLUMNS[1] - _COLUMNS[0]) * (step or 1.0)
+        a, b = peak.place(self._rows[:, None], PosteriorTuning.columns)
+        cell = (
+            peak.a_error
+            * b
+            * (PosteriorTuning.columns[1] - PosteriorTuning.columns[0])
+            * (step or 1.0)
+        )
         self._log_weights = log_likelihood(a, b) + np.log(cell)
         if log_prior:
             at_peak = log_prior(np.array(peak.a), np.array(peak.b))
             # With one free parameter, the prior is flat in it, which makes the bounds exact.
-            reach = _PRIOR_RANGE if step else 0.0
+            reach = PosteriorTuning.prior_range if step else 0.0
             self._log_weights += np.clip(log_prior(a, b), at_peak - reach, at_peak + reach)
         top = self._log_weights.max()
         self.log_evidence = float(top + np.log(np.exp(self._log_weights - top).sum()))
 
     def list_members(self, share: float) -> Members:
         """Return the members that matter, with weights that sum to the family's `share`."""
-        a, b = np.broadcast_arrays(*self.peak.place(self._rows[:, None], _COLUMNS))
+        a, b = np.broadcast_arrays(*self.peak.place(self._rows[:, None], PosteriorTuning.columns))
         weights = share * np.exp(self._log_weights - self.log_evidence)
-        matters = weights > math.exp(-_DEPTH)
+        matters = weights > math.exp(-PosteriorTuning.depth)
         return Members(self.family, a[matters], b[matters], weights[matters])
 
     def draw(self, count: int, weight: float) -> Members:
         """Return members that are spread evenly over the posterior, each with this weight."""
-        by_row, by_column = _refine(len(self._rows)), _refine(len(_COLUMNS))
-        rows, columns = by_row @ self._rows, by_column @ _COLUMNS
-        logs = np.maximum(self._log_weights - self.log_evidence, -_DEPTH)
+        by_row, by_column = _refine(len(self._rows)), _refine(len(PosteriorTuning.columns))
+        rows, columns = by_row @ self._rows, by_column @ PosteriorTuning.columns
+        logs = np.maximum(self._log_weights - self.log_evidence, -PosteriorTuning.depth)
         cumulative = np.append(0, np.exp(by_row @ logs @ by_column.T).cumsum())
         shares = (np.arange(count) + 0.5) / count * cumulative[-1]
         cells = np.interp(shares, cumulative, np.arange(len(cumulative)))
@@ -190,9 +217,13 @@ def _find_rows(log_likelihood: LogDensity, peak: Peak, step: float) -> Array:
     """Return ln(b/best b) for each row, as far each way as the rows have any weight."""
     if not step:
         return np.zeros(1)
-    rows = step * np.arange(-_MOST_ROWS_EACH_WAY, _MOST_ROWS_EACH_WAY + 1, dtype=np.float64)
+    rows = step * np.arange(
+        -PosteriorTuning.most_rows_each_way,
+        PosteriorTuning.most_rows_each_way + 1,
+        dtype=np.float64,
+    )
     heights = log_likelihood(*peak.place(rows, np.zeros(1))) + rows
-    kept = np.flatnonzero(heights > peak.height - _DEPTH)
+    kept = np.flatnonzero(heights > peak.height - PosteriorTuning.depth)
     return rows[max(kept[0] - 1, 0) : kept[-1] + 2]
 
 
@@ -200,7 +231,7 @@ def _refine(count: int) -> Array:
     """Return the matrix that interpolates evenly spaced values, by cubics, on a finer grid."""
     if count < 4:
         return np.eye(count)
-    places = np.arange((count - 1) * _FINER + 1) / _FINER
+    places = np.arange((count - 1) * PosteriorTuning.refinement + 1) / PosteriorTuning.refinement
     first = np.clip(places.astype(int) - 1, 0, count - 4)
     matrix = np.zeros((len(places), count))
     matrix[np.arange(len(places))[:, None], first[:, None] + np.arange(4)] = np.vander(

@@ -6,9 +6,16 @@ import numpy as np
 
 from momrel.numerics import Array
 
-# A longer list is summed up in groups, so that a million values cost no more than these. The
-# outermost stay single, since the tails decide between the families.
-_MOST_VALUES, _SINGLE_AT_EACH_END, _GROUPS_IN_EACH_HALF = 260, 30, 50
+
+class GroupingTuning:
+    """Tuned constants of the grouping of long lists of results."""
+
+    # A longer list is reduced to groups, so that a million values cost no more than this many.
+    most_values = 260
+    # The outermost values are not grouped, since the tails decide between the families.
+    single_at_each_end = 30
+    # Groups on each side of the median, which widen toward it.
+    groups_per_half = 50
 
 
 class Values(NamedTuple):
@@ -21,10 +28,12 @@ class Values(NamedTuple):
     def of(cls, results: Array) -> "Values":
         """Gather some results. A group of them becomes two values with its mean and variance."""
         x, counts = np.unique(results, return_counts=True)
-        if len(x) <= _MOST_VALUES:
+        if len(x) <= GroupingTuning.most_values:
             return cls(x, counts.astype(float))
-        widening = np.geomspace(_SINGLE_AT_EACH_END, len(x) // 2, _GROUPS_IN_EACH_HALF).astype(int)
-        half = np.concatenate([np.arange(_SINGLE_AT_EACH_END), widening])
+        widening = np.geomspace(
+            GroupingTuning.single_at_each_end, len(x) // 2, GroupingTuning.groups_per_half
+        ).astype(int)
+        half = np.concatenate([np.arange(GroupingTuning.single_at_each_end), widening])
         starts = np.unique(np.concatenate([half, len(x) - half[1:]]))
         sizes = np.add.reduceat(counts, starts)
         means = np.add.reduceat(counts * x, starts) / sizes

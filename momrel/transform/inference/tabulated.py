@@ -12,13 +12,25 @@ from momrel.numerics import Array, normal
 from momrel.numerics.roots import rising_root
 from momrel.transform.distributions.base import Distribution
 
-_REACH = 8.5  # The table ends at this |z|, and a straight line continues it.
-_LONGEST_GAP = 0.2  # Knots this close in z give z to about 1e-5.
-_SHORTEST_GAP = 1e-6  # Closer knots differ by little more than the rounding of the CDF.
-_ROUNDS, _MOST_PIECES = 12, 4  # A gap is split into up to so many pieces, so many times over.
-_FEWEST_KNOTS = 4
-# The first knots span every number that a float can hold, and lie densest in the body.
-_FIRST_KNOTS = np.array([*np.arange(0.15, 2.0, 0.15), 2.2, 2.6, 3.2, 4, 5, 6, 7.2])
+
+class SplineTuning:
+    """Tuned constants of the placing of knots."""
+
+    # The table ends at this |z|, and a straight line continues it.
+    reach = 8.5
+    # Knots this close in z give z to about 1e-5.
+    longest_gap = 0.2
+    # Closer knots differ by little more than the rounding error of the CDF.
+    shortest_gap = 1e-6
+    # Rounds of refinement, and the most pieces into which one round splits a gap.
+    rounds = 12
+    most_pieces = 4
+    # With fewer knots, the distribution is refused.
+    fewest_knots = 4
+    # Starting knots in s. They span the whole range of a float, and are densest in the body.
+    first_knots = np.array([*np.arange(0.15, 2.0, 0.15), 2.2, 2.6, 3.2, 4, 5, 6, 7.2])
+
+
 _FAR = 40.0  # This z stands for a probability that has underflowed.
 
 
@@ -61,7 +73,7 @@ class Tabulated(Distribution):
         low, high = axis.y(body)
         self._centre, self._width = (low + high) / 2, (high - low) / 2
         self._z, self._s = self._place_knots(tails)
-        if len(self._z) < _FEWEST_KNOTS or not self._z[0] < 0 < self._z[-1]:
+        if len(self._z) < SplineTuning.fewest_knots or not self._z[0] < 0 < self._z[-1]:
             raise CaseError(
                 "too little of the fitted distribution is left to compute with; check the values, "
                 "and any limits and their units"
@@ -91,18 +103,24 @@ class Tabulated(Distribution):
             is_inside = (x > self._axis.low) & (x < self._axis.high) & np.isfinite(z)
             return np.where(is_inside, z, np.where(s < 0, -_FAR, _FAR))
 
-        s = np.concatenate([-_FIRST_KNOTS[::-1], [0.0], _FIRST_KNOTS])
+        s = np.concatenate([-SplineTuning.first_knots[::-1], [0.0], SplineTuning.first_knots])
         z = z_at(s)
-        for _ in range(_ROUNDS):
-            pieces = np.minimum(np.ceil(np.diff(z) / _LONGEST_GAP), _MOST_PIECES).astype(int)
-            wide = np.flatnonzero((pieces > 1) & (z[1:] > -_REACH) & (z[:-1] < _REACH))
+        for _ in range(SplineTuning.rounds):
+            pieces = np.minimum(
+                np.ceil(np.diff(z) / SplineTuning.longest_gap), SplineTuning.most_pieces
+            ).astype(int)
+            wide = np.flatnonzero(
+                (pieces > 1) & (z[1:] > -SplineTuning.reach) & (z[:-1] < SplineTuning.reach)
+            )
             if not len(wide):
                 break
             new = np.concatenate([np.linspace(s[i], s[i + 1], pieces[i] + 1)[1:-1] for i in wide])
             order = np.argsort(s := np.append(s, new))
             s, z = s[order], np.append(z, z_at(new))[order]
-        s, z = (values[np.abs(z) < _REACH + _LONGEST_GAP] for values in (s, z))
-        rises = z > np.maximum.accumulate(np.append(-_FAR, z[:-1])) + _SHORTEST_GAP
+        s, z = (
+            values[np.abs(z) < SplineTuning.reach + SplineTuning.longest_gap] for values in (s, z)
+        )
+        rises = z > np.maximum.accumulate(np.append(-_FAR, z[:-1])) + SplineTuning.shortest_gap
         return z[rises], s[rises]
 
     def _evaluate_spline(self, z: Array) -> tuple[Array, Array]:

@@ -19,13 +19,25 @@ from momrel.transform.marginals.interpolation import Interpolant, bind_tables, f
 from momrel.transform.marginals.marginal import Marginal, Recipe, Series
 from momrel.transform.marginals.polynomial import Polynomial
 
-_NEGLIGIBLE = 1e-14  # A Hermite series ends once it leaves out less than this share of variance.
-_BEND_STEP = 1e-3  # This step in z balances the truncation of a difference against its rounding.
+
+class ExactTuning:
+    """Tuned constants of the transform `exact`."""
+
+    # A Hermite series ends once it leaves out less than this share of the variance.
+    negligible_variance = 1e-14
+    # Step in z for the second derivative. It balances truncation error against rounding error.
+    bend_step = 1e-3
+    # Tables kept for the variants of a case, such as its best fit.
+    kept_tables = 16
+    # Single precision keeps a lognormal's z to 3e-7 divided by the std of its logarithm. This least
+    # std holds that within 1e-5.
+    single_least_std = 0.04
+    # These limits keep both factors of x clear of overflow.
+    single_most_std = 2
+    single_most_mean = 600
+
+
 _LARGEST_EXPONENT = 709  # Beyond this, exp overflows.
-_KEPT_TABLES = 16  # Tables kept for the variants of a case, such as its best fit.
-# Single precision keeps z to 3e-7 over the log's std, so the lower limit holds that within 1e-5.
-# The upper limits keep both factors of x clear of overflow.
-_SINGLE_LEAST_STD, _SINGLE_MOST_STD, _SINGLE_MOST_MEAN = 0.04, 2, 600
 
 
 def exact(distribution: Distribution) -> Marginal:
@@ -43,7 +55,7 @@ def exact(distribution: Distribution) -> Marginal:
     )
 
 
-@lru_cache(_KEPT_TABLES)
+@lru_cache(ExactTuning.kept_tables)
 def _tabulate(distribution: Distribution) -> Interpolant:
     """Build the table once, since the variants of a case share their unchanged distributions."""
     return Interpolant(distribution.at)
@@ -100,8 +112,8 @@ class _Exact(Marginal):
 
     def bend(self, z: float) -> float:
         """Take a fourth-order difference of the exact slope, which is good to about 1e-10."""
-        slopes = self._tangents(z + _BEND_STEP * np.array([-2.0, -1.0, 1.0, 2.0]))[1]
-        return float(slopes @ [1, -8, 8, -1]) / (12 * _BEND_STEP)
+        slopes = self._tangents(z + ExactTuning.bend_step * np.array([-2.0, -1.0, 1.0, 2.0]))[1]
+        return float(slopes @ [1, -8, 8, -1]) / (12 * ExactTuning.bend_step)
 
     @cached_property
     def _interpolant(self) -> Interpolant:
@@ -123,7 +135,7 @@ class _Exact(Marginal):
         for term in quadrature.hermite_coefficients(standard):
             terms.append(term)
             left_out -= term * term
-            if left_out < _NEGLIGIBLE:
+            if left_out < ExactTuning.negligible_variance:
                 break
         return Series(np.array(terms), abs(left_out))
 
@@ -169,8 +181,8 @@ class _Exponentiated(_Exact):
         # In single precision exp is four times as quick.
         is_single = (
             rough
-            and _SINGLE_LEAST_STD < std.min() <= std.max() < _SINGLE_MOST_STD
-            and np.abs(mean).max() < _SINGLE_MOST_MEAN
+            and ExactTuning.single_least_std < std.min() <= std.max() < ExactTuning.single_most_std
+            and np.abs(mean).max() < ExactTuning.single_most_mean
         )
         single = np.empty(z.shape, np.float32) if is_single else None
 
@@ -191,6 +203,6 @@ class _Exponentiated(_Exact):
     def series(self) -> Series:
         variance = self._std**2
         squares = [variance / math.expm1(variance)]
-        while len(squares) < variance or squares[-1] > _NEGLIGIBLE / 100:
+        while len(squares) < variance or squares[-1] > ExactTuning.negligible_variance / 100:
             squares.append(squares[-1] * variance / (len(squares) + 1))
         return Series(np.sqrt(squares))

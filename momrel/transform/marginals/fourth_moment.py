@@ -15,17 +15,29 @@ from functools import lru_cache
 
 from momrel.errors import CaseError
 
+
+class ContinuationTuning:
+    """Tuned constants of the continuation from the normal."""
+
+    # Largest residual allowed in the three equations.
+    tolerance = 1e-8
+    # A step in (α3, α4) grows after a success and halves after a failure. These affect only the
+    # speed, and how closely the end of the range is found.
+    first_step = 2.0
+    growth = 1.5
+    shortest_step = 1e-7
+    # Newton's steps must start short and keep shrinking, or they could jump to another root.
+    longest_correction = 0.2
+    contraction = 0.7
+    most_corrections = 12
+    # A correction this short is near the rounding error of the coefficients.
+    last_correction = 1e-12
+
+
 Triple = tuple[float, float, float]
 
 _NORMAL = (0.0, 3.0)
 _HEAVY = 46.0  # A cubic can have this kurtosis with any skewness up to 5.
-_REPRODUCED = 1e-8  # A root must meet the three equations this closely.
-# A step in (α3, α4) grows after a success and halves after a failure. These set only the speed,
-# and how closely the end of the range is found.
-_FIRST_STEP, _GROWTH, _SHORTEST_STEP = 2.0, 1.5, 1e-7
-# Newton's steps must start short and keep shrinking, or they could jump to another root.
-_LONGEST_CORRECTION, _CONTRACTION, _MOST_CORRECTIONS = 0.2, 0.7, 12
-_CONVERGED = 1e-12  # A correction this short is near the rounding of the coefficients.
 
 
 @lru_cache(maxsize=1024)
@@ -52,23 +64,23 @@ def _follow(corners: list[tuple[float, float]]) -> tuple[Triple, tuple[float, fl
     """Follow the root along lines in (α3, α4). Return the last one with b > 0, and its place."""
     root, here = (1.0, 0.0, 0.0), _NORMAL
     for goal in corners:
-        step = _FIRST_STEP
+        step = ContinuationTuning.first_step
         while here != goal:
             share = step / math.dist(here, goal)
             ahead = here[0] + share * (goal[0] - here[0]), here[1] + share * (goal[1] - here[1])
             ahead = goal if share >= 1 else ahead
             found = _correct(root, ahead[0], ahead[1] - 3)
             if found is not None and found[0] > 0:
-                root, here, step = found, ahead, _GROWTH * step
-            elif (step := step / 2) < _SHORTEST_STEP:
+                root, here, step = found, ahead, ContinuationTuning.growth * step
+            elif (step := step / 2) < ContinuationTuning.shortest_step:
                 return root, here
     return root, here
 
 
 def _correct(start: Triple, skewness: float, excess: float) -> Triple | None:
     """Return the root near `start`, if Newton's steps are short and stay on this sheet."""
-    root, longest = start, _LONGEST_CORRECTION
-    for _ in range(_MOST_CORRECTIONS):
+    root, longest = start, ContinuationTuning.longest_correction
+    for _ in range(ContinuationTuning.most_corrections):
         b, c, d = root
         skew = b * b + 24 * b * d + 105 * d * d + 2
         mixed = 1 + b * b + 28 * b * d
@@ -90,11 +102,11 @@ def _correct(start: Triple, skewness: float, excess: float) -> Triple | None:
         if (step := _solve(jacobian, residual)) is None:
             return None
         root, length = (b - step[0], c - step[1], d - step[2]), max(map(abs, step))
-        if length < _CONVERGED:
-            return root if max(map(abs, residual)) < _REPRODUCED else None
+        if length < ContinuationTuning.last_correction:
+            return root if max(map(abs, residual)) < ContinuationTuning.tolerance else None
         if length > longest:
             return None
-        longest = _CONTRACTION * length
+        longest = ContinuationTuning.contraction * length
     return None
 
 

@@ -9,25 +9,41 @@ from momrel.numerics import Array
 from momrel.transform.marginals.marginal import Recipe
 from momrel.transform.marginals.polynomial import horner
 
-TOLERANCE = 1e-9  # A table's error in x may be that of this shift in z.
-_POLYNOMIAL_TOLERANCE = 3e-8  # A sample's z is itself rounded by about as much.
-_SINGLE_TOLERANCE = 3e-6  # This is about the rounding of a lognormal's single-precision exp.
-# Plain Monte Carlo takes chords, so many to a cell, if they keep z to a few of its last digits.
-_CHORDS_PER_CELL, _CHORD_TOLERANCE = 8, 3e-7
+
+class InterpolationTuning:
+    """Tuned constants of the approximations to x(z)."""
+
+    # Error allowed in a table, as the equivalent shift in z.
+    table_tolerance = 1e-9
+    # Further error allowed in a cubic, in units of the last place of x.
+    rounding_ulps = 8
+    # Values looked up per block, so that they stay in cache.
+    block_values = 1 << 15
+    # Plain Monte Carlo replaces each cubic by chords, if they keep z within the tolerance, which is
+    # a few of its last digits.
+    chords_per_cell = 8
+    chord_tolerance = 3e-7
+    # Shortest row for which chords repay the time to build them and their room in the cache.
+    chords_from = 1 << 14
+    # Largest |z| for one polynomial. More would leave fewer samples to NumPy, but need a higher
+    # degree.
+    polynomial_reach = 4.5
+    # Degrees that are tried in turn, before falling back on a table.
+    degrees = range(8, 25, 2)
+    # Error allowed in a polynomial, in z. A sample's z is itself rounded by about as much.
+    polynomial_tolerance = 3e-8
+    # The same in single precision: about the rounding error of a lognormal's exp there.
+    single_tolerance = 3e-6
+    # Points at which a polynomial is checked, many more than its error has peaks.
+    checked_points = 2001
+
+
 # Hardly a sample lies beyond this |z|. More cells would be more accurate, and leave the cache.
 REACH, CELLS_PER_UNIT = 7, 128
-# A longer reach would leave fewer samples to NumPy, but need a higher degree.
-POLYNOMIAL_REACH = 4.5
-_DEGREES = range(8, 25, 2)  # These are tried in turn, before a table is settled for.
-_CHECKED_POINTS = 2001  # These are many more than a polynomial's error has peaks.
-_ROUNDING = 8  # A cubic may also be off by so many of x's last digits.
-_AT_A_TIME = 1 << 15  # So many values are looked up at a time, to stay in cache.
 _FIT = np.array([0.0, 0.25, 0.75, 1.0])  # Each cubic passes through these points of its cell.
 _CHECK = np.array([0.1, 0.5, 0.9])  # Its error peaks near these.
-_CHORDS_PER_UNIT = _CHORDS_PER_CELL * CELLS_PER_UNIT
-_CHORD_AT_ZERO = REACH * _CHORDS_PER_UNIT + _CHORDS_PER_CELL
-# Chords take a while to make and more room in the cache, so they need rows as long as this.
-_CHORDS_FROM = 1 << 14
+_CHORDS_PER_UNIT = InterpolationTuning.chords_per_cell * CELLS_PER_UNIT
+_CHORD_AT_ZERO = REACH * _CHORDS_PER_UNIT + InterpolationTuning.chords_per_cell
 
 
 class Interpolant:
@@ -49,7 +65,10 @@ class Interpolant:
         cubics = np.linalg.inv(np.vander(_FIT)) @ (fit - fit[0])
         cubics[-1] = fit[0]
         slope = (fit[-1] - fit[0]) * CELLS_PER_UNIT
-        allowed = TOLERANCE * slope + _ROUNDING * np.spacing(np.abs(fit[0]))
+        allowed = (
+            InterpolationTuning.table_tolerance * slope
+            + InterpolationTuning.rounding_ulps * np.spacing(np.abs(fit[0]))
+        )
         good = (np.abs(np.vander(_CHECK, 4) @ cubics - check) <= allowed).all(axis=0)
         cubics = np.pad(np.where(good, cubics, np.nan), ((0, 0), (1, 1)), constant_values=np.nan)
         # Equal tables have equal keys. The array is a view of the key, so it is stored only once.
@@ -60,13 +79,13 @@ class Interpolant:
     @np.errstate(all="ignore")
     def chords(self) -> Array | None:
         """Give the intercept and slope in z of each chord, or None if x(z) bends too sharply."""
-        shares = np.linspace(0, 1, 2 * _CHORDS_PER_CELL + 1)
+        shares = np.linspace(0, 1, 2 * InterpolationTuning.chords_per_cell + 1)
         x = self.cubics.T @ np.vander(shares, 4).T
         start, middle, end = x[:, :-1:2].ravel(), x[:, 1::2].ravel(), x[:, 2::2].ravel()
         z = (np.arange(len(start)) - _CHORD_AT_ZERO) / _CHORDS_PER_UNIT
         slope = (end - start) * _CHORDS_PER_UNIT
-        is_off = np.abs((start + end) / 2 - middle) > _CHORD_TOLERANCE * slope
-        if is_off[np.abs(z) < POLYNOMIAL_REACH].any():
+        is_off = np.abs((start + end) / 2 - middle) > InterpolationTuning.chord_tolerance * slope
+        if is_off[np.abs(z) < InterpolationTuning.polynomial_reach].any():
             return None
         chords = np.array([start - slope * z, slope])
         return np.where(is_off | ~np.isfinite(chords).all(axis=0), np.nan, chords)
@@ -78,28 +97,46 @@ def fit_one_polynomial(function: Callable[[Array], Array]) -> Recipe | None:
 
     Single precision is tried first, since a processor then takes twice as many samples at a time.
     """
-    single = np.linspace(-POLYNOMIAL_REACH, POLYNOMIAL_REACH, _CHECKED_POINTS, dtype=np.float32)
+    single = np.linspace(
+        -InterpolationTuning.polynomial_reach,
+        InterpolationTuning.polynomial_reach,
+        InterpolationTuning.checked_points,
+        dtype=np.float32,
+    )
     x = function(z := single.astype(float))
     slope = np.gradient(x, z)
-    for degree in _DEGREES if np.isfinite(x).all() else ():
+    for degree in InterpolationTuning.degrees if np.isfinite(x).all() else ():
         series = np.polynomial.Chebyshev.interpolate(function, degree, [z[0], z[-1]])
         powers = np.asarray(series.convert(kind=np.polynomial.Polynomial).coef, float)
         rounded = powers[0] + z * horner(powers[1:].astype(np.float32), single)
-        is_single = bool((np.abs(rounded - x) <= _SINGLE_TOLERANCE * slope).all())
-        if is_single or (np.abs(horner(powers, z) - x) <= _POLYNOMIAL_TOLERANCE * slope).all():
-            return Recipe(powers.tolist(), reach=POLYNOMIAL_REACH, is_single=is_single)
+        is_single = bool(
+            (np.abs(rounded - x) <= InterpolationTuning.single_tolerance * slope).all()
+        )
+        if (
+            is_single
+            or (
+                np.abs(horner(powers, z) - x) <= InterpolationTuning.polynomial_tolerance * slope
+            ).all()
+        ):
+            return Recipe(
+                powers.tolist(), reach=InterpolationTuning.polynomial_reach, is_single=is_single
+            )
     return None
 
 
 def bind_tables(tables: Sequence[Interpolant], z: Array, rough: bool = False) -> Callable[[], None]:
     """Return a function that turns the buffer `z`, a row for each table, into x in place."""
-    if rough and z.shape[1] >= _CHORDS_FROM and all(t.chords is not None for t in tables):
+    if (
+        rough
+        and z.shape[1] >= InterpolationTuning.chords_from
+        and all(t.chords is not None for t in tables)
+    ):
         return _bind_chords(tables, z)
     width = tables[0].cubics.shape[1]
     distinct = {table.key: table.cubics for table in tables}  # Sharing keeps them in cache.
     cubics = np.hstack([*distinct.values()]) if len(distinct) > 1 else tables[0].cubics
     places = {key: width * k for k, key in enumerate(distinct)}
-    rows = max(1, _AT_A_TIME // z.shape[1])
+    rows = max(1, InterpolationTuning.block_values // z.shape[1])
     offsets = np.array([[places[table.key]] for table in tables])
 
     def overwrite() -> None:

@@ -14,12 +14,20 @@ from momrel.transform.distributions.piecewise import borders_in_z, tails_anywher
 from momrel.transform.marginals.interpolation import Interpolant, bind_tables
 from momrel.transform.marginals.marginal import Marginal, Recipe, Series
 
-_BEND_STEP = 1e-5  # This step in z is short, so that it seldom crosses the border of a piece.
-# With more steps than this, a cell of the table could hold so many that they pass for a slope.
-_MOST_TABULATED_ATOMS = 2000
-# x jumps where it rises over a cell of this scan by so many times what it does a few cells away,
-# on either side, and by more than this share of a usual rise.
-_SCAN, _JUMP, _APART, _ROUNDING = np.linspace(-7, 7, 897), 5, 3, 1e-6
+
+class PiecesTuning:
+    """Tuned constants of a marginal in pieces."""
+
+    # Step in z for the second derivative. It is short, so that it seldom crosses a border.
+    bend_step = 1e-5
+    # With more atoms, one cell of the table could hold enough steps to pass for a slope.
+    most_tabulated_atoms = 2000
+    # x is taken to jump where its rise over one cell of the scan is `jump` times that `apart` cells
+    # away on either side, plus `rounding` times the median rise.
+    scan = np.linspace(-7, 7, 897)
+    jump = 5
+    apart = 3
+    rounding = 1e-6
 
 
 class InPieces(Marginal):
@@ -45,9 +53,14 @@ class InPieces(Marginal):
         """Count as a jump the rise between two components that hardly overlap."""
         if self.has_atoms:
             return True
-        rises = np.diff(self.x(_SCAN))
-        beside = np.maximum(rises[: -2 * _APART], rises[2 * _APART :])
-        return bool((rises[_APART:-_APART] > _JUMP * beside + _ROUNDING * np.median(rises)).any())
+        rises = np.diff(self.x(PiecesTuning.scan))
+        beside = np.maximum(rises[: -2 * PiecesTuning.apart], rises[2 * PiecesTuning.apart :])
+        return bool(
+            (
+                rises[PiecesTuning.apart : -PiecesTuning.apart]
+                > PiecesTuning.jump * beside + PiecesTuning.rounding * np.median(rises)
+            ).any()
+        )
 
     @cached_property
     def _levels(self) -> Array:
@@ -110,8 +123,8 @@ class InPieces(Marginal):
         return float(x[0]), float(slope[0])
 
     def bend(self, z: float) -> float:
-        behind, ahead = self._tangents(z + _BEND_STEP * np.array([-1.0, 1.0]))[1]
-        return float(ahead - behind) / (2 * _BEND_STEP)
+        behind, ahead = self._tangents(z + PiecesTuning.bend_step * np.array([-1.0, 1.0]))[1]
+        return float(ahead - behind) / (2 * PiecesTuning.bend_step)
 
     @cached_property
     def _interpolant(self) -> Interpolant:
@@ -119,12 +132,12 @@ class InPieces(Marginal):
 
     @property
     def recipe(self) -> Recipe | None:
-        is_fine = len(self._core.atoms) > _MOST_TABULATED_ATOMS
+        is_fine = len(self._core.atoms) > PiecesTuning.most_tabulated_atoms
         return None if is_fine else Recipe(table=self._interpolant.cubics)
 
     @classmethod
     def kernel(cls, marginals: Sequence[Self], z: Array, rough: bool = False) -> Callable[[], None]:
-        if any(len(m._core.atoms) > _MOST_TABULATED_ATOMS for m in marginals):
+        if any(len(m._core.atoms) > PiecesTuning.most_tabulated_atoms for m in marginals):
             return super().kernel(marginals, z)
         return bind_tables([marginal._interpolant for marginal in marginals], z)
 
