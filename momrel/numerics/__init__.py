@@ -1,4 +1,4 @@
-"""These small numerical tools spare a common run the time it takes to import SciPy."""
+"""Small numerical tools that spare a common run the time it takes to import SciPy."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -1,4 +1,7 @@
-"""This finds the exact confidence interval of a proportion (Clopper and Pearson)."""
+"""The exact (Clopper-Pearson) confidence interval of a proportion.
+
+Source: Clopper and Pearson (1934), Biometrika 26 (not consulted).
+"""
 
 import math
 
@@ -8,7 +11,7 @@ from momrel.numerics import Array
 from momrel.numerics.roots import rising_root
 
 _TAIL = 0.025  # A two-sided 95% interval leaves this out on each side.
-# Counts beyond so many stds have no weight. The margin covers the long tail of a small count.
+# Counts beyond _REACH stds have no weight. _MARGIN more cover the long tail of a small count.
 _REACH, _MARGIN = 14, 60
 
 

@@ -1,4 +1,4 @@
-"""Box and Muller's transform makes a pair of standard normal samples from each 64-bit word.
+"""The Box-Muller transform: a pair of standard normal samples from each 64-bit word.
 
     r = √(−2 ln U),   z₁ = r cos θ,   z₂ = r sin θ
 
@@ -6,6 +6,8 @@ U and θ take 32 bits each, and the arithmetic is single precision, which resolv
 1e-7. On its own that would thin out the tail and end it at 6.8σ. But given that U < 2⁻¹⁶,
 2¹⁶ U is again uniform: so each such radius (r > 4.7) is drawn afresh, in double precision,
 from 64 new bits, and so on again without end. The tail has no last value.
+
+Source: Box and Muller (1958), Annals of Mathematical Statistics 29 (not consulted).
 """
 
 import math
@@ -16,7 +18,7 @@ import numpy as np
 
 from momrel.numerics import Array
 
-Bits = Callable[[int], "np.ndarray[Any, np.dtype[np.uint64]]"]  # It gives so many random words.
+Bits = Callable[[int], "np.ndarray[Any, np.dtype[np.uint64]]"]  # Returns n random words.
 
 TAIL_BITS = 16
 FAR = 1 << (32 - TAIL_BITS)  # A radius whose bits are below this is drawn afresh.
@@ -25,7 +27,7 @@ _TO_ANGLE = np.float32(math.pi / 2**31)
 
 
 class Normals:
-    """This fills one buffer again and again. The buffer is contiguous and of even size."""
+    """Refills one buffer with normal samples. The buffer must be contiguous and of even size."""
 
     def __init__(self, out: Array) -> None:
         self._out = out.reshape(2, -1)

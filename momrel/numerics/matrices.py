@@ -1,4 +1,4 @@
-"""With thousands of variables, one square matrix takes hundreds of megabytes. These avoid that."""
+"""Helpers that avoid square matrices, which take hundreds of MB for thousands of variables."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from momrel.numerics import Array
 
-# So many entries take 32 MB. Smaller blocks would spend their time in Python's loop over variables.
+# A block takes 32 MB. Smaller blocks would spend their time in Python's loop over variables.
 BLOCK_ENTRIES = 4_000_000
 
 
@@ -21,14 +21,14 @@ def identity(size: int) -> Array:
 
 
 def is_diagonal(matrix: Array) -> bool:
-    """Say whether a square matrix has only zeros off its diagonal."""
+    """Return whether a square matrix has only zeros off its diagonal."""
     if matrix.strides == (-matrix.itemsize, matrix.itemsize):  # The edges hold every value.
         return not (matrix[0, 1:].any() or matrix[1:, 0].any())
     return int(np.count_nonzero(matrix != 0)) == int(np.count_nonzero(matrix.diagonal()))
 
 
 def split_columns(rows: int, columns: int, entries: int = BLOCK_ENTRIES) -> Iterator[slice]:
-    """Yield runs of a matrix's columns, each of which has at most about so many entries."""
+    """Yield slices of a matrix's columns, each with at most about `entries` entries."""
     width = max(1, entries // max(1, rows))
     for start in range(0, columns, width):
         yield slice(start, min(start + width, columns))

@@ -1,7 +1,9 @@
-"""Genz's separation of variables gives P(A u ≤ b) for standard normal u.
+"""The multinormal probability P(A u ≤ b), by Genz's separation of variables.
 
 SciPy's integral controls only the absolute error, which says nothing at 1e-12. This one has a
 relative error, and takes more planes than there are dimensions.
+
+Source: Genz (1992), Journal of Computational and Graphical Statistics 1 (not consulted).
 """
 
 import math
@@ -30,7 +32,7 @@ _FARTHEST = 38  # Beyond this, a normal tail underflows.
 
 
 class Polyhedron:
-    """This is the region A u ≤ b. The rows of A are the unit normals of its planes."""
+    """The region A u ≤ b. The rows of A are the unit normals of its planes."""
 
     @np.errstate(all="ignore")
     def __init__(self, normals: Array, limits: Array) -> None:
@@ -75,7 +77,7 @@ class Polyhedron:
         return start, mass, np.where(low > 0, -1.0, 1.0)
 
     def probability(self, points: int) -> tuple[float, float]:
-        """Return the probability and its standard error, from shifted lattices of so many points.
+        """Return the probability and its standard error, from shifted lattices of this size.
 
         Both are NaN if the factor does not reproduce the angles between the planes.
         """

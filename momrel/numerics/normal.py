@@ -1,6 +1,6 @@
-"""These functions of the standard normal distribution are accurate in both tails.
+"""Functions of the standard normal distribution that are accurate in both tails.
 
-A probability travels as a pair of logarithms, of p and of q = 1 − p, so that neither tail
+A probability is passed as a pair of logarithms, of p and of q = 1 − p, so that neither tail
 is lost to rounding.
 """
 

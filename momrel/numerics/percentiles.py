@@ -1,4 +1,7 @@
-"""The bootstrap's percentile interval, from the values that a statistic takes in resamples."""
+"""The bootstrap's percentile interval, from the values that a statistic takes in resamples.
+
+Source: Efron and Tibshirani (1993), An Introduction to the Bootstrap (not consulted).
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""This finds the roots of rising functions, many at a time."""
+"""Roots of increasing functions, by a safeguarded Newton method for arrays or by bisection.
+
+Source: Press et al., Numerical Recipes, on Newton-Raphson with bisection (not consulted).
+"""
 
 import math
 from collections.abc import Callable
@@ -29,7 +32,7 @@ def rising_root(
     """Use Newton's method, and bisect wherever a step would leave the bracket or gain little.
 
     `function` gives values and slopes. It is at most 0 at `low` and at least 0 at `high`.
-    The result is NaN where the search does not settle.
+    The result is NaN where the search does not converge.
     """
     x = np.asarray(np.clip(start, low, high), dtype=float)
     step = np.asarray(np.subtract(high, low))

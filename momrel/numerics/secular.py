@@ -6,6 +6,8 @@ They are the roots λ of the secular equation
 
 of which one lies between each two neighbouring d. That takes O(n²) time and no square matrix,
 where a general method takes O(n³).
+
+Source: Golub (1973), Some modified matrix eigenvalue problems, SIAM Review 15 (not consulted).
 """
 
 import numpy as np
@@ -16,7 +18,7 @@ from momrel.numerics.roots import rising_root
 
 # Differences in d below this share of the largest are rounding, and so are smaller entries of v.
 _ROUNDING = 1e-14
-_CACHED_ENTRIES = 100_000  # So many terms are summed at a time, to stay in cache.
+_CACHED_ENTRIES = 100_000  # Terms summed per block, so that they stay in cache.
 
 
 def eigenvalues_in_plane(diagonal: Array, normal: Array) -> Array:

@@ -20,7 +20,7 @@ _DESCRIPTORS = ("GROUP", "HEADING", "UNIT", "TYPE", "DATA")
 
 
 def is_ags(text: str) -> bool:
-    """Tell whether the text starts as every AGS4 file does."""
+    """Return whether the text starts as every AGS4 file does."""
     return bool(_START.match(text))
 
 

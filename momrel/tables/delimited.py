@@ -66,7 +66,7 @@ def read_delimited(text: str, notation: Notation, wide: bool) -> Grid:
 
 
 def find_continued_lines(text: str, separator: str) -> set[int]:
-    """Return the lines that only go on with a quoted cell, and are no rows in a spreadsheet."""
+    """Return the lines that only continue a quoted cell, and are not rows in a spreadsheet."""
     continued, start = set[int](), 1
     if '"' in text:
         reader = _open_reader(text, separator)
@@ -193,7 +193,7 @@ def _find_separator(text: str, wide: bool, decimal: str | None) -> str:
 
 
 def _is_regular(text: str, separator: str, above: list[Row], body: list[Row]) -> bool:
-    """Tell whether a mark that is in no number gives each row of numbers a header's columns.
+    """Return whether a mark that is in no number gives each row of numbers a header's columns.
 
     That outweighs spaces, which also stand in dates, in names and between thousands.
     """
@@ -227,7 +227,7 @@ def _ask_one_or_two(separator: str, body: list[Row]) -> CaseError:
 
 
 def _starts_with_row_numbers(body: list[Row], mark: str) -> bool:
-    """Tell whether cells such as `1 355`, `2 362` count up, as the rows that R prints do."""
+    """Return whether cells such as `1 355`, `2 362` count up, as the rows that R prints do."""
     starts = [str(row.cells[0]).partition(mark)[:2] for row in body]
     return len(body) >= DelimitedTuning.fewest_row_numbers and any(
         starts == [(str(first + k), mark) for k in range(len(body))] for first in (0, 1)

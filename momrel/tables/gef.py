@@ -20,7 +20,7 @@ Keywords = dict[str, list[tuple[int, str]]]  # Each keyword has the lines that g
 
 
 def is_gef(text: str) -> bool:
-    """Tell whether the text starts as every GEF file does."""
+    """Return whether the text starts as every GEF file does."""
     return bool(_START.match(text))
 
 

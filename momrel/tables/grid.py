@@ -9,9 +9,9 @@ from momrel.tables.ranges import column_letters
 from momrel.tables.rows import Row
 from momrel.warnings import Caution
 
-# This many rows show how a file is written, and are quick to read in every possible way.
+# Rows used to detect a file's format. They are few enough to parse in every possible way.
 SAMPLE_ROWS = 300
-# A message names this many rows and counts the rest, so that it stays short.
+# Most rows named in a message. The rest are only counted.
 _ROWS_NAMED = 6
 
 
@@ -20,17 +20,15 @@ class Grid(NamedTuple):
 
     rows: Sequence[Row]
     separator: str = ""  # A workbook has none.
-    comments: Sequence[Row] = ()  # These are the lines that start with `# `, without that mark.
-    hidden: frozenset[int] = frozenset()  # These rows of a workbook are not shown.
+    comments: Sequence[Row] = ()  # The lines that start with `# `, without that mark.
+    hidden: frozenset[int] = frozenset()  # Rows that the workbook hides.
     hidden_columns: frozenset[int] = frozenset()
     may_hide_errors: bool = False  # In some kinds of workbook, an error looks like an empty cell.
     has_sep_line: bool = False  # A spreadsheet does not show a first line such as `sep=;`.
     turned_from: Sequence[int] = ()  # In a transposed grid, each column was one of these lines.
-    is_specified: bool = (
-        False  # The format says that the first row is the header, and the rest data.
-    )
-    group: str = ""  # This is the table's name in an AGS4 file.
-    cautions: Sequence[Caution] = ()  # These are about the file or the sheet as a whole.
+    is_specified: bool = False  # The format fixes the first row as the header.
+    group: str = ""  # The table's name in an AGS4 file.
+    cautions: Sequence[Caution] = ()  # Warnings about the file or the sheet as a whole.
 
     @property
     def is_spaced(self) -> bool:

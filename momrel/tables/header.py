@@ -47,7 +47,7 @@ def choose_header(above: Sequence[Row], numeric: Sequence[int]) -> Row | None:
 
 
 def is_units(row: Row, higher: Row | None, numeric: Sequence[int]) -> bool:
-    """Tell whether a row gives units. Below a full row of names, one known unit shows that."""
+    """Return whether a row gives units. Below a full row of names, one known unit shows that."""
     cells = [as_text(row.at(i)) for i in numeric]
     is_below_names = higher is not None and all(is_text(higher.at(i)) for i in numeric)
     known = [bool(_UNIT.fullmatch(cell)) for cell in cells]
@@ -159,7 +159,7 @@ def check_step(
 
 
 def _is_shifted(row: Row, length: int, numeric: Sequence[int]) -> bool:
-    """Tell whether a row that is too long has a number to the right of where numbers belong."""
+    """Return whether a row that is too long has a number to the right of where numbers belong."""
     return any(
         is_number(row.cells[i]) and (i >= length or i not in numeric)
         for i in range(min(length, numeric[0]), len(row.cells))
@@ -167,7 +167,7 @@ def _is_shifted(row: Row, length: int, numeric: Sequence[int]) -> bool:
 
 
 def _could_name_rows(cells: Sequence[Cell]) -> bool:
-    """Tell whether these are distinct texts or rising whole numbers, as R's row names are."""
+    """Return whether these are distinct texts or rising whole numbers, as R's row names are."""
     texts = [as_text(cell) for cell in cells]
     if len(set(texts)) < len(texts):
         return False

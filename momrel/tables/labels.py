@@ -32,7 +32,7 @@ _DIGITS, _LETTERS = re.compile(r"[0-9]+"), re.compile(r"[^\W\d_]+")
 
 
 def is_summary_word(cell: Cell) -> bool:
-    """Tell whether the cell is the name of a statistic, such as `Mean`."""
+    """Return whether the cell is the name of a statistic, such as `Mean`."""
     return isinstance(cell, str) and bool(_SUMMARY.fullmatch(cell))
 
 
@@ -49,12 +49,12 @@ def find_summary_word(cells: Iterable[Cell]) -> int | None:
 
 
 def are_step_types(cells: Iterable[Cell]) -> bool:
-    """Tell whether a column only says which step of a load case each row is, such as `Max`."""
+    """Return whether a column only says which step of a load case each row is, such as `Max`."""
     return all(is_missing(cell) or _STEP_TYPE.fullmatch(as_text(cell)) for cell in set(cells))
 
 
 def suggests_summary(cell: Cell) -> bool:
-    """Tell whether the cell starts as a summary's label often does."""
+    """Return whether the cell starts as a summary's label often does."""
     return is_summary_word(cell) or bool(_SUMMARY_START.match(as_text(cell)))
 
 
@@ -67,14 +67,14 @@ def find_stems(labels: Sequence[Cell]) -> list[str]:
 
 
 def counts_rows(cells: Sequence[Cell]) -> bool:
-    """Tell whether most of these cells are whole numbers that go up by one, as years do too."""
+    """Return whether most of these cells are whole numbers that go up by one, as years do too."""
     numbers = [int(text) for text in map(as_text, cells) if text.isdecimal() and len(text) < 10]
     steps = sum(b == a + 1 for a, b in pairwise(numbers))
     return steps >= FEWEST_ALIKE - 1 and steps >= _SHARE_ALIKE * (len(numbers) - 1)
 
 
 def is_numbered(labels: Sequence[Cell]) -> bool:
-    """Tell whether most of these labels are of a series, such as `C1`, `C2` and `C3`."""
+    """Return whether most of these labels are of a series, such as `C1`, `C2` and `C3`."""
     if counts_rows(labels):
         return True
     stems = find_stems([label for label in labels if is_text(label)])
@@ -88,7 +88,7 @@ class Labels:
     def __init__(self, rows: Sequence[Row], numeric: Sequence[int]) -> None:
         self.column = _find_label_column(rows[:SAMPLE_ROWS], numeric)
         self.stems: list[str] = []
-        self.fitting: list[bool] = []  # This is empty if the labels have no pattern.
+        self.fitting: list[bool] = []  # Empty if the labels have no pattern.
         if self.column is None:
             return
         for start in range(0, len(rows), BLOCK):  # Equal stems share their memory.
@@ -109,7 +109,7 @@ class Labels:
             self.fitting = fitting if is_pattern else []
 
     def fit(self, row: Row) -> bool:
-        """Tell whether this row, which may stand outside the table, is labelled in its pattern."""
+        """Return whether a row, which may stand outside the table, is labelled in its pattern."""
         if self.column is None or not self.fitting:
             return False
         return self._fits(find_stems([row.at(self.column)])[0])
@@ -146,7 +146,7 @@ def _find_label_column(rows: Sequence[Row], numeric: Sequence[int]) -> int | Non
 
 
 def _counts_up(labels: Sequence[Cell]) -> bool:
-    """Tell whether the last number in each label mostly goes up by one."""
+    """Return whether the last number in each label mostly goes up by one."""
     numbers = (_DIGITS.findall(as_text(label)) for label in labels)
     return counts_rows([found[-1] for found in numbers if found])
 

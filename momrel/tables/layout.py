@@ -1,4 +1,4 @@
-"""Where a table's header and its test results stand among the rows of a file."""
+"""Finding a table's header and its test results among the rows of a file."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -13,10 +13,10 @@ from momrel.tables.labels import FEWEST_ALIKE, Labels, is_numbered
 from momrel.tables.numerals import is_measured, is_missing, is_number, is_text
 from momrel.tables.ranges import CellRange
 from momrel.tables.rows import Row, lengths_of, select
-from momrel.tables.summary import Results, cut_summary_beside
+from momrel.tables.summary import ResultRows, cut_summary_beside
 from momrel.warnings import Caution
 
-# This many rows, spread evenly over a long file, show which columns hold numbers.
+# Rows sampled evenly from a long file to find the columns that hold numbers.
 _ROWS_TO_JUDGE = 2000
 
 
@@ -24,9 +24,9 @@ class Layout(NamedTuple):
     """A table with one column for each variable. Its grid is transposed if the file has rows."""
 
     grid: Grid
-    numeric: list[int]  # These columns hold numbers.
+    numeric: list[int]  # Columns that hold numbers.
     header: Row | None
-    above: list[Row]  # These are the header and the other rows of text, from the nearest up.
+    above: list[Row]  # The header and the other rows of text, from the nearest up.
     body: Sequence[Row]
     cautions: list[Caution]
 
@@ -54,7 +54,7 @@ def find_layout(grid: Grid) -> Layout:
     heading = [row for row in rows[:top] if _has_values(row, numeric)]
     cautions += grid.report_left_out(heading, "as part of the heading above the header")
 
-    results = Results(grid, rows[top:], numeric, labels)
+    results = ResultRows(grid, rows[top:], numeric, labels)
     body = results.rows
     numeric = [i for i in numeric if any(is_measured(row.at(i)) for row in body)] or numeric
     if not any(is_text(row.at(i)) for row in above for i in numeric):
@@ -237,7 +237,7 @@ def _is_data(row: Row, numeric: Sequence[int]) -> bool:
 
 
 def _is_lost_result(row: Row, numeric: Sequence[int], labels: Labels) -> bool:
-    """Tell whether a row with no numbers belongs to the results and not to the header."""
+    """Return whether a row with no numbers belongs to the results and not to the header."""
     cells = [row.at(i) for i in numeric]
     return labels.fit(row) or (all(map(is_missing, cells)) and bool(set(cells) - {"", "-"}))
 

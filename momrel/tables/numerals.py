@@ -39,36 +39,37 @@ _ERROR = re.compile(r"#[A-ZÀ-Я][A-ZÀ-Я0-9/_ ]*[!?]|#{3,}|#ERROR|Err:[0-9]{3}
 # A Chinese or Japanese keyboard types these forms of the characters in a number.
 _NARROW = str.maketrans("０１２３４５６７８９．。，－＋ｅＥ＜＞％", "0123456789..,-+eE<>%")
 _NOT_SIMPLE = {mark: re.compile(f"[^-+0-9eE{mark}]") for mark in ".,"}
-# Repeats are dropped within the first number of cells. The second number are read at once if all
-# are simple, so that one missing value does not slow a whole column.
-_CELLS_AT_A_TIME, _SIMPLE_AT_A_TIME = 1 << 16, 128
+# Size of the blocks within which repeated cells are dropped.
+_CELLS_AT_A_TIME = 1 << 16
+# Size of the blocks that take the fast path, so that one missing value does not slow a column.
+_SIMPLE_AT_A_TIME = 128
 # The square of a larger value would overflow.
 LARGEST = 1e150
 
-UNSTORED = "=(a formula)"  # This stands in for a formula whose result the workbook does not hold.
+UNSTORED = "=(a formula)"  # Placeholder for a formula whose result the workbook does not hold.
 
 
 def is_number(cell: Cell) -> bool:
-    """Tell whether the cell is a number with either decimal mark."""
+    """Return whether the cell is a number with either decimal mark."""
     return isinstance(cell, float) or bool(
         _WRITTEN["."].fullmatch(cell) or _WRITTEN[","].fullmatch(cell)
     )
 
 
 def is_missing(cell: Cell) -> bool:
-    """Tell whether the cell is empty, or has one of the usual signs for no value."""
+    """Return whether the cell is empty, or has one of the usual signs for no value."""
     return isinstance(cell, str) and cell.lower() in _MISSING
 
 
 def is_measured(cell: Cell) -> bool:
-    """Tell whether the cell stands for a result, as `21.5`, `<0.5`, `21.5*` and `#DIV/0!` do."""
+    """Return whether the cell stands for a result, as `21.5`, `<0.5`, `21.5*` and `#DIV/0!` do."""
     if isinstance(cell, float) or is_number(cell):
         return True
     return bool(_CENSORED.match(cell) or _MARKED.fullmatch(cell) or _ERROR.fullmatch(cell))
 
 
 def is_text(cell: Cell) -> bool:
-    """Tell whether the cell has a name, a label or a remark in it."""
+    """Return whether the cell has a name, a label or a remark in it."""
     return not is_missing(cell) and not is_measured(cell)
 
 

@@ -1,4 +1,4 @@
-"""A table with one record in each row, such as a member. A wrong cell spoils only its row."""
+"""A table with one record in each row, such as a member. A wrong cell affects only its row."""
 
 import re
 from collections.abc import Callable, Collection, Sequence
@@ -42,9 +42,9 @@ class Records(NamedTuple):
     names: dict[int, str]  # A column with no header goes by its letter.
     body: list[Row]
     in_percent: set[int]  # The header or the row of units says that these columns are in percent.
-    marks: set[str]  # These are the decimal marks that the table shows.
+    marks: set[str]  # The decimal marks that the table shows.
     cautions: list[Caution]
-    continued: Collection[int] = ()  # These lines of a text file go on with a quoted cell.
+    continued: Collection[int] = ()  # Lines of a text file that continue a quoted cell.
 
     def count_gaps(self) -> list[int]:
         """Count the rows between each record and the one before it, such as empty ones."""
@@ -148,7 +148,7 @@ def find_records(grid: Grid, is_known: Callable[[str], bool]) -> Records:
 
 
 def _is_units(row: Row, known: Sequence[int], below: Sequence[Row]) -> bool:
-    """Say whether a row has words or dashes, no number, and no label where members have one."""
+    """Return whether a row has words or dashes, no number, and no label where members have one."""
     numeric = [column for column in known if any(is_measured(r.at(column)) for r in below)]
     labels = [as_text(row.at(column)).strip("[]()") for column in known if column not in numeric]
     has_words = any(not is_missing(cell) or cell in _DASHES for cell in map(row.at, numeric))
@@ -156,7 +156,7 @@ def _is_units(row: Row, known: Sequence[int], below: Sequence[Row]) -> bool:
 
 
 def _is_footer(body: Sequence[Row], known: Sequence[int]) -> bool:
-    """Say whether the last row is a summary or a remark."""
+    """Return whether the last row is a summary or a remark."""
     row = body[-1]
     # `Max` may name a load case. As a summary, it only repeats values that stand above it.
     if as_text(row.first).lower().startswith(("min", "max")) and is_summary_word(row.first):

@@ -13,7 +13,7 @@ import numpy as np
 from momrel.numerics import Indices, Mask
 from momrel.tables.numerals import Cell
 
-# So many cells are made at a time. They stay in cache, and repay the call that makes them.
+# Cells unpacked per block: few enough to stay in cache, and enough to repay the call.
 BLOCK = 4096
 
 
@@ -147,10 +147,10 @@ def widths_of(rows: Sequence[Row]) -> Indices:
     """Return the number of each row's cells up to the last one that is filled."""
     if not isinstance(rows, PackedRows):
         return np.array([row.width for row in rows], int)
-    widths, doubtful = np.zeros(len(rows), int), np.arange(len(rows))
+    widths, remaining = np.zeros(len(rows), int), np.arange(len(rows))
     for column in range(rows.lengths.max(initial=0)):
-        doubtful = doubtful[rows.lengths[doubtful] > column]
-        widths[doubtful[rows[doubtful].is_filled(column)]] = column + 1
+        remaining = remaining[rows.lengths[remaining] > column]
+        widths[remaining[rows[remaining].is_filled(column)]] = column + 1
     return widths
 
 

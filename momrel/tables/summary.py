@@ -82,7 +82,7 @@ def cut_summary_beside(
     return rows, []
 
 
-class Results:
+class ResultRows:
     """Finds which of the rows below the header are test results, and refuses if it cannot tell."""
 
     def __init__(
@@ -116,7 +116,9 @@ class Results:
                 if len(tail) <= SummaryTuning.longest_summary:
                     return last
             elif 2 * len(tail) <= last:
-                raise self._doubt(rows[tail[0]], "breaks the pattern of the labels", rows[:last])
+                raise self._ambiguous_row_error(
+                    rows[tail[0]], "breaks the pattern of the labels", rows[:last]
+                )
             fitting.clear()  # Too many rows break the pattern for it to be one.
         start = max(2, end - SummaryTuning.longest_summary)
         named = [k for k in range(start, end) if self._is_named_summary(rows[k])]
@@ -143,7 +145,7 @@ class Results:
         return line - above - 1 > sum(above < row.line < line for row in self._grid.comments)
 
     def _is_named_summary(self, row: Row) -> bool:
-        """Tell whether the row is named like a summary. A label that recurs names a group."""
+        """Return whether the row is named like a summary. A label that recurs names a group."""
         return suggests_summary(row.first) and countOf(firsts_of(self.rows), row.first) == 1
 
     def _starts_footer(self, k: int) -> bool:
@@ -152,14 +154,14 @@ class Results:
         return is_text(text) and (self._follows_gap(k) or is_long or ":" in text)
 
     def _shows_summary(self, k: int, count: int) -> bool:
-        """Tell whether more than its label shows that row k is not like the first `count`."""
+        """Return whether more than its label shows that row k is not like the first `count`."""
         row = self.rows[k]
         if self._follows_gap(k) or any(map(suggests_summary, row.cells)):
             return True
         return self._has_mean(row, self.rows[:count])
 
     def _has_mean(self, row: Row, above: Sequence[Row]) -> bool:
-        """Tell whether a cell has the mean above it, with too many digits for that to be chance."""
+        """Return whether a cell equals the mean above it, to too many digits to be chance."""
         for i in self._values:
             try:
                 cells = [
@@ -182,7 +184,7 @@ class Results:
             k = find_summary_word(cells_of(self.rows, i))
             if k is not None and i != self._step_types:
                 what = f"has {quoted(as_text(self.rows[k].at(i)))}, like a summary"
-                raise self._doubt(self.rows[k], what, self.rows[:k] or self.rows[1:])
+                raise self._ambiguous_row_error(self.rows[k], what, self.rows[:k] or self.rows[1:])
 
     def _find_step_types(self, numeric: Sequence[int]) -> int | None:
         """Return the column in which `Max` and `Min` only qualify rows that have other labels."""
@@ -203,7 +205,9 @@ class Results:
             below = fitting.index(True, k)
             if above is None or (stems[k] and stems[above] != stems[below]):
                 example = rows[below:] if above is None else rows[:k]
-                raise self._doubt(rows[k], "breaks the pattern of the labels", example)
+                raise self._ambiguous_row_error(
+                    rows[k], "breaks the pattern of the labels", example
+                )
         self._point_out([rows[k] for k in odd])
 
     def _point_out_lone_label(self) -> None:
@@ -215,7 +219,9 @@ class Results:
         if last and min(counts[stem] for stem in set(stems[:last])) >= FEWEST_ALIKE:
             series = stems[last - 1]
             if 0 < len(stems) - last < FEWEST_ALIKE and self._follows_gap(last):
-                raise self._doubt(self.rows[last], "stands apart like a summary", self.rows[:last])
+                raise self._ambiguous_row_error(
+                    self.rows[last], "stands apart like a summary", self.rows[:last]
+                )
             self._point_out(
                 [
                     row
@@ -245,9 +251,9 @@ class Results:
             k >= SummaryTuning.fewest_above
             or any(self._has_mean(row, rows[:k]) for row in rows[k:])
         ):
-            raise self._doubt(rows[k], "stands apart like a summary", rows[:k])
+            raise self._ambiguous_row_error(rows[k], "stands apart like a summary", rows[:k])
 
-    def _doubt(self, row: Row, what: str, results: Sequence[Row]) -> CaseError:
+    def _ambiguous_row_error(self, row: Row, what: str, results: Sequence[Row]) -> CaseError:
         grid, rows = self._grid, self.rows
         whole = grid.name_range(self._values, rows)
         if not results:

@@ -1,4 +1,4 @@
-"""Values that may be no test results: codes for a missing value, slips and unlabelled means."""
+"""Values that may not be test results: missing-value codes, typing errors and unlabelled means."""
 
 import math
 from collections.abc import Iterator
@@ -107,7 +107,7 @@ def _remoteness(values: Array, index: int) -> float:
         )
     if not (std := others.std(ddof=1)) or not np.ptp(others):
         return by_quantiles
-    # This approximates Student's t without SciPy, which is slow to import.
+    # An approximation to Student's t avoids SciPy, which is slow to import.
     dof = len(others) - 1
     t = math.sqrt(dof * math.expm1(SuspectTuning.normal_quantile**2 * (dof - 1.5) / (dof - 1) ** 2))
     least = SuspectTuning.stds_below if value < others.mean() else SuspectTuning.stds_above

@@ -31,7 +31,7 @@ from momrel.tables.rows import Row, cells_of, like, lines_of, widths_of
 from momrel.warnings import Caution
 
 _NOTHING_STATED = Notation()
-# A message names this many hidden rows and counts the rest.
+# Most hidden rows named in a message. The rest are only counted.
 _ROWS_NAMED = 8
 _SPELLINGS: tuple[Callable[[str], str], ...] = (str, str.casefold)
 
@@ -113,20 +113,20 @@ class Column(NamedTuple):
         cautions = [*grid.cautions, *self.layout.cautions, *_report_unseen(grid, self.places)]
         cautions += grid.report_hidden({self.position: self.name})
         shown, decimal = grid.marks, notation.decimal
-        doubtful = find_two_readings(cells) if grid.separator == ";" else ""
-        if not decimal and "." in str(doubtful) and not decimal_marks(cells):
+        ambiguous = find_two_readings(cells) if grid.separator == ";" else ""
+        if not decimal and "." in str(ambiguous) and not decimal_marks(cells):
             # Semicolons go with decimal commas, and there a point separates thousands.
             if shown == {","}:
                 decimal = ","
             elif not shown:
                 message = (
-                    f"the point in {doubtful} is read as a decimal mark, but between semicolons "
+                    f"the point in {ambiguous} is read as a decimal mark, but between semicolons "
                     "it may separate thousands; set 'decimal' to point or comma"
                 )
                 cautions.append(Caution("check-value", message))
-        if not (decimal or shown) and "," in doubtful and widths_of(self.layout.body).max() == 1:
+        if not (decimal or shown) and "," in ambiguous and widths_of(self.layout.body).max() == 1:
             message = (
-                f"the comma in {doubtful} is read as a decimal mark, but it may separate "
+                f"the comma in {ambiguous} is read as a decimal mark, but it may separate "
                 "thousands; set 'decimal' to comma or point"
             )
             cautions.append(Caution("check-value", message))
@@ -206,7 +206,7 @@ def _spellings(header: Cell) -> set[str]:
 
 
 def _leave_out_hidden(layout: Layout) -> Layout:
-    """Keep the columns that the user can see, since no other is ever chosen unasked."""
+    """Keep the columns that the user can see, since a hidden one is read only if it is named."""
     grid = layout.grid
     if not (hidden := [i for i in layout.numeric if i in grid.hidden_columns]):
         return layout

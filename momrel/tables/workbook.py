@@ -57,8 +57,8 @@ def read_workbook(data: bytes, name: str | None) -> Grid:
     sheets = _read_sheets(data)
     name, cautions = _choose_sheet(data, sheets, name)
     sheet, found = sheets[name], inspect_sheet(data, name)
-    rows, unseen = sheet.rows, found or Unseen()
-    for (line, column), error in unseen.errors.items():
+    rows, details = sheet.rows, found or SheetDetails()
+    for (line, column), error in details.errors.items():
         rows += [Row(number, []) for number in range(len(rows) + 1, line + 1)]
         cells = rows[line - 1].cells
         cells += [""] * (column + 1 - len(cells))
@@ -67,20 +67,20 @@ def read_workbook(data: bytes, name: str | None) -> Grid:
     for row in rows:
         row.cells.extend([""] * (width - len(row.cells)))
     # A merged cell shows only its first value, though the file may keep the others.
-    for (top, left), (bottom, right) in sheet.merged + unseen.merged:
+    for (top, left), (bottom, right) in sheet.merged + details.merged:
         for row in rows[top : bottom + 1]:
             for column in range(left + (row.line == top + 1), min(right + 1, width)):
                 row.cells[column] = ""
     if sheet.is_hidden:
         message = f"the sheet {quoted(name)} is hidden; show it, and check that it is the one meant"
         cautions.append(Caution("hidden-rows", message))
-    if unseen.may_be_stale:
+    if details.may_be_stale:
         message = f"the workbook was saved without calculating its formulas; {_CALCULATE}"
         cautions.append(Caution("check-value", message))
     return Grid(
         [row for row in rows if row.width],
-        hidden=frozenset(unseen.hidden),
-        hidden_columns=frozenset(unseen.hidden_columns),
+        hidden=frozenset(details.hidden),
+        hidden_columns=frozenset(details.hidden_columns),
         may_hide_errors=found is None,
         cautions=cautions,
     )
@@ -99,7 +99,7 @@ def _choose_sheet(
         for name, sheet in sheets.items()
         if name not in filled
         and (name == wanted or not (wanted or sheet.is_hidden))
-        and UNSTORED in (inspect_sheet(data, name) or Unseen()).errors.values()
+        and UNSTORED in (inspect_sheet(data, name) or SheetDetails()).errors.values()
     ]
     lack = f"the formulas of the sheet {listing(list(map(quoted, uncalculated)))} have no results"
     if uncalculated and (wanted or not shown):
@@ -155,7 +155,7 @@ def _to_cell(value: object) -> Cell:
 
 
 @dataclass
-class Unseen:
+class SheetDetails:
     """What a sheet holds besides its values. Rows count from 1, and columns from 0."""
 
     errors: dict[tuple[int, int], str] = field(default_factory=dict)  # The text of faulty cells.
@@ -165,7 +165,7 @@ class Unseen:
     may_be_stale: bool = False  # Its formulas were not calculated when it was saved.
 
 
-def inspect_sheet(data: bytes, sheet: str) -> Unseen | None:
+def inspect_sheet(data: bytes, sheet: str) -> SheetDetails | None:
     """Look into the named sheet. Return None for a workbook that is not XML: xls or xlsb."""
     if not data.startswith(b"PK"):
         return None
@@ -207,7 +207,7 @@ class _Parts:
                 yield link.attrib, self._resolve(folder, link.attrib["Target"])
 
 
-def _inspect_xlsx(book: _Parts, sheet: str) -> Unseen:
+def _inspect_xlsx(book: _Parts, sheet: str) -> SheetDetails:
     mains = (name for link, name in book.list_links("") if link["Type"].endswith("/officeDocument"))
     main = next(mains, "xl/workbook.xml")
     index = ElementTree.fromstring(book.read(main))
@@ -223,29 +223,29 @@ def _inspect_xlsx(book: _Parts, sheet: str) -> Unseen:
     is_uncalculated = bool(_FORMULA.search(xml)) and (
         is_put_off or settings.get("fullCalcOnLoad") in _TRUE or b"fullCalcOnLoad" in xml
     )
-    unseen, line = Unseen(may_be_stale=is_uncalculated and is_put_off), 0
+    details, line = SheetDetails(may_be_stale=is_uncalculated and is_put_off), 0
     if not is_uncalculated and not any(re.search(sign, xml) for sign in _XLSX_SIGNS):
-        return unseen
+        return details
     for element in _xlsx_rows_and_columns(xml):
         size = element.get("ht") or element.get("width") or ""
         is_hidden = element.get("hidden") in _TRUE or _ZERO.fullmatch(size)
         if element.tag.endswith("}col"):
             first, last = (min(int(element.attrib[end]), _MOST_REPEATS) for end in ("min", "max"))
-            unseen.hidden_columns.update(range(first - 1, last) if is_hidden else ())
+            details.hidden_columns.update(range(first - 1, last) if is_hidden else ())
             continue
         line, column = int(element.get("r", line + 1)), -1
         if is_hidden:
-            unseen.hidden.add(line)
+            details.hidden.add(line)
         for cell in element.iterfind("{*}c"):
             column = read_cell(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
             value = cell.findtext("{*}v")
             if cell.get("t") == "e":
-                unseen.errors[line, column] = value or "#ERROR"
+                details.errors[line, column] = value or "#ERROR"
             elif cell.find("{*}f") is not None:
                 is_empty_text = cell.get("t") in ("str", "inlineStr") and value == ""
                 if (is_uncalculated and _ZERO.fullmatch(value)) if value else not is_empty_text:
-                    unseen.errors[line, column] = UNSTORED
-    return unseen
+                    details.errors[line, column] = UNSTORED
+    return details
 
 
 def _xlsx_rows_and_columns(xml: bytes) -> Iterator[ElementTree.Element]:
@@ -255,24 +255,24 @@ def _xlsx_rows_and_columns(xml: bytes) -> Iterator[ElementTree.Element]:
             element.clear()
 
 
-def _inspect_ods(xml: bytes, sheet: str) -> Unseen:
-    unseen, line = Unseen(), 1
+def _inspect_ods(xml: bytes, sheet: str) -> SheetDetails:
+    details, line = SheetDetails(), 1
     if not any(sign in xml for sign in _ODS_SIGNS):
-        return unseen
+        return details
     tables = ElementTree.fromstring(xml).iterfind(".//{*}table")
     table = {_attributes(table).get("name"): table for table in tables}[sheet]
     column = 0
     for about in map(_attributes, table.iterfind(".//{*}table-column")):
         count = min(int(about.get("number-columns-repeated", 1)), _MOST_REPEATS)
         if about.get("visibility", "visible") != "visible":
-            unseen.hidden_columns.update(range(column, column + count))
+            details.hidden_columns.update(range(column, column + count))
         column += count
     for row in table.iterfind(".//{*}table-row"):
         about, column = _attributes(row), 0
         repeats = int(about.get("number-rows-repeated", 1))
         lines = range(line, line + min(repeats, _MOST_REPEATS))
         if about.get("visibility", "visible") != "visible":
-            unseen.hidden.update(lines)
+            details.hidden.update(lines)
         for cell in row:
             about, shown = _attributes(cell), "".join(cell.itertext()).strip()
             count = int(about.get("number-columns-repeated", 1))
@@ -283,13 +283,13 @@ def _inspect_ods(xml: bytes, sheet: str) -> Unseen:
             is_error = "formula" in about and shown.startswith(("#", "Err:"))
             if is_unstored or is_error or about.get("value-type") == "error":
                 places = ((k, column + i) for k in lines for i in range(count))
-                unseen.errors.update(dict.fromkeys(places, shown or UNSTORED))
+                details.errors.update(dict.fromkeys(places, shown or UNSTORED))
             down, across = (int(about.get(f"number-{k}-spanned", 1)) for k in ("rows", "columns"))
             if down * across > 1:
-                unseen.merged.append(((line - 1, column), (line + down - 2, column + across - 1)))
+                details.merged.append(((line - 1, column), (line + down - 2, column + across - 1)))
             column += count
         line += repeats
-    return unseen
+    return details
 
 
 def _attributes(element: ElementTree.Element) -> dict[str, str]:

@@ -1,1 +1,1 @@
-"""This package maps independent standard normal variables u to the case's variables x."""
+"""The map from independent standard normal variables u to the case's variables x."""

@@ -1,4 +1,4 @@
-"""A case knows a variable by a distribution, moments or data; its statistics follow here."""
+"""What is known of a variable (a distribution, moments or data), and the statistics that follow."""
 
 import math
 from collections.abc import Callable
@@ -15,11 +15,11 @@ from momrel.transform.tested import Tested
 
 
 class FromExcess(Moments):
-    """These moments were declared with `excess_kurtosis`, so their kurtosis is no mix-up."""
+    """Moments declared with `excess_kurtosis`, so the two kinds of kurtosis were not confused."""
 
 
 class LMoments(NamedTuple):
-    """A variable may be declared by three or four L-moments, with or without its std."""
+    """Three or four L-moments that declare a variable, with or without its std."""
 
     l_moments: tuple[float, ...]
     std: float | None = None
@@ -30,21 +30,21 @@ class LMoments(NamedTuple):
 
 
 class Conditional(NamedTuple):
-    """This is a distribution whose parameters depend on earlier variables, its parents."""
+    """A distribution whose parameters depend on earlier variables, its parents."""
 
     parents: frozenset[int]
-    # This takes x, a row for each variable. For one point, a `CaseError` says what is invalid.
+    # Takes x, a row for each variable. For one point, a `CaseError` says what is invalid.
     given: Callable[[Array], Distribution]
-    is_in_pieces: bool = False  # These two are as for a `Marginal`.
+    is_in_pieces: bool = False  # This and `has_atoms` are as for a `Marginal`.
     has_atoms: bool = False
-    formulas: tuple[object, ...] = ()  # These are the parameters that depend on the parents.
+    formulas: tuple[object, ...] = ()  # The parameters that depend on the parents.
 
 
 Knowledge = Distribution | Moments | LMoments | Measurements | Conditional
 
 
 def has_moments(known: Knowledge, count: int) -> bool:
-    """Say whether the first `count` moments are given, or can be computed."""
+    """Return whether the first `count` moments are given, or can be computed."""
     if isinstance(known, Moments):
         return None not in known[:count]
     if isinstance(known, LMoments):
@@ -53,7 +53,7 @@ def has_moments(known: Knowledge, count: int) -> bool:
 
 
 def has_l_moments(known: Knowledge, count: int) -> bool:
-    """Say whether the first `count` L-moments are given, or can be computed."""
+    """Return whether the first `count` L-moments are given, or can be computed."""
     if isinstance(known, LMoments):
         return len(known.l_moments) >= count
     return isinstance(known, Distribution | Measurements) and not isinstance(known, Tested)

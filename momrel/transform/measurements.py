@@ -1,4 +1,8 @@
-"""The statistics of measured values work along the last axis, so on many resamples at once."""
+"""Sample statistics of measured values. They work along the last axis, so on many resamples too.
+
+Source for the L-moments: Hosking (1990), Journal of the Royal Statistical Society B 52
+(not consulted).
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +18,7 @@ ENOUGH = 30  # With fewer values than this, even the std is uncertain by a quart
 
 
 class Measurements:
-    """These are one variable's test results. Variables with one `source` are paired by row."""
+    """One variable's test results. Variables with one `source` are paired by row."""
 
     def __init__(self, rows: Array, source: str, sides: Array | None = None) -> None:
         self.rows, self.source = rows, source  # A missing cell is NaN.

@@ -1,4 +1,4 @@
-"""A variable may be cut to an interval, and then be the largest or the smallest of some draws."""
+"""Modifiers of a variable: truncation, and then the maximum or minimum of several draws."""
 
 import math
 from typing import NamedTuple

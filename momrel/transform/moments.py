@@ -1,4 +1,4 @@
-"""A variable's first four moments are passed about as one record."""
+"""The first four moments of a variable."""
 
 from typing import NamedTuple
 
@@ -9,4 +9,4 @@ class Moments(NamedTuple):
     mean: float
     std: float
     skewness: float | None = None
-    kurtosis: float | None = None  # This is 3 for a normal variable.
+    kurtosis: float | None = None  # 3 for a normal variable.

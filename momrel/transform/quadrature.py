@@ -1,7 +1,10 @@
-"""Expectations of a function of a standard normal variable are found on one fixed grid.
+"""Expectations of a function of a standard normal variable, on one fixed grid.
 
-The trapezoidal rule converges geometrically for a smooth integrand that dies away. Unlike a
-Gauss rule it also copes with a kink, and shows whether the tails have died away at all.
+The trapezoidal rule converges geometrically for a smooth integrand that decays. Unlike a
+Gauss rule it also copes with a kink, and shows whether the tails have decayed at all.
+
+Source: Trefethen and Weideman (2014), The exponentially convergent trapezoidal rule, SIAM Review 56
+(not consulted).
 """
 
 import math
@@ -36,7 +39,7 @@ _WEIGHTS = np.exp(normal.log_pdf(NODES)) * QuadratureTuning.step
 
 @np.errstate(all="ignore")
 def moments(x: Array) -> Moments:
-    """Return the moments from the values at `NODES`. One whose integral has not settled is NaN."""
+    """Return the moments from the values at `NODES`. One that has not converged is NaN."""
     known = np.isfinite(x)
     if not known[np.abs(NODES) <= QuadratureTuning.central_z].all():
         return Moments(math.nan, math.nan, math.nan, math.nan)

@@ -1,6 +1,6 @@
-"""What the rest of momrel may ask of a distribution that was fitted to test results.
+"""The interface of a distribution that was fitted to test results.
 
-`inference/` provides it. This module is apart so that a case with no tests never loads that.
+`inference/` implements it. The interface is separate so that a case without tests never loads that.
 """
 
 from abc import abstractmethod
@@ -13,26 +13,26 @@ from momrel.transform.measurements import Measurements
 
 
 class Tested(Distribution):
-    count: float  # This is the number of tests.
-    data: Measurements | None  # This is None if only a summary of them is known.
-    families: Mapping[str, float]  # These are the families' weights, with the largest first.
+    count: float  # The number of tests.
+    data: Measurements | None  # None if only a summary of the tests is known.
+    families: Mapping[str, float]  # The families' weights, with the largest first.
     is_best_fit: bool  # The case takes the best fit as the truth.
-    contradiction: str  # This says what the tests rule out of what was said to be known.
+    contradiction: str  # How the tests contradict the prior or the known scatter, if they do.
 
     @property
     @abstractmethod
     def best_fit(self) -> Distribution:
-        """Give the variable as it would be if the most likely member were the true one."""
+        """The variable as it would be if the most likely member were the true one."""
 
     @property
     @abstractmethod
     def one_draw(self) -> Distribution:
-        """Give the variable without its `maximum_of`."""
+        """The variable without its `maximum_of`."""
 
     @property
     @abstractmethod
     def one_test(self) -> Distribution:
-        """Give the distribution of one more test result, which is not truncated either."""
+        """The distribution of one more test result, which is not truncated either."""
 
     @abstractmethod
     def score(self, results: Array) -> Array:
@@ -40,7 +40,7 @@ class Tested(Distribution):
 
 
 def rests_on_tests(known: object) -> bool:
-    """Say whether a variable is known by test results, or by their number and summary."""
+    """Return whether a variable is known by test results, or by their number and summary."""
     return isinstance(known, Measurements | Tested)
 
 

@@ -1,1 +1,1 @@
-"""Copulas join the normal images of two variables in other ways than a correlation does."""
+"""Copulas: dependence between the normal images of variables, other than a correlation."""

@@ -1,8 +1,11 @@
-"""Each family of copulas is a conditional map between two standard normal variables.
+"""The copula families, each as a conditional map (inverse Rosenblatt transform) in normal space.
 
     z2 = Φ⁻¹(h⁻¹(Φ(w) | Φ(z1)))    with h(v | u) = ∂C/∂u, and w independent of z1
 
 No probability is ever taken from 1, so the maps keep their digits in both tails.
+
+Source: Nelsen (2006), An Introduction to Copulas, on the conditional distribution method
+(not consulted).
 """
 
 import math
@@ -35,10 +38,10 @@ class CopulaTuning:
 _NEGLIGIBLE = -37.0  # The exponential of less than this is lost in rounding beside 1.
 
 
-class Family(ABC):
-    """This is a copula with no reflection. Only Student's has a use for `dof`."""
+class CopulaFamily(ABC):
+    """A copula with no reflection. Only Student's uses `dof`."""
 
-    independent = 0.0  # This is the θ at which τ is 0.
+    independent = 0.0  # The θ at which τ is 0.
     has_both_signs = False
 
     def __init__(self, theta: float, dof: float | None = None) -> None:
@@ -64,7 +67,7 @@ class Family(ABC):
 
     @property
     def tails(self) -> tuple[float, float, float]:
-        """Give the tail dependence where both are low, both are high, and they are opposite."""
+        """The tail dependence where both are low, both are high, and they are opposite."""
         return 0.0, 0.0, 0.0
 
 
@@ -94,8 +97,8 @@ def _log_log1p(y: Array) -> Array:
     return np.where(y < _NEGLIGIBLE, y, np.log(np.logaddexp(0, y)))
 
 
-class Clayton(Family):
-    """Low values go together. With p = Φ(w), v^−θ − 1 = u^−θ (p^(−θ/(1 + θ)) − 1)."""
+class Clayton(CopulaFamily):
+    """Lower tail dependence. With p = Φ(w), v^−θ − 1 = u^−θ (p^(−θ/(1 + θ)) − 1)."""
 
     @staticmethod
     def tau_of(theta: float) -> float:
@@ -120,8 +123,8 @@ class Clayton(Family):
         return (2 ** (-1 / self.theta) if self.theta else 0.0), 0.0, 0.0
 
 
-class Gumbel(Family):
-    """High values go together.
+class Gumbel(CopulaFamily):
+    """Upper tail dependence.
 
     With x = −log u and −log C = x exp(d), the conditional probability p = Φ(w) obeys
     −log p = x (exp(d) − 1) + (θ − 1) d, and (−log v)^θ = x^θ (exp(θ d) − 1).
@@ -169,7 +172,7 @@ def _gauss_legendre() -> tuple[Array, Array]:
     return np.polynomial.legendre.leggauss(CopulaTuning.debye_nodes)
 
 
-class Frank(Family):
+class Frank(CopulaFamily):
     """The dependence fades in both tails. A negative θ is the positive one with z1 reflected."""
 
     has_both_signs = True
@@ -211,8 +214,8 @@ class Frank(Family):
         return normal.quantile(-np.logaddexp(0, -log_odds), -np.logaddexp(0, log_odds))
 
 
-class Student(Family):
-    """Extremes go together in every corner. Its θ is the correlation ρ of the two t variables."""
+class Student(CopulaFamily):
+    """Tail dependence in all four corners. Its θ is the correlation ρ of the two t variables."""
 
     has_both_signs = True
 
@@ -281,7 +284,7 @@ def _from_student(t: Array, dof: float) -> Array:
     return np.asarray(np.copysign(ndtri_exp(log_tail), t))
 
 
-FAMILIES: dict[str, type[Family]] = {
+FAMILIES: dict[str, type[CopulaFamily]] = {
     "clayton": Clayton,
     "gumbel": Gumbel,
     "frank": Frank,

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from momrel.numerics import Array
-from momrel.transform.copulas.families import Family
+from momrel.transform.copulas.families import CopulaFamily
 
 
 class PatchTuning:
@@ -28,19 +28,19 @@ OFFSETS = _STEP * np.arange(-3, 4)
 SLOPE = np.array([-1, 9, -45, 0, 45, -9, 1]) / (60 * _STEP)
 _BEND = np.array([2, -27, 270, -490, 270, -27, 2]) / (180 * _STEP**2)
 _MIDDLE = len(OFFSETS) // 2
-_KEPT = 16  # So many links keep their tables from one step of a sweep to the next.
+_KEPT = 16  # Number of links that keep their tables from one step of a sweep to the next.
 
 _SIDE = round(2 * PatchTuning.reach * PatchTuning.per_unit) + 1
 _WINDOW = np.linspace(-1, 1, 5)  # A cubic is fitted and checked out to its neighbours' centres.
-_POWERS = [(i, j) for i in (3, 2, 1, 0) for j in range(3 - i, -1, -1)]  # This is Horner's order.
+_POWERS = [(i, j) for i in (3, 2, 1, 0) for j in range(3 - i, -1, -1)]  # In Horner's order.
 
 
 class Link(Protocol):
     """A link replaces some normal images by functions of others, called w before the change."""
 
-    rows: list[int]  # It reads these variables.
-    changed: list[int]  # It replaces these.
-    cost: float  # A plain sample takes roughly so many nanoseconds.
+    rows: list[int]  # Variables that it reads.
+    changed: list[int]  # Variables that it replaces.
+    cost: float  # Approximate nanoseconds per plain Monte Carlo sample.
 
     def apply(self, z: Array) -> None:
         """Change z, which has a row for each variable of the case."""
@@ -59,14 +59,16 @@ class Link(Protocol):
 
 
 class PairLink:
-    """This joins two variables that the matrix leaves independent. A sign of −1 reflects one.
+    """Joins two variables that the matrix leaves independent. A sign of −1 reflects one.
 
     It keeps the normal image of the first, and replaces that of the second by one that follows it.
     """
 
     cost = 20.0
 
-    def __init__(self, first: int, second: int, family: Family, signs: tuple[int, int]) -> None:
+    def __init__(
+        self, first: int, second: int, family: CopulaFamily, signs: tuple[int, int]
+    ) -> None:
         self.first, self.second, self._family, self._signs = first, second, family, signs
         self.rows, self.changed = [first, second], [second]
 
@@ -118,7 +120,7 @@ class PairLink:
 def make_link(
     first: int,
     second: int,
-    family: type[Family],
+    family: type[CopulaFamily],
     theta: float,
     dof: float | None,
     signs: tuple[int, int],

@@ -3,6 +3,9 @@
 The matrix gives correlated normal variables w. Their Mahalanobis distance from the origin is
 stretched from its χ distribution to that of the t, and each entry then goes back to its normal
 image. So all the variables are extreme together where the tests have shown too small a scatter.
+
+Source: Demarta and McNeil (2005), The t copula and related copulas, International Statistical
+Review 73 (not consulted).
 """
 
 from collections.abc import Callable, Sequence
@@ -30,7 +33,7 @@ def student_image(z: Array, dof: float) -> Array:
 
 
 class StudentLink:
-    """This joins the variables in `rows`, whose normal images have the correlation `matrix`."""
+    """Joins the variables in `rows`, whose normal images have the correlation `matrix`."""
 
     def __init__(self, rows: Sequence[int], matrix: Array, dof: float) -> None:
         self.rows = self.changed = list(rows)
@@ -40,7 +43,7 @@ class StudentLink:
             max(2 * special.gammaincinv(rank / 2, _LEAST_PROBABILITY), _NEAREST),
             special.chdtri(rank, _LEAST_PROBABILITY),
         )
-        self.cost = 1500.0 + 300 * len(rows)  # A sample takes roughly so many nanoseconds.
+        self.cost = 1500.0 + 300 * len(rows)  # Approximate nanoseconds per sample.
 
     def _square_distance(self, w: Array) -> Array:
         return np.asarray((np.tensordot(self._whiten, w, 1) ** 2).sum(axis=0))

@@ -1,1 +1,1 @@
-"""The named distributions are computed from the logarithms of their tail probabilities."""
+"""The named distributions, computed from the logarithms of their tail probabilities."""

@@ -1,4 +1,4 @@
-"""This says what every distribution offers, and how one is shifted and scaled."""
+"""The interface of a distribution, and shifted and scaled distributions."""
 
 import math
 from abc import ABC, abstractmethod
@@ -27,7 +27,7 @@ def require(holds: Parameter, value: Parameter, fault: Callable[[], str]) -> Par
 
 
 class Rule(Protocol):
-    """This integrates one distribution whose x(z) is not smooth."""
+    """A quadrature rule for one distribution whose x(z) is not smooth."""
 
     def moments(self) -> Moments: ...
 
@@ -37,7 +37,7 @@ class Rule(Protocol):
 
 
 class Pieces(Protocol):
-    """This is what a distribution in pieces offers. `piecewise.Piecewise` explains each member."""
+    """The interface of a distribution in pieces. `piecewise.Piecewise` explains each member."""
 
     atoms: Array
     has_density: bool
@@ -62,13 +62,13 @@ class Pieces(Protocol):
 
 
 class Distribution(ABC):
-    """This is a distribution. Its callers silence NumPy's floating-point warnings.
+    """A probability distribution. Its callers silence NumPy's floating-point warnings.
 
     With arrays as parameters it offers `log_tails`, `quantile` and `mean_and_std` alone.
     """
 
     support: tuple[Parameter, Parameter] = (-math.inf, math.inf)
-    log_floor: Parameter = -math.inf  # This is the log of the smallest tail that it can resolve.
+    log_floor: Parameter = -math.inf  # The log of the smallest tail that it can resolve.
 
     @abstractmethod
     def log_tails(self, x: Array) -> tuple[Array, Array]:
@@ -84,13 +84,13 @@ class Distribution(ABC):
 
     @property
     def core(self) -> Pieces | None:
-        """Give the distribution in pieces that this is, or that it has as its `parent`."""
+        """The underlying distribution in pieces: this one, that of its `parent`, or None."""
         parent = getattr(self, "parent", None)
         return parent.core if isinstance(parent, Distribution) else None
 
     @cached_property
     def piecewise_rule(self) -> Rule:
-        """Give the quadrature for a distribution that has a `core`."""
+        """The quadrature for a distribution that has a `core`."""
         assert self.core
         return self.core.make_rule(self)
 
@@ -119,7 +119,7 @@ class Distribution(ABC):
 
     @cached_property
     def on_grid(self) -> Array:
-        """Give x at the nodes of the quadrature."""
+        """The values of x at the nodes of the quadrature."""
         return self.at(quadrature.NODES)
 
     @cached_property
@@ -138,7 +138,7 @@ class Distribution(ABC):
 
 
 class Scaled(Distribution):
-    """This is location + scale × a standard variable."""
+    """A standard variable, shifted and scaled: location + scale × standard."""
 
     def __init__(self, standard: Distribution, location: Parameter, scale: Parameter) -> None:
         self.standard, self.location, self.scale = standard, location, scale
@@ -164,11 +164,11 @@ class Scaled(Distribution):
 
 
 class Matched(Scaled):
-    """Its location and scale were fitted to a mean and std."""
+    """A scaled variable whose location and scale were fitted to a mean and std."""
 
 
 class Either(Distribution):
-    """For arrays of parameters, this is `one` where `chosen` holds, and `other` elsewhere."""
+    """For arrays of parameters: `one` where `chosen` holds, and `other` elsewhere."""
 
     def __init__(self, chosen: Parameter, one: Distribution, other: Distribution) -> None:
         self._chosen, self._one, self._other = chosen, one, other

@@ -1,4 +1,4 @@
-"""The catalogue holds the distributions by name, and the parameters that can declare each.
+"""The catalogue of distributions by name, with the parameters that can declare each.
 
 To add one, write a `Distribution` and add an entry to `FAMILIES`. `declare` makes one way to
 declare it, and `fixed_shape`, `free_shape` and `bounded_below` make the usual sets of ways.
@@ -24,7 +24,7 @@ from momrel.transform.distributions.extreme import GeneralizedPareto, Gev, Gumbe
 
 
 class Declaration(NamedTuple):
-    """This is one way to declare a distribution. `build` takes the parameters as keywords."""
+    """One way to declare a distribution. `build` takes the parameters as keywords."""
 
     required: tuple[str, ...]
     defaults: Mapping[str, float]

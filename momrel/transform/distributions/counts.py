@@ -1,4 +1,4 @@
-"""The Poisson and the binomial distribution count events.
+"""The Poisson and binomial distributions.
 
 With single numbers as parameters each is a table of all the values whose probability a float can
 hold. With a parameter for each sample, its quantiles are searched for.
@@ -16,7 +16,7 @@ from momrel.transform.distributions.piecewise import Piecewise
 from momrel.transform.distributions.tables import Discrete
 
 MOST_COUNT = 1e6  # A larger count needs too long a table, and is as good as continuous.
-# Beyond so many stds from the mean, and so many values more, a probability underflows.
+# A probability underflows beyond _STDS stds from the mean plus _MARGIN values.
 _STDS, _MARGIN = 39, 250
 
 
@@ -86,7 +86,7 @@ def _log_factorial(k: Array) -> Array:
 
 
 class _Searched(Piecewise):
-    """This is a count with parameters for each sample. It is given P(X ≤ k) and P(X > k)."""
+    """A count with parameters for each sample. It is given P(X ≤ k) and P(X > k)."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""A conditional variable may have no scatter for some values of the earlier variables."""
+"""The degenerate case of a conditional variable, where its parameters leave it no scatter."""
 
 from collections.abc import Mapping
 

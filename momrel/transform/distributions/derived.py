@@ -1,4 +1,4 @@
-"""A distribution can be cut to an interval, or raised to the extreme of several draws."""
+"""Derived distributions: truncated to an interval, or the extreme of several draws."""
 
 import math
 
@@ -41,7 +41,7 @@ def _tails_at(
 
 
 class Truncated(Distribution):
-    """This is the parent distribution, given that it lies between two limits."""
+    """The parent distribution, given that it lies between two limits."""
 
     @np.errstate(all="ignore")
     def __init__(self, parent: Distribution, lower: Parameter, upper: Parameter) -> None:
@@ -95,7 +95,7 @@ class Truncated(Distribution):
 
 
 class Maximum(Distribution):
-    """This is F^count. As −log F is an exponential variable, the count only rescales that.
+    """The maximum, F^count. −log F is an exponential variable, which the count only rescales.
 
     The count is any positive number, such as the ratio of two reference periods.
     """
@@ -120,7 +120,7 @@ class Maximum(Distribution):
 
 
 class Minimum(Maximum):
-    """This is 1 − (1 − F)^count, the weakest of so many links."""
+    """The minimum, 1 − (1 − F)^count: the weakest of `count` links."""
 
     @staticmethod
     def _raised(tails: Tails, log_power: Parameter) -> Tails:

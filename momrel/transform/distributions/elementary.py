@@ -1,4 +1,4 @@
-"""These are the normal, the lognormal, and the standard forms with algebraic quantiles."""
+"""The normal, the lognormal, and the standard forms with algebraic quantiles."""
 
 import math
 
@@ -32,7 +32,7 @@ class Normal(Distribution):
 
 
 class Lognormal(Distribution):
-    """This is location + exp of a normal variable."""
+    """A location plus the exponential of a normal variable."""
 
     def __init__(self, log_mean: Parameter, log_std: Parameter, location: Parameter) -> None:
         self.log, self.location = Normal(log_mean, log_std), location
@@ -105,7 +105,7 @@ class Uniform(Distribution):
 
 
 class Triangular(Distribution):
-    """This lies between 0 and 1, with its peak at `mode`."""
+    """A triangular density between 0 and 1, with its peak at `mode`."""
 
     support = (0.0, 1.0)
 

@@ -1,4 +1,4 @@
-"""This finds the ends of a distribution that follow from its parameters, but nobody wrote down."""
+"""The ends of a distribution's range that its parameters imply, but the user did not state."""
 
 import math
 from typing import NamedTuple
@@ -7,15 +7,15 @@ from momrel.transform.distributions.base import Distribution, Matched, Scaled
 from momrel.transform.distributions.derived import Maximum, Truncated
 from momrel.transform.distributions.elementary import Uniform
 
-_ROUNDING = 1e-9  # A shifted end within so many stds of 0 is the natural one.
+_ROUNDING = 1e-9  # A shifted end within this many stds of 0 is the natural one.
 
 
 class End(NamedTuple):
-    """This is one finite end of a distribution's range."""
+    """One finite end of a distribution's range."""
 
     x: float
-    side: int  # This is −1 for the lower end, and 1 for the upper.
-    remark: str  # This says where it comes from, and what to check.
+    side: int  # −1 for the lower end, and 1 for the upper.
+    remark: str  # Where it comes from, and what to check.
 
 
 def implied_ends(distribution: Distribution) -> list[End]:

@@ -1,4 +1,4 @@
-"""Each extreme-value family is a function of one standard exponential variable E."""
+"""The extreme-value families, each as a function of one standard exponential variable E."""
 
 import math
 
@@ -46,7 +46,7 @@ def exponential_tails(log_e: Array) -> tuple[Array, Array]:
 
 
 class Power(Distribution):
-    """This is E^t: Weibull with shape 1/t for t > 0, and Fréchet with shape −1/t for t < 0."""
+    """E^t: Weibull with shape 1/t for t > 0, and Fréchet with shape −1/t for t < 0."""
 
     support = (0.0, math.inf)
 
@@ -145,7 +145,7 @@ def _end(shape: Parameter, side: int) -> Parameter:
 
 
 class Gev(Distribution):
-    """This is (E^−shape − 1)/shape, and at shape 0 Gumbel's distribution of largest values."""
+    """The generalised extreme value distribution (E^−shape − 1)/shape. Shape 0 is Gumbel's."""
 
     def __init__(self, shape: Parameter) -> None:
         self.shape = shape
@@ -185,7 +185,7 @@ class Gev(Distribution):
 
 
 class GumbelMin(Distribution):
-    """This is log E, Gumbel's distribution of smallest values."""
+    """Gumbel's distribution of smallest values, log E."""
 
     def log_tails(self, x: Array) -> tuple[Array, Array]:
         return exponential_tails(x)
@@ -201,7 +201,7 @@ class GumbelMin(Distribution):
 
 
 class GeneralizedPareto(Distribution):
-    """This is (exp(shape × E) − 1)/shape, and at shape 0 it is E itself."""
+    """The variable (exp(shape × E) − 1)/shape, which at shape 0 is E itself."""
 
     def __init__(self, shape: Parameter) -> None:
         self.shape = shape

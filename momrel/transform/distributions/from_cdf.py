@@ -1,4 +1,4 @@
-"""A user's formula for a CDF is checked and inverted here."""
+"""A distribution from the user's formula for its CDF, which is checked and inverted."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Any continuous distribution of `scipy.stats` can be used, as far out as it is accurate."""
+"""Any continuous distribution of `scipy.stats`, as far into the tails as it is accurate."""
 
 import math
 import warnings

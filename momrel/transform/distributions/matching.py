@@ -1,4 +1,4 @@
-"""The parameters with which a family has some given quantiles are found by Newton's method."""
+"""Quantile matching: the parameters that give a family stated quantiles, by damped Newton steps."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -29,14 +29,8 @@ class MatchingTuning:
     tolerance_in_z = 1e-3
 
 
-_POSITIVE = ("std", "scale", "log_std", "rate", "alpha", "beta")  # These are sought as logarithms.
-_PLACES = (
-    "mean",
-    "location",
-    "lower",
-    "upper",
-    "mode",
-)  # These are sought in units of the scatter.
+_POSITIVE = ("std", "scale", "log_std", "rate", "alpha", "beta")  # Sought as logarithms.
+_PLACES = ("mean", "location", "lower", "upper", "mode")  # Sought in units of the scatter.
 
 Build = Callable[[Mapping[str, float]], Distribution]
 

@@ -71,7 +71,7 @@ class Mixture(Piecewise):
 
     @cached_property
     def _at_atoms(self) -> tuple[Tails, Tails]:
-        """Give the tails just below each atom, and at it."""
+        """The tails just below each atom, and at it."""
         return self.log_tails(np.nextafter(self.atoms, -np.inf)), self.log_tails(self.atoms)
 
     @np.errstate(all="ignore")

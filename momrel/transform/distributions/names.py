@@ -1,4 +1,4 @@
-"""This advises the user who names a distribution that momrel does not know by that name.
+"""Advice for a distribution name that momrel does not know.
 
 Names that look alike often belong to other families, as `gumbel_l` does beside `gumbel`. So a
 name is first looked up among those of other families, and only then taken for a misspelling.
@@ -9,7 +9,7 @@ from typing import Any
 
 from momrel.errors import listing, misspelt, squashed
 
-# These are other programs' names for momrel's own families.
+# Other programs' names for momrel's own families.
 _OWN = {
     "normal": "norm",
     "lognormal": "lognorm ln lnorm lognormal3",
@@ -25,7 +25,7 @@ _OWN = {
     "uniform": "unif",
     "triangular": "triang triangle tri",
 }
-# These are the usual names of families that only SciPy has.
+# The usual names of families that only SciPy has.
 _IN_SCIPY = {
     "fisk": "log-logistic",
     "halfnorm": "half-normal",
@@ -74,7 +74,7 @@ def advice_on_name(written: str, families: Collection[str], synonyms: Mapping[st
     word = squashed(written)
     if word in ("lognormal10", "log10normal", "lognorm10"):
         return _BASE_TEN
-    if written.lower() == "gumbell":  # This is a doubled letter, or gumbel_l run together.
+    if written.lower() == "gumbell":  # A doubled letter, or gumbel_l run together.
         return "write 'gumbel' for largest values, or 'gumbel-min' for smallest"
     if word in names:
         name = names[word]

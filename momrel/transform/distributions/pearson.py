@@ -8,6 +8,9 @@ with c0 = 4α4 − 3α3², c1 = α3(α4 + 3), c2 = 2α4 − 3α3² − 6 and D =
 quadratic has real roots for types I, II and VI, and complex ones for IV and VII. Types III and
 V are the borders between them, and are taken from a rounding error away. In a suitable
 variable s each type has one peak and no singularity, so one quadrature serves them all.
+
+Source: Johnson, Kotz and Balakrishnan (1994), Continuous Univariate Distributions 1, on the Pearson
+system (not consulted).
 """
 
 import math
@@ -134,12 +137,12 @@ class _Unimodal(Distribution):
 
 
 class _Curve(NamedTuple):
-    """This is a curve as the density of s, with the maps between s and x."""
+    """A curve as the density of s, with the maps between s and x."""
 
     density: _Unimodal
     x: _Map
     s: _Map
-    log_slope: _Map  # This gives log dx/ds from s.
+    log_slope: _Map  # log dx/ds as a function of s.
     support: tuple[float, float] = (-math.inf, math.inf)
 
 
@@ -185,7 +188,7 @@ def _curve(skewness: float, kurtosis: float) -> _Curve:
     """Choose the type from the roots of the quadratic, for a skewness of 0 or more."""
     c0, c1 = 4 * kurtosis - 3 * skewness**2, skewness * (kurtosis + 3)
     c2, d = 2 * (kurtosis - 3) - 3 * skewness**2, 10 * kurtosis - 12 * skewness**2 - 18
-    if abs(c2) < (least := PearsonTuning.border * min(1.0, c1 * c1)):  # This is type III.
+    if abs(c2) < (least := PearsonTuning.border * min(1.0, c1 * c1)):  # Type III.
         c2 = -least
     discriminant = c1 * c1 - 4 * c0 * c2
     if discriminant < -PearsonTuning.border * c1 * c1:

@@ -1,4 +1,4 @@
-"""Some distributions come in pieces, so that x(z) has flats, jumps or kinks.
+"""Distributions in pieces, whose x(z) has flats, jumps or kinks.
 
 An atom is a single value with a probability of its own, over which x(z) is flat. A fixed grid
 would blur the borders of the pieces, so expectations are integrated piece by piece.
@@ -32,7 +32,7 @@ class PanelTuning:
 
 
 class Piecewise(Distribution):
-    """This is a distribution in pieces. Its `log_tails` hold outside its support too."""
+    """A distribution in pieces. Its `log_tails` hold outside its support too."""
 
     atoms: Array = np.zeros(0)
     has_density = False  # Some of its probability lies outside its atoms.
@@ -48,7 +48,7 @@ class Piecewise(Distribution):
 
     @property
     def borders(self) -> Array:
-        """Give the values of x at which one piece ends and another begins."""
+        """The values of x at which one piece ends and another begins."""
         return self.atoms
 
     @abstractmethod
@@ -69,7 +69,7 @@ class Piecewise(Distribution):
 
 
 class _Cut(Truncated):
-    """This keeps an atom that lies on either limit."""
+    """A truncation that keeps an atom on either limit."""
 
     def __init__(self, parent: Piecewise, lower: Parameter, upper: Parameter) -> None:
         low, high = parent.narrow(lower, upper)
@@ -114,7 +114,7 @@ def borders_in_z(distribution: Distribution) -> Array:
 
 
 class PiecewiseRule:
-    """This is Gauss quadrature in z, on panels that end at the borders of the pieces."""
+    """Gauss-Legendre quadrature in z, on panels that end at the borders of the pieces."""
 
     def __init__(self, distribution: Distribution) -> None:
         assert distribution.core

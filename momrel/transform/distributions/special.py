@@ -1,4 +1,4 @@
-"""These families need SciPy's incomplete gamma and beta functions, and so are imported late."""
+"""The gamma, beta and Student's t distributions. They need SciPy, so import this module late."""
 
 import math
 from collections.abc import Callable

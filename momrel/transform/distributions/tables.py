@@ -1,4 +1,4 @@
-"""A table gives the probability of each of some values, or of each class of a histogram."""
+"""Distributions from a table: the probabilities of listed values, or of a histogram's classes."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _ON_BORDER = 1e-13
 
 
 class _Shares:
-    """These are the probabilities of some entries, added up from either end."""
+    """The probabilities of some entries, added up from either end."""
 
     @np.errstate(all="ignore")
     def __init__(self, log_weights: Array) -> None:
@@ -49,7 +49,7 @@ def combine_moments(weights: Array, parts: Array) -> Moments:
 
 
 class Discrete(Piecewise):
-    """This takes only the listed values, which rise. Their weights are given as logarithms."""
+    """A variable that takes only the listed, sorted values. The weights are logarithms."""
 
     def __init__(self, values: Array, log_weights: Array) -> None:
         possible = log_weights > -np.inf
@@ -77,7 +77,7 @@ class Discrete(Piecewise):
 
 
 class Histogram(Piecewise):
-    """This is uniform within each class. An empty class leaves a gap."""
+    """A density that is uniform within each class. An empty class leaves a gap."""
 
     has_density = True
 

@@ -1,6 +1,6 @@
-"""What a few test results say about a distribution, by Bayes's rule.
+"""Bayesian inference of a distribution from a few test results.
 
-`fitting` is the way in. It turns a `Sample` into an `Inference`, which holds the members of some
-families with their posterior weights. These modules load SciPy, so import them only for a case
+`fitting` is the entry point. It turns a `Sample` into an `Inference`, which holds the members of
+some families with their posterior weights. These modules load SciPy, so import them only for a case
 that has test results.
 """

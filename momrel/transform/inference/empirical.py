@@ -1,8 +1,10 @@
 """The test results' own distribution, smoothed, with exponential tails beyond the outermost.
 
 Its members differ by a standard normal shift a: each has x(z) = x0(z + a·e(z)), where x0 is the
-smoothed quantile function and e(z) is the standard error of z there. That describes the doubt
-about any one quantile, which is what a limit state feels.
+smoothed quantile function and e(z) is the standard error of z there. That describes the
+uncertainty of any one quantile, which is what matters to a limit state.
+
+Source for the plotting positions: Filliben (1975), Technometrics 17 (not consulted).
 """
 
 import math
@@ -11,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from momrel.numerics import Array
-from momrel.transform.inference.families import Family, Tails
+from momrel.transform.inference.families import FittedFamily, Tails
 from momrel.transform.inference.members import Members
 
 
@@ -36,7 +38,7 @@ _SHIFTS = np.linspace(-4.5, 4.5, 19)
 _KERNEL = np.linspace(-3, 3, 49)
 
 
-class Empirical(Family):
+class Empirical(FittedFamily):
     """A member's location a is its shift, and its scale b multiplies the standard errors."""
 
     name = "empirical"

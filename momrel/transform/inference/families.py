@@ -3,6 +3,10 @@
 A member of a family has a location a and a scale b. For most families, (x − a)/b or (ln x − a)/b
 has a fixed standard form. Every function works on many members at once, and its callers silence
 NumPy's floating-point warnings.
+
+These are separate from `distributions/` for speed. A predictive distribution sums plain
+probabilities over hundreds of members, and a `Distribution`, which works in logarithms and without
+SciPy, takes two to four times as long for that.
 """
 
 import math
@@ -31,11 +35,11 @@ class FamilyTuning:
     series_below = 0.01
 
 
-Tails = tuple[Array, Array]  # These are F(x) and 1 − F(x), each with its full precision.
+Tails = tuple[Array, Array]  # F(x) and 1 − F(x), each with its full precision.
 
 
-class Family(ABC):
-    """This is all that a predictive distribution needs of a family."""
+class FittedFamily(ABC):
+    """What a predictive distribution needs of a family."""
 
     name: str
     is_positive = False  # Its members lie above 0.
@@ -53,8 +57,8 @@ class Family(ABC):
         return math.inf
 
 
-class Parametric(Family):
-    """This is a family with a likelihood."""
+class Parametric(FittedFamily):
+    """A family with a likelihood."""
 
     fixed_scale: float | None = None  # A family with one parameter has this scale.
 
@@ -75,8 +79,8 @@ class Parametric(Family):
         return np.zeros(np.broadcast(a, b).shape)
 
 
-class _Standard(NamedTuple):
-    """This is the distribution of r = (x − a)/b."""
+class _StandardForm(NamedTuple):
+    """The distribution of r = (x − a)/b."""
 
     log_density: Callable[[Array], Array]
     tails: Callable[[Array], Tails]
@@ -115,35 +119,35 @@ def _smallest_value_quantile(p: Array, q: Array) -> Array:
     return np.asarray(np.log(np.where(p < q, -np.log1p(-p), -np.log(q))))
 
 
-_NORMAL = _Standard(
+_NORMAL = _StandardForm(
     lambda r: -0.5 * r * r - 0.5 * math.log(2 * math.pi),
     _symmetric_tails(lambda r: special.ndtr(-r)),
     _symmetric_quantile(special.ndtri),
     0.0,
     1.0,
 )
-_SMALLEST_VALUE = _Standard(
+_SMALLEST_VALUE = _StandardForm(
     lambda r: r - np.exp(r),
     _smallest_value_tails,
     _smallest_value_quantile,
     -np.euler_gamma,
     math.pi / math.sqrt(6),
 )
-_LARGEST_VALUE = _Standard(
+_LARGEST_VALUE = _StandardForm(
     lambda r: -r - np.exp(-r),
     lambda r: _smallest_value_tails(-r)[::-1],
     lambda p, q: -_smallest_value_quantile(q, p),
     np.euler_gamma,
     math.pi / math.sqrt(6),
 )
-_LOGISTIC = _Standard(
+_LOGISTIC = _StandardForm(
     lambda r: -np.abs(r) - 2 * np.log1p(np.exp(-np.abs(r))),
     _symmetric_tails(lambda r: 1 / (1 + np.exp(r))),
     lambda p, q: np.log(p / q),
     0.0,
     math.pi / math.sqrt(3),
 )
-_STUDENT = _Standard(
+_STUDENT = _StandardForm(
     lambda r: math.log(8 / (3 * math.pi * math.sqrt(5))) - 3 * np.log1p(r * r / 5),
     _symmetric_tails(_student_tail),
     _symmetric_quantile(lambda p: special.stdtrit(5, p)),
@@ -154,7 +158,7 @@ _STUDENT = _Standard(
 
 
 class _LocationScale(Parametric):
-    def __init__(self, name: str, standard: _Standard) -> None:
+    def __init__(self, name: str, standard: _StandardForm) -> None:
         self.name, self._standard = name, standard
 
     def tails(self, x: Array, a: Array, b: Array) -> Tails:
@@ -177,14 +181,14 @@ class _LocationScale(Parametric):
 
 
 class _OfLogarithm(Parametric):
-    """Here ln x has a location and a scale. `log_power(t)` is ln E[exp(t r)]."""
+    """A family in which ln x has a location and a scale. `log_power(t)` is ln E[exp(t r)]."""
 
     is_positive = True
 
     def __init__(
         self,
         name: str,
-        standard: _Standard,
+        standard: _StandardForm,
         log_power: Callable[[Array], Array],
         has_power_tail: bool = False,
         fixed_scale: float | None = None,
@@ -230,7 +234,7 @@ class _OfLogarithm(Parametric):
 
 
 class _Gamma(Parametric):
-    """Here a is the logarithm of the mean, and b is the CoV."""
+    """The gamma family, with a the logarithm of the mean and b the CoV."""
 
     name, is_positive = "gamma", True
 

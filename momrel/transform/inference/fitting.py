@@ -1,8 +1,10 @@
 """From test results to the members that could have given them, and the weight of each.
 
-With several families, each counts by its evidence, the integral of its likelihood over a prior
-that they have in common. A family by itself has a prior that is flat in its location
-and in ln scale. For a normal or a lognormal, that gives the Student's t of the JCSS model code.
+With several families, each is weighted by its evidence (marginal likelihood) under a prior that
+they have in common. A family by itself has a prior that is flat in its location and in ln scale.
+For a normal or a lognormal, that gives the Student's t of the JCSS model code.
+
+Source for Bayesian model averaging: Hoeting et al. (1999), Statistical Science 14 (not consulted).
 """
 
 import math
@@ -42,19 +44,19 @@ class FittingTuning:
 
 
 ANY_FAMILY, EMPIRICAL = "any", empirical.Empirical.name
-NAMES = (*FAMILIES, ANY_FAMILY, EMPIRICAL)  # These can be fitted to test results.
-CONJUGATE = ("normal", "lognormal")  # These take a prior or a summary.
+NAMES = (*FAMILIES, ANY_FAMILY, EMPIRICAL)  # Names that can be fitted to test results.
+CONJUGATE = ("normal", "lognormal")  # Families that take a prior or a summary.
 
 
 class Scatter(NamedTuple):
-    """This is a scatter that is known from elsewhere, as a std or a CoV."""
+    """A scatter that is known from elsewhere, as a std or a CoV."""
 
     value: float
     is_cov: bool
 
 
 class Assumptions(NamedTuple):
-    """This is what is known of a variable besides its test results."""
+    """What is known of a variable besides its test results."""
 
     names: tuple[str, ...] = (ANY_FAMILY,)
     scatter: Scatter | None = None
@@ -63,17 +65,17 @@ class Assumptions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Inference:
-    """This is all that the tests say of the variable's distribution."""
+    """The posterior of the variable's distribution, and what follows from it."""
 
-    count: float  # This is the number of tests.
-    dof: float  # The scatter has so many degrees of freedom, or infinitely many if it is known.
-    families: Mapping[str, float]  # These are the weights, with the largest first.
+    count: float  # The number of tests.
+    dof: float  # Degrees of freedom of the scatter, or infinity if it is known.
+    families: Mapping[str, float]  # The families' weights, with the largest first.
     members: Sequence[Members]  # Their weighted average is the predictive distribution.
-    best: Members  # This is the one member that fits best.
+    best: Members  # The one member that fits best.
     moment_limit: float  # From this order on, the predictive distribution has no moments.
-    draw: Callable[[int], Sequence[Members]]  # This gives about so many equally likely members.
-    double: Callable[[], "Inference"]  # This gives what twice as many such tests would say.
-    contradiction: str = ""  # This says what the tests rule out of what was said to be known.
+    draw: Callable[[int], Sequence[Members]]  # Returns about n equally likely members.
+    double: Callable[[], "Inference"]  # Returns the inference from twice as many such tests.
+    contradiction: str = ""  # How the tests contradict the prior or the known scatter, if they do.
 
 
 def infer(results: Array, sides: Array | None, assumptions: Assumptions) -> Inference:
@@ -197,7 +199,7 @@ def _limit_moments(posterior: Posterior, sample: Sample, prior: Prior | None) ->
     """Return the order from which one family's predictive distribution has no moments."""
     family, peak = posterior.family, posterior.peak
     if not peak.log_b_error:
-        # With a known scale, the doubt about the location may still give a power tail.
+        # With a known scale, the uncertainty of the location may still give a power tail.
         of_location = sample.exact.total / peak.b if family.is_positive else math.inf
         return min(
             family.moment_limit(peak.b), math.inf if family.name in CONJUGATE else of_location

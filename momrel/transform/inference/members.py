@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from momrel.numerics import Array, Indices
-from momrel.transform.inference.families import Family, Tails
+from momrel.transform.inference.families import FittedFamily, Tails
 from momrel.transform.modifiers import Modifiers
 
 
@@ -29,7 +29,7 @@ def _raise_tails(tails: Tails, power: float, is_minimum: bool) -> Tails:
 class Members(NamedTuple):
     """Each member has its location a, its scale b, and the probability that it is the true one."""
 
-    family: Family
+    family: FittedFamily
     a: Array
     b: Array
     weights: Array

@@ -1,4 +1,4 @@
-"""The posterior distribution of one family's parameters, on a grid round the best fit.
+"""The posterior distribution of one family's parameters, on a grid around the best fit.
 
     p(a, ln b | tests) ∝ prior(a, ln b) Π f(x_i) Π (1 − F(lower limit)) Π F(upper limit)
 
@@ -46,13 +46,13 @@ class PosteriorTuning:
     step_lengths = 0.5 ** np.arange(0, 20, 2)
 
 
-LogDensity = Callable[[Array, Array], Array]  # This takes the members' a and b.
+LogDensity = Callable[[Array, Array], Array]  # Takes the members' a and b.
 
 _STENCIL = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)], dtype=float).T
 
 
 class Prior(NamedTuple):
-    """This is earlier knowledge of a normal variable, in the form of the JCSS model code.
+    """The normal-gamma prior of a normal variable, in the form of the JCSS model code.
 
     The mean is known as if from `n` tests, and the std as if from `dof` degrees of freedom.
     """
@@ -68,23 +68,23 @@ class Prior(NamedTuple):
 
 
 class Peak(NamedTuple):
-    """This is the best fit, and the shape of the likelihood round it."""
+    """The best fit, and the shape of the likelihood around it."""
 
     a: float
     b: float
-    height: float  # This is the log-likelihood there.
-    a_error: float  # This is the standard error of a at a given b, in units of b.
-    log_b_error: float  # This is 0 if the scale is known.
+    height: float  # The log-likelihood there.
+    a_error: float  # The standard error of a at a given b, in units of b.
+    log_b_error: float  # The standard error of ln b, or 0 if the scale is known.
     drift: float  # The best a changes by this for a unit change of b.
 
     def place(self, log_ratios: Array, columns: Array) -> tuple[Array, Array]:
-        """Return a and b at these ln(b/best b), and so many standard errors of a from the best."""
+        """Return a and b at these ln(b/best b), and `columns` standard errors from the best a."""
         b = self.b * np.exp(log_ratios)
         return self.a + self.drift * (b - self.b) + columns * self.a_error * b, b
 
 
 def build_log_likelihood(family: Parametric, sample: Sample, prior: Prior | None) -> LogDensity:
-    """Return the log-likelihood of the members, with that of any earlier knowledge."""
+    """Return the log-likelihood of the members, plus the log density of any prior."""
 
     @np.errstate(all="ignore")
     def log_likelihood(a: Array, b: Array) -> Array:
@@ -161,7 +161,7 @@ def build_common_prior(family: Parametric, sample: Sample, peak: Peak) -> LogDen
 
 
 class Posterior:
-    """These are one family's members on the grid. Their weights sum to its evidence."""
+    """One family's members on the grid. Their weights sum to its evidence."""
 
     @np.errstate(all="ignore")
     def __init__(

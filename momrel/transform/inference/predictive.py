@@ -4,7 +4,10 @@ The predictive distribution is the average of the members that could have given 
 
     F(x) = Σ_k w_k F_k(x)
 
-So it holds the doubt about the parameters and the family, as well as the variable's own scatter.
+It includes the uncertainty of the parameters and the family, besides the variable's own scatter.
+
+Source for the posterior predictive distribution: Gelman et al. (2013), Bayesian Data Analysis
+(not consulted).
 """
 
 import math
@@ -31,7 +34,7 @@ _OF_BARE_DATA: "WeakKeyDictionary[Measurements, Predictive]" = WeakKeyDictionary
 
 
 class Mixture(Tabulated):
-    """This is the weighted average of some members, or just one of them."""
+    """The weighted average of some members, or just one of them."""
 
     def __init__(
         self, members: Sequence[Members], modifiers: Modifiers, moment_limit: float | None = None
@@ -57,7 +60,7 @@ class Mixture(Tabulated):
 
 
 class Predictive(Mixture, Tested):
-    """This is a variable that rests on tests: as they predict it, or else as their best fit."""
+    """A variable known from tests: its predictive distribution, or else the best fit."""
 
     def __init__(
         self,
@@ -102,12 +105,12 @@ class Predictive(Mixture, Tested):
 
     @cached_property
     def with_doubt(self) -> "Predictive":
-        """Give the predictive distribution, also where the case takes the best fit as true."""
+        """The predictive distribution, also where the case takes the best fit as true."""
         return Predictive(self.inference, self.modifiers, self.data) if self.is_best_fit else self
 
     @cached_property
     def with_twice_the_tests(self) -> Mixture:
-        """Give the predictive distribution of twice as many tests that scatter alike."""
+        """The predictive distribution of twice as many tests that scatter alike."""
         doubled = self.inference.double()
         return Mixture(doubled.members, self.modifiers, doubled.moment_limit)
 

@@ -52,7 +52,7 @@ _NONE = Values(np.zeros(0), np.zeros(0))
 
 
 class Sample(NamedTuple):
-    """These are one variable's test results. A censored one is known only by a limit."""
+    """One variable's test results. A censored one is known only by a limit."""
 
     exact: Values
     at_least: Values = _NONE
@@ -81,7 +81,7 @@ class Sample(NamedTuple):
 
     @property
     def is_positive(self) -> bool:
-        """Say whether a family of positive values could have given these results."""
+        """Return whether a family of positive values could have given these results."""
         return bool((self.exact.x > 0).all() and (self.at_most.x > 0).all())
 
     def double(self, in_logarithms: bool) -> "Sample":

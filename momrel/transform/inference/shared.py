@@ -1,7 +1,8 @@
 """The unknown distribution of a tested variable, as two more standard normal variables.
 
 A load that is drawn anew each year has the same true distribution in every year. So one member of
-the posterior is picked for a whole life: the first u picks its spread, and the second its level.
+the posterior is picked for a whole sample path. The first u picks its spread, and the second its
+level.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from momrel.numerics import Array, Indices, normal
 from momrel.transform.inference.predictive import Predictive
 
-_REACH = 3.0  # The spread of a member is its range between so many standard deviations each way.
+_REACH = 3.0  # A member's spread is the range of its x between z = −_REACH and z = _REACH.
 
 
 class SharedParameters:

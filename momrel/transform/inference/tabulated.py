@@ -1,4 +1,10 @@
-"""A distribution whose CDF is slow to compute is kept as a spline of x against z = Φ⁻¹(F(x))."""
+"""A distribution whose CDF is slow to compute, as a monotone spline of x against z = Φ⁻¹(F(x)).
+
+The spline is not SciPy's, since importing `scipy.interpolate` takes far longer than the whole fit.
+
+Source for the limit on the slopes: Fritsch and Carlson (1980), SIAM Journal on Numerical Analysis
+17 (not consulted).
+"""
 
 import math
 from collections.abc import Callable
@@ -31,11 +37,11 @@ class SplineTuning:
     first_knots = np.array([*np.arange(0.15, 2.0, 0.15), 2.2, 2.6, 3.2, 4, 5, 6, 7.2])
 
 
-_FAR = 40.0  # This z stands for a probability that has underflowed.
+_FAR = 40.0  # The z that stands for a probability that has underflowed.
 
 
 class Axis(NamedTuple):
-    """This stretches the range of x, between two limits, over all the real numbers y."""
+    """A map from the range of x, between two limits, to all the real numbers y."""
 
     low: float
     high: float

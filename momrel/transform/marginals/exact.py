@@ -62,10 +62,10 @@ def _tabulate(distribution: Distribution) -> Interpolant:
 
 
 class _Exact(Marginal):
-    """This serves any distribution. Its quantiles are slow, so samples come from a table."""
+    """The marginal of any distribution. Its quantiles are slow, so samples come from a table."""
 
     cost, is_tabulated = 20.0, True
-    _latest = (math.nan, (math.nan, math.nan))  # This is the last z asked for, and its tangent.
+    _latest = (math.nan, (math.nan, math.nan))  # The last z asked for, and its tangent.
 
     def __init__(self, distribution: Distribution) -> None:
         self.distribution = distribution
@@ -141,7 +141,7 @@ class _Exact(Marginal):
 
 
 class _Exponentiated(_Exact):
-    """This is the lognormal, for which everything has a closed form."""
+    """The lognormal, for which everything has a closed form."""
 
     cost, is_tabulated = 3.0, False
 
@@ -168,7 +168,7 @@ class _Exponentiated(_Exact):
     @property
     def recipe(self) -> Recipe:
         fitted = fit_one_polynomial(self.x)
-        if fitted and fitted.is_single:  # This is quicker than exp in double precision.
+        if fitted and fitted.is_single:  # Quicker than exp in double precision.
             return fitted
         return Recipe((self._mean, self._std), self._location)
 

@@ -1,4 +1,4 @@
-"""These transforms are polynomials whose coefficients follow from the moments by a formula.
+"""Polynomial transforms whose coefficients follow from the moments by an explicit formula.
 
     x = μ + σ (a + b z + c z² + d z³),   a = −c
 
@@ -66,7 +66,7 @@ def winterstein(skewness: float, kurtosis: float) -> tuple[float, ...]:
 
 
 def fisher_cornish(skewness: float, kurtosis: float) -> tuple[float, ...]:
-    """Take the first terms of the expansion about the normal.
+    """Take the first terms of the expansion of Cornish and Fisher (1938; not consulted).
 
     (x − μ)/σ = z + α3 (z² − 1)/6 + (α4 − 3)(z³ − 3z)/24
     """

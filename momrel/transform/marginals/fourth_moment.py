@@ -7,7 +7,7 @@ With a = −c, the coefficients of a + b z + c z² + d z³ solve
     24 [bd + c²(1 + b² + 28bd) + d²(12 + 48bd + 141c² + 225d²)] = α4 − 3
 
 Of the several roots, the one wanted is joined to the normal, b = 1 and c = d = 0. So the root
-is followed from there, along a straight line in (α3, α4).
+is followed from there by numerical continuation, along a straight line in (α3, α4).
 """
 
 import math

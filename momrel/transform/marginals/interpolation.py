@@ -1,4 +1,4 @@
-"""A table of cubics, or one polynomial, stands in for a slow x(z) while sampling."""
+"""Fast approximations to a slow x(z) for sampling: a table of cubics, or one polynomial."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -47,7 +47,7 @@ _CHORD_AT_ZERO = REACH * _CHORDS_PER_UNIT + InterpolationTuning.chords_per_cell
 
 
 class Interpolant:
-    """This is a table of cubics in z, each of which is checked as it is built.
+    """A table of cubics in z, each of which is checked as it is built.
 
     Samples in a cell that fails (at a kink, say) or beyond the table go to the function
     itself, so the tails are never approximated.
@@ -78,7 +78,7 @@ class Interpolant:
     @cached_property
     @np.errstate(all="ignore")
     def chords(self) -> Array | None:
-        """Give the intercept and slope in z of each chord, or None if x(z) bends too sharply."""
+        """The intercept and slope in z of each chord, or None if x(z) bends too sharply."""
         shares = np.linspace(0, 1, 2 * InterpolationTuning.chords_per_cell + 1)
         x = self.cubics.T @ np.vander(shares, 4).T
         start, middle, end = x[:, :-1:2].ravel(), x[:, 1::2].ravel(), x[:, 2::2].ravel()

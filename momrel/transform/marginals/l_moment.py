@@ -1,4 +1,4 @@
-"""These transforms have given L-moments: a quadratic (Li et al. 2023) and a cubic (Tung 1999).
+"""Transforms that match L-moments: a quadratic (Li et al. 2023) and a cubic (Tung 1999).
 
 L-moments are linear in the coefficients of x = a + b z + c z² + d z³:
 
@@ -27,7 +27,7 @@ def _coefficients(l_moments: Sequence[float]) -> list[float]:
 
 
 def cubic_suits(l_moments: Sequence[float]) -> bool:
-    """Say whether b and d are positive, without which data's fourth L-moment is not worth using."""
+    """Return whether b and d are positive. If not, data's fourth L-moment is not worth using."""
     _, b, _, d = _coefficients(l_moments)
     return b > 0 and d > 0
 

@@ -12,14 +12,14 @@ from momrel.transform.moments import Moments
 
 
 class Series(NamedTuple):
-    """This is x in Hermite polynomials, which is all that the correlation solver needs of it."""
+    """The Hermite series of x(z), which is all that the correlation solver needs of a marginal."""
 
-    terms: Array  # These are √k! c_k / σ for k = 1, 2, …
-    left_out: float = 0.0  # This share of the variance lies in the terms that are not there.
+    terms: Array  # √k! c_k / σ for k = 1, 2, …
+    left_out: float = 0.0  # Share of the variance in the omitted terms.
 
 
 class Recipe(NamedTuple):
-    """This is x(z) for compiled code: a polynomial, location + exp of one, or a table of cubics."""
+    """The map x(z) for compiled code: a polynomial, location + exp of one, or a table of cubics."""
 
     coefficients: Sequence[float] = ()
     location: float | None = None
@@ -29,10 +29,10 @@ class Recipe(NamedTuple):
 
 
 class Marginal(ABC):
-    """This is x(z). Most transforms need no subclass, but return `Polynomial` or `exact(…)`."""
+    """The map x(z). Most transforms need no subclass, but return `Polynomial` or `exact(…)`."""
 
-    moments: Moments  # These are as declared, before any polynomial is fitted.
-    cost = 2.0  # A sample takes roughly so many nanoseconds.
+    moments: Moments  # As declared, before any polynomial is fitted.
+    cost = 2.0  # Approximate nanoseconds per sample.
     is_tabulated = False  # Many samples are taken from a table, which must first be built.
     is_in_pieces = False  # x(z) has flats, jumps or kinks, which lie at the z of `borders`.
     has_atoms = False  # Some single value of x has a probability, so x(z) is flat there.
@@ -77,34 +77,34 @@ class Marginal(ABC):
     @property
     @abstractmethod
     def limits(self) -> tuple[float, float]:
-        """Give the range of x on the rising branch."""
+        """The range of x on the rising branch."""
 
     @property
     def has_steps(self) -> bool:
-        """Say whether x(z) has flats or jumps, across which it has no useful slope."""
+        """Return whether x(z) has flats or jumps, across which it has no useful slope."""
         return self.has_atoms
 
     @property
     def borders(self) -> Array:
-        """Give the z at which the pieces of x(z) meet."""
+        """The z at which the pieces of x(z) meet."""
         return np.zeros(0)
 
     @property
     def z_of_mean(self) -> float:
-        """Give the z of the mean, or of the median if there is no mean."""
+        """The z of the mean, or of the median if there is no mean."""
         return self.z(self.moments.mean) if math.isfinite(self.moments.mean) else 0.0
 
     @property
     def recipe(self) -> Recipe | None:
-        """Give x(z) for compiled code, or None to leave the sampling to NumPy."""
+        """The form of x(z) for compiled code, or None to leave the sampling to NumPy."""
         return None
 
     @property
     def achieved(self) -> Moments:
-        """Give the moments that x(z) really has."""
+        """The moments that x(z) really has."""
         return self.moments
 
     @property
     @abstractmethod
     def series(self) -> Series:
-        """Give the Hermite series of the standardised x(z)."""
+        """The Hermite series of the standardised x(z)."""

@@ -64,7 +64,7 @@ class InPieces(Marginal):
 
     @cached_property
     def _levels(self) -> Array:
-        """Give the value between each two borders."""
+        """The value between each two borders."""
         z = self.borders if self.borders.size else np.zeros(1)
         margin = np.diff(z).min(initial=1.0)
         ends = np.concatenate([z[:1] - margin, z, z[-1:] + margin])
@@ -106,7 +106,7 @@ class InPieces(Marginal):
 
     @property
     def z_of_mean(self) -> float:
-        """Give the z of the mean, or of the median if the variable may never equal its mean."""
+        """The z of the mean, or of the median if the variable may never equal its mean."""
         try:
             return 0.0 if self.has_atoms else super().z_of_mean
         except CaseError:

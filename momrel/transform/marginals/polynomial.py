@@ -1,4 +1,4 @@
-"""Most transforms give a marginal that is a polynomial in z.
+"""A marginal that is a polynomial in z, as most transforms give.
 
 x = μ + σ (a + b z + c z² + …)
 """
@@ -17,7 +17,7 @@ from momrel.numerics.roots import rising_root
 from momrel.transform.marginals.marginal import Marginal, Recipe, Series
 from momrel.transform.moments import Moments
 
-_REPRODUCED = 1e-6  # An inverse must lead back to within so many stds of its x.
+_REPRODUCED = 1e-6  # Error allowed in the x of an inverse, in stds.
 _FARTHEST = 1e30  # The search for a bracket in z gives up here, far beyond any real value.
 
 

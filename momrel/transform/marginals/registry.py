@@ -1,4 +1,4 @@
-"""The registry says of each transform what it needs to know and how it makes a marginal.
+"""The registry of transforms: what each needs to know, and how it builds a marginal.
 
 To add a transform, write a function that builds its `Marginal`, and add one entry to `TRANSFORMS`.
 For a polynomial, `from_moments` needs only the function that gives its coefficients.
@@ -36,13 +36,13 @@ _ALLOWED_MISS = {"std": 0.05, "skewness": 0.15, "kurtosis": 0.25}
 
 
 class Transform(NamedTuple):
-    """This is all that the rest of momrel knows of a transform."""
+    """All that the rest of momrel knows of a transform."""
 
-    needs: str  # This ends the sentence "it needs …".
-    is_informed: Callable[[Knowledge], bool]  # This says whether enough is known of a variable.
-    # This is given the variable's `order` too, and raises a `CaseError` out of its range.
+    needs: str  # Completes the sentence "it needs …".
+    is_informed: Callable[[Knowledge], bool]  # Whether enough is known of a variable.
+    # Also takes the variable's `order`. Raises a `CaseError` outside the transform's range.
     build: Callable[[Knowledge, int], Marginal]
-    # This says why the marginal may be inaccurate, or nothing if there is no reason.
+    # Returns why the marginal may be inaccurate, or an empty string.
     doubt: Callable[[Marginal], str] = lambda marginal: ""
     assumes_tail: bool = False  # It uses too few statistics to know the tails.
     is_exact: bool = False  # It keeps the declared distribution, even a conditional one.
@@ -77,7 +77,7 @@ def _describe_miss(marginal: Marginal, count: int = 4) -> str:
     return ""
 
 
-def _doubt_zhao_lu(marginal: Marginal) -> str:
+def _describe_zhao_lu_range(marginal: Marginal) -> str:
     """Say so if the moments lie outside the range to which the formula was fitted."""
     _, _, skewness, kurtosis = marginal.moments
     if abs(skewness or 0) <= 2 and (kurtosis or 0) <= 12:
@@ -125,7 +125,7 @@ TRANSFORMS: dict[str, Transform] = {
         build=hermite, uses_order=True, doubt=lambda marginal: _describe_miss(marginal, 2)
     ),
     "l-moment-cubic": _from_l_moments(4),
-    "zhao-lu": from_moments(4, explicit_fits.zhao_lu)._replace(doubt=_doubt_zhao_lu),
+    "zhao-lu": from_moments(4, explicit_fits.zhao_lu)._replace(doubt=_describe_zhao_lu_range),
     "winterstein": from_moments(4, explicit_fits.winterstein)._replace(doubt=_describe_miss),
     "l-moment": _from_l_moments(3),
     "third-moment": from_moments(3, explicit_fits.third_moment),
