@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -40,7 +41,7 @@ _EXPANSION = (
 
 
 def _choose(
-    test: Mask, one: Callable[..., Array], other: Callable[..., Array], *arguments: Parameter
+    test: Mask, one: Callable[..., Any], other: Callable[..., Any], *arguments: Parameter
 ) -> Array:
     """Return `one(*arguments)` where `test` holds, and `other(*arguments)` elsewhere.
 

@@ -73,7 +73,7 @@ class Interpolant:
         cubics = np.pad(np.where(good, cubics, np.nan), ((0, 0), (1, 1)), constant_values=np.nan)
         # Equal tables have equal keys. The array is a view of the key, so it is stored only once.
         self.key = cubics.tobytes()
-        self.cubics = np.frombuffer(self.key).reshape(cubics.shape)
+        self.cubics: Array = np.frombuffer(self.key).reshape(cubics.shape)
 
     @cached_property
     @np.errstate(all="ignore")
