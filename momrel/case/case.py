@@ -9,12 +9,12 @@ import numpy as np
 from momrel.case.files import Contents
 from momrel.case.history import Observation, Period
 from momrel.case.memo import Reading
+from momrel.case.namespace import Formulas
 from momrel.case.origin import Origin, Stamp
 from momrel.case.scope import Scope
 from momrel.case.syntax.tree import Node
 from momrel.case.vector import Vector
 from momrel.expression.expression import Expression
-from momrel.expression.tokens import Token
 from momrel.external.model import Model
 from momrel.numerics import Array, Indices
 from momrel.transform.knowledge import Knowledge
@@ -102,7 +102,7 @@ class Source(NamedTuple):
     scope: Scope  # Several cases may share this, so only a copy of it may be used.
     contents: Contents
     readings: Mapping[Hashable, Reading]
-    tokens: Mapping[str, list[Token]]
+    formulas: Formulas
     origin: Origin = Origin()
     stamps: Mapping[str, Stamp | None] = {}  # These are of the other files, as they were read.
 

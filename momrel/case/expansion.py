@@ -3,17 +3,14 @@
 A variable's parameter may name a `define`, and a limit state may name a response.
 """
 
-import re
 from collections.abc import Iterator, Mapping
 
 from momrel.case.sections.data import KEYS as DATA_KEYS
 from momrel.case.sections.data import LIMIT_KEYS
 from momrel.case.syntax.tree import Entries, Items, Node, Scalar, plain_key
 from momrel.errors import CaseError
-from momrel.expression.tokens import NAME
+from momrel.expression.tokens import find_names
 
-# A name follows neither a digit's exponent nor a point, and a function's is followed by a bracket.
-_NAME = re.compile(rf"(?<![\w.])(?>{NAME})(?!\s*\()")
 # These keys of a variable hold words, in which nothing is a name of the case.
 _WORDS = {
     *DATA_KEYS,
@@ -67,7 +64,7 @@ def _write_formula(node: Node) -> str | None:
 def list_names(node: Node | None) -> Iterator[str]:
     """Yield every word in a part of the case that could be one of its names."""
     if isinstance(node, Scalar):
-        yield from _NAME.findall(node.text or "")
+        yield from (token.text for token in find_names(node.text or ""))
     for value in node.items if isinstance(node, Items) else _entries(node).values():
         yield from list_names(value)
 
@@ -84,11 +81,12 @@ def _inline(node: Node, definitions: Mapping[str, str], used: set[str]) -> Node:
         return Entries(pairs, node.line, tuple(m for m in merged if isinstance(m, Entries)))
     if not (isinstance(node, Scalar) and node.text):
         return node
-    text = node.text
+    text, present = node.text, set(list_names(node))
     for name in reversed(list(definitions)):  # A definition may use only those before it.
-        if name in _NAME.findall(text):
+        if name in present:
             used.add(name)
             text = _replace_name(text, name, f"({definitions[name]})")
+            present.update(token.text for token in find_names(definitions[name]))
         if len(text) > _LONGEST:
             raise CaseError(
                 "this parameter is too long once its definitions are written out; simplify them",
@@ -98,7 +96,12 @@ def _inline(node: Node, definitions: Mapping[str, str], used: set[str]) -> Node:
 
 
 def _replace_name(text: str, name: str, formula: str) -> str:
-    return _NAME.sub(lambda found: formula if found[0] == name else found[0], text)
+    between, start = [], 0
+    for token in find_names(text):
+        if token.text == name:
+            between.append(text[start : token.start])
+            start = token.end
+    return formula.join([*between, text[start:]])
 
 
 def _is_word(key: Node) -> bool:

@@ -15,18 +15,21 @@ from momrel.case.vector import stem
 from momrel.errors import CaseError, located, quoted
 from momrel.expression.expression import Expression
 from momrel.expression.graph import INPUT, Graph
-from momrel.expression.parser import parse
-from momrel.expression.tokens import NAME, NUMBER, Token, narrowed, tokenize
+from momrel.expression.lowering import lower, read_formula
+from momrel.expression.parser import Formula
+from momrel.expression.tokens import NAME, NUMBER, find_names, narrowed
 from momrel.expression.vectors import Value, entries
 
 _WITH_UNIT = re.compile(rf"([-+]?{NUMBER}) +([^\W\d][\w/²³^·*]*)")
 _WHOLE_NUMBER = r"[-+]?[0-9]{1,15}"  # A float holds up to 15 digits exactly.
+# Parsed formulas, by their text and by whether `not` was a declared name, which alters the grammar.
+Formulas = dict[tuple[str, bool], Formula]
 
 
 class Usage(NamedTuple):
     """These are the expressions that a part of a case holds, and what their names stood for."""
 
-    expressions: tuple[str, ...]
+    expressions: tuple[Formula, ...]
     meanings: dict[str, object]
 
 
@@ -37,9 +40,9 @@ class Namespace:
     Wherever a method takes `what`, that is the name by which an error message calls the value.
     """
 
-    def __init__(self, tokens: dict[str, list[Token]]) -> None:
-        self._tokens = tokens  # Each text is tokenised once, and noted here.
-        self.parsed: list[str] = []
+    def __init__(self, formulas: Formulas) -> None:
+        self._formulas = formulas  # A cache, so that each text is parsed once.
+        self.parsed: list[Formula] = []
         self._graph = Graph()
         self._nodes = Names()
         self._lines: dict[str, int | None] = {}
@@ -51,7 +54,7 @@ class Namespace:
 
     def copy(self) -> Self:
         """Return a scope that can grow without changing what this one means."""
-        other, shared = copy(self), ("_inputs", "_tokens", "has_time")
+        other, shared = copy(self), ("_inputs", "_formulas", "has_time")
         vars(other).update(
             {key: part.copy() for key, part in vars(self).items() if key not in shared}
         )
@@ -59,9 +62,9 @@ class Namespace:
 
     def find_usage(self, start: int) -> Usage:
         """Describe the expressions in `parsed[start:]`, which must name no definition."""
-        texts = tuple(self.parsed[start:])
-        names = (t.text for text in texts for t in self._tokens[text] if t.kind == "name")
-        return Usage(texts, {name: self._look_up(name) for name in names})
+        formulas = tuple(self.parsed[start:])
+        names = (term.text for formula in formulas for term in formula.names)
+        return Usage(formulas, {name: self._look_up(name) for name in names})
 
     def repeat(self, usage: Usage) -> bool:
         """Add these expressions again if their names mean the same, and say whether they do.
@@ -71,8 +74,8 @@ class Namespace:
         for name, meaning in usage.meanings.items():
             if self._look_up(name) != meaning:
                 return False
-        for text in usage.expressions:
-            self._parse_text(text)
+        for formula in usage.expressions:
+            self._lower(formula)
         return True
 
     def _look_up(self, name: str) -> object:
@@ -98,7 +101,7 @@ class Namespace:
     def _read_list(self, node: Node, what: str) -> Value | None:
         """Parse a value that may be a vector, and leave any other for `number` to read."""
         if isinstance(node, Scalar) and "[" not in (node.text or ""):
-            words = re.findall(NAME, node.text or "")
+            words = (token.text for token in find_names(node.text or ""))
             if not any(isinstance(self._nodes.get(word), tuple) for word in words):
                 return None
         return self._parse_any(node, what)
@@ -248,10 +251,13 @@ class Namespace:
             return self._parse_text(scalars.text(node, what))
 
     def _parse_text(self, text: str) -> Value:
-        if text not in self._tokens:
-            self._tokens[text] = tokenize(text)
-        self.parsed.append(text)
-        return parse(text, self._graph, self._nodes, self._tokens[text])
+        if (key := (text, "not" in self._nodes)) not in self._formulas:
+            self._formulas[key] = read_formula(text, self._nodes)
+        return self._lower(self._formulas[key])
+
+    def _lower(self, formula: Formula) -> Value:
+        self.parsed.append(formula)
+        return lower(formula, self._graph, self._nodes)
 
     def _declare(self, key: Scalar, node: Value) -> None:
         name = key.text or ""

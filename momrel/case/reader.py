@@ -108,8 +108,8 @@ def read_case(
     is taken from it, and nothing in it is changed. With `is_at_end`, t is a constant at the end of
     the period, and the case has neither time nor evidence.
     """
-    tokens = dict(earlier.tokens if earlier else {})
-    scope, files, faults = Scope(tokens), Files(path, earlier.contents if earlier else {}), Faults()
+    parsed = dict(earlier.formulas if earlier else {})
+    scope, files, faults = Scope(parsed), Files(path, earlier.contents if earlier else {}), Faults()
     memo = Memo(scope, files, earlier.readings if earlier else {})
     given, parts = sections(root, faults), dict[str, Any]()
     for key in HEADINGS:
@@ -191,7 +191,7 @@ def read_case(
         files=tuple(dict.fromkeys(files.paths)),
         warnings=tuple(cautions),
         source=Source(
-            tree, rho, scope, files.contents, memo.readings, tokens, origin or Origin(), stamps
+            tree, rho, scope, files.contents, memo.readings, parsed, origin or Origin(), stamps
         ),
         **parts,
     )

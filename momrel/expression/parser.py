@@ -1,55 +1,105 @@
-"""This is the grammar of expressions. Text becomes graph nodes and never Python code."""
+"""The grammar of formulas: text becomes a syntax tree, and never Python code.
 
-import math
-from collections.abc import Mapping, Sequence
-from functools import partial
-from itertools import accumulate, pairwise
+The tree keeps a formula as it was written, with its names, its brackets and the span of each term.
+`lowering.py` turns it into graph nodes, and the report typesets it.
 
-from momrel.errors import CaseError, counted, quoted, suggestion
-from momrel.expression.functions import FUNCTIONS
-from momrel.expression.graph import Graph
+The algorithm is precedence climbing: Richards and Whitby-Strevens (1979), "BCPL: the language and
+its compiler" (not consulted).
+"""
+
+from collections.abc import Container, Iterator, Sequence
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+from momrel.errors import CaseError, quoted
 from momrel.expression.operations import COMPARISONS
 from momrel.expression.tokens import Token, near, tokenize
-from momrel.expression.vectors import Value, by_entry, entries, pick
 
 MAX_DEPTH = 100  # Each bracket takes several nested calls, and Python allows about a thousand.
-# This many operators and brackets may wait for their right side. That allows two operators to each
+# Limit on operators and brackets that wait for their right side. It allows two operators to each
 # bracket, and stays within Python's recursion limit.
 _MOST_WAITING = 3 * MAX_DEPTH + 10
 _LONGEST_REWRITTEN = 60  # A longer comparison, written out both ways, would swamp the message.
-# These are ranks of precedence. An operator with a higher one binds more tightly.
-NOT_BINDING, _COMPARE, SIGN_BINDING = 3, 4, 7
-BINDING = {
+# Precedence. An operator with a higher rank binds more tightly.
+_NOT_BINDING, _SIGN_BINDING = 3, 7
+_BINDING = {
     "or": 1,
     "and": 2,
-    **dict.fromkeys(COMPARISONS, _COMPARE),
+    **dict.fromkeys(COMPARISONS, 4),
     "+": 5,
     "-": 5,
     "*": 6,
     "/": 6,
     "^": 8,
 }
-_CONSTANTS = {"pi": math.pi, "π": math.pi}
-# Other programs have these names, so each has advice on what to write here.
-_ELSEWHERE = {
-    "e": "declare it, or write exp(x) for e^x",
-    "if": "write where(condition, a, b)",
-    "pow": "write a^b",
-    "power": "write a^b",
-    "erfc": "write 2*Phi(-sqrt(2)*x)",
-    "sinc": "write sin(x)/x",
-    "log2": "write ln(x)/ln(2)",
-    "cot": "write 1/tan(x)",
-    "coth": "write 1/tanh(x)",
-    "cbrt": "write x^(1/3)",
-}
+_NESTING = {"(": 1, ")": -1, "[": 1, "]": -1}
 
 
-def parse(
-    text: str, graph: Graph, names: Mapping[str, Value], tokens: Sequence[Token] = ()
-) -> Value:
-    """Add the expression to the graph. `names` gives the node of each of the user's names."""
-    return _Parser(text, tokens or tokenize(text), graph, names).whole()
+class Term:
+    """A node of the syntax tree. It unpacks as `kind, text, parts`.
+
+        kind        text                parts
+        number      its digits
+        name        the name
+        infix       the operator        left and right; x² is read as x ^ 2
+        prefix      +, - or not         the operand
+        call        the function        the arguments
+        brackets                        the content
+        list                            the items
+        entry                           the vector and the index
+
+    The term was written at `[start:end]` in the formula. `at` is the position of its operator, or
+    else its start.
+    """
+
+    __slots__ = ("at", "end", "kind", "parts", "start", "text")
+
+    def __init__(
+        self, kind: str, text: str, parts: "tuple[Term, ...]", start: int, end: int, at: int
+    ) -> None:
+        self.kind, self.text, self.parts = kind, text, parts
+        self.start, self.end, self.at = start, end, at
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.kind, self.text, self.parts))
+
+    def unchain(self) -> "tuple[Term, list[Term]]":
+        """Return the leftmost operand, and the `infix` and `entry` terms above it, lowest first.
+
+        A long sum nests to the left without limit, so a walk must loop over these terms. It may
+        recurse into every other part, since the parser limits that depth.
+        """
+        first, steps = self, []
+        while first.kind in ("infix", "entry"):
+            steps.append(first)
+            first = first.parts[0]
+        return first, steps[::-1]
+
+
+class Formula(NamedTuple):
+    """A parsed formula."""
+
+    text: str
+    tree: Term
+    names: Sequence[Term]  # Its `name` and `call` terms, in written order.
+
+    def quote(self, term: Term) -> str:
+        """Return a term as it was written."""
+        return self.text[term.start : term.end]
+
+
+class GrammarError(CaseError):
+    """Text that breaks the grammar."""
+
+    names: Sequence[Term] = ()  # The `name` and `call` terms before the fault.
+
+
+def parse(text: str, declared: Container[str] = ()) -> Formula:
+    """Parse a formula. The `declared` names matter only if `not` is one of them."""
+    parser = _Parser(text, has_negation="not" not in declared)
+    tree = parser.expression()
+    parser.close("")
+    return Formula(text, tree, parser.names)
 
 
 def as_difference(text: str) -> str:
@@ -71,44 +121,31 @@ def as_difference(text: str) -> str:
 
 
 class _Parser:
-    """This parses by precedence climbing, so a long sum is a loop and only nesting recurses."""
+    """A long sum is read in a loop, and only nesting recurses."""
 
-    def __init__(
-        self, text: str, tokens: Sequence[Token], graph: Graph, names: Mapping[str, Value]
-    ) -> None:
-        self.text, self.graph, self.names = text, graph, names
-        self.tokens = tokens
-        self.position = 0
-        self.depth = 0
-        steps = ({"(": 1, ")": -1, "[": 1, "]": -1}.get(token.text, 0) for token in self.tokens)
-        if max(accumulate(steps)) > MAX_DEPTH:
+    def __init__(self, text: str, has_negation: bool) -> None:
+        self.text, self.has_negation = text, has_negation
+        self.waiting = tokenize(text)
+        if max(accumulate(_NESTING.get(token.text, 0) for token in self.waiting)) > MAX_DEPTH:
             raise CaseError(
                 f"the brackets are nested more than {MAX_DEPTH} deep; name the parts of the "
                 "expression under 'define'"
             )
+        self.waiting.reverse()  # The next token is the last one.
+        self.take = self.waiting.pop
+        self.names: list[Term] = []
+        self.depth = 0
 
-    @property
-    def next(self) -> Token:
-        return self.tokens[self.position]
+    def error(self, token: Token, fault: str, advice: str) -> GrammarError:
+        error = GrammarError(f"{fault} {near(self.text, token.start)}; {advice}")
+        error.names = self.names
+        return error
 
-    def take(self) -> Token:
-        self.position += 1
-        return self.tokens[self.position - 1]
-
-    def error(self, token: Token, fault: str, advice: str) -> CaseError:
-        return CaseError(f"{fault} {near(self.text, token.start)}; {advice}")
-
-    def whole(self) -> Value:
-        """Read the entire text as one expression, and refuse anything after it."""
-        node = self.expression()
-        self.close("")
-        return node
-
-    def close(self, expected: str) -> None:
-        """Take the expected closing token, which is empty at the end of the text."""
+    def close(self, expected: str) -> int:
+        """Take a closing token, which is empty at the end of the text, and return its end."""
         token = self.take()
         if token.text == expected:
-            return
+            return token.end
         if token.kind == "end":
             raise self.error(token, "a bracket is not closed", f"add the missing '{expected}'")
         if opening := {")": "(", "]": "["}.get(token.text):
@@ -123,7 +160,7 @@ class _Parser:
             token, f"an operator is missing before {quoted(token.text)}", "write * to multiply"
         )
 
-    def expression(self, weakest: int = 0) -> Value:
+    def expression(self, weakest: int = 0) -> Term:
         """Read operands and operators for as long as these bind more tightly than `weakest`."""
         self.depth += 1
         if self.depth > _MOST_WAITING:
@@ -132,152 +169,52 @@ class _Parser:
                 "name the parts of the expression under 'define'"
             )
         left = self.operand()
-        compared = None  # This is the middle term of a chain such as a < b < c.
-        while (binding := BINDING.get(self.next.text, 0)) > weakest:
-            token = self.take()
-            right = self.expression(SIGN_BINDING if token.text == "^" else binding)
-            if binding == _COMPARE and compared is not None:
-                also = self.apply(token, compared, right)
-                left = by_entry(partial(self.graph.apply, "and"), left, also)
-            else:
-                left = self.apply(token, left, right)
-            compared = right if binding == _COMPARE else None
+        while (binding := _BINDING.get(self.waiting[-1].text, 0)) > weakest:
+            sign = self.take()
+            right = self.expression(_SIGN_BINDING if sign.text == "^" else binding)
+            left = Term("infix", sign.text, (left, right), left.start, right.end, sign.start)
         self.depth -= 1
         return left
 
-    def apply(self, token: Token, *arguments: Value, operation: str = "") -> Value:
-        for argument in arguments:
-            self.check(token, argument, token.text in ("and", "or", "not"))
-        return by_entry(partial(self.graph.apply, operation or token.text), *arguments)
-
-    def check(self, token: Token, value: Value, needs_condition: bool) -> None:
-        """Refuse a number where a condition is needed, and a condition where a number is."""
-        node = entries(value)[0]  # The entries of a vector are all of one kind.
-        if needs_condition and not self.graph.is_condition(node):
-            raise self.error(
-                token, f"'{token.text}' needs a condition", "compare two values, as in x > 0"
-            )
-        if self.graph.is_condition(node) and not needs_condition:
-            raise self.error(
-                token, "a comparison stands for a number", "write where(condition, a, b)"
-            )
-
-    def operand(self) -> Value:
-        """Read a value with any sign or `not` before it, and any superscript power after it."""
+    def operand(self) -> Term:
+        """Read a value with any sign or `not` before it, and any index or superscript after it."""
         token = self.take()
-        if token.text == "-":
-            return self.apply(token, self.expression(SIGN_BINDING), operation="negate")
-        if token.text == "+":
-            return self.expression(SIGN_BINDING)
-        if token.text == "not" and "not" not in self.names:
-            return self.apply(token, self.expression(NOT_BINDING))
-        node = self.atom(token)
-        while self.next.text == "[":
-            self.take()
-            index = self.expression()
-            self.close("]")
-            node = pick(self.graph, node, index)
-        if self.next.kind == "superscript":
-            token = self.take()
-            return self.apply(token, node, self.number(token), operation="^")
-        return node
+        if token.text in ("+", "-") or (token.text == "not" and self.has_negation):
+            part = self.expression(_NOT_BINDING if token.text == "not" else _SIGN_BINDING)
+            return Term("prefix", token.text, (part,), token.start, part.end, token.start)
+        term = self.atom(token)
+        while self.waiting[-1].text == "[":
+            at, index = self.take().start, self.expression()
+            term = Term("entry", "", (term, index), term.start, self.close("]"), at)
+        if self.waiting[-1].kind == "superscript":
+            _, digits, start, end = self.take()
+            power = Term("number", digits, (), start, end, start)
+            return Term("infix", "^", (term, power), term.start, end, start)
+        return term
 
-    def atom(self, token: Token) -> Value:
+    def atom(self, token: Token) -> Term:
         """Read a number, a name, a call of a function, a list, or an expression in brackets."""
-        if token.kind == "number":
-            return self.number(token)
-        if token.kind == "name":
-            return self.call(token) if self.next.text == "(" else self.name(token)
-        if token.text == "(":
-            node = self.expression()
-            self.close(")")
-            return node
-        if token.text == "[":
-            return self.listed(token)
-        place = "at the end" if token.kind == "end" else f"before '{token.text}'"
+        kind, text, start, end = token
+        if kind == "number":
+            return Term(kind, text, (), start, end, start)
+        if kind == "name":
+            self.names.append(term := Term(kind, text, (), start, end, start))
+            if self.waiting[-1].text == "(":
+                self.take()
+                term.kind = "call"
+                term.parts, term.end = self.items(), self.close(")")
+            return term
+        if text == "(":
+            return Term("brackets", "", (self.expression(),), start, self.close(")"), start)
+        if text == "[":
+            return Term("list", "", self.items(), start, self.close("]"), start)
+        place = "at the end" if kind == "end" else f"before '{text}'"
         raise self.error(token, f"a value is missing {place}", "add a number or a name")
 
-    def listed(self, token: Token) -> Value:
-        """Read a list, whose opening bracket has been taken."""
-        items, commas = [self.expression()], []
-        while self.next.text == ",":
-            commas.append(self.position)
+    def items(self) -> tuple[Term, ...]:
+        """Read expressions with commas between them."""
+        items = [self.expression()]
+        while self.waiting[-1].text == ",":
             self.take()
             items.append(self.expression())
-        self.close("]")
-        if len(items) == 1:
-            raise self.error(token, "a list has only one value", "group with round brackets")
-        if any(self.tokens[k].end < self.tokens[k + 1].start for k in commas):
-            self.refuse_decimal_comma(commas)  # `[0,10,30]` has one reading, and `[1,5, 2]` two.
-        for item in items:
-            if isinstance(item, tuple):
-                raise self.error(token, "a list holds a vector", "list single values only")
-            self.check(token, item, self.graph.is_condition(entries(items[0])[0]))
-        return tuple(entries(item)[0] for item in items)
-
-    def number(self, token: Token) -> int:
-        if not math.isfinite(value := float(token.text)):
-            raise self.error(token, f"{quoted(token.text)} is too large", "use larger units")
-        return self.graph.constant(value)
-
-    def name(self, token: Token) -> Value:
-        """Return the node of a name. The user's own names beat the built-in ones."""
-        if token.text in self.names:
-            return self.names[token.text]
-        if token.text in _CONSTANTS:
-            return self.graph.constant(_CONSTANTS[token.text])
-        if token.text in FUNCTIONS:
-            raise CaseError(
-                f"'{token.text}' is not declared; for the function, write {token.text}(…)"
-            )
-        advice = _ELSEWHERE.get(token.text) or suggestion(token.text, self.names)
-        raise CaseError(f"unknown name {quoted(token.text)}; {advice}")
-
-    def call(self, token: Token) -> Value:
-        name = token.text
-        if name in self.names:
-            raise self.error(
-                token,
-                f"'{name}' is a value of this case, not a function,",
-                f"write {name}*(…) to multiply",
-            )
-        if name not in FUNCTIONS:
-            advice = _ELSEWHERE.get(name.lower()) or suggestion(name, FUNCTIONS)
-            raise CaseError(f"unknown function {quoted(name)}; {advice}")
-        function = FUNCTIONS[name]
-        arguments: list[Value] = []
-        commas = []
-        while not arguments or self.next.text == ",":
-            commas.append(self.position)
-            self.take()
-            arguments.append(self.expression())
-        self.close(")")
-        if len(arguments) > function.least:
-            self.refuse_decimal_comma(commas[1:])
-        is_reduced = name in ("min", "max") and isinstance(arguments[0], tuple)
-        if not (is_reduced or function.least <= len(arguments) <= function.most):
-            raise self.error(
-                token,
-                f"{name} cannot take {counted(len(arguments), 'argument')}",
-                f"give it {function.arity}",
-            )
-        for index, argument in enumerate(arguments):
-            self.check(token, argument, name in ("where", "count") and index == 0)
-        build = partial(function.build, self.graph)
-        result: Value = build(*arguments) if function.takes_vectors else by_entry(build, *arguments)
-        return result
-
-    def refuse_decimal_comma(self, commas: list[int]) -> None:
-        """Refuse a comma between digits that could be a decimal mark, as in `max(x, 1,5)`.
-
-        `max(0,5*x)` has only one reading, and does not come here.
-        """
-        for position in commas:
-            run = before, _, after = self.tokens[position - 1 : position + 2]
-            touching = all(a.end == b.start for a, b in pairwise(run))
-            if touching and before.text.isdigit() and after.text[:1].isdigit():
-                raise self.error(
-                    before,
-                    f"'{before.text},{after.text}' could be one number or two",
-                    "write a decimal point for one, or a space after the comma for two",
-                )
+        return tuple(items)

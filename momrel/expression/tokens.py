@@ -1,6 +1,8 @@
 """An expression's text is split into tokens, and the symbols of a pasted formula made plain."""
 
 import re
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from momrel.errors import CaseError, quoted
@@ -50,7 +52,7 @@ _ADVICE = {
 class Token(NamedTuple):
     """This is one word or sign in its plain spelling, with its place in the original text."""
 
-    kind: str  # This is number, name, superscript, symbol or end.
+    kind: str  # One of number, name, superscript, symbol, other and end.
     text: str
     start: int
     end: int
@@ -61,6 +63,19 @@ def narrowed(text: str) -> str:
     return text if text.isascii() else text.translate(_NARROW)
 
 
+def _scan(text: str) -> Iterator[Token]:
+    """Yield the tokens of any text, and then one of the kind `end`."""
+    for match in _TOKEN.finditer(narrowed(text).replace("\N{FULLWIDTH COMMA}", ",").rstrip()):
+        kind = str(match.lastgroup)
+        start, end = match.span(kind)
+        # A name must match its declaration, full-width or not.
+        word = text[start:end] if kind == "name" else _SPELLINGS.get(match[kind], match[kind])
+        if kind in ("number", "superscript"):
+            word = word.translate(_RAISED).replace("−", "-")
+        yield Token(kind, word, start, end)
+    yield Token("end", "", len(text), len(text))
+
+
 def tokenize(text: str) -> list[Token]:
     """Return the tokens and then one of the kind `end`, and refuse a sign with no meaning."""
     if len(text) > MAX_LENGTH:
@@ -68,31 +83,33 @@ def tokenize(text: str) -> list[Token]:
             f"it has {len(text):,} characters, and the limit is {MAX_LENGTH:,}; compute it in a "
             "model"
         )
-    plain = narrowed(text).replace("\N{FULLWIDTH COMMA}", ",")
-    if raised := _RAISED_POINT.search(plain):
+    if raised := _RAISED_POINT.search(narrowed(text)):
         raise CaseError(
             f"'{raised[0]}' could be a decimal number or a product {near(text, raised.start())}; "
             "write a point or *"
         )
-    tokens = []
-    for match in _TOKEN.finditer(plain.rstrip()):
-        kind = str(match.lastgroup)
-        word, start = match[kind], match.start(kind)
-        if kind == "other":
-            advice = next(
-                (advice for signs, advice in _ADVICE.items() if word in signs),
-                "use numbers, names, functions and + - * / ^",
-            )
-            shown = (
-                f"'{word}'" if word.isprintable() else f"the invisible character U+{ord(word):04X}"
-            )
-            raise CaseError(f"{shown} has no meaning {near(text, start)}; {advice}")
-        if kind == "name":  # It must match its declaration, full-width or not.
-            word = text[start : match.end()]
-        else:
-            word = _SPELLINGS.get(word, word).translate(_RAISED).replace("−", "-")
-        tokens.append(Token(kind, word, start, match.end()))
-    return [*tokens, Token("end", "", len(text), len(text))]
+    tokens = list(_scan(text))
+    if stray := next((token for token in tokens if token.kind == "other"), None):
+        word = stray.text
+        advice = next(
+            (advice for signs, advice in _ADVICE.items() if word in signs),
+            "use numbers, names, functions and + - * / ^",
+        )
+        shown = f"'{word}'" if word.isprintable() else f"the invisible character U+{ord(word):04X}"
+        raise CaseError(f"{shown} has no meaning {near(text, stray.start)}; {advice}")
+    return tokens
+
+
+def find_names(text: str) -> Iterator[Token]:
+    """Yield each word that could name a value, in text that need not be a valid formula.
+
+    A function is left out, and so is a word that is joined to a number or a point, as in `5kN`.
+    """
+    for token, following in pairwise(_scan(text)):
+        if token.kind == "name" and following.text != "(":
+            before = text[token.start - 1] if token.start else ""
+            if not (before.isalnum() or before == "."):
+                yield token
 
 
 def near(text: str, position: int) -> str:

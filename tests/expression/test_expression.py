@@ -8,13 +8,15 @@ import pytest
 from momrel.errors import CaseError
 from momrel.expression.expression import Expression
 from momrel.expression.graph import Graph
+from momrel.expression.lowering import lower, read_formula
 from momrel.expression.parser import parse
+from momrel.expression.tokens import find_names
 
 
 def compiled(text, names=("x", "y")):
     graph = Graph()
     inputs = {name: graph.input(index) for index, name in enumerate(names)}
-    return Expression(graph.extract(parse(text, graph, inputs)))
+    return Expression(graph.extract(lower(read_formula(text, inputs), graph, inputs)))
 
 
 def value(text, x=2.0, y=3.0):
@@ -165,6 +167,8 @@ def test_a_users_name_beats_a_built_in_one():
         ("(x + y", "not closed"),
         ("x + y)", "closes nothing"),
         ("x +", "missing"),
+        ("sqrt x", "for the function"),
+        ("if x > 0 then 1 else 2", "write where"),
         ("sqrt()", "missing"),
         ("min(x)", "2 or more"),
         ("g = x - y", "right-hand side"),
@@ -181,6 +185,29 @@ def test_a_users_name_beats_a_built_in_one():
 def test_refusals(text, says):
     with pytest.raises(CaseError, match=says):
         compiled(text)
+
+
+def test_each_term_can_be_quoted_as_it_was_written():
+    formula = parse(" 2·x²  − max( y,3 )[1] + (-y) ")
+    first, steps = formula.tree.unchain()
+    assert formula.quote(first) == "2"
+    assert [[formula.quote(part) for part in step.parts] for step in steps] == [
+        ["2", "x²"],
+        ["2·x²", "max( y,3 )[1]"],
+        ["2·x²  − max( y,3 )[1]", "(-y)"],
+    ]
+
+
+def test_names_are_found_in_text_that_is_no_formula():
+    found = find_names("a% + 1e5*sqrt (b²) 5kN {R.mean")
+    assert [token.text for token in found] == ["a", "b", "R"]
+
+
+@pytest.mark.parametrize(
+    "text", ["-" * 308 + "x", "x" + "^1" * 309, "abs(0+1*" * 100 + "x" + ")" * 100], ids=len
+)
+def test_the_deepest_nesting_that_is_allowed_can_be_lowered(text):
+    assert value(text) == 2
 
 
 def test_a_long_sum_needs_no_recursion():

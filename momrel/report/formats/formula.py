@@ -7,7 +7,7 @@ break a long formula across lines.
 from collections.abc import Collection
 
 from momrel.errors import CaseError
-from momrel.expression.outline import Term, outline
+from momrel.expression.parser import Term, parse
 from momrel.report.formats.markup import Markup, joined, tag
 
 _LONGEST = 600  # Nobody reads a longer formula as one, and it could nest too deeply to set.
@@ -19,7 +19,7 @@ def typeset(text: str, names: Collection[str] = ()) -> Markup:
     """Set a formula that a case has accepted. `names` are those that the case declares."""
     try:
         if len(text) <= _LONGEST and "not" not in names:
-            return _Setter(names).set(outline(text))
+            return _Setter(names).set(parse(text).tree)
     except CaseError:  # A bare number may be written in ways that no formula has.
         pass
     return tag("code", text)
