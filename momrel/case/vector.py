@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from momrel.numerics import Array
+from momrel.transform.dependence.matrix import toeplitz
 
 # Each gives the correlation at a distance that is measured in scales of fluctuation.
 KERNELS: dict[str, Callable[[Array], Array]] = {
@@ -43,7 +44,7 @@ class Vector(NamedTuple):
             steps / self.size * self.field.length / self.field.scale
         )
         by_lag[by_lag < _NEGLIGIBLE] = 0.0
-        return np.asarray(by_lag[np.abs(steps[:, None] - steps)])
+        return toeplitz(by_lag)
 
 
 def stem(name: str) -> str:

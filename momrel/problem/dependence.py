@@ -53,14 +53,23 @@ class Dependence:
         self._lines, self._rank = case.correlation.lines, RANKS.get(case.correlation.kind)
         self._is_ranked = case.correlation.kind in ("spearman", "kendall")
         self._from_data = case.correlation.from_data
+        self.fields = [vector.rows for vector in case.fields]
+        # In these fields ρ depends on the lag alone, so only the first point's pairs are listed.
+        self._by_lag = [
+            rows
+            for rows in self.fields
+            if not every_pair
+            and np.array_equal(rho[rows, rows], matrix.toeplitz(rho[rows.start, rows]))
+        ]
         self.first = self.second = np.zeros(0, dtype=np.intp)
         if self._has_pairs:
             is_listed = (rho != 0) | every_pair
             for pairing in self.pairings:
                 is_listed[np.ix_(pairing.rows, pairing.rows)] = True
+            for rows in self._by_lag:
+                is_listed[rows.start + 1 : rows.stop, rows] = False
             self.first, self.second = np.nonzero(np.triu(is_listed, 1))
         self.rho = rho[self.first, self.second]
-        self.fields = [vector.rows for vector in case.fields]
         self.solution = self._take_scores(self._solve())
         self.cautions = list(self._warn_of_inaccuracies())
         self.faults = [("correlation-inadmissible", fault) for fault in self._find_pair_faults()]
@@ -187,6 +196,8 @@ class Dependence:
             return
         self.normal_matrix = normal = np.eye(len(self._names))
         normal[self.first, self.second] = normal[self.second, self.first] = self.solution.normal
+        for rows in self._by_lag:
+            normal[rows, rows] = matrix.toeplitz(normal[rows.start, rows])
         for members in list(matrix.blocks(normal)):
             cells = np.ix_(members, members) if len(members) < len(normal) else (...,)
             if any(rows.start <= members[0] < rows.stop for rows in self.fields):

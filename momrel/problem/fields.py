@@ -52,6 +52,8 @@ def _check(
                 f"its scale of fluctuation {scale:.4g}, so the answer depends on their number; "
                 f"give it {np.ceil(length / scale / _LONGEST_CELL):,.0f} points or more",
             )
+        if found[name].error_bound <= _ACCURACY:
+            continue
         weights = found[name].weights
         miss = np.abs(weights @ weights.T - normal_matrix[vector.rows, vector.rows]).max()
         cause = (

@@ -34,6 +34,12 @@ def blocks(matrix: Array) -> Iterator[Indices]:
         yield np.flatnonzero(members)
 
 
+def toeplitz(by_lag: Array) -> Array:
+    """Return a read-only symmetric matrix whose entry (i, j) is `by_lag[|i − j|]`, as a view."""
+    line = np.concatenate([by_lag[:0:-1], by_lag])
+    return np.lib.stride_tricks.sliding_window_view(line, len(by_lag))[::-1]
+
+
 def is_definite(matrix: Array) -> bool:
     try:
         np.linalg.cholesky(matrix)

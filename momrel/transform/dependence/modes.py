@@ -1,5 +1,6 @@
 """A random field's u are the amplitudes of its modes, the eigenvectors of its correlation."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from momrel.transform.dependence.mixing import Cholesky, Factor
 # A mode is dropped if it has less than this share of one point's variance. No point, and no
 # weighted sum of points whose weights have unit length, then loses more than this share.
 LEAST_VARIANCE = 1e-8
+_MANY_POINTS = 600  # A smaller field gains little from being decomposed in two halves.
 
 
 class Modes(NamedTuple):
@@ -19,18 +21,48 @@ class Modes(NamedTuple):
     shapes: Array  # Each column is an eigenvector.
     weights: Array  # This is z = weights × u, in which each point has its full variance again.
     lost_variance: float  # This is the largest share that the dropped modes had at any point.
+    error_bound: float  # No correlation is further than this from the one that was asked for.
 
 
 def find_modes(normal_matrix: Array) -> Modes:
     """Decompose a field's correlation in normal space, which may be singular or indefinite."""
-    variances, shapes = np.linalg.eigh(normal_matrix)
-    variances, shapes = variances[::-1], shapes[:, ::-1]
-    shapes = shapes * np.where(shapes[0] < 0, -1.0, 1.0)  # The solver's own signs are arbitrary.
-    kept = variances >= LEAST_VARIANCE
-    lost = shapes[:, ~kept] ** 2 @ np.maximum(variances[~kept], 0)
-    weights = shapes[:, kept] * np.sqrt(variances[kept])
+    variances, shapes = _decompose(normal_matrix)
+    shapes *= np.where(shapes[0] < 0, -1.0, 1.0)  # The solver's own signs are arbitrary.
+    count = np.count_nonzero(variances >= LEAST_VARIANCE)
+    dropped = shapes[:, count:] ** 2
+    lost = float((dropped @ np.maximum(variances[count:], 0)).max())
+    # Dropping modes changes a correlation by at most this, and restoring the variances by as much.
+    change = float((dropped @ np.abs(variances[count:])).max())
+    shapes = np.ascontiguousarray(shapes[:, :count])
+    weights = shapes * np.sqrt(variances[:count])
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
-    return Modes(shapes[:, kept], weights, float(lost.max()))
+    return Modes(shapes, weights, lost, 2 * change / (1 - change) if change < 1 else math.inf)
+
+
+def _decompose(matrix: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues in falling order, and the eigenvectors in columns.
+
+    A stationary field looks the same from both ends, so each mode is even or odd about the middle.
+    The two kinds come from matrices of half the size, which together take a quarter of the time.
+    Source: Cantoni and Butler (1976), "Eigenvalues and eigenvectors of symmetric centrosymmetric
+    matrices" (not consulted).
+    """
+    size = len(matrix)
+    if size < _MANY_POINTS or not np.array_equal(matrix, matrix[::-1, ::-1]):
+        values, vectors = np.linalg.eigh(matrix)
+        return values[::-1], vectors[:, ::-1]
+    odd, even = size // 2, (size + 1) // 2  # An odd size has a middle point, which odd modes skip.
+    near, far = matrix[:even, :even], matrix[:even, ::-1][:, :even]
+    scale = np.where(np.arange(even) < odd, 1.0, math.sqrt(0.5))
+    even_values, even_halves = np.linalg.eigh((near + far) * np.outer(scale, scale))
+    odd_values, odd_halves = np.linalg.eigh((near - far)[:odd, :odd])
+    vectors = np.zeros((size, size))
+    vectors[:even, :even] = even_halves * (math.sqrt(0.5) / scale[:, None])
+    vectors[:odd, even:] = odd_halves * math.sqrt(0.5)
+    vectors[even:] = vectors[:odd][::-1] * np.repeat([1.0, -1.0], [even, odd])
+    values = np.append(even_values, odd_values)
+    order = np.argsort(-values, kind="stable")
+    return values[order], vectors.take(order, axis=1)
 
 
 class WithFields(Factor):
@@ -66,7 +98,10 @@ class WithFields(Factor):
             # The columns are nearly orthogonal, so once scaled they are very well conditioned.
             lengths = np.linalg.norm(modes.weights, axis=0)
             scaled = modes.weights / lengths
-            u[columns] = np.linalg.solve(scaled.T @ scaled, scaled.T @ z[rows]) / lengths
+            amplitudes = scaled.T @ z[rows]
+            if modes.error_bound:  # With no mode dropped, they are exactly orthogonal.
+                amplitudes = np.linalg.solve(scaled.T @ scaled, amplitudes)
+            u[columns] = amplitudes / lengths
         return u
 
     def spread(self, u: Array) -> Array:
