@@ -76,7 +76,7 @@ class Tape:
         arguments. Terms of a few inputs are added one by one, and the rest as one matrix product.
         """
         size = len(self.gradient)
-        total, left, right = np.zeros((size, size)), [], []
+        left, right, singles = [], [], dict[tuple[int, int], Any]()
         uses = self._count_uses()
         gradients: dict[int, _Gradient] = {}
         for position, edges in reversed(self._edges.items()):
@@ -92,7 +92,7 @@ class Tape:
                 first, second = gradients[a], gradients[b]
                 if isinstance(first, dict) and isinstance(second, dict):
                     for (i, by_i), (j, by_j) in product(first.items(), second.items()):
-                        total[i, j] += weight * by_i * by_j
+                        singles[i, j] = singles.get((i, j), 0.0) + weight * by_i * by_j
                 else:
                     left.append(weight * _spread(first, size))
                     right.append(_spread(second, size))
@@ -100,9 +100,10 @@ class Tape:
                 uses[used] -= 1
                 if not uses[used]:
                     gradients.pop(used, None)
-        if left:
-            total += np.array(left).T @ np.array(right)
-        return total
+        total = np.dot(np.array(left).T, np.array(right)) if left else np.zeros((size, size))
+        for cell, value in singles.items():
+            total[cell] += value
+        return np.asarray(total)
 
     def _count_uses(self) -> list[int]:
         """Return how often the Hessian needs each node's gradient. A plain sum needs none."""
@@ -137,7 +138,11 @@ def _combine(terms: Sequence[tuple[Any, _Gradient]], size: int) -> _Gradient:
                 few[index] = few.get(index, 0.0) + slope * value
         else:
             many.append(slope * gradient)
-    return sum(many, _spread(few, size)) if many or len(few) > _FEW_INPUTS else few
+    if not many:
+        return _spread(few, size) if len(few) > _FEW_INPUTS else few
+    for index, value in few.items():
+        many[0][index] += value
+    return sum(many[1:], many[0])
 
 
 def _spread(gradient: _Gradient, size: int) -> Array:

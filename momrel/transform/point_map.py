@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 # Building a marginal's table takes thousands of its values, so fewer points do without one.
 _TABULATED_FROM = 5000
+_MANY_VARIABLES = 200  # With fewer, it does not pay to look for points that lie on axes.
 _FARTHEST = 40.0  # Beyond this u, the normal density is 0 in floating point.
 _FARTHEST_START = 3.0  # A copula that needs a larger u all but keeps the two means apart.
 _REPRODUCED = 1e-6  # An inverse must give back each z this closely, which allows for typed digits.
@@ -126,9 +127,32 @@ class PointMap:
 
     def at(self, u: Array) -> Array:
         """Return x at the columns of u."""
+        if (probed := self._at_probes(u)) is not None:
+            return probed
         if self._has_tables and u.shape[1] < _TABULATED_FROM:
             return self.x(self.z(u))
         self.bind(u, x := np.empty((len(self.marginals), u.shape[1])))()
+        return x
+
+    def _at_probes(self, u: Array) -> Array | None:
+        """Return x if the points lie on axes of many independent variables, and otherwise None.
+
+        Each point then moves one variable, and only that one needs its marginal evaluated.
+        """
+        if len(u) < _MANY_VARIABLES or not self._factor.is_identity or self.links:
+            return None
+        if len(self._runs) > _MANY_VARIABLES:  # Long vectors share a marginal, and gain the most.
+            return None
+        if np.count_nonzero(u[:, :1]) != 1 or np.count_nonzero(is_moved := u != 0) > u.shape[1]:
+            return None
+        rows, columns = np.divmod(np.flatnonzero(is_moved), u.shape[1])
+        x = np.empty(u.shape)
+        for marginal, run in self._runs:
+            own = slice(*rows.searchsorted([run.start, run.stop]))
+            values = marginal.x(np.append(0.0, u[rows[own], columns[own]]))
+            x[run] = values[0]
+            x[rows[own], columns[own]] = values[1:]
+        self._condition(x)
         return x
 
     def z(self, u: Array, mixing: Mixing | None = None) -> Array:

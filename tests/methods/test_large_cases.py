@@ -8,6 +8,9 @@ import pytest
 from scipy import integrate, linalg, stats
 
 import momrel
+from momrel.methods.approximate.curvature import main_curvatures, main_direction
+from momrel.methods.approximate.search import Point
+from momrel.transform.dependence.modes import find_modes
 from tests.helpers import STANDARD, case_of, doubts, gauss_hermite, problem_of
 
 COVS = np.linspace(0.1, 0.3, 400)
@@ -42,6 +45,41 @@ def test_the_curvatures_of_a_long_sum_with_a_few_products():
     plane = linalg.null_space(gradient[None])
     expected = linalg.eigvalsh(plane.T @ hessian @ plane) / linalg.norm(gradient)
     assert results["sorm"].curvatures == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("flaw", [0, 1e-3])
+def test_the_curvatures_of_interchangeable_entries(flaw):
+    """With a flaw, two entries share their slope and diagonal with the rest, but not their row."""
+    random, sizes = np.random.default_rng(1), [1, 200, 1, 110, 2]
+    runs, coupling = np.repeat(range(5), sizes), random.normal(size=(5, 5)) / 100
+    hessian = (coupling + coupling.T)[np.ix_(runs, runs)] + np.diag(random.normal(size=5)[runs])
+    hessian[[20, 250], [250, 20]] += flaw
+    point = Point(0.0 * runs, 0.0, random.normal(size=5)[runs])
+    plane = linalg.null_space(point.gradient[None])
+    in_plane = plane.T @ hessian @ plane / point.steepness
+    expected = linalg.eigvalsh(in_plane)
+    assert main_curvatures(hessian, point) == pytest.approx(expected, abs=1e-12)
+    for index in (0, 1, 2, 100, 250, 311, 312):
+        direction = plane.T @ main_direction(hessian, point, index)
+        assert linalg.norm(direction) == pytest.approx(1)
+        assert in_plane @ direction == pytest.approx(expected[index] * direction, abs=1e-12)
+
+
+def test_points_on_the_axes_of_a_vector():
+    entries = {"distribution": "lognormal", "mean": 1, "cov": 0.2, "size": 200}
+    problem = problem_of(case_of("R[3] + sum(R) - S", {"R": entries, "S": STANDARD}))
+    u, sigma = np.diag(np.linspace(-3, 4, 201))[:, ::-1], math.sqrt(math.log(1.04))
+    x = np.exp(sigma * u[:-1] - sigma**2 / 2)
+    assert problem.values(u) == pytest.approx(x[2] + x.sum(axis=0) - u[-1], rel=1e-12)
+
+
+@pytest.mark.parametrize(("points", "power"), [(600, 1), (601, 1), (601, 2.001)])
+def test_the_modes_of_a_long_field_give_back_its_correlation(points, power):
+    """A power above 2 gives a matrix with negative eigenvalues."""
+    matrix = linalg.toeplitz(np.exp(-((np.arange(points) / 40) ** power)))
+    modes = find_modes(matrix)
+    assert np.abs(modes.weights @ modes.weights.T - matrix).max() <= modes.error_bound + 1e-12
+    assert modes.error_bound < (1e-12 if power == 1 else 1e-2)
 
 
 def test_the_hessian_of_terms_with_few_and_with_many_inputs():

@@ -4,18 +4,45 @@ They are the eigenvalues of ∇²g/|∇g| within the tangent plane.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from momrel.methods.approximate.search import Point
-from momrel.numerics import Array
+from momrel.methods.approximate.search import Point, length
+from momrel.numerics import Array, Indices
 from momrel.numerics.matrices import split_columns
 from momrel.transform.dependence.matrix import blocks
 
-# From this many variables, a diagonal Hessian's own method is quicker than the general one.
-_MANY = 300
-# A group with a larger share of the variables costs more to turn than it saves.
-_LARGEST_GROUP = 0.5
+
+class CurvatureTuning:
+    """Tuned constants of the short cuts for many variables."""
+
+    # From this many variables on, it pays to look for structure in the Hessian.
+    many = 300
+    # A group with a larger share of the variables costs more to rotate than it saves.
+    largest_group = 0.5
+    # Rows that differ by less than this share of the longest row differ only by rounding.
+    rounding = 1e-13
+    # Entries that are compared at a time, to stay in cache.
+    cached_entries = 100_000
+
+
+class _Merged(NamedTuple):
+    """The smaller problem in which each run of interchangeable variables is one variable.
+
+    The entries of a vector are usually interchangeable. A move that keeps a run's sum lies in the
+    tangent plane and is an eigenvector, so a run of m variables has one curvature m − 1 times.
+    """
+
+    hessian: Array
+    point: Point
+    sizes: Indices  # Number of variables in each run.
+    within: Array  # The repeated curvature of each run.
+
+    def list_curvatures(self) -> Array:
+        """Return the curvatures between the runs, and then those within each."""
+        between = main_curvatures(self.hessian, self.point)
+        return np.append(between, np.repeat(self.within, self.sizes - 1))
 
 
 def main_curvatures(hessian: Array, point: Point) -> Array:
@@ -23,7 +50,9 @@ def main_curvatures(hessian: Array, point: Point) -> Array:
 
     They are positive where the failure domain is convex.
     """
-    if len(hessian) >= _MANY and (turned := _diagonalise(hessian, point)):
+    if merged := _merge_interchangeable(hessian, point):
+        return np.sort(merged.list_curvatures())
+    if len(hessian) >= CurvatureTuning.many and (turned := _diagonalise(hessian, point)):
         from momrel.numerics.secular import eigenvalues_in_plane
 
         return eigenvalues_in_plane(*turned)
@@ -35,9 +64,48 @@ def main_curvatures(hessian: Array, point: Point) -> Array:
 
 def main_direction(hessian: Array, point: Point, index: int) -> Array:
     """Return the unit vector in u that belongs to the main curvature with this index."""
+    if merged := _merge_interchangeable(hessian, point):
+        sizes, place = merged.sizes, int(np.argsort(merged.list_curvatures(), kind="stable")[index])
+        if place < len(sizes) - 1:
+            between = main_direction(merged.hessian, merged.point, place)
+            return np.repeat(between / np.sqrt(sizes), sizes)
+        run = np.repeat(np.arange(len(sizes)), sizes - 1)[place - len(sizes) + 1]
+        within = np.repeat(np.where(np.arange(len(sizes)) == run, -1 / sizes, 0.0), sizes)
+        within[sizes[:run].sum()] += 1  # The run's first variable moves against the rest.
+        return within / length(within)
     in_plane, mirror = _project_on_tangent_plane(hessian, point)
     direction = np.append(0.0, np.linalg.eigh(in_plane)[1][:, index])
     return np.asarray(direction - mirror * (mirror @ direction))
+
+
+@np.errstate(all="ignore")
+def _merge_interchangeable(hessian: Array, point: Point) -> _Merged | None:
+    """Merge neighbours whose swap changes neither the Hessian nor the normal, if there are many."""
+    if (size := len(hessian)) < CurvatureTuning.many:
+        return None
+    is_alike = np.abs(np.diff(point.normal)) <= CurvatureTuning.rounding
+    if is_alike.sum() < CurvatureTuning.many / 2:
+        return None
+    rows = hessian.T if hessian.flags.f_contiguous else hessian  # It is symmetric.
+    gaps, longest = np.empty(size - 1), np.float64(0)
+    for part in split_columns(size, size - 1, CurvatureTuning.cached_entries):
+        block = rows[part.start : part.stop + 1] / point.steepness
+        change, own = np.diff(block, axis=0), np.arange(len(block) - 1)
+        change[own, own + part.start] = np.diff(block.diagonal(part.start))
+        change[own, own + part.start + 1] = 0.0
+        gaps[part] = np.einsum("ij,ij->i", change, change)
+        longest = np.maximum(longest, np.einsum("ij,ij->i", block, block).max())
+    is_alike &= gaps <= CurvatureTuning.rounding**2 * longest
+    if not np.isfinite(longest) or is_alike.sum() < CurvatureTuning.many / 2:
+        return None
+    firsts = np.flatnonzero(np.append(True, ~is_alike))
+    sizes = np.diff(firsts, append=size)
+    own, shared = rows[firsts, firsts], rows[firsts, firsts + (sizes > 1)]
+    roots = np.sqrt(sizes)
+    merged = rows[np.ix_(firsts, firsts)] * np.outer(roots, roots)
+    np.fill_diagonal(merged, own + (sizes - 1) * shared)
+    at = Point(point.u[firsts] * roots, point.g, point.gradient[firsts] * roots)
+    return _Merged(merged, at, sizes, (own - shared) / point.steepness)
 
 
 @np.errstate(all="ignore")
@@ -47,7 +115,7 @@ def _diagonalise(hessian: Array, point: Point) -> tuple[Array, Array] | None:
     It is cheap where the variables interact only in small groups, as they do in a long sum.
     """
     groups = list(blocks(hessian))
-    if any(len(members) > _LARGEST_GROUP * len(hessian) for members in groups):
+    if any(len(members) > CurvatureTuning.largest_group * len(hessian) for members in groups):
         return None
     diagonal, normal = hessian.diagonal() / point.steepness, point.normal
     for members in groups:
