@@ -9,9 +9,8 @@ import numpy as np
 from momrel.case.files import Contents
 from momrel.case.history import Observation, Period
 from momrel.case.memo import Reading
-from momrel.case.namespace import Formulas
 from momrel.case.origin import Origin, Stamp
-from momrel.case.scope import Scope
+from momrel.case.scope import Formulas, Scope
 from momrel.case.syntax.tree import Node
 from momrel.case.vector import Vector
 from momrel.expression.expression import Expression

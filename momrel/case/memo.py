@@ -4,8 +4,7 @@ from collections.abc import Callable, Hashable, Mapping
 from typing import NamedTuple, TypeVar, cast
 
 from momrel.case.files import Files
-from momrel.case.namespace import Usage
-from momrel.case.scope import Scope
+from momrel.case.scope import Scope, Usage
 
 T = TypeVar("T")
 

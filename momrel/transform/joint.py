@@ -1,16 +1,39 @@
-"""The joint map gives the derivatives of x(u), and its recipe for compiled code."""
+"""A point map takes independent standard normal variables u to the case's variables x.
 
-from collections.abc import Mapping, Sequence
+    z = A u        x_i = x_i(z_i), or x_i(z_i | earlier x) for a conditional variable
+
+There is one z for each variable, but there may be more or fewer u. The matrix A stays hidden here.
+A copula's link then replaces some z by functions of several, so z is not linear in u.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from functools import cached_property
-from typing import NamedTuple
+from itertools import groupby, pairwise
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
+from momrel.errors import CaseError, located
 from momrel.numerics import Array
 from momrel.numerics.matrices import identity
-from momrel.transform.marginals.marginal import Recipe
-from momrel.transform.point_map import PointMap
+from momrel.transform.dependence.mixing import Factor, Mixing, factor_correlation
+from momrel.transform.distributions.elementary import Normal
+from momrel.transform.knowledge import Conditional
+from momrel.transform.marginals.exact import exact
+from momrel.transform.marginals.marginal import Marginal, Recipe
 
+if TYPE_CHECKING:
+    from momrel.transform.copulas.link import Link
+
+# Building a marginal's table takes thousands of its values, so fewer points do without one.
+_TABULATED_FROM = 5000
+_MANY_VARIABLES = 200  # With fewer, it does not pay to look for points that lie on axes.
+_FARTHEST = 40.0  # Beyond this u, the normal density is 0 in floating point.
+_FARTHEST_START = 3.0  # A copula that needs a larger u all but keeps the two means apart.
+_REPRODUCED = 1e-6  # An inverse must give back each z this closely, which allows for typed digits.
+# These are rough nanoseconds for a sample. They only plan the work, and need not be accurate.
+_VARIABLE_COST, _CONDITIONAL_COST, _PRODUCTS_PER_NANOSECOND = 4, 600, 20
 # A conditional variable's derivatives are sixth-order central differences in z.
 _OFFSETS = 0.01 * np.array([-3, -2, -1, 1, 2, 3])
 _STENCIL = np.array([-1, 9, -45, 45, -9, 1]) / 0.6
@@ -39,8 +62,249 @@ class Tangent(NamedTuple):
         return by_z
 
 
-class Joint(PointMap):
-    """This maps u to x, and carries gradients and Hessians from x back to u."""
+class Joint:
+    """This maps u to x. A point is a vector, and several points are the columns of a matrix."""
+
+    links: "Sequence[Link]" = ()
+
+    def __init__(
+        self,
+        marginals: Sequence[Marginal],
+        factor: Factor,
+        conditionals: Mapping[int, Conditional] = {},
+        fields: Sequence[slice] = (),
+    ) -> None:
+        self.marginals, self.conditionals, self._factor = marginals, conditionals, factor
+        self.fields = fields  # These are the rows of each random field.
+        self.dimension = factor.dimension  # This is the number of u, and not that of the variables.
+        self._has_tables = any(marginal.is_tabulated for marginal in marginals)
+        # The entries of a vector share one marginal, which maps them all at once.
+        starts = [i for i, m in enumerate(marginals) if not i or m is not marginals[i - 1]]
+        self._runs = [(marginals[a], slice(a, b)) for a, b in pairwise([*starts, len(marginals)])]
+
+    @classmethod
+    def from_correlation(
+        cls,
+        marginals: Sequence[Marginal],
+        normal_matrix: Array,
+        conditionals: Mapping[int, Conditional] = {},
+    ) -> Self:
+        """Make the map whose z have this correlation matrix, with one u for each variable."""
+        return cls(marginals, factor_correlation(normal_matrix), conditionals)
+
+    def with_links(self, links: "Sequence[Link]") -> Self:
+        """Return the map with these copulas, no two of which may share a variable."""
+        joint = copy(self)
+        joint.links = links
+        return joint
+
+    def with_marginal(self, index: int, marginal: Marginal) -> Self:
+        """Return the map with another marginal for one variable."""
+        marginals = [*self.marginals[:index], marginal, *self.marginals[index + 1 :]]
+        return self._with(marginals, self.conditionals)
+
+    def only_for(self, indices: Iterable[int]) -> Self:
+        """Return a map that is right for these variables, and leaves each slow other one as z."""
+        kept = self.with_parents(indices)
+        conditionals = {i: each for i, each in self.conditionals.items() if i in kept}
+        idle = {i for i, m in enumerate(self.marginals) if m.is_tabulated and i not in kept}
+        if not idle and len(conditionals) == len(self.conditionals):
+            return self
+        plain = exact(Normal(0.0, 1.0))
+        marginals = [plain if i in idle else m for i, m in enumerate(self.marginals)]
+        return self._with(marginals, conditionals)
+
+    def _with(self, marginals: Sequence[Marginal], conditionals: Mapping[int, Conditional]) -> Self:
+        """Return a map of these variables that keeps this one's correlation, fields and copulas."""
+        return type(self)(marginals, self._factor, conditionals, self.fields).with_links(self.links)
+
+    def stands_alone(self, index: int) -> bool:
+        """Say whether the matrix leaves this variable independent of all the others."""
+        weights = self._factor.weights
+        axes = self._factor.axes([index])
+        return int(np.count_nonzero(weights[:, axes] @ weights[index, axes])) == 1
+
+    @property
+    def mixing(self) -> Mixing:
+        """Give the mixing whose draws are u itself."""
+        return self._factor
+
+    @property
+    def cost(self) -> float:
+        """Give the rough nanoseconds that it takes to map one sample."""
+        return (
+            self._factor.products / _PRODUCTS_PER_NANOSECOND
+            + sum(_VARIABLE_COST + marginal.cost for marginal in self.marginals)
+            + _CONDITIONAL_COST * len(self.conditionals)
+            + sum(link.cost for link in self.links)
+        )
+
+    def with_parents(self, indices: Iterable[int]) -> set[int]:
+        """Return these variables, and all on which they are conditional."""
+        found = set(indices)
+        for index in sorted(self.conditionals, reverse=True):
+            if index in found:
+                found |= self.conditionals[index].parents
+        return found
+
+    def axes(self, indices: Iterable[int]) -> list[int]:
+        """List the u_i on which these variables depend."""
+        found = self.with_parents(indices)
+        found |= {row for link in self.links if found & {*link.changed} for row in link.rows}
+        return self._factor.axes(sorted(found))
+
+    def at(self, u: Array) -> Array:
+        """Return x at the columns of u."""
+        if (probed := self._at_probes(u)) is not None:
+            return probed
+        if self._has_tables and u.shape[1] < _TABULATED_FROM:
+            return self.x(self.z(u))
+        self.bind(u, x := np.empty((len(self.marginals), u.shape[1])))()
+        return x
+
+    def _at_probes(self, u: Array) -> Array | None:
+        """Return x if the points lie on axes of many independent variables, and otherwise None.
+
+        Each point then moves one variable, and only that one needs its marginal evaluated.
+        """
+        if len(u) < _MANY_VARIABLES or not self._factor.is_identity or self.links:
+            return None
+        if len(self._runs) > _MANY_VARIABLES:  # Long vectors share a marginal, and gain the most.
+            return None
+        if np.count_nonzero(u[:, :1]) != 1 or np.count_nonzero(is_moved := u != 0) > u.shape[1]:
+            return None
+        rows, columns = np.divmod(np.flatnonzero(is_moved), u.shape[1])
+        x = np.empty(u.shape)
+        for marginal, run in self._runs:
+            own = slice(*rows.searchsorted([run.start, run.stop]))
+            values = marginal.x(np.append(0.0, u[rows[own], columns[own]]))
+            x[run] = values[0]
+            x[rows[own], columns[own]] = values[1:]
+        self._condition(x)
+        return x
+
+    def z(self, u: Array, mixing: Mixing | None = None) -> Array:
+        """Return the correlated normal variables at u, or at the draws of another `mixing`."""
+        z = self._mix(u, mixing)
+        for link in self.links:
+            link.apply(z)
+        return z
+
+    def z_of(self, rows: Sequence[int], u: Array) -> Array:
+        """Return just these variables' z, at the columns of u."""
+        if self.links:
+            return self.z(u)[rows]
+        return u[rows] if self._factor.is_identity else self._factor.weights[rows] @ u
+
+    def _unlink(self, z: Array) -> Array:
+        """Return one point's z as it was before the copulas."""
+        mixed = z.copy()
+        for link in self.links:
+            link.undo(mixed)
+        return mixed
+
+    def _mix(self, u: Array, mixing: Mixing | None = None) -> Array:
+        """Return z as it is before the copulas."""
+        z = np.empty((len(self.marginals), *u.shape[1:]))
+        (mixing or self._factor).mix(u, z)
+        return z
+
+    def x(self, z: Array) -> Array:
+        """Return the variables at the columns of z."""
+        x = np.empty(z.shape)
+        for marginal, rows in self._runs:
+            x[rows] = marginal.x(z[rows].ravel()).reshape(z[rows].shape)
+        self._condition(x)
+        return x
+
+    def x_with(self, z: Array, rows: Mapping[int, Array]) -> Array:
+        """Return x in columns, with `rows` for some variables. The others' z are broadcast."""
+        x = np.empty((len(z), *next(iter(rows.values())).shape))
+        for index, marginal in enumerate(self.marginals):
+            x[index] = rows[index] if index in rows else marginal.x(z[index])
+        x = x.reshape(len(z), -1)
+        self._condition(x)
+        return x
+
+    @np.errstate(all="ignore")
+    def _condition(self, x: Array) -> None:
+        """Overwrite the rows of the conditional variables, which still hold their z, with x."""
+        for index, conditional in self.conditionals.items():
+            x[index] = conditional.given(x).at(x[index])
+
+    @np.errstate(all="ignore")
+    def inverse(self, x: Array, names: Sequence[str]) -> Array:
+        """Return u at one point x, or raise a `CaseError` if no u leads there."""
+        z = np.empty(len(x))
+        for index, marginal in enumerate(self.marginals):
+            with located(about=names[index]):
+                conditional = self.conditionals.get(index)
+                z[index] = (exact(conditional.given(x)) if conditional else marginal).z(
+                    float(x[index])
+                )
+        u = self._factor.unmix(self._unlink(z))
+        if not (misses := np.abs(self.z(u) - z)).max() < _REPRODUCED:
+            raise CaseError(
+                f"{names[int(misses.argmax())]} cannot have this value, given the variables that "
+                "are correlated with it, since they determine it; give every digit of a point "
+                "that can occur, or give it with --u"
+            )
+        return u
+
+    def u_of_draw(self, draw: Array, mixing: Mixing) -> Array:
+        """Return the u that gives the same x as one draw of a plain sampler's `mixing`."""
+        if mixing is self._factor:
+            return draw
+        return self._factor.unmix(self._mix(draw[:, None], mixing)[:, 0])
+
+    def carry(self, u: Array, origin: "Joint") -> Array:
+        """Return the point that stands for this u of a map with slightly other parameters."""
+        return self._factor.gather(origin._factor.spread(u))
+
+    def own_u(self, u: Array) -> Array:
+        """Return each variable's own u at one point, or NaN for a variable that has none."""
+        own, axes = np.full(len(self.marginals), np.nan), self._factor.own_axes
+        own[list(axes)] = u[list(axes.values())]
+        return own
+
+    def image_of_means(self) -> Array:
+        """Return the u of the variables' means.
+
+        A variable with no mean of its own stands at its median. So do those of a nearly singular
+        block whose means cannot occur together.
+        """
+        z = self._unlink(np.array([m.z_of_mean for m in self.marginals]))
+        for link in self.links:
+            if not (np.abs(z[link.changed]) < _FARTHEST_START).all():
+                z[link.changed] = 0.0
+        u = self._factor.unmix(z)
+        for members in self._factor.ill_conditioned:
+            if np.abs(u[members]).max() > _FARTHEST:
+                u[members] = 0.0
+        return u
+
+    def bind(
+        self, u: Array, x: Array, mixing: Mixing | None = None, rough: bool = False
+    ) -> Callable[[], None]:
+        """Return a function for one thread that fills the buffer `x` from the buffer `u`.
+
+        With a `mixing`, `u` holds its draws. `rough` allows a rounding that samples cannot show.
+        """
+        mix = (mixing or self._factor).mix
+        kernels, start = [link.bind(x, rough) for link in self.links], 0
+        for _, group in groupby(self.marginals, type):
+            alike = list(group)
+            kernels.append(alike[0].kernel(alike, x[start : start + len(alike)], rough))
+            start += len(alike)
+
+        def fill() -> None:
+            mix(u, x)
+            with np.errstate(all="ignore"):
+                for overwrite in kernels:
+                    overwrite()
+            self._condition(x)
+
+        return fill
 
     @cached_property
     def _involved(self) -> list[int]:

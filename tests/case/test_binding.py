@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import momrel
-from momrel.case import namespace, parameters
+from momrel.case import parameters, scope
 from momrel.case.reader import read_case
 from momrel.errors import CaseError, located
 from momrel.transform.knowledge import Conditional, centre
@@ -131,7 +131,7 @@ def test_a_case_with_every_feature_binds_as_it_reads(mixed, correlation, more):
 
 def test_what_a_change_cannot_affect_is_kept(mixed, monkeypatch):
     case = mixed()
-    monkeypatch.setattr(namespace, "read_formula", None)
+    monkeypatch.setattr(scope, "read_formula", None)
 
     def list_changed(bound):
         return [a.name for a, b in zip(case.variables, bound.variables, strict=True) if a is not b]
