@@ -16,12 +16,20 @@ from momrel.transform.dependence.correlation import Pairs, Solution
 from momrel.transform.dependence.ranks import RANKS, Rank
 from momrel.warnings import Caution
 
-# Down to this eigenvalue a repair changes the correlations little, so it is made unasked.
-REPAIRABLE = -0.05
-_ACCURACY = 1e-4  # Correlations are printed to four decimals, so a larger error gets a warning.
-_MATTERS = 0.02  # A polynomial may miss a ρ by this, which is less than a ρ is commonly known to.
-_RANK_FOLD = 3.5  # A fold beyond this z reorders too few values to matter.
-_MOST_LISTED = 10  # More faults than this would bury the first.
+
+class DependenceTuning:
+    """Thresholds for repairing, refusing and warning of correlations."""
+
+    # Down to this eigenvalue a repair changes the correlations little, so it is made by default.
+    repairable = -0.05
+    # Correlations are printed to four decimals, so a larger error gets a warning.
+    accuracy = 1e-4
+    # A polynomial may miss a ρ by this, which is less than the usual uncertainty of a ρ.
+    allowed_miss = 0.02
+    # A fold beyond this z reorders too few values to matter.
+    rank_fold = 3.5
+    # More faults would bury the first.
+    most_listed = 10
 
 
 def round_inward(low: float, high: float) -> tuple[float, float]:
@@ -120,7 +128,7 @@ class Dependence:
                 is_faulty & (rows.start <= self.first) & (self.first < rows.stop)
             )
             is_faulty[within[1:]] = False
-        for index in np.flatnonzero(is_faulty)[:_MOST_LISTED].tolist():
+        for index in np.flatnonzero(is_faulty)[: DependenceTuning.most_listed].tolist():
             low, high = self.solution.low[index], self.solution.high[index]
             if math.isnan(low):
                 fault = "has no meaning, since one of them has no variance"
@@ -143,7 +151,7 @@ class Dependence:
             return
         correlated = np.count_nonzero(self._declared, axis=0) > 1
         errors = np.nan_to_num(self.solution.error)
-        if errors.max(initial=0) > _ACCURACY:
+        if errors.max(initial=0) > DependenceTuning.accuracy:
             yield Caution(
                 "correlation-approximate",
                 f"the correlation of {self._name_pair(int(errors.argmax()))} is met only to about "
@@ -158,7 +166,7 @@ class Dependence:
             )
             achieved = self.rho * np.nan_to_num(ratios[self.first] * ratios[self.second], nan=1.0)
             worst = int(np.abs(achieved - self.rho).argmax())
-            if abs(achieved[worst] - self.rho[worst]) > _MATTERS:
+            if abs(achieved[worst] - self.rho[worst]) > DependenceTuning.allowed_miss:
                 yield Caution(
                     "correlation-approximate",
                     f"{self._name_pair(worst)} get their covariance, but a correlation of "
@@ -180,13 +188,13 @@ class Dependence:
                 for name, marginal, paired in zip(
                     self._names, self._marginals, correlated, strict=True
                 )
-                if paired and min(map(abs, marginal.monotone_range)) < _RANK_FOLD
+                if paired and min(map(abs, marginal.monotone_range)) < DependenceTuning.rank_fold
             ]
             if folded:
                 yield Caution(
                     "correlation-approximate",
-                    f"the transform of {listing(folded)} folds back within |z| = {_RANK_FOLD}, so "
-                    "its rank correlations are met only roughly",
+                    f"the transform of {listing(folded)} folds back within |z| = "
+                    f"{DependenceTuning.rank_fold}, so its rank correlations are met only roughly",
                 )
 
     def _assemble(self, repair: bool, with_eigenvalue: bool) -> None:
@@ -209,7 +217,7 @@ class Dependence:
                 continue
             smallest = matrix.smallest_eigenvalue(normal[cells])
             self.min_eigenvalue = min(self.min_eigenvalue, smallest)
-            if smallest < REPAIRABLE and not repair:
+            if smallest < DependenceTuning.repairable and not repair:
                 self.faults.append(
                     ("matrix-conflict", self._refuse_conflict(members, normal[cells], smallest))
                 )

@@ -16,10 +16,16 @@ from momrel.warnings import Caution
 if TYPE_CHECKING:
     from momrel.transform.dependence.modes import Modes
 
-_ACCURACY = 1e-4  # Correlations are printed to four decimals, so a larger error gets a warning.
-_REPAIRABLE = 0.05  # A field whose correlations must change by more is not the declared one.
-# In a longer cell, counted in scales of fluctuation, the field varies too much for one point.
-_LONGEST_CELL = 0.5
+
+class FieldTuning:
+    """Thresholds for warning of a random field, or refusing it."""
+
+    # Correlations are printed to four decimals, so a larger error gets a warning.
+    accuracy = 1e-4
+    # A field whose correlations must change by more is not the declared one.
+    repairable = 0.05
+    # In scales of fluctuation. Within a longer cell the field varies too much for one point.
+    longest_cell = 0.5
 
 
 def factor_fields(
@@ -45,14 +51,14 @@ def _check(
     for vector in case.fields:
         assert vector.field
         name, (length, scale, kernel) = vector.name, vector.field
-        if length / vector.size > _LONGEST_CELL * scale:
+        if length / vector.size > FieldTuning.longest_cell * scale:
             yield Caution(
                 "field-coarse",
                 f"the cells of {name} are {length / vector.size:.4g} long, which is more than half "
                 f"its scale of fluctuation {scale:.4g}, so the answer depends on their number; "
-                f"give it {np.ceil(length / scale / _LONGEST_CELL):,.0f} points or more",
+                f"give it {np.ceil(length / scale / FieldTuning.longest_cell):,.0f} points or more",
             )
-        if found[name].error_bound <= _ACCURACY:
+        if found[name].error_bound <= FieldTuning.accuracy:
             continue
         weights = found[name].weights
         miss = np.abs(weights @ weights.T - normal_matrix[vector.rows, vector.rows]).max()
@@ -60,13 +66,13 @@ def _check(
             f"with this marginal and correlation_type, the {kernel} kernel of {name} is met only "
             f"to {miss:.2g} in normal space"
         )
-        if miss > _REPAIRABLE and not repair:
+        if miss > FieldTuning.repairable and not repair:
             raise CaseError.advising(
                 cause,
                 "use correlation_type: normal, or accept the nearby field with --repair",
                 case.variables[vector.start].line,
             )
-        if miss > _ACCURACY:
+        if miss > FieldTuning.accuracy:
             yield Caution("correlation-approximate", f"{cause}; correlation_type: normal is exact")
 
 

@@ -14,18 +14,29 @@ from momrel.errors import CaseError
 from momrel.external.placeholders import Placeholder
 from momrel.numerics import Array
 
-_STAIRS = 10  # A difference should span so many stairs that one more or less hardly matters.
-_LONGEST_STEP = 1.0  # A longer difference in z would not be local.
-_MATTERS = 0.1  # A variable with less of the leading one's effect on an input sets no step for it.
-_INDEPENDENT = 0.05  # A combination of inputs that moved less than this share shows only noise.
-_REACH = 2.0  # Slopes are trusted to correct a rounding over so many standard deviations.
 PROBE = 0.9137  # This z is about one standard deviation, and no value there is round by chance.
 
-# These limit a format's spacing over the input's standard deviation. Sampling can be off in β by
-# half of that ratio, and beyond the second the variable hardly reaches the program.
-_COARSE, _TOO_COARSE = 0.05, 2.0
-# These limit the relative error of an input with no scatter. Four digits stay within the first.
-_ALTERED, _GARBLED = 5e-4, 0.1
+
+class RoundingTuning:
+    """Tuned constants for a model whose inputs are rounded."""
+
+    # A difference spans this many stairs, so that one more or less hardly matters.
+    stairs = 10
+    # A longer difference in z would not be local.
+    longest_step = 1.0
+    # A variable with less than this share of the largest effect on an input sets no step for it.
+    least_effect = 0.1
+    # A combination of inputs that moved less than this share shows only noise.
+    independent = 0.05
+    # Standard deviations over which slopes are trusted to correct a rounding.
+    reach = 2.0
+    # Limits on a format's spacing over the input's standard deviation. Sampling can be off in β by
+    # half of that ratio, and beyond the second the variable hardly reaches the program.
+    coarse = 0.05
+    too_coarse = 2.0
+    # Limits on the relative error of an input with no scatter. Four digits stay within the first.
+    altered = 5e-4
+    garbled = 0.1
 
 
 class Slopes(NamedTuple):
@@ -45,9 +56,11 @@ class Slopes(NamedTuple):
 def find_least_steps(rates: Array, spacings: Array) -> Array:
     """Return each variable's step in z. `rates` has d(input)/dz, with a row for each input."""
     rates = np.abs(rates)
-    matters = rates > _MATTERS * rates.max(axis=1, keepdims=True)
-    needed = np.where(matters, _STAIRS * spacings[:, None] / rates, 0.0).max(axis=0)
-    return np.asarray(np.minimum(needed / 2, _LONGEST_STEP))  # It is taken to both sides.
+    matters = rates > RoundingTuning.least_effect * rates.max(axis=1, keepdims=True)
+    needed = np.where(matters, RoundingTuning.stairs * spacings[:, None] / rates, 0.0).max(axis=0)
+    return np.asarray(
+        np.minimum(needed / 2, RoundingTuning.longest_step)
+    )  # It is taken to both sides.
 
 
 def fit_slopes(inputs: Array, rates: Array, moves: Array, changes: Array) -> Slopes:
@@ -56,10 +69,15 @@ def fit_slopes(inputs: Array, rates: Array, moves: Array, changes: Array) -> Slo
     scales[scales == 0] = np.inf
     sizes = np.linalg.norm(moves / scales, axis=0)
     sizes[sizes == 0] = np.inf
-    matrix = changes / sizes @ np.linalg.pinv(moves / scales / sizes, _INDEPENDENT) / scales.T
+    matrix = (
+        changes
+        / sizes
+        @ np.linalg.pinv(moves / scales / sizes, RoundingTuning.independent)
+        / scales.T
+    )
     # A verdict of pass or fail has no slope, and must stay exactly what it is.
     matrix[np.isin(np.abs(changes), (0, 1, 2)).all(axis=1)] = 0
-    reach = _REACH * np.linalg.norm(rates, axis=1)
+    reach = RoundingTuning.reach * np.linalg.norm(rates, axis=1)
     return Slopes(inputs, np.where(reach > 0, reach, np.inf), matrix)
 
 
@@ -77,14 +95,22 @@ def judge_formats(placeholders: Sequence[Placeholder], probed: Array) -> Iterato
         if np.allclose(row / spacing, np.round(row / spacing), rtol=1e-14, atol=0):
             continue  # It takes only values that the format writes in full.
         if scatter := float(np.linalg.norm(row - middle)) / (PROBE * 2**0.5):
-            share, coarse, too_coarse = spacing / scatter, _COARSE, _TOO_COARSE
+            share, coarse, too_coarse = (
+                spacing / scatter,
+                RoundingTuning.coarse,
+                RoundingTuning.too_coarse,
+            )
             fact = (
                 f"{placeholder} rounds to steps of {spacing:g}, while {placeholder.name} scatters "
                 f"by about {scatter:.2g}"
             )
             effect = "FORM's β allows for that, but other results may be off"
         else:
-            share, coarse, too_coarse = abs(float(written) / middle - 1), _ALTERED, _GARBLED
+            share, coarse, too_coarse = (
+                abs(float(written) / middle - 1),
+                RoundingTuning.altered,
+                RoundingTuning.garbled,
+            )
             fact = f"{placeholder} writes {middle:.8g} as {written}"
             effect = "the model is run with the latter"
         if share > too_coarse:

@@ -26,17 +26,28 @@ from momrel.transform.marginals.marginal import Marginal, Recipe
 if TYPE_CHECKING:
     from momrel.transform.copulas.link import Link
 
-# Building a marginal's table takes thousands of its values, so fewer points do without one.
-_TABULATED_FROM = 5000
-_MANY_VARIABLES = 200  # With fewer, it does not pay to look for points that lie on axes.
-_FARTHEST = 40.0  # Beyond this u, the normal density is 0 in floating point.
-_FARTHEST_START = 3.0  # A copula that needs a larger u all but keeps the two means apart.
-_REPRODUCED = 1e-6  # An inverse must give back each z this closely, which allows for typed digits.
-# These are rough nanoseconds for a sample. They only plan the work, and need not be accurate.
-_VARIABLE_COST, _CONDITIONAL_COST, _PRODUCTS_PER_NANOSECOND = 4, 600, 20
 # A conditional variable's derivatives are sixth-order central differences in z.
 _OFFSETS = 0.01 * np.array([-3, -2, -1, 1, 2, 3])
 _STENCIL = np.array([-1, 9, -45, 45, -9, 1]) / 0.6
+
+
+class JointTuning:
+    """Tuned constants of the joint map."""
+
+    # Building a marginal's table takes thousands of its values, so fewer points do without one.
+    tabulated_from = 5000
+    # With fewer variables, it does not pay to look for points that lie on axes.
+    many_variables = 200
+    # Beyond this u, the normal density is 0 in floating point.
+    farthest = 40.0
+    # If a copula needs a larger u for the two means, they can hardly occur together.
+    farthest_start = 3.0
+    # An inverse must give back each z this closely, which allows for typed digits.
+    reproduced = 1e-6
+    # Rough nanoseconds for a sample. They only plan the work, and need not be accurate.
+    variable_cost = 4
+    conditional_cost = 600
+    products_per_nanosecond = 20
 
 
 class JointRecipe(NamedTuple):
@@ -133,9 +144,9 @@ class Joint:
     def cost(self) -> float:
         """Give the rough nanoseconds that it takes to map one sample."""
         return (
-            self._factor.products / _PRODUCTS_PER_NANOSECOND
-            + sum(_VARIABLE_COST + marginal.cost for marginal in self.marginals)
-            + _CONDITIONAL_COST * len(self.conditionals)
+            self._factor.products / JointTuning.products_per_nanosecond
+            + sum(JointTuning.variable_cost + marginal.cost for marginal in self.marginals)
+            + JointTuning.conditional_cost * len(self.conditionals)
             + sum(link.cost for link in self.links)
         )
 
@@ -157,7 +168,7 @@ class Joint:
         """Return x at the columns of u."""
         if (probed := self._at_probes(u)) is not None:
             return probed
-        if self._has_tables and u.shape[1] < _TABULATED_FROM:
+        if self._has_tables and u.shape[1] < JointTuning.tabulated_from:
             return self.x(self.z(u))
         self.bind(u, x := np.empty((len(self.marginals), u.shape[1])))()
         return x
@@ -167,9 +178,11 @@ class Joint:
 
         Each point then moves one variable, and only that one needs its marginal evaluated.
         """
-        if len(u) < _MANY_VARIABLES or not self._factor.is_identity or self.links:
+        if len(u) < JointTuning.many_variables or not self._factor.is_identity or self.links:
             return None
-        if len(self._runs) > _MANY_VARIABLES:  # Long vectors share a marginal, and gain the most.
+        if (
+            len(self._runs) > JointTuning.many_variables
+        ):  # Long vectors share a marginal, and gain the most.
             return None
         if np.count_nonzero(u[:, :1]) != 1 or np.count_nonzero(is_moved := u != 0) > u.shape[1]:
             return None
@@ -243,7 +256,7 @@ class Joint:
                     float(x[index])
                 )
         u = self._factor.unmix(self._unlink(z))
-        if not (misses := np.abs(self.z(u) - z)).max() < _REPRODUCED:
+        if not (misses := np.abs(self.z(u) - z)).max() < JointTuning.reproduced:
             raise CaseError(
                 f"{names[int(misses.argmax())]} cannot have this value, given the variables that "
                 "are correlated with it, since they determine it; give every digit of a point "
@@ -275,11 +288,11 @@ class Joint:
         """
         z = self._unlink(np.array([m.z_of_mean for m in self.marginals]))
         for link in self.links:
-            if not (np.abs(z[link.changed]) < _FARTHEST_START).all():
+            if not (np.abs(z[link.changed]) < JointTuning.farthest_start).all():
                 z[link.changed] = 0.0
         u = self._factor.unmix(z)
         for members in self._factor.ill_conditioned:
-            if np.abs(u[members]).max() > _FARTHEST:
+            if np.abs(u[members]).max() > JointTuning.farthest:
                 u[members] = 0.0
         return u
 

@@ -17,13 +17,25 @@ from momrel.numerics import Array
 from momrel.results import FormResult
 from momrel.warnings import Caution
 
-_FARTHEST = 12.0  # A step beyond this z has a probability below 1e-32.
-_INSIDE = 0.02  # A search keeps this far beyond its step in z, so as not to fall back over it.
-_SPACING = 0.25  # Of steps that are closer together in z, one stands for all.
-# A centre need only be rough, so a search takes few steps, and ends with one as short as this.
-_MOST_STEPS, _SETTLED, _LONGEST_STEP = 12, 0.02, 3.0
-_LEAST_SHARE = 1e-3  # A centre is kept if the density of u there is this share of the greatest.
-_MOST_CENTRES, _MOST_SEARCHES = 12, 200  # These bound the work where there are many steps.
+
+class StepSearchTuning:
+    """Tuned constants of the search beyond the steps of a distribution."""
+
+    # A step beyond this z has a probability below 1e-32.
+    farthest = 12.0
+    # A search stays this far beyond its step in z, so as not to fall back over it.
+    inside = 0.02
+    # Steps that are closer together in z share one search.
+    spacing = 0.25
+    # A centre need only be rough, so a search takes few moves, and ends at one below `settled`.
+    most_iterations = 12
+    settled = 0.02
+    longest_move = 3.0
+    # A centre is kept if the density of u there is at least this share of the greatest.
+    least_share = 1e-3
+    # Limits on the work where there are many steps.
+    most_centres = 12
+    most_searches = 200
 
 
 def leave_to_sampling(job: Job, stepped: Sequence[Uneven]) -> FormResult:
@@ -63,19 +75,32 @@ def _find_centres(job: Job, stepped: Sequence[Uneven]) -> Array | None:
     """Return in rows the likeliest failing points that lie beyond some step, or beyond none."""
     walls = [(0.0, np.zeros(job.problem.dimension))]
     for each in stepped:
-        z = each.borders[np.abs(each.borders) < _FARTHEST]
-        for step in z[np.unique(np.floor(z / _SPACING), return_index=True)[1]].tolist():
-            walls.append((abs(step) + _INSIDE, each.direction * (1 if step >= 0 else -1)))
+        z = each.borders[np.abs(each.borders) < StepSearchTuning.farthest]
+        for step in z[
+            np.unique(np.floor(z / StepSearchTuning.spacing), return_index=True)[1]
+        ].tolist():
+            walls.append(
+                (abs(step) + StepSearchTuning.inside, each.direction * (1 if step >= 0 else -1))
+            )
     found: list[Array] = []
     reach = math.inf  # Beyond this distance a point is too unlikely to matter.
-    for distance, direction in sorted(walls, key=lambda wall: wall[0])[:_MOST_SEARCHES]:
-        if distance > reach or job.budget.spent + _MOST_STEPS > job.budget.limit:
+    for distance, direction in sorted(walls, key=lambda wall: wall[0])[
+        : StepSearchTuning.most_searches
+    ]:
+        if (
+            distance > reach
+            or job.budget.spent + StepSearchTuning.most_iterations > job.budget.limit
+        ):
             break
         u = _search_beyond(job, distance, direction)
-        if u is not None and all(length(u - other) > _SPACING / 2 for other in found):
+        if u is not None and all(
+            length(u - other) > StepSearchTuning.spacing / 2 for other in found
+        ):
             found.append(u)
-            reach = min(reach, math.sqrt(u @ u - 2 * math.log(_LEAST_SHARE)))
-    kept = sorted((u for u in found if length(u) <= reach), key=length)[:_MOST_CENTRES]
+            reach = min(reach, math.sqrt(u @ u - 2 * math.log(StepSearchTuning.least_share)))
+    kept = sorted((u for u in found if length(u) <= reach), key=length)[
+        : StepSearchTuning.most_centres
+    ]
     return np.array(kept) if kept else None
 
 
@@ -83,7 +108,7 @@ def _find_centres(job: Job, stepped: Sequence[Uneven]) -> Array | None:
 def _search_beyond(job: Job, distance: float, direction: Array) -> Array | None:
     """Return the nearest failing point with direction · u ≥ distance, if a few steps find it."""
     u = start = distance * direction
-    for step in range(_MOST_STEPS):
+    for step in range(StepSearchTuning.most_iterations):
         g, slope = job.problem.tangent(u)
         if step == 0 and not g > 0:
             return u
@@ -95,7 +120,7 @@ def _search_beyond(job: Job, distance: float, direction: Array) -> Array | None:
             if not along.any():
                 return None
             goal = start + (slope @ (u - start) - g) / (along @ along) * along
-        if (move := length(goal - u)) < _SETTLED:
+        if (move := length(goal - u)) < StepSearchTuning.settled:
             return goal
-        u = u + (goal - u) * min(1.0, _LONGEST_STEP / move)
+        u = u + (goal - u) * min(1.0, StepSearchTuning.longest_move / move)
     return None

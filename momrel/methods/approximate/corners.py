@@ -16,23 +16,33 @@ from momrel.numerics import Array, Mask
 
 _TINY = 1e-300  # This keeps a divisor above 0.
 
-# The rest are tuned.
-# A constraint is active if its border is this near in u. That leaves room for the solver's error.
-_ACTIVE = 1e-5
-_KKT_TOLERANCE = 1e-3  # The active normals must span u to within this relative distance.
-# The solver is asked for nearly full precision, but gives up soon, since many pieces never fail.
-_MOST_ITERATIONS, _OBJECTIVE_TOLERANCE = 60, 1e-12
-_ATTEMPTS = 2  # The second has the constraints scaled at the point where the first ended.
-_DIVERGED = 100  # The solver has run away if it ends this far from the origin.
-# The points round a corner lie this far from it, which is well clear of `_ACTIVE`.
-_NEIGHBOUR_DISTANCE = 1e-3
-# A move beyond one border goes this share as far inside the others, so as not to lie on them.
-_INWARD_SHARE = 0.02
-# Normals count as parallel below this relative singular value, and a move this short as none.
-_PARALLEL, _NO_MOVE = 1e-6, 1e-9
 
 # This returns the values c_j(u), and their gradients in rows.
 Constraints = Callable[[Array], tuple[Array, Array]]
+
+
+class CornerTuning:
+    """Tuned constants of the search for a corner."""
+
+    # A constraint is active if its border is this near in u, which allows for the solver's error.
+    active = 1e-5
+    # The active normals must span u to within this relative distance.
+    kkt_tolerance = 1e-3
+    # The solver is asked for nearly full precision, but gives up soon, since many pieces never
+    # fail.
+    most_iterations = 60
+    objective_tolerance = 1e-12
+    # The second attempt has the constraints scaled at the point where the first ended.
+    attempts = 2
+    # The solver has diverged if it ends this far from the origin.
+    diverged = 100
+    # Distance of the test points round a corner. It is well clear of `active`.
+    neighbour_distance = 1e-3
+    # A move beyond one border goes this share as far inside the others, so as not to lie on them.
+    inward_share = 0.02
+    # Normals count as parallel below this relative singular value, and a move this short as none.
+    parallel = 1e-6
+    no_move = 1e-9
 
 
 class Corner(NamedTuple):
@@ -43,19 +53,19 @@ class Corner(NamedTuple):
     def list_neighbours(self) -> Array:
         """Return in columns a point just within all borders, and then one just beyond each."""
         count = len(self.normals)
-        beyond = (1 + _INWARD_SHARE) * np.eye(count) - _INWARD_SHARE
+        beyond = (1 + CornerTuning.inward_share) * np.eye(count) - CornerTuning.inward_share
         offsets = np.hstack([-np.ones((count, 1)), beyond])
-        moves = np.linalg.lstsq(self.normals, offsets, rcond=_PARALLEL)[0]
-        moves /= np.maximum(np.linalg.norm(moves, axis=0), _NO_MOVE)
-        return np.asarray(self.u[:, None] + _NEIGHBOUR_DISTANCE * moves)
+        moves = np.linalg.lstsq(self.normals, offsets, rcond=CornerTuning.parallel)[0]
+        moves /= np.maximum(np.linalg.norm(moves, axis=0), CornerTuning.no_move)
+        return np.asarray(self.u[:, None] + CornerTuning.neighbour_distance * moves)
 
 
 @np.errstate(all="ignore")
 def find_corner(constraints: Constraints, start: Array) -> Corner | None:
     """Return the nearest point that meets the constraints, or None if the solver finds none."""
-    for _ in range(_ATTEMPTS):
+    for _ in range(CornerTuning.attempts):
         end = _minimise_distance(constraints, start)
-        if end is None or not length(end) < _DIVERGED:
+        if end is None or not length(end) < CornerTuning.diverged:
             return None
         if corner := _check_kkt_conditions(constraints, end):
             return corner
@@ -92,7 +102,10 @@ def _minimise_distance(constraints: Constraints, start: Array) -> Array | None:
                 "fun": lambda u: -(evaluate(u)[0] / sizes),
                 "jac": lambda u: -(evaluate(u)[1] / sizes[:, None]),
             },
-            options={"maxiter": _MOST_ITERATIONS, "ftol": _OBJECTIVE_TOLERANCE},
+            options={
+                "maxiter": CornerTuning.most_iterations,
+                "ftol": CornerTuning.objective_tolerance,
+            },
         )
     return np.asarray(solved.x)
 
@@ -104,7 +117,7 @@ def _check_kkt_conditions(constraints: Constraints, u: Array) -> Corner | None:
     if (found := _find_active(constraints, u)) is None:
         return None
     active, normals = found
-    if nnls(normals.T, -u)[1] > _KKT_TOLERANCE * max(1.0, length(u)):
+    if nnls(normals.T, -u)[1] > CornerTuning.kkt_tolerance * max(1.0, length(u)):
         return None
     return Corner(u, normals, bool(active[0] and active.sum() == 1))
 
@@ -123,7 +136,11 @@ def step_nearer(constraints: Constraints, u: Array) -> Array | None:
     vectors = np.vstack([found[1], u / length(u)]).T
     weights = nnls(np.vstack([vectors, np.ones(vectors.shape[1])]), np.append(0 * u, 1))[0]
     mean = vectors @ weights / weights.sum()
-    return u - _NEIGHBOUR_DISTANCE * mean / length(mean) if length(mean) > _KKT_TOLERANCE else None
+    return (
+        u - CornerTuning.neighbour_distance * mean / length(mean)
+        if length(mean) > CornerTuning.kkt_tolerance
+        else None
+    )
 
 
 def _find_active(constraints: Constraints, u: Array) -> tuple[Mask, Array] | None:
@@ -131,7 +148,9 @@ def _find_active(constraints: Constraints, u: Array) -> tuple[Mask, Array] | Non
     values, gradients = constraints(u)
     sizes = np.linalg.norm(gradients, axis=1)
     offsets = np.where(values == 0, 0.0, values / sizes)
-    active = (np.abs(offsets) < _ACTIVE) & (sizes > 0)
-    if not ((offsets < _ACTIVE).all() and active.any() and np.isfinite(sizes[active]).all()):
+    active = (np.abs(offsets) < CornerTuning.active) & (sizes > 0)
+    if not (
+        (offsets < CornerTuning.active).all() and active.any() and np.isfinite(sizes[active]).all()
+    ):
         return None
     return active, gradients[active] / sizes[active, None]

@@ -21,31 +21,38 @@ from momrel.methods.approximate.survey import Survey
 from momrel.methods.budget import BudgetSpent
 from momrel.numerics import Array
 
-# A random point lies about √n from the origin. The means are no start if they lie this much
-# further out, as a nearly singular correlation matrix can make them.
-_MEANS_MARGIN = 3
-_FARTHEST = 8.0  # Nothing beyond this distance bears on a structure's safety: Φ(−8) is 6e-16.
-
-# The rest are tuned, and weigh the chance of missing a failure mode against evaluations.
-# Each restart begins this much further out than the last, so that they span the usual range of β.
-_RESTARTS, _RESTART_SPACING = 8, 0.5
-# If no point across g = 0 has been seen, g may be flat for a long way, so these radii are probed.
-_WIDENING_RADII = (2, 4, _FARTHEST)
 # Probes lie this far beyond the nearest design point. At β = 3, Φ(−β) falls 40-fold over it.
 PROBE_MARGIN = 1.0
-# Probes at this share of β would show a nearer design point, but cannot fail through rounding.
-_JUST_INSIDE = 0.999
-# A probe is dropped if the cosine of its angle to one that was searched from is at least this.
-_SAME_DIRECTION = 0.9
-# The probing ends after so many searches that find nothing new, or with so many design points.
-_MOST_FRUITLESS_SEARCHES, _MOST_POINTS = 8, 200
+
+
+class StartTuning:
+    """Tuned constants that weigh the chance of missing a failure mode against evaluations."""
+
+    # A random point lies about √n from the origin. The search does not start at the means if they
+    # lie this much further out, as they can with a nearly singular correlation matrix.
+    means_margin = 3
+    # Nothing beyond this distance bears on a structure's safety: Φ(−8) is 6e-16.
+    farthest = 8.0
+    # Each restart begins this much further out than the last, so that they span the usual range of
+    # β.
+    restarts = 8
+    restart_spacing = 0.5
+    # Radii to probe if no point across g = 0 has been seen, since g may be flat for a long way.
+    widening_radii = (2, 4, farthest)
+    # Probes at this share of β would show a nearer design point, but cannot fail through rounding.
+    just_inside = 0.999
+    # A probe is dropped if the cosine of its angle to an earlier start is at least this.
+    same_direction = 0.9
+    # Probing ends after this many searches that find nothing new, or at this many design points.
+    most_fruitless_searches = 8
+    most_points = 200
 
 
 def explore(survey: Survey) -> None:
     """Run every search that the problem calls for, or as many as the budget allows."""
     try:
         means = survey.problem.start()
-        is_near = length(means) < _MEANS_MARGIN + len(means) ** 0.5
+        is_near = length(means) < StartTuning.means_margin + len(means) ** 0.5
         start = means if is_near else 0 * means
         if survey.problem.uses_model:
             _search_model(survey, start)
@@ -90,16 +97,18 @@ def _search_model(survey: Survey, start: Array) -> None:
 
 def _restart(survey: Survey) -> None:
     """Search from random points as often as the user asked, or else until one search succeeds."""
-    count = survey.starts - 1 if survey.starts else _RESTARTS
+    count = survey.starts - 1 if survey.starts else StartTuning.restarts
     if survey.minima and not survey.starts:
         return
     # Normal numbers are drawn in pairs, so an even count is asked for.
     for attempt, direction in enumerate(survey.draw_directions(count + count % 2).T[:count]):
-        survey.search_from(direction * (1 + attempt % _RESTARTS) * _RESTART_SPACING)
+        survey.search_from(
+            direction * (1 + attempt % StartTuning.restarts) * StartTuning.restart_spacing
+        )
         if survey.minima and not survey.starts:
             return
     if survey.settings.has_cheap_evaluations:
-        for radius in _WIDENING_RADII:
+        for radius in StartTuning.widening_radii:
             if survey.nearest_across is None:
                 for directions in survey.cover_sphere():
                     survey.values(radius * directions)
@@ -107,8 +116,8 @@ def _restart(survey: Survey) -> None:
 
 def _search_dips(survey: Survey) -> None:
     """Search from each narrow dip of g that lies near enough to matter."""
-    nearest = survey.minima[0].point.distance if survey.minima else _FARTHEST
-    for line in scan_lines(survey.problem, min(nearest, _FARTHEST) + PROBE_MARGIN):
+    nearest = survey.minima[0].point.distance if survey.minima else StartTuning.farthest
+    for line in scan_lines(survey.problem, min(nearest, StartTuning.farthest) + PROBE_MARGIN):
         for start in find_dips(line, survey.sign * survey.values(line.points)).T:
             survey.search_from(start)
 
@@ -122,7 +131,10 @@ def _follow_contradiction(survey: Survey) -> None:
 def _probe_sphere(survey: Survey) -> None:
     """Search from the probes that are across g = 0, beginning with the least like a known point."""
     probes, fruitless = np.hstack([*_find_probes_across(survey)]), 0
-    while fruitless < _MOST_FRUITLESS_SEARCHES and len(survey.minima) < _MOST_POINTS:
+    while (
+        fruitless < StartTuning.most_fruitless_searches
+        and len(survey.minima) < StartTuning.most_points
+    ):
         known = survey.list_points()  # A design point explains what lies behind its tangent plane.
         probes = probes[:, (known @ probes < (known**2).sum(axis=1, keepdims=True)).all(axis=0)]
         if not probes.size:
@@ -135,14 +147,14 @@ def _probe_sphere(survey: Survey) -> None:
         before = _count_isolated(survey)
         survey.search_from(survey.find_crossing(start))
         fruitless += before == _count_isolated(survey)
-        probes = probes[:, start @ probes < _SAME_DIRECTION * (start @ start)]
+        probes = probes[:, start @ probes < StartTuning.same_direction * (start @ start)]
 
 
 def _find_probes_across(survey: Survey) -> Iterator[Array]:
     """Probe just inside the nearest design point and beyond it, and yield the latter if across."""
     radius = survey.minima[0].point.distance
     for directions in survey.cover_sphere():
-        survey.values(_JUST_INSIDE * radius * directions)
+        survey.values(StartTuning.just_inside * radius * directions)
         directions *= radius + PROBE_MARGIN
         yield directions[:, survey.sign * survey.values(directions) <= 0]
 

@@ -14,14 +14,21 @@ from momrel.methods.problem import Problem
 from momrel.numerics import Array
 from momrel.numerics.matrices import identity, split_columns
 
-# With this many points on a line, they are about a tenth of a standard deviation apart.
-_POINTS = 121
-# Each closer look spans two steps of the last one, so three resolve about 1e-4 in u.
-_CLOSER_LOOKS, _CLOSER_POINTS = 3, 21
-_MOST_LINES = 64  # This keeps the scan to a few thousand evaluations.
-# This is the step in u for a quantity's gradient. It can be rough, as only the direction is used.
-_DIFFERENCE = 1e-4
-_MOST_DIPS = 4  # A periodic g has many dips on a line, and the nearest are the likeliest.
+
+class DipTuning:
+    """Tuned constants of the scan for narrow dips."""
+
+    # Points on a line. They are then about a tenth of a standard deviation apart.
+    points = 121
+    # Each refinement spans two steps of the one before, so three resolve about 1e-4 in u.
+    closer_looks = 3
+    closer_points = 21
+    # Keeps the scan to a few thousand evaluations.
+    most_lines = 64
+    # Step in u for a quantity's gradient. It can be rough, as only the direction is used.
+    difference = 1e-4
+    # A periodic g has many dips on a line, and the nearest are the likeliest.
+    most_dips = 4
 
 
 class Line(NamedTuple):
@@ -46,7 +53,7 @@ def scan_lines(problem: Problem, reach: float) -> list[Line]:
     steps = identity(size + 1)[:size]  # The last column is the origin.
     around = np.hstack(
         [
-            problem.inner_values(_DIFFERENCE * steps[:, part])
+            problem.inner_values(DipTuning.difference * steps[:, part])
             for part in split_columns(size, size + 1)
         ]
     )
@@ -54,12 +61,14 @@ def scan_lines(problem: Problem, reach: float) -> list[Line]:
     sizes = np.linalg.norm(gradients, axis=1)
     usable = np.flatnonzero(np.isfinite(sizes) & (sizes > 0))
     # To first order, the quantities that reach 0 soonest come first.
-    usable = usable[np.argsort(np.abs(around[usable, -1]) / sizes[usable])][:_MOST_LINES]
-    distances, lines = np.linspace(-reach, reach, _POINTS), []
+    usable = usable[np.argsort(np.abs(around[usable, -1]) / sizes[usable])][: DipTuning.most_lines]
+    distances, lines = np.linspace(-reach, reach, DipTuning.points), []
     for quantity in usable.tolist():
         direction = gradients[quantity] / sizes[quantity]
         values = problem.inner_values(np.outer(direction, distances))[quantity]
-        if 0 < _find_least(values) < _POINTS - 1 or np.nanmin(values) < 0 < np.nanmax(values):
+        if 0 < _find_least(values) < DipTuning.points - 1 or np.nanmin(values) < 0 < np.nanmax(
+            values
+        ):
             lines.append(_look_closer(problem, Line(quantity, direction, distances, values)))
     return lines
 
@@ -67,7 +76,7 @@ def scan_lines(problem: Problem, reach: float) -> list[Line]:
 def find_dips(line: Line, g: Array) -> Array:
     """Return in columns the points of the line at which g has a local minimum, nearest first."""
     lowest = 1 + np.flatnonzero((g[1:-1] < g[:-2]) & (g[1:-1] <= g[2:]))
-    nearest = lowest[np.argsort(np.abs(line.distances[lowest]))][:_MOST_DIPS]
+    nearest = lowest[np.argsort(np.abs(line.distances[lowest]))][: DipTuning.most_dips]
     return np.outer(line.direction, line.distances[nearest])
 
 
@@ -79,9 +88,11 @@ def _find_least(values: Array) -> int:
 def _look_closer(problem: Problem, line: Line) -> Line:
     """Add points to the line round the place where the quantity is nearest to 0."""
     distances, values = line.distances, line.values
-    for _ in range(_CLOSER_LOOKS):
+    for _ in range(DipTuning.closer_looks):
         least = min(max(_find_least(values), 1), len(values) - 2)
-        added = np.linspace(distances[least - 1], distances[least + 1], _CLOSER_POINTS + 1)[1:-1]
+        added = np.linspace(
+            distances[least - 1], distances[least + 1], DipTuning.closer_points + 1
+        )[1:-1]
         more = problem.inner_values(np.outer(line.direction, added))[line.quantity]
         distances, order = np.unique(np.append(distances, added), return_index=True)
         values = np.append(values, more)[order]

@@ -22,15 +22,23 @@ from momrel.numerics import Array, normal
 from momrel.results import Coordinate, DesignPoint, FormResult, Iterate
 from momrel.warnings import Caution
 
-# These three are judgements of what an engineer needs to be told.
-# Another design point is listed if the density of u there is this share of that at the nearest.
-_LISTED_SHARE = 0.01
-_DOUBTFUL_SHARE = 0.25  # Other design points that add less than this move β by under 0.06.
-_DOUBTFUL_RATIO = 3.0  # FORM is in doubt if SORM's Pf would differ from its own by this factor.
-# A model's noise, as a distance in u, shows in β from the first and spoils it from the second.
-_NOTABLE_NOISE, _DOUBTFUL_NOISE = 0.003, 0.05
-_ERROR_OVER_NOISE = 4  # A whole load step is √12 times the noise that it makes.
-_MOST_BETAS = 6  # A warning names only so many other design points, so that it stays readable.
+
+class FormTuning:
+    """Thresholds of FORM's warnings, which judge what an engineer needs to be told."""
+
+    # Another design point is listed if its density is at least this share of the nearest one's.
+    listed_share = 0.01
+    # Other design points that add less than this share to Pf move β by under 0.06.
+    doubtful_share = 0.25
+    # FORM gets a warning if SORM's Pf would differ from its own by this factor.
+    doubtful_ratio = 3.0
+    # A model's noise, as a distance in u, shows in β from the first and spoils it from the second.
+    notable_noise = 0.003
+    doubtful_noise = 0.05
+    # Error in β for each unit of noise. A whole load step is √12 times the noise that it makes.
+    error_over_noise = 4
+    # Number of other design points that a warning can name and stay readable.
+    most_betas = 6
 
 
 def form(job: Job) -> FormResult:
@@ -84,7 +92,7 @@ def form(job: Job) -> FormResult:
 
 
 def _is_listed(beta: float, nearest: float) -> bool:
-    return (nearest**2 - beta**2) / 2 > math.log(_LISTED_SHARE)
+    return (nearest**2 - beta**2) / 2 > math.log(FormTuning.listed_share)
 
 
 def _map_to_variables(job: Job, minimum: LocalMinimum) -> Mapping[str, Coordinate]:
@@ -163,13 +171,14 @@ def _warn(job: Job, survey: Survey, others: Sequence[DesignPoint]) -> Iterator[C
             "check that the limit state is positive where the structure is safe",
         )
     nearest = survey.minima[0]
-    if survey.noise > _NOTABLE_NOISE:
+    if survey.noise > FormTuning.notable_noise:
+        error = FormTuning.error_over_noise * survey.noise
         yield Caution(
             "noisy-model",
             "the model's output is rough, as load steps or a loose tolerance make it, so FORM's β "
-            f"may be off by about {_ERROR_OVER_NOISE * survey.noise:.1g}; use finer steps in the "
-            "solver, or rely on the surrogate",
-            "doubt" if survey.noise > _DOUBTFUL_NOISE else None,
+            f"may be off by about {error:.1g}; use finer steps in the solver, or rely on the "
+            "surrogate",
+            "doubt" if survey.noise > FormTuning.doubtful_noise else None,
         )
     yield from _warn_of_other_points(survey, others)
     yield from _warn_of_curvature(job, nearest)
@@ -211,13 +220,13 @@ def _warn_of_other_points(survey: Survey, others: Sequence[DesignPoint]) -> Iter
             "the limit state may have many design points, and has too many variables for FORM to "
             "search for them all, so one may even be nearer; rely on sampling",
         )
-    if len(betas) > _MOST_BETAS and sketched:
+    if len(betas) > FormTuning.most_betas and sketched:
         found = (
             f"there are many design points, at least {len(betas) + 1:,} within β = "
             f"{max(betas, key=abs):.3f}"
         )
     elif betas:
-        listed = listing([f"{other:.3f}" for other in betas], most=_MOST_BETAS)
+        listed = listing([f"{other:.3f}" for other in betas], most=FormTuning.most_betas)
         found = f"there are other design points, at β = {listed}"
     else:
         return
@@ -225,7 +234,7 @@ def _warn_of_other_points(survey: Survey, others: Sequence[DesignPoint]) -> Iter
     yield Caution(
         "several-design-points",
         f"{found}; FORM and SORM count only the nearest, so rely on sampling",
-        None if added > _DOUBTFUL_SHARE * normal.cdf(-abs(beta)) else "check",
+        None if added > FormTuning.doubtful_share * normal.cdf(-abs(beta)) else "check",
     )
 
 
@@ -236,7 +245,7 @@ def _warn_of_curvature(job: Job, minimum: LocalMinimum) -> Iterator[Caution]:
     if (second := find_quoted_index(minimum.point.beta, minimum.curvatures)) is None:
         return
     pf = normal.cdf(-minimum.point.beta)
-    if not pf / _DOUBTFUL_RATIO <= normal.cdf(-second) <= pf * _DOUBTFUL_RATIO:
+    if not pf / FormTuning.doubtful_ratio <= normal.cdf(-second) <= pf * FormTuning.doubtful_ratio:
         yield Caution(
             "strong-curvature",
             f"the surface is so curved at the design point that SORM would give β = {second:.3f}; "

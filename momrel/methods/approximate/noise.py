@@ -15,16 +15,27 @@ from momrel.methods.approximate.settings import SearchSettings, Tolerance
 from momrel.methods.problem import Problem
 from momrel.numerics import Array
 
-_DEGREE = 4
-# The line spans 1.4 in u, which is enough to cross a coarse step, and is still local.
-# The points are uneven, so that they cannot fall in step with the load steps.
-_PLACES, _SPACING = np.array([0, 0.7, 1.9, 2.5, 3.9, 4.7, 6.2, 7]), 0.2
-# Less noise spoils the usual differences by under 1%, and a strongly curved g can mimic it.
-_LEAST_NOISE = 6e-5
-_LEAST_AFTER_STALL = 1e-5  # So few runs can underrate the noise, which a stalled search then shows.
-_SLOPE_ERROR = 0.03  # The step is chosen so that noise turns the gradient by about this angle.
-_FIRST_STEP, _STEP_RANGE = 0.5, (0.02, 1.0)  # A longer step would feel the curvature too much.
 _GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class NoiseTuning:
+    """Tuned constants for measuring a model's noise and allowing for it."""
+
+    # Degree of the polynomial that stands for the smooth part of g.
+    degree = 4
+    # The line spans 1.4 in u, which is enough to cross a coarse step, and is still local. The
+    # points are uneven, so that they cannot fall in step with the load steps.
+    places = np.array([0, 0.7, 1.9, 2.5, 3.9, 4.7, 6.2, 7])
+    spacing = 0.2
+    # Less noise spoils the usual differences by under 1%, and a strongly curved g can mimic it.
+    least_noise = 6e-5
+    # The threshold after a search has stalled, which shows that the few runs underrated the noise.
+    least_after_stall = 1e-5
+    # The difference step is chosen so that noise turns the gradient by about this angle.
+    slope_error = 0.03
+    # Difference steps in z. A longer one would be distorted by the curvature.
+    first_step = 0.5
+    step_range = (0.02, 1.0)
 
 
 def allow_for_noise(
@@ -34,11 +45,11 @@ def allow_for_noise(
 
     The noise is a distance in u, and is 0 if it is too small to matter.
     """
-    least = _LEAST_AFTER_STALL if has_stalled else _LEAST_NOISE
+    least = NoiseTuning.least_after_stall if has_stalled else NoiseTuning.least_noise
     direction = np.zeros(problem.dimension)
     # These weights differ enough that no two variables cancel in a product or a ratio.
     direction[problem.axes] = 0.5 + (_GOLDEN * np.arange(len(problem.axes))) % 1
-    direction *= _SPACING / np.linalg.norm(direction)
+    direction *= NoiseTuning.spacing / np.linalg.norm(direction)
     g, gradient = problem.tangent(start)
     if not (steepness := float(np.linalg.norm(gradient))) >= 0:
         return 0.0, usual
@@ -49,7 +60,7 @@ def allow_for_noise(
     behind = _measure_on_line(problem.values, start, g, -direction)
     if not behind > least * steepness:
         return 0.0, usual
-    problem.widen_differences(_FIRST_STEP)
+    problem.widen_differences(NoiseTuning.first_step)
     if not (steepness := float(np.linalg.norm(problem.tangent(start)[1]))) > 0:
         return 0.0, usual
     noise = math.sqrt((ahead**2 + behind**2) / 2) / steepness
@@ -69,15 +80,18 @@ def allow_for_noise(
 
 def choose_step(noise: float, variables: int) -> float:
     """Return the step of central differences for this much noise."""
-    return min(max(noise * math.sqrt(variables) / _SLOPE_ERROR, _STEP_RANGE[0]), _STEP_RANGE[1])
+    return min(
+        max(noise * math.sqrt(variables) / NoiseTuning.slope_error, NoiseTuning.step_range[0]),
+        NoiseTuning.step_range[1],
+    )
 
 
 def _measure_on_line(
     values: Callable[[Array], Array], start: Array, at_start: float, step: Array
 ) -> float:
     """Return the standard deviation of the noise in g, or NaN if a run on the line fails."""
-    g = np.append(at_start, values(start[:, None] + np.outer(step, _PLACES[1:])))
-    powers = np.vander(_PLACES - _PLACES.mean(), _DEGREE + 1)
+    g = np.append(at_start, values(start[:, None] + np.outer(step, NoiseTuning.places[1:])))
+    powers = np.vander(NoiseTuning.places - NoiseTuning.places.mean(), NoiseTuning.degree + 1)
     with np.errstate(all="ignore"):
         left = (g - g[0]) - powers @ (np.linalg.pinv(powers) @ (g - g[0]))
-        return float(np.sqrt(left @ left / (len(g) - _DEGREE - 1)))
+        return float(np.sqrt(left @ left / (len(g) - NoiseTuning.degree - 1)))

@@ -21,27 +21,35 @@ from momrel.methods.approximate.survey import LocalMinimum, Survey
 from momrel.methods.problem import Piece
 from momrel.numerics import Array
 
-# A piece is passed over if its β² exceeds the nearest point's by this. The density of u is then
-# 10,000 times lower there, so the piece adds next to nothing to Pf.
-_REMOTE = 2 * math.log(1e4)
 
-# The rest are tuned.
-# The pieces can be exponentially many, so only about so many are searched, which bounds the time.
-_MOST_PIECES = 64
-# The first two groups are exempt: the starting pieces, and the neighbours of the origin's.
-_EXEMPT_GROUPS = 2
-_LARGEST_GROUP = 8 * _MOST_PIECES  # Even those end here, in case a piece has countless borders.
-# A start is moved this far at random, to take it off any line of symmetry. One such part of that
-# is enough for a start that is already near its goal.
-_PERTURBATION, _PERTURBATION_PARTS = 0.3, 10
-# At these shares of a piece's design point, g itself shows whether it changes sign there.
-_EITHER_SIDE = (0.9999, 1.0001)
-_EITHER_SIDE_OF_SKETCH = (0.998, 1.002)  # These lie outside the error of a sketch's search.
-_ACROSS_BORDER = 1e-3  # A move this long crosses a border that a search has ended on.
-_CORNER_SEARCHES = 8  # The search for a corner takes about as long as so many others.
-# A sketch costs its piece's size, and the first of these for the map from u. The second is enough
-# for each point of the largest field, but only for some dozens of pieces that are long themselves.
-_SKETCH_OVERHEAD, _SKETCH_WORK = 20, 60_000
+class PieceTuning:
+    """Tuned constants of the search through smooth pieces."""
+
+    # A piece is skipped if its β² exceeds the nearest point's by this. The density of u is then
+    # 10,000 times lower there, so the piece adds next to nothing to Pf.
+    remote = 2 * math.log(1e4)
+    # Approximate limit on the pieces that are searched. There can be exponentially many.
+    most_pieces = 64
+    # Two groups are exempt from it: the starting pieces, and the neighbours of the origin's.
+    exempt_groups = 2
+    # Limit on those too, in case a piece has very many borders.
+    largest_group = 8 * most_pieces
+    # A start is moved this far at random, to take it off any line of symmetry. For a start that is
+    # already near its goal, the move is divided by the second number.
+    perturbation = 0.3
+    perturbation_parts = 10
+    # Shares of a piece's design point at which g itself is checked for a change of sign.
+    either_side = (0.9999, 1.0001)
+    # The same for a sketch. They lie outside the error of its search.
+    either_side_of_sketch = (0.998, 1.002)
+    # A move this long crosses a border that a search has ended on.
+    across_border = 1e-3
+    # The search for a corner takes about as long as this many ordinary ones.
+    corner_searches = 8
+    # A sketch costs its piece's size, plus an overhead for the map from u. The total is enough for
+    # each point of the largest field, but only for some dozens of pieces that are long themselves.
+    sketch_overhead = 20
+    sketch_work = 60_000
 
 
 def search_pieces(survey: Survey) -> None:
@@ -59,8 +67,8 @@ def search_pieces(survey: Survey) -> None:
     seen, groups = set[Hashable](), 0
     while waiting:
         groups += 1
-        for piece, start in islice(group := waiting.popleft(), _LARGEST_GROUP):
-            if groups > _EXEMPT_GROUPS and len(seen) > _MOST_PIECES:
+        for piece, start in islice(group := waiting.popleft(), PieceTuning.largest_group):
+            if groups > PieceTuning.exempt_groups and len(seen) > PieceTuning.most_pieces:
                 return
             if piece.key in seen:
                 continue
@@ -81,7 +89,7 @@ def _sketch_pieces(
         if piece.key in seen:
             continue
         seen.add(piece.key)
-        if (work := work + _SKETCH_OVERHEAD + piece.size) > _SKETCH_WORK:
+        if (work := work + PieceTuning.sketch_overhead + piece.size) > PieceTuning.sketch_work:
             survey.is_incomplete = True
             break
         path = search(partial(_evaluate, piece), start, NOISY)
@@ -93,9 +101,10 @@ def _sketch_pieces(
         return
     ends.sort(key=length)
     nearest = survey.minima[0].point.distance if survey.minima else math.inf
-    points = np.array([u for u in ends if u @ u <= nearest**2 + _REMOTE] or ends[:1])
+    points = np.array([u for u in ends if u @ u <= nearest**2 + PieceTuning.remote] or ends[:1])
     inside, outside = (
-        survey.is_across(survey.values(share * points.T)) for share in _EITHER_SIDE_OF_SKETCH
+        survey.is_across(survey.values(share * points.T))
+        for share in PieceTuning.either_side_of_sketch
     )
     survey.is_incomplete |= not outside.all()  # Such a piece may fail in a corner.
     found = list(points[outside & ~inside])
@@ -121,7 +130,7 @@ def _search_piece(survey: Survey, piece: Piece, start: Array) -> Array:
     """
     evaluate = partial(_evaluate, piece)
     survey.searches_left -= 1
-    perturbed = start + _PERTURBATION * survey.draw_directions(2)[:, 0]
+    perturbed = start + PieceTuning.perturbation * survey.draw_directions(2)[:, 0]
     if not survey.sign * evaluate(0 * start).g <= 0:
         path = search(evaluate, start)
         path = path if path.converged or start.any() else search(evaluate, perturbed)
@@ -129,17 +138,20 @@ def _search_piece(survey: Survey, piece: Piece, start: Array) -> Array:
         if not path.converged and not any(survey.sign * p.g <= 0 for p in path.points):
             return start
         if path.converged:
-            if survey.minima and end.distance**2 > survey.minima[0].point.distance ** 2 + _REMOTE:
+            if (
+                survey.minima
+                and end.distance**2 > survey.minima[0].point.distance ** 2 + PieceTuning.remote
+            ):
                 return end.u
             origin_sign_inside, origin_sign_outside = (
-                survey.sign * survey.values(np.outer(end.u, _EITHER_SIDE)) > 0
+                survey.sign * survey.values(np.outer(end.u, PieceTuning.either_side)) > 0
             )
             if origin_sign_inside and not origin_sign_outside:
                 survey.search_from(end.u)
             if not origin_sign_outside:
                 return end.u
-            perturbed = end.u + (perturbed - start) / _PERTURBATION_PARTS
-    survey.searches_left -= _CORNER_SEARCHES
+            perturbed = end.u + (perturbed - start) / PieceTuning.perturbation_parts
+    survey.searches_left -= PieceTuning.corner_searches
     corner = find_corner(partial(_constrain, survey.sign, piece), perturbed)
     if corner and corner.is_smooth:
         survey.search_from(corner.u)
@@ -161,7 +173,10 @@ def _accept_corner(survey: Survey, corner: Corner) -> None:
 def drop_undercut(survey: Survey) -> None:
     """Drop each further design point that lies on a border and is a minimum on one side only."""
     for place in reversed(range(1, len(survey.minima))):
-        u, moves = survey.minima[place].point.u, _ACROSS_BORDER * survey.draw_directions(2)
+        u, moves = (
+            survey.minima[place].point.u,
+            PieceTuning.across_border * survey.draw_directions(2),
+        )
         pieces = _list_pieces(survey, u[:, None] + np.hstack([moves, -moves]))
         if len(pieces) > 1 and _is_undercut(survey, u, pieces):
             del survey.minima[place]

@@ -19,11 +19,16 @@ from momrel.methods.budget import CountedProblem
 from momrel.numerics import Array
 from momrel.results import FittedSurface
 
-# These are tuned.
-# A longer step in u would see more of the surface and less of a model's noise, but is less local.
-_STEP = 0.5
-_SETTLED = 1e-5  # β has settled once a round changes it by less than this, which no table shows.
-_MOST_ROUNDS = 30  # A fit that has not settled by then is taken to cycle.
+
+class PointFitTuning:
+    """Tuned constants of point fitting."""
+
+    # Step in u. A longer one would see more of the surface and less noise, but is less local.
+    step = 0.5
+    # β has converged once a round changes it by less than this, which no table shows.
+    settled = 1e-5
+    # A fit that has not converged by then is taken to cycle.
+    most_rounds = 30
 
 
 class Fit(NamedTuple):
@@ -57,18 +62,18 @@ class _Surface(NamedTuple):
 def fit_by_points(problem: CountedProblem, u: Array) -> Fit | None:
     """Fit surfaces from the point `u` on. Return None if β does not settle within the budget."""
     size, beta, fits = problem.dimension, np.inf, []
-    offsets = _STEP * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
-    for _ in range(min(_MOST_ROUNDS, problem.budget.left // offsets.shape[1])):
+    offsets = PointFitTuning.step * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
+    for _ in range(min(PointFitTuning.most_rounds, problem.budget.left // offsets.shape[1])):
         g = problem.values(u[:, None] + offsets)
         above, below = g[1:].reshape(2, size)
-        centre = Point(u, float(g[0]), (above - below) / (2 * _STEP))
-        surface = _Surface(centre, (above - 2 * g[0] + below) / _STEP**2)
+        centre = Point(u, float(g[0]), (above - below) / (2 * PointFitTuning.step))
+        surface = _Surface(centre, (above - 2 * g[0] + below) / PointFitTuning.step**2)
         path = search(surface.at, u)
         if not path.converged:
             break
         end, previous = path.points[-1], beta
         u, beta = end.u, end.beta
         fits.append(surface.expand(beta))
-        if abs(beta - previous) < _SETTLED:
+        if abs(beta - previous) < PointFitTuning.settled:
             return Fit(beta, main_curvatures(np.diag(surface.second_derivatives), end), tuple(fits))
     return None

@@ -17,32 +17,37 @@ import numpy as np
 from momrel.methods.approximate.settings import EXACT, SearchSettings, Tolerance
 from momrel.numerics import Array
 
-# The Armijo condition asks for this share of the decrease that the slope promises. It is the
-# customary value, and rejects only steps that gain next to nothing.
-_ARMIJO = 1e-4
-# A step leads downhill in the merit function if the penalty c exceeds the Lagrange multiplier.
-# This factor gives a margin; a larger one would force short steps along a curved surface.
-_PENALTY_FACTOR = 2
-
-# The rest are tuned.
-# No step is longer than this, or than the distance from the origin, since a nearly flat g would
-# send it far off. One step still reaches a usual β.
-_LONGEST_STEP = 4.0
-# A step has stalled if it is cut to this share of its length. That happens at a kink, where more
-# iterations would be wasted, so the search ends after a few.
-_STALLED_SHARE, _MOST_STALLED_STEPS = 1e-3, 5
-# Where g levels off short of 0, a search creeps on without end. It is given up once so many steps
-# have changed neither g nor the distance by this share, since all the rest could not reach g = 0.
-_CREEPING_STEPS, _CREEPING_SHARE = 20, 0.01
-# BFGS keeps so many updates besides the newest. More would cost time in each iteration.
-_OLDER_UPDATES = 20
-# BFGS learns only within this relative distance of g = 0, where the multiplier has settled.
-_NEAR_SURFACE = 0.05
-# An update with less curvature than this would leave the BFGS matrix nearly singular.
-_LEAST_CURVATURE = 1e-3
 # Beyond so many entries, a sum of squares is several times quicker than `hypot`. It is as good if
 # it is finite, and so large that no square which matters to it has underflowed.
 _LONG_VECTOR, _LEAST_SQUARE = 100, 1e-280
+
+
+class LocalSearchTuning:
+    """Tuned constants of one local search."""
+
+    # Share of the predicted decrease that the Armijo condition asks for. This customary value
+    # rejects only steps that gain next to nothing.
+    armijo = 1e-4
+    # A step lowers the merit function if the penalty c exceeds the Lagrange multiplier. This factor
+    # gives a margin; a larger one would force short steps along a curved surface.
+    penalty_factor = 2
+    # Limit on a step, or the distance from the origin if that is larger. A nearly flat g would
+    # otherwise send the search far off. One step still reaches a usual β.
+    longest_step = 4.0
+    # A step has stalled if it is cut to this share of its length. That happens at a kink, where
+    # more iterations would be wasted, so the search ends after a few.
+    stalled_share = 1e-3
+    most_stalled_steps = 5
+    # Where g levels off short of 0, a search creeps on without end. Give up once this many steps
+    # have changed neither g nor the distance by this share: the rest could not reach g = 0.
+    creeping_steps = 20
+    creeping_share = 0.01
+    # BFGS updates that are kept besides the newest. More would cost time in each iteration.
+    older_updates = 20
+    # BFGS is updated only within this relative distance of g = 0, where the multiplier has settled.
+    near_surface = 0.05
+    # An update with less curvature would leave the BFGS matrix nearly singular.
+    least_curvature = 1e-3
 
 
 class Point(NamedTuple):
@@ -131,7 +136,7 @@ def search(
     stalled_steps = 0
     while (
         len(points) <= settings.most_iterations
-        and stalled_steps < _MOST_STALLED_STEPS
+        and stalled_steps < LocalSearchTuning.most_stalled_steps
         and not here.is_stationary(settings.goal)
         and not _is_creeping(points)
     ):
@@ -142,7 +147,9 @@ def search(
                 break
             updates = []  # The learnt curvature may be to blame, so try the plain step.
             continue
-        stalled_steps += length(there.u - here.u) < _STALLED_SHARE * min(1.0, length(step))
+        stalled_steps += length(there.u - here.u) < LocalSearchTuning.stalled_share * min(
+            1.0, length(step)
+        )
         updates = _add_update(updates, here, there, multiplier)
         points.append(here := there)
     return Path(points, here.is_stationary(settings.acceptable))
@@ -151,12 +158,14 @@ def search(
 def _is_creeping(points: Sequence[Point]) -> bool:
     """Say whether the latest steps have stayed far from g = 0, and have got nowhere."""
     here = points[-1]
-    if len(points) <= _CREEPING_STEPS or abs(here.offset) < _NEAR_SURFACE * max(1, here.distance):
+    if len(points) <= LocalSearchTuning.creeping_steps or abs(
+        here.offset
+    ) < LocalSearchTuning.near_surface * max(1, here.distance):
         return False
     return all(
-        math.isclose(point.g, here.g, rel_tol=_CREEPING_SHARE)
-        and math.isclose(point.distance, here.distance, rel_tol=_CREEPING_SHARE)
-        for point in points[-_CREEPING_STEPS - 1 : -1]
+        math.isclose(point.g, here.g, rel_tol=LocalSearchTuning.creeping_share)
+        and math.isclose(point.distance, here.distance, rel_tol=LocalSearchTuning.creeping_share)
+        for point in points[-LocalSearchTuning.creeping_steps - 1 : -1]
     )
 
 
@@ -166,9 +175,11 @@ def _add_update(
     """Return the BFGS updates with this step's, or none at all if the step cannot be trusted."""
     step = there.u - here.u
     change = step + multiplier * (there.gradient - here.gradient) / here.steepness
-    is_near = max(abs(here.offset), abs(there.offset)) < _NEAR_SURFACE * max(1, here.distance)
-    if is_near and step @ change > _LEAST_CURVATURE * (step @ step):
-        return [*updates[-_OLDER_UPDATES:], (step, change)]
+    is_near = max(abs(here.offset), abs(there.offset)) < LocalSearchTuning.near_surface * max(
+        1, here.distance
+    )
+    if is_near and step @ change > LocalSearchTuning.least_curvature * (step @ step):
+        return [*updates[-LocalSearchTuning.older_updates :], (step, change)]
     return []
 
 
@@ -200,7 +211,9 @@ def _search_line(
     least_step: float,
 ) -> Point | None:
     """Halve the step length until the Armijo condition holds. Return None if it never does."""
-    penalty = _PENALTY_FACTOR * max(abs(multiplier), here.distance) / here.steepness
+    penalty = (
+        LocalSearchTuning.penalty_factor * max(abs(multiplier), here.distance) / here.steepness
+    )
     merit_slope = float(here.u @ step) - penalty * abs(here.g)
 
     def try_point(u: Array, step_length: float) -> tuple[float, Point | None]:
@@ -208,7 +221,7 @@ def _search_line(
         there = Point(u, value(u), here.gradient) if value else evaluate(u)
         moved = u - here.u
         merit_change = float(moved @ (here.u + moved / 2)) + penalty * (abs(there.g) - abs(here.g))
-        if not merit_change <= _ARMIJO * step_length * merit_slope:
+        if not merit_change <= LocalSearchTuning.armijo * step_length * merit_slope:
             return there.g, None
         there = evaluate(u) if value else there
         return there.g, there if there.is_usable else None
@@ -216,7 +229,7 @@ def _search_line(
     size = length(step)
     if not (0 < size < math.inf and merit_slope < 0):
         return None
-    step_length = min(1.0, max(_LONGEST_STEP, here.distance) / size)
+    step_length = min(1.0, max(LocalSearchTuning.longest_step, here.distance) / size)
     shortest = min(step_length / 2, least_step * max(1.0, here.distance) / size)
     while step_length > shortest:
         g, there = try_point(u := here.u + step_length * step, step_length)

@@ -23,12 +23,16 @@ from momrel.numerics import Array, normal
 from momrel.results import Estimate, FormResult, SormResult
 from momrel.warnings import Caution
 
-# Curvatures whose sum is below this are rounding errors, so the surface has no mean radius.
-_NO_CURVATURE = 1e-8
-# Point fitting is in doubt if it moves β by this, which is about 7% of Pf at β = 3.
-_DOUBTFUL_DIFFERENCE = 0.02
-# Beyond this β, φ(β)/Φ(−β) is β + 1/β to within 2/β³, while its two logarithms start to cancel.
-_ASYMPTOTIC_BETA = 1e3
+
+class SormTuning:
+    """Tuned constants of SORM."""
+
+    # Curvatures whose sum is below this are rounding errors, so the surface has no mean radius.
+    no_curvature = 1e-8
+    # Point fitting gets a warning if it moves β by this, which is about 7% of Pf at β = 3.
+    doubtful_difference = 0.02
+    # Beyond this β, φ(β)/Φ(−β) is β + 1/β to within 2/β³, while its two logarithms start to cancel.
+    asymptotic_beta = 1e3
 
 
 def sorm(job: Job) -> SormResult:
@@ -66,7 +70,7 @@ def sorm(job: Job) -> SormResult:
         if formula
         else (),
         curvatures=tuple((curvatures + 0.0).tolist()),
-        mean_radius=len(curvatures) / total if abs(total) > _NO_CURVATURE else None,
+        mean_radius=len(curvatures) / total if abs(total) > SormTuning.no_curvature else None,
         label=f"SORM ({'point fit' if fit == 'point' else formula.capitalize()})"
         if formula
         else "",
@@ -116,7 +120,7 @@ def _warn_of_misfit(first: FormResult, quoted: Estimate) -> tuple[Caution, ...]:
     if first.curvatures is None or first.beta is None or quoted.beta is None:
         return ()
     exact = find_quoted_index(first.beta, first.curvatures)
-    if exact is None or abs(exact - quoted.beta) < _DOUBTFUL_DIFFERENCE:
+    if exact is None or abs(exact - quoted.beta) < SormTuning.doubtful_difference:
         return ()
     message = (
         f"point fitting gives β = {quoted.beta:.3f}, but the curvatures at the design point give "
@@ -132,7 +136,7 @@ def _log_tail(beta: float) -> float:
 
 def _hazard(beta: float) -> float:
     """Return the normal hazard rate, φ(β)/Φ(−β)."""
-    if beta > _ASYMPTOTIC_BETA:
+    if beta > SormTuning.asymptotic_beta:
         return beta + 1 / beta
     return math.exp(float(normal.log_pdf(np.array(beta))) - _log_tail(beta))
 

@@ -21,25 +21,32 @@ from momrel.numerics.box_muller import Normals
 from momrel.numerics.matrices import split_columns
 from momrel.runtime import streams
 
-# These are all tuned.
-# More random directions would find narrower failure modes, at one evaluation each.
-_RANDOM_DIRECTIONS = 128
-# A search restarts this share of β to each side of a saddle, so that it does not slide back. Each
-# escape doubles the searches, so only a few may follow one another.
-_ESCAPE_STEP, _MOST_ESCAPES = 0.3, 3
-# Four rounds of eight intervals place a crossing within 1/4096 of a ray, which is enough to start.
-_BRACKET_ROUNDS, _BRACKET_INTERVALS = 4, 8
-# Two searches have found the same design point if they end within this relative distance.
-_SAME_POINT = 1e-2
-# Distances that agree to so many decimals are a tie, so that rounding does not order them.
-_TIE_DECIMALS = 7
-# Near the origin a relative slack vanishes, so one such part of it is also allowed outright.
-_ABSOLUTE_SLACK_PARTS = 10
-# The work of a thorough search grows about as the square of the number of variables, through its
-# Hessian and its piece's borders. So many searches times that square take about half a second:
-# 6 searches with 500 variables, 150 with 100, and more than are ever wanted with 30.
-_SEARCH_WORK = 1.5e6
-_LEAST_SEARCHES = 3  # These are the first search, the origin's piece and one more.
+
+class SurveyTuning:
+    """Tuned constants for checking and recording design points."""
+
+    # Number of random probes. More would find narrower failure modes, at one evaluation each.
+    random_directions = 128
+    # A search restarts this share of β to each side of a saddle, so that it does not slide back.
+    # Each escape doubles the searches, so only a few may follow one another.
+    escape_step = 0.3
+    most_escapes = 3
+    # Four rounds of eight intervals place a crossing within 1/4096 of a ray, which is enough to
+    # start.
+    bracket_rounds = 4
+    bracket_intervals = 8
+    # Two searches have found the same design point if they end within this relative distance.
+    same_point = 1e-2
+    # Distances that agree to this many decimals are a tie, so that rounding does not order them.
+    tie_decimals = 7
+    # A relative slack vanishes near the origin, so the slack over this is also allowed absolutely.
+    absolute_slack_parts = 10
+    # Limit on searches times the square of the number of variables, since a thorough search grows
+    # about so through its Hessian and its piece's borders. It takes about half a second: 6 searches
+    # with 500 variables, 150 with 100, and more than are ever needed with 30.
+    search_work = 1.5e6
+    # Enough for the first search, the origin's piece and one more.
+    least_searches = 3
 
 
 class LocalMinimum(NamedTuple):
@@ -80,12 +87,14 @@ class Survey:
         self.budget_spent = False
         variables = len(self.problem.x(np.zeros((self.problem.dimension, 1))))
         # The searches for further design points end with this, which is reckoned and never timed.
-        self.searches_left = max(_LEAST_SEARCHES, _SEARCH_WORK / variables**2)
+        self.searches_left = max(
+            SurveyTuning.least_searches, SurveyTuning.search_work / variables**2
+        )
         self.sketches: list[Array] = []  # These design points are rough, and have no curvatures.
         self.is_incomplete = False  # A place that may hold a design point was left unsearched.
         self.noise = 0.0  # This is a model's roughness, as a distance in u.
 
-    def search_from(self, start: Array, escapes: int = _MOST_ESCAPES) -> None:
+    def search_from(self, start: Array, escapes: int = SurveyTuning.most_escapes) -> None:
         """Run one local search, and keep its end point if that is a new local minimum."""
         self.searches_left -= 1
         value = None if self.settings.has_cheap_evaluations else self._value_at
@@ -104,7 +113,7 @@ class Survey:
             self.add(LocalMinimum(path.points, curvatures))
         elif escapes:  # It is a saddle, from which the distance falls both ways.
             downhill = main_direction(hessian, end, int(factors.argmin()))
-            step = downhill * _ESCAPE_STEP * end.distance
+            step = downhill * SurveyTuning.escape_step * end.distance
             for side in (1, -1):
                 self.search_from(end.u + side * step, escapes - 1)
 
@@ -116,7 +125,9 @@ class Survey:
         if not self.minima:
             return True
         slack = self.settings.distance_slack
-        limit = self.minima[0].point.distance * (1 - slack) - slack / _ABSOLUTE_SLACK_PARTS
+        limit = (
+            self.minima[0].point.distance * (1 - slack) - slack / SurveyTuning.absolute_slack_parts
+        )
         return length(self.nearest_across) < limit
 
     def find_crossing(self, across: Array) -> Array:
@@ -125,8 +136,8 @@ class Survey:
         That is a better start for a search, since far from g = 0 the gradient may be of no use.
         """
         low, high = 0.0, 1.0
-        for _ in range(_BRACKET_ROUNDS):
-            shares = np.linspace(low, high, _BRACKET_INTERVALS + 1)
+        for _ in range(SurveyTuning.bracket_rounds):
+            shares = np.linspace(low, high, SurveyTuning.bracket_intervals + 1)
             crossed = np.append(self.sign * self.values(np.outer(across, shares[1:-1])) <= 0, True)
             low, high = shares[crossed.argmax() :][:2]
         return high * across
@@ -138,7 +149,7 @@ class Survey:
 
     def is_known(self, u: Array) -> bool:
         """Say whether `u` is one of the local minima that have been found."""
-        tolerance = _SAME_POINT * max(1.0, length(u))
+        tolerance = SurveyTuning.same_point * max(1.0, length(u))
         return any(length(u - minimum.point.u) < tolerance for minimum in self.minima)
 
     def is_across(self, g: Array) -> "np.typing.NDArray[np.bool_]":
@@ -147,7 +158,7 @@ class Survey:
 
     def add(self, minimum: LocalMinimum) -> None:
         self.minima.append(minimum)
-        self.minima.sort(key=lambda item: round(item.point.distance, _TIE_DECIMALS))
+        self.minima.sort(key=lambda item: round(item.point.distance, SurveyTuning.tie_decimals))
 
     def values(self, u: Array) -> Array:
         """Return g at the columns of `u`, and keep them as evidence."""
@@ -197,7 +208,7 @@ def draw_directions(dimension: int, count: int, random: Random) -> Array:
 
 def cover_sphere(dimension: int, random: Random) -> Iterator[Array]:
     """Yield blocks of unit vectors in columns: both ways along each axis, and then random ones."""
-    count, ends = _RANDOM_DIRECTIONS if dimension > 1 else 0, 2 * dimension
+    count, ends = SurveyTuning.random_directions if dimension > 1 else 0, 2 * dimension
     others = draw_directions(dimension, count, random) if count else np.zeros((1, 0))
     for part in split_columns(dimension, ends + count):
         block = np.zeros((dimension, part.stop - part.start))

@@ -19,17 +19,25 @@ from momrel.numerics.multinormal import Polyhedron
 
 CutSets = Sequence[frozenset[int]]
 
-# These are tuned, and weigh accuracy against time.
-# The integral aims at the first relative error. If the work runs out, it settles for the second.
-_TARGET_ERROR, _ACCEPTABLE_ERROR = 1e-5, 0.02
-_MOST_WORK = 5e5  # Work is counted in lattice points times planes.
-_MOST_EVENTS = 2000  # Overlapping cut sets can split into exponentially many events.
-# A branch is dropped if it is bounded by this share of the likeliest event, well below the target.
-_NEGLIGIBLE = 1e-7
-# Each event starts with few lattice points, and the least accurate gets so many times more.
-_FIRST_POINTS, _REFINEMENT = 64, 4
-# Plackett's integrand is sharply peaked if ρ is near ±1, so it gets many Gauss-Legendre nodes.
-_PLACKETT_NODES = 200
+
+class SystemTuning:
+    """Tuned constants of a system's first-order integral, which weigh accuracy against time."""
+
+    # Relative errors: the target, and what is accepted if the work runs out.
+    target_error = 1e-5
+    acceptable_error = 0.02
+    # Work is counted in lattice points times planes.
+    most_work = 5e5
+    # Overlapping cut sets can split into exponentially many events.
+    most_events = 2000
+    # A branch is dropped if it is bounded by this share of the likeliest event, well below the
+    # target.
+    negligible = 1e-7
+    # Each event starts with few lattice points. Those of the least accurate are then multiplied.
+    first_points = 64
+    refinement = 4
+    # Number of Gauss-Legendre nodes. Plackett's integrand is sharply peaked if ρ is near ±1.
+    plackett_nodes = 200
 
 
 class _Event(NamedTuple):
@@ -55,24 +63,31 @@ def integrate_system(betas: Array, alphas: Array, cut_sets: CutSets) -> float | 
     # No event is likelier than this, so the count is a lower bound that takes no integral.
     most = min(probabilities[i] for i in likeliest[0])
     fewest = _split_into_disjoint_events(likeliest, probabilities, lambda: most)
-    if next(islice(fewest, _MOST_EVENTS, None), None) is not None:
+    if next(islice(fewest, SystemTuning.most_events, None), None) is not None:
         return None
     for state in _split_into_disjoint_events(
         likeliest, probabilities, lambda: max((e.probability for e in events), default=0)
     ):
-        if len(events) == _MOST_EVENTS:
+        if len(events) == SystemTuning.most_events:
             return None
         signs = np.where(list(state.values()), -1.0, 1.0)
         shape = Polyhedron(signs[:, None] * alphas[list(state)], signs * betas[list(state)])
-        events.append(_Event(shape, len(state), _FIRST_POINTS, *shape.probability(_FIRST_POINTS)))
+        events.append(
+            _Event(
+                shape,
+                len(state),
+                SystemTuning.first_points,
+                *shape.probability(SystemTuning.first_points),
+            )
+        )
     work = 0.0
     while True:
         total, error = sum(e.probability for e in events), math.hypot(*(e.error for e in events))
-        if error <= _TARGET_ERROR * total or work > _MOST_WORK:
-            return min(1.0, total) if error <= _ACCEPTABLE_ERROR * total else None
+        if error <= SystemTuning.target_error * total or work > SystemTuning.most_work:
+            return min(1.0, total) if error <= SystemTuning.acceptable_error * total else None
         worst = max(range(len(events)), key=lambda k: events[k].error)
         shape, planes, points = events[worst][:3]
-        points *= _REFINEMENT
+        points *= SystemTuning.refinement
         events[worst] = _Event(shape, planes, points, *shape.probability(points))
         work += points * planes
 
@@ -89,7 +104,10 @@ def _split_into_disjoint_events(
         state, cuts = waiting.pop()
         if not all(cuts):
             yield state
-        elif sum(min(probabilities[i] for i in cut) for cut in cuts) > _NEGLIGIBLE * largest():
+        elif (
+            sum(min(probabilities[i] for i in cut) for cut in cuts)
+            > SystemTuning.negligible * largest()
+        ):
             pivot = min(cuts[0], key=probabilities.__getitem__)
             waiting.append((state | {pivot: False}, [cut for cut in cuts if pivot not in cut]))
             waiting.append((state | {pivot: True}, [cut - {pivot} for cut in cuts]))
@@ -113,7 +131,7 @@ def bound_series_pf(betas: Array, alphas: Array) -> tuple[float, float]:
 @np.errstate(all="ignore")
 def _integrate_pairs(a: float, b: Array, rho: Array) -> Array:
     """Return Φ₂(−a, −b; ρ) for each b and ρ, by Plackett's integral over the angle asin ρ."""
-    nodes, weights = np.polynomial.legendre.leggauss(_PLACKETT_NODES)
+    nodes, weights = np.polynomial.legendre.leggauss(SystemTuning.plackett_nodes)
     end = np.arcsin(np.clip(rho, -1, 1))
     angle = np.outer((nodes + 1) / 2, end)
     density = np.exp(-((a - b * np.sin(angle)) ** 2 / np.cos(angle) ** 2 + b * b) / 2)

@@ -18,11 +18,20 @@ from momrel.numerics import Array, Indices, Mask
 from momrel.numerics.roots import rising_root
 from momrel.transform.marginals.marginal import Marginal
 
-_ROUNDING = 1e-10  # A ρ this near to an end of its range is taken to be that end.
-_MOST_SLACK = 1e-4  # A truncated series excuses a ρ beyond its range by one printed digit at most.
-_LEAST_PAIRS = 2048  # With fewer pairs at a time, Python's overhead would outweigh the cache.
-_BATCH = 1 << 16  # So many coefficients are handled at a time, to stay in cache.
-_SCAN = np.linspace(0, 1, 257)[1:]  # A turning point of ρ(ρ0) is first bracketed on this grid.
+
+class NatafTuning:
+    """Tuned constants for solving ρ(ρ0)."""
+
+    # A ρ this near to an end of its range is taken to be that end.
+    rounding = 1e-10
+    # A truncated series excuses a ρ beyond its range by one printed digit at most.
+    most_slack = 1e-4
+    # With fewer pairs at a time, Python's overhead would outweigh the gain from the cache.
+    least_pairs = 2048
+    # Coefficients that are handled at a time, to stay in cache.
+    batch = 1 << 16
+    # The grid on which a turning point of ρ(ρ0) is first bracketed.
+    scan = np.linspace(0, 1, 257)[1:]
 
 
 class Solution(NamedTuple):
@@ -57,7 +66,7 @@ class Pairs:
 
     def _batches(self) -> Iterator[tuple[slice, Array]]:
         """Yield some pairs, and for each a column with the coefficients of ρ0, ρ0² and so on."""
-        size = max(_LEAST_PAIRS, _BATCH // len(self._terms))
+        size = max(NatafTuning.least_pairs, NatafTuning.batch // len(self._terms))
         for start in range(0, len(self._first), size):
             part = slice(start, start + size)
             first, second = self._first[part], self._second[part]
@@ -79,7 +88,7 @@ class Pairs:
         left_out = np.sqrt(self._left_out[self._first] * self._left_out[self._second])
         folds = self._folds[self._first] | self._folds[self._second]
         for part, terms in self._batches():
-            slack = _ROUNDING + np.minimum(left_out[part], _MOST_SLACK)
+            slack = NatafTuning.rounding + np.minimum(left_out[part], NatafTuning.most_slack)
             table[:, part] = _solve(terms, rho[part], folds[part], slack)
         table[:, np.isnan(left_out)] = np.nan
         low, high, normal, error = table
@@ -105,8 +114,8 @@ def _solve(terms: Array, rho: Array, folds: Mask, slack: Array) -> tuple[Array, 
     normal = rising_root(
         lambda r: (r * _horner(terms, r) - target, _horner(slopes, r)), rho, left, right
     )
-    normal = np.where(np.abs(rho - high) <= _ROUNDING, right, normal)
-    normal = np.where(np.abs(rho - low) <= _ROUNDING, left, normal)
+    normal = np.where(np.abs(rho - high) <= NatafTuning.rounding, right, normal)
+    normal = np.where(np.abs(rho - low) <= NatafTuning.rounding, left, normal)
     admissible = np.abs(rho - target) <= slack
     miss = np.abs(normal * _horner(terms, normal) - target)
     return np.maximum(low, -1), np.minimum(high, 1), np.where(admissible, normal, np.nan), miss
@@ -124,13 +133,13 @@ def _horner(terms: Array, at: Array) -> Array:
 
 def _find_branch_end(slopes: Array, side: int) -> Array:
     """Return the first stationary point of ρ(ρ0) on one side of 0, or else ±1."""
-    falling = _horner(slopes, side * _SCAN[:, None]) <= 0
-    outer = _SCAN[falling.argmax(axis=0)]
+    falling = _horner(slopes, side * NatafTuning.scan[:, None]) <= 0
+    outer = NatafTuning.scan[falling.argmax(axis=0)]
     bends = slopes[1:] * np.arange(1, len(slopes))[:, None]
     turn = rising_root(
         lambda r: (-_horner(slopes, side * r), -side * _horner(bends, side * r)),
         outer,
-        outer - _SCAN[0],
+        outer - NatafTuning.scan[0],
         outer,
     )
     return side * np.where(falling.any(axis=0), turn, 1.0)

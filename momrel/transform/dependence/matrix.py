@@ -9,11 +9,19 @@ from momrel.numerics import Array, Indices
 from momrel.numerics.matrices import is_diagonal
 
 ROUNDING = 1e-9  # An eigenvalue this little below 0 counts as 0.
-_RAISED_TO = 0.001  # A repaired eigenvalue is clear of rounding, and yet changes ρ0 little.
-# L Lᵀ may miss a correlation by this, since eigenvalues within `ROUNDING` of 0 are dropped.
-_REPRODUCED = 10 * ROUNDING
-_ZERO_PIVOT = ROUNDING / 1000  # Dividing by a smaller pivot would only magnify rounding.
-_LEAST_BLAME = 0.02  # A variable with less of the leading one's part in a conflict is not named.
+
+
+class MatrixTuning:
+    """Tuned constants for repairing and factoring a correlation matrix."""
+
+    # A repaired eigenvalue is clear of rounding, and yet changes ρ0 little.
+    raised_to = 0.001
+    # L Lᵀ may miss a correlation by this, since eigenvalues within `ROUNDING` of 0 are dropped.
+    reproduced = 10 * ROUNDING
+    # Dividing by a smaller pivot would only magnify rounding.
+    zero_pivot = ROUNDING / 1000
+    # A variable with less than this share of the leading one's part in a conflict is not named.
+    least_blame = 0.02
 
 
 def blocks(matrix: Array) -> Iterator[Indices]:
@@ -55,7 +63,7 @@ def smallest_eigenvalue(matrix: Array) -> float:
 def repair(matrix: Array) -> Array:
     """Raise the negative eigenvalues a little above 0, and restore the unit diagonal."""
     values, vectors = np.linalg.eigh(matrix)
-    raised = (vectors * np.where(values < -ROUNDING, _RAISED_TO, values)) @ vectors.T
+    raised = (vectors * np.where(values < -ROUNDING, MatrixTuning.raised_to, values)) @ vectors.T
     scale = np.sqrt(np.diag(raised))
     result: Array = (raised + raised.T) / (2 * np.outer(scale, scale))
     np.fill_diagonal(result, 1.0)
@@ -64,7 +72,7 @@ def repair(matrix: Array) -> Array:
 
 def shrink(matrix: Array) -> Array:
     """Scale every correlation down just enough for a positive definite matrix."""
-    result = matrix * (1 - _RAISED_TO) / (1 - smallest_eigenvalue(matrix))
+    result = matrix * (1 - MatrixTuning.raised_to) / (1 - smallest_eigenvalue(matrix))
     np.fill_diagonal(result, 1.0)
     return result
 
@@ -73,7 +81,7 @@ def find_conflicting(matrix: Array) -> Indices:
     """Return the variables that carry the directions with a negative variance."""
     values, vectors = np.linalg.eigh(matrix)
     weights = vectors**2 @ np.maximum(-values, 0)
-    return np.flatnonzero(weights >= _LEAST_BLAME * weights.max())
+    return np.flatnonzero(weights >= MatrixTuning.least_blame * weights.max())
 
 
 def factorize(matrix: Array) -> tuple[Array, list[Indices]]:
@@ -111,7 +119,7 @@ def _factor_if_clear(matrix: Array) -> Array | None:
 
 @np.errstate(all="ignore")
 def _reproduces(factor: Array, matrix: Array) -> bool:
-    return bool(np.abs(factor @ factor.T - matrix).max() <= _REPRODUCED)
+    return bool(np.abs(factor @ factor.T - matrix).max() <= MatrixTuning.reproduced)
 
 
 @np.errstate(all="ignore")
@@ -123,7 +131,7 @@ def _eliminate(matrix: Array) -> Array:
     factor = np.zeros_like(matrix)
     for j in range(len(matrix)):
         column = matrix[j:, j] - factor[j:, :j] @ factor[j, :j]
-        if column[0] > _ZERO_PIVOT:
+        if column[0] > MatrixTuning.zero_pivot:
             factor[j:, j] = column / np.sqrt(column[0])
     return factor
 

@@ -12,11 +12,16 @@ from momrel.numerics import Array, Indices
 from momrel.numerics.matrices import identity
 from momrel.transform.dependence import matrix
 
-_STRUCTURE = 1e-6  # Each ρ0 must equal r_i r_j this closely, which no sample could tell apart.
-# A direction in which z has a smaller std than this holds only the rounding of the matrix.
-_NO_SCATTER = 1e-7
-# Picking out what is not zero takes longer than the whole product, unless it leaves out so many.
-_WORTH_LEAVING_OUT = 200
+
+class MixingTuning:
+    """Tuned constants of the maps from u to z."""
+
+    # Each ρ0 must equal r_i r_j this closely. No sample could show the difference.
+    structure = 1e-6
+    # A direction in which z has a smaller std holds only the rounding of the matrix.
+    no_scatter = 1e-7
+    # Picking out the nonzero entries pays only if it leaves out this many variables.
+    worth_leaving_out = 200
 
 
 class Mixing(Protocol):
@@ -47,7 +52,11 @@ class Factor:
     def mix(self, u: Array, z: Array) -> None:
         if self.is_identity:
             np.copyto(z, u)
-        elif len(u) >= _WORTH_LEAVING_OUT and u.ndim == 2 and np.count_nonzero(u[:, :1]) == 1:
+        elif (
+            len(u) >= MixingTuning.worth_leaving_out
+            and u.ndim == 2
+            and np.count_nonzero(u[:, :1]) == 1
+        ):
             self._mix_probes(u, z)
         else:
             np.matmul(self.weights, u, z)
@@ -174,9 +183,9 @@ class MostlyIndependent(Factor):
 
 def factor_correlation(normal_matrix: Array) -> Factor:
     """Return the map z = L u with the lower factor L of a correlation matrix."""
-    if len(normal_matrix) >= _WORTH_LEAVING_OUT:
+    if len(normal_matrix) >= MixingTuning.worth_leaving_out:
         members = np.sort(np.concatenate([np.zeros(0, np.intp), *matrix.blocks(normal_matrix)]))
-        if len(normal_matrix) - len(members) >= _WORTH_LEAVING_OUT:
+        if len(normal_matrix) - len(members) >= MixingTuning.worth_leaving_out:
             return MostlyIndependent(normal_matrix, members)
     return Cholesky(normal_matrix)
 
@@ -184,7 +193,7 @@ def factor_correlation(normal_matrix: Array) -> Factor:
 def _pseudo_invert(weights: Array) -> Array:
     """Invert a matrix in the directions in which z really scatters."""
     left, stds, right = np.linalg.svd(weights, full_matrices=False)
-    kept = stds > _NO_SCATTER
+    kept = stds > MixingTuning.no_scatter
     return np.asarray((right[kept].T / stds[kept]) @ left[:, kept].T)
 
 
@@ -222,4 +231,4 @@ def _find_loadings(block: Array) -> Array | None:
     loadings = np.clip(loadings, -1, 1)
     fitted = np.outer(loadings, loadings)
     np.fill_diagonal(fitted, 1.0)
-    return loadings if np.abs(fitted - block).max() <= _STRUCTURE else None
+    return loadings if np.abs(fitted - block).max() <= MixingTuning.structure else None
