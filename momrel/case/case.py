@@ -31,28 +31,28 @@ class Variable(NamedTuple):
     name: str
     line: int | None
     knowledge: Knowledge
-    transform: str | None = None  # its own, which beats the case's
+    transform: str | None = None  # Overrides the case-wide transform.
     unit: str | None = None
     description: str | None = None
-    order: int = DEFAULT_ORDER  # for `hermite`
+    order: int = DEFAULT_ORDER  # Order of the `hermite` transform.
     characteristic: Characteristic | None = None
-    modifiers: Modifiers = UNMODIFIED  # A distribution holds its own, so these are for the others.
-    vector: Vector | None = None  # the vector or field of which it is an entry
-    every: float | None = None  # It is drawn anew at this interval, and otherwise lasts.
-    # For a maximum that is drawn only once, this says what shows it to be one.
+    modifiers: Modifiers = UNMODIFIED  # Only for a variable with no distribution to hold them.
+    vector: Vector | None = None  # The vector or field of which it is an entry.
+    every: float | None = None  # Interval at which it is redrawn. None if it is drawn once.
+    # For a maximum that is drawn only once: the sign that it is a maximum.
     lone_maximum: Literal["return periods", "family", None] = None
 
 
 class Pairing(NamedTuple):
-    """These predictive variables were tested together, so their correlation is in doubt too."""
+    """Predictive variables from paired tests, whose correlation is uncertain too."""
 
     rows: list[int]
-    tests: int  # So many tests gave a value of each.
-    matrix: Array | None  # This correlates their normal scores. If None, the declared ρ holds.
+    tests: int  # Number of tests that gave a value of each.
+    matrix: Array | None  # Correlation of their normal scores. If None, the declared ρ holds.
 
 
 def keep_paired(pairings: Iterable[Pairing], indices: Container[int]) -> tuple[Pairing, ...]:
-    """Return the groups as they are among just these variables."""
+    """Return the groups restricted to these variables."""
     kept = []
     for rows, tests, matrix in pairings:
         if len(own := [k for k, row in enumerate(rows) if row in indices]) > 1:
@@ -65,14 +65,14 @@ class Correlation(NamedTuple):
     """Square arrays over the variables."""
 
     rho: Array
-    lines: Indices  # where each coefficient was declared; 0 if nowhere
+    lines: Indices  # The line on which each coefficient was declared, or 0.
     kind: str = "pearson"
     from_data: bool = False
     pairings: tuple[Pairing, ...] = ()  # A copy of a case with other distributions keeps these.
 
 
 class Copula(NamedTuple):
-    """This joins the variables with two indices, of which the first is the smaller."""
+    """A copula on two variables, given by index with the smaller first."""
 
     first: int
     second: int
@@ -80,13 +80,13 @@ class Copula(NamedTuple):
     theta: float
     dof: float | None
     signs: tuple[int, int]  # A flipped variable has −1.
-    tau: float  # This is Kendall's τ of the pair, after any flip.
+    tau: float  # Kendall's τ of the pair, after any flip.
     line: int | None
 
 
 class System(NamedTuple):
     components: Mapping[str, Expression]
-    cut_sets: tuple[frozenset[int], ...]  # it fails where all the components of one of them do
+    cut_sets: tuple[frozenset[int], ...]  # It fails if all components of any one set do.
 
     @property
     def is_series(self) -> bool:
@@ -103,39 +103,39 @@ class Source(NamedTuple):
     readings: Mapping[Hashable, Reading]
     formulas: Formulas
     origin: Origin = Origin()
-    stamps: Mapping[str, Stamp | None] = {}  # These are of the other files, as they were read.
+    stamps: Mapping[str, Stamp | None] = {}  # State of the other files when they were read.
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """Get one from `momrel.load`."""
+    """A checked, immutable case. Get one from `momrel.load`."""
 
     path: str | None
     title: str | None
     variables: tuple[Variable, ...]
     correlation: Correlation
     limit_state: Expression | None
-    analysis: Mapping[str, Any]  # the options that the file sets
+    analysis: Mapping[str, Any]  # The options that the file sets.
     source: Source = field(repr=False)
-    system: System | None = None  # then `limit_state` is that of the whole
+    system: System | None = None  # If set, `limit_state` is that of the whole system.
     # One expression; or two, for the mean and std of a response that is random itself.
     responses: Mapping[str, tuple[Expression, ...]] = field(default_factory=dict)
-    model: Model | None = None  # its outputs follow the variables among the expressions' inputs
+    model: Model | None = None  # Its outputs follow the variables among the expressions' inputs.
     constants: Mapping[str, float] = field(default_factory=dict)
-    for_model_alone: tuple[str, ...] = ()  # constants that no expression uses
-    files: tuple[str, ...] = ()  # the others that it reads
-    warnings: tuple[Caution, ...] = ()  # from reading it
+    for_model_alone: tuple[str, ...] = ()  # Constants that no expression uses.
+    files: tuple[str, ...] = ()  # The other files that it reads.
+    warnings: tuple[Caution, ...] = ()  # Warnings from reading it.
     copulas: tuple[Copula, ...] = ()
     evidence: tuple[Observation, ...] = ()
-    time: Period | None = None  # Then the first of the variables is t.
-    # These three stand at the head of a calculation note.
+    time: Period | None = None  # If set, the first variable is t.
+    # The heading of a calculation note.
     project: str | None = None
     author: str | None = None
     checker: str | None = None
 
     @property
     def has_history(self) -> bool:
-        """Say whether it has evidence or time, without which it would be a simpler case."""
+        """Whether the case has evidence or time."""
         return bool(self.evidence or self.time)
 
     @property

@@ -31,7 +31,7 @@ def check_cost(case: Case, formula: object) -> None:
 
 
 def uses_spare_names(case: Case, formula: str) -> bool:
-    """Say whether the cost uses all the names that the case itself does not, such as prices."""
+    """Return whether the cost uses all the names that the case itself does not, such as prices."""
     scope = case.source.scope.copy()
     spare = scope.unused()
     scope.is_constant(_fill_in(case, formula))

@@ -1,4 +1,4 @@
-"""Names from later sections are put where earlier ones need them, before anything is read.
+"""Substitution of names from later sections into earlier ones, before anything is read.
 
 A variable's parameter may name a `define`, and a limit state may name a response.
 """
@@ -11,7 +11,7 @@ from momrel.case.syntax.tree import Entries, Items, Node, Scalar, plain_key
 from momrel.errors import CaseError
 from momrel.expression.tokens import find_names
 
-# These keys of a variable hold words, in which nothing is a name of the case.
+# Keys of a variable that hold words and not formulas.
 _WORDS = {
     *DATA_KEYS,
     *LIMIT_KEYS,

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from momrel.tables.table import Table
 
 T = TypeVar("T")
-Contents = Mapping[Hashable, tuple[object, Sequence[str]]]  # Each comes with the paths it is from.
+Contents = Mapping[Hashable, tuple[object, Sequence[str]]]  # Each with its source paths.
 
 
 class Files:
@@ -34,10 +34,10 @@ class Files:
 
     @contextmanager
     def reading(self, node: Node, what: str) -> Iterator[str]:
-        """The path. An error in the file names it and its line, at the case's line."""
+        """Yield the path. An error names the file and its line, at the line of the case."""
         written = scalars.text(node, what)
         path = os.path.join(self.folder, written)
-        if "\\" in written and not os.path.exists(path):  # a case from Windows
+        if "\\" in written and not os.path.exists(path):  # A case written on Windows.
             path = path.replace("\\", "/")
         self.paths.append(path)
         self.stamps[path] = Stamp.of(path)

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from momrel.expression.expression import Expression
 
-TIME = "t"  # In a case with a `time` section, this is the name of the first variable.
+TIME = "t"  # Name of the first variable in a case with a `time` section.
 ROUNDING = 1e-9  # A time may miss a multiple of the step by this share, as 0.3 misses 3 × 0.1.
 
 
@@ -14,7 +14,7 @@ class Period(NamedTuple):
 
     step: float
     steps: int
-    survived: int  # The structure is known to have stood through this many steps.
+    survived: int  # Number of steps that the structure is known to have survived.
     target: Literal["cumulative", "hazard"]
     line: int | None
 
@@ -28,15 +28,15 @@ class Period(NamedTuple):
 
 
 class Observation(NamedTuple):
-    """This is one entry of `evidence`: a condition that held, or else a measurement."""
+    """One entry of `evidence`: a condition that held, or else a measurement."""
 
     text: str
-    quantity: Expression  # This is what was measured, or else is 1 where the condition holds.
+    quantity: Expression  # The measured quantity, or 1 where the condition holds.
     at: float | None
     line: int | None
-    shortfall: Expression | None = None  # This is above 0 where the condition does not hold.
+    shortfall: Expression | None = None  # Above 0 where the condition does not hold.
     values: tuple[float, ...] = ()
-    std: float = 0.0  # This is the error of each one of the values.
+    std: float = 0.0  # Measurement error of a single value.
 
     @property
     def mean(self) -> float:
@@ -44,5 +44,5 @@ class Observation(NamedTuple):
 
     @property
     def error(self) -> float:
-        """Give the standard error of the mean of the values."""
+        """The standard error of the mean of the values."""
         return self.std / math.sqrt(len(self.values))

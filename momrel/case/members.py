@@ -20,19 +20,19 @@ from momrel.tables.rows import Row
 from momrel.warnings import Caution
 
 NAME, WEIGHT = "name", "weight"
-# This is a file, or else a mapping from the headers to the values for each member.
+# A file, or else a mapping from the headers to the values for each member.
 TableSource = str | os.PathLike[str] | Sequence[Mapping[str, object]]
 
 
 class Member(NamedTuple):
-    row: str  # This is its name, or else its number from 1.
+    row: str  # Its name, or else its number from 1.
     line: int
     parameters: Mapping[str, float | str]
-    carried: Mapping[str, str]  # These columns go to the output as they are.
+    carried: Mapping[str, str]  # Columns that are copied to the output unchanged.
     weight: float | CaseError = 1.0
     error: CaseError | None = None
     cautions: tuple[Caution, ...] = ()
-    gap: int = 0  # So many rows of the table lie between it and the member before it.
+    gap: int = 0  # Number of table rows between it and the member before it.
 
 
 class Members(NamedTuple):
@@ -40,7 +40,7 @@ class Members(NamedTuple):
     parameters: list[str]
     carried: list[str]
     rows: list[Member]
-    cautions: list[Caution]  # These are about the table as a whole.
+    cautions: list[Caution]  # Warnings about the table as a whole.
 
     def blame(self, member: Member, error: CaseError) -> CaseError:
         """Return a fault of the case with a member's values, as a fault of that member's row."""
@@ -75,7 +75,7 @@ def read_members(
         return header.lower() in (NAME, WEIGHT) or not find_fault(header)
 
     def seems_parameter(column: int, header: str) -> bool:
-        """Say whether carrying the column might leave a value of the case in force by mistake."""
+        """Return whether carrying the column might wrongly leave a value of the case in force."""
         owner, dot, key = header.casefold().partition(".")
         if key[:1].isalpha() and owner in variables:
             return True
@@ -144,7 +144,7 @@ def read_members(
 
 
 def _ask_to_keep(unknown: Mapping[str, CaseError]) -> str:
-    """Say why the first of these columns is no parameter, and how to carry them all."""
+    """Return why the first of these columns is no parameter, and how to carry them all."""
     first, *others = unknown
     message = unknown[first].message
     message += "" if message.endswith("?") else "."

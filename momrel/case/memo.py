@@ -1,4 +1,4 @@
-"""What was read of a case is remembered, so that binding parameters reads only what they affect."""
+"""A cache of a case's parts, so that new parameter values reread only what they affect."""
 
 from collections.abc import Callable, Hashable, Mapping
 from typing import NamedTuple, TypeVar, cast
@@ -19,7 +19,7 @@ class Reading(NamedTuple):
 
 
 class Memo:
-    """This serves one pass over a case. It never changes the readings of the earlier pass."""
+    """The cache for one pass over a case. It never changes the readings of the earlier pass."""
 
     def __init__(self, scope: Scope, files: Files, earlier: Mapping[Hashable, Reading]) -> None:
         self.scope, self.files, self._earlier = scope, files, earlier

@@ -1,4 +1,4 @@
-"""Where a case came from, so that a calculation note can show it and prove its files."""
+"""Where a case came from, so that a calculation note can show it and verify its files."""
 
 import os
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from typing import NamedTuple
 class Origin(NamedTuple):
     """The case's own file as it was read, and the parameters that were changed afterwards."""
 
-    content: bytes | None = None  # This is None for a case that a script has built.
+    content: bytes | None = None  # None for a case that a script has built.
     changes: Mapping[str, object] = {}
 
 

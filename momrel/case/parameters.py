@@ -42,7 +42,10 @@ _NOT_NUMBERS = {
 
 
 def with_parameters(case: Case, values: Mapping[str, object]) -> Case:
-    """The case with other values. Changing a mean keeps whichever of std and cov was declared."""
+    """Return the case with other values.
+
+    Changing a mean keeps whichever of std and cov was declared.
+    """
     with located(path=case.path):
         tree, rho = _apply_changes(case, values)
         content, changes = case.source.origin
@@ -60,7 +63,7 @@ def check_name(case: Case, name: str) -> None:
 
 
 def takes_text(name: str) -> bool:
-    """Say whether a parameter's value may be a word, such as the name of a distribution."""
+    """Return whether a parameter's value may be a word, such as the name of a distribution."""
     return _usual(name.partition(".")[2]) in _NOT_NUMBERS
 
 
@@ -110,7 +113,7 @@ def _plain(node: Node) -> dict[str, Node]:
 
 
 def _rebuilt(node: Node, values: Mapping[str, Node]) -> Entries:
-    """With the keys' own lines."""
+    """Return the mapping rebuilt, with the keys' original lines."""
     return Entries(
         [(key, values[name]) for name, (key, _) in named(node, "", "").items()], node.line
     )
@@ -168,7 +171,7 @@ def _entries(node: Node, owner: str) -> dict[str, Node]:
 
 
 def _inner(key: str, node: Node) -> dict[str, Node]:
-    """The parameters within a key that holds several."""
+    """Return the parameters within a key that holds several."""
     if key == "field":  # Its `scale` must not pass for that of a distribution.
         inner = {f"field.{plain_key(name)}": value for name, value in _plain(node).items()}
         return {name: inner[name] for name in ("field.length", "field.scale")}
@@ -203,7 +206,7 @@ def _set_key(declared: Node, owner: str, written: str, node: Node) -> Entries:
 
 
 def declared_values(case: Case) -> dict[str, float]:
-    """Every parameter that is a real number, and every correlation that is declared."""
+    """Return every parameter that is a real number, and every declared correlation."""
     values, scope = (
         {name: float(value) for name, value in case.constants.items()},
         case.source.scope.copy(),
@@ -229,7 +232,7 @@ def declared_values(case: Case) -> dict[str, float]:
 
 
 def value_of(case: Case, name: str) -> float:
-    """The present value of a parameter that is a number, whether or not it is declared."""
+    """Return the current value of a numerical parameter, whether or not it is declared."""
     values, (owner, _, key) = declared_values(case), name.partition(".")
     key = _usual(key)
     if (found := values.get(name, values.get(f"{owner}.{key}"))) is not None:
@@ -263,7 +266,7 @@ def read_assignments(texts: Iterable[str], what: str, example: str) -> dict[str,
 
 
 def read_values(name: str, given: object, most: int) -> list[float | str]:
-    """From `start:stop:count`, `a,b,c`, or a list."""
+    """Read values from `start:stop:count`, `a,b,c`, or a list."""
     what = f"--vary {name}"
     if isinstance(given, str) and ":" in given:
         if len(parts := given.split(":")) != 3:

@@ -1,4 +1,4 @@
-"""A user gives a point by name, as `R=120,S=60`, or in the declared order, as `1,0`."""
+"""Reading a point, given by name as `R=120,S=60` or in the declared order as `1,0`."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""This module reads a whole case: it reads each section in turn, and gathers their faults."""
+"""Reading a whole case: each section in turn, with the faults of all gathered together."""
 
 import os
 from collections.abc import Mapping
@@ -52,7 +52,7 @@ KEYS = (
 )
 RESPONSE_KEYS = formulas.RESPONSE_KEYS
 _EXAMPLE = "variables: {R: {mean: 10, std: 2}}"
-# A misplaced option is echoed with at most so many items and characters, to keep the message short.
+# Limits on the items and characters of a misplaced option that a message repeats.
 _ECHOED_ITEMS, _ECHOED_LENGTH = 6, 40
 
 
@@ -149,10 +149,10 @@ def read_case(
     with faults:
         # A correlation from the data cannot be found while any of the data may be missing.
         if not (faults.any and isinstance(given.get("correlation"), Scalar)):
-            parts["correlation"], doubts = read_correlation(
+            parts["correlation"], more = read_correlation(
                 given.get("correlation"), given.get("correlation_type"), declared, memo, rho
             )
-            cautions += doubts
+            cautions += more
     if "copulas" in given and not faults.any:
         from momrel.case.sections.copulas import read_copulas
 

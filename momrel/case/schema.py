@@ -1,4 +1,4 @@
-"""This module builds the JSON Schema of a case file from the reader's own keys and choices."""
+"""The JSON Schema of a case file, built from the reader's own keys and choices."""
 
 import re
 from collections.abc import Iterable, Mapping

@@ -19,7 +19,7 @@ from momrel.expression.parser import Formula, as_difference
 from momrel.expression.tokens import NAME, NUMBER, find_names, narrowed
 from momrel.expression.vectors import Value, Vector, entries
 
-_FAULTY = -1  # This stands for the node of a name whose own value is wrong.
+_FAULTY = -1  # Placeholder node for a name whose own value is wrong.
 _ENTRY = re.compile(r"(\w+)\[([1-9][0-9]{0,8})\]")
 _WITH_UNIT = re.compile(rf"([-+]?{NUMBER}) +([^\W\d][\w/²³^·*]*)")
 _WHOLE_NUMBER = r"[-+]?[0-9]{1,15}"  # A float holds up to 15 digits exactly.
@@ -28,7 +28,7 @@ Formulas = dict[tuple[str, bool], Formula]
 
 
 class _Names(dict[str, Value]):
-    """This gives the graph node of each name, and notes which names are looked up."""
+    """The graph node of each name. It records lookups, so that unused names can be reported."""
 
     def __init__(self) -> None:
         self.used: set[str] = set()
@@ -84,14 +84,14 @@ def _name_constants(name: str, vector: Vector, graph: Graph, line: int | None) -
 
 
 class Usage(NamedTuple):
-    """These are the expressions that a part of a case holds, and what their names stood for."""
+    """The expressions that a part of a case holds, and what their names stood for."""
 
     expressions: tuple[Formula, ...]
     meanings: dict[str, object]
 
 
 class Scope:
-    """This holds a case's names, and the one graph that all of its expressions share.
+    """A case's names, and the one graph that all of its expressions share.
 
     Reading an expression adds to the graph, so work on a copy of a scope that a loaded case holds.
     Wherever a method takes `what`, that is the name by which an error message calls the value.
@@ -104,7 +104,7 @@ class Scope:
         self._nodes = _Names()
         self._lines: dict[str, int | None] = {}
         self._random: list[str] = []
-        self._inputs = 0  # This counts the variables, and then a model's outputs.
+        self._inputs = 0  # Number of variables and model outputs.
         self._definitions: set[str] = set()
         self.constants: dict[str, float] = {}
         self.has_time = False  # The first variable is then t.
@@ -124,7 +124,7 @@ class Scope:
         return Usage(formulas, {name: self._look_up(name) for name in names})
 
     def repeat(self, usage: Usage) -> bool:
-        """Add these expressions again if their names mean the same, and say whether they do.
+        """Add these expressions again if their names mean the same, and return whether they do.
 
         The graph then has its nodes in the order of a fresh read, so rounding is the same too.
         """
@@ -164,7 +164,7 @@ class Scope:
         return self._parse_any(node, what)
 
     def has_constant(self, name: str) -> bool:
-        """Say whether this name is that of a constant, or of a list of constants."""
+        """Return whether this name is that of a constant, or of a list of constants."""
         return name in self.constants or f"{name}[1]" in self.constants
 
     def size(self, name: str) -> int | None:
@@ -227,7 +227,7 @@ class Scope:
         return entry if isinstance(entry, int) else entries(whole)[0]
 
     def uses_output(self, name: str) -> bool:
-        """Say whether this is an output of the model, or a definition that depends on one."""
+        """Return whether this is an output of the model, or a definition that depends on one."""
         nodes = self._graph.extract(self._find_single(name))
         return any(node.operation == INPUT and node.value >= len(self._random) for node in nodes)
 
@@ -289,7 +289,7 @@ class Scope:
     def _parse(self, node: Node, what: str) -> int:
         """Add a single value to the graph, and return the position of its node."""
         if not isinstance(node, Scalar):
-            scalars.text(node, what)  # This refuses it.
+            scalars.text(node, what)  # Raises the error.
         if isinstance(found := self._parse_any(node, what), tuple):
             raise CaseError(
                 f"{what} is a vector of {len(found)} entries, and must be one value; reduce it "
@@ -337,18 +337,18 @@ class Scope:
         return list(_name_constants(what, vector, self._graph, node.line).values())
 
     def is_vector(self, node: Node) -> bool:
-        """Say whether the value has entries, as a list or the name of one does."""
+        """Return whether the value has entries, as a list or the name of one does."""
         return isinstance(self._read_list(node, "a list"), tuple)
 
     def is_constant(self, node: Node, what: str = "this value") -> bool:
-        """Say whether the value depends on no random variable."""
+        """Return whether the value depends on no random variable."""
         return (
             scalars.literal(node, what, True) is not None
             or self._graph.value(self._parse(node, what)) is not None
         )
 
     def is_random(self, expression: Expression) -> bool:
-        """Say whether a formula uses a random variable or an output. The time is neither."""
+        """Return whether a formula uses a random variable or an output. The time is neither."""
         return bool(expression.inputs - ({0} if self.has_time else set()))
 
     def parameter(self, node: Node, what: str, index: int, percent: bool) -> float | Expression:
@@ -358,7 +358,7 @@ class Scope:
         return value
 
     def cdf(self, node: Node, index: int) -> tuple[Expression, bool]:
-        """Read the `cdf` of the variable with this index, and say whether it is written `1 - …`.
+        """Read the `cdf` of the variable with this index, and return whether it is written `1 - …`.
 
         If it is, the expression returned is the part subtracted, which is the survival function.
         That keeps its precision far out in the upper tail.

@@ -1,4 +1,4 @@
-"""A vector or a random field is held as one variable for each entry, named `q[1]`, `q[2]`, …"""
+"""Vectors and random fields, held as one variable for each entry: `q[1]`, `q[2]`, …"""
 
 import math
 from collections.abc import Callable
@@ -9,7 +9,7 @@ import numpy as np
 from momrel.numerics import Array
 from momrel.transform.dependence.matrix import toeplitz
 
-# Each gives the correlation at a distance that is measured in scales of fluctuation.
+# Correlation as a function of distance, which is measured in scales of fluctuation.
 KERNELS: dict[str, Callable[[Array], Array]] = {
     "exponential": lambda distance: np.exp(-2 * distance),
     "gaussian": lambda distance: np.exp(-math.pi * distance**2),
@@ -19,15 +19,15 @@ _NEGLIGIBLE = 1e-17  # A smaller correlation is lost beside 1, and would only sl
 
 class Field(NamedTuple):
     length: float
-    scale: float  # This is the scale of fluctuation.
+    scale: float  # The scale of fluctuation.
     kernel: str
 
 
 class Vector(NamedTuple):
-    """This is what the entries of one declaration share."""
+    """What the entries of one declaration share."""
 
     name: str
-    start: int  # This is the index of its first entry among the case's variables.
+    start: int  # The index of its first entry among the case's variables.
     size: int
     field: Field | None = None
 

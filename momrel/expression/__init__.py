@@ -1,1 +1,1 @@
-"""This package turns text into a graph, and a graph into array code and exact derivatives."""
+"""Formulas: text to a syntax tree, the tree to a graph, and the graph to values and derivatives."""

@@ -1,4 +1,4 @@
-"""A condition is true or false, so a search is given a number that says how far off it is."""
+"""A condition as a continuous margin, since a search cannot follow true and false."""
 
 from momrel.expression.graph import Graph
 

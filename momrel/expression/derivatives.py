@@ -1,4 +1,7 @@
-"""Automatic differentiation gives a graph's exact gradient and Hessian at one point."""
+"""Reverse-mode automatic differentiation: a graph's exact gradient and Hessian at one point.
+
+Source: Griewank and Walther (2008), "Evaluating derivatives" (not consulted).
+"""
 
 from collections.abc import Sequence
 from itertools import product
@@ -10,7 +13,7 @@ from momrel.expression.graph import CONSTANT, INPUT, Node
 from momrel.expression.operations import OPERATIONS, apply
 from momrel.numerics import Array
 
-# The gradient of a node with at most so many inputs is held by index. Beyond that, Python's loop
+# The gradient of a node with at most this many inputs is stored sparsely. With more, Python's loop
 # over the pairs takes longer than NumPy does with a whole vector.
 _FEW_INPUTS = 6
 _Gradient = dict[int, Any] | Array
@@ -31,7 +34,7 @@ def forward(nodes: Sequence[Node], x: Array) -> list[np.float64]:
 
 
 class Tape:
-    """This holds an expression's value and gradient at one point, and can give its Hessian.
+    """An expression's value and gradient at one point, and its Hessian on request.
 
     A forward sweep finds each node's value. A backward sweep finds each node's adjoint, which is
     the derivative of the result by that node. It never enters a branch that `where`, `min` or `max`

@@ -1,4 +1,4 @@
-"""An `Expression` is the form in which the rest of the program uses a parsed formula."""
+"""`Expression`, the form in which the rest of the program uses a parsed formula."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -18,7 +18,7 @@ _SLOW_COST = 6.0  # Any other operation, such as exp, takes roughly this many ti
 
 
 class Expression:
-    """This is a formula of the random variables, and of a model's outputs if there are any.
+    """A formula of the random variables, and of a model's outputs if there are any.
 
     `inputs` holds the indices of those that it uses. `cost` is the rough time of one evaluation,
     counted in additions.

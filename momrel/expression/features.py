@@ -1,4 +1,4 @@
-"""The form of an expression reveals where it may change sharply, and what it compares."""
+"""What the structure of an expression shows: where it may change sharply, and what it compares."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,9 +10,9 @@ _SHARP_FUNCTIONS = {"exp", "sin", "cos", "tan", "tanh", "atan", "erf", "Phi", "c
 
 
 class InnerQuantity(NamedTuple):
-    """This is a part of an expression near whose zero the whole may have a peak, dip or pole."""
+    """A part of an expression near whose zero the whole may have a peak, dip or pole."""
 
-    position: int  # This is its place among the nodes.
+    position: int  # Index among the nodes.
     is_divisor: bool
     is_cosine: bool = False  # The quantity is then the node's cosine, by which a tangent divides.
 
@@ -52,14 +52,14 @@ def find_idle_divisors(nodes: Sequence[Node]) -> set[int]:
 
 
 def has_division(nodes: Sequence[Node]) -> bool:
-    """Say whether anything is divided, also by a negative power or within a tangent."""
+    """Return whether anything is divided, also by a negative power or within a tangent."""
     return any(node.operation == "/" for node in nodes) or any(
         quantity.is_divisor for quantity in find_inner_quantities(nodes)
     )
 
 
 def is_difference(nodes: Sequence[Node]) -> bool:
-    """Say whether one of the outermost terms is subtracted, as in R − S and 1 − S/R."""
+    """Return whether one of the outermost terms is subtracted, as in R − S and 1 − S/R."""
     waiting, seen = [len(nodes) - 1], set()
     while waiting:
         if (position := waiting.pop()) in seen:
@@ -78,7 +78,7 @@ def is_difference(nodes: Sequence[Node]) -> bool:
 
 
 def is_lone_input(nodes: Sequence[Node]) -> bool:
-    """Say whether the whole expression is just one variable or one output of a model."""
+    """Return whether the whole expression is just one variable or one output of a model."""
     return nodes[-1].operation == INPUT
 
 

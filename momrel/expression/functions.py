@@ -1,4 +1,4 @@
-"""Each function that an expression may call is built here from primitive operations."""
+"""The functions that a formula may call, built from primitive operations."""
 
 import math
 from collections.abc import Callable
@@ -13,16 +13,16 @@ _EULER_GAMMA = 0.5772  # Davenport's formula is customarily written with these f
 
 
 class BuiltIn(NamedTuple):
-    """This is a function of the expression language, which takes `least` to `most` arguments."""
+    """A function of the expression language, which takes `least` to `most` arguments."""
 
-    build: Callable[..., Any]  # This takes the graph and the arguments' nodes, and adds a node.
+    build: Callable[..., Any]  # Takes the graph and the arguments' nodes, and adds a node.
     least: int = 1
     most: float = 1
     takes_vectors: bool = False  # Otherwise it is applied to each entry of a vector.
 
     @property
     def arity(self) -> str:
-        """Give the allowed number of arguments as text for a message, such as `2 or more`."""
+        """The allowed number of arguments as text for a message, such as `2 or more`."""
         if self.most == self.least:
             return str(self.least)
         return f"{self.least} or {'more' if self.most == math.inf else self.most}"
@@ -62,7 +62,10 @@ def _round(graph: Graph, x: int, digits: int | None = None) -> int:
 
 
 def _peak_factor(graph: Graph, rate: int, duration: int) -> int:
-    """Build Davenport's k = √(2 ln νT), which has no value unless νT > 1."""
+    """Build Davenport's k = √(2 ln νT), which has no value unless νT > 1.
+
+    Source: Davenport (1964), listed in docs/concepts.md (not consulted).
+    """
     crossings = graph.apply("*", rate, duration)
     return graph.apply("sqrt", graph.apply("*", graph.constant(2), graph.apply("ln", crossings)))
 

@@ -1,4 +1,4 @@
-"""Expressions share one flat graph, which computes constant parts and repeated parts once."""
+"""The expression graph, with constant folding and elimination of common subexpressions."""
 
 import math
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ _ROUNDING = 1e-9  # A computed constant may pass the end of a table by this shar
 
 
 class Node(NamedTuple):
-    """This is an operation on earlier nodes, a constant, or the input whose index is `value`.
+    """An operation on earlier nodes, a constant, or the input whose index is `value`.
 
     In a comparison, a `value` of −1 or 1 marks the lower or the upper end of a table.
     """
@@ -27,13 +27,14 @@ class Node(NamedTuple):
 
 
 class Graph:
-    """This builds nodes, which are known by their position. Arguments come before their users."""
+    """A builder of nodes, which are identified by position. Arguments come before their users."""
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self._positions: dict[tuple[Node, bool], int] = {}
         self._conditions: set[int] = set()
-        self.off_table: list[tuple[float, float]] = []  # Each constant lies beyond a table's end.
+        # Constants beyond a table's end, with that end.
+        self.off_table: list[tuple[float, float]] = []
 
     def copy(self) -> "Graph":
         """Make a graph that can grow without changing this one."""
@@ -56,7 +57,7 @@ class Graph:
         return self.nodes[node].value if self.nodes[node].operation == CONSTANT else None
 
     def is_condition(self, node: int) -> bool:
-        """Say whether the node is true or false, as a comparison is, and not a number."""
+        """Return whether the node is true or false, as a comparison is, and not a number."""
         return node in self._conditions
 
     def apply(self, operation: str, *arguments: int) -> int:

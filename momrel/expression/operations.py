@@ -1,4 +1,4 @@
-"""Each primitive operation is defined here, with its first and second derivatives.
+"""The primitive operations, with their first and second derivatives.
 
 A condition is 1, 0, or NaN where an operand has no value. NaN passes through every operation that
 it could affect, so that a point with no value is never mistaken for a safe one.
@@ -64,7 +64,7 @@ def _valued(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _round(x: Array, digits: Array) -> Any:
-    """Round to so many decimals, with halves going away from zero as in a spreadsheet."""
+    """Round to this many decimals, with halves going away from zero as in a spreadsheet."""
     scale = 10.0**digits
     return np.sign(x) * np.floor(np.abs(x) * scale * _HALF_NUDGE + 0.5) / scale
 
@@ -84,7 +84,7 @@ def _rank(place: Array, *arguments: Array) -> None:
     table = np.empty((*out.shape, len(entries)))
     for column, entry in enumerate(entries):
         table[..., column] = entry
-    table.sort()  # This puts any NaN last.
+    table.sort()  # Any NaN goes last.
     np.copyto(out, np.where(np.isnan(table[..., -1]), np.nan, table[..., int(place)]))
 
 
@@ -216,7 +216,7 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
 
 def apply(name: str, arguments: Sequence[Any]) -> np.float64:
     """Return the result of one operation on single values."""
-    if name in _ARITHMETIC:  # This is far quicker than a ufunc, and the same for NumPy's numbers.
+    if name in _ARITHMETIC:  # Far quicker than a ufunc, and the same for NumPy's numbers.
         value: np.float64 = _ARITHMETIC[name](*arguments)
         return value
     out = np.empty(())

@@ -1,4 +1,4 @@
-"""An expression that has kinks or jumps is split here into smooth pieces.
+"""The smooth pieces of an expression that has kinks or jumps.
 
 A switch is a node that chooses: `min`, `max`, `abs`, `sign`, a comparison, a rounding, or an entry
 of `sort`. With every choice fixed the expression is smooth, and it is the true one within the
@@ -14,7 +14,7 @@ from momrel.expression.derivatives import Tape, forward
 from momrel.expression.graph import CONSTANT, INPUT, Graph, Node
 from momrel.numerics import Array
 
-# This says how far the argument of each rounding may lie below and above its value.
+# How far the argument of each rounding may lie below and above its value.
 _ROUNDINGS = {"floor": (0.0, 1.0), "ceil": (1.0, 0.0), "round": (0.5, 0.5)}
 _SWITCHES = {"min", "max", "rank", "abs", "sign", "<", "<=", ">", ">=", "==", "!=", *_ROUNDINGS}
 _MOST_DIGITS = 30  # The digits of `round` are held within this, so its step cannot overflow.
@@ -22,16 +22,16 @@ _MOST_LEAVES = 1000  # Shared parts can double the leaves at each level, so the 
 
 
 class _Border(NamedTuple):
-    """This is where one choice stops holding. Within the piece, `smaller` is at most `larger`."""
+    """The boundary at which one choice stops holding. Within the piece, `smaller` ≤ `larger`."""
 
     switch: int
-    beyond: float  # This is the switch's choice on the other side.
-    smaller: int  # This and `larger` are positions in the piece's own graph.
+    beyond: float  # The switch's choice on the other side.
+    smaller: int  # `smaller` and `larger` are positions in the piece's own graph.
     larger: int
 
 
 def has_pieces(nodes: Sequence[Node]) -> bool:
-    """Say whether the expression has a switch, and so may have a kink or a jump."""
+    """Return whether the expression has a switch, and so may have a kink or a jump."""
     return any(node.operation in _SWITCHES for node in nodes)
 
 
@@ -42,7 +42,7 @@ def _inner(nodes: Sequence[Node]) -> set[int]:
 
 
 class Piece:
-    """This is the smooth expression that results when each switch keeps its choice at a point.
+    """The smooth expression that results when each switch keeps its choice at a point.
 
     `values` holds each node's value at that point. `forced` overrides some choices, by the position
     of the switch. `made` holds the keys of the pieces made so far, and is shared with every
@@ -111,7 +111,7 @@ class Piece:
 
     @cached_property
     def _differences(self) -> dict[tuple[int, int], Sequence[Node]]:
-        """Give each border's function once, since cut sets compare the same members many times."""
+        """Each distinct border's function. Cut sets compare the same members many times."""
         distinct = dict.fromkeys((border.smaller, border.larger) for border in self._borders)
         return {sides: self._graph.extract(self._graph.apply("-", *sides)) for sides in distinct}
 

@@ -1,4 +1,4 @@
-"""An expression's text is split into tokens, and the symbols of a pasted formula made plain."""
+"""The tokenizer. It also gives the symbols of a pasted formula their plain spelling."""
 
 import re
 from collections.abc import Iterator
@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from momrel.errors import CaseError, quoted
 
-MAX_LENGTH = 500_000  # This bounds the time to parse, and leaves room for a generated formula.
-_CONTEXT = 25  # A message shows this many characters on each side of a fault, which fits a line.
+MAX_LENGTH = 500_000  # Bounds the time to parse, and fits a generated formula.
+_CONTEXT = 25  # Characters shown on each side of a fault, so that a message fits a line.
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _RAISED = str.maketrans(_SUPERSCRIPTS + "⁻", "0123456789-")
 # A Chinese or Japanese keyboard types full-width forms of the ASCII characters. Its comma is
@@ -50,7 +50,7 @@ _ADVICE = {
 
 
 class Token(NamedTuple):
-    """This is one word or sign in its plain spelling, with its place in the original text."""
+    """A word, number or sign in its plain spelling, with its span in the original text."""
 
     kind: str  # One of number, name, superscript, symbol, other and end.
     text: str

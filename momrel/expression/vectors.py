@@ -1,4 +1,4 @@
-"""A vector is a tuple of graph nodes, so that all which works on a graph works on vectors too."""
+"""Vectors, held as tuples of graph nodes so that every graph operation applies to them."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -114,7 +114,7 @@ def interpolate(graph: Graph, x: Value, xs: Value, ys: Value) -> Value:
 def _look_up(
     graph: Graph, x: int, xs: Sequence[int], ys: Sequence[int], low: int, high: int
 ) -> int:
-    """Halve the stretches from `low` to `high`, where stretch k ends at the point k."""
+    """Build a binary search over the segments `low` to `high`, where segment k ends at point k."""
     do = graph.apply
     if low < high:
         middle = (low + high) // 2

@@ -1,4 +1,4 @@
-"""A case's copulas are put into its joint map here."""
+"""Adding a case's copulas to its joint map."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The declared correlations become a matrix in normal space, or the reasons why they cannot."""
+"""From the declared correlations to a matrix in normal space, or the reasons why there is none."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -43,7 +43,7 @@ def round_toward_zero(rho: float) -> float:
 
 
 class Dependence:
-    """This solves a case's correlations. `faults` holds any reasons why a run must refuse them.
+    """A case's correlations, solved. `faults` holds any reasons why a run must refuse them.
 
     With `every_pair` it also finds the range of each uncorrelated pair, and the least eigenvalue.
     `would_do` holds weaker correlations that would end a conflict.
@@ -82,7 +82,7 @@ class Dependence:
         self.cautions = list(self._warn_of_inaccuracies())
         self.faults = [("correlation-inadmissible", fault) for fault in self._find_pair_faults()]
         self.would_do: dict[tuple[int, int], float] = {}
-        self.culprits: list[int] = []  # These variables are in a conflict.
+        self.culprits: list[int] = []  # The variables that are in a conflict.
         self.normal_matrix: Array | None = None
         self.min_eigenvalue: float | None = None
         if not self.faults:
@@ -212,7 +212,7 @@ class Dependence:
                 if with_eigenvalue:
                     least = matrix.smallest_eigenvalue(normal[cells])
                     self.min_eigenvalue = min(self.min_eigenvalue, least)
-                continue  # A field is mended, or refused, when its modes are found.
+                continue  # A field is repaired, or refused, when its modes are found.
             if not with_eigenvalue and matrix.is_definite(normal[cells]):
                 continue
             smallest = matrix.smallest_eigenvalue(normal[cells])

@@ -1,4 +1,4 @@
-"""A case's random fields are turned into modes here, and its vectors are described for results."""
+"""The modes of a case's random fields, and the description of its vectors for results."""
 
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""Each variable is given its transform here, with any warnings and a summary of the result."""
+"""Fitting each variable's transform, with its warnings and a summary of the result."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -27,19 +27,19 @@ from momrel.warnings import Caution, FewTests
 
 # The least kurtosis of a cubic is about the first of these plus the second times skewness².
 _FLATTEST, _FLATTEST_RISE = 1.85, 1.6
-# A characteristic value so many stds from the mean, and below 1, was likely meant as a quantile.
+# A characteristic value below 1 and this many stds from the mean was likely meant as a quantile.
 _FAR_FROM_MEAN = 5
 _EXCESS = "if that is excess kurtosis (0 for a normal), write excess_kurtosis"
 
 
 class Fitted(NamedTuple):
-    """This is a variable with the transform that it was given, and the marginal from that."""
+    """A variable with the transform that it was given, and the marginal from that."""
 
     variable: Variable
     transform: str
     marginal: Marginal
-    instead: str = ""  # This says why it has a fallback, if it has one.
-    base: Marginal | None = None  # This is the marginal before any modifiers, if it has some.
+    instead: str = ""  # Why it has a fallback transform, if it has one.
+    base: Marginal | None = None  # The marginal before any modifiers, if it has some.
 
     @property
     def unmodified(self) -> Marginal:
@@ -51,7 +51,7 @@ class Fitted(NamedTuple):
 
     @property
     def for_correlation(self) -> Marginal:
-        """Give the marginal that ρ refers to. A predictive one may have no variance to do so."""
+        """The marginal that ρ refers to. A predictive one may have no variance to do so."""
         known = self.variable.knowledge
         return exact(known.best_fit) if isinstance(known, Tested) else self.marginal
 
@@ -75,7 +75,7 @@ def fit_marginals(case: Case, case_wide: str) -> tuple[list[Fitted], list[Cautio
 
 
 def follows(variable: Variable, case_wide: str) -> bool:
-    """Say whether a case-wide transform applies to this variable."""
+    """Return whether a case-wide transform applies to this variable."""
     if variable.transform:
         return variable.transform == case_wide
     return case_wide == AUTOMATIC or TRANSFORMS[case_wide].is_informed(variable.knowledge)
@@ -113,7 +113,7 @@ def _modify(item: Fitted) -> Fitted:
 
 
 def _is_flat(known: object) -> bool:
-    """Say whether it is flatter than a cubic can be, as an excess kurtosis would make it look."""
+    """Return whether it is flatter than a cubic can be, which suggests an excess kurtosis."""
     return (
         isinstance(known, Moments)
         and not isinstance(known, FromExcess)
@@ -149,7 +149,7 @@ def _warn_of_changes(fitted: Sequence[Fitted], case_wide: str) -> Iterator[Cauti
 
 
 def _warn_of_range(item: Fitted) -> Iterator[Caution]:
-    """Warn of a transform that misses the variable's moments, and give the way out."""
+    """Warn of a transform that misses the variable's moments, and give advice."""
     if not (doubt := TRANSFORMS[item.transform].doubt(item.unmodified)):
         return
     known, is_default = (

@@ -2,6 +2,8 @@
 
 The predictive distribution of normal variables from n rows is one multivariate Student's t with
 n − 1 degrees of freedom. Other families are given the same t in their normal scores.
+
+Source: Gelman et al. (2013), "Bayesian data analysis", chapter 3 (not consulted).
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,7 +19,7 @@ from momrel.transform.tested import Tested, find_measurements
 from momrel.warnings import Caution
 
 _FEWEST_ROWS = 3  # Two rows always give a correlation of ±1.
-# From so many rows on, the t is so nearly normal that it changes a β of 4 by less than 0.01.
+# From this many rows on, the t is so nearly normal that it changes a β of 4 by less than 0.01.
 _AS_GOOD_AS_NORMAL = 2000
 
 
@@ -59,7 +61,7 @@ def _pair(case: Case, members: Mapping[int, Tested]) -> Pairing:
 
 
 def list_linked(case: Case, pairings: Sequence[Pairing]) -> list[Pairing]:
-    """Return the groups whose doubt about their correlation goes into the map."""
+    """Return the groups for which the map includes the uncertainty of the correlation."""
     return [p for p in pairings if p.tests < _AS_GOOD_AS_NORMAL and not _is_renewed(case, p)]
 
 

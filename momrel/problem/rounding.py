@@ -1,4 +1,4 @@
-"""This allows for the digits that a format such as `{{x:8.3f}}` drops from a model's inputs.
+"""Correction for the digits that a format such as `{{x:8.3f}}` drops from a model's inputs.
 
 The program is run at rounded inputs, so its outputs are a staircase. Differences span several of
 its stairs, and are divided by the change that the program really saw. The slopes so found then
@@ -14,7 +14,7 @@ from momrel.errors import CaseError
 from momrel.external.placeholders import Placeholder
 from momrel.numerics import Array
 
-PROBE = 0.9137  # This z is about one standard deviation, and no value there is round by chance.
+PROBE = 0.9137  # About one standard deviation in z, where no value is round by chance.
 
 
 class RoundingTuning:
@@ -40,7 +40,7 @@ class RoundingTuning:
 
 
 class Slopes(NamedTuple):
-    """These are the slopes of a model's outputs by its inputs, near one point."""
+    """The slopes of a model's outputs by its inputs, near one point."""
 
     inputs: Array
     reach: Array

@@ -1,9 +1,12 @@
-"""A point map takes independent standard normal variables u to the case's variables x.
+"""The joint map from independent standard normal u to the case's variables x, with derivatives.
 
     z = A u        x_i = x_i(z_i), or x_i(z_i | earlier x) for a conditional variable
 
 There is one z for each variable, but there may be more or fewer u. The matrix A stays hidden here.
 A copula's link then replaces some z by functions of several, so z is not linear in u.
+
+This is the Nataf transformation (Liu and Der Kiureghian 1986), and for conditional variables that
+of Rosenblatt (1952). Both are listed in docs/concepts.md (not consulted).
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -51,7 +54,7 @@ class JointTuning:
 
 
 class JointRecipe(NamedTuple):
-    """This is the joint map as plain numbers, from which compiled code can be written."""
+    """The joint map as plain numbers, from which compiled code can be written."""
 
     dimension: int
     terms: Sequence[Sequence[tuple[int, float]]]  # Each z is a sum over its (axis of u, weight).
@@ -59,7 +62,7 @@ class JointRecipe(NamedTuple):
 
 
 class Tangent(NamedTuple):
-    """This holds x at one point, and dx/dz: a diagonal, and a row for each conditional variable."""
+    """The value of x at a point, and dx/dz: a diagonal, and a row for each conditional variable."""
 
     x: Array
     diagonal: Array
@@ -74,7 +77,7 @@ class Tangent(NamedTuple):
 
 
 class Joint:
-    """This maps u to x. A point is a vector, and several points are the columns of a matrix."""
+    """The map from u to x. A point is a vector, and several points are the columns of a matrix."""
 
     links: "Sequence[Link]" = ()
 
@@ -86,8 +89,8 @@ class Joint:
         fields: Sequence[slice] = (),
     ) -> None:
         self.marginals, self.conditionals, self._factor = marginals, conditionals, factor
-        self.fields = fields  # These are the rows of each random field.
-        self.dimension = factor.dimension  # This is the number of u, and not that of the variables.
+        self.fields = fields  # The rows of each random field.
+        self.dimension = factor.dimension  # Number of u, which may differ from that of variables.
         self._has_tables = any(marginal.is_tabulated for marginal in marginals)
         # The entries of a vector share one marginal, which maps them all at once.
         starts = [i for i, m in enumerate(marginals) if not i or m is not marginals[i - 1]]
@@ -115,7 +118,7 @@ class Joint:
         return self._with(marginals, self.conditionals)
 
     def only_for(self, indices: Iterable[int]) -> Self:
-        """Return a map that is right for these variables, and leaves each slow other one as z."""
+        """Return a map that is right for these variables, and leaves other slow ones as z."""
         kept = self.with_parents(indices)
         conditionals = {i: each for i, each in self.conditionals.items() if i in kept}
         idle = {i for i, m in enumerate(self.marginals) if m.is_tabulated and i not in kept}
@@ -130,19 +133,19 @@ class Joint:
         return type(self)(marginals, self._factor, conditionals, self.fields).with_links(self.links)
 
     def stands_alone(self, index: int) -> bool:
-        """Say whether the matrix leaves this variable independent of all the others."""
+        """Return whether the matrix leaves this variable independent of all the others."""
         weights = self._factor.weights
         axes = self._factor.axes([index])
         return int(np.count_nonzero(weights[:, axes] @ weights[index, axes])) == 1
 
     @property
     def mixing(self) -> Mixing:
-        """Give the mixing whose draws are u itself."""
+        """The mixing whose draws are u itself."""
         return self._factor
 
     @property
     def cost(self) -> float:
-        """Give the rough nanoseconds that it takes to map one sample."""
+        """The rough nanoseconds that it takes to map one sample."""
         return (
             self._factor.products / JointTuning.products_per_nanosecond
             + sum(JointTuning.variable_cost + marginal.cost for marginal in self.marginals)
@@ -321,7 +324,7 @@ class Joint:
 
     @cached_property
     def _involved(self) -> list[int]:
-        """List the conditional variables, and all on which they are conditional."""
+        """The conditional variables, and all on which they are conditional."""
         return sorted(self.with_parents(self.conditionals))
 
     def _slopes(self, u: Array) -> Array:
@@ -368,7 +371,7 @@ class Joint:
     def hessian_in_u(self, u: Array, tangent: Tangent, gradient: Array, hessian: Array) -> Array:
         """Return the Hessian in u of a function with these derivatives by x, at the point u.
 
-        It works within `hessian` where it can, since each copy of a large one is dear.
+        It overwrites `hessian` where it can, since each copy of a large one is expensive.
         """
         if tangent.rows:
             by_z = tangent.pull_back(tangent.pull_back(hessian).T)

@@ -1,4 +1,4 @@
-"""This module reads options as `momrel.options` declares them.
+"""Reading the options that `momrel.options` declares.
 
 A case file, the command line and Python share these readers, so they accept the same values.
 """

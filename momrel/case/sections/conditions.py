@@ -1,4 +1,4 @@
-"""A distribution may be declared by quantiles, a median or return periods, for some parameters."""
+"""Distributions that are declared by quantiles, a median or return periods."""
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise

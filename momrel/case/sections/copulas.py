@@ -1,4 +1,4 @@
-"""This reads `copulas`, each of which joins two variables."""
+"""The `copulas` section. Each copula joins two variables."""
 
 from collections.abc import Mapping, Sequence
 

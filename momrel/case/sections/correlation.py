@@ -21,12 +21,12 @@ from momrel.warnings import Caution
 
 MATRIX_KEYS = ("variables", "matrix")
 FORMS = "pairs such as [[R, S, 0.8]], or a matrix such as [[1, 0.8], [0.8, 1]]"
-_ASYMMETRY = 1e-12  # This allows for rounding in a computed matrix, but not for a typing slip.
+_ASYMMETRY = 1e-12  # Allows for rounding in a computed matrix, but not for a typing slip.
 
 
 @dataclass(frozen=True, eq=False)
 class _Declared:
-    """This is the correlation as the case gives it, before any coefficient is replaced."""
+    """The correlation as the case gives it, before any coefficient is replaced."""
 
     correlation: Correlation
     cautions: Sequence[Caution]

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from momrel.tables.table import Column
 
 KEYS = ("data", "column", "sheet", "range", "separator", "decimal", "missing", "count")
-LIMIT_KEYS = {"at_least": 1, "at_most": -1}  # Each marks censored values that have this side.
-# This holds the side of some limits, the column that marks them, and the texts that do so.
+LIMIT_KEYS = {"at_least": 1, "at_most": -1}  # Keys that mark censored values, with their side.
+# The side of some censored values, the column that marks them, and the marking texts.
 Mark = tuple[int, str, Sequence[str]]
 # The fourth power of a value must stay within the range of a float, which is about 1e±308.
 _LARGEST = 1e70

@@ -24,7 +24,7 @@ from momrel.transform.modifiers import UNMODIFIED, Modifiers
 
 EXTREMES = ("maximum_of", "minimum_of")
 MODIFIERS = ("distribution", "truncate", *EXTREMES)
-# These families come in pieces. Each takes just these keys.
+# The piecewise families, with the keys that each takes.
 PIECEWISE = {
     "poisson": ("mean",),
     "binomial": ("trials", "probability"),
@@ -61,13 +61,13 @@ FAMILY_SYNONYMS = {
 _OPEN_ENDS = {"-.inf": -math.inf, "-inf": -math.inf, ".inf": math.inf, "inf": math.inf}
 
 # What builds a distribution, and the parameters that it takes as keywords.
-_Family = tuple[Callable[..., Distribution], dict[str, Parameter]]
+_Constructor = tuple[Callable[..., Distribution], dict[str, Parameter]]
 
 
 def read_distribution(
     given: Mapping[str, Node], scope: Scope, index: int, centres: Callable[[], Array]
 ) -> Distribution | Conditional:
-    """`centres` gives a typical value of each earlier variable, at which this one is checked."""
+    """Read a distribution, and check it at `centres`, the typical values of earlier variables."""
     reader = _Reader(given, scope, index)
     try:
         distribution = reader.build(centres)
@@ -106,14 +106,14 @@ def read_modifiers(given: Mapping[str, Node], scope: Scope) -> Modifiers:
 
 
 class _Reader:
-    """It compiles each value once. For a conditional variable it then builds again and again."""
+    """A reader that parses each value once, and rebuilds a conditional distribution as needed."""
 
     def __init__(self, given: Mapping[str, Node], scope: Scope, index: int) -> None:
         self._given, self._scope, self._index = given, scope, index
         self._compiled: dict[int, float | Expression] = {}
         self._cdf: tuple[Expression, bool] | None = None
         self.parents: set[int] = set()
-        self.base: Distribution | None = None  # as first built, before any cut
+        self.base: Distribution | None = None  # As first built, before any truncation.
 
     @np.errstate(all="ignore")
     def build(self, x: Callable[[], Array]) -> Distribution:
@@ -173,7 +173,7 @@ class _Reader:
         return tuple(each for each in self._compiled.values() if isinstance(each, Expression))
 
     def _varies(self, node: Node) -> bool:
-        """Whether this value, which has been read, depends on an earlier variable."""
+        """Return whether this value, which has been read, depends on an earlier variable."""
         return isinstance(self._compiled[id(node)], Expression)
 
     def _modify(self, distribution: Distribution, number: Callable[..., Parameter]) -> Distribution:
@@ -197,7 +197,7 @@ class _Reader:
         return Modifiers(draws=draws, is_minimum=keys[0] == "minimum_of")
 
     def _within_cut(self, value: Parameter, number: Callable[..., Parameter]) -> Parameter:
-        """The one value of a variable with no scatter, if `truncate` keeps it."""
+        """Return the single value of a variable with no scatter, if `truncate` keeps it."""
         if not (node := self._given.get("truncate")):
             return value
         with located(node.line):
@@ -264,7 +264,7 @@ def _read_family(
     parameters: Mapping[str, Node],
     number: Callable[..., Parameter],
     varies: Callable[[Node], bool],
-) -> _Family:
+) -> _Constructor:
     written = scalars.text(name, "distribution")
     if written.lower().startswith("scipy."):
         return _from_scipy(written.lower().split(".")[-1], parameters, number)
@@ -305,7 +305,9 @@ def _find_declaration(family: str, parameters: Mapping[str, Node]) -> Declaratio
     )
 
 
-def _from_scipy(name: str, given: Mapping[str, Node], number: Callable[..., Parameter]) -> _Family:
+def _from_scipy(
+    name: str, given: Mapping[str, Node], number: Callable[..., Parameter]
+) -> _Constructor:
     from momrel.transform.distributions.from_scipy import FromScipy
 
     example = "parameters: {loc: 10, scale: 2}"

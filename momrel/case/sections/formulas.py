@@ -19,7 +19,7 @@ _SECTIONS = ("model", "define", "limit_state", "limit_states", "system", "respon
 
 
 class Formulas(NamedTuple):
-    scope: Scope  # This also has the model's outputs and the definitions.
+    scope: Scope  # Includes the model's outputs and the definitions.
     model: Model | None
     model_section: Node | None
     system: System | None
@@ -94,7 +94,7 @@ def _read_model(given: dict[str, Node], scope: Scope, files: Files, faults: Faul
     with faults:
         model, given["model"] = read_model(given["model"], scope, files)
         return model
-    faults.refuse()  # without its outputs, the expressions would only show unknown names
+    faults.refuse()  # Without its outputs, formulas would only show unknown names.
     return None
 
 

@@ -29,20 +29,20 @@ SHAPING = ("truncate", *EXTREMES)
 
 
 class Surroundings(NamedTuple):
-    """This is all that the reader of a variable may consult besides the variable's own keys."""
+    """Everything that the reader of a variable may consult besides the variable's own keys."""
 
     scope: Scope
     files: Files
-    position: int  # This counts the random variables before it.
-    # This gives a typical value of each earlier variable. It serves to check the declaration, and
-    # must not shape the result, which is kept when only those values change.
+    position: int  # Number of random variables before it.
+    # Returns a typical value of each earlier variable. Use it only to check the declaration: the
+    # result is kept when only those values change, so it must not depend on them.
     centres: Callable[[], Array]
 
 
 class Kind(NamedTuple):
     keys: tuple[str, ...]
     read: Callable[[Keys, Surroundings], Knowledge]
-    # This takes the variable's name, its keys, what `read` gave and the scope.
+    # Takes the variable's name, its keys, the result of `read` and the scope.
     warn: Callable[[str, Keys, Any, Scope], Iterable[Caution]] = find_slips
     leaves_modifiers: bool = False  # Its `SHAPING` keys apply only once it has a transform.
 
@@ -51,7 +51,7 @@ def _read_distribution(given: Keys, around: Surroundings) -> Knowledge:
     return read_distribution(given, around.scope, around.position, around.centres)
 
 
-# Each kind stands under the keys that mark it, and the first that has them all counts. A variable
+# The kinds, by the keys that mark them. The first whose keys are all present applies. A variable
 # with no such key has only moments.
 KINDS = {
     "data and distribution": Kind(
@@ -84,7 +84,7 @@ _MOMENTS_ALONE = Kind(
     lambda given, around: read_moments(given, around.scope),
     leaves_modifiers=True,
 )
-# This says what to write in place of keys that mean something else than any of momrel's.
+# Advice for keys that have no counterpart with the same meaning in momrel.
 INSTEAD = {
     word: advice
     for words, advice in {

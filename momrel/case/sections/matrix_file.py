@@ -1,4 +1,4 @@
-"""A correlation matrix is read from a text file or workbook, with or without variables' names."""
+"""Reading a correlation matrix from a text file or workbook, with or without names."""
 
 import math
 from collections.abc import Sequence

@@ -20,7 +20,7 @@ PROGRAM_KEYS = ("command", "outputs", "templates", "files", "timeout", "step", "
 OUTPUT_KEYS = ("pattern", "file", "match")
 SYNONYMS = {"vectorised": "vectorized", "output": "outputs"}
 MATCHES = ("first", "last")
-_LONGEST_TIMEOUT = 1e8  # This is three years in seconds, so a longer one is surely a slip.
+_LONGEST_TIMEOUT = 1e8  # Three years in seconds. A longer timeout is surely a slip.
 _STEP_RANGE = (1e-8, 2.0)  # A shorter step is lost in rounding, and a longer one is not local.
 # An argument that ends so is a script, which must be copied into each run's folder.
 _SCRIPTS = (".py", ".sh", ".tcl", ".m", ".jl", ".R", ".pl")
@@ -29,7 +29,7 @@ _OUTPUT = r"{top: {pattern: 'top\s*=\s*(\S+)', file: out.txt}}"
 
 
 class ModelSection(Entries):
-    """This is the `model` section, with what was found in the files that it names.
+    """The `model` section, with what was found in the files that it names.
 
     It takes the section's place in a case's tree. When the case is read again with other values, it
     then has the same model, whatever has become of those files or of the current folder.
@@ -103,7 +103,7 @@ def _items(node: Node | None) -> list[Node]:
 
 
 def _inside(name: str) -> bool:
-    """Say whether this path leads to something within the folder that it is relative to."""
+    """Return whether this path leads to something within the folder that it is relative to."""
     return not os.path.isabs(name) and os.path.normpath(name).split(os.sep)[0] not in ("..", ".")
 
 

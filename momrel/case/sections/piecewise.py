@@ -1,4 +1,4 @@
-"""This module reads counts, lists of values, histograms and mixtures."""
+"""Reading counts, lists of values, histograms and mixtures."""
 
 from collections.abc import Callable, Collection, Mapping
 

@@ -1,4 +1,4 @@
-"""This module reads the moments or L-moments by which a variable is declared."""
+"""Reading the moments or L-moments by which a variable is declared."""
 
 from collections.abc import Callable, Iterator, Mapping
 
@@ -22,7 +22,7 @@ _SUSPECT_COV = 3  # Hardly any quantity scatters by 300%, so such a CoV is likel
 # A fourth value is suspect if it is above this as a ratio, yet would give less as λ4.
 _LEAST_USUAL_T4 = 0.03
 
-# This reads a value, given its node, its key, and whether it may be a percentage.
+# Reads a value, given its node, its key, and whether it may be a percentage.
 Number = Callable[[Node, str, bool], Parameter]
 
 

@@ -1,4 +1,4 @@
-"""Each `{{name}}` in a program's templates and command is checked against the case's names."""
+"""Checking each `{{name}}` in a program's templates and command against the case's names."""
 
 import codecs
 import re
@@ -44,7 +44,7 @@ def with_placeholders(model: Model, scope: Scope) -> Model:
 
 
 def _refuse_utf16(text: bytes, path: str, line: int | None) -> None:
-    """PowerShell and Notepad can save a template so, and its braces would then go unseen."""
+    """Refuse UTF-16, which PowerShell and Notepad can save, and in which no braces are found."""
     if text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and b"{\0{" in text:
         raise CaseError(
             f"{path} is saved as UTF-16, in which {{{{…}}}} is not filled in; save it as UTF-8 or "
@@ -67,7 +67,7 @@ def _find_braces(model: Model) -> Iterator[tuple[bytes, str, int | None]]:
 
 
 def _find_fault(found: Placeholder, scope: Scope, model: Model) -> str | None:
-    """Say what is wrong with a placeholder.
+    """Return what is wrong with a placeholder.
 
     Return None if it can be filled, and also if the braces are not meant for momrel at all.
     """

@@ -44,14 +44,14 @@ KEY_SYNONYMS = {
     "lmoments": "l_moments",
     "coefficient_of_variation": "cov",
 }
-_STAND_IN = Moments(0.0, 1.0)  # for a variable with a fault, so that the rest can be read
+_STAND_IN = Moments(0.0, 1.0)  # Replaces a faulty variable, so that the rest can be read.
 _SCATTER = re.compile(r"\+/?-|±|^(N|LN|U|normal|lognormal|gumbel|uniform) ?\(", re.IGNORECASE)
 _RANGE = re.compile(r"([0-9]+\.?[0-9]*) ?[-–] ?([0-9]+\.?[0-9]*)")
 
 
 @dataclass(frozen=True, eq=False)
 class _Declared:
-    """This is one variable as it was read by itself."""
+    """One variable as it was read by itself."""
 
     variable: Variable
     cautions: tuple[Caution, ...] = ()
@@ -109,7 +109,7 @@ def _declare_names(
         add_constants()  # A size may be one of them.
     for key, value in random:
         if vectors.has_entries(value):
-            shapes[key] = Vector(str(key.text), index, 1)  # This stands in for a faulty one.
+            shapes[key] = Vector(str(key.text), index, 1)  # Placeholder for a faulty one.
             with faults, located(key.line, about=str(key.text)):
                 shapes[key] = vectors.read_vector(str(key.text), value, index, scope)
         size = shapes[key].size if key in shapes else 1
@@ -174,7 +174,7 @@ def _warn_of_shared_tests(declared: Sequence[_Declared]) -> Iterator[Caution]:
 
 
 class _Reader:
-    """This reads one random variable after another, since each may depend on those before it."""
+    """A reader of random variables in their order, since each may depend on those before it."""
 
     def __init__(self, memo: Memo) -> None:
         self._memo, self._scope = memo, memo.scope
@@ -265,7 +265,7 @@ class _Reader:
 
 
 def _find_lone_maximum(given: Mapping[str, Node]) -> Literal["return periods", "family", None]:
-    """Say what shows a variable to be some period's maximum, unless further periods are given."""
+    """Return the sign that a variable is a period's maximum, unless further periods are given."""
     if given.keys() & {"every", *EXTREMES}:
         return None
     if "return_periods" in given:
@@ -275,7 +275,7 @@ def _find_lone_maximum(given: Mapping[str, Node]) -> Literal["return periods", "
 
 
 def _add_constant(key: Scalar, value: Scalar, scope: Scope) -> None:
-    """`200 +- 20` and `180-220` are arithmetic too, and would pass for constants."""
+    """Add a constant, but refuse `200 +- 20` and `180-220`, which would pass for arithmetic."""
     text = narrowed(value.text or "").strip()
     ends = _RANGE.fullmatch(text)
     if _SCATTER.search(text) or (ends and float(ends[1]) < float(ends[2])):

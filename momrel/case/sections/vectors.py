@@ -15,13 +15,13 @@ from momrel.transform.tested import rests_on_tests
 
 KEYS = ("size", "field")
 FIELD_KEYS = ("length", "points", "scale", "kernel")
-MAX_SIZE = 5000  # This is the limit of all the variables of a case together.
+MAX_SIZE = 5000  # The limit of all the variables of a case together.
 MAX_POINTS = 2000  # The work of finding a field's modes grows as the cube of its points.
 _EXAMPLE = "{length: 100, points: 200, scale: 10, kernel: exponential}"
 
 
 def has_entries(node: Node) -> bool:
-    """Say whether this declaration has `size` or `field`, without checking anything else."""
+    """Return whether this declaration has `size` or `field`, without checking anything else."""
     return isinstance(node, Entries) and (
         any(plain_key(key.text or "") in KEYS for key, _ in node.entries)
         or any(map(has_entries, node.merged))

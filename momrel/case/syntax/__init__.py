@@ -1,1 +1,1 @@
-"""This package turns YAML into a tree of text, and reads single values from that tree."""
+"""YAML as a tree of text, and the reading of single values from that tree."""

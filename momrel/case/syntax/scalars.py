@@ -1,4 +1,4 @@
-"""These functions read one value of a case as the type that its key expects.
+"""Reading one value of a case as the type that its key expects.
 
 In each, `what` is the name by which an error message calls the value.
 """
@@ -16,7 +16,7 @@ _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _SEPARATED = re.compile(r"[-+]?[0-9]+(?:[.,:_'’ ][0-9]+)+")
 _RANGE = re.compile(r"[0-9]+[.,]?[0-9]* ?%? ?(?:[-–—]|\.\.\.?|…|to) ?[0-9]+[.,]?[0-9]*")
-# These keys take no percentage. Each has the form that a user who writes one probably means.
+# Keys that take no percentage, each with the form that the user probably means.
 _NOT_PERCENT = {"std": "cov: {}", "characteristic": "characteristic: {{quantile: {}}}"}
 _LARGEST_WHOLE = 10**15  # A float holds every whole number up to this exactly.
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}

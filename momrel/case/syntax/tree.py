@@ -1,4 +1,4 @@
-"""A case's values are held in a tree that keeps every scalar as text, and every line number.
+"""The tree of a case's values, which keeps every scalar as text and every line number.
 
 YAML 1.1 would make `no` false, `010` eight and `2e10` a string. Here each scalar waits until its
 key says what it has to be.
@@ -15,34 +15,34 @@ from momrel.errors import CaseError, Faults, quoted, suggestion
 
 MAX_DEPTH = 20  # No real case nests so deep, and it keeps recursion within Python's limit.
 _MOST_SHOWN_ITEMS = 200  # A longer list is data, which would swamp the text round it.
-_CACHED_KEYS = 1024  # This holds every known key many times over, and still bounds the memory.
+_CACHED_KEYS = 1024  # Many times the number of known keys, and still a bound on memory.
 
 
 class Scalar(NamedTuple):
-    """This is a single value, still as the text that the user wrote."""
+    """A single value, still as the text that the user wrote."""
 
-    text: str | None  # This is None for null, or where nothing is written.
+    text: str | None  # None for null, or where nothing is written.
     line: int | None = None
     glued: str = ""  # If YAML has split `1,5` in two, the scalar `5` holds `1,5` here.
 
 
 class Items(NamedTuple):
-    """This is a YAML list."""
+    """A YAML list."""
 
     items: list["Node"]
     line: int | None = None
 
 
 class Entries(NamedTuple):
-    """This is a YAML mapping. It keeps repeated keys, so that they can be reported."""
+    """A YAML mapping. It keeps repeated keys, so that they can be reported."""
 
     entries: list[tuple[Scalar, "Node"]]
     line: int | None = None
-    merged: tuple["Entries", ...] = ()  # These are the mappings that a `<<` key brings in.
+    merged: tuple["Entries", ...] = ()  # The mappings that a `<<` key brings in.
 
 
 class Code(NamedTuple):
-    """This is a Python function, which only a case that a script has built can hold."""
+    """A Python function, which only a case that a script has built can hold."""
 
     function: Callable[..., object]
     line: int | None = None
@@ -55,7 +55,8 @@ def from_python(value: object, depth: int = 0) -> Node:
     """Return the tree that the same values would give in a YAML file, without line numbers."""
     if depth > MAX_DEPTH:
         raise CaseError(f"the case is nested more than {MAX_DEPTH} deep")
-    if type(value) in (str, float, int):  # The tests below are slow, and nearly all are these.
+    # The checks below are slow, and nearly all values are these.
+    if type(value) in (str, float, int):
         return Scalar(str(value))
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -112,7 +113,7 @@ def fields(
 
 
 def _advice(name: str, value: Node, known: Collection[str]) -> str:
-    """Return the way out for an unknown key, which may really be a slip in the punctuation."""
+    """Return advice on an unknown key, which may really be a slip in the punctuation."""
     if isinstance(value, Scalar) and value.text is None:
         if ":" in name or "=" in name:
             return "write key: value, with a space after the colon"
@@ -130,7 +131,7 @@ def _collect(
     found: dict[str, tuple[Scalar, Node]] = {}
     seen = set()
     waiting = [node]
-    while waiting:  # A mapping's own keys beat merged ones, and earlier merges beat later ones.
+    while waiting:  # Own keys override merged ones, and earlier merges override later ones.
         if id(source := waiting.pop()) in seen:
             continue
         seen.add(id(source))

@@ -1,4 +1,4 @@
-"""YAML text becomes a tree here. It is built from parser events, so no tag can run code."""
+"""YAML text to a tree. The tree is built from parser events, so no tag can run code."""
 
 import re
 from typing import Any
@@ -37,13 +37,13 @@ def parse_yaml(text: str) -> Node:
 
 
 class _Builder:
-    """This builds the tree from PyYAML's events, and limits its size and depth as it goes."""
+    """A builder of the tree from PyYAML's events, which limits its size and depth as it goes."""
 
     def __init__(self, text: str) -> None:
         self.events = yaml.parse(text, _LOADER)
         self.anchors: dict[str, Node] = {}
         self.last_scalar: Any = None
-        # These measure the tree as if its aliases were written out, so far and for each anchor.
+        # Size and depth of the tree with its aliases expanded, so far and for each anchor.
         self.size = self.deepest = 0
         self.sizes: dict[str, int] = {}
         self.heights: dict[str, int] = {}
@@ -154,7 +154,7 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> CaseError:
     """Turn PyYAML's error into one that names the line at fault and the likely remedy."""
     mark, context = error.problem_mark, error.context or ""
     if error.context_mark and any(word in context for word in ("flow", "quoted", "simple key")):
-        mark = error.context_mark  # This is where the bracket, quote or key began.
+        mark = error.context_mark  # Where the bracket, quote or key began.
     lines = text.split("\n")
     number = min(mark.line, len(lines) - 1) if mark else 0
     if "\t" in lines[number]:

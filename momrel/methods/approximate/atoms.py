@@ -1,4 +1,6 @@
-"""Across an atom g(u) is flat and then jumps, so FORM has no answer there.
+"""Variables with atoms, which are single values of nonzero probability.
+
+Across an atom g(u) is flat and then jumps, so FORM has no answer there.
 
 It still tells sampling where to look. A rare value of a variable may be what brings failure, and
 no gradient leads to it. So the nearest failing point is sought beyond each step of each variable.
@@ -39,7 +41,7 @@ class StepSearchTuning:
 
 
 def leave_to_sampling(job: Job, stepped: Sequence[Uneven]) -> FormResult:
-    """Return a result with no β. A model is spared the runs that the centres would take."""
+    """Return a result with no β. A model gets no centres, to save its runs."""
     centres = None if job.problem.uses_model else _find_centres(job, stepped)
     return FormResult(
         status="failed",

@@ -1,8 +1,10 @@
 """The nearest point under several constraints: minimise ½|u|² subject to every c_j(u) ≤ 0.
 
-This finds a design point at a kink or a jump. The first constraint is one smooth piece of g, and
-the others are that piece's borders. SciPy's SLSQP solves the problem, and its answer counts only if
-it meets the Karush-Kuhn-Tucker (KKT) conditions.
+The solution is a design point at a kink or a jump. The first constraint is one smooth piece of g,
+and the others are that piece's borders. SciPy's SLSQP solves the problem, and its answer counts
+only if it meets the Karush-Kuhn-Tucker (KKT) conditions.
+
+Source: Kraft (1988), "A software package for sequential quadratic programming" (not consulted).
 """
 
 import warnings
@@ -14,10 +16,10 @@ import numpy as np
 from momrel.methods.approximate.search import length
 from momrel.numerics import Array, Mask
 
-_TINY = 1e-300  # This keeps a divisor above 0.
+_TINY = 1e-300  # Keeps a divisor above 0.
 
 
-# This returns the values c_j(u), and their gradients in rows.
+# Returns the values c_j(u), and their gradients in rows.
 Constraints = Callable[[Array], tuple[Array, Array]]
 
 

@@ -1,6 +1,7 @@
-"""The main curvatures κ of the surface g = 0 at a point.
+"""The main (principal) curvatures κ of the surface g = 0 at a point.
 
-They are the eigenvalues of ∇²g/|∇g| within the tangent plane.
+They are the eigenvalues of ∇²g/|∇g| within the tangent plane. Source: Breitung (1984), listed in
+docs/concepts.md (not consulted).
 """
 
 import math

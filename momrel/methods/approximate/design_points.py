@@ -4,8 +4,8 @@
 2. Each smooth piece of g, and each narrow dip, gets a search of its own.
 3. Probes on a sphere beyond the nearest design point look for failure that no known point explains.
 
-A model's evaluations are dear, so it gets only the first step. With many variables each search is
-dear, so the pieces and the probes get only as many as `Survey.searches_left` allows.
+A model is expensive to evaluate, so it gets only the first step. With many variables each search is
+expensive, so the pieces and the probes get only as many as `Survey.searches_left` allows.
 
 Source of the probes: OpenTURNS theory guide, "Strong Maximum Test".
 """

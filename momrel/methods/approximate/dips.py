@@ -34,10 +34,10 @@ class DipTuning:
 class Line(NamedTuple):
     """A scan along the gradient of one inner quantity."""
 
-    quantity: int  # This is its row in `Problem.inner_values`.
+    quantity: int  # Its row in `Problem.inner_values`.
     direction: Array
-    distances: Array  # These rise, and are negative on one side of the origin.
-    values: Array  # These are the quantity's values at those distances.
+    distances: Array  # In rising order, and negative on one side of the origin.
+    values: Array  # The quantity's values at those distances.
 
     @property
     def points(self) -> Array:

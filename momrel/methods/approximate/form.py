@@ -1,4 +1,6 @@
-"""FORM, which replaces the surface g = 0 by its tangent plane at the design point u*:
+"""The first-order reliability method (FORM).
+
+It replaces the surface g = 0 by its tangent plane at the design point u*:
 
     u* = argmin |u| subject to g(u) = 0        β = ±|u*|        Pf = Φ(−β)
 
@@ -122,7 +124,7 @@ def _trace_path(job: Job, path: Sequence[Point]) -> tuple[Iterate, ...] | None:
 
 
 def _explain_failure(job: Job, survey: Survey) -> str:
-    """Say why there is no design point, and what the user can do about it."""
+    """Return why there is no design point, and what the user can do about it."""
     describe, uses_model = job.problem.describe, job.problem.uses_model
     if math.isnan(survey.at_origin):
         return (

@@ -4,6 +4,8 @@ A solver that reports in load steps, or that iterates to a loose tolerance, give
 at a small scale. Short differences then measure the roughness and not the slope. Along a line, a
 smooth g is very near a quartic, so what a fitted quartic leaves is the noise σ. A few runs measure
 that, and σ/|∇g| is the noise as a distance in u.
+
+For a related method, see Moré and Wild (2011), "Estimating computational noise" (not consulted).
 """
 
 import math

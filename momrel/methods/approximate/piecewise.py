@@ -188,6 +188,6 @@ def _list_pieces(survey: Survey, points: Array) -> list[Piece]:
 
 
 def _is_undercut(survey: Survey, u: Array, pieces: Iterable[Piece]) -> bool:
-    """Say whether g = 0 leads on toward the origin in one of these pieces, which meet at `u`."""
+    """Return whether g = 0 leads on toward the origin in one of these pieces, which meet at `u`."""
     steps = (step_nearer(partial(_constrain, survey.sign, piece), u) for piece in pieces)
     return any(survey.is_across(survey.values(at[:, None]))[0] for at in steps if at is not None)

@@ -41,7 +41,7 @@ class _Surface(NamedTuple):
     """A quadratic in u that has no mixed terms."""
 
     centre: Point
-    second_derivatives: Array  # These are taken along the axes.
+    second_derivatives: Array  # Taken along the axes.
 
     def at(self, u: Array) -> Point:
         away = u - self.centre.u

@@ -1,11 +1,13 @@
 """One local search for a design point: minimise ½|u|² subject to g(u) = 0.
 
-The first step is that of Hasofer, Lind, Rackwitz and Fiessler, u ← ((∇g·u − g)/|∇g|²) ∇g. On its
-own that can cycle or diverge, so a line search shortens each step until the merit function
-½|u|² + c|g| meets the Armijo condition. Near the surface, limited-memory BFGS updates learn its
-curvature. Together these make it sequential quadratic programming.
+The first step is that of Hasofer, Lind, Rackwitz and Fiessler (HL-RF), u ← ((∇g·u − g)/|∇g|²) ∇g.
+On its own that can cycle or diverge, so a line search shortens each step until the merit function
+½|u|² + c|g| meets the Armijo condition. Near the surface, limited-memory BFGS updates estimate its
+curvature. Together these make it sequential quadratic programming (SQP).
 
-Source of the problem: OpenTURNS theory guide, "FORM", step 2.
+Source of the problem: OpenTURNS theory guide, "FORM", step 2. Of the step: Rackwitz and Fiessler
+(1978), "Structural reliability under combined random load sequences" (not consulted). Of SQP and
+BFGS: Nocedal and Wright (2006), "Numerical optimization" (not consulted).
 """
 
 import math
@@ -17,8 +19,8 @@ import numpy as np
 from momrel.methods.approximate.settings import EXACT, SearchSettings, Tolerance
 from momrel.numerics import Array
 
-# Beyond so many entries, a sum of squares is several times quicker than `hypot`. It is as good if
-# it is finite, and so large that no square which matters to it has underflowed.
+# Above this many entries, a sum of squares is several times quicker than `hypot`. It is as accurate
+# if it is finite, and large enough that no square which matters to it has underflowed.
 _LONG_VECTOR, _LEAST_SQUARE = 100, 1e-280
 
 
@@ -71,23 +73,23 @@ class Point(NamedTuple):
 
     @property
     def offset(self) -> float:
-        """Give the signed distance to g = 0, to first order. Unlike g it has no units."""
+        """The signed distance to g = 0, to first order. Unlike g it has no units."""
         return self.g / self.steepness
 
     @property
     def beta(self) -> float:
-        """Give the signed distance from the origin to the plane where the linearised g is 0."""
+        """The signed distance from the origin to the plane where the linearised g is 0."""
         return self.offset - float(self.u @ self.normal)
 
     @property
     def is_usable(self) -> bool:
-        """Say whether g and its gradient are fit to take a step from."""
+        """Whether g and its gradient are fit to take a step from."""
         return (
             math.isfinite(self.g) and 0 < self.steepness < math.inf and math.isfinite(self.offset)
         )
 
     def is_stationary(self, tolerance: Tolerance) -> bool:
-        """Say whether g is 0 here and u is parallel to ∇g, as they are at a design point."""
+        """Return whether g is 0 here and u is parallel to ∇g, as they are at a design point."""
         scale, normal = max(1.0, self.distance), self.normal
         sideways = length(self.u - (self.u @ normal) * normal)
         return (
@@ -156,7 +158,7 @@ def search(
 
 
 def _is_creeping(points: Sequence[Point]) -> bool:
-    """Say whether the latest steps have stayed far from g = 0, and have got nowhere."""
+    """Return whether the latest steps have stayed far from g = 0, and have got nowhere."""
     here = points[-1]
     if len(points) <= LocalSearchTuning.creeping_steps or abs(
         here.offset

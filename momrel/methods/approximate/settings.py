@@ -1,4 +1,4 @@
-"""The tolerances and the manner of a search, for an exact g and for a noisy model.
+"""The tolerances and settings of a search, for an exact g and for a noisy model.
 
 Every distance is in u, and is relative to the point's distance from the origin if that exceeds 1.
 The values are tuned: tighter ones cost evaluations, and cannot be met once they reach the rounding

@@ -1,4 +1,6 @@
-"""SORM: FORM's probability, corrected for the main curvatures κ at the design point.
+"""The second-order reliability method (SORM).
+
+It corrects FORM's probability for the main curvatures κ at the design point.
 
 With P = Φ(−β) and T(t) = Re Π (1 + tκ)^−½:
 

@@ -1,4 +1,4 @@
-"""What the searches for design points have learnt of a problem.
+"""The record of the searches for design points, and the checks on their results.
 
 A search may stall, or end on a saddle, on a surface that g touches but does not cross, or on a
 minimum of the distance that is not the nearest. So its end point is checked, and every point that
@@ -41,9 +41,9 @@ class SurveyTuning:
     tie_decimals = 7
     # A relative slack vanishes near the origin, so the slack over this is also allowed absolutely.
     absolute_slack_parts = 10
-    # Limit on searches times the square of the number of variables, since a thorough search grows
-    # about so through its Hessian and its piece's borders. It takes about half a second: 6 searches
-    # with 500 variables, 150 with 100, and more than are ever needed with 30.
+    # Limit on the searches times n². A thorough search in n variables costs about n², through its
+    # Hessian and its piece's borders. The limit is about half a second: 6 searches with 500
+    # variables, 150 with 100, and more than are ever needed with 30.
     search_work = 1.5e6
     # Enough for the first search, the origin's piece and one more.
     least_searches = 3
@@ -53,7 +53,7 @@ class LocalMinimum(NamedTuple):
     """A point of g = 0 that is nearer the origin than those around it, and the path to it."""
 
     path: list[Point]
-    curvatures: Array | None  # This is None if the second derivatives are not known.
+    curvatures: Array | None  # None if the second derivatives are not known.
     at_corner: bool = False
 
     @property
@@ -62,7 +62,7 @@ class LocalMinimum(NamedTuple):
 
     @property
     def is_isolated(self) -> bool:
-        """Say whether it stands alone, rather than in a ring of points that are equally near."""
+        """Whether it stands alone, rather than in a ring of points that are equally near."""
         return self.curvatures is None or bool((1 + self.point.beta * self.curvatures > FLAT).all())
 
 
@@ -78,7 +78,7 @@ class Survey:
         self._takes_hessian = needs_curvatures or self.settings.has_cheap_evaluations
         self._random = streams.open_search_directions(job.options.seed)
         self.at_origin = float(self.problem.values(np.zeros((self.problem.dimension, 1)))[0])
-        self.sign = -1.0 if self.at_origin < 0 else 1.0  # This is the sign of β.
+        self.sign = -1.0 if self.at_origin < 0 else 1.0  # The sign of β.
         self.minima: list[LocalMinimum] = []  # The nearest comes first.
         self.paths: list[Path] = []
         # Of all the points seen, these are the nearest that is across, and that has no value.
@@ -86,13 +86,13 @@ class Survey:
         self.nearest_undefined: Array | None = None
         self.budget_spent = False
         variables = len(self.problem.x(np.zeros((self.problem.dimension, 1))))
-        # The searches for further design points end with this, which is reckoned and never timed.
+        # Searches left for further design points. It is counted and never timed, so runs repeat.
         self.searches_left = max(
             SurveyTuning.least_searches, SurveyTuning.search_work / variables**2
         )
-        self.sketches: list[Array] = []  # These design points are rough, and have no curvatures.
+        self.sketches: list[Array] = []  # Rough design points, which have no curvatures.
         self.is_incomplete = False  # A place that may hold a design point was left unsearched.
-        self.noise = 0.0  # This is a model's roughness, as a distance in u.
+        self.noise = 0.0  # A model's roughness, as a distance in u.
 
     def search_from(self, start: Array, escapes: int = SurveyTuning.most_escapes) -> None:
         """Run one local search, and keep its end point if that is a new local minimum."""
@@ -119,7 +119,7 @@ class Survey:
 
     @property
     def is_contradicted(self) -> bool:
-        """Say whether g is known to change sign nearer the origin than any local minimum."""
+        """Whether g is known to change sign nearer the origin than any local minimum."""
         if self.nearest_across is None:
             return False
         if not self.minima:
@@ -148,12 +148,12 @@ class Survey:
         return np.array(points).reshape(len(points), self.problem.dimension)
 
     def is_known(self, u: Array) -> bool:
-        """Say whether `u` is one of the local minima that have been found."""
+        """Return whether `u` is one of the local minima that have been found."""
         tolerance = SurveyTuning.same_point * max(1.0, length(u))
         return any(length(u - minimum.point.u) < tolerance for minimum in self.minima)
 
     def is_across(self, g: Array) -> "np.typing.NDArray[np.bool_]":
-        """Say for each value of g whether its point is across. A point with g = 0 has failed."""
+        """Return for each value of g whether its point is across. A point with g = 0 has failed."""
         return g <= 0 if self.sign > 0 else g > 0
 
     def add(self, minimum: LocalMinimum) -> None:
@@ -173,7 +173,7 @@ class Survey:
         return cover_sphere(self.problem.dimension, self._random)
 
     def _is_crossed(self, point: Point) -> bool:
-        """Say whether g changes sign here, and has the origin's sign on the side that faces it."""
+        """Return whether g changes sign here, with the origin's sign on the side facing it."""
         step = self.settings.crossing_step * max(1.0, point.distance)
         if self.sign * (point.u @ point.normal) > step:
             return False

@@ -2,9 +2,13 @@
 
     Pf = P(∪_k ∩_{i in cut set k} {α_i·u ≥ β_i})
 
-The union is split into disjoint polyhedra, whose multinormal probabilities are added.
+The union is split into disjoint polyhedra (a sum of disjoint products), whose multinormal
+probabilities are added.
 
 Source of each plane: OpenTURNS theory guide, "FORM", step 3.
+Of the bounds: Ditlevsen (1979), listed in docs/concepts.md (not consulted).
+Of their pair terms: Plackett (1954), "A reduction formula for normal multivariate integrals" (not
+consulted).
 """
 
 import math
@@ -41,7 +45,7 @@ class SystemTuning:
 
 
 class _Event(NamedTuple):
-    """One of the disjoint events, with its probability from so many lattice points."""
+    """One of the disjoint events, with its probability estimated from `points` lattice points."""
 
     shape: Polyhedron
     planes: int

@@ -1,1 +1,1 @@
-"""This package finds the correlation in normal space, and the linear maps that produce it."""
+"""The correlation in normal space, and the linear maps that produce it."""

@@ -1,4 +1,4 @@
-"""The correlation ρ of two variables is a function of that of their normal images, ρ0.
+"""The Nataf model: two variables' correlation ρ as a function of that of their normal images, ρ0.
 
 For any two marginals with Hermite coefficients c_k,
 
@@ -6,6 +6,9 @@ For any two marginals with Hermite coefficients c_k,
 
 which is Lu et al.'s (2020) cubic for two cubics, and Nataf's integral for two distributions.
 The admissible ρ are those that it reaches from ρ0 = 0, up to ρ0 = ±1 or until it turns back.
+
+Sources: Lu et al. (2020) and Liu and Der Kiureghian (1986), listed in docs/concepts.md (not
+consulted).
 """
 
 import math
@@ -39,12 +42,12 @@ class Solution(NamedTuple):
 
     low: Array
     high: Array
-    normal: Array  # This is ρ0, or NaN where ρ is not admissible.
-    error: Array  # This bounds what the series' truncation and the root's own error do to ρ.
+    normal: Array  # ρ0, or NaN where ρ is not admissible.
+    error: Array  # Bound on the error in ρ from the series' truncation and the root finder.
 
 
 class Pairs:
-    """This handles the pairs (first[k], second[k]) of some marginals all at once."""
+    """A vectorised solver for the pairs (first[k], second[k]) of some marginals."""
 
     def __init__(self, marginals: Sequence[Marginal], first: Indices, second: Indices) -> None:
         self._first, self._second = first, second

@@ -1,4 +1,4 @@
-"""The correlation matrix in normal space is split into blocks, repaired and factored here."""
+"""Splitting, repairing and Cholesky factorisation of the correlation matrix in normal space."""
 
 from collections.abc import Iterator
 
@@ -61,7 +61,7 @@ def smallest_eigenvalue(matrix: Array) -> float:
 
 
 def repair(matrix: Array) -> Array:
-    """Raise the negative eigenvalues a little above 0, and restore the unit diagonal."""
+    """Clip the negative eigenvalues to a little above 0, and restore the unit diagonal."""
     values, vectors = np.linalg.eigh(matrix)
     raised = (vectors * np.where(values < -ROUNDING, MatrixTuning.raised_to, values)) @ vectors.T
     scale = np.sqrt(np.diag(raised))

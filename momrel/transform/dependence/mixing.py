@@ -1,4 +1,4 @@
-"""The linear maps from independent normal variables u to correlated ones z are kept here."""
+"""The linear maps from independent normal variables u to correlated ones z."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -25,16 +25,16 @@ class MixingTuning:
 
 
 class Mixing(Protocol):
-    """A mixing makes correlated z from independent normal draws."""
+    """A map from independent normal draws to correlated z."""
 
-    dimension: int  # This is the number of draws for one sample.
+    dimension: int  # The number of draws for one sample.
 
     def mix(self, u: Array, z: Array) -> None:
         """Fill z from u. Both have a column for each point."""
 
 
 class Factor:
-    """This is z = A u, where A has a row for each variable and a column for each u.
+    """The map z = A u, where A has a row for each variable and a column for each u.
 
     Each row has unit length, so that each z is standard normal. There may be more or fewer u than
     variables. `own_axes` says, for each variable that has a u of its own, which u that is.
@@ -76,7 +76,7 @@ class Factor:
 
     @property
     def products(self) -> int:
-        """Give the number of multiplications that `mix` takes for one point."""
+        """The number of multiplications that `mix` takes for one point."""
         return 0 if self.is_identity else self.weights.size
 
     def pull_back(self, by_z: Array) -> Array:
@@ -105,7 +105,7 @@ class Factor:
 
 
 class Cholesky(Factor):
-    """This is z = L u with the lower factor L of a correlation matrix: each variable has one u."""
+    """The map z = L u, with the Cholesky factor L of a correlation matrix and one u a variable."""
 
     def __init__(self, normal_matrix: Array) -> None:
         lower, nearly_singular = matrix.factorize(normal_matrix)
@@ -135,7 +135,7 @@ class Cholesky(Factor):
 
 
 class MostlyIndependent(Factor):
-    """This is the same map as `Cholesky`, but it holds a factor only of the correlated `members`.
+    """The same map as `Cholesky`, with a factor stored only for the correlated `members`.
 
     Each other variable has z = u. The whole matrix is made only if it is asked for.
     """

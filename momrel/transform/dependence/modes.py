@@ -1,4 +1,8 @@
-"""A random field's u are the amplitudes of its modes, the eigenvectors of its correlation."""
+"""The discrete Karhunen-Loève expansion of a random field.
+
+A field's u are the amplitudes of its modes, the eigenvectors of its correlation matrix. Source:
+Ghanem and Spanos (1991), "Stochastic finite elements: a spectral approach" (not consulted).
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,11 +20,11 @@ _MANY_POINTS = 600  # A smaller field gains little from being decomposed in two 
 
 
 class Modes(NamedTuple):
-    """These are the modes that are kept of one field, with the largest first."""
+    """The retained modes of one field, with the largest first."""
 
     shapes: Array  # Each column is an eigenvector.
-    weights: Array  # This is z = weights × u, in which each point has its full variance again.
-    lost_variance: float  # This is the largest share that the dropped modes had at any point.
+    weights: Array  # z = weights × u, scaled so that each point has its full variance again.
+    lost_variance: float  # The largest share that the dropped modes had at any point.
     error_bound: float  # No correlation is further than this from the one that was asked for.
 
 

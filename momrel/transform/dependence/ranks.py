@@ -1,6 +1,8 @@
 """Rank correlations do not depend on the marginals, as long as those rise.
 
 ρ0 = 2 sin(π ρ_s/6) for Spearman's ρ_s        ρ0 = sin(π τ/2) for Kendall's τ
+
+Source: Kruskal (1958), "Ordinal measures of association" (not consulted).
 """
 
 import math
@@ -14,7 +16,7 @@ from momrel.transform.dependence.correlation import Solution
 
 
 class Rank(NamedTuple):
-    """This converts one kind of correlation to ρ0 and back, as `correlation.Pairs` does."""
+    """The conversion of one kind of correlation to ρ0 and back, as in `correlation.Pairs`."""
 
     to_normal: Callable[[Array], Array]
     achieved: Callable[[Array], Array]
