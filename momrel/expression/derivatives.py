@@ -134,7 +134,7 @@ class Tape:
 def _combine(terms: Sequence[tuple[Any, _Gradient]], size: int) -> _Gradient:
     """Return the sum of some gradients, each times its slope."""
     few: dict[int, Any] = {}
-    many = []
+    many: list[Array] = []
     for slope, gradient in terms:
         if isinstance(gradient, dict):
             for index, value in gradient.items():

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momrel.methods.approximate.search import Point, length
+from momrel.methods.approximate.search import Point
 from momrel.numerics import Array, Indices
 from momrel.numerics.matrices import split_columns
 from momrel.transform.dependence.matrix import blocks
@@ -71,9 +71,10 @@ def main_direction(hessian: Array, point: Point, index: int) -> Array:
             between = main_direction(merged.hessian, merged.point, place)
             return np.repeat(between / np.sqrt(sizes), sizes)
         run = np.repeat(np.arange(len(sizes)), sizes - 1)[place - len(sizes) + 1]
-        within = np.repeat(np.where(np.arange(len(sizes)) == run, -1 / sizes, 0.0), sizes)
-        within[sizes[:run].sum()] += 1  # The run's first variable moves against the rest.
-        return within / length(within)
+        # The run's ends move against each other, so that both senses lead to a design point.
+        end, within = sizes[: run + 1].sum(), np.zeros(len(hessian))
+        within[[end - sizes[run], end - 1]] = math.sqrt(0.5), -math.sqrt(0.5)
+        return within
     in_plane, mirror = _project_on_tangent_plane(hessian, point)
     direction = np.append(0.0, np.linalg.eigh(in_plane)[1][:, index])
     return np.asarray(direction - mirror * (mirror @ direction))
@@ -101,12 +102,12 @@ def _merge_interchangeable(hessian: Array, point: Point) -> _Merged | None:
         return None
     firsts = np.flatnonzero(np.append(True, ~is_alike))
     sizes = np.diff(firsts, append=size)
-    own, shared = rows[firsts, firsts], rows[firsts, firsts + (sizes > 1)]
+    diagonal, shared = rows[firsts, firsts], rows[firsts, firsts + (sizes > 1)]
     roots = np.sqrt(sizes)
     merged = rows[np.ix_(firsts, firsts)] * np.outer(roots, roots)
-    np.fill_diagonal(merged, own + (sizes - 1) * shared)
+    np.fill_diagonal(merged, diagonal + (sizes - 1) * shared)
     at = Point(point.u[firsts] * roots, point.g, point.gradient[firsts] * roots)
-    return _Merged(merged, at, sizes, (own - shared) / point.steepness)
+    return _Merged(merged, at, sizes, (diagonal - shared) / point.steepness)
 
 
 @np.errstate(all="ignore")
