@@ -62,7 +62,8 @@ class Answer(NamedTuple):
     complaints: Sequence[str] = ()  # These go to standard error.
     summary: "Brief | None" = None
     html: str = ""
-    cluster_error: ClusterError | None = None  # After this, no more of a batch is tried.
+    ends_batch: bool = False  # No further row is tried after this one.
+    cluster_error: ClusterError | None = None  # The remaining files of a batch repeat this error.
 
 
 class _Fault(CaseError):
@@ -97,8 +98,9 @@ def answers(request: Request, path: str) -> Iterator[Answer]:
 def report_fault(error: BaseException, path: str | None) -> Outcome:
     """Return the outcome of a study that has raised this."""
     if isinstance(error, CaseError):
-        status: Status = "failed" if isinstance(error, ClusterError) else "invalid"
-        return Outcome(case=path, status=status, error=error)
+        from momrel.studies.rows import outcome_of_error
+
+        return outcome_of_error(error, path)
     if isinstance(error, KeyboardInterrupt):
         return Outcome(case=path, status="interrupted")
     if isinstance(error, MemoryError):
@@ -184,7 +186,8 @@ def make_answer(request: Request, outcome: Outcome, case: Case | None) -> Answer
     )
     ends = [outcome, *points[-1:]]  # A sweep stops at such a point.
     lost = next((end.error for end in ends if isinstance(end.error, ClusterError)), None)
-    return Answer(code, _format_outcome(request, outcome), complaints, summary, html, lost)
+    text = _format_outcome(request, outcome)
+    return Answer(code, text, complaints, summary, html, bool(lost), lost)
 
 
 def _describe_interrupt(request: Request) -> str:

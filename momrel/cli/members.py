@@ -1,7 +1,7 @@
 """With --table, a command answers one case for each row of a table, in the table's order."""
 
 from collections.abc import Generator, Iterator, Sequence
-from dataclasses import replace
+from contextlib import closing
 from functools import lru_cache, partial
 
 import momrel
@@ -12,8 +12,9 @@ from momrel.cli.flags import TABLE
 from momrel.cli.parallel import count_workers, in_order
 from momrel.cli.progress import progress_bar
 from momrel.errors import CaseError, listing
-from momrel.results import Outcome
-from momrel.studies.table import solve_plain_rows, solve_row
+from momrel.results import RunResult
+from momrel.studies.rows import outcome_of_error, solve_rows
+from momrel.studies.table import MemberSolver
 
 
 def open_table(request: Request, paths: Sequence[str]) -> tuple[Request, Case, Members]:
@@ -38,40 +39,41 @@ def _load(path: str, changes: tuple[tuple[str, str], ...]) -> Case:
 
 def answer_rows(request: Request, case: Case, members: Members) -> Generator[Answer, None, None]:
     """Yield each row's answer. Those that cannot be found together are shared among processes."""
-    is_run = request.command.study == momrel.run.__name__
     try:
-        solved = solve_plain_rows(case, members, request.options) if is_run else {}
+        solver = _make_solver(request, case, members)
     except CaseError as error:
-        yield make_answer(request, Outcome(case=case.path, status="invalid", error=error), None)
+        yield make_answer(request, outcome_of_error(error, case.path), None)
         return
-    alone = [member for number, member in enumerate(members.rows) if number not in solved]
-    # A model spreads its own runs, and keeps one journal.
-    workers = 1 if case.model or case.path == "-" else count_workers(request, len(alone))
-    heading = members._replace(rows=[])
-    others = (
-        in_order(request, partial(_answer_elsewhere, str(case.path), heading), alone, workers)
-        if workers > 1
-        else (_answer(request, case, heading, member) for member in alone)
+
+    def finish(member: Member, found: RunResult) -> Answer:
+        own = momrel.with_parameters(case, member.parameters) if request.with_report else None
+        return make_answer(request, solver.finish(member, found), own)
+
+    def answer_alone(rows: Sequence[Member]) -> Generator[Answer, None, None]:
+        # A model spreads its own runs, and keeps one journal.
+        workers = 1 if case.model or case.path == "-" else count_workers(request, len(rows))
+        if workers == 1:
+            return (_answer(request, solver, member) for member in rows)
+        elsewhere = partial(_answer_elsewhere, str(case.path), members._replace(rows=[]))
+        return in_order(request, elsewhere, rows, workers)
+
+    answers = solve_rows(
+        members.rows,
+        together=solver.solve_together,
+        finish=finish,
+        alone=answer_alone,
+        is_last=lambda answer: answer.ends_batch,
     )
     is_shown = request.with_progress and not case.model and request.format == "table"
-    try:
-        with progress_bar(is_shown) as progress:
-            for number, member in enumerate(members.rows):
-                if outcome := solved.get(number):
-                    values = member.parameters
-                    own = momrel.with_parameters(case, values) if request.with_report else None
-                    made = make_answer(request, _add_cautions(outcome, members), own)
-                    yield _keep_gap(request, member, made)
-                    continue
-                if progress:
-                    progress("Rows", number, len(members.rows))
-                if (answer := next(others, None)) is None:
-                    return
-                yield _keep_gap(request, member, answer)
-                if answer.cluster_error:
-                    return
-    finally:
-        others.close()
+    with closing(answers), progress_bar(is_shown) as progress:
+        for done, (member, answer) in enumerate(zip(members.rows, answers, strict=False), 1):
+            yield _keep_gap(request, member, answer)
+            if progress:
+                progress("Rows", done, len(members.rows))
+
+
+def _make_solver(request: Request, case: Case, members: Members) -> MemberSolver:
+    return MemberSolver(case, members, getattr(momrel, request.command.study), request.options)
 
 
 def _keep_gap(request: Request, member: Member, answer: Answer) -> Answer:
@@ -81,26 +83,17 @@ def _keep_gap(request: Request, member: Member, answer: Answer) -> Answer:
     return answer._replace(text="\n" * member.gap + answer.text)
 
 
-def _add_cautions(outcome: Outcome, members: Members) -> Outcome:
-    if not members.cautions:
-        return outcome
-    return replace(outcome, warnings=(*members.cautions, *outcome.warnings))
-
-
 def _answer_elsewhere(
     path: str, members: Members, request: Request, member: Member
 ) -> Iterator[Answer]:
-    yield _answer(request, _load(path, tuple(request.changes.items())), members, member)
+    case = _load(path, tuple(request.changes.items()))
+    yield _answer(request, _make_solver(request, case, members), member)
 
 
-def _answer(request: Request, case: Case, members: Members, member: Member) -> Answer:
-    study, changed = getattr(momrel, request.command.study), None
+def _answer(request: Request, solver: MemberSolver, member: Member) -> Answer:
     try:
-        with progress_bar(request.with_progress and bool(case.model)) as progress:
-            options = {**request.options, "progress": progress}
-            outcome, changed = solve_row(case, members, member, study, options)
+        with progress_bar(request.with_progress and bool(solver.case.model)) as progress:
+            outcome, changed = solver.solve_alone(member, progress=progress)
     except (Exception, KeyboardInterrupt) as error:
-        outcome = replace(
-            report_fault(error, case.path), row=member.row, parameters=member.parameters
-        )
-    return make_answer(request, _add_cautions(outcome, members), changed)
+        outcome, changed = solver.label(member, report_fault(error, solver.case.path)), None
+    return make_answer(request, outcome, changed)

@@ -50,7 +50,7 @@ def in_order(
             for some in processes.run_in_order(partial(_answer_each, request, answer), tasks):
                 yield from some
         except BrokenProcessPool:
-            yield Answer(FAULT, complaints=[_LOST_PROCESS])
+            yield Answer(FAULT, complaints=[_LOST_PROCESS], ends_batch=True)
 
 
 def _answer_each(

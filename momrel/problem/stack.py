@@ -6,13 +6,14 @@ their marginals and their factor from those rows, and their constants from the t
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from momrel.case.case import Case
 from momrel.case.columns import Columns
-from momrel.case.parameters import with_parameters
+from momrel.case.parameters import takes_text, with_parameters
 from momrel.errors import CaseError
 from momrel.expression.array_code import evaluate_nodes
 from momrel.expression.expression import Expression
@@ -25,16 +26,25 @@ from momrel.problem.space import Space, build_space
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.distributions.ends import implied_ends
 from momrel.transform.knowledge import Conditional
+from momrel.transform.marginals.marginal import Marginal
 from momrel.transform.tested import rests_on_tests
-from momrel.warnings import Caution
 
 Parameters = Mapping[str, float | str]
 
-_MOST_VARIABLES = 40  # With more, the stack's differences cost more than each row's own search.
 _OF_EVERY_ROW = ("unused-name",)  # No value can bring about or remove such a warning.
-_GRID = np.linspace(
-    -12, 12, 769
-)  # Probes take x from this table of z, which is good to about 1e-5.
+
+
+class StackTuning:
+    """Tuned constants of the stack of rows."""
+
+    # With more variables, the finite differences cost more than each row's own search.
+    most_variables = 40
+    # Values of z at which x is tabulated for the probes. Interpolation is good to about 1e-5.
+    grid = np.linspace(-12, 12, 769)
+    # With more variants of a variable, it pays to look for those that have the same shape.
+    most_separate_variants = 16
+    # Relative error within which one table of x is a shifted and scaled copy of another.
+    same_shape = 1e-12
 
 
 class Variant(NamedTuple):
@@ -42,6 +52,71 @@ class Variant(NamedTuple):
 
     fitted: Fitted
     rows: Indices  # These are places in the stack.
+
+
+class _StackedMarginal:
+    """One variable's x as a function of z, for all rows at once.
+
+    A sweep of a mean gives each row its own marginal, and calling them in turn would take most of
+    the time. So marginals that differ only in location and scale are evaluated as one.
+    """
+
+    def __init__(self, variants: Sequence[Variant], count: int) -> None:
+        self._count = count
+        self._shapes = [(fitted.marginal, rows) for fitted, rows in variants]
+        self._affine: Array | None = None  # Each row's shift and scale of its shape's x.
+        if len(variants) > StackTuning.most_separate_variants:
+            self._merge_shapes()
+
+    @np.errstate(all="ignore")
+    def _merge_shapes(self) -> None:
+        grid, self._affine = StackTuning.grid, np.outer([0.0, 1.0], np.ones(self._count))
+        low, middle, high = np.searchsorted(grid, [-1, 0, 1])
+        shapes: list[tuple[Marginal, list[Indices]]] = []
+        by_skew: dict[float, tuple[Array, list[Indices]]] = {}
+        for marginal, rows in self._shapes:
+            x = marginal.x(grid)
+            spread = x[high] - x[low]
+            skew = round(float((x[high] - x[middle]) / spread), 6)  # It finds the candidate.
+            if skew in by_skew:
+                other, members = by_skew[skew]
+                scale = spread / (other[high] - other[low])
+                shift = x[middle] - scale * other[middle]
+                error = np.abs(shift + scale * other - x) / (np.abs(x) + spread)
+                if error.max() < StackTuning.same_shape:
+                    self._affine[:, rows] = [[shift], [scale]]
+                    members.append(rows)
+                    continue
+            by_skew[skew] = x, [rows]
+            shapes.append((marginal, by_skew[skew][1]))
+        self._shapes = [(marginal, np.concatenate(members)) for marginal, members in shapes]
+
+    def _rescale(self, x: Array) -> Array:
+        return x if self._affine is None else self._affine[0] + self._affine[1] * x
+
+    def x(self, z: Array) -> Array:
+        x = np.empty(z.shape)
+        for marginal, rows in self._shapes:
+            own = z[..., rows]
+            x[..., rows] = marginal.x(own.ravel()).reshape(own.shape)
+        return self._rescale(x)
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array, Indices]:
+        """All shapes' x on the grid end to end, its differences, and where each row's begins."""
+        table = np.concatenate([marginal.x(StackTuning.grid) for marginal, _ in self._shapes])
+        starts = np.empty(self._count, dtype=np.intp)
+        for number, (_, rows) in enumerate(self._shapes):
+            starts[rows] = number * len(StackTuning.grid)
+        return table, np.diff(table), starts
+
+    def rough_x(self, z: Array) -> Array:
+        grid, (table, rises, starts) = StackTuning.grid, self._table
+        places = np.clip((z - grid[0]) / (grid[1] - grid[0]), 0, len(grid) - 1.001)
+        cells = places.astype(np.intp)
+        places -= cells
+        cells += starts
+        return self._rescale(table.take(cells) + places * rises.take(cells))
 
 
 class Stack:
@@ -52,13 +127,32 @@ class Stack:
         limit_state: Expression,
         rows: list[int],
         variants: list[list[Variant]],
-        factors: Array | None,
+        spaces: list[Space],
+        is_correlated: bool,
         constants: Array,
-        cautions: Sequence[Caution],
     ) -> None:
+        """Each row's entry in `spaces` is that of some row with the same correlation."""
         self.limit_state, self.rows, self.variants = limit_state, rows, variants
-        self.factors, self.cautions = factors, cautions  # With no factors, z is u.
         self.size, self.count, self._constants = len(variants), len(rows), constants
+        self._marginals = [_StackedMarginal(each, self.count) for each in variants]
+        self._spaces, self.cautions = spaces, spaces[-1].cautions
+        self.factors: Array | None = None  # With no factors, z is u.
+        if is_correlated:
+            distinct = {id(space): space for space in spaces}
+            factors = {key: space.joint.z(np.eye(self.size)) for key, space in distinct.items()}
+            self.factors = np.array([factors[id(space)] for space in spaces])
+
+    @cached_property
+    def _fitted(self) -> list[list[Fitted]]:
+        fitted: list[list[Fitted]] = [[] for _ in self.rows]
+        for item, rows in (variant for variants in self.variants for variant in variants):
+            for place in rows.tolist():
+                fitted[place].append(item)
+        return fitted
+
+    def space_of(self, place: int) -> Space:
+        """Return a row's variables, correlation and warnings. Its `joint` is another row's."""
+        return self._spaces[place]._replace(fitted=self._fitted[place])
 
     def z(self, u: Array) -> Array:
         return u if self.factors is None else np.einsum("rij,j...r->i...r", self.factors, u)
@@ -69,27 +163,12 @@ class Stack:
 
     @np.errstate(all="ignore")
     def x(self, z: Array) -> Array:
-        x = np.empty(z.shape)
-        for index, variants in enumerate(self.variants):
-            for fitted, rows in variants:
-                own = z[index][..., rows]
-                x[index][..., rows] = fitted.marginal.x(own.ravel()).reshape(own.shape)
-        return x
+        return np.array([each.x(own) for each, own in zip(self._marginals, z, strict=True)])
 
     @np.errstate(all="ignore")
     def rough_x(self, z: Array) -> Array:
         """Interpolate x, which is quicker at many points."""
-        places = np.clip((z - _GRID[0]) / (_GRID[1] - _GRID[0]), 0, len(_GRID) - 1.001)
-        cells, x = places.astype(np.intp), np.empty(z.shape)
-        places -= cells
-        for index, variants in enumerate(self.variants):
-            table = np.concatenate([fitted.marginal.x(_GRID) for fitted, _ in variants])
-            starts = np.empty(self.count, dtype=np.intp)
-            for number, (_, rows) in enumerate(variants):
-                starts[rows] = number * len(_GRID)
-            own = cells[index] + starts
-            x[index] = table.take(own) + places[index] * np.diff(table).take(own)
-        return x
+        return np.array([each.rough_x(own) for each, own in zip(self._marginals, z, strict=True)])
 
     def _complete(self, x: Array) -> Array:
         inputs = np.empty((len(x) + len(self._constants), *x.shape[1:]))
@@ -112,7 +191,8 @@ class Stack:
 def build_stack(case: Case, table: Sequence[Parameters | None], options: Options) -> Stack | None:
     """Stack the rows that are plain enough, or return None if the case is not.
 
-    A row that is None, or that gives an error or a warning as it is read, is left out.
+    A row is left out if it is None, has a formula in place of a number, or gives an error or a
+    warning as it is read.
     """
     names = list(next(filter(None, table), ()))
     if not (names and _is_plain(case)):
@@ -130,15 +210,14 @@ def build_stack(case: Case, table: Sequence[Parameters | None], options: Options
     if {*columns.constants}.union(*parts) != {*names} or not _is_smooth(limit_state, len(own)):
         return None
     spaces: list[dict[tuple[object, ...], Space]] = [{} for _ in parts]
-    rows, keys, cautions = [], [], list[Caution]()
+    rows, keys, numeric = [], [], [name for name in names if not takes_text(name)]
     for number, row in enumerate(table):
-        if row is None:
+        if row is None or any(isinstance(row[name], str) for name in numeric):
             continue
         key = [tuple(row[name] for name in part) for part in parts]
         if any(each not in known for each, known in zip(key, spaces, strict=True)):
             if not (space := _read_row(case, row, options)):
                 continue
-            cautions = space.cautions
             for each, known in zip(key, spaces, strict=True):
                 known.setdefault(each, space)
         rows.append(number)
@@ -151,16 +230,14 @@ def build_stack(case: Case, table: Sequence[Parameters | None], options: Options
         for place, key in enumerate(keys):
             places.setdefault(key[index], []).append(place)
         variants.append([Variant(s.fitted[index], np.array(places[k])) for k, s in known.items()])
-    identity = np.eye(len(own))
-    factors = {key: space.joint.z(identity) for key, space in spaces[-1].items()}
     values = [[row[name] for name in columns.constants] for k in rows if (row := table[k])]
     return Stack(
         limit_state,
         rows,
         variants,
-        np.array([factors[key[-1]] for key in keys]) if correlated else None,
+        [spaces[-1][key[-1]] for key in keys],
+        bool(correlated),
         np.array(values, dtype=float).T,
-        cautions,
     )
 
 
@@ -168,7 +245,7 @@ def _is_plain(case: Case) -> bool:
     is_special = case.model or case.system or case.has_history or case.copulas or case.vectors
     return (
         bool(case.limit_state and not (is_special or case.responses))
-        and len(case.variables) <= _MOST_VARIABLES
+        and len(case.variables) <= StackTuning.most_variables
     )
 
 
@@ -190,7 +267,9 @@ def _is_smooth(limit_state: Expression, size: int) -> bool:
 
 def _read_row(case: Case, row: Parameters, options: Options) -> Space | None:
     with suppress(CaseError):
-        space = build_space(with_parameters(case, row), options)
+        if not _is_plain(changed := with_parameters(case, row)):  # A row may set a `size`.
+            return None
+        space = build_space(changed, options)
         if all(c.code in _OF_EVERY_ROW for c in space.cautions) and all(
             map(_is_usual, space.fitted)
         ):

@@ -1,18 +1,22 @@
-"""FORM's results for the plain rows of a table, found together and not one by one."""
+"""Runs from the batched FORM search, for the rows of a table or the points of a sweep."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 
 from momrel.case.case import Case
-from momrel.estimates.partial_factors import add_partial_factors
 from momrel.methods.approximate.together import Points, find_plain, search_together
 from momrel.methods.registry import METHODS, name_of_order
 from momrel.numerics import Mask, normal
 from momrel.options import Options
-from momrel.problem.marginals import Fitted, summarise_variables
+from momrel.problem.joint_problem import JointProblem
 from momrel.problem.stack import Parameters, Stack, build_stack
-from momrel.results import Coordinate, FormResult, RunResult, VariableSummary
+from momrel.results import Coordinate, FormResult, RunResult
+from momrel.studies.context import Context
+from momrel.studies.run.conclusion import conclude
+from momrel.studies.run.workings import Findings
+from momrel.verdict.judgement import needs_check
 from momrel.verdict.tails import has_unknown_tail, warn_of_tails
 
 _FEWEST_ROWS = 8  # Fewer rows are as quickly solved one by one.
@@ -43,64 +47,51 @@ def find_trusted(stack: Stack, points: Points, seed: int) -> tuple[Mask, int]:
 def solve_together(
     case: Case, table: Sequence[Parameters | None], settings: Options
 ) -> dict[int, RunResult]:
-    """Return the result of each row that needs neither a warning of its own nor a check."""
+    """Return the run of each row that needs neither a search of its own nor a check by sampling.
+
+    The runs are keyed by position in `table`. Their status comes from the ordinary verdict.
+    """
     if not suits_together(settings, len(table)) or not (
         stack := build_stack(case, table, settings)
     ):
         return {}
+    has_tails = any(has_unknown_tail(item) for variants in stack.variants for item, _ in variants)
+    name, context, runs = name_of_order(1), Context(), {}
+    for place, form in _find_form_results(stack, case.names, settings.seed):
+        if settings.target_beta is not None and needs_check({name: form}, settings):
+            continue
+        space = stack.space_of(place)
+        assert form.design_point
+        tails = warn_of_tails(space.fitted, form.design_point) if has_tails else ()
+        # A row of the stack has no g(u) of its own, and the verdict needs only the results.
+        found = Findings(cast(JointProblem, None), {name: form})
+        runs[stack.rows[place]] = conclude(
+            case, space, settings, context, found, [*space.cautions, *tails]
+        )
+    return runs
+
+
+def _find_form_results(
+    stack: Stack, names: Sequence[str], seed: int
+) -> Iterator[tuple[int, FormResult]]:
+    """Yield the place in the stack and the result of each row whose design point is trusted."""
     points = search_together(stack)
-    is_plain, probes = find_trusted(stack, points, settings.seed)
-    target, name = settings.target_beta, name_of_order(1)
-    if target is not None and not settings.unchecked:
-        is_plain &= points.beta < target
+    is_trusted, probes = find_trusted(stack, points, seed)
     with np.errstate(all="ignore"):
         z, alpha = stack.z(points.u), -points.by_z / np.linalg.norm(points.by_z, axis=0)
     coordinates = (np.array([stack.x(z), z, points.u, alpha, alpha**2]).T + 0.0).tolist()
-    fitted, summaries = _list_variables(stack)
-    warns = any(has_unknown_tail(item) for variants in stack.variants for item, _ in variants)
-    names, label, results = case.names, METHODS[name].label, {}
     betas, steps = points.beta.tolist(), points.iterations.astype(int).tolist()
-    for place in np.flatnonzero(is_plain).tolist():
-        point = dict(zip(names, map(Coordinate._make, coordinates[place]), strict=True))
-        beta, pf = betas[place], normal.cdf(-betas[place])
-        tails = tuple(warn_of_tails(fitted[place], point)) if warns else ()
-        if any(caution.severity == "doubt" for caution in tails):
-            continue
+    label = METHODS[name_of_order(1)].label
+    for place in np.flatnonzero(is_trusted).tolist():
         form = FormResult(
             status="ok",
-            beta=beta,
-            pf=pf,
+            beta=betas[place],
+            pf=normal.cdf(-betas[place]),
             evaluations=steps[place] * (2 * stack.size + 1) + probes,
             label=label,
             title=label,
             iterations=steps[place],
-            design_point=point,
+            design_point=dict(zip(names, map(Coordinate._make, coordinates[place]), strict=True)),
             u=points.u[:, place],
         )
-        result = RunResult(
-            case=case.path,
-            title=case.title,
-            status="ok" if target is None or beta >= target else "unmet",
-            beta=beta,
-            pf=pf,
-            basis=name,
-            warnings=(*stack.cautions, *tails),
-            checked=False,
-            target_beta=target,
-            variables=dict(zip(names, summaries[place], strict=True)),
-            results={name: form},
-        )
-        results[stack.rows[place]] = add_partial_factors(result)
-    return results
-
-
-def _list_variables(stack: Stack) -> tuple[list[list[Fitted]], list[list[VariableSummary]]]:
-    """Return each row's variables, as they were fitted and as a result describes them."""
-    fitted: list[list[Fitted]] = [[] for _ in stack.rows]
-    summaries: list[list[VariableSummary]] = [[] for _ in stack.rows]
-    for item, rows in (variant for variants in stack.variants for variant in variants):
-        summary = summarise_variables([item])[item.name]
-        for place in rows.tolist():
-            fitted[place].append(item)
-            summaries[place].append(summary)
-    return fitted, summaries
+        yield place, form

@@ -10,16 +10,21 @@ from momrel.case.case import Case
 from momrel.case.parameters import check_name, read_values, with_parameters
 from momrel.case.sections.analysis import flag_of, read_transform
 from momrel.case.syntax.tree import Scalar
-from momrel.errors import CaseError, ClusterError, located
+from momrel.errors import CaseError, located
 from momrel.methods.problem import Progress
 from momrel.options import MomentsOptions, Options, RunOptions
-from momrel.results import Outcome, worst
-from momrel.studies.context import open_context, reporting_the_cluster
+from momrel.problem.stack import Parameters
+from momrel.results import Outcome, RunResult, worst
+from momrel.studies.context import Context, open_context, reporting_the_cluster
 from momrel.studies.moments import find_moments, settle_rule
+from momrel.studies.rows import ends_batch, outcome_of_error, solve_rows
+from momrel.studies.rows_together import solve_together
 from momrel.studies.run.few_tests import solve_with_tests
 from momrel.studies.settings import settle
 
 MAX_POINTS = 100_000  # A larger grid is more likely a slip than a wish, and would fill the memory.
+# Points solved together. A block takes a second or so, and none of it is shown before it ends.
+_BLOCK_SIZE = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,7 +86,7 @@ def each_point(
     **options: Unpack[RunOptions],
 ) -> Iterator[Outcome]:
     """Yield the points of `sweep` as they are solved. One that is refused does not end it."""
-    stated, is_of_responses = settle(case, options), case.responses and not case.limit_state
+    stated, is_of_responses = settle(case, options), _is_of_responses(case)
     settings = _settle_moments(case, options) if is_of_responses else settle(case, options, "study")
     with located(path=case.path):
         axes = {name: read_values(name, values, MAX_POINTS) for name, values in vary.items()}
@@ -99,37 +104,63 @@ def each_point(
                 "S.mean=40:100:13"
             )
 
+    grid = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+    def together(points: Sequence[Parameters]) -> dict[int, RunResult]:
+        return {} if by_transform else solve_together(case, points, settings)
+
+    def label(point: Parameters, outcome: Outcome) -> Outcome:
+        return replace(outcome, parameters=point, options=stated)
+
+    def solve_alone(point: Parameters) -> Outcome:
+        changes, here = dict(point), settings
+        if by_transform:
+            here = settings._replace(transform=str(changes.pop("transform")))
+        return label(point, _solve_point(case, changes, here, context))
+
     with open_context(case, settings, progress if case.model else None) as context:
-        for done, chosen in enumerate(product(*axes.values()), 1):
-            parameters = dict(zip(axes, chosen, strict=True))
-            changes = dict(parameters)
-            here = (
-                settings._replace(transform=str(changes.pop("transform")))
-                if by_transform
-                else settings
-            )
-            before = context.count_runs()
-            outcome = Outcome(case=case.path, title=case.title, status="interrupted")
-            try:
-                with reporting_the_cluster(case, settings), located(path=case.path):
-                    changed = with_parameters(case, changes)
-                    if is_of_responses:
-                        outcome = find_moments(changed, here, context.begin_analysis())
-                    else:
-                        run = solve_with_tests(changed, here, context.begin_analysis())
-                        outcome = run.without_workings()
-            except ClusterError as error:
-                outcome = replace(outcome, status="failed", error=error)
-            except CaseError as error:
-                outcome = replace(outcome, status="invalid", error=error)
-            except KeyboardInterrupt:
-                pass
-            runs = context.count_runs() - before
-            yield replace(outcome, parameters=parameters, model_runs=runs, options=stated)
-            if outcome.status == "interrupted" or isinstance(outcome.error, ClusterError):
-                return
-            if progress and not case.model:
-                progress("Sweep", done, count)
+        done = 0
+        try:
+            for outcome in solve_rows(
+                grid,
+                together=together,
+                finish=label,
+                alone=lambda points: (solve_alone(point) for point in points),
+                is_last=ends_batch,
+                block_size=_BLOCK_SIZE,
+            ):
+                done += 1
+                yield outcome
+                if progress and not (case.model or ends_batch(outcome)):
+                    progress("Sweep", done, count)
+        except KeyboardInterrupt:  # It came between two analyses, or during the batched search.
+            yield from (label(point, _mark_interrupted(case)) for point in grid[done : done + 1])
+
+
+def _is_of_responses(case: Case) -> bool:
+    return bool(case.responses and not case.limit_state)
+
+
+def _solve_point(case: Case, changes: Parameters, settings: Options, context: Context) -> Outcome:
+    """Solve one point in full. An error or an interrupt becomes its outcome."""
+    before, outcome = context.count_runs(), _mark_interrupted(case)
+    try:
+        with reporting_the_cluster(case, settings), located(path=case.path):
+            changed = with_parameters(case, changes)
+            if _is_of_responses(case):
+                outcome = find_moments(changed, settings, context.begin_analysis())
+            else:
+                run = solve_with_tests(changed, settings, context.begin_analysis())
+                outcome = run.without_workings()
+    except CaseError as error:
+        outcome = outcome_of_error(error, case.path, case.title)
+    except KeyboardInterrupt:
+        pass
+    return replace(outcome, model_runs=context.count_runs() - before)
+
+
+def _mark_interrupted(case: Case) -> Outcome:
+    return Outcome(case=case.path, title=case.title, status="interrupted")
 
 
 def _settle_moments(case: Case, options: Mapping[str, object]) -> Options:

@@ -1,6 +1,6 @@
 """`each_row`: a study of the case for each member of a table."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,9 @@ from momrel.case.case import Case
 from momrel.case.members import Member, Members, TableSource, read_members
 from momrel.case.parameters import with_parameters
 from momrel.errors import CaseError, ClusterError
-from momrel.results import Outcome, Status
+from momrel.estimates.partial_factors import add_partial_factors
+from momrel.results import Outcome, RunResult
+from momrel.studies.rows import ends_batch, outcome_of_error, solve_rows
 from momrel.studies.rows_together import solve_together
 from momrel.studies.run import run
 from momrel.studies.settings import settle
@@ -39,62 +41,72 @@ def each_row(
 
     Yields:
         Each row's result in the table's order, with its `row`, `parameters` and `carried` columns.
-        A wrong row raises nothing, and has the status `invalid`.
+        A wrong row raises nothing, and has the status `invalid`. A row that is interrupted, or at
+        which the cluster fails, is the last.
 
     Raises:
         CaseError: An option or the table's header is wrong.
     """
     members = read_members(case, table, keep, sheet, separator, decimal)
-    solved = solve_plain_rows(case, members, options) if study is run else {}
-    for number, member in enumerate(members.rows):
-        outcome = solved.get(number) or solve_row(case, members, member, study, options)[0]
-        yield replace(outcome, warnings=(*members.cautions, *outcome.warnings))
-
-
-def solve_plain_rows(
-    case: Case, members: Members, options: Mapping[str, Any]
-) -> dict[int, Outcome]:
-    """Return the results of `run` that can be found together, by the number of the row."""
-    given = {key: value for key, value in options.items() if key != "progress"}
-    table = [None if member.error else member.parameters for member in members.rows]
-    solved, stated = (
-        solve_together(case, table, settle(case, given, "expression")),
-        settle(case, given),
+    solver = MemberSolver(case, members, study, options)
+    yield from solve_rows(
+        members.rows,
+        together=solver.solve_together,
+        finish=solver.finish,
+        alone=lambda rows: (solver.solve_alone(member)[0] for member in rows),
+        is_last=ends_batch,
     )
-    return {
-        number: _label(result, members.rows[number], options=stated)
-        for number, result in solved.items()
-    }
 
 
-def solve_row(
-    case: Case,
-    members: Members,
-    member: Member,
-    study: Callable[..., Outcome],
-    options: Mapping[str, Any],
-) -> tuple[Outcome, Case | None]:
-    """Return one row's result, and the case with its values unless that is refused."""
-    refusal, changed = Outcome(case=case.path, title=case.title, status="invalid"), None
-    if member.error:
-        return _label(refusal, member, error=member.error), None
-    try:
-        outcome = study(changed := with_parameters(case, member.parameters), **options)
-    except CaseError as error:
-        status: Status = "failed" if isinstance(error, ClusterError) else "invalid"
-        outcome, changed = replace(refusal, status=status, error=error), None
-    fault = outcome.error
-    if fault and not isinstance(fault, ClusterError):
-        fault = members.blame(member, fault)
-    return _label(outcome, member, error=fault), changed
+class MemberSolver:
+    """Solves the rows of a table of members, and labels each result with its row.
 
+    For `run`, a wrong option raises a `CaseError` at once, before any row is solved.
+    """
 
-def _label(outcome: Outcome, member: Member, **changes: Any) -> Outcome:
-    return replace(
-        outcome,
-        row=member.row,
-        parameters=member.parameters,
-        carried=member.carried or None,
-        warnings=(*member.cautions, *outcome.warnings),
-        **changes,
-    )
+    def __init__(
+        self,
+        case: Case,
+        members: Members,
+        study: Callable[..., Outcome],
+        options: Mapping[str, Any],
+    ) -> None:
+        self.case, self._members, self._study, self._options = case, members, study, options
+        given = {key: value for key, value in options.items() if key != "progress"}
+        self._settings = settle(case, given, "expression") if study is run else None
+        self._stated = settle(case, given) if study is run else None
+
+    def solve_together(self, rows: Sequence[Member]) -> dict[int, RunResult]:
+        """Return the runs that the batched FORM search can give, by position in `rows`."""
+        table = [None if member.error else member.parameters for member in rows]
+        return solve_together(self.case, table, self._settings) if self._settings else {}
+
+    def finish(self, member: Member, found: RunResult) -> Outcome:
+        """Complete a run from `solve_together` as `momrel.run` would."""
+        return self.label(member, add_partial_factors(found), options=self._stated)
+
+    def solve_alone(self, member: Member, **more: Any) -> tuple[Outcome, Case | None]:
+        """Return one row's result, and the case with its values unless that is refused."""
+        case, changed = self.case, None
+        if member.error:
+            return self.label(member, outcome_of_error(member.error, case.path, case.title)), None
+        try:
+            changed = with_parameters(case, member.parameters)
+            outcome = self._study(changed, **{**self._options, **more})
+        except CaseError as error:
+            outcome, changed = outcome_of_error(error, case.path, case.title), None
+        fault = outcome.error
+        if fault and not isinstance(fault, ClusterError):
+            fault = self._members.blame(member, fault)
+        return self.label(member, outcome, error=fault), changed
+
+    def label(self, member: Member, outcome: Outcome, **changes: Any) -> Outcome:
+        """Add the row's name and cells to an outcome, and the warnings about the table."""
+        return replace(
+            outcome,
+            row=member.row,
+            parameters=member.parameters,
+            carried=member.carried or None,
+            warnings=(*self._members.cautions, *member.cautions, *outcome.warnings),
+            **changes,
+        )

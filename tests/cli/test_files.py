@@ -160,7 +160,7 @@ def test_an_interrupt_prints_nothing_of_the_file(command, name, here, monkeypatc
         monkeypatch.setattr(
             import_module(f"momrel.studies.{module}"), "solve_with_tests", interrupt
         )
-    monkeypatch.setattr("momrel.cli.members.solve_row", interrupt)
+    monkeypatch.setattr("momrel.studies.table.MemberSolver.solve_alone", interrupt)
     (here / "rows.csv").write_text("R.mean\n3\n4\n")
     done = invoke(*command.split(), here / "case.yaml", "--output", name)
     assert (done.exit_code, done.stdout) == (130, "")

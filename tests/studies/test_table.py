@@ -12,6 +12,8 @@ from typer.testing import CliRunner
 
 import momrel
 from momrel.cli.app import app
+from momrel.studies import sweep as sweep_module
+from momrel.studies.rows_together import solve_together
 from tests.helpers import ROOT, STANDARD, case_of, codes, published
 
 BEAM = """variables:
@@ -225,6 +227,54 @@ def test_a_row_meets_a_target_only_with_a_check():
     assert [(each.status, each.checked) for each in found] == [("unmet", False)] * 4 + [
         ("ok", True)
     ] * 4
+
+
+@pytest.mark.parametrize(
+    "vary",
+    [
+        {"b": "0:1.4:15"},
+        {"S.mean": "2:6:18"},  # These marginals differ only in scale.
+        {"R.skewness": "0.1:0.6:18"},  # These differ in shape.
+        {"b": [1, 1.2, "k*1.1"], "S.cov": [-1, 0.1, 0.2, 0.3]},
+    ],
+    ids=["constant", "mean", "shape", "grid"],
+)
+def test_the_points_of_a_sweep_equal_those_solved_alone(vary, monkeypatch):
+    case = momrel.load(FAMILY)
+    together = momrel.sweep(case, vary).points
+    monkeypatch.setattr(sweep_module, "solve_together", lambda *_: {})
+    alone = momrel.sweep(case, vary).points
+    assert together != alone  # The two searches count their evaluations differently.
+    assert [each.beta for each in together] == pytest.approx(
+        [each.beta for each in alone], abs=1e-7
+    )
+    for key in ("status", "warnings", "parameters"):
+        assert [getattr(each, key) for each in together] == [getattr(each, key) for each in alone]
+
+
+def test_a_sweep_keeps_its_finished_blocks_when_the_batched_search_is_interrupted(monkeypatch):
+    def solve_first_block(case, points, settings):
+        if points[0]["limit"] > 1:
+            raise KeyboardInterrupt
+        return solve_together(case, points, settings)
+
+    monkeypatch.setattr(sweep_module, "solve_together", solve_first_block)
+    monkeypatch.setattr(sweep_module, "_BLOCK_SIZE", 8)
+    case = case_of("limit - a", {"a": STANDARD}, constants={"limit": 1})
+    result = momrel.sweep(case, {"limit": range(1, 20)})
+    assert [each.beta for each in result.points] == pytest.approx([*range(1, 9), None])
+    assert (result.status, result.points[-1].parameters) == ("interrupted", {"limit": 9})
+
+
+def test_a_doubt_keeps_a_row_that_is_solved_together_from_meeting_a_target():
+    variables = {"a": {"mean": 0, "std": 1, "skewness": 0.5, "kurtosis": 2.2}}
+    case = case_of("limit - a", variables, constants={"limit": 1})
+    options = {"methods": "form", "target_beta": 1, "unchecked": True, "transform": "pearson"}
+    rows = [{"limit": limit} for limit in np.linspace(0.5, 2.4, 8)]
+    found = list(momrel.each_row(case, rows, **options))
+    alone = [momrel.run(momrel.with_parameters(case, row), **options) for row in rows]
+    assert [(r.status, r.warnings) for r in found] == [(r.status, r.warnings) for r in alone]
+    assert (found[-1].workings, "target-undecided" in codes(found[-1])) == (None, True)
 
 
 def test_the_bundled_table():
