@@ -8,7 +8,8 @@ from momrel.cli.answers import EXIT_CODES
 from momrel.cli.batch import complain
 from momrel.errors import CaseError, listing, quoted, suggestion
 from momrel.external.fingerprint import with_modules
-from momrel.report.layout import line, render, table
+from momrel.report.layout import render
+from momrel.report.parts import TypedColumn, line, table
 from momrel.runtime.writing import whole_file
 
 _PACKAGE = Path(__file__).parent.parent
@@ -21,14 +22,8 @@ def list_or_write(name: str | None) -> int:
     paths = {path.stem: path for path in sorted(_HOME.rglob("*.yaml"), key=lambda path: path.stem)}
     if name is None:
         rows = ([stem, load(path).title or ""] for stem, path in paths.items())
-        print(
-            render(
-                [
-                    *table("", ["<Name", "<Case"], rows),
-                    line("'momrel example NAME' writes one here.", "dim"),
-                ]
-            ).lstrip("\n")
-        )
+        listed = table("", [TypedColumn("name", "Name"), TypedColumn("title", "Case")], rows)
+        print(render([listed, line("'momrel example NAME' writes one here.", "dim")]).lstrip("\n"))
         return 0
     try:
         if (stem := name.removesuffix(".yaml")) not in paths:

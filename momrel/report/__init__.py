@@ -1,32 +1,31 @@
-"""Results as tables, JSON, CSV and HTML. Nothing here computes an answer."""
+"""Results as tables, JSON, CSV and HTML. Nothing here computes an answer.
 
-from collections.abc import Iterable
+Each command has a module in `pages/`, which is imported only when it is needed. It provides:
+
+- `page(outcome)`, the sentences and typed tables that the terminal and a report show;
+- `COLUMNS` and `records(outcome)`, its one flat table of results, if the command writes CSV;
+- `summary_cells(outcome)`, its row in the summary of a batch, if the command has one.
+"""
+
+from functools import cache
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from momrel.results import Outcome
 
 if TYPE_CHECKING:
-    from rich.console import RenderableType
-
-# This is the page for each command's result. It is imported only when it is needed.
-_PAGES = {
-    "bounds": "momrel.report.pages.bounds",
-    "calibrate": "momrel.report.pages.calibrate",
-    "compare": "momrel.report.pages.compare",
-    "design": "momrel.report.pages.design",
-    "fit": "momrel.report.pages.fit",
-    "moments": "momrel.report.pages.moments",
-    "run": "momrel.report.pages.run",
-    "sample": "momrel.report.pages.sample",
-    "sweep": "momrel.report.pages.sweep",
-    "transform": "momrel.report.pages.transform",
-}
+    from momrel.report.parts import Part
 
 
-def page_of(outcome: Outcome) -> "Iterable[RenderableType]":
+@cache
+def page_module(command: str) -> ModuleType:
+    return import_module(f"momrel.report.pages.{command}")
+
+
+def page_of(outcome: Outcome) -> "list[Part]":
     """Return the sentences and tables of a result. A bare refusal has none."""
-    return list(import_module(_PAGES[outcome.command]).page(outcome)) if outcome.command else []
+    return list(page_module(outcome.command).page(outcome)) if outcome.command else []
 
 
 def tables(outcome: Outcome, plain: bool = False) -> str:

@@ -1,11 +1,10 @@
 """β against one quantity, drawn in characters for the terminal."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from rich.text import Text
 
-from momrel.report.layout import line
+from momrel.report.parts import Chart
 from momrel.report.wording import fixed, general
 
 # The chart has this many characters, to fit a small terminal, and a mark for each curve.
@@ -18,7 +17,7 @@ def draw_chart(
     lines: Mapping[str, tuple[Sequence[float], Sequence[float]]],
     target: float | None = None,
     are_joined: bool = True,
-) -> Iterator[Text]:
+) -> Chart:
     """Draw the curves, with a mark at each point, dots between, and dashes at any target."""
     xs, betas = (np.concatenate([line[k] for line in lines.values()]) for k in (0, 1))
     betas = betas if target is None else np.append(betas, target)
@@ -41,14 +40,15 @@ def draw_chart(
     ]:
         known = ~np.isnan(rows)
         cells[rows[known].round().astype(int), columns[known].round().astype(int)] = mark
-    yield line(f"{'β':>8}")
+    drawn = [f"{'β':>8}"]
     for k, row in enumerate(cells):
         is_labelled = k in (0, _HEIGHT // 2, _HEIGHT - 1)
         label = fixed(high - k * (high - low) / (_HEIGHT - 1)) if is_labelled else ""
-        yield line(f"{label:>8} |{''.join(row)}")
+        drawn.append(f"{label:>8} |{''.join(row)}")
     start, end = general(float(left)), general(float(right))
-    yield line(f"{'':8} +{'-' * _WIDTH}")
-    yield line(f"{'':10}{start}{name[:30]:^{_WIDTH - len(start) - len(end)}}{end}")
+    drawn.append(f"{'':8} +{'-' * _WIDTH}")
+    drawn.append(f"{'':10}{start}{name[:30]:^{_WIDTH - len(start) - len(end)}}{end}")
     keys = [f"{mark} {label}" for mark, label in zip(MARKS, lines, strict=False)]
     if keys := keys * (len(lines) > 1) + ["- target"] * (target is not None):
-        yield line("   ".join(keys))
+        drawn.append("   ".join(keys))
+    return Chart(drawn)

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from momrel.errors import listing
-from momrel.studies.sweep import SweepResult
+from momrel.studies.sweep import SweepResult, responses_of
 
 if TYPE_CHECKING:
     from momrel.studies.calibrate import CalibrationResult
@@ -38,7 +38,7 @@ def arrange_curves(
         )
         betas = {label: point.beta}
         if response:
-            found = getattr(point, "responses", {}).get(response)
+            found = responses_of(point).get(response)
             betas = {label: found.mean if found else None}
         if (tests := point.statistical) and tests.run:  # The case takes a fit as the truth.
             prefix = f"{label}, " if label else ""

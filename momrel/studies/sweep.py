@@ -16,7 +16,7 @@ from momrel.options import MomentsOptions, Options, RunOptions
 from momrel.problem.stack import Parameters
 from momrel.results import Outcome, RunResult, worst
 from momrel.studies.context import Context, open_context, reporting_the_cluster
-from momrel.studies.moments import find_moments, settle_rule
+from momrel.studies.moments import MomentsResult, Scatter, find_moments, settle_rule
 from momrel.studies.rows import ends_batch, outcome_of_error, solve_rows
 from momrel.studies.rows_together import solve_together
 from momrel.studies.run.few_tests import solve_with_tests
@@ -49,6 +49,11 @@ class SweepResult(Outcome):
             options=kept[0].options if kept else None,
             points=kept,
         )
+
+
+def responses_of(point: Outcome) -> Mapping[str, Scatter]:
+    """Return the moments of a point's responses. Only a sweep with no limit state has any."""
+    return point.responses if isinstance(point, MomentsResult) else {}
 
 
 def sweep(

@@ -266,7 +266,7 @@ def test_a_sweep_keeps_its_finished_blocks_when_the_batched_search_is_interrupte
     assert (result.status, result.points[-1].parameters) == ("interrupted", {"limit": 9})
 
 
-def test_a_doubt_keeps_a_row_that_is_solved_together_from_meeting_a_target():
+def test_rows_that_are_solved_together_get_the_ordinary_verdict():
     variables = {"a": {"mean": 0, "std": 1, "skewness": 0.5, "kurtosis": 2.2}}
     case = case_of("limit - a", variables, constants={"limit": 1})
     options = {"methods": "form", "target_beta": 1, "unchecked": True, "transform": "pearson"}
@@ -274,7 +274,8 @@ def test_a_doubt_keeps_a_row_that_is_solved_together_from_meeting_a_target():
     found = list(momrel.each_row(case, rows, **options))
     alone = [momrel.run(momrel.with_parameters(case, row), **options) for row in rows]
     assert [(r.status, r.warnings) for r in found] == [(r.status, r.warnings) for r in alone]
-    assert (found[-1].workings, "target-undecided" in codes(found[-1])) == (None, True)
+    assert (found[0].status, found[-1].status) == ("unmet", "ok")
+    assert (found[-1].workings, codes(found[-1])) == (None, {"near-limit"})
 
 
 def test_the_bundled_table():

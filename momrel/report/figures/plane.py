@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from momrel.report.figures.shapes import GUIDE, MOST_ROWS, Plot, Series
-from momrel.report.layout import merge_entries
+from momrel.report.pages.common import merge_entries
 from momrel.results import VariableSummary
 from momrel.transform.marginals import explicit_fits, fourth_moment
 

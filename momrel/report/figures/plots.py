@@ -1,6 +1,7 @@
 """The choice of figures for each kind of result."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from momrel.report.figures.shapes import (
     plot_shares,
 )
 from momrel.report.figures.verdict import plot_search
-from momrel.report.layout import find_judged_beta
+from momrel.report.pages.common import find_judged_beta, find_target
 from momrel.results import Outcome, RunResult
 from momrel.studies.bounds import BoundsResult
 from momrel.studies.calibrate import CalibrationResult
@@ -34,7 +35,7 @@ from momrel.studies.design import DesignResult
 from momrel.studies.fit import FitResult
 from momrel.studies.moments import MomentsResult
 from momrel.studies.moments.sobol import SobolIndex
-from momrel.studies.sweep import SweepResult
+from momrel.studies.sweep import SweepResult, responses_of
 from momrel.studies.transform import TransformResult
 
 # Probability paper shows every value this near to an end, and about so many of those between.
@@ -43,53 +44,63 @@ _IN_TAIL, _BETWEEN = 100, 300
 
 def figures(outcome: Outcome, case: Case | None) -> Iterator[Figure]:
     """Yield the figures of a result. Those of an analysis are shown only beside its case."""
-    if isinstance(outcome, RunResult) and case:
-        yield from plot_run(outcome)
-    elif isinstance(outcome, SweepResult):
-        responses = (name for point in outcome.points for name in getattr(point, "responses", ()))
-        if names := list(dict.fromkeys(responses))[:MOST_ROWS]:
-            for response in names:
-                name, series = _draw_curves(outcome, response)
-                if name:
-                    yield Plot(f"Mean of {response}", name, response, series)
-            return
-        name, series = _draw_curves(outcome)
-        yield _plot_sweep(outcome, name, series)
-    elif isinstance(outcome, DesignResult):
-        yield from plot_search(outcome)
-        if outcome.run and case:
-            yield from plot_run(outcome.run)
-    elif isinstance(outcome, CalibrationResult):
-        yield from _plot_situations(outcome)
-    elif isinstance(outcome, CompareResult):
-        rows = [
-            (name, None, None, row.beta)
-            for name, row in outcome.transforms.items()
-            if row.beta is not None
-        ]
-        spread = outcome.bootstrap.beta_ci95 if outcome.bootstrap else None
-        low, high = spread or (None, None)
-        caption = "The bar holds 95% of the resamples of the data." if spread else ""
-        yield Ranges(
-            "β under each transform",
-            "β",
-            [("as declared", low, high, outcome.beta), *rows],
-            caption,
-        )
-    elif isinstance(outcome, BoundsResult):
-        case = case and without_history(case)
-        yield from plot_dependence(outcome, case, _fit(outcome, case))
-    elif isinstance(outcome, TransformResult):
-        yield from plot_plane(outcome.variables)
-        yield from plot_transforms(_fit(outcome, case and without_history(case)))
-    elif isinstance(outcome, MomentsResult):
-        for name, response in outcome.responses.items():
-            yield plot_shares(f"Share of the variance of {name}", response.shares)
-            if indices := [(k, i) for k, i in (response.sobol or {}).items() if i.total >= 0]:
-                yield _plot_sobol_indices(name, indices)
-    elif isinstance(outcome, FitResult):
-        for name, column in list(outcome.columns.items())[:MOST_ROWS]:
-            yield _plot_on_probability_paper(name, column.values, column.mean, column.std)
+    if plot := _BY_COMMAND.get(outcome.command):
+        yield from plot(outcome, case)
+
+
+def _of_run(outcome: RunResult, case: Case | None) -> Iterable[Figure]:
+    return plot_run(outcome) if case else ()
+
+
+def _of_sweep(outcome: SweepResult, _: Case | None) -> Iterator[Figure]:
+    responses = (name for point in outcome.points for name in responses_of(point))
+    if not (names := list(dict.fromkeys(responses))[:MOST_ROWS]):
+        yield _plot_sweep(outcome, *_draw_curves(outcome))
+    for response in names:
+        name, series = _draw_curves(outcome, response)
+        if name:
+            yield Plot(f"Mean of {response}", name, response, series)
+
+
+def _of_design(outcome: DesignResult, case: Case | None) -> Iterator[Figure]:
+    yield from plot_search(outcome)
+    if outcome.run:
+        yield from _of_run(outcome.run, case)
+
+
+def _of_compare(outcome: CompareResult, _: Case | None) -> Iterator[Figure]:
+    rows = [
+        (name, None, None, row.beta)
+        for name, row in outcome.transforms.items()
+        if row.beta is not None
+    ]
+    spread = outcome.bootstrap.beta_ci95 if outcome.bootstrap else None
+    low, high = spread or (None, None)
+    caption = "The bar holds 95% of the resamples of the data." if spread else ""
+    declared = ("as declared", low, high, outcome.beta)
+    yield Ranges("β under each transform", "β", [declared, *rows], caption)
+
+
+def _of_bounds(outcome: BoundsResult, case: Case | None) -> Iterable[Figure]:
+    case = case and without_history(case)
+    return plot_dependence(outcome, case, _fit(outcome, case))
+
+
+def _of_transform(outcome: TransformResult, case: Case | None) -> Iterator[Figure]:
+    yield from plot_plane(outcome.variables)
+    yield from plot_transforms(_fit(outcome, case and without_history(case)))
+
+
+def _of_moments(outcome: MomentsResult, _: Case | None) -> Iterator[Figure]:
+    for name, response in outcome.responses.items():
+        yield plot_shares(f"Share of the variance of {name}", response.shares)
+        if indices := [(k, i) for k, i in (response.sobol or {}).items() if i.total >= 0]:
+            yield _plot_sobol_indices(name, indices)
+
+
+def _of_fit(outcome: FitResult, _: Case | None) -> Iterator[Figure]:
+    for name, column in list(outcome.columns.items())[:MOST_ROWS]:
+        yield _plot_on_probability_paper(name, column.values, column.mean, column.std)
 
 
 def _fit(outcome: Outcome, case: Case | None) -> list[Fitted]:
@@ -97,7 +108,7 @@ def _fit(outcome: Outcome, case: Case | None) -> list[Fitted]:
     return fit_marginals(case, outcome.options.transform)[0] if case and outcome.options else []
 
 
-def _plot_situations(outcome: CalibrationResult) -> Iterator[Plot]:
+def _of_calibration(outcome: CalibrationResult, _: Case | None) -> Iterator[Plot]:
     """Plot β before and after side by side, since in one plot the later dots hide the earlier."""
     name, curves = arrange_situations(outcome)
     betas = [beta for _, y in curves.values() for beta in y]
@@ -109,7 +120,7 @@ def _plot_situations(outcome: CalibrationResult) -> Iterator[Plot]:
 def _plot_sweep(outcome: SweepResult, name: str, curves: list[Series]) -> Figure:
     """Plot β against the parameter `name`, or in a row for each point if none is a number."""
     points = outcome.points if name else outcome.points[:MOST_ROWS]
-    target = next((p.target_beta for p in points if isinstance(p, RunResult)), None)
+    target = next((each for each in map(find_target, points) if each is not None), None)
     betas = [find_judged_beta(point) for point in points]
     misses = [k for k, p in enumerate(points) if p.status == "unmet" and betas[k] is not None]
     values = [point.parameters or {} for point in points]
@@ -154,3 +165,16 @@ def _plot_on_probability_paper(name: str, values: Array, mean: float, std: float
         Series("dashed", z, mean + std * z, "normal", 1),
     ]
     return Plot(f"{name} on normal probability paper", "z", name, series)
+
+
+_BY_COMMAND: dict[str | None, Callable[[Any, Case | None], Iterable[Figure]]] = {
+    BoundsResult.command: _of_bounds,
+    CalibrationResult.command: _of_calibration,
+    CompareResult.command: _of_compare,
+    DesignResult.command: _of_design,
+    FitResult.command: _of_fit,
+    MomentsResult.command: _of_moments,
+    RunResult.command: _of_run,
+    SweepResult.command: _of_sweep,
+    TransformResult.command: _of_transform,
+}

@@ -5,11 +5,10 @@ from pathlib import Path
 
 from momrel.case.case import Case
 from momrel.report import page_of
-from momrel.report.formats.elements import convert, list_errors
+from momrel.report.formats.elements import list_errors, write_parts
 from momrel.report.formats.markup import Markup, joined, tag
-from momrel.report.layout import heading
 from momrel.report.note import article
-from momrel.report.note.head import write_title
+from momrel.report.pages.common import heading
 from momrel.report.wording import harmless
 from momrel.results import Outcome
 from momrel.runtime.writing import holds_no_work, whole_file
@@ -20,8 +19,7 @@ _LONGEST_RUNNING_TITLE = 70  # So many characters fit beside the number of a pri
 
 def fragment(outcome: Outcome) -> Markup:
     """Return the outcome's tables, warnings and errors, as a notebook shows them."""
-    title, *parts = [*page_of(outcome)] or [heading(outcome)]
-    return joined(write_title(title), *convert(parts), *list_errors(outcome))
+    return joined(*write_parts(page_of(outcome) or [heading(outcome)]), *list_errors(outcome))
 
 
 def opening(title: str) -> str:

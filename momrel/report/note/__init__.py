@@ -2,21 +2,25 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from rich.console import RenderableType
-
 from momrel.case.case import Case
 from momrel.report import page_of
 from momrel.report.figures.plots import figures
 from momrel.report.figures.shapes import Figure
 from momrel.report.figures.svg import figure
-from momrel.report.formats.elements import convert, list_errors, split_at_first_table
+from momrel.report.formats.elements import (
+    list_errors,
+    split_at_first_table,
+    write_parts,
+    write_title,
+)
 from momrel.report.formats.markup import Markup, joined, tag
-from momrel.report.layout import InNote, heading, line
 from momrel.report.note.checks import write_checks
 from momrel.report.note.formulas import write_formulas
-from momrel.report.note.head import write_head, write_title
+from momrel.report.note.head import write_head
 from momrel.report.note.record import write_record
 from momrel.report.note.variables import summarise, write_variables
+from momrel.report.pages.common import heading
+from momrel.report.parts import Heading, InNote, Part, TypedTable
 from momrel.results import Outcome, RunResult
 from momrel.studies.calibrate import CalibrationResult
 from momrel.studies.design import DesignResult
@@ -35,20 +39,20 @@ def article(outcome: Outcome, case: Case | None, options: Mapping[str, object]) 
     run = run if isinstance(run, RunResult) else None
     if case and run and run is not outcome and isinstance(run.workings, Workings):
         case = run.workings.case  # This has the values that `design` has found.
-    title, *page = [*page_of(outcome)] or [heading(outcome)]
-    verdict, results = split_at_first_table(part for part in page if not isinstance(part, InNote))
+    title, page = heading(outcome), page_of(outcome)[1:]
+    verdict, results = split_at_first_table([part for part in page if not isinstance(part, InNote)])
     variables = summarise(run or outcome, case)
     is_varied = isinstance(outcome, SweepResult | CalibrationResult)
-    answer = [*convert(verdict), *list_errors(outcome)]
+    answer = [*write_parts(verdict), *list_errors(outcome)]
     checks = write_checks(outcome, run, None if is_varied else case, variables)
     if outcome.row is not None:
-        own = (*answer, *convert(results), *checks)
+        own = (*answer, *write_parts(results), *checks)
         return tag("article", write_title(title, "h2"), *own, class_="row")
     sections = {
         "Verdict": answer,
         "Limit state": write_formulas(case),
         "Variables": [*[tag("p", _AS_DECLARED)] * is_varied, *write_variables(case, variables)],
-        "Results": convert(results),
+        "Results": write_parts(results),
         "Checks": checks,
         "Figures": _draw(figures(outcome, case)),
         "Record": write_record(outcome, case, options),
@@ -57,7 +61,7 @@ def article(outcome: Outcome, case: Case | None, options: Mapping[str, object]) 
 
 
 def summary_article(
-    summary: Iterable[RenderableType],
+    summary: Iterable[Part],
     drawn: Iterable[Figure],
     case: Case | None,
     options: Mapping[str, object],
@@ -65,10 +69,11 @@ def summary_article(
     """Return the note that opens a batch. That of a table of members has the `case` too."""
     path, name = (case.path, case.title) if case else (None, None)
     bare = Outcome(case=path, title=name, status="ok")
-    parts = [part for part in summary if getattr(part, "plain", "") != "Summary"]
+    # The section's own heading stands in for the table's title.
+    parts = [part._replace(title="") if isinstance(part, TypedTable) else part for part in summary]
     about = "The rows of the table replace some of these values, as each row's part says."
     sections = {
-        "Summary": [*convert(parts), *_draw(drawn)],
+        "Summary": [*write_parts(parts), *_draw(drawn)],
         "Limit state": write_formulas(case),
         "Variables": [
             *[tag("p", about)] * bool(case),
@@ -76,7 +81,7 @@ def summary_article(
         ],
         "Record": write_record(bare, case, options),
     }
-    title = heading(bare) if case else line("Several cases", "bold")
+    title = heading(bare) if case else Heading("Several cases")
     return tag("article", write_title(title), write_head(case), *_number(sections))
 
 

@@ -13,15 +13,19 @@ from momrel.numerics import Array
 from momrel.report.design_points import Titled, list_design_points
 from momrel.report.formats.elements import tabulate
 from momrel.report.formats.markup import Markup, tag
-from momrel.report.layout import label_vector
 from momrel.report.note.formulas import MOST_ROWS, list_entries, name_margin
 from momrel.report.note.variables import Summaries
-from momrel.report.pages.vectors import group_entries
-from momrel.report.wording import general
+from momrel.report.pages.common import UNIT, label_vector
+from momrel.report.pages.vectors import group_entries, span
+from momrel.report.parts import (
+    TypedColumn,
+    Value,
+    digits,
+)
 from momrel.results import Outcome, RunResult
 from momrel.transform.knowledge import centre
 
-_DIGITS = 5  # With so many, a check by hand agrees to four.
+_KIND = digits(5)  # With five digits, a check by hand agrees to four.
 _MOST_ENTRIES = 12  # Nobody redoes a longer vector by hand, so only its range is shown.
 _ZERO = 1e-5  # A limit state with a smaller share of its value at the means is 0 but for rounding.
 _CHECKED = "The answer is checked: sampling gave it or confirms it, and no doubt stands."
@@ -64,8 +68,9 @@ def _tabulate_by_hand(
         values = np.array([np.broadcast_to(formula(x), x.shape[1]) for formula in formulas])
         values[is_margin & (np.abs(values) < _ZERO * np.abs(values[:, :1]))] = 0
         rows += _write_rows(name, values, "")
-    headers = ["<Name", "At the means", *(point.title for point in points), "<Unit"]
-    yield from tabulate("Values for a check by hand", headers, rows)
+    columns = [TypedColumn("name", "Name"), TypedColumn("means", "At the means", _KIND)]
+    columns += (TypedColumn(f"point{k}", point.title, _KIND) for k, point in enumerate(points, 1))
+    yield from tabulate("Values for a check by hand", [*columns, UNIT], rows)
     remarks = [
         f"The median stands in for the mean of {listing(by_median)}." * bool(by_median),
         f"Only the model can give {listing(unknown)}." * bool(unknown),
@@ -118,15 +123,9 @@ def _list_formulas(case: Case) -> Iterator[tuple[str, Sequence[Expression], bool
     yield from ((name, [formula], True) for name, formula in list(margins.items())[:MOST_ROWS])
 
 
-def _write_rows(name: str, values: Array, unit: str) -> list[list[str]]:
-    """Write a row for each entry of a short vector whose entries differ, or else one in all."""
-    each = [_write_span(entry[None]) for entry in values[: _MOST_ENTRIES + 1]]
-    if len(each) > _MOST_ENTRIES or all(cells == each[0] for cells in each):
-        return [[name, *_write_span(values), unit]]
-    return [[f"{stem(name)}[{k}]", *cells, unit] for k, cells in enumerate(each, 1)]
-
-
-def _write_span(values: Array) -> list[str]:
-    """Write one cell for each column, which for a vector gives the range of its entries."""
-    ends = ([general(end, _DIGITS) for end in (c.min(), c.max())] for c in values.T)
-    return [" to ".join(dict.fromkeys(pair)) for pair in ends]
+def _write_rows(name: str, values: Array, unit: str) -> list[list[Value]]:
+    """Make a row for each entry of a short vector whose entries differ, or else one in all."""
+    is_long = len(values) > _MOST_ENTRIES
+    if is_long or len({tuple(map(_KIND.write, entry)) for entry in values}) == 1:
+        return [[name, *(span(column.min(), column.max(), _KIND) for column in values.T), unit]]
+    return [[f"{stem(name)}[{k}]", *cells, unit] for k, cells in enumerate(values.tolist(), 1)]

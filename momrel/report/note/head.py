@@ -1,21 +1,10 @@
-"""The head of a note: its title, the project, the date, and the places to sign."""
+"""The head of a note: the project, the date, and the places to sign."""
 
 from datetime import date
-
-from rich.console import RenderableType
-from rich.text import Text
 
 from momrel.case.case import Case
 from momrel.report.formats.markup import Markup, tag
 from momrel.version import __version__
-
-
-def write_title(heading: RenderableType, level: str = "h1") -> Markup:
-    """Turn the heading of a page into the title, with the case's file below it."""
-    assert isinstance(heading, Text)
-    end = heading.spans[0].end if heading.spans else len(heading)
-    path = heading.plain[end:].strip()[1:-1]
-    return tag(level, heading.plain[:end], tag("span", path, class_="dim"))
 
 
 def write_head(case: Case | None) -> Markup:

@@ -16,10 +16,18 @@ from momrel.errors import CaseError, counted
 from momrel.problem.marginals import fit_marginals, summarise_variables
 from momrel.report.formats.elements import tabulate
 from momrel.report.formats.markup import Markup, tag
-from momrel.report.layout import label_vector
 from momrel.report.note.formulas import MOST_ROWS, list_entries
+from momrel.report.pages.common import UNIT, VARIABLE, label_vector
 from momrel.report.pages.few_tests import describe_families
-from momrel.report.wording import NOTHING, general
+from momrel.report.parts import (
+    NUMBER,
+    Cell,
+    CellKind,
+    TypedColumn,
+    Value,
+    digits,
+)
+from momrel.report.wording import general
 from momrel.results import Outcome, VariableSummary
 from momrel.transform.knowledge import Conditional, LMoments
 from momrel.transform.marginals.registry import AUTOMATIC, TRANSFORMS
@@ -42,6 +50,17 @@ _WORDS = {
 }
 _RESHAPING = {"truncate", "maximum_of", "minimum_of"}  # These change the mean and std of a draw.
 _KINDS_OF_RHO = {"spearman": "Spearman's ρ", "kendall": "Kendall's τ", "normal": "Normal-space ρ"}
+_COLUMNS = (
+    VARIABLE,
+    TypedColumn("description", "Description"),
+    TypedColumn("distribution", "Distribution"),
+    TypedColumn("mean", "Mean", NUMBER),
+    TypedColumn("std", "Std", digits(4)),
+    TypedColumn("cov", "CoV", digits(3)),
+    TypedColumn("characteristic", "Characteristic", NUMBER),
+    UNIT,
+)
+_PAIR = TypedColumn("pair", "Pair")
 
 
 def summarise(outcome: Outcome, case: Case | None, options: Mapping[str, object] = {}) -> Summaries:
@@ -73,12 +92,11 @@ def write_variables(case: Case | None, summaries: Summaries) -> Iterator[Markup]
     declared = {variable.name: variable for variable in case.variables} if case else {}
     written = list_entries(case, "variables") if case else {}
     last = list({stem(name): name for name in summaries}.values())
-    headers = ["<Variable", "<Description", "<Distribution", "Mean", "Std", "CoV"]
     rows = (
         _write_row(name, summaries[name], declared.get(name), written.get(stem(name)))
         for name in last[:MOST_ROWS]
     )
-    yield from tabulate("", [*headers, "Characteristic", "<Unit"], rows)
+    yield from tabulate("", _COLUMNS, rows)
     if len(last) > MOST_ROWS:
         yield tag("p", f"The case has {len(last) - MOST_ROWS:,} more variables.", class_="dim")
     if any(isinstance(variable.knowledge, Tested) for variable in declared.values()):
@@ -94,21 +112,22 @@ def write_variables(case: Case | None, summaries: Summaries) -> Iterator[Markup]
 
 def _write_row(
     name: str, summary: VariableSummary, variable: Variable | None, node: Node | None
-) -> list[str]:
+) -> list[Value]:
     mean, std = (
         v if v is not None and math.isfinite(v) else None for v in (summary.mean, summary.std)
     )
     has_cov = mean is not None and std is not None and abs(mean) > _ROUNDING * std
-    characteristic = "" if summary.characteristic is None else general(summary.characteristic)
+    characteristic: Value = "" if summary.characteristic is None else summary.characteristic
     if variable and variable.characteristic and variable.characteristic.is_quantile:
-        characteristic += f" ({100 * variable.characteristic.value:.6g}%)"
+        remark = f" ({100 * variable.characteristic.value:.6g}%)"
+        characteristic = Cell(characteristic, CellKind("number", lambda x: general(x) + remark))
     return [
         label_vector(name),
         summary.description or "",
         _describe(summary, variable, node) if variable and node else summary.transform,
-        general(mean if has_cov or not (mean and std) else 0),
-        general(std, 4),
-        general(std / abs(mean), 3) if has_cov and mean and std else NOTHING,
+        mean if has_cov or not (mean and std) else 0,
+        std,
+        std / abs(mean) if has_cov and mean and std else None,
         characteristic,
         summary.unit or "",
     ]
@@ -169,19 +188,21 @@ def _write_value(node: Node) -> str:
 def _write_dependence(case: Case) -> Iterator[Markup]:
     rho, names = case.stated_rho, case.names
     first, second = np.nonzero(np.triu(rho, 1))
-    pairs = [
-        [f"{names[a]}, {names[b]}", general(rho[a, b], 6)]
+    pairs: list[list[Value]] = [
+        [f"{names[a]}, {names[b]}", rho[a, b]]
         for a, b in islice(zip(first, second, strict=True), MOST_ROWS)
     ]
     title = "Correlation" + ", from the data" * case.correlation.from_data
-    yield from tabulate(title, ["<Pair", _KINDS_OF_RHO.get(case.correlation.kind, "ρ")], pairs)
+    coefficient = TypedColumn("rho", _KINDS_OF_RHO.get(case.correlation.kind, "ρ"), digits(6))
+    yield from tabulate(title, [_PAIR, coefficient], pairs)
     if len(first) > MOST_ROWS:
         yield tag("p", f"{len(first) - MOST_ROWS:,} more pairs are correlated.", class_="dim")
     copulas = (
-        [f"{names[c.first]}, {names[c.second]}", c.family, general(c.theta), general(c.tau, 4)]
+        (f"{names[c.first]}, {names[c.second]}", c.family, c.theta, c.tau)
         for c in case.copulas[:MOST_ROWS]
     )
-    yield from tabulate("Copulas", ["<Pair", "<Copula", "θ", "Kendall's τ"], copulas)
+    theta, tau = TypedColumn("theta", "θ", NUMBER), TypedColumn("tau", "Kendall's τ", digits(4))
+    yield from tabulate("Copulas", [_PAIR, TypedColumn("family", "Copula"), theta, tau], copulas)
     is_linked = any(isinstance(v.knowledge, Conditional) for v in case.variables) or case.fields
     if not (pairs or case.copulas) and len(names) > 1 + bool(case.time):
         words = "Apart from what the table says, the" if is_linked else "The"
@@ -198,4 +219,9 @@ def _write_constants(case: Case, variables: Mapping[str, Node]) -> Iterator[Mark
         shown = ", ".join(entries[:_MOST_ITEMS] + ["…"] * (len(entries) > _MOST_ITEMS))
         formula = _write_value(written[name]) if isinstance(written.get(name), Scalar) else shown
         rows.append([name, shown, formula * (formula != shown)])
-    yield from tabulate("Constants", ["<Name", "<Value", "<From"], rows)
+    columns = [
+        TypedColumn("name", "Name"),
+        TypedColumn("value", "Value"),
+        TypedColumn("formula", "From"),
+    ]
+    yield from tabulate("Constants", columns, rows)

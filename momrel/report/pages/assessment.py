@@ -3,25 +3,52 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from rich.console import Group, RenderableType
-from rich.text import Text
-
 from momrel.case.vector import stem
 from momrel.errors import listing
 from momrel.history import Evidence, Moment, Moved, Time
 from momrel.report.chart import draw_chart
-from momrel.report.layout import MOST_VARIABLES, line, table
-from momrel.report.wording import NOTHING, fixed, general, probability
-from momrel.results import Outcome, RunResult, VariableSummary
+from momrel.report.pages.common import (
+    MOST_VARIABLES,
+    UNIT,
+    VARIABLE,
+)
+from momrel.report.parts import (
+    ROUGH_BETA,
+    CellKind,
+    Part,
+    TextLine,
+    TypedColumn,
+    digits,
+    line,
+    table,
+)
+from momrel.report.wording import fixed, probability
+from momrel.results import RunResult, VariableSummary
 
-TIME_COLUMNS = ("Lowest β of hazard", "Met until")
 _MOST_ROWS = 10  # So many rows show the course of a history, and the rest are in the CSV.
 _MOST_NAMED = 6  # So many names fit on a line.
 _UNMOVED = 0.03  # A mean or std that moves by a smaller share of the std has moved by chance.
 _SURE = 0.99  # Above this, the chance of the conditions is clearer as the risk that they fail.
+_SAMPLED = CellKind("probability", lambda p: f"{p:.2e}" if p else "none seen")
+_HISTORY_COLUMNS = (
+    TypedColumn("t", "t", digits(6)),
+    TypedColumn("pf", "Cumulative Pf", _SAMPLED),
+    TypedColumn("beta", "β", ROUGH_BETA),
+    TypedColumn("hazard", "Hazard", _SAMPLED),
+    TypedColumn("beta_hazard", "β", ROUGH_BETA),
+    TypedColumn("pf_instant", "Point-in-time Pf", _SAMPLED),
+)
+_MOVEMENT_COLUMNS = (
+    VARIABLE,
+    UNIT,
+    TypedColumn("prior_mean", "Mean before", digits(4)),
+    TypedColumn("mean", "Mean now", digits(4)),
+    TypedColumn("prior_std", "Std before", digits(3)),
+    TypedColumn("std", "Std now", digits(3)),
+)
 
 
-def name_basis(outcome: RunResult) -> Iterator[Text]:
+def name_basis(outcome: RunResult) -> Iterator[TextLine]:
     """Say what the quoted Pf is the probability of."""
     time, known = outcome.time, ["the evidence"] * outcome.has_evidence
     if time and time.survived:
@@ -44,7 +71,7 @@ def name_basis(outcome: RunResult) -> Iterator[Text]:
         yield line(f"{given} risk that they would not hold was {figure}.")
 
 
-def state_life(time: Time | None, life: float | None) -> Iterator[Text]:
+def state_life(time: Time | None, life: float | None) -> Iterator[TextLine]:
     """Say which measure the target is on, and until when it is met."""
     if time is None or life is None:
         return
@@ -64,35 +91,17 @@ def state_life(time: Time | None, life: float | None) -> Iterator[Text]:
         yield line(f"By its estimate, {measure} misses it from the first step on.")
 
 
-def write_time_columns(outcome: Outcome) -> list[str]:
-    """Write the β of a target on the hazard, and the end of the life, for a row of a table."""
-    if not isinstance(outcome, RunResult) or not (time := outcome.time):
-        return ["", ""]
-    return [
-        fixed(time.beta) * (time.target == "hazard"),
-        "" if outcome.life is None else f"{outcome.life:g}",
-    ]
-
-
-def show_history(outcome: RunResult) -> Iterator[RenderableType]:
+def show_history(outcome: RunResult) -> Iterator[Part]:
     """Tabulate some rows, name their three probabilities, and chart β against t."""
     predictive = outcome.statistical.run if outcome.statistical else None
     shown = predictive if predictive and predictive.history else outcome
     if not (history := shown.history) or not (time := shown.time):
         return
-    headers = ["t", "Cumulative Pf", "β", "Hazard", "β", "Point-in-time Pf"]
     rows = (
-        [
-            f"{row.t:g}",
-            _write(row.pf),
-            fixed(row.beta, 2),
-            _write(row.hazard),
-            fixed(row.beta_hazard, 2),
-            _write(row.pf_instant),
-        ]
+        [row.t, row.pf, row.beta, row.hazard, row.beta_hazard, row.pf_instant]
         for row in _pick_rows(history, outcome.life)
     )
-    yield from table("Over time" + ", predictive" * (shown is predictive), headers, rows)
+    yield table("Over time" + ", predictive" * (shown is predictive), _HISTORY_COLUMNS, rows)
     yield line(
         f"The cumulative Pf is that of failure between t = {time.survived:g} and t. The hazard is "
         f"that of failure in the one step of {time.step:g} that ends at t, given survival until "
@@ -101,20 +110,22 @@ def show_history(outcome: RunResult) -> Iterator[RenderableType]:
         "shown, and --format csv has every step.",
         "dim",
     )
-    times = [row.t for row in history]
-    curves = {
-        label: (
-            times,
-            [math.nan if (beta := getattr(row, key)) is None else beta for row in history],
-        )
-        for label, key in (("cumulative", "beta"), ("hazard", "beta_hazard"))
-    }
+    curves = _arrange_history(history)
     if len(history) > 1 and any(row.beta is not None for row in history):
-        yield Group(Text(), *draw_chart("t", curves, outcome.target_beta))
+        yield draw_chart("t", curves, outcome.target_beta)
 
 
-def _write(p: float | None) -> str:
-    return NOTHING if p is None else f"{p:.2e}" if p else "none seen"
+def _arrange_history(history: Sequence[Moment]) -> dict[str, tuple[list[float], list[float]]]:
+    """Return the cumulative β and that of the hazard against t, with NaN where there is none."""
+    times = [row.t for row in history]
+    betas = {
+        "cumulative": [row.beta for row in history],
+        "hazard": [row.beta_hazard for row in history],
+    }
+    return {
+        label: (times, [math.nan if beta is None else beta for beta in curve])
+        for label, curve in betas.items()
+    }
 
 
 def _pick_rows(history: Sequence[Moment], life: float | None) -> list[Moment]:
@@ -128,7 +139,7 @@ def _pick_rows(history: Sequence[Moment], life: float | None) -> list[Moment]:
 
 def show_movement(
     evidence: Evidence | None, variables: Mapping[str, VariableSummary]
-) -> Iterator[RenderableType]:
+) -> Iterator[Part]:
     """Tabulate the variables that have moved. A vector is shown by the entry that moved most."""
     if evidence is None:
         return
@@ -139,18 +150,12 @@ def show_movement(
             leading.setdefault(stem(name), name)
     shown = set(leading.values())
     rows = [
-        [
-            name,
-            variables[name].unit or "",
-            *(general(value, 4) for value in (m.prior_mean, m.mean)),
-            *(general(value, 3) for value in (m.prior_std, m.std)),
-        ]
+        (name, variables[name].unit, m.prior_mean, m.mean, m.prior_std, m.std)
         for name, m in evidence.posterior.items()
         if name in shown
     ]
     if rows:
-        headers = ["<Variable", "<Unit", "Mean before", "Mean now", "Std before", "Std now"]
-        yield from table("How the variables have moved", headers, rows)
+        yield table("How the variables have moved", _MOVEMENT_COLUMNS, rows)
     unshown = [name for name, move in moves.items() if move > _UNMOVED and name not in shown]
     if unshown:
         names = listing(unshown, most=_MOST_NAMED)

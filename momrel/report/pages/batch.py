@@ -2,23 +2,29 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from rich.console import RenderableType
-
 from momrel.errors import counted, listing
-from momrel.report.layout import (
+from momrel.report import page_module
+from momrel.report.pages.common import (
     by_severity,
     find_judged_beta,
-    line,
+    find_target,
     list_shown_warnings,
-    table,
+    reliability_cells,
     verdict,
 )
-from momrel.report.pages import few_tests
-from momrel.report.pages.assessment import TIME_COLUMNS, write_time_columns
-from momrel.report.wording import fixed, general, probability
+from momrel.report.parts import (
+    INTEGER,
+    TEXT,
+    Cell,
+    Part,
+    TypedColumn,
+    Value,
+    line,
+    table,
+)
 from momrel.results import Outcome
 from momrel.warnings import Caution
 
@@ -30,7 +36,7 @@ class Brief(NamedTuple):
 
     label: str
     is_row: bool
-    cells: Mapping[str, str]  # These stand under their headers.
+    cells: Sequence[tuple[TypedColumn, Value]]
     verdict: str
     warnings: Sequence[Caution]
     beta: float | None  # This is the one that the `target` is about.
@@ -38,32 +44,16 @@ class Brief(NamedTuple):
 
 
 def abridge(outcome: Outcome) -> Brief:
-    """Write an outcome's row of the summary. That of `design` begins with the values it found."""
-    values, cost = getattr(outcome, "values", None) or {}, getattr(outcome, "cost", None)
-    headers = ["β", "Pf", *few_tests.COLUMNS, *TIME_COLUMNS, "<From"]
-    cells = [
-        fixed(outcome.beta),
-        probability(outcome.pf),
-        *few_tests.write_columns(outcome),
-        *write_time_columns(outcome),
-        outcome.basis or "",
-    ]
-    # With --each the verdict is on the limit states, and the system's β may lie below the target.
-    modes = [m.beta for m in (getattr(outcome, "limit_states", None) or {}).values()]
-    if betas := [beta for beta in modes if beta is not None]:
-        headers, cells = ["Lowest β", *headers[2:]], [fixed(min(betas)), *cells[2:]]
+    """Reduce an outcome to its row of the summary."""
+    make = page_module(outcome.command).summary_cells if outcome.command else reliability_cells
     return Brief(
         outcome.row or outcome.case or "",
         outcome.row is not None,
-        {
-            **{f"{name} ": general(value, 6) for name, value in values.items()},
-            **({} if cost is None else {"Cost": general(cost, 6)}),
-            **dict(zip(headers, cells, strict=True)),
-        },
+        make(outcome),
         verdict(outcome),
         list_shown_warnings(outcome),
         find_judged_beta(outcome),
-        getattr(outcome, "target_beta", None),
+        find_target(outcome),
     )
 
 
@@ -73,22 +63,27 @@ def _order_naturally(label: str) -> list[tuple[str, int, str]]:
     return [(text, len(digits), digits) for text, digits in parts]
 
 
-def summary(briefs: Sequence[Brief]) -> Iterator[RenderableType]:
+def summary(briefs: Sequence[Brief]) -> Iterator[Part]:
     """Yield the table and its count. A table of members also gets its warnings, each kind once."""
     briefs, are_rows = sorted(briefs, key=lambda b: _order_naturally(b.label)), briefs[0].is_row
-    headers = list(max(briefs, key=lambda brief: len(brief.cells)).cells)
-    headers += dict.fromkeys(key for brief in briefs for key in brief.cells if key not in headers)
-    rows = (
-        [
-            line(brief.label),
-            *(line(brief.cells.get(header, "")) for header in headers),
-            line(brief.verdict, "green" if brief.verdict == "met" else "bold red"),
-            line(_name_warnings(brief) if are_rows else str(len(brief.warnings) or "")),
+    widest = max(briefs, key=lambda brief: len(brief.cells))
+    columns = {column.key: column for brief in (widest, *briefs) for column, _ in brief.cells}
+
+    def make_row(brief: Brief) -> list[Value]:
+        values = {column.key: value for column, value in brief.cells}
+        return [
+            brief.label,
+            *(values.get(key, "") for key in columns),
+            Cell(brief.verdict, style="green" if brief.verdict == "met" else "bold red"),
+            _name_warnings(brief) if are_rows else len(brief.warnings) or "",
         ]
-        for brief in briefs
+
+    first = TypedColumn("label", "Row" if are_rows else "Case")
+    last = (
+        TypedColumn("verdict", "Verdict"),
+        TypedColumn("warnings", "Warnings", TEXT if are_rows else INTEGER),
     )
-    first, last = ("<Row", "<Warnings") if are_rows else ("<Case", "Warnings")
-    yield from table("Summary", [first, *headers, "<Verdict", last], rows)
+    yield table("Summary", [first, *columns.values(), *last], map(make_row, briefs))
     counts = Counter(brief.verdict or "ok" for brief in briefs)
     yield line(
         f"{counted(len(briefs), 'row' if are_rows else 'case')}: "

@@ -1,21 +1,54 @@
 """The table of `momrel bounds`, with the verdict first."""
 
 from collections.abc import Iterator
-
-from rich.console import RenderableType
-from rich.text import Text
+from itertools import chain
+from typing import TYPE_CHECKING
 
 from momrel.problem.dependence import round_inward, round_toward_zero
-from momrel.report.layout import heading, left_out, line, table, warnings
-from momrel.report.wording import NOTHING, fixed, general
+from momrel.report.pages.common import (
+    heading,
+    left_out,
+    warnings,
+)
+from momrel.report.pages.records import (
+    Record,
+    Records,
+    around,
+    flat,
+)
+from momrel.report.parts import (
+    BLANK,
+    NUMBER,
+    Cell,
+    Part,
+    TypedColumn,
+    Value,
+    decimals,
+    digits,
+    line,
+    table,
+)
+from momrel.report.wording import fixed
 from momrel.studies.bounds import BoundsResult, Pair
+
+if TYPE_CHECKING:
+    from momrel.studies.bounds.copulas import CopulaSummary
 
 _MOST_PAIRS = 66  # These are all the pairs of 12 variables. Of more, only the notable are shown.
 
+COLUMNS = [
+    *around(*flat("a b"), *flat("rho min max rho_normal", NUMBER), *flat("admissible")),
+    *flat("family"),
+    *flat("theta dof tau", NUMBER),
+    *flat("flip"),
+    *flat("tail_lower tail_upper tail_low_high tail_high_low", NUMBER),
+]
+_PAIR = TypedColumn("pair", "Pair")
 
-def page(outcome: BoundsResult) -> Iterator[RenderableType]:
+
+def page(outcome: BoundsResult) -> Iterator[Part]:
     yield heading(outcome)
-    yield Text()
+    yield BLANK
     if outcome.copulas and not outcome.pairs:
         yield line("The copula is admissible, as it is for any two marginals.", "bold green")
     elif not outcome.pairs:
@@ -37,11 +70,17 @@ def page(outcome: BoundsResult) -> Iterator[RenderableType]:
         rho = {"spearman": "Spearman's ρ", "kendall": "Kendall's τ"}.get(
             outcome.correlation_type, "ρ"
         )
-        yield from table(
-            "", ["<Pair", rho, "Lowest", "Highest", "Normal-space ρ", "<Fault"], map(_row, pairs)
-        )
+        columns = [
+            _PAIR,
+            TypedColumn("rho", rho, digits(6)),
+            TypedColumn("min", "Lowest", decimals(4)),
+            TypedColumn("max", "Highest", decimals(4)),
+            TypedColumn("rho_normal", "Normal-space ρ", decimals(4)),
+            TypedColumn("fault", "Fault"),
+        ]
+        yield table("", columns, map(_row, pairs))
     yield from left_out(len(outcome.pairs) - len(pairs), "more pairs")
-    yield Text()
+    yield BLANK
     if outcome.common_range:
         low, high = round_inward(*outcome.common_range)
         yield line(f"Each pair, taken alone, allows {fixed(low, 4)} to {fixed(high, 4)}.")
@@ -51,8 +90,8 @@ def page(outcome: BoundsResult) -> Iterator[RenderableType]:
         )
 
 
-def _show_copulas(outcome: BoundsResult) -> Iterator[RenderableType]:
-    rows = []
+def _show_copulas(outcome: BoundsResult) -> Iterator[Part]:
+    rows: list[list[Value]] = []
     for copula in outcome.copulas or ():
         tails = copula.tail_dependence
         corners = {
@@ -66,29 +105,49 @@ def _show_copulas(outcome: BoundsResult) -> Iterator[RenderableType]:
             [
                 f"{copula.a}, {copula.b}",
                 copula.family + (f", {copula.dof:g} dof" if copula.dof else ""),
-                general(copula.theta, 5),
-                fixed(copula.tau, 4),
+                copula.theta,
+                copula.tau,
                 shown[0] if shown else "none",
             ]
         )
         rows += [["", "", "", "", corner] for corner in shown[1:]]
     if rows:
-        yield from table("", ["<Pair", "<Copula", "θ", "Kendall's τ", "<Tail dependence"], rows)
+        columns = [
+            _PAIR,
+            TypedColumn("family", "Copula"),
+            TypedColumn("theta", "θ", NUMBER),
+            TypedColumn("tau", "Kendall's τ", decimals(4)),
+            TypedColumn("tail_dependence", "Tail dependence"),
+        ]
+        yield table("", columns, rows)
 
 
-def _row(pair: Pair) -> list[str | Text]:
-    ends, fault = [NOTHING, NOTHING], "" if pair.admissible else "no variance"
+def _row(pair: Pair) -> list[Value]:
+    low, high, fault = None, None, "" if pair.admissible else "no variance"
     if pair.min is not None and pair.max is not None:
         low, high = round_inward(pair.min, pair.max)
-        ends = [fixed(low, 4), fixed(high, 4)]
         if not pair.admissible:
             fault = f"below {low:g}" if pair.rho < 0 else f"above {high:g}"
     if pair.would_do is not None:
         fault = f"conflict: {round_toward_zero(pair.would_do):g} would do"
-    return [
-        f"{pair.a}, {pair.b}",
-        general(pair.rho, 6),
-        *ends,
-        fixed(pair.rho_normal, 4),
-        line(fault, "bold red"),
-    ]
+    marked = Cell(fault, style="bold red")
+    return [f"{pair.a}, {pair.b}", pair.rho, low, high, pair.rho_normal, marked]
+
+
+def records(outcome: BoundsResult) -> Records:
+    """Give a row for each pair, with those that a copula joins last."""
+    return {}, chain(map(vars, outcome.pairs), map(_record_copula, outcome.copulas or ()))
+
+
+def _record_copula(copula: "CopulaSummary") -> Record:
+    return {
+        "a": copula.a,
+        "b": copula.b,
+        "admissible": True,  # Any two marginals can follow a copula.
+        "family": copula.family,
+        "theta": copula.theta,
+        "dof": copula.dof,
+        "tau": copula.tau,
+        "flip": " ".join(copula.flip),
+        **{f"tail_{corner}": share for corner, share in vars(copula.tail_dependence).items()},
+    }

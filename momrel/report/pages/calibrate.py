@@ -1,20 +1,42 @@
 """The tables of `momrel calibrate`, with the factors first, and β before and after as a chart."""
 
-from collections.abc import Iterator
-
-from rich.console import Group, RenderableType
-from rich.text import Text
+from collections.abc import Iterator, Sequence
 
 from momrel.report.chart import draw_chart
 from momrel.report.curves import arrange_situations
-from momrel.report.layout import heading, line, table, warnings
-from momrel.report.wording import NOTHING, fixed, general
+from momrel.report.pages.common import (
+    heading,
+    warnings,
+)
+from momrel.report.pages.records import (
+    Records,
+    around,
+    flat,
+    join_values,
+)
+from momrel.report.parts import (
+    BETA,
+    BLANK,
+    NUMBER,
+    Cell,
+    Part,
+    TypedColumn,
+    Value,
+    digits,
+    line,
+    table,
+)
+from momrel.report.wording import fixed, general
 from momrel.studies.calibrate import Calibration, CalibrationResult
 
+COLUMNS = around(
+    *flat("row"), *flat("weight", NUMBER), *flat("beta_before beta", BETA), *flat("values")
+)
 
-def page(outcome: CalibrationResult) -> Iterator[RenderableType]:
+
+def page(outcome: CalibrationResult) -> Iterator[Part]:
     yield heading(outcome)
-    yield Text()
+    yield BLANK
     yield line("    ".join(f"{k} = {general(v, 4)}" for k, v in outcome.values.items()), "bold")
     lowest = min(outcome.situations, key=lambda situation: situation.beta)
     yield line(
@@ -32,16 +54,30 @@ def page(outcome: CalibrationResult) -> Iterator[RenderableType]:
         )
     yield from warnings(outcome)
     labels = [*outcome.values, "Mean β", "Lowest β", "Highest β", "Mean of (β − target)²"]
-    before = _write_column(outcome.before) if outcome.before else [NOTHING] * len(labels)
-    rows = zip(labels, before, _write_column(outcome), strict=True)
-    yield from table("", ["< ", "Before", "After"], rows)
+    before = _list_cells(outcome.before) if outcome.before else [None] * len(labels)
+    rows = zip(labels, before, _list_cells(outcome), strict=True)
+    stages = TypedColumn("before", "Before", NUMBER), TypedColumn("after", "After", NUMBER)
+    yield table("", [TypedColumn("name", " "), *stages], rows)
     name, curves = arrange_situations(outcome)
-    yield Group(Text(), *draw_chart(name, curves, outcome.target_beta, are_joined=False))
+    yield draw_chart(name, curves, outcome.target_beta, are_joined=False)
 
 
-def _write_column(calibration: Calibration) -> list[str]:
+def _list_cells(calibration: Calibration) -> Sequence[Value]:
     return [
-        *(general(value, 5) for value in calibration.values.values()),
-        *map(fixed, (calibration.beta_mean, *calibration.beta_range)),
-        general(calibration.objective, 4),
+        *calibration.values.values(),
+        *(Cell(beta, BETA) for beta in (calibration.beta_mean, *calibration.beta_range)),
+        Cell(calibration.objective, digits(4)),
     ]
+
+
+def records(outcome: CalibrationResult) -> Records:
+    """Give a row for each design situation."""
+    return {"values": join_values(outcome.values)}, (
+        {
+            "row": situation.row,
+            "weight": situation.weight,
+            "beta_before": outcome.before.situations[number].beta if outcome.before else None,
+            "beta": situation.beta,
+        }
+        for number, situation in enumerate(outcome.situations)
+    )

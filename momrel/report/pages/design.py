@@ -2,24 +2,62 @@
 
 from collections.abc import Iterator, Mapping
 
-from rich.console import RenderableType
-from rich.text import Text
-
 from momrel.errors import listing
 from momrel.methods.registry import CHECK, method_named, name_of_order
-from momrel.report.layout import heading, line, table, warnings
 from momrel.report.pages.assessment import name_basis
+from momrel.report.pages.common import (
+    BETA_COLUMN,
+    heading,
+    reliability_cells,
+    warnings,
+)
 from momrel.report.pages.few_tests import state_what_tests_prove
 from momrel.report.pages.partial_factors import show_design_values
+from momrel.report.pages.records import (
+    STATISTICAL_COLUMNS,
+    Record,
+    Records,
+    around,
+    flat,
+    join_values,
+)
+from momrel.report.parts import (
+    BETA,
+    BLANK,
+    NUMBER,
+    ROUGH_BETA,
+    Part,
+    TextLine,
+    TypedColumn,
+    TypedTable,
+    Value,
+    digits,
+    line,
+    table,
+)
 from momrel.report.wording import fixed, general, probability
 from momrel.results import SurrogateResult
 from momrel.studies.design import DesignResult, Mode
 from momrel.studies.design.search import Limit
 
+COLUMNS = [
+    *around(
+        *flat("solve"),
+        *flat("value", NUMBER),
+        *flat("beta", BETA),
+        *flat("name"),
+        *flat("x characteristic partial_factor", NUMBER),
+    ),
+    *STATISTICAL_COLUMNS,
+    *flat("values"),
+    *flat("cost", NUMBER),
+    *flat("active"),
+]
 
-def page(outcome: DesignResult) -> Iterator[RenderableType]:
+
+def page(outcome: DesignResult) -> Iterator[Part]:
     yield heading(outcome)
-    yield Text()
+    yield BLANK
     if outcome.values is None:
         yield line("No answer.", "bold red")
     else:
@@ -34,12 +72,12 @@ def page(outcome: DesignResult) -> Iterator[RenderableType]:
     yield from state_what_tests_prove(outcome.statistical)
     yield from warnings(outcome)
     if outcome.limit_states:
-        yield from _modes(outcome.limit_states)
+        yield _modes(outcome.limit_states)
     if outcome.design_point:
         yield from show_design_values("", outcome.design_point)
 
 
-def _answer(outcome: DesignResult, values: Mapping[str, float]) -> Iterator[Text]:
+def _answer(outcome: DesignResult, values: Mapping[str, float]) -> Iterator[TextLine]:
     quoted = (outcome.results or {}).get(outcome.basis or "")
     label = quoted.title if quoted else method_named(name_of_order(1)).label
     yield line("    ".join(f"{name} = {general(at, 6)}" for name, at in values.items()), "bold")
@@ -63,9 +101,48 @@ def _name_limit(limit: Limit) -> str:
     return f"the {limit.kind} bound of {limit.name}"
 
 
-def _modes(modes: Mapping[str, Mode]) -> Iterator[RenderableType]:
+def _modes(modes: Mapping[str, Mode]) -> TypedTable:
+    columns = [
+        TypedColumn("name", "Limit state"),
+        BETA_COLUMN,
+        TypedColumn("check", "Check", ROUGH_BETA),
+    ]
     rows = (
-        [name, fixed(mode.beta), fixed(mode.check_beta, 2) if mode.check_beta is not None else ""]
-        for name, mode in modes.items()
+        (name, m.beta, "" if m.check_beta is None else m.check_beta) for name, m in modes.items()
     )
-    yield from table("Each is held to the target", ["<Limit state", "β", "Check"], rows)
+    return table("Each is held to the target", columns, rows)
+
+
+def summary_cells(outcome: DesignResult) -> list[tuple[TypedColumn, Value]]:
+    """Return the row of a batch's summary, which begins with the values that were found."""
+    cells: list[tuple[TypedColumn, Value]] = [
+        (TypedColumn(f"value:{name}", f"{name} ", digits(6)), value)
+        for name, value in (outcome.values or {}).items()
+    ]
+    if outcome.cost is not None:
+        cells.append((TypedColumn("cost", "Cost", digits(6)), outcome.cost))
+    answer = reliability_cells(outcome)
+    # With --each the verdict is on the limit states, and the system's β may lie below the target.
+    if betas := [m.beta for m in (outcome.limit_states or {}).values() if m.beta is not None]:
+        answer[:2] = [(TypedColumn("lowest_beta", "Lowest β", BETA), min(betas))]
+    return cells + answer
+
+
+def records(outcome: DesignResult) -> Records:
+    """Give a row for each variable at the design point."""
+    shared: Record = {
+        "solve": outcome.solve,
+        "value": outcome.value,
+        "values": join_values(outcome.values),
+        "cost": outcome.cost,
+        "active": " ".join(":".join(filter(None, limit)) for limit in outcome.active or ()),
+    }
+    return shared, (
+        {
+            "name": name,
+            "x": at.x,
+            "characteristic": at.characteristic,
+            "partial_factor": at.partial_factor,
+        }
+        for name, at in (outcome.design_point or {}).items()
+    )

@@ -2,15 +2,22 @@
 
 from collections.abc import Iterator, Mapping
 
-from rich.console import RenderableType
-from rich.text import Text
-
 from momrel.errors import counted, listing
-from momrel.report.layout import MOST_VARIABLES, line, table
+from momrel.report.pages.common import (
+    MOST_VARIABLES,
+    VARIABLE,
+)
+from momrel.report.parts import (
+    COUNT,
+    Part,
+    TextLine,
+    TypedColumn,
+    line,
+    table,
+)
 from momrel.report.wording import fixed
-from momrel.results import Outcome, Statistical, VariableSummary
+from momrel.results import Statistical, VariableSummary
 
-COLUMNS = ("Predictive β", "Lower bound")
 _MOST_FAMILIES = 4  # The weights of this many families fit on a line.
 _MOST_NAMED = 3  # The tests of so many variables fit in a sentence.
 _LEAST_WEIGHT = 0.005  # A smaller one would be printed as 0%.
@@ -25,7 +32,7 @@ def name_tests(statistical: Statistical) -> str:
 
 def state_what_tests_prove(
     statistical: Statistical | None, are_both_shown: bool = False
-) -> Iterator[Text]:
+) -> Iterator[TextLine]:
     """Say what β the fit gives and what is left of it, then the bound and what more tests bring."""
     if statistical is None:
         return
@@ -59,12 +66,6 @@ def state_what_tests_prove(
         )
 
 
-def write_columns(outcome: Outcome) -> list[str]:
-    """Write the predictive β and the lower bound for a row of a table, or leave them empty."""
-    statistical = outcome.statistical
-    return [fixed(statistical.beta), fixed(statistical.beta_lower, 2)] if statistical else ["", ""]
-
-
 def describe_families(weights: Mapping[str, float]) -> str:
     """Name the likeliest families with their weights, or just the family if there is one."""
     if len(weights) == 1:
@@ -73,13 +74,17 @@ def describe_families(weights: Mapping[str, float]) -> str:
     return ", ".join(f"{name} {share:.0%}" for name, share in leading if share >= _LEAST_WEIGHT)
 
 
-def families_table(variables: Mapping[str, VariableSummary]) -> Iterator[RenderableType]:
+def families_table(variables: Mapping[str, VariableSummary]) -> Iterator[Part]:
     """List the distributions behind the predictive β, for the variables that rest on tests."""
     rows = [
-        [name, f"{variable.n:,}", describe_families(variable.families)]
+        (name, variable.n, describe_families(variable.families))
         for name, variable in variables.items()
         if variable.families
     ]
     if rows:
-        headers = ["<Variable", "Tests", "<Distributions, by weight"]
-        yield from table("Fitted to tests", headers, rows[:MOST_VARIABLES])
+        columns = [
+            VARIABLE,
+            TypedColumn("n", "Tests", COUNT),
+            TypedColumn("families", "Distributions, by weight"),
+        ]
+        yield table("Fitted to tests", columns, rows[:MOST_VARIABLES])

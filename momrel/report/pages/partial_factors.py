@@ -2,19 +2,37 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from rich.console import RenderableType
-
 from momrel.errors import listing
-from momrel.report.layout import line, table
+from momrel.report.pages.common import (
+    UNIT,
+    VARIABLE,
+)
 from momrel.report.pages.vectors import group_entries
-from momrel.report.wording import fixed, general
+from momrel.report.parts import (
+    Part,
+    TypedColumn,
+    Value,
+    decimals,
+    digits,
+    line,
+    table,
+)
 from momrel.results import DesignValue
 
 SIGN_OF_ALPHA = "α is negative for a resistance and positive for a load. EN 1990 has the reverse."
 _SHOWN_AS_ZERO = 5e-4  # A smaller α is printed as 0.000.
+_COLUMNS = (
+    VARIABLE,
+    TypedColumn("role", "Acts as"),
+    TypedColumn("alpha", "α", decimals(3)),
+    TypedColumn("x", "Design value", digits(6)),
+    UNIT,
+    TypedColumn("characteristic", "Characteristic", digits(6)),
+    TypedColumn("partial_factor", "Partial factor", decimals(3)),
+)
 
 
-def show_factors_of_run(point: Mapping[str, DesignValue]) -> Iterator[RenderableType]:
+def show_factors_of_run(point: Mapping[str, DesignValue]) -> Iterator[Part]:
     """Show the variables with a characteristic value, since `run` has a table of all of them."""
     given = {name: at for name, at in point.items() if at.characteristic is not None}
     yield from show_design_values(
@@ -22,19 +40,10 @@ def show_factors_of_run(point: Mapping[str, DesignValue]) -> Iterator[Renderable
     )
 
 
-def show_design_values(title: str, point: Mapping[str, DesignValue]) -> Iterator[RenderableType]:
-    headers = [
-        "<Variable",
-        "<Acts as",
-        "α",
-        "Design value",
-        "<Unit",
-        "Characteristic",
-        "Partial factor",
-    ]
+def show_design_values(title: str, point: Mapping[str, DesignValue]) -> Iterator[Part]:
     groups = group_entries({name: name for name in point})
     leading = {declared: _find_most_severe(names, point) for declared, names in groups.items()}
-    yield from table(title, headers, (_row(name, point[name]) for name in leading.values()))
+    yield table(title, _COLUMNS, (_row(name, point[name]) for name in leading.values()))
     if leading:
         yield line(SIGN_OF_ALPHA, "dim")
     if len(point) > len(leading):
@@ -72,10 +81,6 @@ def _is_idle(at: DesignValue) -> bool:
     return not at.role and abs(at.alpha) < _SHOWN_AS_ZERO
 
 
-def _row(name: str, at: DesignValue) -> list[str]:
-    factor = (
-        ["", ""]
-        if at.characteristic is None
-        else [general(at.characteristic, 6), fixed(at.partial_factor)]
-    )
-    return [name, at.role or "", fixed(at.alpha), general(at.x, 6), at.unit or "", *factor]
+def _row(name: str, at: DesignValue) -> list[Value]:
+    factor = ("", "") if at.characteristic is None else (at.characteristic, at.partial_factor)
+    return [name, at.role, at.alpha, at.x, at.unit, *factor]

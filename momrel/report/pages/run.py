@@ -2,28 +2,32 @@
 
 from collections.abc import Iterator, Mapping
 
-from rich.console import RenderableType
-from rich.text import Text
-
 from momrel.case.vector import stem
 from momrel.errors import listing
-from momrel.methods.registry import CHECK, STATISTICAL, method_named
+from momrel.methods.registry import CHECK, STATISTICAL, method_named, name_of_order
 from momrel.numerics.normal import beta_of
 from momrel.report.design_points import MOST_OTHERS, list_design_points
-from momrel.report.layout import (
+from momrel.report.pages.common import (
+    BETA_COLUMN,
     MOST_VARIABLES,
-    InNote,
+    PF_COLUMN,
+    UNIT,
+    VARIABLE,
     heading,
     label_vector,
     left_out,
-    line,
-    table,
+    reliability_cells,
     variables_table,
     warnings,
 )
 from momrel.report.pages.few_tests import families_table, name_tests, state_what_tests_prove
-from momrel.report.pages.partial_factors import show_factors_of_run
-from momrel.report.pages.trace import show_rule, show_steps, show_surfaces
+from momrel.report.pages.records import (
+    STATISTICAL_COLUMNS,
+    Record,
+    Records,
+    around,
+    flat,
+)
 from momrel.report.pages.vectors import (
     describe_entries,
     describe_fields,
@@ -31,7 +35,26 @@ from momrel.report.pages.vectors import (
     name_axes,
     sum_importance,
 )
-from momrel.report.wording import NOTHING, fixed, general, probability
+from momrel.report.parts import (
+    BETA,
+    BLANK,
+    COUNT,
+    NUMBER,
+    PROBABILITY,
+    SHARE,
+    Cell,
+    CellKind,
+    InNote,
+    Part,
+    TextLine,
+    TypedColumn,
+    Value,
+    decimals,
+    digits,
+    line,
+    table,
+)
+from momrel.report.wording import fixed, general, probability
 from momrel.results import (
     Coordinate,
     FormResult,
@@ -47,16 +70,60 @@ from momrel.results import (
 
 _MOST_CURVATURES = 6  # More would not fit on a line.
 
+_ABOVE = CellKind("beta", lambda beta: f"> {fixed(beta)}")
+_BELOW = CellKind("beta", lambda beta: f"< {fixed(beta)}")
+_METHOD_COLUMNS = (
+    TypedColumn("method", "Method"),
+    BETA_COLUMN,
+    PF_COLUMN,
+    TypedColumn(
+        "ci95",
+        "95% interval of Pf",
+        CellKind("probability", lambda p: probability(p) if p else "0"),
+    ),
+    TypedColumn("cov", "CoV", digits(2)),
+    TypedColumn("evaluations", "Evaluations", COUNT),
+)
+_POINT_COLUMNS = (
+    VARIABLE,
+    TypedColumn("x", "Value", digits(6)),
+    UNIT,
+    TypedColumn("z", "z", decimals(3)),
+    TypedColumn("alpha", "α", decimals(3)),
+    TypedColumn("importance", "Importance", SHARE),
+)
 
-def page(outcome: RunResult) -> Iterator[RenderableType]:
+ANSWER_COLUMNS = [
+    *around(
+        *flat("beta", BETA),
+        *flat("pf", PROBABILITY),
+        *flat("basis"),
+        *flat("cov", NUMBER),
+        *flat("ci95_low ci95_high", PROBABILITY),
+        *flat("target_beta form_beta sorm_beta", BETA),
+    ),
+    *STATISTICAL_COLUMNS,
+]
+HISTORY_COLUMNS = [
+    *flat("t", NUMBER),
+    *flat("hazard", PROBABILITY),
+    *flat("beta_hazard", BETA),
+    *flat("pf_instant", PROBABILITY),
+    *flat("life", NUMBER),
+    *flat("prior_beta", BETA),
+    *flat("evidence_probability", PROBABILITY),
+]
+COLUMNS = [*ANSWER_COLUMNS, *HISTORY_COLUMNS]
+summary_cells = reliability_cells
+
+
+def page(outcome: RunResult) -> Iterator[Part]:
     yield heading(outcome)
-    yield Text()
+    yield BLANK
     yield from _answer(outcome)
     yield from warnings(outcome)
-    headers = ["<Method", "β", "Pf", "95% interval of Pf", "CoV", "Evaluations"]
-    yield from table(
-        "", headers, (row for item in outcome.results.items() for row in _method_rows(*item))
-    )
+    rows = (row for item in outcome.results.items() for row in _method_rows(*item))
+    yield table("", _METHOD_COLUMNS, rows)
     yield from _components(outcome)
     if outcome.time or outcome.has_evidence:
         from momrel.report.pages.assessment import show_history, show_movement
@@ -73,27 +140,31 @@ def page(outcome: RunResult) -> Iterator[RenderableType]:
     for number, (title, at) in enumerate(list_design_points(outcome)):
         yield from _design_point(title, outcome, at, shown)
         if outcome.design_point and not number:
+            from momrel.report.pages.partial_factors import show_factors_of_run
+
             yield from show_factors_of_run(outcome.design_point)
     if form:
         yield from left_out(len(form.other_design_points[MOST_OTHERS:]), "more design points")
     if form and form.sensitivities:
         yield from _sensitivities(form.sensitivities, form.parameter_values)
-    yield InNote(*variables_table(outcome.variables, shown))
+    yield InNote([*variables_table(outcome.variables, shown)])
     yield from describe_fields(outcome.vectors)
-    yield InNote(*families_table(outcome.variables))
+    yield InNote([*families_table(outcome.variables)])
     if sorm:
         yield from _second_order(sorm)
     if by_moments := find_result(outcome.results, MomentResult):
         yield from _by_moments(by_moments)
-    if form:
-        yield from show_steps(form)
-    if sorm and sorm.surfaces:
-        yield from show_surfaces(sorm.surfaces, name_axes(outcome))
-    if by_moments and by_moments.rule_points:
-        yield from show_rule(by_moments.rule_points)
+    surfaces = sorm.surfaces if sorm else None
+    rule_points = by_moments.rule_points if by_moments else None
+    if (form and form.trace) or surfaces or rule_points:
+        from momrel.report.pages.trace import show_rule, show_steps, show_surfaces
+
+        yield from show_steps(form, outcome.variables) if form else ()
+        yield from show_surfaces(surfaces, name_axes(outcome)) if surfaces else ()
+        yield from show_rule(rule_points) if rule_points else ()
 
 
-def _answer(outcome: RunResult) -> Iterator[Text]:
+def _answer(outcome: RunResult) -> Iterator[TextLine]:
     """Yield the quoted β, where it comes from, and whether the target is met."""
     if outcome.basis is None:
         yield line("No answer.", "bold red")
@@ -156,39 +227,27 @@ def _answer(outcome: RunResult) -> Iterator[Text]:
             yield from state_life(outcome.time, outcome.life)
 
 
-def _method_rows(name: str, result: MethodResult) -> Iterator[list[str]]:
-    pf = {"ok": probability(result.pf), "bound": NOTHING, "failed": "no answer"}[result.status]
-    interval = cov = ""
-    if isinstance(result, SamplingResult) and result.ci95:
-        interval = " to ".join(probability(end) if end else "0" for end in result.ci95)
-        cov = general(result.cov, 2)
+def _method_rows(name: str, result: MethodResult) -> Iterator[list[Value]]:
     label = f"Check: {result.label}" if name == CHECK else result.label
-    yield [label, fixed(result.beta), pf, interval, cov, f"{result.evaluations:,}"]
+    pf: Value = "no answer" if result.status == "failed" else None
+    cells: list[Value] = [label, result.beta, result.pf if result.status == "ok" else pf]
     if not isinstance(result, SamplingResult):
+        yield [*cells, "", "", result.evaluations]
         return
+    yield [*cells, result.ci95 or "", result.cov if result.ci95 else "", result.evaluations]
     for check, label in zip(result.checks or (), result.check_labels, strict=False):
-        yield [
-            f"  {label}",
-            fixed(beta_of(check.pf)),
-            probability(check.pf),
-            "(a rough cross-check)",
-            general(check.cov, 2),
-            "",
-        ]
+        yield [f"  {label}", beta_of(check.pf), check.pf, "(a rough cross-check)", check.cov, ""]
 
 
-def _components(outcome: RunResult) -> Iterator[RenderableType]:
+def _components(outcome: RunResult) -> Iterator[Part]:
     if not outcome.components or not next(iter(outcome.components.values())).results:
         return
 
-    def beta(result: MethodResult) -> str:
+    def beta(result: MethodResult) -> Value:
         if isinstance(result, SamplingResult) and result.ci95 and result.status == "bound":
-            return (
-                f"> {fixed(beta_of(result.ci95[1]))}"
-                if not result.pf
-                else f"< {fixed(beta_of(result.ci95[0]))}"
-            )
-        return fixed(result.beta)
+            low, high = result.ci95
+            return Cell(beta_of(low), _BELOW) if result.pf else Cell(beta_of(high), _ABOVE)
+        return result.beta
 
     rows = (
         [
@@ -198,12 +257,13 @@ def _components(outcome: RunResult) -> Iterator[RenderableType]:
         ]
         for name, part in outcome.components.items()
     )
-    headers = [
-        "<Limit state",
-        *(method_named(name).label for name in next(iter(outcome.components.values())).results),
-        "<Warnings",
+    methods = next(iter(outcome.components.values())).results
+    columns = [
+        TypedColumn("name", "Limit state"),
+        *(TypedColumn(f"beta:{name}", method_named(name).label, BETA) for name in methods),
+        TypedColumn("warnings", "Warnings"),
     ]
-    yield from table("β of each component", headers, rows)
+    yield table("β of each component", columns, rows)
     if outcome.system_bounds:
         low, high = map(probability, outcome.system_bounds)
         yield line(f"Ditlevsen's bounds on the first-order Pf: {low} to {high}.")
@@ -211,27 +271,24 @@ def _components(outcome: RunResult) -> Iterator[RenderableType]:
 
 def _design_point(
     title: str, outcome: RunResult, point: Mapping[str, Coordinate], shown: list[str]
-) -> Iterator[RenderableType]:
+) -> Iterator[Part]:
     groups, last = group_entries(point), {stem(name): name for name in point}
     rows = (
         [
             label_vector(last[name]),
-            *describe_entries(groups[name], outcome.variables[last[name]].unit or ""),
+            *describe_entries(groups[name], outcome.variables[last[name]].unit),
         ]
         for name in shown
     )
-    yield from table(title, ["<Variable", "Value", "<Unit", "z", "α", "Importance"], rows)
+    yield table(title, _POINT_COLUMNS, rows)
 
 
-def _second_order(sorm: SormResult) -> Iterator[RenderableType]:
+def _second_order(sorm: SormResult) -> Iterator[Part]:
     if not sorm.estimates or not sorm.curvatures:
         return
-    rows = (
-        [name.capitalize(), fixed(e.beta), probability(e.pf)] for name, e in sorm.estimates.items()
-    )
-    yield from table(
-        "SORM, by point fitting" if sorm.fit == "point" else "SORM", ["<Formula", "β", "Pf"], rows
-    )
+    rows = ((name.capitalize(), *estimate) for name, estimate in sorm.estimates.items())
+    title = "SORM, by point fitting" if sorm.fit == "point" else "SORM"
+    yield table(title, [TypedColumn("formula", "Formula"), BETA_COLUMN, PF_COLUMN], rows)
     listed = [fixed(curvature, 4) for curvature in sorm.curvatures]
     if len(listed) > 1 and listed[0] == listed[-1]:
         listed = [f"all {listed[0]}"]
@@ -244,13 +301,11 @@ def _second_order(sorm: SormResult) -> Iterator[RenderableType]:
     yield line(f"Curvatures: {curvatures}{radius}.")
 
 
-def _by_moments(result: MomentResult) -> Iterator[RenderableType]:
+def _by_moments(result: MomentResult) -> Iterator[Part]:
     if result.estimates and result.moments:
-        rows = (
-            [f"{name.capitalize()}-moment", fixed(e.beta), probability(e.pf)]
-            for name, e in result.estimates.items()
-        )
-        yield from table(f"From moments, by the {result.rule} rule", ["<Index", "β", "Pf"], rows)
+        rows = ((f"{name.capitalize()}-moment", *e) for name, e in result.estimates.items())
+        columns = [TypedColumn("index", "Index"), BETA_COLUMN, PF_COLUMN]
+        yield table(f"From moments, by the {result.rule} rule", columns, rows)
         yield line(
             "The limit state has "
             f"{', '.join(f'{key} {general(value, 4)}' for key, value in result.moments.items())}."
@@ -259,16 +314,48 @@ def _by_moments(result: MomentResult) -> Iterator[RenderableType]:
 
 def _sensitivities(
     slopes: Mapping[str, float | None], values: Mapping[str, float]
-) -> Iterator[RenderableType]:
+) -> Iterator[Part]:
     """Tabulate dβ/dθ for the parameters of which a tenth changes β the most."""
     effects = {name: (slopes.get(name) or 0) * value / 10 for name, value in values.items()}
     leading = sorted(effects, key=lambda name: -abs(effects[name]))[: 2 * MOST_VARIABLES]
-    rows = (
-        [name, general(values[name], 6), general(slopes[name], 4), fixed(effects[name])]
-        for name in values
-        if name in leading
-    )
-    yield from table(
-        "Sensitivities of FORM's β", ["<Parameter", "Value", "dβ/dθ", "Δβ if 10% larger"], rows
-    )
+    rows = ((name, values[name], slopes[name], effects[name]) for name in values if name in leading)
+    columns = [
+        TypedColumn("name", "Parameter"),
+        TypedColumn("value", "Value", digits(6)),
+        TypedColumn("slope", "dβ/dθ", digits(4)),
+        TypedColumn("effect", "Δβ if 10% larger", BETA),
+    ]
+    yield table("Sensitivities of FORM's β", columns, rows)
     yield from left_out(len(values) - len(leading), "smaller ones")
+
+
+def records(outcome: RunResult) -> Records:
+    """Give one row, or with time a row for each step, to which β and Pf then belong."""
+    return record_answer(outcome), (
+        {
+            "t": step.t,
+            "beta": step.beta,
+            "pf": step.pf,
+            "cov": step.cov,
+            "ci95_low": step.pf_ci95[0],
+            "ci95_high": step.pf_ci95[1],
+            "hazard": step.hazard,
+            "beta_hazard": step.beta_hazard,
+            "pf_instant": step.pf_instant,
+        }
+        for step in outcome.history or ()
+    )
+
+
+def record_answer(outcome: RunResult) -> Record:
+    """Return the values that hold for the run as a whole, which a sweep shows too."""
+    record: dict[str, Value] = {"target_beta": outcome.target_beta, "life": outcome.life}
+    if isinstance(quoted := outcome.results.get(outcome.basis or ""), SamplingResult):
+        record["cov"] = quoted.cov
+        record["ci95_low"], record["ci95_high"] = quoted.ci95 or (None, None)
+    for key, order in (("form_beta", 1), ("sorm_beta", 2)):
+        if result := outcome.results.get(name_of_order(order)):
+            record[key] = result.beta
+    if evidence := outcome.evidence:
+        record |= {"prior_beta": evidence.prior_beta, "evidence_probability": evidence.probability}
+    return record

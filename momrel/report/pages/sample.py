@@ -2,16 +2,23 @@
 
 from collections.abc import Iterator
 
-from rich.console import RenderableType
-from rich.text import Text
-
-from momrel.report.layout import MOST_VARIABLES, heading, line, variables_table, warnings
+from momrel.report.pages.common import (
+    MOST_VARIABLES,
+    heading,
+    variables_table,
+    warnings,
+)
+from momrel.report.parts import (
+    BLANK,
+    Part,
+    line,
+)
 from momrel.studies.sample import SampleResult
 
 
-def page(outcome: SampleResult) -> Iterator[RenderableType]:
+def page(outcome: SampleResult) -> Iterator[Part]:
     yield heading(outcome)
-    yield Text()
+    yield BLANK
     yield line(f"{outcome.samples:,} samples, seed {outcome.seed}, are in {outcome.output}", "bold")
     yield from warnings(outcome)
     yield from variables_table(outcome.variables, list(outcome.variables)[:MOST_VARIABLES])

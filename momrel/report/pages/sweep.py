@@ -1,92 +1,98 @@
 """The table of `momrel sweep`, and β as a curve in characters."""
 
-from collections.abc import Iterator
-
-from rich.console import Group, RenderableType
-from rich.text import Text
+from collections.abc import Iterable, Iterator
 
 from momrel.report.chart import MARKS, draw_chart
 from momrel.report.curves import arrange_curves
-from momrel.report.layout import (
+from momrel.report.pages.common import (
+    MOMENT_COLUMNS,
     by_severity,
     heading,
     list_shown_warnings,
-    table,
+    moments_of,
+    reliability_cells,
     verdict,
-    warning,
 )
-from momrel.report.pages import few_tests
-from momrel.report.pages.assessment import TIME_COLUMNS, write_time_columns
-from momrel.report.wording import fixed, general, probability
-from momrel.results import Outcome
+from momrel.report.pages.records import (
+    MOMENTS,
+    Records,
+    flat,
+)
+from momrel.report.pages.run import ANSWER_COLUMNS, HISTORY_COLUMNS, record_answer
+from momrel.report.parts import (
+    Notice,
+    Part,
+    TypedColumn,
+    Value,
+    digits,
+    table,
+    write_cell,
+)
+from momrel.results import Outcome, RunResult
 from momrel.studies.moments import MomentsResult
-from momrel.studies.sweep import SweepResult
+from momrel.studies.sweep import SweepResult, responses_of
 from momrel.warnings import Caution
 
+COLUMNS = [*ANSWER_COLUMNS, *flat("response"), *MOMENTS, *HISTORY_COLUMNS]
+_VALUE = digits(7)
+_NOTE = TypedColumn("note", "Note")
 
-def page(outcome: SweepResult) -> Iterator[RenderableType]:
+
+def page(outcome: SweepResult) -> Iterator[Part]:
     yield heading(outcome)
-    names = list(outcome.points[0].parameters or {})
+    axes = [
+        TypedColumn(f"parameter:{name}", name, _VALUE)
+        for name in outcome.points[0].parameters or {}
+    ]
     if any(isinstance(point, MomentsResult) for point in outcome.points):
-        headers = [*names, "<Response", "Mean", "Std", "Skewness", "Kurtosis", "<Note"]
-        yield from table("", headers, (row for p in outcome.points for row in _response_rows(p)))
+        columns = [*axes, TypedColumn("response", "Response"), *MOMENT_COLUMNS, _NOTE]
+        yield table("", columns, (row for p in outcome.points for row in _response_rows(p)))
     else:
-        yield from _show_betas(outcome, names)
+        yield from _show_betas(outcome, axes)
     yield from _warnings(outcome)
 
 
-def _show_betas(outcome: SweepResult, names: list[str]) -> Iterator[RenderableType]:
-    yield from table(
-        "",
-        [*names, "β", "Pf", *few_tests.COLUMNS, *TIME_COLUMNS, "<From", "<Note"],
-        map(_row, outcome.points),
-    )
+def _show_betas(outcome: SweepResult, axes: list[TypedColumn]) -> Iterator[Part]:
+    columns = [*axes, *(column for column, _ in reliability_cells(outcome.points[0])), _NOTE]
+    rows = (_make_row(p, [value for _, value in reliability_cells(p)]) for p in outcome.points)
+    yield table("", columns, rows)
     name, lines = arrange_curves(outcome)
     if 0 < len(lines) <= len(MARKS) and any(point.beta is not None for point in outcome.points):
-        yield Group(Text(), *draw_chart(name, lines))
+        yield draw_chart(name, lines)
 
 
-def _warnings(outcome: SweepResult) -> Iterator[RenderableType]:
+def _warnings(outcome: SweepResult) -> Iterator[Part]:
     """Show each kind of warning or refusal once, for the point at which it first arose."""
     cautions: dict[tuple[str, str], Caution] = {}
     refusals: dict[str, str] = {}
     for point in outcome.points:
-        where = ", ".join(f"{k} = {_shown(v)}" for k, v in (point.parameters or {}).items())
+        where = ", ".join(
+            f"{k} = {write_cell(v, _VALUE).plain}" for k, v in (point.parameters or {}).items()
+        )
         for caution in list_shown_warnings(point):
             placed = Caution(caution.code, f"at {where}, {caution.message}", caution.severity)
             cautions.setdefault((caution.code, caution.severity), placed)
         if point.error:
             refusals.setdefault(verdict(point), f"at {where}, {point.error.message}")
     for status, message in refusals.items():
-        yield Text()
-        yield warning(f"Warning ({status})", message)
+        yield Notice(f"Warning ({status})", message)
     yield from by_severity(list(cautions.values()))
 
 
-def _shown(value: float | str) -> str:
-    return general(value, 7) if isinstance(value, float) else str(value)
-
-
-def _row(point: Outcome) -> list[str]:
+def _make_row(point: Outcome, cells: Iterable[Value]) -> list[Value]:
+    """Put the point's parameters before the cells, and its status and warnings after them."""
     notes = [verdict(point)] * (point.status != "ok")
     notes += [caution.code for caution in list_shown_warnings(point) if caution.severity != "note"]
-    values = map(_shown, (point.parameters or {}).values())
-    return [
-        *values,
-        fixed(point.beta),
-        probability(point.pf),
-        *few_tests.write_columns(point),
-        *write_time_columns(point),
-        point.basis or "",
-        ", ".join(dict.fromkeys(notes)),
-    ]
+    return [*(point.parameters or {}).values(), *cells, ", ".join(dict.fromkeys(notes))]
 
 
-def _response_rows(point: Outcome) -> Iterator[list[str]]:
-    values, notes = [*map(_shown, (point.parameters or {}).values())], _row(point)[-1]
-    responses = point.responses if isinstance(point, MomentsResult) else {}
-    for name, r in responses.items():
-        moments = [general(r.mean, 6), general(r.std), fixed(r.skewness), fixed(r.kurtosis)]
-        yield [*values, name, *moments, notes]
-    if not responses:
-        yield [*values, *[""] * 5, notes]
+def _response_rows(point: Outcome) -> list[list[Value]]:
+    rows = [_make_row(point, [k, *moments_of(r).values()]) for k, r in responses_of(point).items()]
+    return rows or [_make_row(point, [""] * (1 + len(MOMENT_COLUMNS)))]
+
+
+def records(point: Outcome) -> Records:
+    """Give a row for one point of a sweep, or for each of that point's responses."""
+    return record_answer(point) if isinstance(point, RunResult) else {}, (
+        {"response": name, **moments_of(r), "cov": r.cov} for name, r in responses_of(point).items()
+    )

@@ -3,11 +3,16 @@
 from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
-from rich.console import RenderableType
-
 from momrel.case.vector import stem
-from momrel.report.layout import line
-from momrel.report.wording import fixed, general
+from momrel.report.parts import (
+    Cell,
+    CellKind,
+    Part,
+    Value,
+    decimals,
+    digits,
+    line,
+)
 from momrel.results import Coordinate, RunResult, VectorSummary
 
 _Entry = TypeVar("_Entry")
@@ -28,24 +33,25 @@ def sum_importance(point: Mapping[str, Coordinate]) -> dict[str, float]:
     }
 
 
-def describe_entries(group: list[Coordinate], unit: str) -> list[str]:
+def span(low: float, high: float, kind: CellKind) -> Value:
+    """Return the range of a vector's entries, or one value if its ends would be shown alike."""
+    return low if kind.write(low) == kind.write(high) else (low, high)
+
+
+def describe_entries(group: list[Coordinate], unit: str | None) -> list[Value]:
     """Return the cells of a design point's row: value, unit, z, α and importance."""
-
-    def span(low: str, high: str) -> str:
-        return low if low == high else f"{low} to {high}"
-
     x, z, *_ = zip(*group, strict=True)
-    digits = 6 if len(group) == 1 else 4
+    is_single, shorter = len(group) == 1, digits(4)
     return [
-        span(general(min(x), digits), general(max(x), digits)),
+        x[0] if is_single else Cell(span(min(x), max(x), shorter), shorter),
         unit,
-        span(fixed(min(z)), fixed(max(z))),
-        fixed(group[0].alpha) if len(group) == 1 else "",
-        f"{sum(at.importance for at in group):.1%}",
+        span(min(z), max(z), decimals(3)),
+        group[0].alpha if is_single else "",
+        sum(at.importance for at in group),
     ]
 
 
-def describe_fields(vectors: Mapping[str, VectorSummary] | None) -> Iterator[RenderableType]:
+def describe_fields(vectors: Mapping[str, VectorSummary] | None) -> Iterator[Part]:
     """Say of each field how many modes it has, and how much variance the dropped ones had."""
     for name, v in (vectors or {}).items():
         if v.modes == v.size:
@@ -61,7 +67,8 @@ def name_axes(outcome: RunResult) -> list[str]:
     """Return what each u belongs to, which for a field is one of its modes."""
     names, vectors = list[str](), outcome.vectors or {}
     for name in outcome.variables:
-        if not (modes := getattr(vectors.get(stem(name)), "modes", None)):
+        vector = vectors.get(stem(name))
+        if not (modes := vector.modes if vector else None):
             names.append(name)
         elif name.endswith("[1]"):
             names += [f"{stem(name)}, mode {k}" for k in range(1, modes + 1)]

@@ -1,0 +1,177 @@
+"""What the pages of several commands share: the heading, warnings, variables and CSV columns."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Protocol
+
+from momrel.case.vector import stem
+from momrel.report.parts import (
+    BETA,
+    BLANK,
+    INTEGER,
+    NUMBER,
+    PROBABILITY,
+    ROUGH_BETA,
+    Heading,
+    Notice,
+    Part,
+    TextLine,
+    TypedColumn,
+    Value,
+    decimals,
+    digits,
+    line,
+    table,
+)
+from momrel.results import Outcome, RunResult, VariableSummary
+from momrel.transform.marginals.registry import TRANSFORMS
+from momrel.warnings import Caution, FewTests
+
+MOST_VARIABLES = 30  # A table of this many rows still fits on a screen.
+MOMENT_COLUMNS = (
+    TypedColumn("mean", "Mean", digits(6)),
+    TypedColumn("std", "Std", NUMBER),
+    TypedColumn("skewness", "Skewness", decimals(3)),
+    TypedColumn("kurtosis", "Kurtosis", decimals(3)),
+)
+VARIABLE = TypedColumn("name", "Variable")
+UNIT = TypedColumn("unit", "Unit")
+BETA_COLUMN = TypedColumn("beta", "β", BETA)
+PF_COLUMN = TypedColumn("pf", "Pf", PROBABILITY)
+_PREDICTIVE = TypedColumn("statistical_beta", "Predictive β", BETA)
+_LOWER_BOUND = TypedColumn("beta_lower", "Lower bound", ROUGH_BETA)
+_HAZARD = TypedColumn("beta_hazard", "Lowest β of hazard", BETA)
+_LIFE = TypedColumn("life", "Met until", digits(6))
+_BASIS = TypedColumn("basis", "From")
+
+
+def heading(outcome: Outcome) -> Heading:
+    if outcome.row is not None:
+        name = f"{outcome.title}, row {outcome.row}" if outcome.title else f"Row {outcome.row}"
+        return Heading(name, outcome.case)
+    if not outcome.title:
+        return Heading(outcome.case or "Case")
+    return Heading(outcome.title, outcome.case)
+
+
+def find_target(outcome: Outcome) -> float | None:
+    """Return the target β, if the outcome is of a kind that has one."""
+    return getattr(outcome, "target_beta", None)
+
+
+def verdict(outcome: Outcome) -> str:
+    """Return the status in a word or two for a table, or nothing if all is well."""
+    words = {"ok": "", "unmet": "NOT met", "invalid": "refused", "failed": "no answer"}
+    if outcome.status == "ok" and find_target(outcome) is not None:
+        return "met"
+    if any(caution.code == "target-undecided" for caution in outcome.warnings):
+        words["unmet"] = "NOT shown"
+    return words.get(outcome.status, outcome.status)
+
+
+def find_judged_beta(outcome: Outcome) -> float | None:
+    """Return the lowest β that a target is about: a hazard's, or the predictive one, if any."""
+    tests = outcome.statistical
+    judged = (each for each in (outcome, tests and tests.run) if each)
+    betas = ((getattr(each, "time", None) or each).beta for each in judged)
+    return min((beta for beta in betas if beta is not None), default=None)
+
+
+def warnings(outcome: Outcome) -> Iterator[Part]:
+    """Yield the changed parameters, and then the warnings with the gravest first."""
+    if outcome.parameters:
+        values = (
+            f"{key} = {value:.10g}" if isinstance(value, float) else f"{key} = {value}"
+            for key, value in outcome.parameters.items()
+        )
+        yield line(f"With {', '.join(values)}.")
+    yield from by_severity(list_shown_warnings(outcome))
+
+
+def list_shown_warnings(outcome: Outcome) -> list[Caution]:
+    """List the warnings, but for those that the statement of the predictive β stands in for."""
+    is_stated = outcome.statistical is not None and outcome.statistical.beta is not None
+    return [c for c in outcome.warnings if not (is_stated and isinstance(c, FewTests))]
+
+
+def by_severity(cautions: Sequence[Caution]) -> Iterator[Part]:
+    """Yield the doubts, then the warnings to check, and then one line for all the notes."""
+    for severity, word in (("doubt", "Doubt"), ("check", "Warning")):
+        for code, message in (c for c in cautions if c.severity == severity):
+            yield Notice(f"{word} ({code})", message, severity == "doubt")
+    if notes := [*dict.fromkeys(c.code for c in cautions if c.severity == "note")]:
+        yield BLANK
+        yield line(f"Notes that do not bear on this answer: {', '.join(notes)}.", "dim")
+
+
+def reliability_cells(outcome: Outcome) -> list[tuple[TypedColumn, Value]]:
+    """Return an outcome's answer as one row of a sweep or a summary, each cell with its column."""
+    tests = outcome.statistical
+    time, life = (outcome.time, outcome.life) if isinstance(outcome, RunResult) else (None, None)
+    return [
+        (BETA_COLUMN, outcome.beta),
+        (PF_COLUMN, outcome.pf),
+        (_PREDICTIVE, tests.beta if tests else ""),
+        (_LOWER_BOUND, tests.beta_lower if tests else ""),
+        (_HAZARD, time.beta if time and time.target == "hazard" else ""),
+        (_LIFE, life if time and life is not None else ""),
+        (_BASIS, outcome.basis),
+    ]
+
+
+def left_out(count: int, what: str) -> Iterator[TextLine]:
+    """Say where to find the rows that a table has no room for, if there are any."""
+    if count:
+        yield line(f"{count:,} {what} are in --format json.", "dim")
+
+
+def merge_entries(variables: Mapping[str, VariableSummary]) -> dict[str, VariableSummary]:
+    """Put one summary, named as in `q[1..20]`, in place of the equal ones of a vector's entries."""
+    last = {stem(name): name for name in variables}
+    return {label_vector(name): variables[name] for name in last.values()}
+
+
+def label_vector(last: str) -> str:
+    """Turn the name of a vector's last entry into that of them all, and leave any other name."""
+    return last if last.endswith("[1]") else last.replace("[", "[1..")
+
+
+def variables_table(
+    variables: Mapping[str, VariableSummary], shown: Sequence[str]
+) -> Iterator[Part]:
+    variables, wanted = merge_entries(variables), set(map(stem, shown))
+    shown = [name for name in variables if stem(name) in wanted]
+    rows = (
+        [name, v.transform, *_describe_moments(v), v.n or ""]
+        for name, v in ((name, variables[name]) for name in shown)
+    )
+    transform, count = TypedColumn("transform", "Transform"), TypedColumn("n", "Values", INTEGER)
+    yield table("Variables", [VARIABLE, transform, *MOMENT_COLUMNS, count], rows)
+    yield from left_out(len(variables) - len(shown), "more variables")
+
+
+def _describe_moments(variable: VariableSummary) -> list[Value]:
+    """List the four moments. A predictive distribution's tail may be too heavy to have them."""
+    is_fitted = variable.families and TRANSFORMS[variable.transform].is_exact
+    values = moments_of(variable).values()
+    return ["none" if is_fitted and value is None else value for value in values]
+
+
+class _HasMoments(Protocol):
+    @property
+    def mean(self) -> float | None: ...
+    @property
+    def std(self) -> float | None: ...
+    @property
+    def skewness(self) -> float | None: ...
+    @property
+    def kurtosis(self) -> float | None: ...
+
+
+def moments_of(item: _HasMoments) -> dict[str, float | None]:
+    """Return the four moments under the keys of `MOMENT_COLUMNS`."""
+    return {
+        "mean": item.mean,
+        "std": item.std,
+        "skewness": item.skewness,
+        "kurtosis": item.kurtosis,
+    }
