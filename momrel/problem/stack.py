@@ -4,10 +4,10 @@ Only a row that declares some variable as no earlier row has is read as a case. 
 their marginals and their factor from those rows, and their constants from the table.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -30,6 +30,7 @@ from momrel.transform.marginals.marginal import Marginal
 from momrel.transform.tested import rests_on_tests
 
 Parameters = Mapping[str, float | str]
+_Value = TypeVar("_Value")
 
 _OF_EVERY_ROW = ("unused-name",)  # No value can bring about or remove such a warning.
 
@@ -112,11 +113,13 @@ class _StackedMarginal:
 
     def rough_x(self, z: Array) -> Array:
         grid, (table, rises, starts) = StackTuning.grid, self._table
-        places = np.clip((z - grid[0]) / (grid[1] - grid[0]), 0, len(grid) - 1.001)
+        places = ((z - grid[0]) * (1 / (grid[1] - grid[0]))).clip(0, len(grid) - 1.001)
         cells = places.astype(np.intp)
         places -= cells
         cells += starts
-        return self._rescale(table.take(cells) + places * rises.take(cells))
+        places *= rises.take(cells)
+        places += table.take(cells)
+        return self._rescale(places)
 
 
 class Stack:
@@ -127,32 +130,24 @@ class Stack:
         limit_state: Expression,
         rows: list[int],
         variants: list[list[Variant]],
-        spaces: list[Space],
-        is_correlated: bool,
+        factors: Array | None,
         constants: Array,
+        space: Space,
     ) -> None:
-        """Each row's entry in `spaces` is that of some row with the same correlation."""
         self.limit_state, self.rows, self.variants = limit_state, rows, variants
         self.size, self.count, self._constants = len(variants), len(rows), constants
         self._marginals = [_StackedMarginal(each, self.count) for each in variants]
-        self._spaces, self.cautions = spaces, spaces[-1].cautions
-        self.factors: Array | None = None  # With no factors, z is u.
-        if is_correlated:
-            distinct = {id(space): space for space in spaces}
-            factors = {key: space.joint.z(np.eye(self.size)) for key, space in distinct.items()}
-            self.factors = np.array([factors[id(space)] for space in spaces])
+        self.factors = factors  # With no factors, z is u.
+        self.space = space  # That of one row. Its warnings are those of every row.
 
-    @cached_property
-    def _fitted(self) -> list[list[Fitted]]:
-        fitted: list[list[Fitted]] = [[] for _ in self.rows]
-        for item, rows in (variant for variants in self.variants for variant in variants):
-            for place in rows.tolist():
-                fitted[place].append(item)
-        return fitted
-
-    def space_of(self, place: int) -> Space:
-        """Return a row's variables, correlation and warnings. Its `joint` is another row's."""
-        return self._spaces[place]._replace(fitted=self._fitted[place])
+    def list_rows(self, describe: Callable[[Fitted], _Value]) -> list[list[_Value]]:
+        """Return something about each variable of each row, computing it once for a variant."""
+        rows: list[list[_Value]] = [[] for _ in self.rows]
+        for item, places in (variant for variants in self.variants for variant in variants):
+            value = describe(item)
+            for place in places.tolist():
+                rows[place].append(value)
+        return rows
 
     def z(self, u: Array) -> Array:
         return u if self.factors is None else np.einsum("rij,j...r->i...r", self.factors, u)
@@ -168,7 +163,10 @@ class Stack:
     @np.errstate(all="ignore")
     def rough_x(self, z: Array) -> Array:
         """Interpolate x, which is quicker at many points."""
-        return np.array([each.rough_x(own) for each, own in zip(self._marginals, z, strict=True)])
+        x = np.empty(z.shape)
+        for index, marginal in enumerate(self._marginals):
+            x[index] = marginal.rough_x(z[index])
+        return x
 
     def _complete(self, x: Array) -> Array:
         inputs = np.empty((len(x) + len(self._constants), *x.shape[1:]))
@@ -212,9 +210,9 @@ def build_stack(case: Case, table: Sequence[Parameters | None], options: Options
     spaces: list[dict[tuple[object, ...], Space]] = [{} for _ in parts]
     rows, keys, numeric = [], [], [name for name in names if not takes_text(name)]
     for number, row in enumerate(table):
-        if row is None or any(isinstance(row[name], str) for name in numeric):
+        if row is None or str in [type(row[name]) for name in numeric]:
             continue
-        key = [tuple(row[name] for name in part) for part in parts]
+        key = [tuple([row[name] for name in part]) for part in parts]
         if any(each not in known for each, known in zip(key, spaces, strict=True)):
             if not (space := _read_row(case, row, options)):
                 continue
@@ -230,14 +228,16 @@ def build_stack(case: Case, table: Sequence[Parameters | None], options: Options
         for place, key in enumerate(keys):
             places.setdefault(key[index], []).append(place)
         variants.append([Variant(s.fitted[index], np.array(places[k])) for k, s in known.items()])
+    identity = np.eye(len(own))
+    factors = {key: space.joint.z(identity) for key, space in spaces[-1].items()}
     values = [[row[name] for name in columns.constants] for k in rows if (row := table[k])]
     return Stack(
         limit_state,
         rows,
         variants,
-        [spaces[-1][key[-1]] for key in keys],
-        bool(correlated),
+        np.array([factors[key[-1]] for key in keys]) if correlated else None,
         np.array(values, dtype=float).T,
+        spaces[-1][keys[-1][-1]],
     )
 
 

@@ -1,6 +1,7 @@
 """Runs from the batched FORM search, for the rows of a table or the points of a sweep."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -11,6 +12,7 @@ from momrel.methods.registry import METHODS, name_of_order
 from momrel.numerics import Mask, normal
 from momrel.options import Options
 from momrel.problem.joint_problem import JointProblem
+from momrel.problem.marginals import summarise_variables
 from momrel.problem.stack import Parameters, Stack, build_stack
 from momrel.results import Coordinate, FormResult, RunResult
 from momrel.studies.context import Context
@@ -56,18 +58,20 @@ def solve_together(
     ):
         return {}
     has_tails = any(has_unknown_tail(item) for variants in stack.variants for item, _ in variants)
-    name, context, runs = name_of_order(1), Context(), {}
-    for place, form in _find_form_results(stack, case.names, settings.seed):
-        if settings.target_beta is not None and needs_check({name: form}, settings):
+    fitted = stack.list_rows(lambda item: item) if has_tails else None
+    # Describing the variables takes longer than the verdict, so it is done here, once for each
+    # variant. A row has no g(u) of its own either. The verdict needs neither.
+    variables = stack.list_rows(lambda item: summarise_variables([item])[item.name])
+    space, problem = stack.space._replace(fitted=[]), cast(JointProblem, None)
+    name, names, context, runs = name_of_order(1), case.names, Context(), {}
+    for place, form in _find_form_results(stack, names, settings.seed):
+        found = Findings(problem, {name: form})
+        if settings.target_beta is not None and needs_check(found.results, settings):
             continue
-        space = stack.space_of(place)
-        assert form.design_point
-        tails = warn_of_tails(space.fitted, form.design_point) if has_tails else ()
-        # A row of the stack has no g(u) of its own, and the verdict needs only the results.
-        found = Findings(cast(JointProblem, None), {name: form})
-        runs[stack.rows[place]] = conclude(
-            case, space, settings, context, found, [*space.cautions, *tails]
-        )
+        tails = warn_of_tails(fitted[place], form.design_point or {}) if fitted else ()
+        run = conclude(case, space, settings, context, found, [*space.cautions, *tails])
+        described = dict(zip(names, variables[place], strict=True))
+        runs[stack.rows[place]] = replace(run, variables=described)
     return runs
 
 

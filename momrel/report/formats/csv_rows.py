@@ -42,8 +42,10 @@ def _line(cells: Iterable[object]) -> str:
 
 
 def _cell(value: object) -> str:
+    if value is None or value == "":  # Most cells are empty.
+        return ""
     if isinstance(value, str):
         return value if _SIGNED_NUMBER.fullmatch(value) else _FORMULA.sub(r"\1'", harmless(value))
     if isinstance(value, float):
         return repr(float(value)) if math.isfinite(value) else ""
-    return "" if value is None else str(value).lower()
+    return str(value).lower()

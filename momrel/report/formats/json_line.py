@@ -39,7 +39,7 @@ def _simplify(value: object) -> object:
     """Convert a value to what JSON can hold. A number that is not finite becomes null."""
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
+    if value is None or isinstance(value, (str, int)):  # A union would be built at each call.
         return value
     if isinstance(value, CaseError):
         return {"message": str(value), "line": value.line}

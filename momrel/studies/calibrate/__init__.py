@@ -195,7 +195,7 @@ def _gather_warnings(members: Members, situations: Situations) -> Iterator[Cauti
     found: dict[tuple[str, str], list[tuple[str, Caution]]] = {}
     for number, member in enumerate(members.rows):
         run = situations.runs.get(number)
-        own = run.warnings if run else situations.stack.cautions if situations.stack else ()
+        own = run.warnings if run else situations.stack.space.cautions if situations.stack else ()
         for caution in (*member.cautions, *own):
             found.setdefault((caution.code, caution.severity), []).append((member.row, caution))
     for (row, caution), *others in found.values():
