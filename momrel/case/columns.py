@@ -16,7 +16,7 @@ def _list_entries(node: Node | None) -> dict[str, Node]:
 
 
 class Columns:
-    """These are the parameters that differ from row to row."""
+    """The parameters that differ from row to row, and the parts of the case that use them."""
 
     def __init__(self, case: Case, names: Collection[str]) -> None:
         self._case, self._names, self._given = case, names, sections(case.source.tree)

@@ -1,4 +1,4 @@
-"""The command line reads arguments, shows progress and gives exit codes."""
+"""The command line: arguments, progress and exit codes."""
 
 import gc
 import os

@@ -1,4 +1,4 @@
-"""This module runs a command on one file, and turns the outcome into text and an exit code.
+"""Run a command on one file, and turn the outcome into text and an exit code.
 
 That may happen in a worker process, so requests and answers can be pickled.
 """
@@ -23,24 +23,24 @@ if TYPE_CHECKING:
     from momrel.report.pages.batch import Brief
 
 EXIT_CODES: dict[Status, int] = {"ok": 0, "unmet": 1, "invalid": 2, "failed": 3, "interrupted": 130}
-FAULT = 70  # This is EX_SOFTWARE of sysexits.h, for a fault that is not the case's.
+FAULT = 70  # EX_SOFTWARE of sysexits.h, for a fault that is not the case's.
 _OUT_OF_MEMORY = (
     "there is not enough memory for this case; free some or raise the process's limit, run with "
     "--workers 1, or give the case fewer variables, above all fewer correlated ones"
 )
 
 
-class Request(NamedTuple):
-    """This is what the user asked for, which is the same for each file."""
+class CommandRequest(NamedTuple):
+    """What the user asked for, which is the same for each file."""
 
     command: Command
-    options: Mapping[str, Any]  # These are the study's keyword arguments.
+    options: Mapping[str, Any]  # The study's keyword arguments.
     format: str = "table"  # With "none", no text is made.
-    changes: Mapping[str, str] = {}  # These come from --set.
+    changes: Mapping[str, str] = {}  # From --set.
     is_plain: bool = False  # The tables go to a file, so they have no colour.
     with_report: bool = False
     with_progress: bool = True
-    # With --table, these are the headers of the columns that are carried, and of the parameters.
+    # With --table: the headers of the carried columns, and those of the parameters.
     columns: tuple[Sequence[str], Sequence[str]] | None = None
     is_summarised: bool = False
 
@@ -55,11 +55,11 @@ class Request(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """This is what there is to write about one file, or about one point of a sweep."""
+    """What there is to write about one file, or about one point of a sweep."""
 
     code: int
     text: str = ""
-    complaints: Sequence[str] = ()  # These go to standard error.
+    complaints: Sequence[str] = ()  # For standard error.
     summary: "Brief | None" = None
     html: str = ""
     ends_batch: bool = False  # No further row is tried after this one.
@@ -76,7 +76,7 @@ def find_worst_code(codes: Collection[int]) -> int:
     return FAULT if FAULT in codes and status != "interrupted" else EXIT_CODES[status]
 
 
-def answers(request: Request, path: str) -> Iterator[Answer]:
+def answers(request: CommandRequest, path: str) -> Iterator[Answer]:
     """Yield the file's answer, or those of a sweep's points. An error becomes an answer too."""
     case = None
     try:
@@ -117,7 +117,7 @@ def report_fault(error: BaseException, path: str | None) -> Outcome:
     return Outcome(case=path, status="failed", error=_Fault(message, path=path))
 
 
-def _call_study(request: Request, subject: Case | str) -> Outcome:
+def _call_study(request: CommandRequest, subject: Case | str) -> Outcome:
     command, options = request.command, dict(request.options)
     if command.writes_own_output:
         options["output"] = options["output"] or sys.stdout.buffer
@@ -129,7 +129,7 @@ def _call_study(request: Request, subject: Case | str) -> Outcome:
     return outcome
 
 
-def _stream_points(request: Request, case: Case) -> Iterator[Answer]:
+def _stream_points(request: CommandRequest, case: Case) -> Iterator[Answer]:
     """Yield each point as it ends, and then the whole sweep if a table or a report needs it."""
     from momrel.studies.sweep import SweepResult, each_point
 
@@ -151,7 +151,7 @@ def _stream_points(request: Request, case: Case) -> Iterator[Answer]:
         )
 
 
-def make_answer(request: Request, outcome: Outcome, case: Case | None) -> Answer:
+def make_answer(request: CommandRequest, outcome: Outcome, case: Case | None) -> Answer:
     """Put an outcome into the requested format, with its complaints and its exit code."""
     if request.changes:
         outcome = replace(
@@ -190,7 +190,7 @@ def make_answer(request: Request, outcome: Outcome, case: Case | None) -> Answer
     return Answer(code, text, complaints, summary, html, bool(lost), lost)
 
 
-def _describe_interrupt(request: Request) -> str:
+def _describe_interrupt(request: CommandRequest) -> str:
     command = request.command
     if not command.writes_own_output:
         return f"interrupted before there was {command.product}"
@@ -210,7 +210,7 @@ def _read_number(text: str) -> float | str:
         return text
 
 
-def _format_outcome(request: Request, outcome: Outcome) -> str:
+def _format_outcome(request: CommandRequest, outcome: Outcome) -> str:
     if outcome.status == "interrupted" and request.is_plain:
         # The file will not be kept, so any estimate so far is for the person at the terminal.
         return "" if request.format == "none" else tables(outcome)

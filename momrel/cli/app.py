@@ -1,4 +1,4 @@
-"""This module builds the Typer application from the records of the commands."""
+"""The Typer application, built from the records of the commands."""
 
 from functools import cache
 from inspect import Parameter, Signature

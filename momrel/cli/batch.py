@@ -1,4 +1,4 @@
-"""This module runs a command on each of its files, and writes their answers in order."""
+"""Run a command on each of its files, and write their answers in order."""
 
 import os
 import sys
@@ -12,7 +12,7 @@ from momrel.cli.answers import (
     EXIT_CODES,
     FAULT,
     Answer,
-    Request,
+    CommandRequest,
     answers,
     find_worst_code,
     make_answer,
@@ -33,7 +33,7 @@ _BY_SUFFIX = {".json": "json", ".jsonl": "json", ".csv": "csv", ".yaml": "yaml",
 
 
 class _Shared(NamedTuple):
-    """The rows of a table have this case and these options in common."""
+    """The case and the options that the rows of a table share."""
 
     case: Case | None = None
     options: Mapping[str, object] = {}
@@ -47,7 +47,9 @@ def run_batch(command: Command, arguments: Sequence[str], options: dict[str, Any
         chosen = _choose_format(command, asked, output or options.get("output"))
         if chosen != "table":  # Another program reads these, and must get the names as they are.
             keep_all_text(sys.stdout)
-        request = Request(command, options, chosen, is_plain=bool(output), with_report=bool(report))
+        request = CommandRequest(
+            command, options, chosen, is_plain=bool(output), with_report=bool(report)
+        )
         try:
             request = _check_request(request, changes)
             paths = _list_cases(arguments) if command.inputs.may_be_folders else arguments
@@ -61,7 +63,7 @@ def run_batch(command: Command, arguments: Sequence[str], options: dict[str, Any
             show = open_file(stack, output, command.may_replace) if output else write_to_terminal
             add = open_report(stack, report, paths) if report else None
             if (code := _write_answers(request, found, show, add, shared)) == _INTERRUPTED:
-                raise KeyboardInterrupt  # This leaves the files as they were.
+                raise KeyboardInterrupt  # Leave the files as they were.
         return code
     except KeyboardInterrupt:
         for path in filter(None, (output, report)):
@@ -102,7 +104,7 @@ def _choose_format(command: Command, asked: str | None, output: str | None) -> s
     return chosen
 
 
-def _refuse_all(request: Request, arguments: Sequence[str], error: CaseError) -> int:
+def _refuse_all(request: CommandRequest, arguments: Sequence[str], error: CaseError) -> int:
     """Answer a wrong command line with a line for each case, but only one complaint."""
     request = request._replace(with_report=False)
     first, *rest = (
@@ -113,7 +115,7 @@ def _refuse_all(request: Request, arguments: Sequence[str], error: CaseError) ->
     return _write_answers(request, [first, *quiet], print, None, _Shared())
 
 
-def _check_request(request: Request, changes: Sequence[str] | None) -> Request:
+def _check_request(request: CommandRequest, changes: Sequence[str] | None) -> CommandRequest:
     """Refuse wrong options before any case runs, and read those of --set and --vary."""
     options = dict(request.options)
     read_overrides({key: value for key, value in options.items() if key in Options._fields})
@@ -153,8 +155,8 @@ def _list_cases(arguments: Sequence[str]) -> list[str]:
 
 
 def _plan_answers(
-    request: Request, paths: Sequence[str]
-) -> tuple[Request, Generator[Answer, None, None], _Shared]:
+    request: CommandRequest, paths: Sequence[str]
+) -> tuple[CommandRequest, Generator[Answer, None, None], _Shared]:
     """Return the answers to the files, or to the rows of a table, which have yet to be found."""
     command, options = request.command, request.options
     is_read = request.format == "table" or request.with_report
@@ -177,7 +179,7 @@ def _plan_answers(
     return request, _answer_files(request, paths), _Shared()
 
 
-def _answer_files(request: Request, paths: Sequence[str]) -> Generator[Answer, None, None]:
+def _answer_files(request: CommandRequest, paths: Sequence[str]) -> Generator[Answer, None, None]:
     """Yield the answers in the order of the files, from several processes if that pays."""
     if "-" not in paths and (workers := count_workers(request, len(paths))) > 1:
         yield from in_order(request, answers, paths, workers)
@@ -196,13 +198,13 @@ def _answer_files(request: Request, paths: Sequence[str]) -> Generator[Answer, N
 
 
 def _write_answers(
-    request: Request,
+    request: CommandRequest,
     found: Iterable[Answer],
     show: Callable[[str], None],
     add: Callable[[str], None] | None,
     shared: _Shared,
 ) -> int:
-    """Give each answer's text to `show` and its HTML to `add`, and return the exit code."""
+    """Pass each answer's text to `show` and its HTML to `add`, and return the exit code."""
     codes, gap, summaries, articles = set(), "", [], list[str]()
     if request.format == "csv":
         from momrel.report.formats.csv_rows import header

@@ -1,4 +1,4 @@
-"""This module declares each command that runs a study, as one record.
+"""The commands that run a study, each declared as one record.
 
 The rest of the command line acts on the record's fields, and never on a command's name.
 """
@@ -25,7 +25,7 @@ from momrel.runtime.writing import holds_no_work
 
 
 class Inputs(NamedTuple):
-    """These are the files that a command takes as its arguments."""
+    """The files that a command takes as its arguments."""
 
     metavar: str
     help: str
@@ -39,12 +39,12 @@ _CASES = Inputs(
 
 
 class Command(NamedTuple):
-    """This is all that the command line knows of a command. It is sent to worker processes."""
+    """All that the command line knows of a command. It is sent to worker processes."""
 
     name: str
-    study: str  # This names the public function, which is imported only when it is called.
+    study: str  # Name of the public function, which is imported only when it is called.
     help: str
-    example: str  # These are the arguments of the example in the help.
+    example: str  # The arguments of the example in the help.
     flags: tuple[Flag, ...]
     epilog: str | None = None
     inputs: Inputs = _CASES
@@ -57,7 +57,7 @@ class Command(NamedTuple):
     has_batch_summary: bool = False  # The tables of several cases end with one of them all.
     takes_whole_table: bool = False  # Otherwise --table calls the study for each row.
     product: str = "an answer"  # The message about an interrupt says that this is missing.
-    may_replace: Callable[[str], bool] = holds_no_work  # This tests a file that is in the way.
+    may_replace: Callable[[str], bool] = holds_no_work  # Whether an existing file may be lost.
 
 
 _STUDY_DEFAULT = f"The default method is {listing(default_methods('study'))}."

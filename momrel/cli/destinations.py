@@ -1,4 +1,4 @@
-"""This module sends results to the terminal, a file or a report, and replaces nobody's work."""
+"""Where results go: the terminal, a file or a report. Nobody's work is overwritten."""
 
 import os
 import re

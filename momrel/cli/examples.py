@@ -1,4 +1,4 @@
-"""This module lists the bundled cases, and copies one into the current folder."""
+"""`momrel example`: list the bundled cases, or copy one into the current folder."""
 
 import os
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""This module describes the command line's flags, and derives those of the declared options.
+"""The command line's flags, including those derived from the declared options.
 
 A value arrives as text, and is read later by the reader that a case file uses.
 """
@@ -12,14 +12,14 @@ from momrel.options import DECLARATIONS, MODEL_DEFAULTS, Choice, Kind, Options
 
 
 class Flag(NamedTuple):
-    """This is an option as the command line offers it."""
+    """An option as the command line offers it."""
 
     key: str  # The study receives the value under this keyword.
-    metavar: str  # This stands for the value in the help, and is empty for a switch.
+    metavar: str  # The value's placeholder in the help. Empty for a switch.
     help: str
     is_repeated: bool = False
     default: Any = None  # The study receives this if the flag is not given.
-    spelling: str = ""  # This is needed only where the flag does not follow from the key.
+    spelling: str = ""  # Needed only where the flag does not follow from the key.
 
 
 def derive_flags(*names: str) -> tuple[Flag, ...]:

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 import momrel
 from momrel.case.case import Case
 from momrel.case.members import Member, Members, read_members
-from momrel.cli.answers import Answer, Request, make_answer, report_fault
+from momrel.cli.answers import Answer, CommandRequest, make_answer, report_fault
 from momrel.cli.flags import TABLE
 from momrel.cli.parallel import count_workers, in_order
 from momrel.cli.progress import progress_bar
@@ -17,7 +17,9 @@ from momrel.studies.rows import outcome_of_error, solve_rows
 from momrel.studies.table import MemberSolver
 
 
-def open_table(request: Request, paths: Sequence[str]) -> tuple[Request, Case, Members]:
+def open_table(
+    request: CommandRequest, paths: Sequence[str]
+) -> tuple[CommandRequest, Case, Members]:
     """Read the case and its table, and return the request without the table's own options."""
     if len(paths) > 1:
         raise CaseError("--table goes with one case; give each case a command of its own")
@@ -37,7 +39,9 @@ def _load(path: str, changes: tuple[tuple[str, str], ...]) -> Case:
     return momrel.with_parameters(case, dict(changes)) if changes else case
 
 
-def answer_rows(request: Request, case: Case, members: Members) -> Generator[Answer, None, None]:
+def answer_rows(
+    request: CommandRequest, case: Case, members: Members
+) -> Generator[Answer, None, None]:
     """Yield each row's answer. Those that cannot be found together are shared among processes."""
     try:
         solver = _make_solver(request, case, members)
@@ -72,11 +76,11 @@ def answer_rows(request: Request, case: Case, members: Members) -> Generator[Ans
                 progress("Rows", done, len(members.rows))
 
 
-def _make_solver(request: Request, case: Case, members: Members) -> MemberSolver:
+def _make_solver(request: CommandRequest, case: Case, members: Members) -> MemberSolver:
     return MemberSolver(case, members, getattr(momrel, request.command.study), request.options)
 
 
-def _keep_gap(request: Request, member: Member, answer: Answer) -> Answer:
+def _keep_gap(request: CommandRequest, member: Member, answer: Answer) -> Answer:
     """Repeat the table's empty rows in CSV, so that a pasted result stands beside its member."""
     if request.format != "csv" or not member.gap:
         return answer
@@ -84,13 +88,13 @@ def _keep_gap(request: Request, member: Member, answer: Answer) -> Answer:
 
 
 def _answer_elsewhere(
-    path: str, members: Members, request: Request, member: Member
+    path: str, members: Members, request: CommandRequest, member: Member
 ) -> Iterator[Answer]:
     case = _load(path, tuple(request.changes.items()))
     yield _answer(request, _make_solver(request, case, members), member)
 
 
-def _answer(request: Request, solver: MemberSolver, member: Member) -> Answer:
+def _answer(request: CommandRequest, solver: MemberSolver, member: Member) -> Answer:
     try:
         with progress_bar(request.with_progress and bool(solver.case.model)) as progress:
             outcome, changed = solver.solve_alone(member, progress=progress)

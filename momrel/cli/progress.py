@@ -1,4 +1,4 @@
-"""This module shows a progress bar on a terminal, once a run is long enough to need one."""
+"""A progress bar on the terminal, shown once a run is long enough to need one."""
 
 import sys
 import time
@@ -14,12 +14,12 @@ if TYPE_CHECKING:
 # The bar appears after this many seconds. Sooner, short runs would flicker and pay for importing
 # it; later, long runs would seem stuck.
 _DELAY = 0.3
-_BAR_WIDTH = 24  # This leaves room for the label, the count and the time in 80 columns.
+_BAR_WIDTH = 24  # Leaves room for the label, the count and the time in 80 columns.
 
 
 @contextmanager
 def progress_bar(wanted: bool) -> Iterator[Progress | None]:
-    """Give the function that moves the bar, or None if standard error is to have no bar."""
+    """Yield the function that moves the bar, or None if standard error is to have no bar."""
     if not (wanted and sys.stderr.isatty()):
         yield None
         return

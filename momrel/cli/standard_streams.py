@@ -6,7 +6,7 @@ import os
 import sys
 
 CLOSED_PIPE = 141  # A shell gives this code, 128 + 13, to a program that SIGPIPE has ended.
-# These stand in for symbols that a stream cannot encode.
+# Replacements for symbols that a stream cannot encode.
 _SPELLED = {
     "β": "beta",
     "ρ": "rho",

@@ -49,10 +49,10 @@ class StackTuning:
 
 
 class Variant(NamedTuple):
-    """This is one way in which some rows declare a variable."""
+    """One way in which some rows declare a variable."""
 
     fitted: Fitted
-    rows: Indices  # These are places in the stack.
+    rows: Indices  # Places in the stack.
 
 
 class _StackedMarginal:

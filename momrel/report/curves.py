@@ -9,7 +9,7 @@ from momrel.studies.sweep import SweepResult, responses_of
 if TYPE_CHECKING:
     from momrel.studies.calibrate import CalibrationResult
 
-_MOST_WORDS = 4  # The label of an axis has room for so many.
+_MOST_WORDS = 4  # Number of words that fit in the label of an axis.
 
 
 def arrange_curves(

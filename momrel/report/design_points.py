@@ -16,7 +16,7 @@ from momrel.results import (
 )
 
 MOST_OTHERS = 3  # Only this many further design points are shown, to keep a page short.
-_MOST_MODES = 4  # A title has room for the names of so many limit states.
+_MOST_MODES = 4  # Number of limit states that a title has room to name.
 
 
 class Titled(NamedTuple):

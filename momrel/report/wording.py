@@ -19,14 +19,14 @@ def harmless(text: str) -> str:
 
 
 def fixed(value: float | None, decimals: int = 3) -> str:
-    """Write a number with so many decimals, or with an exponent if it is large."""
+    """Write a number with this many decimals, or with an exponent if it is large."""
     if value is None or math.isnan(value):
         return NOTHING
     return f"{value:z.{decimals}f}" if abs(value) < 1e5 else f"{value:.3e}"
 
 
 def general(value: float | None, digits: int = 5) -> str:
-    """Write a number with so many significant digits."""
+    """Write a number with this many significant digits."""
     return NOTHING if value is None or math.isnan(value) else f"{value:z.{digits}g}"
 
 

@@ -21,9 +21,16 @@ from momrel.studies.run.workings import Findings
 from momrel.verdict.judgement import needs_check
 from momrel.verdict.tails import has_unknown_tail, warn_of_tails
 
-_FEWEST_ROWS = 8  # Fewer rows are as quickly solved one by one.
-_CLEAR_OF_FOLD = 1.0  # A fold this far beyond β in z gives a single search nothing to warn of.
-_LEAST_BUDGET = 100_000  # A smaller budget may be meant to cut a search short.
+
+class BatchingTuning:
+    """Tuned constants that decide which rows the batched search may answer."""
+
+    # Fewer rows are solved as quickly one by one.
+    fewest_rows = 8
+    # If a transform folds back this far in z beyond β, a single search would not warn of it.
+    fold_clearance = 1.0
+    # A smaller budget of evaluations may be meant to cut a search short.
+    least_budget = 100_000
 
 
 def suits_together(settings: Options, rows: int) -> bool:
@@ -32,8 +39,8 @@ def suits_together(settings: Options, rows: int) -> bool:
     return (
         tuple(settings.methods or ()) == (name_of_order(1),)
         and not is_special
-        and rows >= _FEWEST_ROWS
-        and settings.max_evaluations >= _LEAST_BUDGET
+        and rows >= BatchingTuning.fewest_rows
+        and settings.max_evaluations >= BatchingTuning.least_budget
     )
 
 
@@ -42,7 +49,7 @@ def find_trusted(stack: Stack, points: Points, seed: int) -> tuple[Mask, int]:
     is_plain, evaluations = find_plain(stack, points, seed)
     for fitted, rows in (variant for variants in stack.variants for variant in variants):
         fold = min(map(abs, fitted.marginal.monotone_range))
-        is_plain[rows] &= points.beta[rows] + _CLEAR_OF_FOLD < fold
+        is_plain[rows] &= points.beta[rows] + BatchingTuning.fold_clearance < fold
     return is_plain, evaluations
 
 

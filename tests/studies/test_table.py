@@ -322,7 +322,7 @@ def test_factors_that_act_only_as_a_product_are_questioned():
 
 
 def test_a_calibration_that_runs_out_of_trials_says_so(monkeypatch):
-    monkeypatch.setattr("momrel.studies.calibrate.search._MOST_TRIALS", 1)
+    monkeypatch.setattr("momrel.studies.calibrate.search.CalibrationTuning.most_trials", 1)
     result = momrel.calibrate(code(), [{"share": 0.2}, {"share": 0.6}], "gG,gQ", target_beta=3)
     assert "not-settled" in codes(result)
 

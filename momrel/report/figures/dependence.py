@@ -13,9 +13,9 @@ from momrel.transform.copulas.link import PairLink
 from momrel.transform.dependence.correlation import Pairs
 from momrel.transform.dependence.ranks import RANKS
 
-_MOST_CURVES = 6  # So many pairs get a figure of their own, which fills a printed page.
+_MOST_CURVES = 6  # Number of pairs that get a figure of their own. Six fill a printed page.
 _POINTS = 101  # ρ(ρ0) is a gentle curve.
-_SAMPLES = 1000  # So many show a copula's corners, and do not yet merge into one blot.
+_SAMPLES = 1000  # Enough to show a copula's corners, and too few to merge into one blot.
 
 
 def plot_dependence(

@@ -25,18 +25,28 @@ from momrel.transform.marginals.marginal import Marginal
 from momrel.transform.marginals.registry import TRANSFORMS
 from momrel.transform.tested import find_measurements
 
-# A density is drawn this far in z, or a margin past the design point, but short of underflow.
-_USUAL_REACH, _MARGIN, _FARTHEST = 3.5, 0.3, 30
-# x(z) is drawn over the z of usual targets. It goes on past a fold that lies within the second
-# reach, which is as far as any warning looks.
-_TRANSFORM_REACH, _FOLD_REACH, _PAST_FOLD = 4.5, 8, 1.5
-_BESIDE = 1e-9  # Points this far either side of a step in z draw it square.
-_SHORT_OF_FOLD = 0.97  # The density is infinite at a fold, so the curve stops at this share of it.
-# A fold or an end can be a spike, so the curve is cut at a multiple of its height within this z.
-_BODY, _TALLEST = 1.5, 3
-_POINTS = 300  # This many make a curve look smooth, and keep the page small.
-_MOST_CLASSES = 40  # A histogram with more would have bars too thin to print.
-_TESTS = 2  # This is the colour of test results.
+_TESTS = 2  # The colour of test results.
+
+
+class CurveTuning:
+    """Tuned constants of the curves of one variable. Distances are in z."""
+
+    # A density is drawn to the usual reach, or a margin past the design point, short of underflow.
+    usual_reach, margin, farthest = 3.5, 0.3, 30
+    # x(z) is drawn over the z of usual targets.
+    transform_reach = 4.5
+    # It goes on past a fold that lies within `fold_reach`, which is as far as any warning looks.
+    fold_reach, past_fold = 8, 1.5
+    # Points this far either side of a step draw it square.
+    beside_step = 1e-9
+    # The density is infinite at a fold, so the curve stops at this share of the way there.
+    short_of_fold = 0.97
+    # A fold or an end can be a spike, so the curve is cut at a multiple of its height in the body.
+    body, tallest = 1.5, 3
+    # Enough points for a smooth curve, and few enough for a small page.
+    points = 300
+    # A histogram with more classes would have bars too thin to print.
+    most_classes = 40
 
 
 def plot_variables(fitted: Sequence[Fitted], point: Mapping[str, Coordinate]) -> Iterator[Plot]:
@@ -86,14 +96,18 @@ def _list_curves(item: Fitted) -> list[tuple[str, Marginal, str, int]]:
 
 
 def _list_folds(marginal: Marginal) -> list[float]:
-    return [z for z in marginal.monotone_range if abs(z) < _FOLD_REACH]
+    return [z for z in marginal.monotone_range if abs(z) < CurveTuning.fold_reach]
 
 
 def _space_z(marginal: Marginal, low: float, high: float) -> Array:
     """Return evenly spaced z, and one more on each side of any step."""
-    borders = marginal.borders[(low < marginal.borders) & (marginal.borders < high)][:_POINTS]
-    even = np.linspace(low, high, _POINTS + 1)
-    return np.sort(np.concatenate([even, borders - _BESIDE, borders + _BESIDE]))
+    borders = marginal.borders[(low < marginal.borders) & (marginal.borders < high)][
+        : CurveTuning.points
+    ]
+    even = np.linspace(low, high, CurveTuning.points + 1)
+    return np.sort(
+        np.concatenate([even, borders - CurveTuning.beside_step, borders + CurveTuning.beside_step])
+    )
 
 
 def _rank_tests(item: Fitted) -> tuple[Array, Array]:
@@ -105,14 +119,14 @@ def _rank_tests(item: Fitted) -> tuple[Array, Array]:
     if not known or known.sides.any():
         return np.zeros(0), np.zeros(0)
     count = len(known.values)
-    ranks = np.unique(np.linspace(0, count - 1, _POINTS).round().astype(int))
+    ranks = np.unique(np.linspace(0, count - 1, CurveTuning.points).round().astype(int))
     return np.sort(known.values)[ranks], place_ranks(ranks, count)
 
 
 def _plot_transform(item: Fitted, at: Coordinate | None) -> Plot:
     folds = _list_folds(item.marginal)
-    ends = [-_TRANSFORM_REACH, _TRANSFORM_REACH, at.z if at else 0]
-    ends += [z + math.copysign(_PAST_FOLD, z) for z in folds]
+    ends = [-CurveTuning.transform_reach, CurveTuning.transform_reach, at.z if at else 0]
+    ends += [z + math.copysign(CurveTuning.past_fold, z) for z in folds]
     z = _space_z(item.marginal, min(ends), max(ends))
     series = [
         Series(kind, z, marginal.x(z), label, colour)
@@ -134,7 +148,9 @@ def _plot_transform(item: Fitted, at: Coordinate | None) -> Plot:
 def _plot_distribution(item: Fitted) -> Plot:
     series = []
     for kind, marginal, label, colour in _list_curves(item):
-        low, high = np.clip(marginal.monotone_range, -_USUAL_REACH, _USUAL_REACH)
+        low, high = np.clip(
+            marginal.monotone_range, -CurveTuning.usual_reach, CurveTuning.usual_reach
+        )
         z = _space_z(marginal, low, high)
         series.append(Series(kind, marginal.x(z), normal.each(normal.cdf, z), label, colour))
     values, below = _rank_tests(item)
@@ -160,25 +176,29 @@ def _plot_density(item: Fitted, at: Coordinate | None) -> Plot:
 @np.errstate(all="ignore")
 def _find_density(marginal: Marginal, design_z: float) -> tuple[Array, Array]:
     """Return points x with their density, out to the design point."""
-    reach = max(_USUAL_REACH, min(abs(design_z) + _MARGIN, _FARTHEST))
+    reach = max(
+        CurveTuning.usual_reach, min(abs(design_z) + CurveTuning.margin, CurveTuning.farthest)
+    )
     low, high = marginal.monotone_range
     edges = np.linspace(
-        max(_SHORT_OF_FOLD * low, -reach if design_z < 0 else -_USUAL_REACH),
-        min(_SHORT_OF_FOLD * high, reach if design_z > 0 else _USUAL_REACH),
-        _POINTS + 1,
+        max(CurveTuning.short_of_fold * low, -reach if design_z < 0 else -CurveTuning.usual_reach),
+        min(CurveTuning.short_of_fold * high, reach if design_z > 0 else CurveTuning.usual_reach),
+        CurveTuning.points + 1,
     )
     x, middles = marginal.x(edges), (edges[1:] + edges[:-1]) / 2
     density = np.exp(normal.log_pdf(middles)) * np.diff(edges) / np.diff(x)
-    top = _TALLEST * float(np.nanmax(density[np.abs(middles) < _BODY], initial=0))
+    top = CurveTuning.tallest * float(
+        np.nanmax(density[np.abs(middles) < CurveTuning.body], initial=0)
+    )
     return (x[1:] + x[:-1]) / 2, np.where(density <= top, density, np.nan)
 
 
 def _draw_tests(values: Array, is_whole: bool) -> Iterator[Series]:
     """Draw a histogram, unless some results are missing from it, and a dot for each of a few."""
     if is_whole and len(values) and np.ptp(values) > 1e-9 * np.abs(values).max():
-        classes = min(_MOST_CLASSES, math.ceil(math.sqrt(len(values))))
+        classes = min(CurveTuning.most_classes, math.ceil(math.sqrt(len(values))))
         heights, edges = np.histogram(values, classes, density=True)
         yield Series("band", edges.repeat(2), np.pad(heights.repeat(2), 1), "histogram", _TESTS)
-    if len(values) <= _POINTS:
+    if len(values) <= CurveTuning.points:
         label = "tests" if is_whole else "tests, without those that are only limits"
         yield Series("dots", values, 0 * values, label, _TESTS)

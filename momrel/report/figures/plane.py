@@ -37,7 +37,7 @@ def plot_plane(variables: Mapping[str, VariableSummary]) -> Iterator[Plot]:
         Series("line", across, [least(s) for s in across.tolist()], name, colour)
         for colour, (name, least) in enumerate(_LEAST_KURTOSIS.items())
     ]
-    c = np.linspace(-1, 1, _POINTS) / math.sqrt(2)  # This is the quadratic's coefficient of z².
+    c = np.linspace(-1, 1, _POINTS) / math.sqrt(2)  # The quadratic's coefficient of z².
     series += [
         Series("dashed", 6 * c - 4 * c**3, 3 + 48 * c**2 * (1 - c**2), "every quadratic", GUIDE),
         Series("dots", skewness, kurtosis, "variables", GUIDE),

@@ -38,7 +38,7 @@ from momrel.studies.moments.sobol import SobolIndex
 from momrel.studies.sweep import SweepResult, responses_of
 from momrel.studies.transform import TransformResult
 
-# Probability paper shows every value this near to an end, and about so many of those between.
+# Probability paper shows this many values at each end, and roughly this many between.
 _IN_TAIL, _BETWEEN = 100, 300
 
 
@@ -104,7 +104,7 @@ def _of_fit(outcome: FitResult, _: Case | None) -> Iterator[Figure]:
 
 
 def _fit(outcome: Outcome, case: Case | None) -> list[Fitted]:
-    """Give the variables their transforms again, since the result holds only a summary of them."""
+    """Fit the variables' transforms again, since the result holds only a summary of them."""
     return fit_marginals(case, outcome.options.transform)[0] if case and outcome.options else []
 
 

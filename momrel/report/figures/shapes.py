@@ -6,7 +6,7 @@ from typing import NamedTuple
 from momrel.numerics import Array, Indices, Mask
 
 MOST_ROWS = 24  # A figure with more variables or pairs would be too tall to take in.
-GUIDE, MISS = -1, -2  # These are the colours of a line that only guides, and of a missed target.
+GUIDE, MISS = -1, -2  # The colours of a guide line and of a missed target.
 
 
 class Series(NamedTuple):
@@ -27,9 +27,9 @@ class Plot(NamedTuple):
     x_label: str
     y_label: str
     series: Sequence[Series]
-    logs: str = ""  # This names the axes that are logarithmic, such as "xy".
-    box: tuple[float, float, float, float] | None = None  # This gives the ends of x, then of y.
-    shaded: Mask | None = None  # These are cells of the box, from the bottom row up.
+    logs: str = ""  # The axes that are logarithmic, such as "xy".
+    box: tuple[float, float, float, float] | None = None  # The ends of x, then of y.
+    shaded: Mask | None = None  # Cells of the box, from the bottom row up.
     caption: str = ""
     names: Sequence[tuple[float, float, str]] = ()  # Each is written beside its x and y.
     y_range: Sequence[float] = ()  # The y axis takes in these values, as well as those drawn.
@@ -42,7 +42,7 @@ class Ranges(NamedTuple):
     label: str
     rows: Sequence[tuple[str, float | None, float | None, float | None]]
     caption: str = ""
-    target: float | None = None  # This is drawn as a line across the rows.
+    target: float | None = None  # Drawn as a line across the rows.
     misses: Collection[int] = ()  # The marks of these rows are crosses.
     miss_label: str = "misses the target"
 

@@ -15,9 +15,9 @@ from momrel.report.formats.markup import Markup, tag
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _FIXED_COLOURS = {GUIDE: "#666666", MISS: "#b3261e"}
 _KEYS = {"line": "━", "dashed": "┅", "rule": "┅", "dots": "●", "crosses": "✕", "band": "░"}
-# These pixels give the width, the frame's right and top edges, and the height of a plot and a bar.
+# In pixels: the width, the frame's right and top edges, and the height of a plot and a bar.
 _WIDTH, _RIGHT, _TOP, _HEIGHT, _ROW = 400, 390, 10, 180, 19
-# A line of text takes so many pixels, and a letter at most so many on average in any usual font.
+# In pixels: the height of a line of text, and the largest mean width of a letter in usual fonts.
 _LINE, _LETTER = 15, 8.3
 _WIDEST_NAME = 20  # A longer name of a row goes on in another line.
 _CROSS = "m-4 -4l8 8m0 -8l-8 8"
@@ -90,7 +90,7 @@ def figure(drawn: Figure) -> Markup:
 
 
 def _wrap(text: str, room: float) -> list[str]:
-    """Break a label into lines that fit in so many pixels."""
+    """Break a label into lines that fit a width in pixels."""
     return textwrap.wrap(text, int(room / _measure(text) * len(text))) if text else []
 
 

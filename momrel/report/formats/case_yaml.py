@@ -11,9 +11,9 @@ from momrel.report.wording import harmless
 from momrel.studies.fit import Column, FitResult
 from momrel.transform.marginals.l_moment import cubic_suits
 
-_PER_LINE = 8  # So many test results fit on a line.
+_PER_LINE = 8  # Number of test results that fit on a line.
 _SIGNS = {1: ">", -1: "<"}
-# This matches each line that `as_yaml` writes. Any other line is the start of someone's case.
+# Matches each line that `as_yaml` writes. Any other line is the start of someone's case.
 WRITTEN_LINE = re.compile(
     r"# From .*\. Add a limit_state\.|# Warning \(.*|# The figures below .*|---|variables:"
     r"|correlation:( data)?|  \w+:  # [\d,]+ values|    (l_moments|mean|std|cov): [-+\d.e, \[\]]+"
@@ -35,7 +35,7 @@ def as_yaml(outcome: FitResult) -> str:
             "# The figures below hide how few the tests are; --distribution any keeps that."
         )
     pairs = [pair for pair in outcome.pairs if not math.isnan(pair.rho)]
-    # A number would pass for exact. The rows themselves keep the doubt about their correlation.
+    # A number would pass for exact. The rows themselves keep the correlation's uncertainty.
     is_paired = bool(outcome.distribution and pairs) and not np.isnan(outcome.correlation).any()
     lines.append("variables:")
     for header, column in outcome.columns.items():

@@ -11,7 +11,7 @@ from momrel.expression.parser import Term, parse
 from momrel.report.formats.markup import Markup, joined, tag
 
 _LONGEST = 600  # Nobody reads a longer formula as one, and it could nest too deeply to set.
-_WIDEST = 44  # A fraction or a root cannot break, and so many characters fit a narrow page.
+_WIDEST = 44  # Characters that fit a narrow page. A fraction or a root cannot break.
 _SIGNS = {"*": "·", "-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 
 

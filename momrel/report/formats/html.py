@@ -14,7 +14,7 @@ from momrel.results import Outcome
 from momrel.runtime.writing import holds_no_work, whole_file
 from momrel.version import __version__
 
-_LONGEST_RUNNING_TITLE = 70  # So many characters fit beside the number of a printed page.
+_LONGEST_RUNNING_TITLE = 70  # Characters that fit beside the number of a printed page.
 
 
 def fragment(outcome: Outcome) -> Markup:

@@ -38,7 +38,7 @@ def article(outcome: Outcome, case: Case | None, options: Mapping[str, object]) 
     run = outcome.run if isinstance(outcome, DesignResult) else outcome
     run = run if isinstance(run, RunResult) else None
     if case and run and run is not outcome and isinstance(run.workings, Workings):
-        case = run.workings.case  # This has the values that `design` has found.
+        case = run.workings.case  # With the values that `design` has found.
     title, page = heading(outcome), page_of(outcome)[1:]
     verdict, results = split_at_first_table([part for part in page if not isinstance(part, InNote)])
     variables = summarise(run or outcome, case)

@@ -24,7 +24,7 @@ from momrel.version import __version__, identify_build
 
 _MOST_VALUES = 300  # Nobody checks more by eye, and the checksum vouches for them.
 _MOST_LINES = 600  # A longer case is generated, and would fill more than ten pages.
-_LONGEST_CASE = 60_000  # So many characters are as much again, on however few lines.
+_LONGEST_CASE = 60_000  # The same limit in characters, for a case with very long lines.
 _MARKS = {1: ">", -1: "<", 0: ""}  # A censored value is written as a limit.
 
 

@@ -48,7 +48,7 @@ _WORDS = {
     "minimum_of": "the smallest of {} draws",
     "every": "drawn anew at intervals of {}",
 }
-_RESHAPING = {"truncate", "maximum_of", "minimum_of"}  # These change the mean and std of a draw.
+_RESHAPING = {"truncate", "maximum_of", "minimum_of"}  # They change the mean and std of a draw.
 _KINDS_OF_RHO = {"spearman": "Spearman's ρ", "kendall": "Kendall's τ", "normal": "Normal-space ρ"}
 _COLUMNS = (
     VARIABLE,

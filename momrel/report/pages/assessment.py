@@ -25,8 +25,8 @@ from momrel.report.parts import (
 from momrel.report.wording import fixed, probability
 from momrel.results import RunResult, VariableSummary
 
-_MOST_ROWS = 10  # So many rows show the course of a history, and the rest are in the CSV.
-_MOST_NAMED = 6  # So many names fit on a line.
+_MOST_ROWS = 10  # Enough rows to show the course of a history. The CSV has them all.
+_MOST_NAMED = 6  # Number of names that fit on a line.
 _UNMOVED = 0.03  # A mean or std that moves by a smaller share of the std has moved by chance.
 _SURE = 0.99  # Above this, the chance of the conditions is clearer as the risk that they fail.
 _SAMPLED = CellKind("probability", lambda p: f"{p:.2e}" if p else "none seen")

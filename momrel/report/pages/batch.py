@@ -28,18 +28,18 @@ from momrel.report.parts import (
 from momrel.results import Outcome
 from momrel.warnings import Caution
 
-_ROWS_NAMED = 6  # A warning names so many of the rows that have it, and counts the rest.
+_ROWS_NAMED = 6  # Number of rows that a warning names. It counts the rest.
 
 
 class Brief(NamedTuple):
-    """This is what the summary needs of one outcome, which a long batch cannot keep whole."""
+    """What the summary needs of one outcome. A long batch cannot keep the outcomes whole."""
 
     label: str
     is_row: bool
     cells: Sequence[tuple[TypedColumn, Value]]
     verdict: str
     warnings: Sequence[Caution]
-    beta: float | None  # This is the one that the `target` is about.
+    beta: float | None  # The β that the `target` is about.
     target: float | None
 
 

@@ -34,7 +34,7 @@ from momrel.studies.bounds import BoundsResult, Pair
 if TYPE_CHECKING:
     from momrel.studies.bounds.copulas import CopulaSummary
 
-_MOST_PAIRS = 66  # These are all the pairs of 12 variables. Of more, only the notable are shown.
+_MOST_PAIRS = 66  # All the pairs of 12 variables. With more, only the notable ones are shown.
 
 COLUMNS = [
     *around(*flat("a b"), *flat("rho min max rho_normal", NUMBER), *flat("admissible")),
@@ -135,7 +135,7 @@ def _row(pair: Pair) -> list[Value]:
 
 
 def records(outcome: BoundsResult) -> Records:
-    """Give a row for each pair, with those that a copula joins last."""
+    """Return a record for each pair, with those that a copula joins last."""
     return {}, chain(map(vars, outcome.pairs), map(_record_copula, outcome.copulas or ()))
 
 

@@ -71,7 +71,7 @@ def _list_cells(calibration: Calibration) -> Sequence[Value]:
 
 
 def records(outcome: CalibrationResult) -> Records:
-    """Give a row for each design situation."""
+    """Return a record for each design situation."""
     return {"values": join_values(outcome.values)}, (
         {
             "row": situation.row,

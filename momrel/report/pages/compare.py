@@ -88,7 +88,7 @@ def _row(name: str, row: Candidate) -> list[Value]:
 
 
 def records(outcome: CompareResult) -> Records:
-    """Give a row for each transform, with its own warnings after those of the case."""
+    """Return a record for each transform, with its own warnings after those of the case."""
     return {}, (
         {
             "name": name,

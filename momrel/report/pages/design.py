@@ -129,7 +129,7 @@ def summary_cells(outcome: DesignResult) -> list[tuple[TypedColumn, Value]]:
 
 
 def records(outcome: DesignResult) -> Records:
-    """Give a row for each variable at the design point."""
+    """Return a record for each variable at the design point."""
     shared: Record = {
         "solve": outcome.solve,
         "value": outcome.value,

@@ -19,7 +19,7 @@ from momrel.report.wording import fixed
 from momrel.results import Statistical, VariableSummary
 
 _MOST_FAMILIES = 4  # The weights of this many families fit on a line.
-_MOST_NAMED = 3  # The tests of so many variables fit in a sentence.
+_MOST_NAMED = 3  # Number of variables whose tests a sentence can name.
 _LEAST_WEIGHT = 0.005  # A smaller one would be printed as 0%.
 
 

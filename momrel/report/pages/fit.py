@@ -127,7 +127,7 @@ def _prediction(column: Column, outcome: FitResult) -> Iterator[Part]:
 
 
 def records(outcome: FitResult) -> Records:
-    """Give a row for each column of the data."""
+    """Return a record for each column of the data."""
     return {}, (
         {
             "name": name,

@@ -150,7 +150,7 @@ def _rows(name: str, r: Scatter) -> Iterator[list[Value]]:
 
 
 def records(outcome: MomentsResult) -> Records:
-    """Give a row for each response."""
+    """Return a record for each response."""
     return {"rule": outcome.rule, "evaluations": outcome.evaluations}, (
         {"name": name, **moments_of(r), "cov": r.cov, **_record_sobol(r)}
         for name, r in outcome.responses.items()

@@ -330,7 +330,7 @@ def _sensitivities(
 
 
 def records(outcome: RunResult) -> Records:
-    """Give one row, or with time a row for each step, to which β and Pf then belong."""
+    """Return one record, or with time a record for each step, to which β and Pf then belong."""
     return record_answer(outcome), (
         {
             "t": step.t,

@@ -92,7 +92,7 @@ def _response_rows(point: Outcome) -> list[list[Value]]:
 
 
 def records(point: Outcome) -> Records:
-    """Give a row for one point of a sweep, or for each of that point's responses."""
+    """Return a record for one point of a sweep, or for each of that point's responses."""
     return record_answer(point) if isinstance(point, RunResult) else {}, (
         {"response": name, **moments_of(r), "cov": r.cov} for name, r in responses_of(point).items()
     )

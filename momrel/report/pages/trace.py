@@ -20,7 +20,7 @@ from momrel.report.parts import (
 from momrel.report.wording import fixed, general
 from momrel.results import FittedSurface, FormResult, RulePoints, VariableSummary
 
-_WIDEST = 4  # So many columns of x fit across a terminal, beside the others.
+_WIDEST = 4  # Number of columns of x that fit across a terminal, beside the others.
 _MOST_COLUMNS = 12  # More variables than this would make too many tables.
 _MOST_NODES = 7  # A rule with more points has them in further tables.
 

@@ -128,7 +128,7 @@ def _polynomials(variables: Mapping[str, VariableSummary]) -> Iterator[Part]:
 
 
 def records(outcome: TransformResult) -> Records:
-    """Give a row for each variable, with its place at any point that was mapped."""
+    """Return a record for each variable, with its place at any point that was mapped."""
     places = {name: vars(at) for name, at in (outcome.point or {}).items()}
     return {}, (
         {"name": name, "transform": v.transform, **moments_of(v), **places.get(name, {})}

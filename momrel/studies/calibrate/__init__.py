@@ -21,7 +21,7 @@ from momrel.studies.context import open_context
 from momrel.studies.settings import settle
 from momrel.warnings import Caution
 
-_MOST_CHECKED = 8  # Sampling checks so many situations, spread from the lowest β to the highest.
+_MOST_CHECKED = 8  # Number of situations to sample, spread from the lowest β to the highest.
 _DIFFERS = 0.05  # A smaller difference in β changes no factor by more than a percent or so.
 
 
@@ -34,10 +34,10 @@ class Situation:
 
 @dataclass(frozen=True, kw_only=True)
 class Calibration:
-    """This is how one set of factors does. `objective` and `beta_mean` are weighted means."""
+    """How well one set of factors does. `objective` and `beta_mean` are weighted means."""
 
     values: Mapping[str, float]
-    objective: float  # This is the mean of (β − target)².
+    objective: float  # The mean of (β − target)².
     beta_mean: float
     beta_range: tuple[float, float]
     situations: Sequence[Situation]
@@ -49,9 +49,9 @@ class CalibrationResult(Outcome, Calibration):
 
     command: ClassVar[str] = "calibrate"
     target_beta: float
-    before: Calibration | None  # This is None if some situation had no β with those.
-    active: Mapping[str, str]  # This says whether a factor is on its "lower" or "upper" bound.
-    checks: Mapping[str, float | None]  # These are the sampled β of some rows.
+    before: Calibration | None  # None if some situation had no β with those.
+    active: Mapping[str, str]  # Whether a factor is on its "lower" or "upper" bound.
+    checks: Mapping[str, float | None]  # The sampled β of some rows.
     against: str = field(metadata=INTERNAL)  # β is plotted against this column.
     members: Members = field(metadata=INTERNAL, repr=False)
 
@@ -191,7 +191,7 @@ def _summarise(
 
 
 def _gather_warnings(members: Members, situations: Situations) -> Iterator[Caution]:
-    """Give each kind of warning once, for the first row that has it, with the number of others."""
+    """Yield each kind of warning once, for the first row that has it, with the number of others."""
     found: dict[tuple[str, str], list[tuple[str, Caution]]] = {}
     for number, member in enumerate(members.rows):
         run = situations.runs.get(number)

@@ -1,8 +1,11 @@
-"""The factors that bring the situations' β nearest to a target, and what to doubt in them.
+"""Code calibration: the factors that bring the situations' β nearest to a target.
 
     minimise Σ w (β − target)² / Σ w
 
-This is a bounded problem of least squares, which SciPy's trust-region method solves.
+SciPy's `least_squares` solves this bounded problem by the dogbox trust-region method.
+
+Source: Voglis and Lagaris, "A rectangular trust region dogleg approach for unconstrained and bound
+constrained nonlinear optimization", 2004 (not consulted).
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,20 +19,26 @@ from momrel.numerics import Array
 from momrel.studies.calibrate.situations import Situations
 from momrel.warnings import Caution
 
-# A derivative's relative step, and the relative change at which the search ends. Each must stay
-# above the noise in β: that of a search on an expression, or else a model's or a sample's.
-_EXACT, _NOISY = (1e-5, 1e-7), (2e-2, 1e-3)
-_MOST_TRIALS = 40
-_ON_BOUND = 10  # A factor within so many tolerances of a bound is on it.
-# The factors are not determined if some change of them by 10% moves a typical β by under 0.001.
-_UNSEEN = 0.01
-_INVOLVED = 0.1  # A factor takes part in such a change if it has this share of it.
+
+class CalibrationTuning:
+    """Tuned constants of the search for the factors."""
+
+    # Relative step of a derivative, and relative change at which the search ends. Both must exceed
+    # the noise in β, which is small for FORM on a formula and large for a model or a sample.
+    exact, noisy = (1e-5, 1e-7), (2e-2, 1e-3)
+    most_trials = 40
+    # A factor within this many tolerances of a bound is on it.
+    bound_tolerances = 10
+    # The factors are not determined if changing them by 10% can move a typical β by under 0.001.
+    least_slope = 0.01
+    # A factor takes part in such a change if it has this share of it.
+    least_share = 0.1
 
 
-class Fit(NamedTuple):
+class FittedFactors(NamedTuple):
     values: dict[str, float]
     betas: Array
-    active: dict[str, str]  # This says which bound holds each factor that is on one.
+    active: dict[str, str]  # Which bound holds each factor that is on one.
     cautions: list[Caution]
 
 
@@ -39,11 +48,14 @@ def fit_factors(
     weights: Array,
     target: float,
     is_noisy: bool,
-) -> Fit:
+) -> FittedFactors:
     """Search from the case's own values, and again if verifying the result changes some β."""
     from scipy.optimize import least_squares
 
-    names, (step, tolerance) = [each.name for each in unknowns], _NOISY if is_noisy else _EXACT
+    names, (step, tolerance) = (
+        [each.name for each in unknowns],
+        CalibrationTuning.noisy if is_noisy else CalibrationTuning.exact,
+    )
     start, low, high = np.array([(each.start, each.low, each.high) for each in unknowns]).T
     x, roots = np.clip(start, low, high), np.sqrt(weights / weights.sum())
     scales = np.where(x != 0, np.abs(x), 1.0)
@@ -65,13 +77,13 @@ def fit_factors(
             xtol=tolerance,
             ftol=tolerance**2 if not is_noisy else tolerance,
             gtol=None,
-            max_nfev=_MOST_TRIALS,
+            max_nfev=CalibrationTuning.most_trials,
         )
         x = found.x
         betas = situations.find_betas(name(x), is_verified=True)
         if is_noisy or not np.abs(roots * (betas - target) - found.fun).max() > step:
             break
-    near = _ON_BOUND * tolerance * scales
+    near = CalibrationTuning.bound_tolerances * tolerance * scales
     active = {
         names[k]: side
         for side, ends in (("lower", low), ("upper", high))
@@ -83,11 +95,12 @@ def fit_factors(
     )
     if not found.success:
         message = (
-            f"the factors were still changing after {_MOST_TRIALS} trials, so better ones may "
-            "exist; start from these with --set, or bound them as in --solve gG=1:2"
+            f"the factors were still changing after {CalibrationTuning.most_trials} trials, so "
+            "better ones may exist; start from these with --set, or bound them as in "
+            "--solve gG=1:2"
         )
         cautions.append(Caution("not-settled", message))
-    return Fit(name(x), betas, active, cautions)
+    return FittedFactors(name(x), betas, active, cautions)
 
 
 def _warn_if_undetermined(names: Sequence[str], slopes: Array) -> Iterator[Caution]:
@@ -95,8 +108,12 @@ def _warn_if_undetermined(names: Sequence[str], slopes: Array) -> Iterator[Cauti
     if not names:
         return
     squares, changes = np.linalg.eigh(slopes.T @ slopes)
-    shares = np.linalg.norm(changes[:, squares < _UNSEEN**2], axis=1)
-    if involved := [name for name, share in zip(names, shares, strict=True) if share > _INVOLVED]:
+    shares = np.linalg.norm(changes[:, squares < CalibrationTuning.least_slope**2], axis=1)
+    if involved := [
+        name
+        for name, share in zip(names, shares, strict=True)
+        if share > CalibrationTuning.least_share
+    ]:
         fault = (
             f"{involved[0]} hardly changes any β, so its value means nothing"
             if len(involved) == 1

@@ -27,7 +27,7 @@ class Situations:
         self._case, self._members, self._settings, self._context = case, members, settings, context
         self._is_together = np.full(len(members.rows), suits_together(settings, len(members.rows)))
         self._last: tuple[list[int], Array] | None = None
-        # These are the latest results and faults of the rows that were solved one by one.
+        # The latest results and faults of the rows that were solved one by one.
         self.runs: dict[int, RunResult] = {}
         self.faults: dict[int, CaseError] = {}
         self.stack: Stack | None = None
@@ -43,7 +43,7 @@ class Situations:
         if stack:
             start = self._last[1] if self._last and self._last[0] == stack.rows else None
             points = search_together(stack, start)
-            self._last, is_known = (stack.rows, points.u), points.is_settled
+            self._last, is_known = (stack.rows, points.u), points.is_converged
             if is_verified:
                 is_known = find_trusted(stack, points, self._settings.seed)[0]
             betas[stack.rows] = np.where(is_known, points.beta, np.nan)
