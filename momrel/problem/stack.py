@@ -1,11 +1,10 @@
 """The rows of a table as one stack of problems, whose g is evaluated for all of them at once.
 
-Only a row that declares some variable as no earlier row has is read as a case. The others take
+A row is read as a case only if it declares some variable in a new way. The other rows take
 their marginals and their factor from those rows, and their constants from the table.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -209,12 +208,20 @@ def build_stack(case: Case, table: Sequence[Parameters | None], options: Options
         return None
     spaces: list[dict[tuple[object, ...], Space]] = [{} for _ in parts]
     rows, keys, numeric = [], [], [name for name in names if not takes_text(name)]
+    unsuited: set[tuple[object, ...]] = set()
     for number, row in enumerate(table):
         if row is None or str in [type(row[name]) for name in numeric]:
             continue
-        key = [tuple([row[name] for name in part]) for part in parts]
+        key = tuple([tuple([row[name] for name in part]) for part in parts])
         if any(each not in known for each, known in zip(key, spaces, strict=True)):
-            if not (space := _read_row(case, row, options)):
+            if key in unsuited:
+                continue
+            try:
+                space = _read_row(case, row, options)
+            except CaseError:  # Other constants may do with the same variables.
+                continue
+            if not space:
+                unsuited.add(key)
                 continue
             for each, known in zip(key, spaces, strict=True):
                 known.setdefault(each, space)
@@ -266,15 +273,12 @@ def _is_smooth(limit_state: Expression, size: int) -> bool:
 
 
 def _read_row(case: Case, row: Parameters, options: Options) -> Space | None:
-    with suppress(CaseError):
-        if not _is_plain(changed := with_parameters(case, row)):  # A row may set a `size`.
-            return None
-        space = build_space(changed, options)
-        if all(c.code in _OF_EVERY_ROW for c in space.cautions) and all(
-            map(_is_usual, space.fitted)
-        ):
-            return space
-    return None
+    """Return the row's normal space, or None if the row needs a search of its own."""
+    if not _is_plain(changed := with_parameters(case, row)):  # A row may set a `size`.
+        return None
+    space = build_space(changed, options)
+    has_own_warning = any(caution.code not in _OF_EVERY_ROW for caution in space.cautions)
+    return space if not has_own_warning and all(map(_is_usual, space.fitted)) else None
 
 
 def _is_usual(item: Fitted) -> bool:

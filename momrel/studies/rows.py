@@ -41,7 +41,10 @@ def solve_rows(
         solved = together(block)
         with closing(alone([row for k, row in enumerate(block) if k not in solved])) as others:
             for k, row in enumerate(block):
-                yield (result := finish(row, solved[k]) if k in solved else next(others))
+                result = finish(row, solved[k]) if k in solved else next(others, None)
+                if result is None:  # The processes were stopped.
+                    return
+                yield result
                 if is_last(result):
                     return
 
