@@ -32,7 +32,7 @@ from momrel.report.wording import fixed
 from momrel.studies.bounds import BoundsResult, Pair
 
 if TYPE_CHECKING:
-    from momrel.studies.bounds.copulas import CopulaSummary
+    from momrel.studies.bounds import CopulaSummary
 
 _MOST_PAIRS = 66  # All the pairs of 12 variables. With more, only the notable ones are shown.
 
