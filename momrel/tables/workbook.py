@@ -17,7 +17,7 @@ from zipfile import BadZipFile, ZipFile
 from momrel.errors import CaseError, listing, quoted, suggestion
 from momrel.tables.grid import Grid
 from momrel.tables.numerals import UNSTORED, Cell, is_number, narrow_digits
-from momrel.tables.ranges import read_cell
+from momrel.tables.ranges import read_cell, read_range
 from momrel.tables.rows import Row
 from momrel.warnings import Caution
 
@@ -32,7 +32,7 @@ _XLSX_SIGNS = (
     rb"ht=[\"']0[.0]*[\"']",
     rb"width=[\"']0[.0]*[\"']",
     rb"f>(?!\s*<(\w+:)?v>[^<])\s*<",
-    rb"t=\"shared\"[^>]*/>(?!\s*<(\w+:)?v>[^<])",
+    rb"t=\"(shared|dataTable)\"[^>]*/>(?!\s*<(\w+:)?v>[^<])",
 )
 _FORMULA = re.compile(rb"[<:]f[ >]")
 _ODS_SIGNS = (b"formula=", b"visibility=", b'"error"', b"-spanned=")
@@ -66,6 +66,12 @@ def read_workbook(data: bytes, name: str | None) -> Grid:
     width = max(len(row.cells) for row in rows)
     for row in rows:
         row.cells.extend([""] * (width - len(row.cells)))
+    for (top, left), (bottom, right) in details.uncalculated_arrays:
+        has_no_result = details.errors.get((top + 1, left)) == UNSTORED
+        for row in rows[top : bottom + 1]:
+            for column in range(left, min(right + 1, width)):
+                if has_no_result or row.cells[column] == 0:
+                    row.cells[column] = UNSTORED
     # A merged cell shows only its first value, though the file may keep the others.
     for (top, left), (bottom, right) in sheet.merged + details.merged:
         for row in rows[top : bottom + 1]:
@@ -162,6 +168,8 @@ class SheetDetails:
     hidden: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
     merged: list[Area] = field(default_factory=list)
+    # An array formula or a data table fills an area, but only its first cell holds the formula.
+    uncalculated_arrays: list[Area] = field(default_factory=list)
     may_be_stale: bool = False  # Its formulas were not calculated when it was saved.
 
 
@@ -241,11 +249,21 @@ def _inspect_xlsx(book: _Parts, sheet: str) -> SheetDetails:
             value = cell.findtext("{*}v")
             if cell.get("t") == "e":
                 details.errors[line, column] = value or "#ERROR"
-            elif cell.find("{*}f") is not None:
+            elif (formula := cell.find("{*}f")) is not None:
                 is_empty_text = cell.get("t") in ("str", "inlineStr") and value == ""
                 if (is_uncalculated and _ZERO.fullmatch(value)) if value else not is_empty_text:
                     details.errors[line, column] = UNSTORED
+                if formula.get("t") in ("array", "dataTable") and (
+                    is_uncalculated or (line, column) in details.errors
+                ):
+                    details.uncalculated_arrays.append(_read_area(formula.attrib["ref"]))
     return details
+
+
+def _read_area(reference: str) -> Area:
+    """Read `B2:B4`, or `B2` for a single cell."""
+    lines, columns = read_range(reference if ":" in reference else f"{reference}:{reference}")
+    return (lines[0] - 1, columns[0]), (lines[-1] - 1, columns[-1])
 
 
 def _xlsx_rows_and_columns(xml: bytes) -> Iterator[ElementTree.Element]:
@@ -284,12 +302,19 @@ def _inspect_ods(xml: bytes, sheet: str) -> SheetDetails:
             if is_unstored or is_error or about.get("value-type") == "error":
                 places = ((k, column + i) for k in lines for i in range(count))
                 details.errors.update(dict.fromkeys(places, shown or UNSTORED))
-            down, across = (int(about.get(f"number-{k}-spanned", 1)) for k in ("rows", "columns"))
-            if down * across > 1:
-                details.merged.append(((line - 1, column), (line + down - 2, column + across - 1)))
+            details.merged += _read_span(about, "number", line, column)
+            if not has_result:
+                details.uncalculated_arrays += _read_span(about, "number-matrix", line, column)
             column += count
         line += repeats
     return details
+
+
+def _read_span(about: dict[str, str], prefix: str, line: int, column: int) -> list[Area]:
+    """Return the area that an ods cell spans, unless that is only the cell itself."""
+    down, across = (int(about.get(f"{prefix}-{k}-spanned", 1)) for k in ("rows", "columns"))
+    area = (line - 1, column), (line + down - 2, column + across - 1)
+    return [area] if down * across > 1 else []
 
 
 def _attributes(element: ElementTree.Element) -> dict[str, str]:

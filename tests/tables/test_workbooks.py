@@ -94,6 +94,19 @@ def test_results_that_were_not_calculated_on_saving_are_pointed_out(save):
     assert "without calculating" in message(momrel.fit(path), "check-value")
 
 
+@pytest.mark.parametrize("kind", ["array", "dataTable"])
+@pytest.mark.parametrize(("first", "second"), [("0", 0), ("", 90), ("75", 0)])
+def test_every_cell_of_an_uncalculated_array_is_refused(tmp_path, kind, first, second):
+    def change(sheet):
+        sheet["B2"], sheet["B3"] = "=X1:X2", second
+
+    formula = f'<f t="{kind}" ref="B2:B3">X1:X2</f><v>{first}</v>'
+    path = rewrite(members(tmp_path, change), b"<f>X1:X2</f><v />", formula.encode())
+    _, within, below = momrel.each_row(momrel.load(MEMBER), path, method="form")
+    assert within.status == "invalid"
+    assert below.beta == pytest.approx(-1.5)
+
+
 def test_a_member_whose_formula_was_never_calculated_has_no_beta(tmp_path):
     path = members(tmp_path, lambda sheet: sheet.cell(3, 2, "=1.5*60"))
     rewrite(path, b"</f><v />", b"</f><v>0</v>")
@@ -258,6 +271,15 @@ def test_an_ods_file_shows_its_merged_cells_hidden_columns_and_uncalculated_form
     rows += ods_rows([NUMBER.format(0).replace("cell ", 'cell table:formula="of:=2*20" ')])
     with pytest.raises(CaseError, match=r":6: .*no result"):
         momrel.fit(save_ods(tmp_path, rows, columns))
+
+
+def test_every_cell_of_an_uncalculated_ods_matrix_is_refused(tmp_path):
+    matrix = 'cell table:formula="of:=[.C1:.C2]" table:number-matrix-rows-spanned="2" '
+    cells = [NUMBER.format(0).replace("cell ", matrix), *map(NUMBER.format, [0, *FC])]
+    path = save_ods(tmp_path, ods_rows(cells))
+    with pytest.raises(CaseError, match=r":2: .*no result"):
+        momrel.fit(path, range="A2:A7")
+    assert momrel.fit(path, range="A3:A7").columns["A"].values.tolist() == FC
 
 
 def test_a_binary_file_is_no_case(save, tmp_path):
