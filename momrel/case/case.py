@@ -41,6 +41,7 @@ class Variable(NamedTuple):
     every: float | None = None  # Interval at which it is redrawn. None if it is drawn once.
     # For a maximum that is drawn only once: the sign that it is a maximum.
     lone_maximum: Literal["return periods", "family", None] = None
+    is_annual: bool = False  # It has return periods and no `maximum_of`: one year's maximum.
 
 
 class Pairing(NamedTuple):

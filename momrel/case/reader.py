@@ -172,6 +172,8 @@ def read_case(
     if (found.limit_state or found.responses) and unused:
         message = f"nothing uses {listing(unused)}; check that nothing is missing from the case"
         cautions.append(Caution("unused-name", message))
+    if not is_at_end:
+        cautions += time.warn_of_intervals(declared)
     for value, end in scope.off_table[:1]:
         message = f"interp is given {value:.12g}, but its table ends at {end:.12g} and is level"
         cautions.append(Caution("beyond-table", f"{message} from there; extend the table"))

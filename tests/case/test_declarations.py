@@ -194,3 +194,22 @@ def test_the_sampling_rule_on_the_cases_of_fu_et_al(name):
 def test_refusals(declared, words):
     with pytest.raises(CaseError, match=words):
         momrel.run(case_of("3 - a - x", {"a": STANDARD, "x": declared}))
+
+
+@pytest.mark.parametrize(
+    ("keys", "is_doubted"),
+    [
+        ({"every": 5}, True),
+        ({"every": 0.5}, True),
+        ({"every": 5, "maximum_of": 5}, False),
+        ({"every": 0.5, "maximum_of": 0.5}, False),
+        ({"every": 1}, False),
+    ],
+)
+def test_an_annual_maximum_that_is_not_drawn_each_year_is_doubted(keys, is_doubted):
+    load = {"distribution": "gumbel", "return_periods": {10: 60, 100: 72}, **keys}
+    variables = {"R": {"mean": 100, "std": 10}, "Q": load}
+    time = {"end": 10, "step": 0.5}
+    case = momrel.load({"variables": variables, "limit_state": "R - Q", "time": time})
+    doubts = [caution.message for caution in case.warnings if caution.severity == "doubt"]
+    assert [f"maximum_of: {keys['every']}" in doubt for doubt in doubts] == [True] * is_doubted

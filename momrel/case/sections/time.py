@@ -1,13 +1,15 @@
 """`time` gives the period and its steps, and `every` says how often a variable is drawn anew."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from momrel.case.case import Variable
 from momrel.case.history import ROUNDING, TIME, Period
 from momrel.case.scope import Scope
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Entries, Node, Scalar, fields
+from momrel.case.vector import stem
 from momrel.errors import CaseError, listing
+from momrel.warnings import Caution
 
 KEYS = ("end", "step", "survived", "target")
 TARGETS = ("cumulative", "hazard")
@@ -95,3 +97,16 @@ def check_intervals(variables: Sequence[Variable], period: Period | None) -> Non
                 variable.line,
             )
         count_steps(variable.every, period.step, f"every of {variable.name}", variable.line)
+
+
+def warn_of_intervals(variables: Sequence[Variable]) -> Iterator[Caution]:
+    """Doubt an annual maximum that is drawn more or less often than once a year."""
+    intervals = {stem(v.name): v.every for v in variables if v.is_annual}
+    for name, every in intervals.items():
+        if every is not None and abs(every - 1) > ROUNDING:
+            yield Caution(
+                "not-renewed",
+                f"{name} is declared by return periods, and so is one year's maximum, but it has "
+                f"every: {every:.12g}; give it maximum_of: {every:.12g}, or if time is not in "
+                "years, the number of years in that interval",
+            )

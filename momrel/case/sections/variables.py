@@ -208,6 +208,7 @@ class _Reader:
         around = Surroundings(self._scope, self._memo.files, len(self.declared), self._find_centres)
         given = fields(node, name, KEYS, "{mean: 10, std: 2}", KEY_SYNONYMS, instead=INSTEAD)
         lone_maximum = _find_lone_maximum(given)
+        is_annual = "return_periods" in given and given.keys().isdisjoint(EXTREMES)
         labels = {label: given.pop(label) for label in _LABELS if label in given}
         with located(line, about=name):
             apply_bias(given, labels.get("characteristic"), self._scope)
@@ -237,6 +238,7 @@ class _Reader:
                 modifiers,
                 every=self._scope.number(labels["every"], "every") if "every" in labels else None,
                 lone_maximum=lone_maximum,
+                is_annual=is_annual,
             )
         return _Declared(variable, cautions, self._gave_centres)
 
