@@ -23,6 +23,8 @@ class DelimitedTuning:
 
     # This many whole numbers, rising by one from the first row, are taken as row numbers.
     fewest_row_numbers = 4
+    # Characters at the start of a text that are searched for a mark that ends its rows.
+    head = 10_000
     # A text with more characters has its rows packed. A shorter one gains no speed from that.
     packed_from = 100_000
     # Characters that are cut into lines at a time, since cutting copies them.
@@ -39,6 +41,7 @@ _COMMENTED_NAMES = re.compile(r"^# \w+(,\w+)+\n[-+0-9]", re.MULTILINE)
 _NUMBER_SIGN = re.compile(r"^ *# +(?=[0-9]+(?: *[,;\t|]| +[-+.0-9]))", re.MULTILINE)
 _STARTS_WITH_NUMBER = re.compile(r"^ *[-+]?[0-9.]+(?:[,;\t|]| +[-+.0-9]| *$)", re.MULTILINE)
 _FULL_WIDTH_SEPARATOR = re.compile(r"\d([，；])[-－]?\d")
+_CLOSED_ROW = re.compile(r"^(.*[0-9])([,;])[ \t]*$", re.MULTILINE)
 _OUTSIDE_NUMBERS = {s: re.compile(r"\D,|,\D|,$" if s == "," else re.escape(s)) for s in "\t;,|"}
 
 
@@ -54,6 +57,7 @@ def read_delimited(text: str, notation: Notation, wide: bool) -> Grid:
     # such a line is one that somebody has commented out.
     if "# " in text and len(_NUMBER_SIGN.findall(text)) > 1:
         text = text if _STARTS_WITH_NUMBER.search(text) else _NUMBER_SIGN.sub("#", text)
+    text = _drop_closing_marks(text, separator)
     separator = separator or _find_separator(text, wide, notation.decimal)
     return Grid(
         _pack(text, separator)
@@ -63,6 +67,23 @@ def read_delimited(text: str, notation: Notation, wide: bool) -> Grid:
         list(_comments(text, separator)) if "#" in text else (),
         has_sep_line=bool(stated),
     )
+
+
+def _drop_closing_marks(text: str, separator: str | None) -> str:
+    """Remove a comma or semicolon that ends the rows, where something else separates the cells."""
+    end = text.find("\n", DelimitedTuning.head) + 1 or len(text)
+    rows = list(_CLOSED_ROW.finditer(text, 0, end))
+    # After a lone number, the mark is read as the separator.
+    if (
+        not rows
+        or (mark := rows[0][2]) == separator
+        or any(is_measured(r[1].strip()) for r in rows)
+    ):
+        return text
+    header = text.rfind("\n", 0, max(rows[0].start() - 1, 0)) + 1
+    if re.compile(rf"{mark}[ \t]*\S").search(text, header):
+        return text
+    return re.sub(rf"(?m){mark}[ \t]*$", "", text)
 
 
 def find_continued_lines(text: str, separator: str) -> set[int]:
@@ -176,6 +197,11 @@ def _find_separator(text: str, wide: bool, decimal: str | None) -> str:
                 is_regular,
                 sum(map(is_measured, cells)) / len(cells),
             )
+    if not scores and (found := _CLOSED_ROW.search(text)):
+        raise CaseError(
+            f"the file holds no numbers, and rows such as {quoted(found[0])} end with "
+            f"'{found[2]}'; remove that mark from the end of each row"
+        )
     if not scores:
         raise CaseError("the file holds no numbers; give one column of values for each variable")
     best = [separator for separator, score in scores.items() if score == max(scores.values())]

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from momrel.errors import CaseError, listing, quoted
-from momrel.tables.numerals import Cell, decimal_marks, is_number
+from momrel.tables.numerals import Cell, decimal_marks, find_two_readings, is_number
 from momrel.tables.ranges import column_letters
-from momrel.tables.rows import Row
+from momrel.tables.rows import Row, cells_of, widths_of
 from momrel.warnings import Caution
 
 # Rows used to detect a file's format. They are few enough to parse in every possible way.
@@ -39,6 +39,18 @@ class Grid(NamedTuple):
     def marks(self) -> set[str]:
         """The decimal marks that the first rows show, which may be none or both."""
         return decimal_marks(cell for row in self.rows[:SAMPLE_ROWS] for cell in row.cells)
+
+    @property
+    def has_stray_commas(self) -> bool:
+        """Whether too few rows show decimal commas to prove them. `1,2` may be a list or a slip."""
+        if self.marks != {","}:
+            return False
+        rows = [row for row in self.rows[:SAMPLE_ROWS] if any(map(is_number, row.cells))]
+        columns = {i for row in rows for i, cell in enumerate(row.cells) if decimal_marks([cell])}
+        numbers = [[str(row.at(i)) for i in columns if is_number(row.at(i))] for row in rows]
+        if any("." in number and "," in number for row in numbers for number in row):
+            return False
+        return 2 * sum("," in "".join(row) for row in numbers) < len(rows)
 
     @property
     def usual_mark(self) -> str:
@@ -98,6 +110,21 @@ class Grid(NamedTuple):
             return []
         verb = "are" if len(rows) > 1 else "is"
         return [Caution("rows-left-out", f"{self.name_rows(rows)} {verb} left out {reason}")]
+
+    def report_guessed_comma(self, body: Sequence[Row], column: int) -> list[Caution]:
+        """Warn where a column of cells such as `1,234` is read with decimals on weak evidence."""
+        if self.separator == ";":  # Decimal commas are usual there, if it separates anything.
+            is_guess = not self.marks and widths_of(body).max() == 1
+        else:
+            is_guess = self.has_stray_commas
+        cells = list(cells_of(body, column)) if is_guess else []
+        if "," not in (example := find_two_readings(cells)) or decimal_marks(cells):
+            return []
+        message = (
+            f"the comma in {example} is read as a decimal mark, but it may separate thousands; "
+            "set 'decimal' to comma or point"
+        )
+        return [Caution("check-value", message)]
 
     def report_hidden(self, names: Mapping[int, str]) -> list[Caution]:
         """Warn of each of these columns that is read although the workbook hides it."""

@@ -18,13 +18,15 @@ _SHORT_UNIT = re.compile(r"-?|[mck]?m\S?|[NKCFsgthdl]")
 _UNIT = re.compile(
     r"[\[(].*[\])]|[%‰]|°.?|[kMG]?(Pa|N[ .·]?m+)|[kM]N|[mckµμ]m[²³234]?|m[²³]|kg|[pk]s[if]|pcf"
     r"|(?i:in|ft|lbf?|lbs|kips?|kgf|tf|hz|mph|ppm|mpa|gpa|kpa|kn)"
-    r"|([kM]?N|kgf?|[mck]?m|[gtJ1]|lbf?|kips?)/[a-z]{1,3}\^?[²³23]?"
+    r"|(?i:([km]n|kgf|tonf?|tf|kips?|lbf?)[-·*][mc]?(m|in|ft))|N[-*][mc]?m|Tonf"
+    r"|([kKM]?N|[kK]gf?|[mck]?m|[gtJ1]|lbf?|kips?)/[a-z]{1,3}\^?[²³23]?"
 )
+NO_UNIT = ("Text", "Unitless")  # SAP2000 and ETABS write these in a row of units.
 _UNIT_IN_WORDS = re.compile(
     r"inch(es)?|tonnes|days|hours|years|yrs?|minutes|seconds|sec|deg\w?|rad|cycles|knots"
 )
 _UNIT_AFTER_NAME = re.compile(rf"\s*(\([^()]*\)|\[[^\[\]]*\]|[,/] ({_UNIT.pattern}))$|\s+in\s+\S+$")
-_NAME_OF_LABELS = re.compile(
+NAME_OF_LABELS = re.compile(
     r"\W*$|(no|nr|n°|num|number|id|index|row|name|label|core|cube|coupon|specimen|sample|test|probe"
     r"|batch|beam|bar|member|year|date|time|day|run|case|item)s?(?![a-z])",
     re.IGNORECASE,
@@ -62,7 +64,7 @@ def is_units(row: Row, higher: Row | None, numeric: Sequence[int]) -> bool:
     names = {higher.at(i) for i in numeric}
     repeats = len(set(cells)) < len(cells) == len(names)
     is_short = all(short) and any("m" in cell or cell in ("N", "-") for cell in cells)
-    return any(known) or is_short or is_unlabelled or repeats
+    return any(known) or row.first in NO_UNIT or is_short or is_unlabelled or repeats
 
 
 def find_commented_header(grid: Grid, first: Row) -> list[Row]:
@@ -141,7 +143,7 @@ def check_step(
         return []
     start = next(i for i, cell in enumerate(body[0].cells) if cell != "")
     has_row_names = _could_name_rows([row.at(start) for row in sample])
-    if (has_row_names and not _NAME_OF_LABELS.match(as_text(header.at(start)))) or (
+    if (has_row_names and not NAME_OF_LABELS.match(as_text(header.at(start)))) or (
         _NAME_OF_REMARKS.search(last) and width - 1 in numeric
     ):
         raise grid.fault(

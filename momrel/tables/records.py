@@ -9,7 +9,7 @@ from momrel.errors import CaseError, quoted
 from momrel.runtime.reading import WORKBOOK_STARTS, decode, read_bytes
 from momrel.tables.delimited import find_continued_lines
 from momrel.tables.grid import Grid, as_text
-from momrel.tables.header import LONGEST_HEADING, strip_unit
+from momrel.tables.header import LONGEST_HEADING, NO_UNIT, strip_unit
 from momrel.tables.labels import is_summary_word
 from momrel.tables.notation import Notation
 from momrel.tables.numerals import (
@@ -79,6 +79,10 @@ def read_records(
         if counts[best := max(counts, key=counts.__getitem__)]:
             notation = notation._replace(separator=best)
     records = find_records(grid := read_grid(path, sheet, notation), is_known)
+    if not notation.decimal and grid.has_stray_commas:
+        known = (column for column, name in records.names.items() if is_known(name))
+        for column in known:
+            records.cautions.extend(grid.report_guessed_comma(records.body, column))
     if not grid.separator:
         return records
     return records._replace(continued=find_continued_lines(decode(data), grid.separator))
@@ -151,6 +155,7 @@ def _is_units(row: Row, known: Sequence[int], below: Sequence[Row]) -> bool:
     """Return whether a row has words or dashes, no number, and no label where members have one."""
     numeric = [column for column in known if any(is_measured(r.at(column)) for r in below)]
     labels = [as_text(row.at(column)).strip("[]()") for column in known if column not in numeric]
+    labels = [label for label in labels if label not in NO_UNIT]
     has_words = any(not is_missing(cell) or cell in _DASHES for cell in map(row.at, numeric))
     return has_words and not any(map(is_measured, row.cells)) and all(map(is_missing, labels))
 

@@ -116,7 +116,7 @@ class Column(NamedTuple):
         ambiguous = find_two_readings(cells) if grid.separator == ";" else ""
         if not decimal and "." in str(ambiguous) and not decimal_marks(cells):
             # Semicolons go with decimal commas, and there a point separates thousands.
-            if shown == {","}:
+            if shown == {","} and not grid.has_stray_commas:
                 decimal = ","
             elif not shown:
                 message = (
@@ -124,12 +124,8 @@ class Column(NamedTuple):
                     "it may separate thousands; set 'decimal' to point or comma"
                 )
                 cautions.append(Caution("check-value", message))
-        if not (decimal or shown) and "," in ambiguous and widths_of(self.layout.body).max() == 1:
-            message = (
-                f"the comma in {ambiguous} is read as a decimal mark, but it may separate "
-                "thousands; set 'decimal' to comma or point"
-            )
-            cautions.append(Caution("check-value", message))
+        if not decimal:
+            cautions += grid.report_guessed_comma(self.layout.body, self.position)
         marks = {decimal} if decimal else shown or {grid.usual_mark}
         values = read_numbers(cells, lines, marks, is_settled=bool(decimal))
         values[np.isin(values, notation.missing_numbers)] = math.nan
