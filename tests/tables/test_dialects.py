@@ -8,6 +8,8 @@ import pytest
 
 import momrel
 from momrel.errors import CaseError
+from momrel.tables.notation import Notation
+from momrel.tables.records import read_records
 from tests.helpers import case_of, codes, message
 
 PLACES = ["North pier", "South pier", "Deck", "Abutment 2", "Wing wall"]
@@ -106,6 +108,30 @@ def test_a_separator_after_a_number_does_not_scale_it(fit, form):
     assert values_of(fit(text)) == DEPTHS
 
 
+@pytest.mark.parametrize("form", ["C{k}\t{x:.3f},", "C{k} {x:.3f}, ", "C{k}\t{x:.3f};"])
+def test_a_mark_that_ends_each_row_is_no_part_of_the_last_column(fit, form):
+    rows = (form.format(k=k, x=x) for k, x in enumerate(DEPTHS))
+    assert values_of(fit("\r\n".join([f"id{form[4]}x", *rows]))) == DEPTHS
+
+
+def test_a_closing_comma_that_may_separate_columns_is_named(fit):
+    with pytest.raises(CaseError, match="end with ','"):
+        fit("id\tx, MPa\nC1\t2.31,\nC2\t2.48,\nC3\t2.10,\n")
+
+
+def test_one_stray_comma_does_not_settle_the_decimal_mark(fit, tmp_path):
+    text = "x;bars\n2.315;3\n2.128;1,2\n2.507;3\n2.244;4\n"
+    with pytest.raises(CaseError, match="set 'decimal'"):
+        fit(text, columns="x")
+    assert values_of(fit(text, columns="x", decimal="point")) == [2.315, 2.128, 2.507, 2.244]
+    assert "check-value" not in codes(fit(text.replace(".", ","), columns="x"))
+    tabs = text.replace(".", ",").replace(";", "\t")
+    assert "may separate thousands" in message(fit(tabs, columns="x"), "check-value")
+    (path := tmp_path / "members.csv").write_text(tabs.replace("x", "R.mean"))
+    records = read_records(str(path), None, Notation(), lambda name: name == "R.mean")
+    assert "may separate thousands" in records.cautions[0].message
+
+
 def test_a_range_between_spaces_does_not_take_a_comma_for_part_of_a_number(fit):
     text = "".join(f"03 Feb 1990,   {x:.3f},  1.050\n" for x in DEPTHS)
     with pytest.raises(CaseError, match="holds no numbers"):
@@ -173,6 +199,12 @@ L2,W1,ULS2,,-251.7,16
 P = [-120.5, -133.1, -61, -171.9, -240.2, -251.7]
 
 
+@pytest.mark.parametrize("units", ["Text,m,KN-m", ",m,Kip-ft", "Text,Unitless,Tonf-m2"])
+def test_a_row_of_units_from_sap2000_is_no_header(fit, units):
+    text = f"TABLE:  Element Forces\nFrame,Station,M3\n{units}\n1,0,90\n1,3,120\n2,0,105\n"
+    assert fit(text, columns="M3").columns["M3"].mean == 105
+
+
 def test_a_step_type_is_no_summary(fit):
     assert values_of(fit(FORCES, columns="P")) == P
 
@@ -198,6 +230,33 @@ def test_a_run_out_under_another_label_is_pointed_out(fit, life, label):
     keys = {"distribution": "lognormal", "at_least": "result=run-out"}
     assert "check-value" not in codes(fit(text, **keys))
     assert label in message(fit(f"{text}{life},{label}\n", **keys), "check-value")
+
+
+LIVES = [850300, 1312581, 1954689, 2000000, 2000000]
+
+
+@pytest.mark.parametrize(
+    ("name", "labels"), [("result", ["failed", "Run-out"]), ("runout", [0, 1]), ("end", ["", "RO"])]
+)
+def test_run_outs_that_are_not_declared_are_pointed_out(fit, name, labels):
+    stresses = [140, 120, 110, 100, 95]
+    rows = (f"{s},{n},{labels[n == 2e6]}\n" for s, n in zip(stresses, LIVES, strict=True))
+    text = f"S,N,{name}\n" + "".join(rows)
+    assert f"{{{name}: {labels[1]}}}" in message(fit(text, columns="N"), "check-value")
+    assert "check-value" not in codes(fit(text, columns="S"))
+    keys = {"columns": "N", "distribution": "lognormal"}
+    marked = fit(text, at_least=f"{name}={labels[1]}", **keys)
+    signed = fit(text.replace("2000000", ">2000000"), **keys)
+    assert marked.columns["N"].censored == signed.columns["N"].censored == 2
+    assert "check-value" not in codes(marked) and "check-value" not in codes(signed)
+
+
+def test_ties_at_the_largest_value_are_pointed_out_unless_rounding_explains_them(fit):
+    def fit_values(values):
+        return fit("N\n" + "\n".join(map(str, values)))
+
+    assert "4 of 7 values" in message(fit_values([*LIVES, 2e6, 2e6]), "check-value")
+    assert "check-value" not in codes(fit_values([33, 36, 31, 36, 34, 36, 35]))
 
 
 def test_the_ranges_that_an_error_suggests_work_for_any_column(fit):
@@ -242,8 +301,46 @@ def test_each_row_stands_for_its_count(fit):
 
 def test_a_column_that_looks_like_counts_is_pointed_out(fit):
     assert "set 'count' to 'count'" in message(fit(SCATTER, columns="Hs"), "check-value")
-    for text in ("n,Hs\n1,0.7\n2,1.5\n3,1.1\n4,2\n", SCATTER.replace("count", "N")):
-        assert "check-value" not in codes(fit(text, columns="Hs"))
+    assert "check-value" not in codes(fit("n,Hs\n1,0.7\n2,1.5\n3,1.1\n4,2\n", columns="Hs"))
+
+
+def two_columns(header, first, second):
+    return f"{header}\n".replace(",", "\t") + "".join(
+        f"{a}\t{b}\n" for a, b in zip(first, second, strict=True)
+    )
+
+
+CLASSES, WAVES = [0.5, 1.5, 2.5, 3.5, 4.5], [120, 340, 210, 66, 12]
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second", "words"),
+    [
+        ("Hs,N", CLASSES, WAVES, "set 'count' to 'N'"),
+        ("Hs,cycles", CLASSES[::-1], WAVES[::-1], "set 'count' to 'cycles'"),
+        ("wind,hours", [1, 2, 3, 4, 5], WAVES, "set 'count' to 'hours'"),
+        ("Hs,percent", CLASSES, [16.0, 45.5, 28.1, 8.8, 1.6], "shares"),
+        ("Hs,p", CLASSES, ["16%", "45.5%", "28.1%", "8.8%", "1.6%"], "shares"),
+        ("Depth (m),N", CLASSES, WAVES, None),
+        ("load,strain", CLASSES, [110, 230, 340, 470, 610], None),
+        ("Prøve,N", [1, 2, 3, 4, 5], [210, 120, 340, 66, 90], None),
+        ("fc,N", [34.2, 41.5, 38, 29.8, 36.6], WAVES, None),
+    ],
+)
+def test_counts_are_known_by_the_classes_beside_them(fit, header, first, second, words):
+    result = fit(two_columns(header, first, second), columns=header.partition(",")[0])
+    asked = [message for _, message in result.warnings if "'count'" in message]
+    assert [words in message for message in asked] == [True] * bool(words)
+
+
+def test_the_counts_of_a_two_way_table_are_added_up(fit, tmp_path):
+    text = "Hs,T5,T6\n0.5,10,5\n1.5,6,20\n2.5,1,7\n3.5,,1\n"
+    assert "'T5' and 'T6' look like" in message(fit(text, columns="Hs"), "check-value")
+    assert fit(text, count=["T5", "T6"]).columns["Hs"].mean == pytest.approx(70 / 50)
+    case = momrel.load({"variables": {"Hs": {"data": tmp_path / "lab.csv", "count": ["T5", "T6"]}}})
+    assert case.variables[0].knowledge.values.mean() == pytest.approx(70 / 50)
+    with pytest.raises(CaseError, match="counts twice"):
+        fit(text, columns="Hs", count=["T5", "t5"])
 
 
 @pytest.mark.parametrize("count", ["0.27", "-27", "", "many"])

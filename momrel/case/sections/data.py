@@ -19,6 +19,7 @@ from momrel.warnings import Caution
 
 if TYPE_CHECKING:
     from momrel.tables.notation import Notation
+    from momrel.tables.run_outs import RunOutLabel
     from momrel.tables.table import Column
 
 KEYS = ("data", "column", "sheet", "range", "separator", "decimal", "missing", "count")
@@ -39,9 +40,11 @@ class TableColumn(Measurements):
         places: Indices,
         cautions: Sequence[Caution],
         sides: Array | None = None,
+        run_out_label: "RunOutLabel | None" = None,
     ) -> None:
         super().__init__(cells, source, sides)
         self.cells, self.places, self.cautions = cells, np.array(places), cautions
+        self.run_out_label = run_out_label
 
     def pad(self, places: Indices) -> "TableColumn":
         """Make a copy with an entry for each of these rows, which is NaN where this has none."""
@@ -77,9 +80,12 @@ def _read_measurements(
         raise CaseError(
             "put a list of values in brackets, as in data: [35.2, 36.1, 34.9]", node.line
         )
-    name, sheet, written, count = (
-        scalars.optional_text(given.get(key), key) for key in ("column", "sheet", "range", "count")
+    name, sheet, written = (
+        scalars.optional_text(given.get(key), key) for key in ("column", "sheet", "range")
     )
+    counted = given.get("count", Items([]))
+    items = counted.items if isinstance(counted, Items) else [counted]
+    count = [text for item in items if (text := scalars.optional_text(item, "count"))]
     with located(given.get("range", node).line):
         cells = read_range(written) if written else None
     marks = [mark for key in LIMIT_KEYS if key in given for mark in _read_marks(given[key], key)]
@@ -87,7 +93,7 @@ def _read_measurements(
         source = path if "\0" in path else os.path.realpath(path) + (f" ({sheet})" if sheet else "")
         if (source, notation) not in files.tables:
             files.tables[source, notation] = Table(path, sheet, notation)
-        beside = [count or "", *(name for _, name, _ in marks)]
+        beside = [*count, *(name for _, name, _ in marks)]
         column = files.tables[source, notation].column(name, cells, beside)
         grid = column.layout.grid
         source += f" ({grid.group})" if grid.group and not sheet else ""
@@ -98,24 +104,32 @@ def _read_measurements(
 
 
 def read_column(
-    column: "Column", source: str, marks: Sequence[Mark] | None, count: str | None
+    column: "Column", source: str, marks: Sequence[Mark] | None, count: Sequence[str]
 ) -> TableColumn:
-    """Read test results. `marks` is None unless some may be censored; `count` names a column."""
+    """Read test results. `marks` is None unless some may be censored; `count` names columns."""
     from momrel.tables.counts import ask_about_counts, read_counts, repeat_places
+    from momrel.tables.run_outs import find_run_out_label
 
     values, cautions = column.read(allows_limits=marks is not None)
     sides, places = None, column.places
     if marks is not None:
         cautions += _mark_limits(column, sides := column.read_sides(), marks)
-    if count is None:
-        return TableColumn(values, source, places, cautions + ask_about_counts(column), sides)
-    counts, about_counts = read_counts(column, counter := column.beside(count), values)
+    exact = values if sides is None else np.where(sides == 0, values, math.nan)
+    # With `at_least`, `_mark_limits` has looked for run-outs under other labels.
+    is_declared = any(side > 0 for side, _, _ in marks or ())
+    label = None if is_declared else find_run_out_label(column, exact)
+    if not count:
+        cautions += ask_about_counts(column, values)
+        return TableColumn(values, source, places, cautions, sides, label)
+    counters = sorted(map(column.beside, count), key=lambda counter: counter.position)
+    counts, about_counts = read_counts(column, counters, values)
     return TableColumn(
         np.repeat(values, counts),
-        f"{source}, counted by {counter.name}",
+        f"{source}, counted by {listing([counter.name for counter in counters])}",
         repeat_places(places, counts),
         list(dict.fromkeys(cautions + about_counts)),
         None if sides is None else np.repeat(sides, counts),
+        label,
     )
 
 
@@ -225,15 +239,17 @@ def checked(data: Measurements, needs_scatter: bool = True) -> Measurements:
 
 def data_cautions(name: str, data: Measurements) -> Iterator[Caution]:
     """Warn of what was left out in reading these values, and of any that look wrong."""
+    from momrel.tables.run_outs import ask_about_run_outs
     from momrel.tables.suspects import find_suspects
 
-    count = len(data.rows)
+    count, label = len(data.rows), None
     if isinstance(data, TableColumn):
         yield from data.cautions
-        count = len(data.cells)
+        count, label = len(data.cells), data.run_out_label
     if missing := count - len(data.values):
         yield Caution(
             "missing-values",
             f"{name}: {missing:,} of {count:,} values are missing and were left out",
         )
-    yield from find_suspects(name, data.values[data.sides == 0])
+    yield from find_suspects(name, exact := data.values[data.sides == 0])
+    yield from ask_about_run_outs(name, exact, label)

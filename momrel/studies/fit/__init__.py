@@ -87,7 +87,7 @@ def fit(
     cov: float | str | None = None,
     at_least: Marks = (),
     at_most: Marks = (),
-    count: str | None = None,
+    count: Sequence[str] | str | None = None,
 ) -> FitResult:
     """Estimate the moments and correlations of measurements, each with a bootstrap interval.
 
@@ -105,7 +105,7 @@ def fit(
         cov: The coefficient of variation, if it is known without these tests.
         at_least: The column and text that mark lower limits, as in {"result": "run-out"}.
         at_most: The column and text that mark upper limits.
-        count: The column that says how many results each row stands for.
+        count: The column that says how many results each row stands for, or several to add up.
 
     Returns:
         The statistics of each column and the correlation of each pair, with 95% intervals.
@@ -116,6 +116,7 @@ def fit(
     path = os.fspath(path)
     number = read_overrides({"seed": seed}).get("seed", 0)
     wanted = [columns] if isinstance(columns, str) else columns
+    counters = [count] if isinstance(count, str) else count or ()
     notation = read_notation(separator, decimal, split_values(missing))
     cells = None if range is None else read_range(range)
     marks = list(_read_marks({"at_least": at_least, "at_most": at_most}))
@@ -124,10 +125,10 @@ def fit(
         request = read_request(distribution, quantiles, cov)
     predictions = {}
     with located(path=path):
-        beside = [count or "", *(name for _, name, _ in marks)]
+        beside = [*counters, *(name for _, name, _ in marks)]
         found = table.Table(path, sheet, notation).columns(wanted, cells, beside)
         may_skip = not wanted and len(found) > 1
-        data, cautions = _read(found, may_skip, marks if request else None, count)
+        data, cautions = _read(found, may_skip, marks if request else None, counters)
         for name, column in data.items():
             with located(about=name):
                 if request:
@@ -166,7 +167,10 @@ def _read_marks(given: Mapping[str, Marks]) -> Iterator[Mark]:
 
 
 def _read(
-    found: Sequence[table.Column], may_skip: bool, marks: Sequence[Mark] | None, count: str | None
+    found: Sequence[table.Column],
+    may_skip: bool,
+    marks: Sequence[Mark] | None,
+    count: Sequence[str],
 ) -> tuple[dict[str, Measurements], list[Caution]]:
     """Read the columns. With `may_skip`, leave out any that is constant or counts the rows.
 
