@@ -11,6 +11,7 @@ test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python -m compileall -q momrel
 	$(BIN)/pytest -q -n 2
 
 bench: .venv/installed-bench

@@ -14,7 +14,7 @@ GROUPS = (
     "tested",
     "moments",
     "models",
-    "dear",
+    "expensive",
     "sizes",
     "large",
     "discrete",

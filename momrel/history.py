@@ -2,7 +2,44 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from momrel.numerics import Array
+
+_T_975 = 2.0  # Student's 97.5% quantile for the 64 groups of the jackknife.
+_WIDEST = 50.0  # The half-width of an interval stops at this logarithm, so as not to overflow.
+
+
+class Curve(NamedTuple):
+    """A probability p for each step, held as its risk −ln(1 − p) and the CoV of that."""
+
+    risk: Array
+    cov: Array
+    ceiling: Array  # Where no failure was seen, the risk is below this.
+
+    @property
+    def p(self) -> Array:
+        return -np.expm1(-self.risk)
+
+    @property
+    def interval(self) -> tuple[Array, Array]:
+        factor = np.exp(np.fmin(_T_975 * self.cov, _WIDEST))
+        high = np.where(self.risk > 0, self.risk * factor, self.ceiling)
+        return -np.expm1(-self.risk / factor), -np.expm1(-high)
+
+
+class Curves(NamedTuple):
+    """The three probabilities of each step after the known survival."""
+
+    cumulative: Curve
+    hazard: Curve
+    instant: Curve
+
+    def widen(self, cov: float) -> "Curves":
+        """Add a further, independent error to every probability."""
+        return Curves(*(curve._replace(cov=np.hypot(curve.cov, cov)) for curve in self))
 
 
 @dataclass(frozen=True)

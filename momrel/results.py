@@ -1,13 +1,13 @@
 """What methods and studies return. Field names are the keys of the JSON output."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import ClassVar, Literal, NamedTuple, TypeVar
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from momrel.errors import CaseError
-from momrel.history import Evidence, Moment, Time
+from momrel.history import Curves, Evidence, Moment, Time
 from momrel.numerics import Array
 from momrel.numerics.normal import beta_of
 from momrel.options import Options
@@ -27,7 +27,7 @@ def worst(statuses: Iterable[Status]) -> Status:
     return min(statuses, key=_WORST_FIRST.index, default="ok")
 
 
-class Estimate(NamedTuple):
+class Approximation(NamedTuple):
     beta: float | None
     pf: float | None
 
@@ -87,6 +87,7 @@ class MethodResult:
 
 
 Kind = TypeVar("Kind", bound=MethodResult)
+Held = TypeVar("Held")
 
 
 def find_result(results: Mapping[str, MethodResult], kind: type[Kind]) -> Kind | None:
@@ -134,7 +135,7 @@ class SormResult(MethodResult):
     mean_radius: float | None = None
     formula: str | None = None
     fit: str = "curvature"
-    estimates: Mapping[str, Estimate] | None = None
+    estimates: Mapping[str, Approximation] | None = None
     surfaces: tuple[FittedSurface, ...] | None = field(default=None, metadata=OPTIONAL)
 
 
@@ -144,7 +145,7 @@ class MomentResult(MethodResult):
 
     rule: str | None = None
     moments: Mapping[str, float] | None = None  # These are of the limit state.
-    estimates: Mapping[str, Estimate] | None = None
+    estimates: Mapping[str, Approximation] | None = None
     points: int | None = field(default=None, metadata=INTERNAL)  # So many are on each axis.
     rule_points: RulePoints | None = field(default=None, metadata=OPTIONAL)
 
@@ -179,6 +180,9 @@ class SamplingResult(MethodResult):
     # These are a few of the points u that failed.
     failures: tuple[Array, ...] = field(default=(), metadata=INTERNAL, compare=False, repr=False)
 
+    # The variable and the z of each thin slice that had a search of its own.
+    strata: frozenset[tuple[int, float]] = field(default=frozenset(), metadata=INTERNAL)
+
     @property
     def is_plain(self) -> bool:
         """Say whether this is plain Monte Carlo, which cannot miss a failure mode unnoticed."""
@@ -195,43 +199,59 @@ class SamplingResult(MethodResult):
         return "safe" if lowest >= target_beta else "unsafe" if highest < target_beta else "across"
 
 
-class Unstored:
-    """This holds a function that is tied to a running study. A pickled result has None instead."""
+class Unstored(Generic[Held]):
+    """Something that is tied to a running study. A pickled result has None instead."""
 
-    def __init__(self, value: Callable[[Array], Array]) -> None:
+    def __init__(self, value: Held) -> None:
         self.value = value
+
+    def __deepcopy__(self, memo: object) -> "Unstored[Held]":
+        return self
 
     def __reduce__(self) -> tuple[type[None], tuple[()]]:
         return type(None), ()
 
 
 @dataclass(frozen=True, kw_only=True)
-class SurrogateResult(SamplingResult):
+class PathResult(SamplingResult):
+    """A sampled Pf whose design point and history are computed from the sample."""
+
+    design_point: Mapping[str, Coordinate] | None = None
+    curves: Curves | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
+    # The logarithm of the evidence's likelihood, and the chance of the known survival given that.
+    log_evidence: float = field(default=0.0, metadata=INTERNAL)
+    survival: float = field(default=1.0, metadata=INTERNAL)
+    # The proposal and the posterior, from which further weighted samples can be drawn.
+    proposal: Unstored[Any] | None = field(
+        default=None, metadata=INTERNAL, compare=False, repr=False
+    )
+
+    @classmethod
+    def of(cls, result: SamplingResult, **changes: Any) -> Self:
+        """Make one with the fields of another sampled result, but for these changes."""
+        return cls(**{each.name: getattr(result, each.name) for each in fields(result)} | changes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurrogateResult(PathResult):
     """A Pf that is sampled on a surrogate. Its interval holds the surrogate's own error too."""
 
     converged: bool
-    design_point: Mapping[str, Coordinate] | None = None
-    # This is the surrogate's g as a function of the case's variables.
-    function: Unstored | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
+    # The surrogate's g as a function of the case's variables.
+    function: Unstored[Callable[[Array], Array]] | None = field(
+        default=None, metadata=INTERNAL, compare=False, repr=False
+    )
 
     @property
     def is_conclusive(self) -> bool:
         return self.converged
 
 
-@dataclass(frozen=True, kw_only=True)
-class LivesResult(SamplingResult):
-    """A Pf given evidence or over time, which is sampled as whole lives of the structure."""
-
-    design_point: Mapping[str, Coordinate] | None = None
-
-
 def find_design_point(results: Mapping[str, MethodResult]) -> Mapping[str, Coordinate] | None:
     """Return FORM's design point, unless it has none or a surrogate has found a nearer one."""
-    if lives := find_result(results, LivesResult):
-        return lives.design_point
     form, learnt = find_result(results, FormResult), find_result(results, SurrogateResult)
-    first, second = (result.design_point if result else None for result in (form, learnt))
+    sampled = learnt or find_result(results, PathResult)
+    first, second = (result.design_point if result else None for result in (form, sampled))
     if not (first and second and learnt and learnt.converged):
         return first or second
     near, far = (np.linalg.norm([at.u for at in point.values()]) for point in (second, first))
@@ -360,6 +380,8 @@ class Component(NamedTuple):
 
     results: Mapping[str, MethodResult]
     warnings: tuple[Caution, ...]
+    beta: float | None = None  # The answer to quote, chosen as that of a whole case is.
+    pf: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -379,6 +401,9 @@ class RunResult(Outcome):
     history: tuple[Moment, ...] | None = field(default=None, metadata=OPTIONAL)
     # The target is met up to this time, by the estimate itself and not by its interval.
     life: float | None = field(default=None, metadata=OPTIONAL)
+    # With evidence or time, the slopes of the quoted β. FORM's own are in its result.
+    sensitivities: Mapping[str, float | None] | None = field(default=None, metadata=OPTIONAL)
+    parameter_values: Mapping[str, float] = field(default_factory=dict, metadata=INTERNAL)
     # `run` gives this, with the partial factors, if some variable has a characteristic value.
     design_point: Mapping[str, DesignValue] | None = field(default=None, metadata=OPTIONAL)
     # This is what the analysis built on its way, for figures. A sweep and a pickle leave it out.

@@ -65,9 +65,10 @@ KINDS: dict[str, Kind] = {
     # Evidence and time.
     "not-renewed": Kind(
         "doubt",
-        "Under `time`, nothing in the limit state changes, or a variable with `return_periods` is "
-        "drawn only once. It is a `check` for any other maximum that is drawn once.",
-        "Give the load `every`.",
+        "Under `time`, nothing in the limit state changes, or a variable with `return_periods` and "
+        "no `maximum_of` is not drawn once a year. It is a `check` for any other maximum that is "
+        "drawn once.",
+        "Give the load `every`, and `maximum_of` for the years in it.",
     ),
     "evidence-unlikely": Kind(
         "check",

@@ -132,7 +132,11 @@ def _build_definitions() -> dict[str, Schema]:
             {"type": "string"}, _list_of(_TEXT), about="a CSV file or workbook, or a list"
         ),
         "range": _either(_TEXT, about="a column or a row of the data file, such as B4:B15"),
-        "count": _either(_TEXT, about="the column that says how many results each row stands for"),
+        "count": _either(
+            _TEXT,
+            _list_of(_TEXT),
+            about="the column that says how many results each row stands for",
+        ),
         "separator": _either(_TEXT, about="comma, semicolon, tab, space or one character"),
         "decimal": _describe_choice(["point", "comma", ".", ","], ["dot"]),
         "missing": _either(

@@ -23,7 +23,7 @@ from momrel.problem.space import Space
 from momrel.runtime import streams
 from momrel.transform.distributions.base import Distribution
 from momrel.transform.inference.members import Members
-from momrel.transform.inference.predictive import Mixture, Predictive
+from momrel.transform.inference.predictive import MemberAverage, Predictive
 
 # With several variables, the quantile of so many draws is good to about 0.02 in β.
 _DRAWS = 4096
@@ -33,6 +33,11 @@ _RANKING_SAMPLES, _AT_QUANTILE = 192, 48
 _VALUES_AT_A_TIME = 2_000_000  # This bounds the memory that the ranking takes.
 _MOST_RAYS, _MOST_SEARCHES = 12, 3  # More of either would take time, and gain little.
 _SAME_RAY = 0.99  # Two rays whose cosine exceeds this give the same distance to 1%.
+
+# In reweighting, this many paths and draws give the bound to about 0.03 in β.
+_POINTS, _REWEIGHTED_DRAWS = 4000, 1024
+_CELLS = 120  # The ratio of the densities is taken as constant in each of this many cells of z.
+_QUANTILES = np.linspace(-9, 9, 73)  # A draw's distribution is interpolated between these z.
 
 # Given other distributions by index, this finds β and the unit vectors toward the design points.
 Approximate = Callable[[Mapping[int, Distribution]], tuple[float | None, Sequence[Array]]]
@@ -62,7 +67,9 @@ class Draws:
         return x
 
     def distribution(self, draw: int) -> Distribution:
-        return Mixture([members for _, members in self._split(np.array([draw]))], self._modifiers)
+        return MemberAverage(
+            [members for _, members in self._split(np.array([draw]))], self._modifiers
+        )
 
     def _split(self, draws: Indices) -> list[tuple[Mask, Members]]:
         places = self._order[draws]
@@ -165,3 +172,45 @@ def _scan(
             return distance - _STEP / 2, np.flatnonzero(failed & ~nearer)
         nearer = failed
     return _FARTHEST, np.zeros(0, dtype=np.intp)
+
+
+@np.errstate(all="ignore")
+def reweight_lower_bound(
+    tested: Mapping[int, Predictive],
+    samples: Sequence[tuple[Array, Array]],
+    pf: float,
+    confidence: float,
+    seed: int,
+) -> float | None:
+    """Return the bound from the z and the weights of two samples: of failures, and of all paths.
+
+    Weighing each path by its density under one draw, over the predictive density, gives the Pf of
+    that draw. The same weights say how well the draw explains the evidence, by which it counts.
+    """
+    if not all(weights.size for _, weights in samples):
+        return None
+    random = streams.ROUGH_BETA.open(seed)
+    z = np.hstack([z[:, mixture.resample(weights, _POINTS, random)] for z, weights in samples])
+    ratios = np.ones((2 * _POINTS, _REWEIGHTED_DRAWS))
+    for index, known in tested.items():
+        ratios *= _compare_densities(known, Draws(known, seed, index), z[index])
+    failing, support = ratios.reshape(2, _POINTS, -1).mean(axis=1)
+    order = np.argsort(pfs := np.nan_to_num(pf * failing / support))
+    totals = support[order].cumsum()
+    highest = float(pfs[order[np.searchsorted(totals, confidence * totals[-1])]])
+    return normal.beta_of(highest) if 0 < highest < 1 else None
+
+
+def _compare_densities(known: Predictive, draws: Draws, z: Array) -> Array:
+    """Return each draw's density over the predictive one, in a row for each predictive z."""
+    edges = np.linspace(z.min() - 1e-6, z.max() + 1e-6, _CELLS + 1)
+    x, quantiles = known.at(edges), draws.all_at(_QUANTILES)[:, :_REWEIGHTED_DRAWS]
+    own = np.array([np.interp(x, column, _QUANTILES) for column in quantiles.T]).T
+    ratios = _integrate_cells(own) / _integrate_cells(edges[:, None])
+    return np.asarray(ratios[np.searchsorted(edges, z) - 1])
+
+
+def _integrate_cells(edges: Array) -> Array:
+    """Return the normal probability between neighbouring rows, from the smaller tail."""
+    below, above = np.exp(normal.log_tails(edges))
+    return np.asarray(np.where(edges[1:] < 0, np.diff(below, axis=0), -np.diff(above, axis=0)))

@@ -7,9 +7,9 @@ The algorithm is precedence climbing: Richards and Whitby-Strevens (1979), "BCPL
 its compiler" (not consulted).
 """
 
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Sequence
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from momrel.errors import CaseError, quoted
 from momrel.expression.operations import COMPARISONS
@@ -59,9 +59,6 @@ class Term:
     ) -> None:
         self.kind, self.text, self.parts = kind, text, parts
         self.start, self.end, self.at = start, end, at
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.kind, self.text, self.parts))
 
     def unchain(self) -> "tuple[Term, list[Term]]":
         """Return the leftmost operand, and the `infix` and `entry` terms above it, lowest first.

@@ -45,7 +45,7 @@ class CountedProblem:
         # These evaluate nothing, so they are passed on as they are.
         self.dimension, self.cost, self.sampler = problem.dimension, problem.cost, problem.sampler
         self.uses_model, self.inner_quantities = problem.uses_model, problem.inner_quantities
-        self.has_sorting = problem.has_sorting
+        self.has_sorting, self.paths = problem.has_sorting, problem.paths
         self.inner_values, self.start = problem.inner_values, problem.start
         self.coordinates, self.describe = problem.coordinates, problem.describe
         self.x, self.with_function = problem.x, problem.with_function
@@ -77,6 +77,10 @@ class CountedProblem:
     def values(self, u: Array) -> Array:
         self.charge(u.shape[1])
         return self.uncounted.values(u)
+
+    def observe(self, u: Array) -> Array:
+        self.charge(u.shape[1])
+        return self.uncounted.observe(u)
 
     def value_at(self, u: Array) -> float:
         """Return g at one point. A `tangent` there next is charged only for the gradient."""

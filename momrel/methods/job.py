@@ -1,7 +1,7 @@
 """Everything that a method is given: g(u), the options, its budget and the earlier results."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from momrel.methods.budget import Budget, CountedProblem
 from momrel.methods.problem import Problem, Progress
@@ -9,11 +9,20 @@ from momrel.options import DEFAULT_TARGET_COV, Options
 from momrel.results import FormResult, MethodResult, find_result
 
 if TYPE_CHECKING:
+    from momrel.methods.sampling.mixture import Mixture
     from momrel.runtime.cluster import Cluster
 
 
 def _show_nothing(label: str, done: int, expected: int) -> None:
     """Stand in for a progress bar where there is none."""
+
+
+class Posterior(NamedTuple):
+    """Where the evidence and the known survival put the variables v of a case's paths."""
+
+    density: "Mixture"
+    log_unit: float  # The rough logarithm of the evidence's likelihood, by which L is divided.
+    is_narrowed: bool = False  # The density is far from standard normal.
 
 
 class Job(NamedTuple):
@@ -25,6 +34,10 @@ class Job(NamedTuple):
     effort: float = 1.0  # This is the share of the usual work to spend on looking for failures.
     second_order_follows: bool = False  # The curvatures at the design point will be needed.
     is_checked_later: bool = False  # A later method will give a Pf that needs no check.
+    posterior: Posterior | None = None  # With one, Pf is a ratio of two means over sample paths.
+    needs_rows: bool = False  # Each step of time must be precise, and not only the whole period.
+    # With a model and evidence or time, this `PathGoal` says what its surrogate learns.
+    goal: Any = None
 
     @classmethod
     def of(
@@ -44,6 +57,12 @@ class Job(NamedTuple):
 
     def with_budget(self, budget: Budget) -> "Job":
         return self._replace(problem=CountedProblem(self.problem, budget))
+
+    @property
+    def steps(self) -> range:
+        """The steps in which failure counts, which are those after the known survival."""
+        paths = self.problem.paths
+        return range(paths.survived + 1, paths.steps + 1) if paths else range(1, 2)
 
     @property
     def first_order(self) -> FormResult | None:

@@ -6,13 +6,17 @@ A point is a vector of length `dimension`. Several points are the columns of a m
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
+import numpy as np
+
 from momrel.expression.features import InnerQuantity
-from momrel.numerics import Array
+from momrel.numerics import Array, Indices, Mask
 from momrel.results import Coordinate
 from momrel.warnings import Caution
 
 if TYPE_CHECKING:
     from numpy.random import Generator
+
+    from momrel.methods.sampling.mixture import Mixture
 
 # A screen draws so many blocks from a generator, and returns only the draws that may fail.
 Screen = Callable[["Generator", int], Array]
@@ -98,8 +102,108 @@ class BlackBox(Protocol):
         """Return the inputs and the outputs of all its known runs."""
 
 
+class Observed(NamedTuple):
+    """How some paths compare with the evidence, with a row for each piece of it."""
+
+    shortfalls: Array  # A condition holds where its shortfall is 0 or less.
+    residuals: Array  # A measurement's error, in standard deviations.
+    log_base: Array  # What `Paths.in_frame` adds to the logarithm of the likelihood.
+
+    @property
+    def log_likelihood(self) -> Array:
+        """The logarithm of the measurements' likelihood."""
+        return np.asarray(self.log_base - 0.5 * (self.residuals**2).sum(axis=0))
+
+    @property
+    def holds(self) -> Mask:
+        return np.asarray((self.shortfalls <= 0).all(axis=0))
+
+    @property
+    def log_weights(self) -> Array:
+        """The logarithm of the likelihood of all the evidence."""
+        return np.where(self.holds, self.log_likelihood, -np.inf)
+
+
+class PathBatch(Protocol):
+    """Some sample paths whose v is fixed."""
+
+    def margins(self, step: int, y: Array) -> Array:
+        """Return g in a step with these draws. It is NaN where it has no value."""
+
+    def inputs(self, step: int, y: Array) -> Array:
+        """Return the case's variables in a step. The next call overwrites them."""
+
+    def observe(self) -> Observed: ...
+
+    def select(self, columns: Indices) -> "PathBatch": ...
+
+
+class Paths(Protocol):
+    """A case as sample paths, each of which is one possible history of the structure.
+
+    A path is a vector v of standard normal variables that are kept throughout, and for each step a
+    vector y of those that are drawn anew, the loads. Steps count from 1. A case with no time has
+    one step and no y.
+    """
+
+    @property
+    def kept(self) -> int:
+        """The length of v."""
+
+    @property
+    def intervals(self) -> Indices:
+        """The number of steps for which each entry of y holds."""
+
+    @property
+    def is_used(self) -> Mask:
+        """Which entries of y the limit state depends on."""
+
+    @property
+    def steps(self) -> int: ...
+
+    @property
+    def survived(self) -> int:
+        """The number of steps through which the structure is known to have stood."""
+
+    @property
+    def has_time(self) -> bool: ...
+
+    @property
+    def has_evidence(self) -> bool: ...
+
+    @property
+    def cost(self) -> float:
+        """The rough nanoseconds of one point of a path."""
+
+    @property
+    def frame(self) -> "Mixture | None":
+        """The normal density for which a standard normal v stands, if that is not its own."""
+
+    @property
+    def instant(self) -> "Problem | None":
+        """The ordinary g(u) without the evidence, if there is one step and v is u."""
+
+    def is_free(self, step: int) -> Mask:
+        """Say which entries of y count in this step. The evidence has put the others into v."""
+
+    def begin(self, v: Array) -> PathBatch: ...
+
+    def at(self, steps: range) -> "Problem":
+        """Return g in a random one of these steps, as a function of v, y and that choice."""
+
+    def in_frame(self, frame: "Mixture | None", log_unit: float) -> "Paths":
+        """Return the paths with a standard normal v standing for the normal density `frame`.
+
+        The likelihood makes up for that change, and is divided by exp(`log_unit`).
+        """
+
+
 class Problem(Protocol):
     """The limit state g(u). It is at most 0 at failure, and NaN where it has no value."""
+
+    @property
+    def paths(self) -> Paths | None:
+        """The sample paths of which this is one step, if the case has evidence or time."""
 
     @property
     def dimension(self) -> int:
@@ -159,6 +263,9 @@ class Problem(Protocol):
 
     def values(self, u: Array) -> Array:
         """Return g at the columns of `u`."""
+
+    def observe(self, u: Array) -> Array:
+        """Return rows of g, and of any evidence's log-likelihood and shortfalls, at each column."""
 
     def bind(self, u: Array) -> Callable[[], Array]:
         """Return a function for one thread that gives g at whatever the buffer `u` then holds."""

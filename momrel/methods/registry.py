@@ -36,8 +36,7 @@ class Method(NamedTuple):
     uses_cluster: bool = False  # It can send an expression's samples to a cluster.
     replaces_check: bool = False  # It does all that the check of a target would do.
     is_for_components: bool = True  # It is worth running on each limit state of a system too.
-    # It answers a case with evidence or time by sampling whole lives in this way, if at all.
-    lives: Literal["plain", "weighted", "on a surrogate"] | None = None
+    samples_paths: bool = False  # It can allow for evidence and time.
 
     def run(self, job: Job) -> MethodResult:
         """Solve the job within a budget of this method's own."""
@@ -71,11 +70,11 @@ METHODS: dict[str, Method] = {
         "moments.index:moment_index", "Moments", options=("rule", "points", "trace"), rank=4
     ),
     "mcs": Method(
-        "sampling.monte_carlo:monte_carlo",
+        "sampling.evidence:monte_carlo",
         "Monte Carlo",
         options=(*_SAMPLING, "sampler"),
         synonyms=("monte-carlo",),
-        lives="plain",
+        samples_paths=True,
         uses_cluster=True,
     ),
     "importance": Method(
@@ -84,7 +83,7 @@ METHODS: dict[str, Method] = {
         options=_SAMPLING,
         builds_on=("form",),
         synonyms=("importance-sampling",),
-        lives="weighted",
+        samples_paths=True,
     ),
     "subset": Method(
         "sampling.subset:subset_simulation",
@@ -103,16 +102,16 @@ METHODS: dict[str, Method] = {
         default_for=("expression",),
         uses_cluster=True,
         replaces_check=True,
-        lives="weighted",
+        samples_paths=True,
     ),
     SURROGATE: Method(
-        "surrogate.learning:surrogate",
+        "surrogate.failure:surrogate",
         "Surrogate",
         rank=0,
         default_for=("model",),
         replaces_check=True,
         is_for_components=False,
-        lives="on a surrogate",
+        samples_paths=True,
     ),
 }
 CHECK = "check"  # momrel runs this one of its own accord, so it cannot be asked for by name.

@@ -29,7 +29,7 @@ class ExpressionProblem(JointProblem):
         super().__init__(names, joint, limit_state, mixing, block)
         # A system's component uses few of the variables, and g does not wait for the others.
         self._lean = joint.only_for(self.used)
-        self.sampler = self.sampler._replace(joint=self._lean)
+        self.sampler = self._sampler = self._sampler._replace(joint=self._lean)
         self.inner_quantities = find_inner_quantities(limit_state.nodes)
         self.has_sorting = any(node.operation == "rank" for node in limit_state.nodes)
 

@@ -10,7 +10,7 @@ import numpy as np
 from momrel.errors import listing
 from momrel.expression.features import InnerQuantity
 from momrel.methods.approximate.search import length
-from momrel.methods.problem import BlackBox, Piece, Uneven
+from momrel.methods.problem import BlackBox, Paths, Piece, Sampler, Uneven
 from momrel.methods.sampling.chunks import block_size
 from momrel.numerics import Array
 from momrel.problem.function_of_x import FunctionOfX, PlainFunction, WholeFunction
@@ -49,6 +49,7 @@ class JointProblem:
     uses_model = False
     has_sorting = False
     inner_quantities: Sequence[InnerQuantity] = ()
+    paths: Paths | None = None
 
     def __init__(
         self,
@@ -61,7 +62,8 @@ class JointProblem:
         self.names, self.joint, self.limit_state = names, joint, limit_state
         self.dimension = joint.dimension
         self.used = sorted(joint.with_parents(limit_state.inputs))
-        self.sampler = JointSampler(joint, limit_state, mixing, block)
+        self._sampler = JointSampler(joint, limit_state, mixing, block)
+        self.sampler: Sampler = self._sampler
         self.cost = _COUNTING_COST + joint.cost + limit_state.cost
 
     @property
@@ -99,11 +101,14 @@ class JointProblem:
     def values(self, u: Array) -> Array:
         return self.limit_state(self.joint.at(u))
 
+    def observe(self, u: Array) -> Array:
+        return self.values(u)[None]
+
     def inner_values(self, u: Array) -> Array:
         return np.zeros((0, u.shape[1]))
 
     def bind(self, u: Array) -> Callable[[], Array]:
-        return self.sampler._replace(mixing=self.joint.mixing, is_plain=False).bind(u)
+        return self._sampler._replace(mixing=self.joint.mixing, is_plain=False).bind(u)
 
     def coordinates(self, u: Array, normal: Array | None = None) -> dict[str, Coordinate]:
         by_z = (
@@ -117,7 +122,10 @@ class JointProblem:
         return {name: Coordinate(*row) for name, row in zip(self.names, rows.tolist(), strict=True)}
 
     def describe(self, u: Array) -> str:
-        x, shown = self.x(u[:, None])[:, 0], self.used
+        return self._describe(self.x(u[:, None])[:, 0], u)
+
+    def _describe(self, x: Array, u: Array) -> str:
+        shown = self.used
         if len(shown) > _MOST_DESCRIBED:
             own = self.joint.own_u(u)
             distances = np.abs(np.where(np.isnan(own), self.joint.z(u), own))

@@ -29,14 +29,17 @@ class Stream(NamedTuple):
 
 MONTE_CARLO = Stream(lambda chunk: (chunk,))
 WEIGHTED_SAMPLES = Stream(lambda chunk: (_BEYOND_MONTE_CARLO + chunk,))
-# The next two share keys of two numbers. `variant` and `attempt` are each 0 or 1.
+# The next two share keys of two numbers. `variant` is 0 or 1, and so is a subset run's `attempt`.
 PILOT_RUNS = Stream(lambda attempt, variant: (attempt, variant))
 SUBSET_RUNS = Stream(lambda run, attempt, variant: (run, 2 + 2 * attempt + variant))
 SOBOL_SURROGATE = Stream(lambda number: (number, 0, 71))
 SOBOL_INDICES = Stream(lambda number: (number, 0, 70))
-LIVES = Stream(lambda: (0, 84))
-LIVES_ON_SURROGATE = Stream(lambda number: (number, 85))
-POSTERIOR_MOMENTS = Stream(lambda: (0, 86))
+POSTERIOR = Stream(lambda: (0, 0, 80))
+STRATA = Stream(lambda: (0, 0, 81))
+PATH_TRIALS = Stream(lambda: (0, 0, 82))
+PATHS = Stream(lambda chunk: (chunk, 0, 83))
+WEIGHTED_SAMPLE = Stream(lambda purpose: (purpose, 0, 84))
+PATHS_ON_SURROGATE = Stream(lambda number: (number, 85))
 EVIDENCE_TRIAL = Stream(lambda: (0, 87))
 SURROGATE_ROUNDS = Stream(lambda number: (number, 88))
 SURROGATE_NOISE = Stream(lambda: (0, 89))

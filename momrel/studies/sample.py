@@ -4,7 +4,8 @@ import io
 import math
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, field
 from typing import BinaryIO, ClassVar, Unpack
 
 import numpy as np
@@ -15,13 +16,13 @@ from momrel.methods.problem import Progress
 from momrel.methods.sampling import chunks
 from momrel.numerics import Array
 from momrel.numerics.box_muller import Normals
-from momrel.options import SampleOptions
+from momrel.options import Options, SampleOptions
 from momrel.problem.marginals import summarise_variables
 from momrel.problem.space import Space, build_space
-from momrel.results import Outcome, VariableSummary
+from momrel.results import INTERNAL, Outcome, VariableSummary
 from momrel.runtime import streams
 from momrel.runtime.writing import DOCUMENTS, holds_no_work, whole_file
-from momrel.studies.settings import refuse_history, settle
+from momrel.studies.settings import name_knowledge, settle
 from momrel.warnings import Caution
 
 _NOT_WRITTEN = (".npz", ".json", ".yaml", ".yml", ".parquet", ".mat", *DOCUMENTS)
@@ -39,6 +40,7 @@ class SampleResult(Outcome):
     samples: int
     seed: int
     output: str | None
+    given: str = field(default="", metadata=INTERNAL)  # The step, evidence and survival, in words.
 
 
 def sample(
@@ -64,22 +66,23 @@ def sample(
         CaseError: The case or an option is wrong, or the file cannot be written or replaced.
     """
     settings = settle(case, options)
-    refuse_history(case, "momrel sample")
     with located(path=case.path):
         if not (count := settings.samples):
             raise CaseError("say how many samples to draw, as in --samples 1000")
         space = build_space(case, settings)
+        names = case.names[bool(case.time) :]
+        blocks = _draw_blocks(space, count, settings.seed)
+        if case.has_history:
+            blocks = _draw_given_evidence(case, space, settings, progress)
     undefined = 0
 
     def write(file: BinaryIO, binary: bool) -> None:
         nonlocal undefined
         file.write(
-            _format_npy_header(count, len(case.names))
-            if binary
-            else ",".join(case.names).encode() + b"\n"
+            _format_npy_header(count, len(names)) if binary else ",".join(names).encode() + b"\n"
         )
         done = 0
-        for x in _draw_blocks(space, count, settings.seed):
+        for x in blocks:
             undefined += int(np.count_nonzero(~np.isfinite(x).all(axis=0)))
             file.write(x.T.astype("<f8").tobytes() if binary else _format_csv_rows(x))
             done += x.shape[1]
@@ -111,10 +114,11 @@ def sample(
         status="ok",
         warnings=tuple(space.cautions),
         options=settings,
-        variables=summarise_variables(space.fitted),
+        variables=summarise_variables(space.fitted[bool(case.time) :]),
         samples=count,
         seed=settings.seed,
         output=path,
+        given=name_knowledge(case),
     )
 
 
@@ -156,6 +160,21 @@ def _draw_blocks(space: Space, count: int, seed: int) -> Iterator[Array]:
             normals.fill(bits)
             transform()
             yield x[:, : chunk.samples - start]
+
+
+def _draw_given_evidence(
+    case: Case, space: Space, settings: Options, progress: Progress | None
+) -> Iterator[Array]:
+    """Return the variables in the last step, given the evidence and the known survival."""
+    from momrel.studies.context import Context, open_context
+    from momrel.studies.given_evidence import draw_evenly, draw_weighted, needs_model
+
+    opened = open_context(case, settings, progress) if needs_model(case) else nullcontext(Context())
+    with opened as context:
+        batches, cautions = draw_weighted(case, space, settings, context)
+        space.cautions.extend([*cautions, *context.model_cautions()])
+    blocks = draw_evenly(batches, settings.samples or 0, settings.seed)
+    return (x[bool(case.time) : len(case.names)] for x in blocks)
 
 
 def _format_npy_header(rows: int, columns: int) -> bytes:

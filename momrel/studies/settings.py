@@ -9,6 +9,7 @@ from momrel.case.sections.analysis import flag_of, read_overrides
 from momrel.errors import CaseError, listing, located
 from momrel.methods.registry import (
     METHODS,
+    SURROGATE,
     DefaultMethods,
     Purpose,
     default_methods,
@@ -42,6 +43,7 @@ def settle(case: Case, given: Mapping[str, object], purpose: Purpose | None = No
         if case.has_history:
             methods = _choose_for_history(case, options)
             running = list(methods)
+            overrides = {key: value for key, value in overrides.items() if key != "sensitivities"}
         _refuse_idle_options(case, options, overrides, running)
     return options._replace(methods=methods)
 
@@ -50,32 +52,33 @@ def name_history(case: Case) -> str:
     return " and ".join(["evidence"] * bool(case.evidence) + ["time"] * bool(case.time))
 
 
-def _find_history_line(case: Case) -> int | None:
+def name_knowledge(case: Case) -> str:
+    """Say of which time a sample of the case is, and what it is given. A plain case has nothing."""
+    time, known = case.time, ["the evidence"] * bool(case.evidence)
+    if time and time.survived:
+        known.append(f"survival until t = {time.time_of(time.survived):g}")
+    words = [f"at t = {time.time_of(time.steps):g}"] if time else []
+    return ", ".join(words + [f"given {' and '.join(known)}"] * bool(known))
+
+
+def find_history_line(case: Case) -> int | None:
     return case.evidence[0].line if case.evidence else case.time and case.time.line
-
-
-def refuse_history(case: Case, what: str) -> None:
-    """Refuse a study that would pass over the case's evidence or time."""
-    if case.has_history:
-        raise CaseError(
-            f"{what} cannot allow for {name_history(case)}; use 'momrel run', or a copy of the "
-            "case without them",
-            _find_history_line(case),
-            path=case.path,
-        )
 
 
 def _choose_for_history(case: Case, options: Options) -> tuple[str, ...]:
     """Refuse any method that would answer the case as if it had neither evidence nor time."""
-    ways = ("on a surrogate",) if case.model else ("plain", "weighted")
-    able = [name for name, method in METHODS.items() if method.lives in ways]
+    able = [
+        name
+        for name, method in METHODS.items()
+        if method.samples_paths and (name == SURROGATE) == bool(case.model)
+    ]
     if unable := [name for name in options.methods or () if name not in able]:
         raise CaseError(
             f"{listing(unable)} cannot allow for {name_history(case)}"
             f"{' with a model' if case.model else ''}; name no method, or {listing(able, 'or')}",
-            _find_history_line(case),
+            find_history_line(case),
         )
-    unused = ["sensitivities", "sampler", *["scheduler"] * (not case.model)]
+    unused = ["sampler", *["scheduler"] * (not case.model)]
     for option in unused:
         if getattr(options, option) != Options._field_defaults[option]:
             raise CaseError(

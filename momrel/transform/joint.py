@@ -206,11 +206,18 @@ class Joint:
             link.apply(z)
         return z
 
-    def z_of(self, rows: Sequence[int], u: Array) -> Array:
-        """Return just these variables' z, at the columns of u."""
-        if self.links:
-            return self.z(u)[rows]
-        return u[rows] if self._factor.is_identity else self._factor.weights[rows] @ u
+    def select_normals(self, rows: Sequence[int], rough: bool = False) -> Callable[[Array], Array]:
+        """Return a function that gives just these variables' z, at the columns of u.
+
+        `rough` allows single precision, which halves the time of a large matrix.
+        """
+        rows, factor = list(rows), self._factor
+        if factor.is_identity and not self.links:
+            return lambda u: u[rows]
+        if self.links or len(rows) * self.dimension > 2 * factor.products:
+            return lambda u: self.z(u)[rows]
+        weights = factor.weights[rows].astype(np.float32 if rough else float)
+        return lambda u: weights @ u.astype(weights.dtype, copy=False)
 
     def _unlink(self, z: Array) -> Array:
         """Return one point's z as it was before the copulas."""

@@ -5,7 +5,7 @@ beyond that on either side of it, is what the answer may lack.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from momrel.errors import listing
 from momrel.methods.approximate.search import length
 from momrel.methods.problem import Problem, Uneven
 from momrel.numerics import Array, normal
-from momrel.results import MethodResult
+from momrel.results import MethodResult, SamplingResult
 from momrel.warnings import Caution
 
 _THIN = 0.05  # An importance sample hits a wider slice of z often enough to measure it.
@@ -38,13 +38,14 @@ class _Missed(NamedTuple):
 def warn_of_thin_slices(problem: Problem, quoted: MethodResult) -> Iterator[Caution]:
     """Yield one doubt if the rare inner values of all variables together would add to Pf."""
     uneven, least = problem.uneven, _MATTERS * (quoted.pf or 0)
+    searched = quoted.strata if isinstance(quoted, SamplingResult) else frozenset()
     by_vector: dict[str, list[_Missed]] = {}
     for each in uneven:
         z = each.borders[np.abs(each.borders) < _FARTHEST]
         by_vector.setdefault(stem(each.name), []).append(
             _weigh_unseen(problem, each, z, quoted.evaluations)
             if problem.uses_model
-            else _look_into_slices(problem, each, z, least / (_MOST_SLICES * len(uneven)))
+            else _look_into_slices(problem, each, z, least / (_MOST_SLICES * len(uneven)), searched)
         )
     missed = [
         entry
@@ -74,13 +75,15 @@ def warn_of_thin_slices(problem: Problem, quoted: MethodResult) -> Iterator[Caut
         )
 
 
-def _look_into_slices(problem: Problem, each: Uneven, z: Array, least: float) -> _Missed:
+def _look_into_slices(
+    problem: Problem, each: Uneven, z: Array, least: float, searched: Container[tuple[int, float]]
+) -> _Missed:
     """Add up what fails only within the thin slices that have at least this probability."""
     widths, missed, worst = np.diff(z), 0.0, (0.0, 0.0)
     for k in np.argsort(widths)[: min(_MOST_SLICES, np.count_nonzero(widths < _THIN))]:
         middle = float(z[k] + z[k + 1]) / 2
         share = widths[k] * math.exp(normal.log_pdf(np.array(middle)))
-        if share < least:
+        if share < least or (each.row, middle) in searched:
             continue
         own, *beside = (
             _estimate_pf(problem, each.direction, middle + shift) for shift in (0, -_THIN, _THIN)

@@ -1,19 +1,9 @@
 import json
-import os
-import sys
 import textwrap
 
 import pytest
 
 from tests.helpers import STANDARD
-
-
-@pytest.fixture(autouse=True, scope="module")
-def own_python():
-    """Make `python3` this interpreter. A version manager's shim starts several times slower."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
-        yield
 
 
 @pytest.fixture(autouse=True)

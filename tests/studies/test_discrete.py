@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import momrel
+from tests.helpers import doubts
 
 R = {"distribution": "normal", "mean": 100, "std": 10}
 POISSON = {"distribution": "poisson", "mean": 3}
@@ -58,9 +59,12 @@ def test_an_approximation_is_refused_or_doubted():
     assert "kink" in codes(momrel.run(case_of(POISSON, "R - 19*Q"), sensitivities=True))
 
 
-def test_a_rare_value_between_likely_ones_is_not_missed_silently():
+def test_a_rare_value_between_likely_ones_is_found_or_doubted():
     q = listed([0, 1, 2], [0.5, 1e-7, 0.5 - 1e-7])
-    assert "rare-value" in codes(momrel.run(case_of(q, "R - 45 - where(Q == 1, 60, 0)")))
+    case = case_of(q, "R - 45 - where(Q == 1, 60, 0)")
+    result, pf = momrel.run(case), stats.norm.cdf(-5.5) + 1e-7 * stats.norm.cdf(0.5)
+    assert (result.pf, doubts(result)) == (pytest.approx(pf, rel=0.08), set())
+    assert "rare-value" in codes(momrel.run(case, methods="subset"))
     assert not codes(momrel.run(case_of(q, "R - 45 - 3*Q")))
 
 
@@ -146,7 +150,9 @@ def test_rare_values_that_matter_only_together_give_one_doubt(is_vector):
             "limit_state": f"5 - S - 10*count({vector} == 1)",
         }
     )
-    (doubt,) = (each for each in momrel.run(case).warnings if each.code == "rare-value")
+    assert momrel.run(case).pf == pytest.approx(stats.norm.cdf(-5) + 3e-7, rel=0.08)
+    warnings = momrel.run(case, methods="subset", target_cov=0.1).warnings
+    (doubt,) = (each for each in warnings if each.code == "rare-value")
     assert "about 3e-07" in doubt.message
 
 

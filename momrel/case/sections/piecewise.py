@@ -10,7 +10,7 @@ from momrel.errors import CaseError, listing, located
 from momrel.numerics import Array
 from momrel.transform.distributions import counts
 from momrel.transform.distributions.base import Distribution, Parameter
-from momrel.transform.distributions.mixture import Mixture
+from momrel.transform.distributions.mixture import MixtureDistribution
 from momrel.transform.distributions.tables import Discrete, Histogram
 from momrel.transform.knowledge import Conditional
 
@@ -129,7 +129,7 @@ def read_mixture(
             weights.append(weight)
             components.append(component)
     _check_sum(np.array(weights), "weights", node.line)
-    return Mixture(np.array(weights), components)
+    return MixtureDistribution(np.array(weights), components)
 
 
 def _read_component(

@@ -22,7 +22,7 @@ import numpy as np
 from momrel.methods.approximate.settings import FLAT
 from momrel.methods.job import Job
 from momrel.numerics import Array, normal
-from momrel.results import Estimate, FormResult, SormResult
+from momrel.results import Approximation, FormResult, SormResult
 from momrel.warnings import Caution
 
 
@@ -60,7 +60,7 @@ def sorm(job: Job) -> SormResult:
 
     estimates = apply_sorm_formulas(beta, curvatures)
     formula = next((name for name, value in estimates.items() if value.beta is not None), None)
-    quoted = estimates[formula] if formula else Estimate(None, None)
+    quoted = estimates[formula] if formula else Approximation(None, None)
     total = float(curvatures.sum())
     return SormResult(
         status="ok" if formula else "failed",
@@ -83,7 +83,7 @@ def sorm(job: Job) -> SormResult:
     )
 
 
-def apply_sorm_formulas(beta: float, curvatures: Array) -> dict[str, Estimate]:
+def apply_sorm_formulas(beta: float, curvatures: Array) -> dict[str, Approximation]:
     """Return each formula's estimate, the most trusted first.
 
     If β is negative, the formulas are applied to the safe domain, which is then the rare one.
@@ -94,7 +94,9 @@ def apply_sorm_formulas(beta: float, curvatures: Array) -> dict[str, Estimate]:
         with np.errstate(all="ignore"):
             index = sign * formula(sign * beta, sign * curvatures)
         estimates[name] = (
-            Estimate(index, normal.cdf(-index)) if math.isfinite(index) else Estimate(None, None)
+            Approximation(index, normal.cdf(-index))
+            if math.isfinite(index)
+            else Approximation(None, None)
         )
     return estimates
 
@@ -107,7 +109,7 @@ def find_quoted_index(beta: float, curvatures: Array) -> float | None:
         return next(filter(math.isfinite, indices), None)
 
 
-def _warn_of_curvature(estimates: dict[str, Estimate]) -> tuple[Caution, ...]:
+def _warn_of_curvature(estimates: dict[str, Approximation]) -> tuple[Caution, ...]:
     if estimates["tvedt"].beta is not None:
         return ()
     message = (
@@ -117,7 +119,7 @@ def _warn_of_curvature(estimates: dict[str, Estimate]) -> tuple[Caution, ...]:
     return (Caution("strong-curvature", message),)
 
 
-def _warn_of_misfit(first: FormResult, quoted: Estimate) -> tuple[Caution, ...]:
+def _warn_of_misfit(first: FormResult, quoted: Approximation) -> tuple[Caution, ...]:
     """Warn if point fitting, which has no mixed terms, disagrees with the true curvatures."""
     if first.curvatures is None or first.beta is None or quoted.beta is None:
         return ()

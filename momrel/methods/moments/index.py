@@ -18,7 +18,7 @@ from momrel.methods.moments.estimate import Response, cautions, warn_of_uneven
 from momrel.methods.moments.estimator import MomentEstimator
 from momrel.methods.moments.rules import NoValue, Source
 from momrel.numerics import normal
-from momrel.results import Estimate, MomentResult
+from momrel.results import Approximation, MomentResult
 from momrel.transform.marginals.fourth_moment import fourth_moment
 from momrel.transform.marginals.polynomial import Polynomial
 from momrel.transform.moments import Moments
@@ -77,7 +77,7 @@ def moment_index(job: Job) -> MomentResult:
         )
     betas = {"second": second, "third": third_moment_index(second, skewness), "fourth": fourth}
     estimates = {
-        name: Estimate(b, normal.cdf(-b)) if math.isfinite(b) else Estimate(None, None)
+        name: Approximation(b, normal.cdf(-b)) if math.isfinite(b) else Approximation(None, None)
         for name, b in betas.items()
     }
     return MomentResult(

@@ -14,6 +14,10 @@
 5. Importance sampling gives the answer if its predicted variance is below that of subset
    simulation, and if it turns out to cover the pilot runs' points. If not, subset simulation does.
 
+A rare value between likelier ones gets a search and a part of the density of its own (`strata`).
+Evidence or time makes Pf a ratio of two means (`posterior`). Neither plain counting nor subset
+simulation gives such a ratio, so steps 2 to 4 then lead to importance sampling of whole paths.
+
 The estimates that do not give the answer are its checks: a check that is clearly higher raises a
 warning and widens the interval. The budget is the number of evaluations of g that may be made.
 """
@@ -28,9 +32,11 @@ from momrel.methods.sampling.density import (
     choose_density,
 )
 from momrel.methods.sampling.estimator import LOG_COMMON_PF
+from momrel.methods.sampling.evidence import given_evidence
 from momrel.methods.sampling.importance import (
     compare_with_checks,
     finish_by_importance,
+    importance_sampling,
     sample_from,
 )
 from momrel.methods.sampling.monte_carlo import (
@@ -63,8 +69,11 @@ _ROOM_TO_SWITCH = 4
 _PILOT_PF_MARGIN = 2
 
 
+@given_evidence
 def automatic(job: Job) -> SamplingResult:
     """Return the estimate of the cheapest method that can be trusted on this problem."""
+    if job.posterior:
+        return importance_sampling(job)
     if result := _try_plain_sampling(job):
         return result
     has_tried_plain = job.budget.spent > 0
@@ -121,7 +130,8 @@ def _finish_by_better_method(job: Job, density: Density) -> SamplingResult:
     """Choose between importance sampling and subset simulation, and let the other check it."""
     left = job.budget.left
     pilots, other_checks = density.checks[: len(VARIANTS)], density.checks[len(VARIANTS) :]
-    subset_is_possible = any(pilot.has_failures for pilot in pilots)
+    # Subset simulation would pass over the strata.
+    subset_is_possible = any(pilot.has_failures for pilot in pilots) and not density.regions
     subset_variance = _SUBSET_VARIANCE * density.log_pf**2
     prefers_importance = not subset_is_possible or density.variance < subset_variance
     limit = left if prefers_importance else min(_CHECK_SAMPLES, left // _CHECK_BUDGET_DIVISOR)

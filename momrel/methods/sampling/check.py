@@ -34,7 +34,7 @@ _ROUGHNESS = ("target-cov-not-reached", "few-failures")
 def check(job: Job) -> SamplingResult:
     """Sample until the interval of Pf is clear of the target, or the budget is spent."""
     if job.problem.uses_model:
-        from momrel.methods.surrogate.learning import surrogate
+        from momrel.methods.surrogate.failure import surrogate
 
         return replace(surrogate(job), label="Surrogate")
     options = job.options._replace(samples=None, sampler="cholesky", trace=False)

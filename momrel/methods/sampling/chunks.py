@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from momrel.methods.budget import Budget, CountedProblem
 from momrel.methods.job import Job
+from momrel.methods.sampling.estimator import Estimator
 from momrel.runtime.executor import Threads, count_cores, one_per_thread
 
 if TYPE_CHECKING:
@@ -29,6 +30,40 @@ _CHUNKS_IN_A_TASK = 16
 class Chunk(NamedTuple):
     number: int
     samples: int
+
+
+class Precision(NamedTuple):
+    """How far an estimate has come."""
+
+    evaluations: int
+    cov: float
+    is_reliable: bool = True  # The samples are enough to trust the CoV itself.
+    is_over: bool = False  # More samples would be of no use, or cannot be afforded.
+
+
+def sample_until_precise(
+    job: Job,
+    estimator: Estimator,
+    results: Generator[T, None, None],
+    add: Callable[[T], Precision],
+    limit: int,
+    target_cov: float | None = None,
+) -> bool:
+    """Add results until the target CoV is reached or they end. Say whether Ctrl-C ended it.
+
+    This is the one stopping rule of all the samplers. The target is by default the job's.
+    """
+    target = job.target_cov if target_cov is None else target_cov
+    try:
+        with closing(results):
+            for result in results:
+                done, cov, is_reliable, is_over = add(result)
+                if is_over or (is_reliable and 0 < target >= cov):
+                    break
+                job.report(estimator.label, done, cov, target, limit)
+    except KeyboardInterrupt:
+        return True
+    return False
 
 
 def block_size(dimension: int) -> int:
@@ -69,6 +104,7 @@ def run_counted(
     make_worker: Callable[[CountedProblem], Callable[[Chunk], T]],
     chunks: Iterable[Chunk],
     workers: int | None,
+    without_threads: int = 0,
 ) -> Generator[T, None, None]:
     """Yield each chunk's result, and charge its evaluations to the job's budget at that moment.
 
@@ -86,7 +122,7 @@ def run_counted(
 
         return work
 
-    with closing(run_on_threads(make_counting_worker, chunks, workers)) as results:
+    with closing(run_on_threads(make_counting_worker, chunks, workers, without_threads)) as results:
         for result, evaluations in results:
             job.budget.charge(evaluations)
             yield result

@@ -8,14 +8,18 @@ the failed points by the cross-entropy method.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from momrel.methods.job import Job
 from momrel.methods.sampling.estimator import LOG_COMMON_PF, Estimate
-from momrel.methods.sampling.mixture import Mixture
-from momrel.methods.sampling.pilot_runs import run_pilots
+from momrel.methods.sampling.mixture import MOST_LOG_WEIGHT, Mixture
+from momrel.methods.sampling.pilot_runs import LOWEST_LOG_PF, run_pilots, survey
+from momrel.methods.sampling.sequential import fit_failures
+from momrel.methods.sampling.strata import Region, add_up, list_strata, pool_regions, search_stratum
+from momrel.methods.sampling.tilting import fit_tilts
 from momrel.methods.sampling.wide_sample import contradicts, draw_wide_sample, make_wide_density
 from momrel.numerics import Array, normal
 from momrel.runtime import streams
@@ -25,6 +29,9 @@ PILOT_BUDGET_DIVISOR = 3  # The pilot runs may take a third, which leaves most f
 # of about 1 + 1.25 β, where 1.25 is √(π/2). That is the ideal by which a density is judged.
 _IDEAL_VARIANCE_SLOPE = 1.25
 _POOR = 3  # A density that needs this many times the ideal's samples is worth refitting.
+_TILTED = (
+    20  # A tilted density within this many times the ideal beats any mixture of its many modes.
+)
 _GOOD_ENOUGH = 2  # Within this many times the ideal, another round of fitting has little to gain.
 _UNCOVERED = 10  # A failed point whose weight is so many times the ideal gets a new component.
 _OUTLIERS = 0.004  # This share of the failed points, four in a thousand, may stay uncovered.
@@ -39,7 +46,9 @@ _DESIGN_POINT_SHARE = 0.15  # The design points always keep this share.
 # A pilot run's failed points are correlated. They are worth about 4/CoV² independent ones, and
 # the floor under the CoV keeps a lucky run from being trusted too much.
 _INDEPENDENT_POINTS, _LEAST_PILOT_COV = 4, 0.05
-_MOST_LOG_WEIGHT = 100  # The fourth power of a larger weight would overflow.
+_NEGLIGIBLE = 7.0  # A stratum whose ln Pf is lower than the rest by this much adds under 0.1%.
+_DESIGN_POINT_STEPS = 2  # The direction of the gradient has mostly settled by then.
+_NOISY_CENTRE = 30  # Among more variables, a pilot run's failed points give too rough a centre.
 
 
 class Density(NamedTuple):
@@ -49,6 +58,8 @@ class Density(NamedTuple):
     log_pf: float  # This is only rough.
     variance: float  # N samples are predicted to give a CoV² of about this over N.
     checks: list[Estimate]  # These are estimates to whose failed points it was not fitted.
+    # The parts of the failure domain, for a proposal of whole paths. Otherwise, just the strata.
+    regions: Sequence[Region] = ()
     is_wide: bool = False  # This is true if the mixture is mostly the wide sample's density.
 
     @property
@@ -63,7 +74,61 @@ def list_design_points(job: Job) -> Array:
     return np.zeros((0, job.problem.dimension)) if centres is None else centres
 
 
+def explore(job: Job, pilots: Sequence[Estimate], lowest: float = LOWEST_LOG_PF) -> list[Region]:
+    """Return the regions of failure: those that the pilot runs found, and those in rare strata."""
+    regions = [
+        Region(fit_failures(pilot), pilot.log_pf) for pilot in pilots if pilot.failures is not None
+    ]
+    if regions and job.problem.dimension > _NOISY_CENTRE:
+        regions += _search_design_point(job, max(regions, key=lambda region: region.log_p))
+    return regions + _search_strata(job, max([lowest, *(p.log_pf - _NEGLIGIBLE for p in pilots)]))
+
+
+def _search_design_point(job: Job, region: Region) -> list[Region]:
+    """Follow the gradient, since among many variables the failures' centre is mostly noise."""
+    if region.log_p >= LOG_COMMON_PF:
+        return []
+    centre, beta = region.density.centres[0], normal.beta_of_log(region.log_p)
+    for _ in range(_DESIGN_POINT_STEPS):
+        gradient = job.problem.tangent(centre)[1]
+        if not 0 < (steepness := float(np.linalg.norm(gradient))) < math.inf:
+            return []
+        centre = -beta / steepness * gradient
+    return [Region(Mixture.around(centre[None]), region.log_p)]
+
+
+def _search_strata(job: Job, lowest: float) -> list[Region]:
+    if job.problem.uses_model or not (strata := list_strata(job.problem.uneven)):
+        return []
+    random, limit = streams.STRATA.open(job.options.seed), job.budget.left // (4 * len(strata))
+    # Evidence can make a rare value likely, and then its probability says nothing.
+    wanted = [each for each in strata if job.posterior or each.log_probability > lowest]
+    found = (search_stratum(survey(job), each, random, limit, lowest) for each in wanted)
+    return [region for region in found if region]
+
+
 def choose_density(job: Job, pilots: Sequence[Estimate]) -> Density:
+    """Return a density that covers the design points, the pilot runs' failures and the strata."""
+    if job.posterior:  # The trials of whole paths will refit it.
+        regions = explore(job, pilots)
+        mixture = pool_regions(regions) if regions else None
+        return Density(mixture, add_up(regions), math.inf, list(pilots), regions)
+    density = _fit_density(job, pilots)
+    if not (strata := _search_strata(job, max(LOWEST_LOG_PF, density.log_pf - _NEGLIGIBLE))):
+        return density
+    rest = [Region(density.mixture, density.log_pf)] if density.mixture else []
+    log_pf = add_up([*rest, *strata])
+    variance = _find_ideal_variance(log_pf)
+    if rest:
+        variance += density.variance * math.exp(density.log_pf - log_pf)
+    return Density(pool_regions([*rest, *strata]), log_pf, variance, density.checks, strata)
+
+
+def _find_ideal_variance(log_pf: float) -> float:
+    return 1 + _IDEAL_VARIANCE_SLOPE * math.sqrt(max(0.0, -2 * log_pf))
+
+
+def _fit_density(job: Job, pilots: Sequence[Estimate]) -> Density:
     """Return a mixture over the design points, refitted if it covers the pilot runs badly."""
     centres, found = list_design_points(job), [pilot for pilot in pilots if pilot.has_failures]
     if not found and not len(centres):
@@ -75,13 +140,15 @@ def choose_density(job: Job, pilots: Sequence[Estimate]) -> Density:
         start = Mixture.around(centres, np.exp((first_order - first_order.max()) / 2) + 1e-9)
     else:
         start = Mixture.around(_gather_failures(found).mean(axis=1)[None])
-    ideal = 1 + _IDEAL_VARIANCE_SLOPE * math.sqrt(max(0.0, -2 * log_pf))
+    ideal = _find_ideal_variance(log_pf)
     mixture = start.add_defensive_component(log_pf)
     variance = _predict_variance(mixture, found, log_pf) if found else ideal
     if variance > _POOR * ideal and job.problem.dimension >= _MANY_VARIABLES:
         slid = _slide_to_index(job, start, log_pf).add_defensive_component(log_pf)
         if (slid_variance := _predict_variance(slid, found, log_pf)) < _POOR * ideal:
             mixture, variance = slid, slid_variance
+    if variance > _POOR * ideal and found and (tilted := _tilt(job, found, log_pf, ideal)):
+        return tilted
     # The fit and a second set of pilot runs must leave half of the budget.
     allowance = job.budget.limit // 2 - 2 * sum(pilot.evaluations for pilot in pilots)
     can_fit = log_pf < LOG_COMMON_PF and allowance > _LEAST_ROUND_SAMPLES * _ROUNDS
@@ -94,6 +161,23 @@ def choose_density(job: Job, pilots: Sequence[Estimate]) -> Density:
         found = [pilot for pilot in pilots if pilot.has_failures] or found
         variance = _predict_variance(mixture, found, log_pf)
     return Density(mixture, log_pf, variance, list(pilots))
+
+
+def _tilt(job: Job, pilots: Sequence[Estimate], log_pf: float, ideal: float) -> Density | None:
+    """Return a density with the rare values made common, if new pilot runs show it to be good."""
+    failures = _gather_failures(pilots)
+    if log_pf >= LOG_COMMON_PF or not (tilts := fit_tilts(job.problem.uneven, failures)):
+        return None
+    before = replace(Mixture.standard(len(failures)), tilts=tilts).untilt(failures)[0]
+    centre = before.mean(axis=1)
+    centre[np.concatenate([tilt.axes for tilt in tilts])] = 0
+    mixture = replace(Mixture.around(centre[None]).add_defensive_component(log_pf), tilts=tilts)
+    if _predict_variance(mixture, pilots, log_pf) > _TILTED * ideal:
+        return None
+    pilots = run_pilots(job, job.budget.left // PILOT_BUDGET_DIVISOR, attempt=1)
+    found = [pilot for pilot in pilots if pilot.has_failures]
+    variance = _predict_variance(mixture, found, log_pf) if found else math.inf
+    return Density(mixture, log_pf, variance, pilots) if variance <= _TILTED * ideal else None
 
 
 def _slide_to_index(job: Job, start: Mixture, log_pf: float) -> Mixture:
@@ -120,12 +204,15 @@ def check_by_wide_sample(job: Job, density: Density) -> Density:
     # Nothing leads to what it has found, so only more such samples can measure it.
     mixture = make_wide_density(job.problem.dimension, wide.log_pf)
     mixture = mixture.blend(density.mixture, _NEW_SHARE) if density.mixture else mixture
-    return Density(mixture, wide.log_pf, wide.evaluations * wide.cov**2, [wide], is_wide=True)
+    regions = [*density.regions]
+    if job.posterior and wide.failures is not None:
+        regions += [Region(each, wide.log_pf) for each in (mixture, fit_failures(wide))]
+    return Density(mixture, wide.log_pf, wide.evaluations * wide.cov**2, [wide], regions, True)
 
 
 def relative_weights(mixture: Mixture, u: Array, log_pf: float) -> Array:
     """Return the importance weights over Pf."""
-    return np.exp(np.minimum(mixture.log_weights(u) - log_pf, _MOST_LOG_WEIGHT))
+    return np.exp(np.minimum(mixture.log_weights(u) - log_pf, MOST_LOG_WEIGHT))
 
 
 def _gather_failures(pilots: Sequence[Estimate]) -> Array:

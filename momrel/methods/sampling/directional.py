@@ -17,7 +17,7 @@ import numpy as np
 
 from momrel.methods.budget import CountedProblem
 from momrel.methods.job import Job
-from momrel.methods.sampling.average import Batch, Integrand, average
+from momrel.methods.sampling.average import Integrand, Values, average
 from momrel.methods.sampling.estimator import Estimator
 from momrel.methods.sampling.monte_carlo import finish_by_monte_carlo
 from momrel.methods.sampling.result import make_result
@@ -79,13 +79,13 @@ class _Rays:
         scanned = self._cells + 2  # The offset splits one cell in two.
         self.evaluations = scanned + 1 + _ROOT_STEPS * _ENDS_PER_RAY
 
-    def bind(self, problem: CountedProblem, size: int) -> Callable[[Array], Batch]:
+    def bind(self, problem: CountedProblem, size: int) -> Callable[[Array], Values]:
         """Return the function that gives the probability of failure on each of so many rays."""
         u = np.empty((problem.dimension, size))
         evaluate = problem.bind(u)
 
         @np.errstate(all="ignore")
-        def scan(draws: Array) -> Batch:
+        def scan(draws: Array) -> Values:
             directions = draws[:-_EXTRA_DRAWS] / np.linalg.norm(draws[:-_EXTRA_DRAWS], axis=0)
             radii = self._choose_radii(draws[-_EXTRA_DRAWS:])
             g = np.empty_like(radii)
@@ -107,7 +107,7 @@ class _Rays:
 
     def _integrate(
         self, problem: CountedProblem, directions: Array, radii: Array, g: Array
-    ) -> Batch:
+    ) -> Values:
         size, failed = g.shape[1], ~(g > 0)
         cell, ray = np.nonzero(failed[1:-1] != failed[:-2])
         bracket = [cell, cell + 1], ray
@@ -125,7 +125,9 @@ class _Rays:
         row, column = np.unravel_index(missing.argmax(), missing.shape)
         undefined_at = directions[:, column] * radii[row, column] if missing.any() else None
         failure = directions[:, worst] * radii[failed[:, worst].argmax(), worst]
-        return Batch(values, float(missing.sum()), undefined_at, failure if values[worst] else None)
+        return Values(
+            values, float(missing.sum()), undefined_at, failure if values[worst] else None
+        )
 
     def _chance_beyond(self, radius: Array) -> Array:
         from scipy import special

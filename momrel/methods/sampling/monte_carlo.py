@@ -8,7 +8,6 @@ Source: OpenTURNS theory guide, "Monte Carlo simulation", which follows Rubinste
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
@@ -43,7 +42,7 @@ _PLOTTED_FAILURES = 3  # With fewer, the interval would fill the plot.
 ADVICE_MARGIN = 1.05  # The advised number of samples is a little high, so that it is enough.
 
 
-class Tally(NamedTuple):
+class Counts(NamedTuple):
     """The counts of some samples. A sample at which g has no value counts as failed."""
 
     samples: int = 0
@@ -54,12 +53,12 @@ class Tally(NamedTuple):
     history: tuple[tuple[int, int], ...] = ()  # This holds the samples and failures on the way.
     note: Caution | None = None  # This says why the compiled loop could not be used.
 
-    def plus(self, other: "Tally") -> "Tally":
+    def plus(self, other: "Counts") -> "Counts":
         samples, failed = self.samples + other.samples, self.failed + other.failed
         history = self.history or other.history
         if history and samples > _PLOT_GROWTH * history[-1][0]:
             history = (*history, (samples, failed))
-        return Tally(
+        return Counts(
             samples,
             failed,
             self.undefined + other.undefined,
@@ -79,7 +78,7 @@ class Tally(NamedTuple):
         return float(self.failed + 2 * self.failed**0.5 + 3) / self.samples
 
 
-def monte_carlo(job: Job) -> SamplingResult:
+def count_failures(job: Job) -> SamplingResult:
     """Sample until the target CoV is reached or the budget is spent."""
     other_way = ", or use --method auto," if len(job.options.methods or ()) == 1 else ""
     further = f"raise {name_budget_option(job)}{other_way} to see further"
@@ -116,52 +115,49 @@ def name_budget_option(job: Job) -> str:
     return "--samples" if job.options.samples else "--max-evaluations"
 
 
-def _sample(job: Job, limit: int, worthwhile: int | None = None) -> tuple[Tally, bool]:
+def _sample(job: Job, limit: int, worthwhile: int | None = None) -> tuple[Counts, bool]:
     """Return the counts, and whether an interrupt cut them short."""
-    sampler, target, total = job.problem.sampler, job.target_cov, Tally()
+    sampler, target, total = job.problem.sampler, job.target_cov, Counts()
     make_worker = partial(_make_worker, sampler, job.options.seed)
     # A model's chunks stay at one block, so that no more runs are made than the target needs.
     one_block = (1,) if job.problem.uses_model else ()
     parts = chunks.split(limit, sampler.block, *one_block)
-    try:
-        work = (
-            chunks.run_on_cluster(job.cluster, make_worker, parts)
-            if job.cluster
-            else chunks.run_on_threads(
-                make_worker, parts, job.options.workers, _CHUNKS_WITHOUT_THREADS
-            )
+
+    def add(counts: Counts) -> chunks.Precision:
+        nonlocal total
+        job.budget.charge(counts.samples)
+        total = total.plus(counts)
+        is_futile = bool(worthwhile) and total.highest_pf * (worthwhile or 0) * target**2 < 1
+        return chunks.Precision(
+            total.samples, total.cov, total.failed >= _LEAST_FAILURES, is_futile
         )
-        with closing(work):
-            for tally in work:
-                job.budget.charge(tally.samples)
-                total = total.plus(tally)
-                if target and total.cov <= target and total.failed >= _LEAST_FAILURES:
-                    break
-                if worthwhile and total.highest_pf * worthwhile * target**2 < 1:
-                    break
-                job.report(MONTE_CARLO.label, total.samples, total.cov, target, limit)
-    except KeyboardInterrupt:
-        if not total.samples:
-            raise
-        return total, True
-    return total, False
+
+    results = (
+        chunks.run_on_cluster(job.cluster, make_worker, parts)
+        if job.cluster
+        else chunks.run_on_threads(make_worker, parts, job.options.workers, _CHUNKS_WITHOUT_THREADS)
+    )
+    interrupted = chunks.sample_until_precise(job, MONTE_CARLO, results, add, limit)
+    if interrupted and not total.samples:
+        raise KeyboardInterrupt
+    return total, interrupted
 
 
-def _make_worker(sampler: Sampler, seed: int) -> Callable[[chunks.Chunk], Tally]:
+def _make_worker(sampler: Sampler, seed: int) -> Callable[[chunks.Chunk], Counts]:
     """Return a function that counts the failures of a chunk, in buffers of its own."""
     u = np.empty((sampler.dimension, block := sampler.block))
     normals, evaluate = Normals(u), sampler.bind(u)
     compile_screen = cache(sampler.screen)
 
-    def count_chunk(chunk: chunks.Chunk) -> Tally:
+    def count_chunk(chunk: chunks.Chunk) -> Counts:
         random = streams.MONTE_CARLO.open(seed, chunk.number)
         is_long_run = chunk.number >= _COMPILED_FROM and not chunk.samples % block
         screen = compile_screen() if is_long_run else None
         if callable(screen):  # The compiled loop returns only the points that may have failed.
             suspects = screen(random, chunk.samples // block)
-            total = _count(sampler.bind(suspects)(), suspects) if suspects.size else Tally()
+            total = _count(sampler.bind(suspects)(), suspects) if suspects.size else Counts()
             return total._replace(samples=chunk.samples)
-        total = Tally(note=screen)
+        total = Counts(note=screen)
         for left in range(chunk.samples, 0, -block):
             normals.fill(random.bit_generator.random_raw)
             g = evaluate() if left >= block else sampler.bind(u[:, :left].copy())()
@@ -179,18 +175,18 @@ def _trace_first_block(g: Array) -> tuple[tuple[int, int], ...]:
     return tuple(zip(at.tolist(), failed[at - 1].tolist(), strict=True))
 
 
-def _count(g: Array, u: Array) -> Tally:
+def _count(g: Array, u: Array) -> Counts:
     safe = g > 0
     failed = len(g) - int(np.count_nonzero(safe))
     if not failed:
-        return Tally(len(g))
+        return Counts(len(g))
     missing = np.isnan(g)
     undefined = int(np.count_nonzero(missing))
     undefined_at = u[:, missing.argmax()].copy() if undefined else None
-    return Tally(len(g), failed, undefined, (u[:, safe.argmin()].copy(),), undefined_at)
+    return Counts(len(g), failed, undefined, (u[:, safe.argmin()].copy(),), undefined_at)
 
 
-def _summarise(job: Job, total: Tally, interrupted: bool, further: str) -> SamplingResult:
+def _summarise(job: Job, total: Counts, interrupted: bool, further: str) -> SamplingResult:
     """Make the result. `further` is the advice to give if no sample has failed."""
     samples, failed, undefined = total[:3]
     to_u = job.problem.sampler.point
@@ -229,7 +225,7 @@ def _summarise(job: Job, total: Tally, interrupted: bool, further: str) -> Sampl
 
 
 def _warn(
-    job: Job, total: Tally, example: str, highest: float, interrupted: bool, further: str
+    job: Job, total: Counts, example: str, highest: float, interrupted: bool, further: str
 ) -> Iterator[Caution]:
     samples, target = total.samples, job.options.target_cov or job.target_cov
     if total.note:

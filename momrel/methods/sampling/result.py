@@ -102,7 +102,8 @@ def _warn(job: Job, estimate: Estimate) -> Iterator[Caution]:
         )
     target = job.options.target_cov or job.target_cov
     if estimate.cov > (goal := target or ROUGH_COV) and not estimate.interrupted:
-        needed = job.budget.spent * min(estimate.cov / goal, _MOST_ADVISED) ** 2 * ADVICE_MARGIN
+        done = job.options.samples or job.budget.spent
+        needed = done * min(estimate.cov / goal, _MOST_ADVISED) ** 2 * ADVICE_MARGIN
         yield Caution(
             "target-cov-not-reached" if target else "few-failures",
             f"after {job.budget.spent:,} evaluations the sampled Pf has a CoV of "

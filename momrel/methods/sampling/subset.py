@@ -10,7 +10,6 @@ Source: OpenTURNS theory guide, "Subset sampling method", which follows Au and B
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import closing
 
 import numpy as np
 
@@ -21,7 +20,14 @@ from momrel.methods.sampling.estimator import LOG_COMMON_PF, Estimate
 from momrel.methods.sampling.monte_carlo import finish_by_monte_carlo
 from momrel.methods.sampling.pilot_runs import LEAST_CHAINS, count_most_chains, run_pilots
 from momrel.methods.sampling.result import make_result, warn_of_disagreement, warn_unconfirmed
-from momrel.methods.sampling.sequential import CHAIN_LENGTH, VARIANTS, run_stages, variant_of
+from momrel.methods.sampling.sequential import (
+    CHAIN_LENGTH,
+    VARIANTS,
+    Landscape,
+    SubsetLevels,
+    run_stages,
+    variant_of,
+)
 from momrel.methods.sampling.wide_sample import draw_wide_sample
 from momrel.numerics import normal
 from momrel.results import SamplingResult
@@ -106,25 +112,25 @@ def _pool_runs(job: Job, pilot: Estimate, target: float, limit: int, attempt: in
         def run(chunk: chunks.Chunk) -> Estimate:
             numbers = chunk.number, attempt, VARIANTS.index(variant)
             random = streams.SUBSET_RUNS.open(job.options.seed, *numbers)
-            return run_stages(problem, variant, chains, random, allowed, pilot.log_pf - _LOST)
+            landscape = Landscape.of(problem)
+            return run_stages(landscape, variant(), chains, random, allowed, pilot.log_pf - _LOST)
 
         return run
 
     runs: list[Estimate] = []
     total = pilot._replace(evaluations=0)
     numbered = (chunks.Chunk(number, 0) for number in range(limit))
-    try:
-        with closing(chunks.run_counted(job, make_worker, numbered, job.options.workers)) as done:
-            for run in done:
-                runs.append(run if len(runs) < _RUNS_WITH_FAILURES else run._replace(failures=None))
-                total = _combine(runs).continuing(total)
-                if total.evaluations + _SAFETY * max(r.evaluations for r in runs) > limit:
-                    break
-                is_cov_reliable = len(runs) >= _PLANNED_RUNS // 2 and total.has_stable_variance
-                if total.cov <= target and is_cov_reliable:
-                    break
-                job.report("Subset simulation", total.evaluations, total.cov, target, limit)
-    except KeyboardInterrupt:
+
+    def add(run: Estimate) -> chunks.Precision:
+        nonlocal total
+        runs.append(run if len(runs) < _RUNS_WITH_FAILURES else run._replace(failures=None))
+        total = _combine(runs).continuing(total)
+        is_reliable = len(runs) >= _PLANNED_RUNS // 2 and total.has_stable_variance
+        is_spent = total.evaluations + _SAFETY * max(r.evaluations for r in runs) > limit
+        return chunks.Precision(total.evaluations, total.cov, is_reliable, is_spent)
+
+    results = chunks.run_counted(job, make_worker, numbered, job.options.workers)
+    if chunks.sample_until_precise(job, SubsetLevels.estimator, results, add, limit, target):
         return total._replace(interrupted=True)
     return total if total.has_failures else pilot._replace(evaluations=total.evaluations)
 

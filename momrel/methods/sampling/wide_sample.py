@@ -64,6 +64,10 @@ def draw_wide_sample(job: Job, log_pf: float, pilots: Sequence[Estimate]) -> Est
     if not points.size:
         return nothing
     log_weights = density.log_weights(points)
+    if job.posterior and problem.paths and problem.paths.has_evidence:
+        log_weights += problem.observe(points)[1]
+    if log_weights.max() == -math.inf:
+        return nothing
     weights = np.exp(log_weights - log_weights.max())
     shares = weights / weights.sum()
     found = nothing._replace(

@@ -1,4 +1,5 @@
-"""A surrogate stands in for a dear model, and learns from the runs that matter most to Pf.
+"""A surrogate stands in for an expensive model, and learns from the runs that matter most.
 
-`learning` has the algorithm, and is the place to start.
+`learner` holds the runs and fits the surrogate. A goal says which runs it should ask for: `failure`
+for Pf, also with evidence and time, and `sobol` for Sobol indices.
 """

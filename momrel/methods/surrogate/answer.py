@@ -12,9 +12,9 @@ from momrel.methods.job import Job
 from momrel.methods.problem import Problem
 from momrel.methods.sampling.automatic import automatic
 from momrel.methods.sampling.estimator import KEPT_FAILURES
+from momrel.methods.surrogate.learner import pick_farthest
 from momrel.methods.surrogate.population import LEAST_PF, Population, draw_population
 from momrel.methods.surrogate.predictor import Surrogate
-from momrel.methods.surrogate.record import pick_farthest
 from momrel.numerics import Array
 from momrel.options import Options
 from momrel.results import Coordinate, SamplingResult, SurrogateResult, Unstored

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from momrel.methods.problem import Problem
+from momrel.methods.surrogate.learner import Learner, pick_farthest
 from momrel.methods.surrogate.population import Population
 from momrel.methods.surrogate.predictor import BAND, Surrogate
-from momrel.methods.surrogate.record import Record, pick_farthest
 from momrel.numerics import Array, Mask, normal
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def choose_batch(
 
 
 def choose_audit(
-    problem: Problem, record: Record, radius: float, count: int, random: "Generator"
+    problem: Problem, learner: Learner, radius: float, count: int, random: "Generator"
 ) -> tuple[Array, Mask]:
     """Choose points far from every run at which the surrogate is sure, and say which fail.
 
@@ -99,14 +99,14 @@ def choose_audit(
     directions[:, ::2] *= ranks < random.integers(1, _FEW_AXES + 1, _AUDIT_CANDIDATES // 2)
     u = np.zeros((problem.dimension, _AUDIT_CANDIDATES))
     u[problem.axes] = radius * directions / np.linalg.norm(directions, axis=0)
-    assert record.surrogate
-    is_safe = record.surrogate.lowest(problem.x(u)) > 0
+    assert learner.surrogate
+    is_safe = learner.surrogate.lowest(problem.x(u)) > 0
     is_sure = is_safe
     if is_safe.mean() < _MOSTLY_SAFE:
         u *= random.uniform(_NEAREST_SHARE, 1, _AUDIT_CANDIDATES)
-        band = record.surrogate.band(problem.x(u))
+        band = learner.surrogate.band(problem.x(u))
         is_safe = band.low > 0
         is_sure = (is_safe | (band.high <= 0)) & ~band.crashes
     u, first = np.unique(u[:, is_sure], axis=1, return_index=True)
-    picked = pick_farthest(record.describe(u).straightened, record.features.straightened, count)
+    picked = pick_farthest(learner.describe(u).straightened, learner.features.straightened, count)
     return u[:, picked], ~is_safe[is_sure][first[picked]]

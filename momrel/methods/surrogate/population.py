@@ -11,7 +11,7 @@ import numpy as np
 
 from momrel.methods.budget import Budget, CountedProblem
 from momrel.methods.problem import Problem
-from momrel.methods.sampling.sequential import VARIANTS, run_stages
+from momrel.methods.sampling.sequential import VARIANTS, Landscape, run_stages
 from momrel.methods.surrogate.predictor import Band, Surrogate
 from momrel.numerics import Array
 
@@ -50,7 +50,7 @@ class Population(NamedTuple):
         return float(self.weights @ ((self.band.middle > 0) & self.band.crashes))
 
     @property
-    def doubt(self) -> float:
+    def uncertainty(self) -> float:
         """Give the width of the band of Pf over Pf, or over 1 − Pf if that is the smaller."""
         rarer = min(self.pf, max(1 - self.pf, _LEAST_SAFE_SHARE))
         is_sure = ~(self.band.high > 0) | (self.band.crash_margin <= -1)
@@ -75,13 +75,15 @@ def draw_population(
     points, weights = [], []
     for index in random.permutation(len(VARIANTS)).tolist():
         variant, chains = VARIANTS[index], effort * _CHAINS
-        run = run_stages(pessimist, variant, chains, random, limit, math.log(LEAST_PF))
+        run = run_stages(
+            Landscape.of(pessimist), variant(), chains, random, limit, math.log(LEAST_PF)
+        )
         if run.failures is None:
             continue
         points.append(run.failures)
         weights.append(np.full(count := run.failures.shape[1], math.exp(run.log_pf) / count))
         u = np.hstack(points)
         population = Population(u, np.hstack(weights) / len(points), surrogate.band(problem.x(u)))
-        if population.highest and population.doubt > hopeless:
+        if population.highest and population.uncertainty > hopeless:
             break
     return population if population and population.highest else None

@@ -48,7 +48,7 @@ class Surrogate:
         crash_region: CrashRegion,
         typical_x: Array,
     ) -> None:
-        self._box, self._scales, self._inflation = box, scales, inflation
+        self._box, self._scales, self.inflation = box, scales, inflation
         self.processes, self.crash_region = processes, crash_region
         self.cost = float(_KERNEL_COST * sum(process.runs for process in processes))
         self._unsafe_sides, self._typical_x = self._find_unsafe_sides(typical_x), typical_x
@@ -56,7 +56,7 @@ class Surrogate:
     def with_box(self, box: BlackBox) -> "Surrogate":
         """Return the surrogate of another formula of the same outputs."""
         return Surrogate(
-            box, self._scales, self.processes, self._inflation, self.crash_region, self._typical_x
+            box, self._scales, self.processes, self.inflation, self.crash_region, self._typical_x
         )
 
     def guess_outputs(self, x: Array) -> Array:
@@ -142,7 +142,7 @@ class Surrogate:
         """
         features, rows = self.describe(x), []
         for process, inflation, side in zip(
-            self.processes, self._inflation, self._unsafe_sides, strict=True
+            self.processes, self.inflation, self._unsafe_sides, strict=True
         ):
             mean, std = process.predict(features)
             reach = side * BAND * inflation * std

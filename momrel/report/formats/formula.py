@@ -39,7 +39,7 @@ class _Setter:
         self._names, self._is_raised = names, is_raised
 
     def set(self, term: Term) -> Markup:
-        kind, text, parts = term
+        kind, text, parts = term.kind, term.text, term.parts
         if kind == "number":
             return joined(text.replace("-", "−"))
         if kind == "name":

@@ -77,9 +77,11 @@ def page(outcome: MomentsResult) -> Iterator[Part]:
     )
     yield BLANK
     yield line(f"By {rule}: {outcome.evaluations:,} evaluations{more}.")
+    if outcome.given:
+        yield line(f"These moments are {outcome.given}.")
     yield from warnings(outcome)
 
-    items = list(outcome.responses.items())
+    items = [] if outcome.given else list(outcome.responses.items())
     for start in range(0, len(items), _WIDEST):
         names, responses = zip(*items[start : start + _WIDEST], strict=True)
         largest = sorted(

@@ -146,7 +146,9 @@ def page(outcome: RunResult) -> Iterator[Part]:
     if form:
         yield from left_out(len(form.other_design_points[MOST_OTHERS:]), "more design points")
     if form and form.sensitivities:
-        yield from _sensitivities(form.sensitivities, form.parameter_values)
+        yield from _sensitivities("FORM's β", form.sensitivities, form.parameter_values)
+    if outcome.sensitivities:
+        yield from _sensitivities("the sampled β", outcome.sensitivities, outcome.parameter_values)
     yield InNote([*variables_table(outcome.variables, shown)])
     yield from describe_fields(outcome.vectors)
     yield InNote([*families_table(outcome.variables)])
@@ -240,7 +242,8 @@ def _method_rows(name: str, result: MethodResult) -> Iterator[list[Value]]:
 
 
 def _components(outcome: RunResult) -> Iterator[Part]:
-    if not outcome.components or not next(iter(outcome.components.values())).results:
+    methods = {name: None for part in (outcome.components or {}).values() for name in part.results}
+    if not (outcome.components and methods):
         return
 
     def beta(result: MethodResult) -> Value:
@@ -252,12 +255,11 @@ def _components(outcome: RunResult) -> Iterator[Part]:
     rows = (
         [
             name,
-            *map(beta, part.results.values()),
+            *(beta(part.results[key]) if key in part.results else None for key in methods),
             ", ".join(dict.fromkeys(c.code for c in part.warnings)),
         ]
         for name, part in outcome.components.items()
     )
-    methods = next(iter(outcome.components.values())).results
     columns = [
         TypedColumn("name", "Limit state"),
         *(TypedColumn(f"beta:{name}", method_named(name).label, BETA) for name in methods),
@@ -313,7 +315,7 @@ def _by_moments(result: MomentResult) -> Iterator[Part]:
 
 
 def _sensitivities(
-    slopes: Mapping[str, float | None], values: Mapping[str, float]
+    of: str, slopes: Mapping[str, float | None], values: Mapping[str, float]
 ) -> Iterator[Part]:
     """Tabulate dβ/dθ for the parameters of which a tenth changes β the most."""
     effects = {name: (slopes.get(name) or 0) * value / 10 for name, value in values.items()}
@@ -325,7 +327,7 @@ def _sensitivities(
         TypedColumn("slope", "dβ/dθ", digits(4)),
         TypedColumn("effect", "Δβ if 10% larger", BETA),
     ]
-    yield table("Sensitivities of FORM's β", columns, rows)
+    yield table(f"Sensitivities of {of}", columns, rows)
     yield from left_out(len(values) - len(leading), "smaller ones")
 
 

@@ -20,5 +20,7 @@ def page(outcome: SampleResult) -> Iterator[Part]:
     yield heading(outcome)
     yield BLANK
     yield line(f"{outcome.samples:,} samples, seed {outcome.seed}, are in {outcome.output}", "bold")
+    if outcome.given:
+        yield line(f"They are {outcome.given}. The table has the variables as they are declared.")
     yield from warnings(outcome)
     yield from variables_table(outcome.variables, list(outcome.variables)[:MOST_VARIABLES])

@@ -190,7 +190,8 @@ def _select(case: Case, mode: str | None) -> Case:
 
 def _find_governing_beta(case: Case, run: RunResult) -> float:
     """Estimate β from the components, for a system whose Pf rounds to 0 or 1 and has no β."""
-    betas = [part.results[name_of_order(1)].beta for part in (run.components or {}).values()]
+    forms = [find_result(part.results, FormResult) for part in (run.components or {}).values()]
+    betas = [form.beta if form else None for form in forms]
     known = [beta for beta in betas if beta is not None]
     if not case.system or not known or len(known) < len(betas):
         return math.nan

@@ -10,10 +10,12 @@ import numpy as np
 from momrel.case.case import Case, keep_paired
 from momrel.case.vector import stem
 from momrel.errors import CaseError, listing, located, quoted, suggestion
+from momrel.expression.expression import Expression
 from momrel.methods.moments.estimate import MomentEstimate, cautions, warn_of_uneven
 from momrel.methods.moments.estimator import MomentEstimator
 from momrel.methods.moments.rules import MOST_UNDEFINED, NoValue
 from momrel.methods.problem import Progress
+from momrel.numerics import Array
 from momrel.options import MomentsOptions, Options
 from momrel.problem.fields import find_owners
 from momrel.problem.marginals import summarise_variables
@@ -23,7 +25,7 @@ from momrel.results import INTERNAL, OPTIONAL, Outcome, RulePoints, VariableSumm
 from momrel.studies.context import Context, open_context
 from momrel.studies.moments.responses import bind_model, build_source
 from momrel.studies.run.tracing import trace_rule
-from momrel.studies.settings import refuse_history, settle
+from momrel.studies.settings import name_history, name_knowledge, settle
 from momrel.transform.moments import Moments
 from momrel.warnings import Caution
 
@@ -60,6 +62,7 @@ class MomentsResult(Outcome):
     check_evaluations: int = 0
     sobol: "SobolMethod | None" = field(default=None, metadata=OPTIONAL)
     rule_points: RulePoints | None = field(default=None, metadata=OPTIONAL)
+    given: str = field(default="", metadata=INTERNAL)  # The step, evidence and survival, in words.
     is_correlated: bool = field(default=False, metadata=INTERNAL)
 
 
@@ -126,6 +129,13 @@ def _estimate(
     }
     if not expressions:
         raise CaseError("the case has no responses; add some, as in responses: {drift: q/E}")
+    if case.has_history:
+        if vary_only is not None or independent or sobol:
+            raise CaseError(
+                f"--vary-only, --independent and --sobol cannot allow for {name_history(case)}; "
+                "leave them out, or take a copy of the case without those"
+            )
+        return _estimate_given_evidence(case, expressions, settings, context)
     varied = _choose_varied(case, vary_only)
     rho = np.eye(len(case.names))
     if not independent:
@@ -212,10 +222,40 @@ def _estimate(
     return replace(result, responses=scatters, sobol=method, warnings=(*result.warnings, *doubts))
 
 
+def _estimate_given_evidence(
+    case: Case,
+    expressions: Mapping[str, tuple[Expression, ...]],
+    settings: Options,
+    context: Context,
+) -> MomentsResult:
+    """Find the moments in the last step, given the evidence and the known survival."""
+    from momrel.studies.moments.given_evidence import sample_moments
+
+    space = build_space(case, settings)
+    moments, errors, count, cautions = sample_moments(case, space, expressions, settings, context)
+    return MomentsResult(
+        case=case.path,
+        title=case.title,
+        status="ok",
+        warnings=(*space.cautions, *cautions),
+        variables=summarise_variables(space.fitted[bool(case.time) :]),
+        responses={
+            name: _describe(own, {}, error)
+            for name, own, error in zip(expressions, moments, errors, strict=True)
+        },
+        rule="sampling",
+        evaluations=count,
+        given=name_knowledge(case),
+    )
+
+
 def settle_rule(case: Case, options: Mapping[str, object]) -> Options:
     """Settle the options, and refuse those that the chosen rule would not use."""
     settings = settle(case, options)
-    refuse_history(case, "momrel moments")
+    if case.has_history and (settings.points or settings.rule not in (None, "sampling")):
+        raise CaseError(
+            f"only sampling can allow for {name_history(case)}; leave out --rule and --points"
+        )
     if options.get("samples") and (settings.rule or "sampling") != "sampling":
         raise CaseError(
             f"--samples has no effect on the {settings.rule} rule; use --points, or --rule sampling"
@@ -286,12 +326,16 @@ def _warn_of_variables(
 
 
 def _summarise(found: MomentEstimate, k: int, names: Sequence[str]) -> Scatter:
-    mean, std, skewness, kurtosis = found.moments[k].tolist()
     shares = found.effects[k] / (found.other_std[k] ** 2 or math.inf)
     by_name: dict[str, float] = {}  # The entries of a vector, or a field's modes, count as one.
     for name, share in zip(names, shares.tolist(), strict=True):
         by_name[name] = by_name.get(name, 0.0) + share
-    errors = np.where(np.isnan(found.moments[k]), np.nan, found.error[k])
+    return _describe(found.moments[k], by_name, found.error[k])
+
+
+def _describe(moments: Array, by_name: Mapping[str, float], errors: Array) -> Scatter:
+    mean, std, skewness, kurtosis = moments.tolist()
+    errors = np.where(np.isnan(moments), np.nan, errors)
     return Scatter(
         mean,
         std,

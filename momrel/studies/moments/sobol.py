@@ -125,8 +125,8 @@ def find_sobol_indices(
     least = max((e.kurtosis - 1 for e in source.uneven), default=0) / (2 * sobol.VARIANCE_COV**2)
 
     if outputs:
-        from momrel.methods.surrogate.runs import USUAL_RUNS
-        from momrel.methods.surrogate.sobol import MOST_RUNS, DearModel, learn_indices
+        from momrel.methods.surrogate.learner import USUAL_RUNS
+        from momrel.methods.surrogate.sobol import ResponseBox, SobolLearningTuning, learn_indices
 
         def given(u: Array, values: Array) -> Array:
             padded = np.zeros((outputs[-1] + 1, u.shape[1]))
@@ -134,21 +134,20 @@ def find_sobol_indices(
             return responses.at(u, padded)
 
         known_inputs, known_outputs = model.list_runs()
-        dear = DearModel(
+        box = ResponseBox(
             lambda u: model.at(responses.x(u)),
             lambda u: model.run(responses.x(u))[outputs],
             given,
-            (known_inputs, known_outputs[outputs]),
-            groups,
+            lambda: (known_inputs, known_outputs[outputs]),
         )
         limit = max(0, min(left, USUAL_RUNS) if is_usual else left)
         estimate, runs, fitted, is_settled = learn_indices(
-            dear, limit, options.seed, context.progress, least
+            box, groups, limit, options.seed, context.progress, least
         )
         method = SobolMethod(SURROGATE, runs, is_settled, members, fitted)
         cause = f"the surrogate has not converged in {runs:,} runs"
         advice = "raise --max-evaluations, with a --journal"
-        if runs == MOST_RUNS:
+        if runs == SobolLearningTuning.most_runs:
             advice = "look for noise or jumps in the model, or give it smoother outputs"
     else:
         fewest = sobol.SCRAMBLINGS * (len(groups) + 2)

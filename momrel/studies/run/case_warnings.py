@@ -1,7 +1,8 @@
 """Warnings about what misleads every method alike: the limit state, and assumed tails."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from momrel.results import (
     Coordinate,
     FormResult,
     MethodResult,
+    PathResult,
     SurrogateResult,
     find_design_point,
     find_result,
@@ -31,9 +33,16 @@ from momrel.verdict.basis import choose_basis, sampled_results
 from momrel.verdict.table_ends import list_look_ups, warn_of_table_ends
 from momrel.warnings import Caution
 
+if TYPE_CHECKING:
+    from momrel.studies.run.sampled import SampledCase
+
 
 def warn_of_case(
-    case: Case, fitted: Sequence[Fitted], options: Options, found: Findings
+    case: Case,
+    fitted: Sequence[Fitted],
+    options: Options,
+    found: Findings,
+    sample: "Callable[[], SampledCase]",
 ) -> Iterator[Caution]:
     """Warn of an implausible β, of a ratio or a pole in g, and of tails that are only assumed."""
     problem, results, parts, components, _ = found
@@ -61,13 +70,20 @@ def warn_of_case(
     is_predictive = any(isinstance(item.variable.knowledge, Tested) for item in fitted)
     target = options.target_beta if is_predictive else None
     yield from ratios or margin.warn_of_pole(problem, beta, target)
-    if not case.has_history and list_look_ups(case):
-        yield from _warn_of_tables(case, problem, results, first_order(), options.seed)
+    if list_look_ups(case) and (not case.has_history or (basis and results[basis].pf is not None)):
+        if case.has_history:
+            failed, today = sample().failures, sample().today
+            x, weights = (failed.x, failed.weights) if failed.weights.size else (today.x, None)
+            yield from warn_of_table_ends(case, x, weights)
+        else:
+            yield from _warn_of_tables(case, problem, results, first_order(), options.seed)
     if find_result(results, FormResult) or any(map(tails.has_unknown_tail, fitted)):
-        form = first_order()
-        point = find_design_point(results) or (
-            form.design_point if form else _locate_failures(problem, results)
-        )
+        point = find_design_point(results)
+        # FORM knows nothing of evidence or time that have changed where the structure fails.
+        is_weighted = any(isinstance(r, PathResult) and r.curves for r in results.values())
+        if not point:
+            form = None if is_weighted else first_order()
+            point = form.design_point if form else _locate_failures(problem, results)
         if point:
             yield from tails.warn_of_tails(fitted, point)
             if any(rests_on_tests(item.variable.knowledge) for item in fitted):

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from momrel.case.case import System
 from momrel.methods.job import Job
 from momrel.methods.problem import Problem
-from momrel.methods.registry import method_named, name_of_order, run_methods
+from momrel.methods.registry import default_methods, method_named, name_of_order, run_methods
 from momrel.numerics import Array, normal
 from momrel.results import (
     Component,
@@ -19,6 +20,8 @@ from momrel.results import (
     SormResult,
     find_result,
 )
+from momrel.studies.run.workings import Findings
+from momrel.verdict.basis import choose_basis
 from momrel.warnings import Caution
 
 # These warnings about the whole limit state still hold when its Pf comes from the components.
@@ -27,6 +30,7 @@ _OF_THE_WHOLE = ("origin-fails", "undefined-region")
 _MOST_SAMPLED = 12
 # A component may have this many evaluations even where the system took fewer. These values trade
 # the components' precision against time, and a model's is for each dimension.
+_COMPONENT_EFFORT = 0.25  # The whole system has been searched, so a component needs less.
 _LEAST_BUDGET, _LEAST_MODEL_BUDGET = 2_000_000, 100
 
 
@@ -52,15 +56,9 @@ def analyse_components(
     is_checked = any(method_named(name).replaces_check for name in results)
     for name, problem in parts.items():
         part = Job.of(problem, options, job.progress, job.cluster)
-        own = run_methods(part._replace(is_checked_later=is_checked), methods)
-        if any(
-            isinstance(result, SamplingResult) and result.interrupted for result in own.values()
-        ):
-            raise KeyboardInterrupt
-        components[name] = Component(
-            own, tuple(c for result in own.values() for c in result.warnings)
+        components[name] = _summarise(
+            run_methods(part._replace(is_checked_later=is_checked), methods)
         )
-
     combined, bounds = dict(results), None
     for method in approximations:
         combined[method] = _integrate(system, method, results[method], components)
@@ -70,6 +68,37 @@ def analyse_components(
     if system.is_series and first_order in combined and combined[first_order].status == "ok":
         bounds = bound_series_pf(*_list_planes(first_order, components))
     return combined, components, bounds
+
+
+def sample_components(system: System, job: Job, found: Findings) -> dict[str, Component]:
+    """Find each component's Pf, given the evidence and the known survival of the whole system."""
+    from momrel.studies.run.sampled import make_path_job
+
+    components = {name: Component({}, ()) for name in system.components}
+    if not (basis := choose_basis(found.results)):
+        return components
+    spent = max(_LEAST_BUDGET, found.results[basis].evaluations)
+    limit = spent if job.goal else min(spent, job.options.max_evaluations)
+    for name, formula in system.components.items():
+        whole: Any = job.goal.paths if job.goal else job.problem.paths
+        paths = whole.of_output(formula)
+        if job.goal and not (paths := job.goal.learn_further(paths, formula)):
+            continue
+        part = make_path_job(paths, job.options._replace(max_evaluations=limit))
+        method = default_methods("expression")[-1] if job.goal else basis
+        result = run_methods(part._replace(effort=_COMPONENT_EFFORT), [method])[method]
+        components[name] = _summarise({basis: result})
+    return components
+
+
+def _summarise(results: Mapping[str, MethodResult]) -> Component:
+    if any(isinstance(each, SamplingResult) and each.interrupted for each in results.values()):
+        raise KeyboardInterrupt
+    warnings = tuple(caution for result in results.values() for caution in result.warnings)
+    quoted = results[basis] if (basis := choose_basis(results)) else None
+    if quoted is None or quoted.status != "ok":
+        return Component(results, warnings)
+    return Component(results, warnings, quoted.beta, quoted.pf)
 
 
 def _list_planes(method: str, components: Mapping[str, Component]) -> tuple[Array, Array]:

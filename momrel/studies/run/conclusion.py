@@ -1,6 +1,7 @@
 """From the methods' results to the result of `run`: the answer to quote, and the status."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from momrel.case.case import Case
 from momrel.errors import CaseError
@@ -12,9 +13,10 @@ from momrel.options import Options
 from momrel.problem.fields import summarise_vectors
 from momrel.problem.marginals import summarise_variables
 from momrel.problem.space import Space
-from momrel.results import MethodResult, RunResult, Status
+from momrel.results import MethodResult, PathResult, RunResult, Status
 from momrel.studies.context import Context
 from momrel.studies.run.workings import Findings
+from momrel.studies.settings import find_history_line
 from momrel.verdict.judgement import judge
 from momrel.warnings import Caution
 
@@ -32,19 +34,20 @@ def conclude(
     named = () if isinstance(settings.methods, DefaultMethods) else settings.methods or ()
     is_refused = bool(failures.keys() & set(named))
     judged = settings._replace(target_beta=None) if is_refused else settings
-    verdict = judge(found.results, judged, cautions)
+    measured = _measure_target(case, found.results)
+    verdict = judge(measured, judged, cautions)
     quoted = found.results[verdict.basis] if verdict.basis else None
     status: Status = "ok" if verdict.meets_target else "unmet"
     error, warnings = None, verdict.warnings
     if quoted is None or is_refused:
         message = context.explain_failure("; ".join(failures.values()))
-        status, error = "failed", CaseError(message, path=case.path)
+        status, error = "failed", CaseError(message, find_history_line(case), path=case.path)
     else:
         warnings += tuple(
             Caution("method-failed", message, "note" if verdict.checked else None)
             for message in failures.values()
         )
-    return RunResult(
+    result = RunResult(
         case=case.path,
         title=case.title,
         status="interrupted" if found.is_interrupted else status,
@@ -61,7 +64,28 @@ def conclude(
         components=found.components,
         system_bounds=found.system_bounds,
         vectors=summarise_vectors(case, space.modes),
+        has_evidence=bool(case.evidence),
     )
+    if not (case.time and verdict.basis and isinstance(quoted, PathResult) and quoted.curves):
+        return result
+    from momrel.estimates.history import describe_period, find_design_step, find_life, list_rows
+
+    rows, step = list_rows(case.time, quoted.curves), find_design_step(case.time, quoted.curves)
+    time = describe_period(
+        case.time, measured[verdict.basis].beta, step if quoted.design_point else None
+    )
+    return replace(
+        result, time=time, history=rows, life=find_life(case.time, rows, judged.target_beta)
+    )
+
+
+def _measure_target(case: Case, results: Mapping[str, MethodResult]) -> Mapping[str, MethodResult]:
+    """Return the results in the measure that a target is about, which may be the largest hazard."""
+    if not (case.time and case.time.target == "hazard"):
+        return results
+    from momrel.estimates.history import as_worst_hazard
+
+    return {name: as_worst_hazard(result) for name, result in results.items()}
 
 
 def _explain_failures(results: Mapping[str, MethodResult]) -> dict[str, str]:

@@ -5,8 +5,8 @@ again with θ moved, so it serves every parameter, transform and correlation ali
 also depends on how its planes turn, so there each design point takes a few steps to follow θ.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -33,6 +33,7 @@ from momrel.warnings import Caution
 
 if TYPE_CHECKING:
     from momrel.external.runner import Runner
+    from momrel.studies.run.sampled import SampledCase
 
 # These parameters move a variable as a whole, so their step is measured by its scatter.
 _PLACES = ("mean", "location", "loc", "lower", "upper", "mode", "l1")
@@ -42,6 +43,9 @@ _STEP_OVER_NOISE, _LONGEST_STEP = (
     20,
     0.3,
 )  # A rough model needs a step that stands out of its noise.
+# A sampled β needs a longer step, which is shortened, so often at most, if it changes β by more.
+_SAMPLED_STEP, _SAMPLED_TRIES, _MOST_CHANGE = 0.15, 3, 0.3
+_SAMPLED_PATHS = 4  # With this many times the paths of a CoV of 0.03, a slope is good to about 3%.
 
 
 def add_sensitivities(
@@ -84,8 +88,7 @@ def find_slopes(
         parts = changed.system.components.values() if changed.system else [changed.limit_state]
         return [build_problem(changed, moved, part, context) for part in parts if part]
 
-    stds = {stem(name): summary.std for name, summary in summarise_variables(space.fitted).items()}
-    return _differentiate(case, values, forms, problems_of, stds, context.runner)
+    return _differentiate(case, values, forms, problems_of, space, context.runner)
 
 
 def _differentiate(
@@ -93,7 +96,7 @@ def _differentiate(
     declared: Mapping[str, float],
     forms: Sequence[FormResult],
     problems_of: Callable[[Case], Sequence[JointProblem]],
-    stds: Mapping[str, float | None],
+    space: Space,
     runner: "Runner | None",
 ) -> dict[str, float | None]:
     """Return dβ/dθ for each parameter, or None for one that cannot move either way.
@@ -130,18 +133,9 @@ def _differentiate(
         return np.nan if pf is None else normal.beta_of(pf)
 
     middle = beta(problems)
-    values = dict(declared)
-    for owner in dict.fromkeys(map(stem, case.names)):
-        if f"{owner}.cov" in declared and f"{owner}.mean" in declared:
-            values[f"{owner}.std"] = declared[f"{owner}.cov"] * abs(declared[f"{owner}.mean"])
     found: dict[str, float | None] = {}
-    for name, value in values.items():
-        owner, key = name.split(".")[0], name.split(".")[-1]
-        scale = stds.get(owner) if key in _PLACES and owner != name else None
-        is_shape = key in ("skewness", "kurtosis", "excess_kurtosis") or name.startswith("rho.")
-        step = share * (
-            1.0 if is_shape and owner != name else min(scale or np.inf, abs(value) or scale or 1.0)
-        )
+    for name, value, scale in _list_parameters(case, declared, space):
+        step = share * scale
         if runner and counts.is_given_whole(case, name, runner):
             point = {key: at.x for key, at in (forms[0].design_point or {}).items()}
             # A large number loses nothing by a whole step, so the model need not be asked.
@@ -155,13 +149,78 @@ def _differentiate(
                     samples.append((shift, beta(moved)))
             except CaseError:
                 continue
-        known = sorted(sample for sample in samples if np.isfinite(sample[1]))
-        found[name] = (
-            (known[-1][1] - known[0][1]) / (known[-1][0] - known[0][0]) + 0.0
-            if len(known) > 1
-            else None
-        )
+        found[name] = _find_slope(samples)
     return found
+
+
+def _list_parameters(
+    case: Case, declared: Mapping[str, float], space: Space
+) -> Iterator[tuple[str, float, float]]:
+    """Yield each parameter with its value, and the size of which its step is a share."""
+    stds = {stem(name): summary.std for name, summary in summarise_variables(space.fitted).items()}
+    values = dict(declared)
+    for owner in dict.fromkeys(map(stem, case.names)):
+        if f"{owner}.cov" in declared and f"{owner}.mean" in declared:
+            values[f"{owner}.std"] = declared[f"{owner}.cov"] * abs(declared[f"{owner}.mean"])
+    for name, value in values.items():
+        owner, key = name.split(".")[0], name.split(".")[-1]
+        std = stds.get(owner) if key in _PLACES and owner != name else None
+        is_shape = key in ("skewness", "kurtosis", "excess_kurtosis") or name.startswith("rho.")
+        size = 1.0 if is_shape and owner != name else min(std or np.inf, abs(value) or std or 1.0)
+        yield name, value, size
+
+
+def _find_slope(samples: Sequence[tuple[float, float]]) -> float | None:
+    """Return the slope between the outermost shifts that have a β, or None if only one has."""
+    known = sorted(sample for sample in samples if np.isfinite(sample[1]))
+    return (known[-1][1] - known[0][1]) / (known[-1][0] - known[0][0]) + 0.0 if known[1:] else None
+
+
+def find_sampled_slopes(
+    case: Case, context: Context, space: Space, sampled: "SampledCase"
+) -> dict[str, object]:
+    """Return the result's fields for dβ/dθ of a sampled β, by differences on the same samples.
+
+    A parameter that changes what a model is given has no slope, since its surrogate cannot follow.
+    """
+    if sampled.result.beta is None or not (centre := sampled.resample(sampled.paths)):
+        return {}
+    count, middle = (
+        _SAMPLED_PATHS * centre.sums.paths,
+        sampled.find_beta(case, _SAMPLED_PATHS * centre.sums.paths),
+    )
+    declared, slopes = declared_values(case), dict[str, float | None]()
+
+    def find_beta(name: str, value: float) -> float:
+        with suppress(CaseError):
+            changed = with_parameters(case, {name: value})
+            is_same = changed.time == case.time and _list_given(changed, context) == _list_given(
+                case, context
+            )
+            if is_same and (beta := sampled.find_beta(changed, count)) is not None:
+                return beta
+        return np.nan
+
+    for name, value, size in _list_parameters(case, declared, space):
+        step = _SAMPLED_STEP * size
+        for _ in range(_SAMPLED_TRIES):
+            samples = [(shift, find_beta(name, value + shift)) for shift in (-step, step)]
+            slopes[name] = slope = _find_slope(
+                [*samples, (0.0, np.nan if middle is None else middle)]
+            )
+            if abs(slope or 0.0) * step <= _MOST_CHANGE:
+                break
+            step = _MOST_CHANGE / 2 / abs(slope or 1.0)
+        context.progress("Sensitivities", len(slopes), len(declared))
+    return {"sensitivities": slopes, "parameter_values": declared}
+
+
+def _list_given(case: Case, context: Context) -> object:
+    """Return what the model is given besides the variables themselves."""
+    if not (case.model and context.runner):
+        return None
+    constants = [case.constants.get(name) for name in context.runner.constants]
+    return constants, [formula.nodes for formula in case.model.definitions.values()]
 
 
 def _follow_design_point(problem: Problem, u: Array) -> Point:

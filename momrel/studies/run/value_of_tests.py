@@ -11,7 +11,7 @@ import numpy as np
 
 from momrel.case.case import Case, Pairing
 from momrel.errors import listing
-from momrel.estimates.lower_bound import find_lower_bound
+from momrel.estimates.lower_bound import find_lower_bound, reweight_lower_bound
 from momrel.methods.registry import method_named, name_of_order
 from momrel.methods.sampling.rough import estimate_beta
 from momrel.numerics import Array, Mask
@@ -49,33 +49,17 @@ def describe_tests(
     statistical: Statistical, run: RunResult, tested: Mapping[int, Predictive], settings: Options
 ) -> Statistical:
     """Fill in the figures beyond the predictive β, of which `run` is the analysis."""
-    if Workings.of(run).case.has_history:
-        from momrel.studies.run.assessment import few_tests
-
-        return few_tests.describe_tests(statistical, run, tested, settings)
     case, space = Workings.of(run).case, Workings.of(run).space
     if run.beta is None:
         return statistical
-    if not (variants := _Variants.of(run, settings)):
+    if not (variants := _make_variants(run, settings)):
         reason = explain_lack_of_design_point(case, space, run)
         return replace(statistical, lack_of_bound=f"that needs a design point; {reason}")
-    lower, lack = None, _explain_too_few_rows(case, space)
-    if not lack:
-        lower = find_lower_bound(
-            tested,
-            space,
-            list_linked(case, space.pairings),
-            variants.limit_state,
-            run.beta,
-            variants.rays,
-            variants.approximate,
-            statistical.confidence,
-            settings.seed,
-        )
+    lower, lack = variants.find_lower_bound(tested, statistical.confidence)
     doubled = {index: known.with_twice_the_tests for index, known in tested.items()}
     return replace(
         statistical,
-        beta_lower=None if lower is None else lower + variants.shift,
+        beta_lower=lower,
         lack_of_bound=lack or "too few of the likely distributions were seen to fail",
         beta_doubled=variants.find_beta(doubled, double_tests(space.pairings)),
         costliest=case.names[_find_costliest(tested, run, variants)],
@@ -100,15 +84,13 @@ def find_fitted_beta(run: RunResult, settings: Options) -> float | None:
     }
     if not fits or run.beta is None:
         return run.beta
-    if Workings.of(run).case.has_history:
-        from momrel.studies.run.assessment.few_tests import find_variant_beta
-
-        return find_variant_beta(run, fits, settings)
-    variants = _Variants.of(run, settings)
+    variants = _make_variants(run, settings)
     return variants.find_beta(fits) if variants else None
 
 
-def _find_costliest(tested: Mapping[int, Predictive], run: RunResult, variants: "_Variants") -> int:
+def _find_costliest(
+    tested: Mapping[int, Predictive], run: RunResult, variants: "_Variants | _SampledVariants"
+) -> int:
     """Return the variable that would raise β the most if its best fit were known to be true."""
     ranked = list(tested)
     if len(ranked) == 1:
@@ -121,15 +103,51 @@ def _find_costliest(tested: Mapping[int, Predictive], run: RunResult, variants: 
     return max(betas, key=lambda index: np.inf if (beta := betas[index]) is None else beta)
 
 
-class _Variants:
-    """This solves the case with other distributions, by approximation if the answer is by one."""
+def _make_variants(run: RunResult, settings: Options) -> "_Variants | _SampledVariants | None":
+    """Return None for a model with no design point, which nothing can stand in for."""
+    workings = Workings.of(run)
+    if workings.case.has_history:
+        return _SampledVariants(workings, settings.seed)
+    case = without_model(workings.case, workings.space.joint, run)
+    return _Variants(case, workings.space, settings, run) if case else None
 
-    @classmethod
-    def of(cls, run: RunResult, settings: Options) -> "_Variants | None":
-        """Return None for a model with no design point, which nothing can stand in for."""
-        workings = Workings.of(run)
-        case = without_model(workings.case, workings.space.joint, run)
-        return cls(case, workings.space, settings, run) if case else None
+
+class _SampledVariants:
+    """Solves a case with other distributions on the sample paths of its answer."""
+
+    def __init__(self, workings: Workings, seed: int) -> None:
+        self._case, self._space, self._seed = workings.case, workings.space, seed
+        self._sampled = workings.sample()
+
+    def find_beta(
+        self, distributions: Mapping[int, Distribution], pairings: Sequence[Pairing] | None = None
+    ) -> float | None:
+        changed = with_distributions(self._case, distributions, self._space, pairings)
+        return self._sampled.find_beta(changed)
+
+    def find_lower_bound(
+        self, tested: Mapping[int, Predictive], confidence: float
+    ) -> tuple[float | None, str]:
+        """Return the bound, and the reason if there can be none."""
+        sampled, joint = self._sampled, self._space.joint
+        # No weight of single values allows for a variable with many draws, or for its dependence.
+        linked = {index for link in joint.links for index in link.rows}
+        if tied := [
+            self._case.names[index]
+            for index in tested
+            if sampled.paths.is_changing(index) or index in linked or not joint.stands_alone(index)
+        ]:
+            return None, f"{listing(tied)} is drawn anew or correlated"
+        samples = [
+            (joint.z(sampled.framed.begin(each.v).u), each.weights)
+            for each in (sampled.failures, sampled.today)
+        ]
+        pf = sampled.result.pf or 0.0
+        return reweight_lower_bound(tested, samples, pf, confidence, self._seed), ""
+
+
+class _Variants:
+    """Solves the case with other distributions, by approximation if the answer is by one."""
 
     def __init__(self, case: Case, space: Space, settings: Options, run: RunResult) -> None:
         assert run.beta is not None and run.basis and case.limit_state
@@ -150,6 +168,25 @@ class _Variants:
         self.shift = 0.0
         if Workings.of(run).case is not case and (centre := self.find_beta({})) is not None:
             self.shift = run.beta - centre
+
+    def find_lower_bound(
+        self, tested: Mapping[int, Predictive], confidence: float
+    ) -> tuple[float | None, str]:
+        """Return the bound, and the reason if there can be none."""
+        if lack := _explain_too_few_rows(self._case, self._space):
+            return None, lack
+        lower = find_lower_bound(
+            tested,
+            self._space,
+            list_linked(self._case, self._space.pairings),
+            self.limit_state,
+            self._beta,
+            self.rays,
+            self.approximate,
+            confidence,
+            self._options.seed,
+        )
+        return None if lower is None else lower + self.shift, ""
 
     def approximate(
         self, distributions: Mapping[int, Distribution]

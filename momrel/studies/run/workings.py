@@ -1,6 +1,6 @@
 """What one analysis builds on the way to its result: its problem, its findings and its workings."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from momrel.case.case import Case
@@ -69,12 +69,11 @@ class Findings(NamedTuple):
 
 
 if TYPE_CHECKING:
-    from momrel.methods.assessment.estimate import Estimate
-    from momrel.problem.timeline import CaseTimeline
+    from momrel.studies.run.sampled import SampledCase
 
 
 class Workings:
-    """The case as it was solved, its normal space, and its g(u) or its sampled lives.
+    """The case as it was solved, its normal space, its g(u) and its samples.
 
     They can be large and may hold the user's functions, so a pickled result has None instead.
     """
@@ -84,12 +83,17 @@ class Workings:
         case: Case,
         space: Space,
         problem: Problem | None,
-        lives: "tuple[CaseTimeline, Estimate] | None" = None,
+        sample: "Callable[[], SampledCase] | None" = None,
     ) -> None:
-        self.case, self.lives = case, lives
+        self.case, self._sample = case, sample
         self.space, self.fitted = space, space.fitted[bool(case.time) :]
         # A model is closed when its study ends, and must never be run for the sake of a figure.
-        self.problem = None if case.model else problem
+        self.problem = None if case.model or case.has_history else problem
+
+    def sample(self) -> "SampledCase":
+        """Return the case's weighted samples. A model must have been answered by sample paths."""
+        assert self._sample
+        return self._sample()
 
     @classmethod
     def of(cls, run: RunResult) -> "Workings":

@@ -29,7 +29,7 @@ class MixtureQuantileTuning:
     landmarks = np.array([-8.0, -4.0, 4.0, 8.0])
 
 
-class Mixture(Piecewise):
+class MixtureDistribution(Piecewise):
     """The components may be continuous or in pieces, and the weights are above 0."""
 
     def __init__(self, weights: Array, components: Sequence[Distribution]) -> None:

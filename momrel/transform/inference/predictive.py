@@ -33,7 +33,7 @@ _TINY = np.finfo(float).tiny
 _OF_BARE_DATA: "WeakKeyDictionary[Measurements, Predictive]" = WeakKeyDictionary()
 
 
-class Mixture(Tabulated):
+class MemberAverage(Tabulated):
     """The weighted average of some members, or just one of them."""
 
     def __init__(
@@ -59,7 +59,7 @@ class Mixture(Tabulated):
         return Moments._make(value if k < self._moment_limit else math.nan for k, value in found)
 
 
-class Predictive(Mixture, Tested):
+class Predictive(MemberAverage, Tested):
     """A variable known from tests: its predictive distribution, or else the best fit."""
 
     def __init__(
@@ -79,8 +79,8 @@ class Predictive(Mixture, Tested):
             super().__init__(inference.members, modifiers, inference.moment_limit)
 
     @cached_property
-    def best_fit(self) -> Mixture:
-        return self if self.is_best_fit else Mixture([self.inference.best], self.modifiers)
+    def best_fit(self) -> MemberAverage:
+        return self if self.is_best_fit else MemberAverage([self.inference.best], self.modifiers)
 
     @cached_property
     def one_draw(self) -> "Predictive":
@@ -109,10 +109,10 @@ class Predictive(Mixture, Tested):
         return Predictive(self.inference, self.modifiers, self.data) if self.is_best_fit else self
 
     @cached_property
-    def with_twice_the_tests(self) -> Mixture:
+    def with_twice_the_tests(self) -> MemberAverage:
         """The predictive distribution of twice as many tests that scatter alike."""
         doubled = self.inference.double()
-        return Mixture(doubled.members, self.modifiers, doubled.moment_limit)
+        return MemberAverage(doubled.members, self.modifiers, doubled.moment_limit)
 
 
 def predict(known: object, modifiers: Modifiers) -> Predictive:

@@ -11,7 +11,8 @@ from scipy import integrate, stats
 
 import momrel
 from momrel.methods.job import Job
-from momrel.methods.surrogate.runs import Runs
+from momrel.methods.surrogate.failure import FailureGoal
+from momrel.methods.surrogate.learner import Learner
 from momrel.options import Options
 from momrel.report.formats.json_line import json_line
 from tests.helpers import STANDARD, case_of, codes, doubts, message, problem_of
@@ -201,10 +202,10 @@ def test_it_uses_the_journals_runs_but_not_those_with_other_constants(logged):
 
 
 def test_every_batch_fills_the_workers(logged, monkeypatch):
-    from momrel.methods.surrogate.record import Record
-
-    sizes, run = [], Record.run_at
-    monkeypatch.setattr(Record, "run_at", lambda self, x: sizes.append(x.shape[1]) or run(self, x))
+    sizes, tell = [], Learner.tell
+    monkeypatch.setattr(
+        Learner, "tell", lambda self, x, y: sizes.append(x.shape[1]) or tell(self, x, y)
+    )
     assert learn(logged[0], allow_code=True, workers=3).checked
     assert len(sizes) > 3 and not any(size % 3 for size in sizes)
 
@@ -324,7 +325,19 @@ def test_a_jump_on_one_side_is_caught_and_no_run_gets_a_count_that_is_not_whole(
 def test_an_audit_passes_only_if_every_run_has_the_sign_that_was_foreseen(near, far, passes):
     """The first runs lie within 5 of the origin, so they give no notice of what lies beyond."""
     case = case_of(f"where(a^2 + b^2 < 25, {near}, {far}) - a")
-    runs = Runs(Job.of(problem_of(case), Options(workers=1)))
-    assert runs.run_first()
-    runs.record.fit(None)
-    assert runs.audit(7) == passes
+    goal = FailureGoal(Job.of(problem_of(case), Options(workers=1)))
+    assert goal.learner.follow(goal.run_first())
+    goal.learner.fit()
+    assert goal.learner.follow(goal.audit(7)) == passes
+
+
+def test_runs_that_are_made_elsewhere_and_told_give_the_same_answer():
+    case, asked = case_of("3 - a - 0.1*b^2"), 0
+    goal = FailureGoal(Job.of(problem_of(case), Options(workers=1)))
+    goal.learner.aim_at(goal)
+    while (x := goal.learner.propose()) is not None:
+        goal.learner.tell(x, 3 - x[:1] - 0.1 * x[1:] ** 2)
+        asked += x.shape[1]
+    assert goal.result.converged
+    assert goal.result.evaluations == asked < 60
+    assert goal.result.pf == pytest.approx(WEIGHTS @ TAIL(3 - 0.1 * Z**2), rel=0.1)

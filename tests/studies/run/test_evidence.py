@@ -196,14 +196,14 @@ def test_a_wrong_entry_is_refused(entry, says):
         case_of("5 - a - b", AB, evidence=[entry])
 
 
-def test_nothing_answers_the_simpler_case_in_its_place(tmp_path):
+def test_nothing_answers_the_simpler_case_in_its_place():
     case = case_of("5 - a - b", AB, evidence=[{"observed": "a > 0"}])
     for method in ("form", "sorm", "moments", "subset", "directional", "surrogate"):
         with pytest.raises(momrel.CaseError, match=f"{method} cannot allow for evidence"):
             momrel.run(case, methods=method)
-    for study in (momrel.moments, lambda case: momrel.sample(case, tmp_path / "s.csv", samples=5)):
-        with pytest.raises(momrel.CaseError, match="cannot allow for evidence"):
-            study(case)
+    for options in ({"rule": "full"}, {"sobol": True}, {"vary_only": "a"}, {"independent": True}):
+        with pytest.raises(momrel.CaseError, match=r"can(not)? allow for evidence"):
+            momrel.moments(case, **options)
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,0 @@
-"""Pf given evidence, and over time. `estimate.py` explains the method."""

@@ -1,1 +1,0 @@
-"""The analysis of a case that has evidence, a period of time, or both."""
