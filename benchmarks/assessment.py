@@ -1,8 +1,9 @@
 """Evidence and time: the default run's time, and how often its intervals hold."""
 
 import numpy as np
+from problems import PROBLEMS
 from scipy import stats
-from timing import COLD_FORM, MOMREL, case_file, seconds
+from timing import COLD_FORM, MOMREL, case_file, megabytes, seconds
 
 import momrel
 
@@ -11,6 +12,37 @@ MEMBER = {
     "R": {"distribution": "lognormal", "mean": 5.5, "cov": 0.15},
     "A": {"distribution": "lognormal", "mean": 0.003, "cov": 0.3},
     "Q": {"distribution": "gumbel", "mean": 1, "cov": 0.3, "every": 1},
+}
+CHLORIDE = {
+    "variables": {
+        "fc": {
+            "data": [44.1, 39.5, 51.2, 47.8, 36.9, 42.3, 45.6, 49.0, 40.7],
+            "distribution": "lognormal",
+        },
+        **{
+            name: {"distribution": "lognormal", "mean": mean, "cov": cov}
+            for name, mean, cov in (
+                ("fy", 460, 0.06),
+                ("cover", 40, 0.2),
+                ("D", 30, 0.4),
+                ("Cs", 2, 0.3),
+                ("current", 3, 0.5),
+                ("thR", 1.05, 0.1),
+                ("thE", 1, 0.1),
+            )
+        },
+        "Cc": {"distribution": "beta", "mean": 0.6, "std": 0.15, "lower": 0.2, "upper": 2},
+        "G": {"distribution": "normal", "mean": 1700, "std": 102},
+        "Q": {"distribution": "gumbel", "location": 1520, "scale": 67, "every": 1},
+    },
+    "define": {
+        "start": "where(Cs > Cc, (cover / (sqrt(2) * Phi_inv(1 - Cc/Cs/2)))^2 / D, 1e6)",
+        "F": "15 * pi/4 * max(32 - 0.0232 * current * max(t - start, 0), 0)^2 * fy",
+        "MR": "thR * F * (1150 - F / (1.7 * fc * 1500)) / 1e6",
+    },
+    "evidence": [{"observed": "MR > thE*(G + 2600)", "at": 45}],
+    "time": {"end": 75, "step": 1, "survived": 45},
+    "limit_state": "MR - thE*(G + Q)",
 }
 SEEDS = 40
 Z = np.linspace(-9, 9, 181)
@@ -27,13 +59,112 @@ def _observed(limit, **evidence):
     return {"variables": variables, "evidence": [evidence], "limit_state": f"{limit} - a - b"}
 
 
+def _lognormal(mean, cov, **more):
+    return {"distribution": "lognormal", "mean": mean, "cov": cov, **more}
+
+
+def _list_histories():
+    """Return cases that are hard in different ways, with their limits in cold FORM runs."""
+    load = {"distribution": "gumbel", "mean": 25, "cov": 0.15}
+    yearly, years = load | {"every": 1}, {"end": 20, "step": 1}
+    rare = {"distribution": "discrete", "values": [1, 2, 3], "probabilities": [0.5, 1e-5, 0.49999]}
+    bolts = {"distribution": "binomial", "trials": 1, "probability": 0.001, "size": 12}
+    batches = {"mixture": [_lognormal(100, 0.1, weight=0.999), _lognormal(60, 0.1, weight=0.001)]}
+    field = {"length": 100, "points": 100, "scale": 20, "kernel": "exponential"}
+    readings = [
+        {"measured": f"su[{k}]", "value": 50 + 8 * np.sin(k / 9), "std": 1}
+        for k in range(2, 100, 3)
+    ]
+    return {
+        "a chloride bridge": (15, CHLORIDE),
+        "a rare state over time": (
+            25,
+            {
+                "variables": {"R": _lognormal(100, 0.1), "Q": yearly, "k": rare},
+                "time": years,
+                "limit_state": "where(k == 2, 0.25, 1)*R - Q",
+            },
+        ),
+        "the weakest of 20": (
+            25,
+            {
+                "variables": {"R": _lognormal(100, 0.1, size=20), "Q": yearly},
+                "time": years,
+                "limit_state": "min(R) - Q",
+            },
+        ),
+        "the same with a weak batch": (
+            25,
+            {
+                "variables": {"R": batches | {"size": 20}, "Q": yearly},
+                "time": years,
+                "limit_state": "min(R) - Q",
+            },
+        ),
+        "a few of 12 bolts lost": (
+            25,
+            {
+                "variables": {"R": _lognormal(100, 0.1), "Q": load, "k": bolts},
+                "limit_state": "R*(1 - 0.25*sum(k)) - Q",
+            },
+        ),
+        "33 readings of a field": (
+            25,
+            {
+                "variables": {
+                    "su": {"mean": 50, "std": 10, "field": field},
+                    "S": _lognormal(42, 0.05),
+                },
+                "evidence": readings,
+                "limit_state": "mean(su) - S",
+            },
+        ),
+        "50 steps": (15, _corroding(50)),
+        "100 steps": (25, _corroding(100)),
+        "one sharp measurement": (10, _observed(6.1, measured="a", value=0.5, std=0.01)),
+    }
+
+
 def speed():
-    cases = _corroding(50), _corroding(100), _observed(6.1, measured="a", value=0.5, std=0.01)
-    commands = [[MOMREL, "run", case_file(f"life{k}", **case)] for k, case in enumerate(cases)]
-    fifty, hundred, one, cold = seconds(*commands, COLD_FORM, turns=3)
-    yield "50 steps", f"{fifty:.2f} s, {fifty / cold:.1f} cold FORM runs", fifty <= 15 * cold
-    yield "100 steps", f"{hundred:.2f} s, {hundred / fifty:.1f} times 50", hundred <= 2.5 * fifty
-    yield "one measurement", f"{one:.2f} s, {one / cold:.1f} cold FORM runs", one <= 10 * cold
+    for name, (limit, case) in _list_histories().items():
+        own, cold = seconds([MOMREL, "run", case_file("history", **case)], COLD_FORM, turns=3)
+        yield name, f"{own:.2f} s, {own / cold:.1f} cold FORM runs", own <= limit * cold
+
+
+def large_field():
+    def command(reduction, mean, points):
+        field = {"length": 100, "points": points, "scale": 20, "kernel": "exponential"}
+        load = {"distribution": "gumbel", "mean": 25, "cov": 0.15, "every": 1}
+        case = case_file(
+            f"field{points}",
+            variables={"R": _lognormal(mean, 0.1, field=field), "Q": load},
+            time={"end": 20, "step": 1},
+            limit_state=f"{reduction}(R)*(1 - 0.005*t) - Q",
+        )
+        return [MOMREL, "run", case]
+
+    for kind in (("min", 100), ("mean", 70)):
+        small, large = seconds(command(*kind, 200), command(*kind, 2000), turns=1)
+        memory, name = megabytes(command(*kind, 2000)), f"{kind[0]} of 2,000 points, 20 steps"
+        figure = f"{large / small:.1f} times 200 points, {memory:.0f} MB"
+        yield name, figure, large <= 15 * small and memory < 1000
+
+
+def idle_evidence():
+    """Evidence that is always true must not make a hard problem much slower."""
+    ratios = {}
+    for name, (case, _) in PROBLEMS.items():
+        given = case_file("given", **case, evidence=[{"observed": "x1 > -1000"}])
+        plain, own = seconds(
+            *([MOMREL, "run", path] for path in (case_file("plain", **case), given)), turns=3
+        )
+        ratios[name] = own / plain
+    worst = max(ratios, key=ratios.get)
+    yield (
+        "always-true evidence",
+        f"at most {ratios[worst]:.1f} times, on {worst}",
+        ratios[worst] <= 2,
+    )
 
 
 def _integrate_hazards(steps):
@@ -81,4 +212,4 @@ def coverage():
     yield _share("Pf given evidence", held)
 
 
-BENCHMARKS = (speed, coverage)
+BENCHMARKS = (speed, large_field, idle_evidence, coverage)

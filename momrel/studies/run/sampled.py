@@ -32,7 +32,7 @@ class SampledTuning:
     # The answer's own search has been made, so a related one needs this share of its effort.
     effort = 0.1
     # Figures that are printed to 0.01 in β at best need no smaller CoV.
-    cov = 0.03
+    cov = 0.04
     # A changed case gets at most this many evaluations of the answer's own proposal.
     most_evaluations = 5_000_000
     # If that leaves a larger CoV, the proposal does not suit it, and it is searched anew.
@@ -62,6 +62,7 @@ class SampledCase:
             seed=options.seed, workers=options.workers, transform=options.transform
         )
         self._repair = options.repair
+        self._baselines: dict[int, PathEstimate | None] = {}
 
     @cached_property
     def _plan(self) -> tuple[Proposal, Posterior]:
@@ -105,19 +106,28 @@ class SampledCase:
         options = options._replace(max_evaluations=most or options.max_evaluations)
         return automatic(make_path_job(paths, options)._replace(effort=SampledTuning.effort))
 
-    def find_beta(self, changed: Case, count: int | None = None) -> float | None:
+    def find_beta(self, changed: Case, finer: int = 1) -> float | None:
         """Return β of the case with other distributions or parameters. No model is run.
 
-        It takes the answer's own proposal and random numbers: `count` paths, or enough of them.
+        Both cases are sampled with the same random numbers, so that their difference is precise.
+        `finer` multiplies the number of paths.
         """
         space = build_space(changed, self.options._replace(repair=self._repair))
         paths = CasePaths(changed, space, self.paths.model)
-        found = self.resample(paths, count)
-        if found and found.estimate.cov < SampledTuning.unsuited_cov:
-            return normal.beta_of_log(found.estimate.log_pf)
+        if finer not in self._baselines:
+            self._baselines[finer] = self.resample(self.paths, finer=finer)
+        own = self._baselines[finer]
+        found = own and self.resample(paths, own.sums.paths)
+        if own and found and self.result.beta is not None:
+            estimates = own.estimate, found.estimate
+            if max(each.cov for each in estimates) < SampledTuning.unsuited_cov:
+                before, after = (normal.beta_of_log(each.log_pf) for each in estimates)
+                return self.result.beta + after - before
         return self.solve(paths, SampledTuning.cov).beta
 
-    def resample(self, paths: CasePaths, count: int | None = None) -> PathEstimate | None:
+    def resample(
+        self, paths: CasePaths, count: int | None = None, finer: int = 1
+    ) -> PathEstimate | None:
         """Sample other paths with the answer's proposal, or return None if it does not fit them."""
         (proposal, posterior), frame = self._plan, None
         if (paths.kept, len(paths.intervals)) != (self.paths.kept, len(self.paths.intervals)):
@@ -126,8 +136,8 @@ class SampledCase:
             frame = fit_frame(paths, streams.POSTERIOR.open(self.options.seed), Budget(0))
         options = self.options._replace(
             samples=count,
-            target_cov=SampledTuning.cov,
-            max_evaluations=SampledTuning.most_evaluations,
+            target_cov=SampledTuning.cov / math.sqrt(finer),
+            max_evaluations=finer * SampledTuning.most_evaluations,
         )
         paths = paths.in_frame(frame, self.framed.log_unit)
         job = make_path_job(paths, options)._replace(posterior=posterior)

@@ -45,7 +45,7 @@ _STEP_OVER_NOISE, _LONGEST_STEP = (
 )  # A rough model needs a step that stands out of its noise.
 # A sampled β needs a longer step, which is shortened, so often at most, if it changes β by more.
 _SAMPLED_STEP, _SAMPLED_TRIES, _MOST_CHANGE = 0.15, 3, 0.3
-_SAMPLED_PATHS = 4  # With this many times the paths of a CoV of 0.03, a slope is good to about 3%.
+_SAMPLED_PATHS = 7  # With this many times the usual paths, a slope is good to about 3%.
 
 
 def add_sensitivities(
@@ -183,12 +183,8 @@ def find_sampled_slopes(
 
     A parameter that changes what a model is given has no slope, since its surrogate cannot follow.
     """
-    if sampled.result.beta is None or not (centre := sampled.resample(sampled.paths)):
+    if (middle := sampled.result.beta) is None:
         return {}
-    count, middle = (
-        _SAMPLED_PATHS * centre.sums.paths,
-        sampled.find_beta(case, _SAMPLED_PATHS * centre.sums.paths),
-    )
     declared, slopes = declared_values(case), dict[str, float | None]()
 
     def find_beta(name: str, value: float) -> float:
@@ -197,7 +193,7 @@ def find_sampled_slopes(
             is_same = changed.time == case.time and _list_given(changed, context) == _list_given(
                 case, context
             )
-            if is_same and (beta := sampled.find_beta(changed, count)) is not None:
+            if is_same and (beta := sampled.find_beta(changed, _SAMPLED_PATHS)) is not None:
                 return beta
         return np.nan
 
@@ -205,9 +201,7 @@ def find_sampled_slopes(
         step = _SAMPLED_STEP * size
         for _ in range(_SAMPLED_TRIES):
             samples = [(shift, find_beta(name, value + shift)) for shift in (-step, step)]
-            slopes[name] = slope = _find_slope(
-                [*samples, (0.0, np.nan if middle is None else middle)]
-            )
+            slopes[name] = slope = _find_slope([*samples, (0.0, middle)])
             if abs(slope or 0.0) * step <= _MOST_CHANGE:
                 break
             step = _MOST_CHANGE / 2 / abs(slope or 1.0)
