@@ -36,7 +36,7 @@ _NESTING = {"(": 1, ")": -1, "[": 1, "]": -1}
 
 
 class Term:
-    """A node of the syntax tree. It unpacks as `kind, text, parts`.
+    """A node of the syntax tree.
 
         kind        text                parts
         number      its digits
