@@ -3,7 +3,7 @@
 peer.py form CASE                  prints β
 peer.py importance CASE COV        prints Pf, by importance sampling at the design point
 peer.py mcs CASE SAMPLES BLOCK     prints samples a second, timing the sampling alone
-peer.py many COUNT                 prints β and the seconds for FORM on so many variables
+peer.py many COUNT                 prints β and the seconds for FORM on COUNT variables
 peer.py files FOLDER SOLVER        prints β for each case file
 peer.py rows TABLE SOLVER          prints β for each design situation of load-factors.csv
 """

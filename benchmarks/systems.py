@@ -15,7 +15,7 @@ from timing import COLD_FORM, MOMREL, case_file, cpu_seconds, measure
 
 MEMBERS, NEEDED = 8, 3
 LOAD, LOAD_STD, STRENGTH, STRENGTH_STEP, STRENGTH_STD = 100, 20, 180, 2, 20
-RETIMED = 3  # So many of the slowest cases are timed again, since one turn is noisy.
+RETIMED = 3  # Number of the slowest cases that are timed again, since one timing is noisy.
 
 
 def exact_pf():

@@ -1,6 +1,6 @@
 """What momrel concludes from a few tests of a structure whose true β is 3.
 
-Each case is one variable with bare data against a fixed limit, so that all the doubt is in the
+Each case is one variable with bare data against a fixed limit, so all the uncertainty is in the
 tests. A resistance fails in its lower tail, and a load in its upper one.
 """
 
@@ -118,7 +118,7 @@ def _bound_paired(task):
 
 
 def _bound_run_outs(task):
-    """Return the bound from 50 to 200 lives, of which about 90% were stopped before they ended."""
+    """Return the bound from 50 to 200 lifetimes, of which about 90% are run-outs (censored)."""
     family, truth, level, number = task
     random = np.random.default_rng([23, number])
     stop, lives = truth.ppf(0.1), np.zeros(0)

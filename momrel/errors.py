@@ -13,7 +13,7 @@ MOST_FAULTS = 20  # This many fill a screen, so reading stops there.
 class MessageLimits:
     """Limits on the length of the parts of a message."""
 
-    # Known words that are offered. This is enough for all of a variable's keys.
+    # Number of known words that are offered, enough for all of a variable's keys.
     offered = 48
     # More guesses help no more than the whole list does.
     guesses = 4

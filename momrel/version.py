@@ -3,7 +3,7 @@
 from functools import cache
 
 __version__ = "0.2.0"
-_BUILD_DIGITS = 12  # These are few enough to compare by eye, and too many to agree by chance.
+_BUILD_DIGITS = 12  # Few enough to compare by eye, and too many to agree by chance.
 
 
 @cache

@@ -18,10 +18,10 @@ class Kind(NamedTuple):
     severity: Severity
     cause: str
     advice: str
-    # A method's warning is only a note when another method gives the answer, unless what the
-    # method has noticed is in the case itself.
+    # A method's warning is only a note when another method gives the answer, unless it concerns
+    # the case itself.
     is_about_case: bool = False
-    # Such a warning questions Φ(−β) as a value of Pf, and leaves FORM's β itself standing.
+    # The warning questions Φ(−β) as a value of Pf, but not FORM's β itself.
     spares_form_beta: bool = False
 
 
@@ -358,7 +358,7 @@ class Caution(_CodeAndMessage):
     """
 
     severity: Severity
-    # If the message ends by referring to a command, this is its name and the message without that.
+    # If the message ends by referring to a command: its name, and the message without that end.
     _referral: tuple[str, str] | None = None
 
     def __new__(cls, code: str, message: str, severity: Severity | None = None) -> "Caution":
@@ -398,4 +398,4 @@ class Caution(_CodeAndMessage):
 
 
 class FewTests(Caution):
-    """This says that a fit rests on few values. A page with the predictive β leaves it out."""
+    """A warning that a fit rests on few values. A page with the predictive β leaves it out."""

@@ -1,7 +1,7 @@
 """The β that the true one exceeds with a given confidence, in the light of the test results.
 
 Each draw from the posterior gives every tested variable one distribution, and so has a β of its
-own. The bound is a quantile of those. Thousands of analyses would be too dear, so:
+own. The bound is a quantile of those. Thousands of analyses would be too expensive, so:
 
 1. A scan along rays through the design points shows roughly how far out the draws at the quantile
    fail, and FORM finds the design points of a few of them.
@@ -25,31 +25,44 @@ from momrel.transform.distributions.base import Distribution
 from momrel.transform.inference.members import Members
 from momrel.transform.inference.predictive import MemberAverage, Predictive
 
-# With several variables, the quantile of so many draws is good to about 0.02 in β.
-_DRAWS = 4096
-_STEP, _NEAREST, _FARTHEST = 0.4, -30.0, 37.0  # The rays are scanned in these steps and limits.
-# So many samples a ray rank the draws, to 0.04 in β, and so many draws count as at the quantile.
-_RANKING_SAMPLES, _AT_QUANTILE = 192, 48
-_VALUES_AT_A_TIME = 2_000_000  # This bounds the memory that the ranking takes.
-_MOST_RAYS, _MOST_SEARCHES = 12, 3  # More of either would take time, and gain little.
-_SAME_RAY = 0.99  # Two rays whose cosine exceeds this give the same distance to 1%.
 
-# In reweighting, this many paths and draws give the bound to about 0.03 in β.
-_POINTS, _REWEIGHTED_DRAWS = 4000, 1024
-_CELLS = 120  # The ratio of the densities is taken as constant in each of this many cells of z.
-_QUANTILES = np.linspace(-9, 9, 73)  # A draw's distribution is interpolated between these z.
+class LowerBoundTuning:
+    """Tuned constants of the lower bound of β."""
+
+    # Number of draws. With several variables, their quantile is good to about 0.02 in β.
+    draws = 4096
+    # Step and limits of the scan along the rays.
+    step, nearest, farthest = 0.4, -30.0, 37.0
+    # Samples for each ray, which rank the draws to 0.04 in β, and draws counted as at the quantile.
+    ranking_samples, at_quantile = 192, 48
+    # Limit on the memory that the ranking takes.
+    values_at_a_time = 2_000_000
+    # More of either would take time, and gain little.
+    most_rays, most_searches = 12, 3
+    # Two rays with a larger cosine give the same distance to 1%.
+    same_ray = 0.99
+    # Paths and draws in reweighting, which give the bound to about 0.03 in β.
+    points, reweighted_draws = 4000, 1024
+    # Cells of z, in each of which the ratio of the densities is taken as constant.
+    cells = 120
+    # Values of z between which a draw's distribution is interpolated.
+    quantiles = np.linspace(-9, 9, 73)
+
 
 # Given other distributions by index, this finds β and the unit vectors toward the design points.
 Approximate = Callable[[Mapping[int, Distribution]], tuple[float | None, Sequence[Array]]]
 
 
 class Draws:
-    """These are one variable's members, in an order that is random between variables."""
+    """One variable's members, in an order that is random between variables."""
 
     def __init__(self, known: Predictive, seed: int, position: int) -> None:
-        self._modifiers, self._groups = known.modifiers, known.inference.draw(_DRAWS)
+        self._modifiers, self._groups = (
+            known.modifiers,
+            known.inference.draw(LowerBoundTuning.draws),
+        )
         weights = np.concatenate([g.weights * g.kept(known.modifiers) for g in self._groups])
-        shares = (np.arange(_DRAWS) + 0.5) / _DRAWS * weights.sum()
+        shares = (np.arange(LowerBoundTuning.draws) + 0.5) / LowerBoundTuning.draws * weights.sum()
         random = streams.POSTERIOR_DRAWS.open(seed, position)
         self._order = random.permutation(np.searchsorted(weights.cumsum(), shares))
         self._starts = np.cumsum([0, *(len(group.a) for group in self._groups)])
@@ -94,7 +107,7 @@ def find_lower_bound(
     """Return the bound, or None if the draws at the quantile are never seen to fail."""
     if not (rays := _drop_alike(rays)):
         return None
-    # A draw has the true covariance of paired tests, so it needs no link for the doubt about that.
+    # A draw has the true covariance of paired tests, so its uncertainty needs no link.
     together = {index for pairing in pairings for index in pairing.rows}
     joint = space.joint.with_links([k for k in space.joint.links if together.isdisjoint(k.rows)])
     draws = {i: Draws(known, seed, i) for i, known in tested.items() if i not in together}
@@ -104,7 +117,7 @@ def find_lower_bound(
             tested,
             space.normal_matrix,
             joint.z(rays[0]),
-            _DRAWS,
+            LowerBoundTuning.draws,
             streams.POSTERIOR_DRAWS.open(seed, pairing.rows[0]),
         )
         for pairing in pairings
@@ -117,31 +130,45 @@ def find_lower_bound(
         rows = {index: own.all_at(z[index]) for index, own in draws.items()}
         for group in groups:
             rows |= group.all_at(z)
-        return ~(limit_state(joint.x_with(z[:, :, None], rows)) > 0).reshape(-1, _DRAWS)
+        return ~(limit_state(joint.x_with(z[:, :, None], rows)) > 0).reshape(
+            -1, LowerBoundTuning.draws
+        )
 
     def list_failing_in_parts(u: Array) -> Mask:
-        parts = math.ceil(u.shape[1] * len(joint.marginals) * _DRAWS / _VALUES_AT_A_TIME)
+        parts = math.ceil(
+            u.shape[1]
+            * len(joint.marginals)
+            * LowerBoundTuning.draws
+            / LowerBoundTuning.values_at_a_time
+        )
         return np.vstack([*map(list_failing, np.array_split(u, min(parts, u.shape[1]), axis=1))])
 
     # By Markov's inequality, the quantile's Pf is at most the mean Pf over the quantile's level.
     start = normal.beta_of(normal.cdf(-predictive_beta) / level) - 1
-    start = min(max(_NEAREST, start), _FARTHEST)
+    start = min(max(LowerBoundTuning.nearest, start), LowerBoundTuning.farthest)
     distance, near = _scan(list_failing_in_parts, np.array(rays).T, start, level)
     centres = [distance * ray for ray in rays]
     fits: dict[int, Distribution] = {index: tested[index].best_fit for index in together}
-    for draw in near[: min(len(draws) or 1, _MOST_SEARCHES)].tolist():
+    for draw in near[: min(len(draws) or 1, LowerBoundTuning.most_searches)].tolist():
         beta, own_rays = approximate(fits | {i: own.distribution(draw) for i, own in draws.items()})
         reach = distance if fits or not beta else beta  # A best fit shows only the direction.
         centres += [reach * ray for ray in _drop_alike(own_rays)]
 
     density = mixture.Mixture.around(np.array(centres))
-    u = np.empty((joint.dimension, _RANKING_SAMPLES * min(len(rays), _MOST_SEARCHES)))
+    u = np.empty(
+        (
+            joint.dimension,
+            LowerBoundTuning.ranking_samples * min(len(rays), LowerBoundTuning.most_searches),
+        )
+    )
     density.sample(random.standard_normal((len(u) + 1, u.shape[1])), u)
     logs = density.log_weights(u)
     weights, failing = np.exp(logs - logs.max()), list_failing_in_parts(u)
     # Only the rarer of failure and safety is sampled well.
     ranked = np.argsort(weights @ ~failing if distance < 0 else -weights @ failing, kind="stable")
-    chosen = ranked[round(level * _DRAWS) - _AT_QUANTILE // 2 :][:_AT_QUANTILE]
+    chosen = ranked[round(level * LowerBoundTuning.draws) - LowerBoundTuning.at_quantile // 2 :][
+        : LowerBoundTuning.at_quantile
+    ]
 
     def fails(u: Array) -> Mask:
         z, each = joint.z(u), np.resize(chosen, u.shape[1])
@@ -156,7 +183,9 @@ def find_lower_bound(
 def _drop_alike(rays: Sequence[Array]) -> list[Array]:
     kept: list[Array] = []
     for ray in rays:
-        if len(kept) < _MOST_RAYS and all(ray @ other < _SAME_RAY for other in kept):
+        if len(kept) < LowerBoundTuning.most_rays and all(
+            ray @ other < LowerBoundTuning.same_ray for other in kept
+        ):
             kept.append(ray)
     return kept
 
@@ -165,13 +194,13 @@ def _scan(
     list_failing: Callable[[Array], Mask], rays: Array, start: float, level: float
 ) -> tuple[float, Indices]:
     """Find about how far out the share `level` of the draws has failed, and which fail there."""
-    nearer = np.zeros(_DRAWS, dtype=bool)
-    for distance in np.arange(start, _FARTHEST, _STEP).tolist():
+    nearer = np.zeros(LowerBoundTuning.draws, dtype=bool)
+    for distance in np.arange(start, LowerBoundTuning.farthest, LowerBoundTuning.step).tolist():
         failed = nearer | list_failing(distance * rays).any(axis=0)
         if failed.mean() >= level:
-            return distance - _STEP / 2, np.flatnonzero(failed & ~nearer)
+            return distance - LowerBoundTuning.step / 2, np.flatnonzero(failed & ~nearer)
         nearer = failed
-    return _FARTHEST, np.zeros(0, dtype=np.intp)
+    return LowerBoundTuning.farthest, np.zeros(0, dtype=np.intp)
 
 
 @np.errstate(all="ignore")
@@ -190,11 +219,13 @@ def reweight_lower_bound(
     if not all(weights.size for _, weights in samples):
         return None
     random = streams.ROUGH_BETA.open(seed)
-    z = np.hstack([z[:, mixture.resample(weights, _POINTS, random)] for z, weights in samples])
-    ratios = np.ones((2 * _POINTS, _REWEIGHTED_DRAWS))
+    z = np.hstack(
+        [z[:, mixture.resample(weights, LowerBoundTuning.points, random)] for z, weights in samples]
+    )
+    ratios = np.ones((2 * LowerBoundTuning.points, LowerBoundTuning.reweighted_draws))
     for index, known in tested.items():
         ratios *= _compare_densities(known, Draws(known, seed, index), z[index])
-    failing, support = ratios.reshape(2, _POINTS, -1).mean(axis=1)
+    failing, support = ratios.reshape(2, LowerBoundTuning.points, -1).mean(axis=1)
     order = np.argsort(pfs := np.nan_to_num(pf * failing / support))
     totals = support[order].cumsum()
     highest = float(pfs[order[np.searchsorted(totals, confidence * totals[-1])]])
@@ -203,9 +234,12 @@ def reweight_lower_bound(
 
 def _compare_densities(known: Predictive, draws: Draws, z: Array) -> Array:
     """Return each draw's density over the predictive one, in a row for each predictive z."""
-    edges = np.linspace(z.min() - 1e-6, z.max() + 1e-6, _CELLS + 1)
-    x, quantiles = known.at(edges), draws.all_at(_QUANTILES)[:, :_REWEIGHTED_DRAWS]
-    own = np.array([np.interp(x, column, _QUANTILES) for column in quantiles.T]).T
+    edges = np.linspace(z.min() - 1e-6, z.max() + 1e-6, LowerBoundTuning.cells + 1)
+    x, quantiles = (
+        known.at(edges),
+        draws.all_at(LowerBoundTuning.quantiles)[:, : LowerBoundTuning.reweighted_draws],
+    )
+    own = np.array([np.interp(x, column, LowerBoundTuning.quantiles) for column in quantiles.T]).T
     ratios = _integrate_cells(own) / _integrate_cells(edges[:, None])
     return np.asarray(ratios[np.searchsorted(edges, z) - 1])
 

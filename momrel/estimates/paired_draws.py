@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # A variable is interpolated linearly between these values of Student's t, to about 1e-5 of its std.
 _KNOTS = np.sinh(np.linspace(-8, 8, 3201))
 _FARTHEST = 37.0  # Beyond this z, a probability underflows.
-_KNOWN_SCATTER_DOF = 1e6  # With so many degrees of freedom, a std is as good as known.
+_KNOWN_SCATTER_DOF = 1e6  # Degrees of freedom at which a std is as good as known.
 
 
 class PairedDraws:
@@ -47,7 +47,7 @@ class PairedDraws:
         # one importance sample suits all the draws.
         start = np.linalg.pinv(root) @ toward[self.rows]
         root = root @ np.linalg.qr(np.column_stack([start, np.eye(rank)]))[0]
-        # This is Bartlett's decomposition of the Wishart distribution.
+        # Bartlett's decomposition of the Wishart distribution.
         bartlett = np.tril(random.standard_normal((count, rank, rank)), -1)
         diagonal = np.arange(rank)
         bartlett[:, diagonal, diagonal] = random.chisquare(n - 1 + diagonal, (count, rank)) ** 0.5

@@ -42,7 +42,7 @@ class CountedProblem:
             problem.uncounted if isinstance(problem, CountedProblem) else problem
         )
         self.budget, self._strict = budget, strict
-        # These evaluate nothing, so they are passed on as they are.
+        # Members that evaluate nothing are passed on unchanged.
         self.dimension, self.cost, self.sampler = problem.dimension, problem.cost, problem.sampler
         self.uses_model, self.inner_quantities = problem.uses_model, problem.inner_quantities
         self.has_sorting, self.paths = problem.has_sorting, problem.paths
@@ -58,7 +58,7 @@ class CountedProblem:
 
     @property
     def black_box(self) -> BlackBox:
-        """Give the black box, whose user must `charge` its runs."""
+        """The black box. Its caller must `charge` its runs."""
         return self.uncounted.black_box
 
     @property

@@ -28,10 +28,10 @@ class Posterior(NamedTuple):
 class Job(NamedTuple):
     problem: CountedProblem
     options: Options
-    earlier: Mapping[str, MethodResult] = {}  # These are the results so far, by method.
+    earlier: Mapping[str, MethodResult] = {}  # The results so far, by method.
     progress: Progress = _show_nothing
     cluster: "Cluster | None" = None  # Plain Monte Carlo sends its samples there.
-    effort: float = 1.0  # This is the share of the usual work to spend on looking for failures.
+    effort: float = 1.0  # Share of the usual work to spend on looking for failures.
     second_order_follows: bool = False  # The curvatures at the design point will be needed.
     is_checked_later: bool = False  # A later method will give a Pf that needs no check.
     posterior: Posterior | None = None  # With one, Pf is a ratio of two means over sample paths.
@@ -66,12 +66,12 @@ class Job(NamedTuple):
 
     @property
     def first_order(self) -> FormResult | None:
-        """Give FORM's result, if FORM has run."""
+        """FORM's result, if FORM has run."""
         return find_result(self.earlier, FormResult)
 
     @property
     def target_cov(self) -> float:
-        """Give the CoV at which sampling stops. It is 0 if the number of samples is fixed."""
+        """The CoV at which sampling stops. It is 0 if the number of samples is fixed."""
         return 0.0 if self.options.samples else self.options.target_cov or DEFAULT_TARGET_COV
 
     def report(self, label: str, done: int, cov: float, target_cov: float, limit: int) -> None:

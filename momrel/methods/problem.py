@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from momrel.methods.sampling.mixture import Mixture
 
-# A screen draws so many blocks from a generator, and returns only the draws that may fail.
+# A screen draws a given number of blocks, and returns only the draws that may fail.
 Screen = Callable[["Generator", int], Array]
 # Progress is reported as a label, the evaluations done, and the number that is expected in all.
 Progress = Callable[[str, int, int], None]
@@ -28,11 +28,11 @@ class Uneven(NamedTuple):
     """A variable whose distribution is in pieces, which gives g(u) flats, jumps or kinks."""
 
     name: str
-    row: int  # This is its place among the variables.
+    row: int  # Its index among the variables.
     has_steps: bool  # It has atoms or gaps, and not just kinks.
     kurtosis: float
-    direction: Array  # This is the gradient of its z by u, at the origin.
-    borders: Array  # The pieces meet at these z.
+    direction: Array  # The gradient of its z by u, at the origin.
+    borders: Array  # The values of z at which the pieces meet.
 
 
 class Sampler(Protocol):
@@ -43,7 +43,7 @@ class Sampler(Protocol):
 
     @property
     def block(self) -> int:
-        """Give the number of samples that it is best handed at a time."""
+        """The best number of samples to evaluate at a time."""
 
     def bind(self, draws: Array) -> Callable[[], Array]:
         """Return a function that gives g at whatever the buffer `draws` then holds."""
@@ -63,11 +63,11 @@ class Piece(Protocol):
 
     @property
     def key(self) -> Hashable:
-        """Give a value that is equal only for the same piece."""
+        """A value that is equal only for the same piece."""
 
     @property
     def size(self) -> int:
-        """Give the number of its terms, with which the time to make and search it grows."""
+        """The number of its terms. The time to build and search it grows with them."""
 
     def tangent(self, u: Array) -> tuple[float, Array]:
         """Return the piece's value and gradient at one point."""
@@ -80,14 +80,14 @@ class Piece(Protocol):
 
 
 class BlackBox(Protocol):
-    """The dear part of g, and the known expression that turns its outputs into g.
+    """The expensive part of g, and the known expression that turns its outputs into g.
 
     The case's variables x, and the inputs and outputs, each have a column for each point.
     """
 
     @property
     def workers(self) -> int:
-        """Give the number of runs that take no longer than one."""
+        """The number of runs that can be made in parallel."""
 
     def inputs_at(self, x: Array) -> Array:
         """Return what it would be given at x."""
@@ -207,41 +207,41 @@ class Problem(Protocol):
 
     @property
     def dimension(self) -> int:
-        """Give the number of u, which may differ from the number of the case's variables."""
+        """The length of u, which may differ from the number of the case's variables."""
 
     @property
     def sampler(self) -> Sampler: ...
 
     @property
     def cost(self) -> float:
-        """Give the rough nanoseconds of one sample. They are reckoned, so that runs repeat."""
+        """Rough nanoseconds for one sample. They are not measured, so that results repeat."""
 
     @property
     def axes(self) -> Sequence[int]:
-        """List the u_i on which g depends."""
+        """The u_i on which g depends."""
 
     @property
     def uses_model(self) -> bool:
-        """Say whether g runs a model, so that it is slow and noisy and has no exact gradient."""
+        """Whether g runs a model, so that it is slow and noisy and has no exact gradient."""
 
     @property
     def has_sorting(self) -> bool:
-        """Say whether g uses an inner entry of `sort`."""
+        """Whether g uses an inner entry of `sort`."""
 
     @property
     def inner_quantities(self) -> Sequence[InnerQuantity]:
-        """List the parts of the limit state near whose zeros g may change sharply."""
+        """The parts of the limit state near whose zeros g may change sharply."""
 
     @property
     def uneven(self) -> Sequence[Uneven]:
-        """List the variables in pieces on which g depends."""
+        """The variables in pieces on which g depends."""
 
     @property
     def black_box(self) -> BlackBox: ...
 
     @property
     def gradient_runs(self) -> int:
-        """Give the number of further evaluations that a gradient takes."""
+        """The number of further evaluations that a gradient takes."""
 
     def widen_differences(self, step: float) -> None:
         """Take a model's derivatives from now on by central differences, with this step in z."""

@@ -21,15 +21,15 @@ _SAMPLING = ("samples", "target_cov")
 
 
 class Method(NamedTuple):
-    # This is the function, or its place under `momrel.methods`, to be imported when it is needed.
+    # The function, or its path under `momrel.methods`, to be imported when it is needed.
     solve: str | Callable[[Job], MethodResult]
-    label: str  # This heads its row in a table.
-    options: tuple[str, ...] = ()  # These are the options that not every method uses.
-    builds_on: tuple[str, ...] = ()  # These methods must run before it.
+    label: str  # The heading of its row in a table.
+    options: tuple[str, ...] = ()  # Its options that not every method uses.
+    builds_on: tuple[str, ...] = ()  # Methods that must run before it.
     # Unless some sample is precise, the answer with the lowest rank is quoted.
     rank: int = _ROUGH_SAMPLING
-    # This is 1 or 2 for an approximation of that order at the design point, and else 0. Such a
-    # method is quick, and a system's result is integrated from those of its components.
+    # The order, 1 or 2, of an approximation at the design point, and else 0. Such a method is
+    # quick, and a system's result is integrated from those of its components.
     order: int = 0
     synonyms: tuple[str, ...] = ()
     default_for: tuple[Purpose, ...] = ()
@@ -114,14 +114,14 @@ METHODS: dict[str, Method] = {
         samples_paths=True,
     ),
 }
-CHECK = "check"  # momrel runs this one of its own accord, so it cannot be asked for by name.
+CHECK = "check"  # momrel runs this method itself. It cannot be asked for by name.
 # The predictive answer has this name among the results, where it is quoted in place of a fit's.
 STATISTICAL = "statistical"
 _CHECK_METHOD = Method("sampling.check:check", "Check", rank=5)
 
 
 class DefaultMethods(tuple[str, ...]):
-    """These are methods that momrel chose, because the user named none."""
+    """Methods that momrel chose, because the user named none."""
 
 
 def method_named(name: str) -> Method:

@@ -18,7 +18,7 @@ from momrel.transform.joint import Joint
 
 
 class ExpressionProblem(JointProblem):
-    """This is g(u) for an expression, whose pieces and inner quantities are known too."""
+    """The limit state g(u) of an expression, whose pieces and inner quantities are known too."""
 
     limit_state: Expression
 
@@ -80,7 +80,7 @@ def _differentiate(
 
 
 class _PieceInU(NamedTuple):
-    """This is one smooth piece of the expression, as a function of u."""
+    """One smooth piece of the expression, as a function of u."""
 
     joint: Joint
     piece: Piece

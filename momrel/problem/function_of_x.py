@@ -9,15 +9,15 @@ from momrel.numerics import Array
 
 
 class FunctionOfX(Protocol):
-    """This is a function of the case's variables, which are the rows of x."""
+    """A function of the case's variables, which are the rows of x."""
 
     @property
     def inputs(self) -> frozenset[int]:
-        """Give the rows of x that it reads."""
+        """The rows of x that it reads."""
 
     @property
     def cost(self) -> float:
-        """Give the rough nanoseconds of one value."""
+        """Rough nanoseconds for one value."""
 
     def __call__(self, x: Array) -> Array:
         """Return its values at the columns of x."""

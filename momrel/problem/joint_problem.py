@@ -19,9 +19,9 @@ from momrel.results import Coordinate
 from momrel.transform.dependence.mixing import Mixing
 from momrel.transform.joint import Joint
 
-_COUNTING_COST = 5  # Any sample takes roughly these nanoseconds beyond the map and the limit state.
-_STEP = 0.01  # This step in z is long beside a surrogate's rounding, and short beside its bends.
-_MOST_DESCRIBED = 12  # A message stays readable with this many variables, the farthest out.
+_COUNTING_COST = 5  # Rough nanoseconds for any sample, beyond the map and the limit state.
+_STEP = 0.01  # Step in z: long beside a surrogate's rounding, and short beside its bends.
+_MOST_DESCRIBED = 12  # Variables named in a message, the farthest out. More would be unreadable.
 
 
 def list_uneven(names: Sequence[str], joint: Joint, indices: Iterable[int]) -> list[Uneven]:
@@ -41,7 +41,7 @@ def list_uneven(names: Sequence[str], joint: Joint, indices: Iterable[int]) -> l
 
 
 class JointProblem:
-    """This is g(u) = G(x(u)) for any quick G. Expressions and models have their own derivatives.
+    """g(u) = G(x(u)) for any quick G. Expressions and models have their own derivatives.
 
     `used` lists the variables that G depends on, directly or through a conditional variable.
     """

@@ -1,4 +1,4 @@
-"""A limit state that runs an outside model becomes g(u), with derivatives by differences."""
+"""The limit state g(u) of an external model, with derivatives by finite differences."""
 
 from collections.abc import Callable, Sequence
 from itertools import combinations
@@ -16,19 +16,29 @@ from momrel.problem.joint_problem import JointProblem
 from momrel.transform.dependence.mixing import Mixing
 from momrel.transform.joint import Joint
 
-# These steps in z are tried in turn. The first resolves a response that is printed to six digits
-# and scatters by 3%.
-_STEPS = (0.01, 0.1, 0.4)
-# A step should change an output by this many units of its last digit, for a slope good to 0.3%.
-_RESOLVED = 300
-_LEAST_DIGITS = 4  # An output that shows fewer digits is taken to be round by chance.
-_BEND_STEP = 0.3  # Second differences magnify noise, so their step in u is long, but still local.
-_BEND_OVER_ROOT_STEP = 1.5  # With this, noise changes a curvature by about 0.02.
-_TINY_STEP = 1e-4  # This step in z is for derivatives that take no run, and so have no noise.
-_UNMOVED = 1e-14  # A variable that changes by less than this share of itself was only rounded.
-_RUN_COST = 1e9  # A run is reckoned at a second, so that no plan takes many runs to be cheap.
-# A block of runs is short enough to stop near the target, and long enough to keep workers busy.
-_RUNS_PER_BLOCK, _VECTORS_PER_BLOCK = 100, 4
+
+class ModelTuning:
+    """Tuned constants of an external model's finite differences and blocks of runs."""
+
+    # Steps in z, tried in turn. The first resolves a response that is printed to six digits and
+    # scatters by 3%.
+    steps = (0.01, 0.1, 0.4)
+    # Units of its last digit by which a step should change an output, for a slope good to 0.3%.
+    resolved = 300
+    # An output that shows fewer digits is taken to be round by chance.
+    least_digits = 4
+    # Second differences magnify noise, so their step in u is long, but still local.
+    bend_step = 0.3
+    # That step over the root of the gradient's step. Noise then changes a curvature by about 0.02.
+    bend_over_root_step = 1.5
+    # Step in z for derivatives that take no run, and so have no noise.
+    tiny_step = 1e-4
+    # A variable that changes by less than this share of itself was only rounded.
+    unmoved = 1e-14
+    # Assumed nanoseconds for a run: a second, so that no plan takes many runs to be cheap.
+    run_cost = 1e9
+    # A block of runs is short enough to stop near the target, and long enough to keep workers busy.
+    runs_per_block, vectors_per_block = 100, 4
 
 
 class ModelInputs:
@@ -83,9 +93,9 @@ class ModelInputs:
 
 
 class ModelFunction:
-    """This is an expression of the variables and a model's outputs, as a function of x alone."""
+    """An expression of the variables and a model's outputs, as a function of x alone."""
 
-    cost = _RUN_COST
+    cost = ModelTuning.run_cost
 
     def __init__(
         self, expression: Expression, case: Case, runner: Runner, others: Sequence[Expression] = ()
@@ -99,7 +109,11 @@ class ModelFunction:
         self._needs_model = bool(self.used_outputs)
         self.is_rounded = self._needs_model and self.model.is_rounded
         self.inputs = frozenset(own.union(self.model.variables if self._needs_model else ()))
-        self.block = _VECTORS_PER_BLOCK * VECTOR if runner.model.vectorized else _RUNS_PER_BLOCK
+        self.block = (
+            ModelTuning.vectors_per_block * VECTOR
+            if runner.model.vectorized
+            else ModelTuning.runs_per_block
+        )
 
     def outputs(self, x: Array) -> Array:
         """Return the model's outputs, or no rows if the expression uses none."""
@@ -121,7 +135,7 @@ class ModelFunction:
 
 
 class ModelBox:
-    """This is the model as a black box, with just the outputs that the expression uses."""
+    """The model as a black box, with just the outputs that the expression uses."""
 
     def __init__(self, function: ModelFunction) -> None:
         self._function, self._model = function, function.model
@@ -141,7 +155,7 @@ class ModelBox:
 
 
 class ModelProblem(JointProblem):
-    """This is g(u) for a model. It steps in z, so that most steps move only one input."""
+    """The limit state g(u) of a model. It steps in z, so that most steps move only one input."""
 
     uses_model = True
     limit_state: ModelFunction
@@ -150,9 +164,11 @@ class ModelProblem(JointProblem):
         self, names: Sequence[str], joint: Joint, limit_state: ModelFunction, mixing: Mixing
     ) -> None:
         super().__init__(names, joint, limit_state, mixing, limit_state.block)
-        self._bend_step, self._is_central = _BEND_STEP, False
+        self._bend_step, self._is_central = ModelTuning.bend_step, False
         self._given_step = limit_state.step
-        self._steps: Sequence[float] = (self._given_step,) if self._given_step else _STEPS
+        self._steps: Sequence[float] = (
+            (self._given_step,) if self._given_step else ModelTuning.steps
+        )
         if limit_state.is_rounded:
             limit_state.model.judge_formats(joint)
 
@@ -163,7 +179,7 @@ class ModelProblem(JointProblem):
     def widen_differences(self, step: float) -> None:
         self._steps, self._is_central = (self._given_step or step,), True
         # The noise of a second difference falls only with the square of its step.
-        self._bend_step = max(_BEND_STEP, _BEND_OVER_ROOT_STEP * step**0.5)
+        self._bend_step = max(ModelTuning.bend_step, ModelTuning.bend_over_root_step * step**0.5)
 
     @property
     def black_box(self) -> BlackBox:
@@ -209,9 +225,9 @@ class ModelProblem(JointProblem):
 
     def _take_rounded_differences(self, z: Array, here: Array, moves: Array) -> tuple[Array, Array]:
         """Return g and its slopes where formats round the inputs. Long steps go to both sides."""
-        model, near = self.limit_state.model, self._move(z, here, _TINY_STEP * moves)
+        model, near = self.limit_state.model, self._move(z, here, ModelTuning.tiny_step * moves)
         exact, centre = model.exact(here), model.run(here)
-        rates = np.nan_to_num((model.exact(near) - exact) / _TINY_STEP)
+        rates = np.nan_to_num((model.exact(near) - exact) / ModelTuning.tiny_step)
         spacings = [p.spacing(v) for p, v in zip(model.placeholders, exact[:, 0], strict=True)]
         least = rounding.find_least_steps(rates, np.array(spacings))
         self._bend_step = max(self._bend_step, float(least.max()))
@@ -237,12 +253,14 @@ class ModelProblem(JointProblem):
         outputs = slopes.correct(centre, exact, model.written(here))
         by_z = slopes.matrix @ rates + (changes - slopes.matrix @ moved) / spans
         g = self.limit_state.given(here, outputs)
-        return g, (self.limit_state.given(near, outputs + _TINY_STEP * by_z) - g) / _TINY_STEP
+        return g, (
+            self.limit_state.given(near, outputs + ModelTuning.tiny_step * by_z) - g
+        ) / ModelTuning.tiny_step
 
     def _move(self, z: Array, here: Array, moves: Array) -> Array:
         """Return x, exactly as `here` in each variable that has not moved, to reuse runs."""
         x = self.joint.x(z + moves)
-        return np.where(np.isclose(x, here, rtol=_UNMOVED, atol=0), here, x)
+        return np.where(np.isclose(x, here, rtol=ModelTuning.unmoved, atol=0), here, x)
 
     def hessian(self, u: Array) -> Array:
         """Take central differences along each axis that g depends on, and each pair of them."""
@@ -268,7 +286,9 @@ def _is_resolved(outputs: Array) -> bool:
             len(np.format_float_scientific(abs(value), unique=True).split("e")[0]) - 1
             for value in values
         )
-        last = 10.0 ** (np.floor(np.log10(np.abs(values).max())) + 1 - max(digits, _LEAST_DIGITS))
-        if np.ptp(values) > _RESOLVED * last:
+        last = 10.0 ** (
+            np.floor(np.log10(np.abs(values).max())) + 1 - max(digits, ModelTuning.least_digits)
+        )
+        if np.ptp(values) > ModelTuning.resolved * last:
             return True
     return not len(outputs)

@@ -27,8 +27,8 @@ class Space(NamedTuple):
     joint: Joint
     mixing: Mixing  # Plain sampling correlates its draws with this.
     cautions: list[Caution]
-    normal_matrix: Array  # This correlates the normal images, before any copula joins them.
-    modes: Mapping[str, "Modes"] = {}  # These are those of each random field.
+    normal_matrix: Array  # Correlations of the normal images, before any copula joins them.
+    modes: Mapping[str, "Modes"] = {}  # The modes of each random field.
     pairings: tuple[Pairing, ...] = ()
 
 

@@ -25,7 +25,7 @@ class Context(NamedTuple):
     runner: "Runner | None" = None
     cluster: "Cluster | None" = None
     cautions: tuple[Caution, ...] = ()
-    effort: float = 1.0  # This is the share of the usual work to spend on looking for failures.
+    effort: float = 1.0  # Share of the usual work to spend on looking for failures.
     is_trial: bool = False  # A search needs only the β of this analysis.
 
     def begin_analysis(self) -> "Context":

@@ -26,8 +26,8 @@ from momrel.studies.settings import name_knowledge, settle
 from momrel.warnings import Caution
 
 _NOT_WRITTEN = (".npz", ".json", ".yaml", ".yml", ".parquet", ".mat", *DOCUMENTS)
-_ROWS_SEEN = 100  # This many rows of an existing file tell whether it holds samples.
-_LONGEST_ROW = 1 << 20  # This many bytes are read at most, in case a file has no lines.
+_ROWS_SEEN = 100  # Rows of an existing file that are read to tell whether it holds samples.
+_LONGEST_ROW = 1 << 20  # Limit on the bytes read, in case a file has no lines.
 _MEASURED_DIGITS = 12  # No test result has more, apart from the rounding of a change of units.
 
 

@@ -25,7 +25,7 @@ class RunOutTuning:
     # The ties must be less likely than this to come from rounding alone.
     chance_of_ties = 1e-3
     # Among several columns of numbers, a label is about the one whose labelled values have their
-    # median above this quantile of the rest. Run-outs have long lives, but low stresses.
+    # median above this quantile of the rest. Run-outs have many cycles, but low stresses.
     quantile = 0.75
     # Rows searched for labels. Tables of fatigue or proof tests are far shorter.
     rows = 5000

@@ -5,8 +5,8 @@
 There is one z for each variable, but there may be more or fewer u. The matrix A stays hidden here.
 A copula's link then replaces some z by functions of several, so z is not linear in u.
 
-This is the Nataf transformation (Liu and Der Kiureghian 1986), and for conditional variables that
-of Rosenblatt (1952). Both are listed in docs/concepts.md (not consulted).
+The map is the Nataf transformation (Liu and Der Kiureghian 1986), and for conditional variables
+that of Rosenblatt (1952). Both are listed in docs/concepts.md (not consulted).
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence

@@ -18,17 +18,26 @@ from momrel.numerics import Array, normal
 from momrel.results import MethodResult, SamplingResult
 from momrel.warnings import Caution
 
-_THIN = 0.05  # An importance sample hits a wider slice of z often enough to measure it.
-_FARTHEST, _MOST_SLICES = 8.0, 40  # The thinnest slices within this z are looked into.
-_MATTERS = 0.05  # A smaller share of Pf is within the usual interval.
-_ENOUGH_HITS = 30  # So many failures in a slice show that plain sampling has measured it.
-# An atom is rare if on each side one of so many neighbours is wider in z by this factor.
-_NEIGHBOURS, _WIDER = 3, 5
-_STEPS, _LONGEST_STEP = 6, 4.0  # A rough chance of failing needs only these few steps.
+
+class NarrowTuning:
+    """Tuned constants of the check for rare values in thin slices of z."""
+
+    # An importance sample hits a wider slice of z often enough to measure it.
+    thin = 0.05
+    # The thinnest slices within this z are examined, up to this number.
+    farthest, most_slices = 8.0, 40
+    # A smaller share of Pf is within the usual interval.
+    matters = 0.05
+    # Failures in a slice which show that plain sampling has measured it.
+    enough_hits = 30
+    # An atom is rare if on each side one of its nearest neighbours is wider in z by this factor.
+    neighbours, wider = 3, 5
+    # Number and greatest length of the steps. A rough chance of failing needs only a few.
+    steps, longest_step = 6, 4.0
 
 
 class _Missed(NamedTuple):
-    """This is the probability that one variable's thin slices may add to Pf."""
+    """The probability that one variable's thin slices may add to Pf."""
 
     variable: Uneven
     pf: float
@@ -37,20 +46,23 @@ class _Missed(NamedTuple):
 
 def warn_of_thin_slices(problem: Problem, quoted: MethodResult) -> Iterator[Caution]:
     """Yield one doubt if the rare inner values of all variables together would add to Pf."""
-    uneven, least = problem.uneven, _MATTERS * (quoted.pf or 0)
+    uneven, least = problem.uneven, NarrowTuning.matters * (quoted.pf or 0)
     searched = quoted.strata if isinstance(quoted, SamplingResult) else frozenset()
     by_vector: dict[str, list[_Missed]] = {}
     for each in uneven:
-        z = each.borders[np.abs(each.borders) < _FARTHEST]
+        z = each.borders[np.abs(each.borders) < NarrowTuning.farthest]
         by_vector.setdefault(stem(each.name), []).append(
             _weigh_unseen(problem, each, z, quoted.evaluations)
             if problem.uses_model
-            else _look_into_slices(problem, each, z, least / (_MOST_SLICES * len(uneven)), searched)
+            else _look_into_slices(
+                problem, each, z, least / (NarrowTuning.most_slices * len(uneven)), searched
+            )
         )
     missed = [
         entry
         for entries in by_vector.values()
-        if problem.uses_model or sum(e.pf for e in entries) * quoted.evaluations < _ENOUGH_HITS
+        if problem.uses_model
+        or sum(e.pf for e in entries) * quoted.evaluations < NarrowTuning.enough_hits
         for entry in entries
         if entry.pf > 0
     ]
@@ -80,13 +92,16 @@ def _look_into_slices(
 ) -> _Missed:
     """Add up what fails only within the thin slices that have at least this probability."""
     widths, missed, worst = np.diff(z), 0.0, (0.0, 0.0)
-    for k in np.argsort(widths)[: min(_MOST_SLICES, np.count_nonzero(widths < _THIN))]:
+    for k in np.argsort(widths)[
+        : min(NarrowTuning.most_slices, np.count_nonzero(widths < NarrowTuning.thin))
+    ]:
         middle = float(z[k] + z[k + 1]) / 2
         share = widths[k] * math.exp(normal.log_pdf(np.array(middle)))
         if share < least or (each.row, middle) in searched:
             continue
         own, *beside = (
-            _estimate_pf(problem, each.direction, middle + shift) for shift in (0, -_THIN, _THIN)
+            _estimate_pf(problem, each.direction, middle + shift)
+            for shift in (0, -NarrowTuning.thin, NarrowTuning.thin)
         )
         missed += (added := share * max(0.0, own - max(beside)))
         worst = max(worst, (added, middle))
@@ -94,12 +109,17 @@ def _look_into_slices(
 
 
 def _weigh_unseen(problem: Problem, each: Uneven, z: Array, evaluations: int) -> _Missed:
-    """Add up the rare inner atoms in full, since a model is too dear to look into them."""
+    """Add up the rare inner atoms in full, since a model is too expensive to examine them."""
     widths, missed, worst = np.pad(np.diff(z), 1, constant_values=np.inf), 0.0, (0.0, 0.0)
-    for k in np.flatnonzero(widths < _THIN).tolist():
-        sides = widths[max(0, k - _NEIGHBOURS) : k], widths[k + 1 : k + 1 + _NEIGHBOURS]
+    for k in np.flatnonzero(widths < NarrowTuning.thin).tolist():
+        sides = (
+            widths[max(0, k - NarrowTuning.neighbours) : k],
+            widths[k + 1 : k + 1 + NarrowTuning.neighbours],
+        )
         share = normal.cdf(z[k]) - normal.cdf(z[k - 1])
-        if share * evaluations < _ENOUGH_HITS and _WIDER * widths[k] < min(map(np.max, sides)):
+        if share * evaluations < NarrowTuning.enough_hits and NarrowTuning.wider * widths[k] < min(
+            map(np.max, sides)
+        ):
             within = z[k - 1] + widths[k] * np.array([0.25, 0.75])
             one, other = problem.x(np.outer(each.direction, within))[each.row]
             if one == other:
@@ -114,7 +134,7 @@ def _estimate_pf(problem: Problem, direction: Array, z: float) -> float:
     u = start = z * direction
     at_start, slope = problem.tangent(u)
     g = at_start
-    for _ in range(_STEPS):
+    for _ in range(NarrowTuning.steps):
         along = slope - (slope @ direction) * direction
         if not 0 < along @ along < math.inf or not math.isfinite(g):
             return float(not at_start > 0)
@@ -122,6 +142,6 @@ def _estimate_pf(problem: Problem, direction: Array, z: float) -> float:
         if not np.isfinite(goal).all():
             return float(not at_start > 0)
         move = start + goal - u
-        u = u + move * _LONGEST_STEP / max(_LONGEST_STEP, length(move))
+        u = u + move * NarrowTuning.longest_step / max(NarrowTuning.longest_step, length(move))
         g, slope = problem.tangent(u)
     return normal.cdf(-math.copysign(length(goal), at_start))

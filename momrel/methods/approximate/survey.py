@@ -81,7 +81,7 @@ class Survey:
         self.sign = -1.0 if self.at_origin < 0 else 1.0  # The sign of β.
         self.minima: list[LocalMinimum] = []  # The nearest comes first.
         self.paths: list[Path] = []
-        # Of all the points seen, these are the nearest that is across, and that has no value.
+        # Of all the points seen, the nearest that is across, and that has no value.
         self.nearest_across: Array | None = None
         self.nearest_undefined: Array | None = None
         self.budget_spent = False

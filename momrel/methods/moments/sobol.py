@@ -5,7 +5,7 @@ With A_i for A with group i taken from B, and V for the variance of the response
     first order   S_i = E[R(B) (R(A_i) − R(A))] / V
     total         T_i = E[(R(A_i) − R(A))²] / 2V
 
-These are Saltelli's and Jansen's pick-freeze estimators. The samples are independent scramblings of
+Saltelli's and Jansen's pick-freeze estimators are used. The samples are independent scramblings of
 Sobol points (randomised quasi-Monte Carlo), and a jackknife over them gives the intervals.
 
 Sources (not consulted): Saltelli et al. (2010), "Variance based sensitivity analysis of model

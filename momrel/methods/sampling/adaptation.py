@@ -60,7 +60,7 @@ class AdaptationTuning:
     likely_share, searched_share, refitted_share, spread_share = 0.25, 0.25, 0.45, 0.05
 
 
-class _Trial(NamedTuple):
+class _TrialBatch(NamedTuple):
     v: Array
     served: dict[int, float]  # The effective number of each step's failures.
     targets: Array  # Each row has the weights of some paths that the density should cover.
@@ -148,7 +148,7 @@ def _search_step(job: Job, step: int) -> Sequence[Region]:
     )
 
 
-def _try(job: Job, proposal: Proposal, count: int, random: "Generator") -> _Trial:
+def _try(job: Job, proposal: Proposal, count: int, random: "Generator") -> _TrialBatch:
     """Gather the weights of first failure in each run of steps, and of survival to the end."""
     batch, rows = Batch(proposal, count, random, job.budget), len(job.steps)
     periods, served = min(AdaptationTuning.periods, rows), {}
@@ -160,10 +160,10 @@ def _try(job: Job, proposal: Proposal, count: int, random: "Generator") -> _Tria
         else:
             targets[0] += step.fails_first
         targets[-1] = step.survives
-    return _Trial(batch.v, served, targets)
+    return _TrialBatch(batch.v, served, targets)
 
 
-def _choose_steps(job: Job, trial: _Trial, searched: dict[int, Sequence[Region]]) -> list[int]:
+def _choose_steps(job: Job, trial: _TrialBatch, searched: dict[int, Sequence[Region]]) -> list[int]:
     """Return a step from each of the longest runs of steps that are poorly served."""
     tuning, best = AdaptationTuning, max(trial.served.values())
     if not job.needs_rows or len(trial.served) == 1:

@@ -50,23 +50,28 @@ from momrel.methods.sampling.subset import finish_by_subset
 from momrel.options import ROUGH_COV
 from momrel.results import SamplingResult, SormResult, find_result
 
-_LEAST_TRIAL = 1000  # Fewer plain samples reach no useful CoV, so they are not tried.
-# A trial of Monte Carlo may take half as long again as planned, rather than be wasted.
-_TRIAL_OVERRUN = 1.5
-# With a fixed number of samples, an approximate Pf outside this range is not relied on to choose
-# Monte Carlo: it is then too small for any count of samples, or the origin itself fails.
-_PLAUSIBLE_PF = (1e-9, 0.5)
-# After N evaluations, subset simulation has a CoV² of about this times (ln Pf)²/N. That was
-# measured on the benchmark `coverage`.
-_SUBSET_VARIANCE = 6
-# If importance sampling is only to check subset simulation, a rough estimate will do. It gets at
-# most this many samples, and at most a tenth of the remaining budget.
-_CHECK_SAMPLES, _CHECK_BUDGET_DIVISOR = 20_000, 10
-# Subset simulation needs several times the evaluations of importance sampling, so it takes over
-# only if the budget had room for this many times what importance sampling has spent.
-_ROOM_TO_SWITCH = 4
-# The pilot runs' Pf is rough, so Monte Carlo is chosen by it only with this factor to spare.
-_PILOT_PF_MARGIN = 2
+
+class AutomaticTuning:
+    """Tuned constants of the choice of a sampling method."""
+
+    # Fewer plain samples reach no useful CoV, so they are not tried.
+    least_trial = 1000
+    # A trial of Monte Carlo may take half as long again as planned, rather than be wasted.
+    trial_overrun = 1.5
+    # With a fixed number of samples, an approximate Pf outside this range is not used to choose
+    # Monte Carlo: it is too small for any number of samples, or the origin itself fails.
+    plausible_pf = (1e-9, 0.5)
+    # Factor c in subset simulation's CoV² ≈ c (ln Pf)²/N after N evaluations. Measured on the
+    # benchmark `coverage`.
+    subset_variance = 6
+    # Limits on importance sampling that only checks subset simulation, and so may be rough: a
+    # number of samples, and a tenth of the remaining budget.
+    check_samples, check_budget_divisor = 20_000, 10
+    # Subset simulation needs several times the evaluations of importance sampling, so it takes
+    # over only if the budget had room for this multiple of what importance sampling has spent.
+    room_to_switch = 4
+    # Safety factor on the pilot runs' rough Pf, when it is used to choose Monte Carlo.
+    pilot_pf_margin = 2
 
 
 @given_evidence
@@ -81,7 +86,7 @@ def automatic(job: Job) -> SamplingResult:
     pilots = run_pilots(job, job.budget.left // PILOT_BUDGET_DIVISOR)
     pilot_pf = max(math.exp(pilot.log_pf) for pilot in pilots)
     # FORM may have missed a likelier mode, which would bring Pf within Monte Carlo's reach.
-    plain_samples = _count_plain_samples(job) // _PILOT_PF_MARGIN
+    plain_samples = _count_plain_samples(job) // AutomaticTuning.pilot_pf_margin
     if not has_tried_plain and _is_enough(job, pilot_pf, plain_samples):
         return finish_by_monte_carlo(job)
 
@@ -99,12 +104,14 @@ def _try_plain_sampling(job: Job) -> SamplingResult | None:
     """Return plain Monte Carlo's result if it settles the matter, and None if it does not."""
     samples, pf = _count_plain_samples(job), _approximate_pf(job)
     if not job.target_cov:
-        low, high = _PLAUSIBLE_PF
+        low, high = AutomaticTuning.plausible_pf
         suits = pf is not None and low < pf < high and _is_enough(job, pf, samples)
         return finish_by_monte_carlo(job) if suits else None
-    if samples <= _LEAST_TRIAL or (pf is not None and not _is_enough(job, pf, samples)):
+    if samples <= AutomaticTuning.least_trial or (
+        pf is not None and not _is_enough(job, pf, samples)
+    ):
         return None
-    result = try_monte_carlo(job, int(_TRIAL_OVERRUN * samples), worthwhile=samples)
+    result = try_monte_carlo(job, int(AutomaticTuning.trial_overrun * samples), worthwhile=samples)
     has_nothing_to_gain = result.interrupted or result.status == "failed" or result.pf == 1
     return result if has_nothing_to_gain or (result.cov or math.inf) <= job.target_cov else None
 
@@ -122,7 +129,7 @@ def _approximate_pf(job: Job) -> float | None:
 
 
 def _is_enough(job: Job, pf: float, samples: int) -> bool:
-    """Say whether so many plain samples would reach the target CoV at this Pf."""
+    """Say whether this number of plain samples would reach the target CoV at this Pf."""
     return pf > math.exp(LOG_COMMON_PF) or pf * samples * (job.target_cov or ROUGH_COV) ** 2 > 1
 
 
@@ -132,11 +139,15 @@ def _finish_by_better_method(job: Job, density: Density) -> SamplingResult:
     pilots, other_checks = density.checks[: len(VARIANTS)], density.checks[len(VARIANTS) :]
     # Subset simulation would pass over the strata.
     subset_is_possible = any(pilot.has_failures for pilot in pilots) and not density.regions
-    subset_variance = _SUBSET_VARIANCE * density.log_pf**2
+    subset_variance = AutomaticTuning.subset_variance * density.log_pf**2
     prefers_importance = not subset_is_possible or density.variance < subset_variance
-    limit = left if prefers_importance else min(_CHECK_SAMPLES, left // _CHECK_BUDGET_DIVISOR)
+    limit = (
+        left
+        if prefers_importance
+        else min(AutomaticTuning.check_samples, left // AutomaticTuning.check_budget_divisor)
+    )
     estimate = sample_from(job, density, limit)
-    has_room = _ROOM_TO_SWITCH * estimate.evaluations < left
+    has_room = AutomaticTuning.room_to_switch * estimate.evaluations < left
     should_switch = subset_is_possible and estimate.misses_a_part and has_room
     if estimate.interrupted or (prefers_importance and not should_switch):
         return compare_with_checks(job, density, estimate)

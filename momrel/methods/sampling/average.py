@@ -52,25 +52,25 @@ class Values(NamedTuple):
     """The integrand at one block of draws."""
 
     values: Array  # Those that are 0 may be left out.
-    undefined: float = 0.0  # This is the part of their sum at which g has no value.
+    undefined: float = 0.0  # The part of their sum at which g has no value.
     undefined_at: Array | None = None
-    failure: Array | None = None  # This is the failed point that weighs most.
+    failure: Array | None = None  # The failed point with the largest weight.
 
 
 class Integrand(NamedTuple):
     """A function of normal draws whose mean is Pf."""
 
     estimator: Estimator
-    dimension: int  # This is the number of normal draws for one sample.
+    dimension: int  # Number of normal draws for one sample.
     # This makes the function for one thread, which then gives it blocks of the stated size.
     bind: Callable[[CountedProblem, int], Callable[[Array], Values]]
     log_scale: float  # The values are in units of exp(log_scale), which is about Pf.
-    variance: float  # This is a guess at the variance of one value, in those units.
+    variance: float  # A guess at the variance of one value, in those units.
     evaluations: int = 1  # One sample takes at most this many evaluations of g.
 
 
 class Sums(NamedTuple):
-    powers: Array = np.zeros(5)  # These are Σ v^k for k = 0 to 4.
+    powers: Array = np.zeros(5)  # Σ v^k for k = 0 to 4.
     nonzero: int = 0
     undefined: float = 0.0
     undefined_at: Array | None = None

@@ -17,17 +17,23 @@ from momrel.numerics import normal
 from momrel.options import ROUGH_COV
 from momrel.results import SamplingResult
 
-# This share of the usual effort keeps a batch within five times the time of FORM alone.
-_QUICK_EFFORT = 0.02
-# At this CoV the interval of β is about ±0.001, the last digit shown. More would decide nothing.
-_FINEST_COV = 0.002
-# The next round aims to put the target this many standard errors from the present estimate.
-_SEPARATION = 3.0
-# Each round at least halves the CoV, so the interval is looked at only a few times. Looking
-# often would let chance alone carry it clear of the target.
-_LEAST_GAIN, _MOST_GAIN = 2.0, 5.0
-# With no target to be clear of, as for a design, this CoV shows a difference of 0.05 in β.
-_SOLUTION_COV = 0.03
+
+class CheckTuning:
+    """Tuned constants of the check of a target."""
+
+    # Share of the usual effort. It keeps a batch within five times the time of FORM alone.
+    quick_effort = 0.02
+    # At this CoV the interval of β is about ±0.001, the last digit shown.
+    finest_cov = 0.002
+    # Standard errors that the next round aims to put between the target and the estimate.
+    separation = 3.0
+    # Factors by which a round reduces the CoV. Halving it at least means that the interval is
+    # tested only a few times. Frequent tests would let chance alone carry it clear of the target.
+    least_gain, most_gain = 2.0, 5.0
+    # CoV where there is no target to clear, as for a design. It shows a difference of 0.05 in β.
+    solution_cov = 0.03
+
+
 _ROUGHNESS = ("target-cov-not-reached", "few-failures")
 
 
@@ -42,7 +48,11 @@ def check(job: Job) -> SamplingResult:
     if not job.first_order or options.starts == 1:  # One search is no ground to sample from.
         first_order = form(job._replace(options=options._replace(starts=None)))
         job = job._replace(earlier={"": first_order})
-    goal, effort, best = _SOLUTION_COV if target is None else ROUGH_COV, _QUICK_EFFORT, None
+    goal, effort, best = (
+        CheckTuning.solution_cov if target is None else ROUGH_COV,
+        CheckTuning.quick_effort,
+        None,
+    )
     while True:
         this_round = job._replace(options=options._replace(target_cov=goal), effort=effort)
         result = automatic(this_round.with_budget(Budget(max(1, budget.left), budget)))
@@ -71,8 +81,11 @@ def _choose_next_cov(result: SamplingResult, target: float | None, goal: float) 
     """Return the CoV to sample to next, or None if more samples would not change the verdict."""
     if target is None or result.side_of(target) != "across" or not (result.pf and result.cov):
         return None
-    if result.cov > goal or result.cov <= _FINEST_COV:
+    if result.cov > goal or result.cov <= CheckTuning.finest_cov:
         return None
     gap = abs(math.log(result.pf) - math.log(normal.cdf(-target)))
-    wanted = min(max(gap / _SEPARATION, result.cov / _MOST_GAIN), result.cov / _LEAST_GAIN)
-    return max(wanted, _FINEST_COV)
+    wanted = min(
+        max(gap / CheckTuning.separation, result.cov / CheckTuning.most_gain),
+        result.cov / CheckTuning.least_gain,
+    )
+    return max(wanted, CheckTuning.finest_cov)

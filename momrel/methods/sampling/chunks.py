@@ -16,15 +16,21 @@ from momrel.runtime.executor import Threads, count_cores, one_per_thread
 if TYPE_CHECKING:
     from momrel.runtime.cluster import Cluster
 
+
+class ChunkTuning:
+    """Tuned constants of the sizes of blocks, chunks and tasks."""
+
+    # Normal samples in a block that fits in a core's cache, together with its buffers.
+    cached_samples = 300_000
+    # Smaller blocks spend their time in Python, and larger ones gain nothing more.
+    smallest_block, largest_block = 256, 1 << 15
+    # Blocks in a chunk. More would overshoot the target CoV by more work than they save.
+    most_blocks = 16
+    # One chunk takes little longer to compute than to send to a cluster, so a task has several.
+    chunks_in_a_task = 16
+
+
 T = TypeVar("T")
-# A block of this many normal samples fits in a core's cache, with the buffers that follow from it.
-_CACHED_SAMPLES = 300_000
-# Smaller blocks spend their time in Python, and larger ones gain nothing more.
-_SMALLEST_BLOCK, _LARGEST_BLOCK = 256, 1 << 15
-# A longer chunk would overshoot the target CoV by more work than it saves.
-_MOST_BLOCKS = 16
-# One chunk takes little longer to compute than to send to a cluster, so a task has several.
-_CHUNKS_IN_A_TASK = 16
 
 
 class Chunk(NamedTuple):
@@ -51,7 +57,7 @@ def sample_until_precise(
 ) -> bool:
     """Add results until the target CoV is reached or they end. Say whether Ctrl-C ended it.
 
-    This is the one stopping rule of all the samplers. The target is by default the job's.
+    All samplers share this stopping rule. The target is by default the job's.
     """
     target = job.target_cov if target_cov is None else target_cov
     try:
@@ -68,13 +74,13 @@ def sample_until_precise(
 
 def block_size(dimension: int) -> int:
     """Return how many samples to evaluate at a time, which is a power of 2."""
-    fitting = 1 << (_CACHED_SAMPLES // dimension).bit_length() - 1
-    return max(_SMALLEST_BLOCK, min(_LARGEST_BLOCK, fitting))
+    fitting = 1 << (ChunkTuning.cached_samples // dimension).bit_length() - 1
+    return max(ChunkTuning.smallest_block, min(ChunkTuning.largest_block, fitting))
 
 
-def split(samples: int, block: int, most_blocks: int = _MOST_BLOCKS) -> Iterator[Chunk]:
+def split(samples: int, block: int, most_blocks: int = ChunkTuning.most_blocks) -> Iterator[Chunk]:
     """Split the samples into chunks that grow, so that an easy target is met without waste."""
-    number, size, largest = 0, block, min(most_blocks, _MOST_BLOCKS) * block
+    number, size, largest = 0, block, min(most_blocks, ChunkTuning.most_blocks) * block
     while samples > 0:
         yield Chunk(number, min(size, samples))
         number, samples, size = number + 1, samples - size, min(size + block, largest)
@@ -132,7 +138,7 @@ def run_on_cluster(
     cluster: "Cluster", make_worker: Callable[[], Callable[[Chunk], T]], chunks: Iterator[Chunk]
 ) -> Generator[T, None, None]:
     """Yield each chunk's result, as `run_on_threads` does."""
-    tasks = iter(lambda: list(islice(chunks, _CHUNKS_IN_A_TASK)), [])
+    tasks = iter(lambda: list(islice(chunks, ChunkTuning.chunks_in_a_task)), [])
     results = cluster.run_in_order(lambda task: list(map(make_worker(), task)), tasks)
     with closing(results):
         for some in results:

@@ -24,43 +24,58 @@ from momrel.methods.sampling.wide_sample import contradicts, draw_wide_sample, m
 from momrel.numerics import Array, normal
 from momrel.runtime import streams
 
+
+class DensityTuning:
+    """Tuned constants of the importance density and of its cross-entropy fit."""
+
+    # For a plane failure surface and a density at its design point, one sample has a relative
+    # variance of about 1 + 1.25 β, where 1.25 is √(π/2). Densities are judged against this ideal.
+    ideal_variance_slope = 1.25
+    # A density that needs this multiple of the ideal's samples is worth refitting.
+    poor = 3
+    # A tilted density within this multiple of the ideal beats any mixture of its many modes.
+    tilted = 20
+    # Within this multiple of the ideal, another round of fitting has little to gain.
+    good_enough = 2
+    # A failed point whose weight is this multiple of the ideal gets a new component.
+    uncovered = 10
+    # Share of the failed points that may stay uncovered.
+    outliers = 0.004
+    # Sizes of the cross-entropy fit. Tuned on the benchmark `coverage`.
+    rounds, fitting_steps, new_components = 6, 4, 4
+    round_samples, samples_per_variable, least_round_samples = 4000, 20, 100
+    # If the centres have more coordinates than this for each sample, the mixture is overfitted.
+    coordinates_per_sample = 3
+    # From here on the fit takes seconds, so a cheaper remedy is tried first.
+    many_variables = 200
+    # Share of the samples with which a new component starts.
+    new_share = 0.1
+    # Share of the samples that the design points always keep.
+    design_point_share = 0.15
+    # A pilot run's failed points are correlated, and worth about 4/CoV² independent ones. The
+    # floor under the CoV keeps a lucky run from being trusted too much.
+    independent_points, least_pilot_cov = 4, 0.05
+    # A stratum whose ln Pf is lower than the rest by this much adds under 0.1%.
+    negligible = 7.0
+    # Steps toward a design point, after which the direction of the gradient has mostly settled.
+    design_point_steps = 2
+    # Among more variables, a pilot run's failed points give too rough a centre.
+    noisy_centre = 30
+
+
 PILOT_BUDGET_DIVISOR = 3  # The pilot runs may take a third, which leaves most for the answer.
-# For a plane failure surface and a density at its design point, one sample has a relative variance
-# of about 1 + 1.25 β, where 1.25 is √(π/2). That is the ideal by which a density is judged.
-_IDEAL_VARIANCE_SLOPE = 1.25
-_POOR = 3  # A density that needs this many times the ideal's samples is worth refitting.
-_TILTED = (
-    20  # A tilted density within this many times the ideal beats any mixture of its many modes.
-)
-_GOOD_ENOUGH = 2  # Within this many times the ideal, another round of fitting has little to gain.
-_UNCOVERED = 10  # A failed point whose weight is so many times the ideal gets a new component.
-_OUTLIERS = 0.004  # This share of the failed points, four in a thousand, may stay uncovered.
-# The constants of the cross-entropy fit were tuned on the benchmark `coverage`.
-_ROUNDS, _FITTING_STEPS, _NEW_COMPONENTS = 6, 4, 4
-_ROUND_SAMPLES, _SAMPLES_PER_VARIABLE, _LEAST_ROUND_SAMPLES = 4000, 20, 100
-# If the centres have more coordinates than this for each sample, a fit only learns those samples.
-_COORDINATES_PER_SAMPLE = 3
-_MANY_VARIABLES = 200  # From here on the fit takes seconds, so a cheaper remedy is tried first.
-_NEW_SHARE = 0.1  # A new component starts with this share of the samples.
-_DESIGN_POINT_SHARE = 0.15  # The design points always keep this share.
-# A pilot run's failed points are correlated. They are worth about 4/CoV² independent ones, and
-# the floor under the CoV keeps a lucky run from being trusted too much.
-_INDEPENDENT_POINTS, _LEAST_PILOT_COV = 4, 0.05
-_NEGLIGIBLE = 7.0  # A stratum whose ln Pf is lower than the rest by this much adds under 0.1%.
-_DESIGN_POINT_STEPS = 2  # The direction of the gradient has mostly settled by then.
-_NOISY_CENTRE = 30  # Among more variables, a pilot run's failed points give too rough a centre.
 
 
 class Density(NamedTuple):
     """An importance density, and what is known of it before it is used."""
 
-    mixture: Mixture | None  # This is None if no failure is known.
-    log_pf: float  # This is only rough.
+    mixture: Mixture | None  # None if no failure is known.
+    log_pf: float  # A rough estimate.
     variance: float  # N samples are predicted to give a CoV² of about this over N.
-    checks: list[Estimate]  # These are estimates to whose failed points it was not fitted.
+    checks: list[Estimate]  # Estimates to whose failed points it was not fitted.
     # The parts of the failure domain, for a proposal of whole paths. Otherwise, just the strata.
     regions: Sequence[Region] = ()
-    is_wide: bool = False  # This is true if the mixture is mostly the wide sample's density.
+    is_wide: bool = False  # The mixture is mostly the wide sample's density.
 
     @property
     def is_for_rare_event(self) -> bool:
@@ -79,9 +94,11 @@ def explore(job: Job, pilots: Sequence[Estimate], lowest: float = LOWEST_LOG_PF)
     regions = [
         Region(fit_failures(pilot), pilot.log_pf) for pilot in pilots if pilot.failures is not None
     ]
-    if regions and job.problem.dimension > _NOISY_CENTRE:
+    if regions and job.problem.dimension > DensityTuning.noisy_centre:
         regions += _search_design_point(job, max(regions, key=lambda region: region.log_p))
-    return regions + _search_strata(job, max([lowest, *(p.log_pf - _NEGLIGIBLE for p in pilots)]))
+    return regions + _search_strata(
+        job, max([lowest, *(p.log_pf - DensityTuning.negligible for p in pilots)])
+    )
 
 
 def _search_design_point(job: Job, region: Region) -> list[Region]:
@@ -89,7 +106,7 @@ def _search_design_point(job: Job, region: Region) -> list[Region]:
     if region.log_p >= LOG_COMMON_PF:
         return []
     centre, beta = region.density.centres[0], normal.beta_of_log(region.log_p)
-    for _ in range(_DESIGN_POINT_STEPS):
+    for _ in range(DensityTuning.design_point_steps):
         gradient = job.problem.tangent(centre)[1]
         if not 0 < (steepness := float(np.linalg.norm(gradient))) < math.inf:
             return []
@@ -114,7 +131,9 @@ def choose_density(job: Job, pilots: Sequence[Estimate]) -> Density:
         mixture = pool_regions(regions) if regions else None
         return Density(mixture, add_up(regions), math.inf, list(pilots), regions)
     density = _fit_density(job, pilots)
-    if not (strata := _search_strata(job, max(LOWEST_LOG_PF, density.log_pf - _NEGLIGIBLE))):
+    if not (
+        strata := _search_strata(job, max(LOWEST_LOG_PF, density.log_pf - DensityTuning.negligible))
+    ):
         return density
     rest = [Region(density.mixture, density.log_pf)] if density.mixture else []
     log_pf = add_up([*rest, *strata])
@@ -125,7 +144,7 @@ def choose_density(job: Job, pilots: Sequence[Estimate]) -> Density:
 
 
 def _find_ideal_variance(log_pf: float) -> float:
-    return 1 + _IDEAL_VARIANCE_SLOPE * math.sqrt(max(0.0, -2 * log_pf))
+    return 1 + DensityTuning.ideal_variance_slope * math.sqrt(max(0.0, -2 * log_pf))
 
 
 def _fit_density(job: Job, pilots: Sequence[Estimate]) -> Density:
@@ -143,18 +162,34 @@ def _fit_density(job: Job, pilots: Sequence[Estimate]) -> Density:
     ideal = _find_ideal_variance(log_pf)
     mixture = start.add_defensive_component(log_pf)
     variance = _predict_variance(mixture, found, log_pf) if found else ideal
-    if variance > _POOR * ideal and job.problem.dimension >= _MANY_VARIABLES:
+    if (
+        variance > DensityTuning.poor * ideal
+        and job.problem.dimension >= DensityTuning.many_variables
+    ):
         slid = _slide_to_index(job, start, log_pf).add_defensive_component(log_pf)
-        if (slid_variance := _predict_variance(slid, found, log_pf)) < _POOR * ideal:
+        if (slid_variance := _predict_variance(slid, found, log_pf)) < DensityTuning.poor * ideal:
             mixture, variance = slid, slid_variance
-    if variance > _POOR * ideal and found and (tilted := _tilt(job, found, log_pf, ideal)):
+    if (
+        variance > DensityTuning.poor * ideal
+        and found
+        and (tilted := _tilt(job, found, log_pf, ideal))
+    ):
         return tilted
     # The fit and a second set of pilot runs must leave half of the budget.
     allowance = job.budget.limit // 2 - 2 * sum(pilot.evaluations for pilot in pilots)
-    can_fit = log_pf < LOG_COMMON_PF and allowance > _LEAST_ROUND_SAMPLES * _ROUNDS
-    wanted = _ROUND_SAMPLES + _SAMPLES_PER_VARIABLE * job.problem.dimension
-    if variance > _POOR * ideal and can_fit and centres.size <= _COORDINATES_PER_SAMPLE * wanted:
-        samples = min(wanted, allowance // _ROUNDS)
+    can_fit = (
+        log_pf < LOG_COMMON_PF
+        and allowance > DensityTuning.least_round_samples * DensityTuning.rounds
+    )
+    wanted = (
+        DensityTuning.round_samples + DensityTuning.samples_per_variable * job.problem.dimension
+    )
+    if (
+        variance > DensityTuning.poor * ideal
+        and can_fit
+        and centres.size <= DensityTuning.coordinates_per_sample * wanted
+    ):
+        samples = min(wanted, allowance // DensityTuning.rounds)
         mixture = _fit_by_cross_entropy(job, start, found, log_pf, ideal, samples)
         # The points that it was fitted to can no longer check it, so new ones are needed.
         pilots = run_pilots(job, job.budget.limit // PILOT_BUDGET_DIVISOR, attempt=1)
@@ -172,12 +207,16 @@ def _tilt(job: Job, pilots: Sequence[Estimate], log_pf: float, ideal: float) -> 
     centre = before.mean(axis=1)
     centre[np.concatenate([tilt.axes for tilt in tilts])] = 0
     mixture = replace(Mixture.around(centre[None]).add_defensive_component(log_pf), tilts=tilts)
-    if _predict_variance(mixture, pilots, log_pf) > _TILTED * ideal:
+    if _predict_variance(mixture, pilots, log_pf) > DensityTuning.tilted * ideal:
         return None
     pilots = run_pilots(job, job.budget.left // PILOT_BUDGET_DIVISOR, attempt=1)
     found = [pilot for pilot in pilots if pilot.has_failures]
     variance = _predict_variance(mixture, found, log_pf) if found else math.inf
-    return Density(mixture, log_pf, variance, pilots) if variance <= _TILTED * ideal else None
+    return (
+        Density(mixture, log_pf, variance, pilots)
+        if variance <= DensityTuning.tilted * ideal
+        else None
+    )
 
 
 def _slide_to_index(job: Job, start: Mixture, log_pf: float) -> Mixture:
@@ -193,7 +232,7 @@ def _slide_to_index(job: Job, start: Mixture, log_pf: float) -> Mixture:
     # Even the origin may fail, in which case it is the only centre.
     directions = start.centres / nearest if nearest else start.centres + form.direction
     centres = normal.beta_of_log(log_pf) * directions
-    return Mixture.around(centres, start.weights).blend(start, _DESIGN_POINT_SHARE)
+    return Mixture.around(centres, start.weights).blend(start, DensityTuning.design_point_share)
 
 
 def check_by_wide_sample(job: Job, density: Density) -> Density:
@@ -203,7 +242,9 @@ def check_by_wide_sample(job: Job, density: Density) -> Density:
         return density._replace(checks=[*density.checks, *([wide] if wide.has_failures else [])])
     # Nothing leads to what it has found, so only more such samples can measure it.
     mixture = make_wide_density(job.problem.dimension, wide.log_pf)
-    mixture = mixture.blend(density.mixture, _NEW_SHARE) if density.mixture else mixture
+    mixture = (
+        mixture.blend(density.mixture, DensityTuning.new_share) if density.mixture else mixture
+    )
     regions = [*density.regions]
     if job.posterior and wide.failures is not None:
         regions += [Region(each, wide.log_pf) for each in (mixture, fit_failures(wide))]
@@ -225,7 +266,9 @@ def _predict_variance(mixture: Mixture, pilots: Sequence[Estimate], log_pf: floa
     for pilot in pilots:
         weights = np.sort(relative_weights(mixture, _gather_failures([pilot]), log_pf))
         share_of_pf = math.exp(min(0.0, pilot.log_pf - log_pf))
-        if outliers := int(len(weights) * _OUTLIERS / max(share_of_pf, _OUTLIERS)):
+        if outliers := int(
+            len(weights) * DensityTuning.outliers / max(share_of_pf, DensityTuning.outliers)
+        ):
             weights[-outliers:] = 0
         means.append(float(weights.mean()) * share_of_pf)
     return max(1.0, *means)
@@ -234,16 +277,19 @@ def _predict_variance(mixture: Mixture, pilots: Sequence[Estimate], log_pf: floa
 def _fit_by_cross_entropy(
     job: Job, start: Mixture, pilots: Sequence[Estimate], log_pf: float, ideal: float, samples: int
 ) -> Mixture:
-    """Return the best mixture of a few rounds, each of which draws so many samples."""
+    """Return the best mixture of a few rounds, each of which draws this number of samples."""
     random, known = streams.CROSS_ENTROPY.open(job.options.seed), _gather_failures(pilots)
     count = known.shape[1]
-    worth = (_INDEPENDENT_POINTS / max(pilot.cov, _LEAST_PILOT_COV) ** 2 for pilot in pilots)
+    worth = (
+        DensityTuning.independent_points / max(pilot.cov, DensityTuning.least_pilot_cov) ** 2
+        for pilot in pilots
+    )
     independent_share = sum(min(count, points) for points in worth) / count
     fitted, current = start, start.add_defensive_component(log_pf)
     best, least_variance = current, _predict_variance(current, pilots, log_pf)
     u = np.empty((job.problem.dimension, samples))
     evaluate = job.problem.bind(u)
-    for number in range(_ROUNDS):
+    for number in range(DensityTuning.rounds):
         current.sample(random.standard_normal((len(u) + 1, samples)), u)
         points = np.hstack([known, u[:, ~(evaluate() > 0)]])
         # The pilot runs' failed points and the mixture's own become one sample: each is weighted
@@ -252,16 +298,20 @@ def _fit_by_cross_entropy(
         weights = 1 / (own_rate + independent_share * count)
         weights[:count] *= min(1.0, independent_share)
         # The first round only moves the design points' components, if there are any.
-        for _ in range(_NEW_COMPONENTS if number or not len(list_design_points(job)) else 0):
+        for _ in range(
+            DensityTuning.new_components if number or not len(list_design_points(job)) else 0
+        ):
             gaps = relative_weights(fitted.add_defensive_component(log_pf), known, log_pf)
-            if (uncovered := np.flatnonzero(gaps > _UNCOVERED * ideal)).size:
+            if (uncovered := np.flatnonzero(gaps > DensityTuning.uncovered * ideal)).size:
                 centre = known[None, :, random.choice(uncovered)]
-                fitted = fitted.blend(Mixture.around(centre), _NEW_SHARE)
-        for _ in range(_FITTING_STEPS):
+                fitted = fitted.blend(Mixture.around(centre), DensityTuning.new_share)
+        for _ in range(DensityTuning.fitting_steps):
             fitted = fitted.refit(points, weights)
-        current = fitted.blend(start, _DESIGN_POINT_SHARE).add_defensive_component(log_pf)
+        current = fitted.blend(start, DensityTuning.design_point_share).add_defensive_component(
+            log_pf
+        )
         if (variance := _predict_variance(current, pilots, log_pf)) < least_variance:
             best, least_variance = current, variance
-        if least_variance < _GOOD_ENOUGH * ideal:
+        if least_variance < DensityTuning.good_enough * ideal:
             break
     return best

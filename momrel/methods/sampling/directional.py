@@ -25,39 +25,50 @@ from momrel.numerics import Array
 from momrel.results import SamplingResult
 from momrel.runtime import streams
 
+
+class DirectionalTuning:
+    """Tuned constants of directional sampling."""
+
+    # Step along a ray in standard deviations, finer than the features of a usual g.
+    scan_step = 0.5
+    # Root-finding steps for each end of a failed stretch, and the ends budgeted for each ray.
+    root_steps, ends_per_ray = 6, 2
+    # False position alone can stall on one side of a root.
+    bisect_every = 3
+    # Share of Pf at the radii that are not scanned.
+    left_out = 1e-7
+    # A pilot run tries rays that reach each of these values of Pf in turn, until it finds failure.
+    pilot_log_pfs = (math.log(1e-12), math.log(1e-60), math.log(1e-290))
+    # A smaller share of the Pf that the rays reach is too near their end to trust.
+    found = 1e-6
+    # Limits of a pilot run: rays, blocks of evaluations, and the divisor of the budget. The three
+    # runs together take at most a quarter of the budget.
+    pilot_rays, pilot_blocks, pilot_parts = 2048, 40, 12
+    # On a sphere all rays agree, but some must still be planned for.
+    least_variance = 1e-3
+
+
 DIRECTIONAL = Estimator("directional", "Directional sampling", "directional sampling")
-_SCAN_STEP = 0.5  # In standard deviations, this is finer than the features of a usual g.
-# Each end gets this many steps of root finding, and the budget allows for two ends on each ray.
-_ROOT_STEPS, _ENDS_PER_RAY = 6, 2
-_BISECT_EVERY = 3  # False position alone can stall on one side of a root.
-_LEFT_OUT = 1e-7  # The radii that are not scanned hold this share of Pf.
-# A pilot run tries rays that reach each of these values of Pf in turn, until it finds failure.
-_PILOT_LOG_PFS = (math.log(1e-12), math.log(1e-60), math.log(1e-290))
-_FOUND = 1e-6  # A smaller share of the Pf that the rays reach is too near their end to trust.
-# A pilot run has at most so many rays, so many blocks of evaluations, and one such part of the
-# budget, so that the three together take no more than a quarter of it.
-_PILOT_RAYS, _PILOT_BLOCKS, _PILOT_PARTS = 2048, 40, 12
-_LEAST_VARIANCE = 1e-3  # On a sphere all rays agree, but some must still be planned for.
 _LARGEST_VALUE = 1e60  # The fourth power of a larger value would overflow when it is summed.
 _EXTRA_DRAWS = 2  # Besides the direction, a ray takes the scan's offset and the random radius.
 
 
 def directional_sampling(job: Job, sobol: bool | None = None) -> SamplingResult:
     dimension, random = job.problem.dimension, streams.DIRECTIONAL_PILOT.open(job.options.seed)
-    for log_pf in _PILOT_LOG_PFS:
+    for log_pf in DirectionalTuning.pilot_log_pfs:
         rays = _Rays(dimension, log_pf)
         count = min(
-            _PILOT_RAYS,
-            _PILOT_BLOCKS * job.problem.sampler.block // rays.evaluations,
-            job.budget.limit // (_PILOT_PARTS * rays.evaluations),
+            DirectionalTuning.pilot_rays,
+            DirectionalTuning.pilot_blocks * job.problem.sampler.block // rays.evaluations,
+            job.budget.limit // (DirectionalTuning.pilot_parts * rays.evaluations),
         )
         if not count:
             break
         draws = random.standard_normal((dimension + _EXTRA_DRAWS, count))
         pilot = rays.bind(job.problem, count)(draws).values
-        if (mean := float(pilot.mean())) > _FOUND:
+        if (mean := float(pilot.mean())) > DirectionalTuning.found:
             rays = _Rays(dimension, min(0.0, log_pf + math.log(mean)))
-            variance = float((pilot / mean).var()) + _LEAST_VARIANCE
+            variance = float((pilot / mean).var()) + DirectionalTuning.least_variance
             integrand = Integrand(
                 DIRECTIONAL, len(draws), rays.bind, rays.log_scale, variance, rays.evaluations
             )
@@ -72,15 +83,17 @@ class _Rays:
         from scipy import special
 
         self.log_scale, self._shape = log_scale, dimension / 2  # R²/2 is gamma with this shape.
-        left_out = _LEFT_OUT * math.exp(log_scale)
+        left_out = DirectionalTuning.left_out * math.exp(log_scale)
         self._inner = math.sqrt(2 * special.gammaincinv(self._shape, left_out))
         outer = math.sqrt(2 * special.gammainccinv(self._shape, left_out))
-        self._cells = math.ceil((outer - self._inner) / _SCAN_STEP)
+        self._cells = math.ceil((outer - self._inner) / DirectionalTuning.scan_step)
         scanned = self._cells + 2  # The offset splits one cell in two.
-        self.evaluations = scanned + 1 + _ROOT_STEPS * _ENDS_PER_RAY
+        self.evaluations = (
+            scanned + 1 + DirectionalTuning.root_steps * DirectionalTuning.ends_per_ray
+        )
 
     def bind(self, problem: CountedProblem, size: int) -> Callable[[Array], Values]:
-        """Return the function that gives the probability of failure on each of so many rays."""
+        """Return the function that gives the probability of failure on each of a number of rays."""
         u = np.empty((problem.dimension, size))
         evaluate = problem.bind(u)
 
@@ -101,8 +114,8 @@ class _Rays:
         from scipy.special import ndtr
 
         offset, share = ndtr(draws)
-        span = self._cells * _SCAN_STEP
-        steps = (np.arange(-1, self._cells + 1)[:, None] + offset) * _SCAN_STEP
+        span = self._cells * DirectionalTuning.scan_step
+        steps = (np.arange(-1, self._cells + 1)[:, None] + offset) * DirectionalTuning.scan_step
         return np.vstack([self._inner + np.clip(steps, 0, span), self._inner + share * span])
 
     def _integrate(
@@ -118,10 +131,15 @@ class _Rays:
         # At the random radius, the scan's verdict is compared with the truth.
         by_scan = failed[0] + np.bincount(ray, entering * (ends < radii[-1, ray]), size)
         density = self._density(radii)
-        correction = (failed[-1] - by_scan) * (self._cells * _SCAN_STEP) * density[-1]
+        correction = (
+            (failed[-1] - by_scan) * (self._cells * DirectionalTuning.scan_step) * density[-1]
+        )
         values = np.clip(values + correction, -_LARGEST_VALUE, _LARGEST_VALUE)
 
-        missing, worst = np.isnan(g[:-1]) * density[:-1] * _SCAN_STEP, int(values.argmax())
+        missing, worst = (
+            np.isnan(g[:-1]) * density[:-1] * DirectionalTuning.scan_step,
+            int(values.argmax()),
+        )
         row, column = np.unravel_index(missing.argmax(), missing.shape)
         undefined_at = directions[:, column] * radii[row, column] if missing.any() else None
         failure = directions[:, worst] * radii[failed[:, worst].argmax(), worst]
@@ -151,9 +169,9 @@ def _find_ends(
         return np.asarray(radii[0] + share * (radii[1] - radii[0]))
 
     # If there are more ends than the budget allows for, the nearest matter most.
-    nearest = np.argsort(radii[0], kind="stable")[: _ENDS_PER_RAY * rays]
-    for step in range(_ROOT_STEPS if nearest.size else 0):
-        middle = interpolate(step % _BISECT_EVERY == 1)[nearest]
+    nearest = np.argsort(radii[0], kind="stable")[: DirectionalTuning.ends_per_ray * rays]
+    for step in range(DirectionalTuning.root_steps if nearest.size else 0):
+        middle = interpolate(step % DirectionalTuning.bisect_every == 1)[nearest]
         value = problem.values(directions[:, nearest] * middle)
         side = ((value > 0) != (g[0, nearest] > 0)).astype(np.intp)
         radii[side, nearest], g[side, nearest] = middle, value

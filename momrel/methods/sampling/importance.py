@@ -37,12 +37,19 @@ from momrel.numerics import Array
 from momrel.options import ROUGH_COV
 from momrel.results import SamplingResult
 
+
+class ImportanceTuning:
+    """Tuned constants of importance sampling."""
+
+    # A wide density converges as slowly as plain sampling, so it stops after about three seconds.
+    wide_patience = 3
+    # Within this much of their lowest ln Pf, the pilot runs cannot confirm anything.
+    near_lowest = 10
+    # A point that would move Pf by less than this share is no gap in q.
+    least_visible_cov = 0.005
+
+
 IMPORTANCE = Estimator("importance", "Importance sampling", "importance sampling")
-# A wide density converges as slowly as plain sampling, so it stops after about three seconds.
-_WIDE_PATIENCE = 3
-# Within this much of their lowest ln Pf, the pilot runs cannot be expected to confirm anything.
-_NEAR_LOWEST = 10
-_LEAST_VISIBLE_COV = 0.005  # A point that would move Pf by less than this share is no gap in q.
 
 
 @given_evidence
@@ -68,7 +75,7 @@ def finish_by_importance(job: Job, density: Density) -> SamplingResult:
         return finish_paths(job, found, compare)
     limit = job.budget.left
     if density.is_wide and not job.options.samples:
-        limit = min(limit, _WIDE_PATIENCE * count_affordable_samples(job))
+        limit = min(limit, ImportanceTuning.wide_patience * count_affordable_samples(job))
     # Sobol points gain nothing on a thin strip, which is what a wide density is for.
     estimate = sample_from(job, density, limit, sobol=False if density.is_wide else None)
     return compare_with_checks(job, density, estimate)
@@ -108,7 +115,7 @@ def compare_with_checks(
         checks += [each for each in [complete(check)] if each.has_failures]
     higher = [check for check in checks if check.exceeds(estimate)]
     warnings = [warn_of_disagreement(check, estimate) for check in higher if estimate.has_failures]
-    is_within_reach = estimate.log_pf > LOWEST_LOG_PF + _NEAR_LOWEST
+    is_within_reach = estimate.log_pf > LOWEST_LOG_PF + ImportanceTuning.near_lowest
     if is_within_reach and not any(check.confirms(estimate) for check in checks):
         warnings.append(warn_unconfirmed(estimate))
     highest = max((math.exp(check.log_pf + min(check.cov, 1)) for check in higher), default=0.0)
@@ -147,7 +154,7 @@ def sample_from(job: Job, density: Density, limit: int, sobol: bool | None = Non
         return estimate
     # One sample with a larger relative weight would have moved the estimate by more than its
     # error. So the checks' failed points with such weights lie where no sample has been.
-    visible = estimate.evaluations * max(estimate.cov, _LEAST_VISIBLE_COV)
+    visible = estimate.evaluations * max(estimate.cov, ImportanceTuning.least_visible_cov)
     uncovered = [
         float(np.mean(relative_weights(mixture, check.failures, estimate.log_pf) > visible))
         * math.exp(min(0.0, check.log_pf - estimate.log_pf))

@@ -227,7 +227,7 @@ class Mixture:
         return np.asarray(of_tilts - largest - np.log(np.exp(logs, logs).sum(axis=0)))
 
     def untilt(self, u: Array) -> tuple[Array, Array | float]:
-        """Return the points as they were before the tilts, and the logarithm of those's weight."""
+        """Return the points as they were before the tilts, and the tilts' log weight."""
         points = u.copy() if self.tilts else u
         return points, sum((tilt.undo(points) for tilt in self.tilts), 0.0)
 

@@ -25,20 +25,29 @@ from momrel.results import SamplingResult
 from momrel.runtime import streams
 from momrel.warnings import Caution
 
+
+class MonteCarloTuning:
+    """Tuned constants of plain Monte Carlo."""
+
+    # Samples that are affordable however slow they are, since other methods need about as many.
+    least_affordable = 20_000
+    # Multiple of the affordable work, a few seconds, when no other method has found a failure.
+    last_resort = 4
+    # Chunks that take about as long as compiling does. A shorter run is never compiled.
+    compiled_from = 24
+    # Chunks that take less time than threads take to load.
+    chunks_without_threads = 4
+    # Fewer failures give no estimate, not even of the CoV.
+    least_failures = 10
+    # Points of the convergence plot in the first block, and the growth between later points.
+    first_points, plot_growth = 30, 1.2
+    # With fewer failures, the interval would fill the plot.
+    plotted_failures = 3
+
+
 MONTE_CARLO = Estimator("mcs", "Monte Carlo", "Monte Carlo")
-# This much work, in the units of `Problem.cost`, takes about a second. Users hardly notice it.
+# Work in the units of `Problem.cost`. It takes about a second, which users hardly notice.
 AFFORDABLE_WORK = 1e9
-# However slow a sample is, this many are affordable, since the other methods need about as many.
-_LEAST_AFFORDABLE = 20_000
-# As a last resort, when no other method has found a failure, it may take a few seconds.
-_LAST_RESORT = 4
-# This many chunks take about as long as compiling does, so a shorter run is never compiled.
-_COMPILED_FROM = 24
-_CHUNKS_WITHOUT_THREADS = 4  # These take less time than threads take to load.
-_LEAST_FAILURES = 10  # Fewer failures say nothing, not even of the CoV.
-# The convergence plot has this many points from the first block, and then one at each such growth.
-_FIRST_POINTS, _PLOT_GROWTH = 30, 1.2
-_PLOTTED_FAILURES = 3  # With fewer, the interval would fill the plot.
 ADVICE_MARGIN = 1.05  # The advised number of samples is a little high, so that it is enough.
 
 
@@ -50,13 +59,13 @@ class Counts(NamedTuple):
     undefined: int = 0
     failures: tuple[Array, ...] = ()
     undefined_at: Array | None = None
-    history: tuple[tuple[int, int], ...] = ()  # This holds the samples and failures on the way.
-    note: Caution | None = None  # This says why the compiled loop could not be used.
+    history: tuple[tuple[int, int], ...] = ()  # The numbers of samples and failures so far.
+    note: Caution | None = None  # Why the compiled loop could not be used.
 
     def plus(self, other: "Counts") -> "Counts":
         samples, failed = self.samples + other.samples, self.failed + other.failed
         history = self.history or other.history
-        if history and samples > _PLOT_GROWTH * history[-1][0]:
+        if history and samples > MonteCarloTuning.plot_growth * history[-1][0]:
             history = (*history, (samples, failed))
         return Counts(
             samples,
@@ -74,7 +83,7 @@ class Counts(NamedTuple):
 
     @property
     def highest_pf(self) -> float:
-        """Give a quick upper limit of Pf: two standard errors above, and 3/N if none has failed."""
+        """A quick upper limit of Pf: two standard errors above, and 3/N if none has failed."""
         return float(self.failed + 2 * self.failed**0.5 + 3) / self.samples
 
 
@@ -101,13 +110,15 @@ def finish_by_monte_carlo(job: Job) -> SamplingResult:
     """Spend what is left on plain samples, because Pf is large or no failure has been found."""
     limit = max(1, job.budget.left)
     if not job.options.samples:
-        limit = min(limit, _LAST_RESORT * count_affordable_samples(job))
+        limit = min(limit, MonteCarloTuning.last_resort * count_affordable_samples(job))
     return try_monte_carlo(job, limit)
 
 
 def count_affordable_samples(job: Job) -> int:
     """Return how many samples can be drawn without a wait that the user would mind."""
-    return max(_LEAST_AFFORDABLE, int(job.effort * AFFORDABLE_WORK / job.problem.cost))
+    return max(
+        MonteCarloTuning.least_affordable, int(job.effort * AFFORDABLE_WORK / job.problem.cost)
+    )
 
 
 def name_budget_option(job: Job) -> str:
@@ -129,13 +140,15 @@ def _sample(job: Job, limit: int, worthwhile: int | None = None) -> tuple[Counts
         total = total.plus(counts)
         is_futile = bool(worthwhile) and total.highest_pf * (worthwhile or 0) * target**2 < 1
         return chunks.Precision(
-            total.samples, total.cov, total.failed >= _LEAST_FAILURES, is_futile
+            total.samples, total.cov, total.failed >= MonteCarloTuning.least_failures, is_futile
         )
 
     results = (
         chunks.run_on_cluster(job.cluster, make_worker, parts)
         if job.cluster
-        else chunks.run_on_threads(make_worker, parts, job.options.workers, _CHUNKS_WITHOUT_THREADS)
+        else chunks.run_on_threads(
+            make_worker, parts, job.options.workers, MonteCarloTuning.chunks_without_threads
+        )
     )
     interrupted = chunks.sample_until_precise(job, MONTE_CARLO, results, add, limit)
     if interrupted and not total.samples:
@@ -151,7 +164,7 @@ def _make_worker(sampler: Sampler, seed: int) -> Callable[[chunks.Chunk], Counts
 
     def count_chunk(chunk: chunks.Chunk) -> Counts:
         random = streams.MONTE_CARLO.open(seed, chunk.number)
-        is_long_run = chunk.number >= _COMPILED_FROM and not chunk.samples % block
+        is_long_run = chunk.number >= MonteCarloTuning.compiled_from and not chunk.samples % block
         screen = compile_screen() if is_long_run else None
         if callable(screen):  # The compiled loop returns only the points that may have failed.
             suspects = screen(random, chunk.samples // block)
@@ -171,7 +184,9 @@ def _make_worker(sampler: Sampler, seed: int) -> Callable[[chunks.Chunk], Counts
 
 def _trace_first_block(g: Array) -> tuple[tuple[int, int], ...]:
     failed = np.cumsum(~(g > 0))
-    at = np.geomspace(min(_LEAST_FAILURES, len(g)), len(g), _FIRST_POINTS).astype(int)
+    at = np.geomspace(
+        min(MonteCarloTuning.least_failures, len(g)), len(g), MonteCarloTuning.first_points
+    ).astype(int)
     return tuple(zip(at.tolist(), failed[at - 1].tolist(), strict=True))
 
 
@@ -218,7 +233,9 @@ def _summarise(job: Job, total: Counts, interrupted: bool, further: str) -> Samp
         plain_samples=samples,
         interrupted=interrupted,
         history=tuple(
-            (n, k / n, math.sqrt(1 / k - 1 / n)) for n, k in total.history if k >= _PLOTTED_FAILURES
+            (n, k / n, math.sqrt(1 / k - 1 / n))
+            for n, k in total.history
+            if k >= MonteCarloTuning.plotted_failures
         ),
         failures=tuple(map(to_u, total.failures)),
     )

@@ -18,7 +18,7 @@ from momrel.methods.sampling.mixture import count_effective
 from momrel.methods.sampling.paths import Batch
 from momrel.numerics import Array
 
-GROUPS = 64  # This many groups give a standard error to about 9%.
+GROUPS = 64  # Jackknife groups. 64 give a standard error to about 9%.
 _NONE_SEEN = 3.7  # If none of n samples fails, the 95% interval ends at about this over n.
 
 

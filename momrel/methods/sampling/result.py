@@ -19,12 +19,22 @@ from momrel.options import ROUGH_COV
 from momrel.results import Check, SamplingResult
 from momrel.warnings import Caution
 
-_LEAST_COV = 2e-6  # This allows for what root searches and cut-off tails leave out.
-_CERTAIN = -1e-9  # An ln Pf above this is a Pf of 1, for which weights give no interval.
-_WIDEST = 50.0  # The interval's half-width in ln Pf stops here, so that it cannot overflow.
-_MOST_UNCOVERED = 0.99  # This keeps the interval's upper end finite.
-_UNDEFINED_MATTERS = 1e-3  # A smaller share of Pf does not show in its printed digits.
-_MOST_ADVISED = 1e3  # No advice asks for a CoV that is smaller by a larger factor.
+
+class ResultTuning:
+    """Tuned constants of a sampled result's interval and warnings."""
+
+    # Floor under the CoV, for what root searches and cut-off tails leave out.
+    least_cov = 2e-6
+    # An ln Pf above this is a Pf of 1, for which weights give no interval.
+    certain = -1e-9
+    # Largest half-width of the interval in ln Pf, which prevents overflow.
+    widest = 50.0
+    # Largest uncovered share of Pf, which keeps the interval's upper end finite.
+    most_uncovered = 0.99
+    # A smaller share of Pf does not show in its printed digits.
+    undefined_matters = 1e-3
+    # Largest factor by which any advice asks to reduce the CoV.
+    most_advised = 1e3
 
 
 def make_result(
@@ -33,13 +43,15 @@ def make_result(
     """Return the result of an estimate, or that of plain sampling if the estimate has no β."""
     if estimate.interrupted and not estimate.has_failures:
         raise KeyboardInterrupt
-    if not estimate.has_failures or estimate.log_pf > _CERTAIN:
+    if not estimate.has_failures or estimate.log_pf > ResultTuning.certain:
         return finish_by_monte_carlo(job)
-    pf, cov = math.exp(estimate.log_pf), max(estimate.cov, _LEAST_COV)
+    pf, cov = math.exp(estimate.log_pf), max(estimate.cov, ResultTuning.least_cov)
     # The interval is symmetric in ln Pf, since such estimates are skewed to the right.
-    factor = math.exp(min(_WIDEST, student_t_975(max(1.0, estimate.degrees_of_freedom)) * cov))
+    factor = math.exp(
+        min(ResultTuning.widest, student_t_975(max(1.0, estimate.degrees_of_freedom)) * cov)
+    )
     low = pf * max(0.0, 1 - estimate.undefined) / factor
-    high = pf * factor / (1 - min(estimate.uncovered, _MOST_UNCOVERED))
+    high = pf * factor / (1 - min(estimate.uncovered, ResultTuning.most_uncovered))
     failures = () if estimate.failures is None else estimate.failures.T
     useful = [check for check in checks if check.cov < USEFUL_COV]
     return SamplingResult(
@@ -94,7 +106,7 @@ def warn_unconfirmed(estimate: Estimate) -> Caution:
 
 
 def _warn(job: Job, estimate: Estimate) -> Iterator[Caution]:
-    if estimate.undefined > _UNDEFINED_MATTERS and estimate.undefined_at is not None:
+    if estimate.undefined > ResultTuning.undefined_matters and estimate.undefined_at is not None:
         yield Caution(
             "undefined-samples",
             f"{estimate.undefined:.1%} of Pf is from samples at which the limit state has no "
@@ -103,7 +115,7 @@ def _warn(job: Job, estimate: Estimate) -> Iterator[Caution]:
     target = job.options.target_cov or job.target_cov
     if estimate.cov > (goal := target or ROUGH_COV) and not estimate.interrupted:
         done = job.options.samples or job.budget.spent
-        needed = done * min(estimate.cov / goal, _MOST_ADVISED) ** 2 * ADVICE_MARGIN
+        needed = done * min(estimate.cov / goal, ResultTuning.most_advised) ** 2 * ADVICE_MARGIN
         yield Caution(
             "target-cov-not-reached" if target else "few-failures",
             f"after {job.budget.spent:,} evaluations the sampled Pf has a CoV of "

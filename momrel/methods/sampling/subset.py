@@ -33,30 +33,44 @@ from momrel.numerics import normal
 from momrel.results import SamplingResult
 from momrel.runtime import streams
 
-_PILOT_BUDGET_DIVISOR = 2  # The pilot runs may take half, since they may have to be the answer.
-_CHECK_BUDGET_DIVISOR = 5  # A fifth of what is left is kept, so that the other variant can check.
-_CHECK_COV = 1.2  # The other variant is only a check, so its CoV may be this many times the target.
-# A check that is higher by this many standard errors may have found a miss. That is too little for
-# a warning, but the interval is widened to allow for it.
-_SUSPICIOUS = 2
-# The work is planned as this many runs, and half as many are the least whose scatter says anything.
-_PLANNED_RUNS = 8
-# Runs with fewer chains than the first are biased, and those with more than the second leave the
-# cache. Both were tuned on the benchmarks `coverage` and `rare`.
-_UNBIASED_CHAINS, _MOST_CHAINS = 200, 4000
-_EXTRA_STAGES, _SAFETY = 2, 1.3  # A run's length is estimated with this much to spare.
-# A run that is cut short counts as 0, so it is allowed this many times its estimated length. Above
-# this many variables, scaled sigma needs more stages, in proportion to the root of their number.
-_RUN_ALLOWANCE, _MANY_VARIABLES = 6, 50
-_LOST = 25  # A run whose ln Pf falls this far below the pilot run's has lost its way.
-_RUNS_WITH_FAILURES = 2  # Only the first runs keep their failed points, which saves memory.
-_STABLE_FREEDOM = 8  # With more degrees of freedom, the variance is known to within a half.
+
+class SubsetTuning:
+    """Tuned constants of subset simulation."""
+
+    # The pilot runs may take half of the budget, since they may have to be the answer.
+    pilot_budget_divisor = 2
+    # A fifth of what is left is kept for the check by the other variant.
+    check_budget_divisor = 5
+    # CoV of that check, as a multiple of the target.
+    check_cov = 1.2
+    # A check that is higher by this many standard errors may have found a missed mode. That is too
+    # little for a warning, but the interval is widened to allow for it.
+    suspicious = 2
+    # Number of runs planned. At least half as many are needed to estimate their scatter.
+    planned_runs = 8
+    # Runs with fewer chains than the first are biased, and those with more than the second leave
+    # the cache. Tuned on the benchmarks `coverage` and `rare`.
+    unbiased_chains, most_chains = 200, 4000
+    # Margins on the estimated length of a run.
+    extra_stages, safety = 2, 1.3
+    # A run that is cut short counts as 0, so it is allowed this multiple of its estimated length.
+    run_allowance = 6
+    # Among more variables, scaled sigma needs stages in proportion to the root of their number.
+    many_variables = 50
+    # A run whose ln Pf falls this far below the pilot run's is abandoned.
+    lost = 25
+    # Only the first runs keep their failed points, which saves memory.
+    runs_with_failures = 2
+    # With more degrees of freedom, the variance is known to within a half.
+    stable_freedom = 8
 
 
 def subset_simulation(job: Job) -> SamplingResult:
     """Estimate Pf by subset simulation, or by plain sampling if the pilot runs say so."""
     pilots = run_pilots(
-        job, job.budget.limit // _PILOT_BUDGET_DIVISOR, lowest_log_pf=normal.LOG_SMALLEST
+        job,
+        job.budget.limit // SubsetTuning.pilot_budget_divisor,
+        lowest_log_pf=normal.LOG_SMALLEST,
     )
     log_pf = max(pilot.log_pf for pilot in pilots)
     if not -math.inf < log_pf < LOG_COMMON_PF:
@@ -74,11 +88,11 @@ def finish_by_subset(
     if not first.has_failures or first.log_pf > LOG_COMMON_PF:
         return finish_by_monte_carlo(job)
     budget, target = job.budget, job.target_cov
-    kept_back = budget.left // _CHECK_BUDGET_DIVISOR if check.has_failures else 0
+    kept_back = budget.left // SubsetTuning.check_budget_divisor if check.has_failures else 0
     main = _pool_runs(job, first, target, budget.left - kept_back)
     if check.has_failures and not main.interrupted:
         limit = min(budget.left, main.evaluations) if target else budget.left
-        check = _pool_runs(job, check, _CHECK_COV * target, limit)
+        check = _pool_runs(job, check, SubsetTuning.check_cov * target, limit)
     if check.exceeds(main):
         main, check = check, main
         if target and main.cov > target and not main.interrupted:
@@ -88,7 +102,9 @@ def finish_by_subset(
     warnings = [warn_of_disagreement(other, main) for other in checks if other.exceeds(main)]
     if not any(other.confirms(main) for other in checks):
         warnings.append(warn_unconfirmed(main))
-    higher = [math.exp(c.log_pf + c.cov) for c in checks if c.exceeds(main, _SUSPICIOUS)]
+    higher = [
+        math.exp(c.log_pf + c.cov) for c in checks if c.exceeds(main, SubsetTuning.suspicious)
+    ]
     main = main._replace(
         highest_check=max(higher, default=0.0), interrupted=main.interrupted or check.interrupted
     )
@@ -98,22 +114,26 @@ def finish_by_subset(
 def _pool_runs(job: Job, pilot: Estimate, target: float, limit: int, attempt: int = 0) -> Estimate:
     """Pool runs of the pilot run's variant. If `limit` allows no better, return the pilot run."""
     variant = variant_of(pilot)
-    stages = _EXTRA_STAGES + abs(pilot.log_pf) / math.log(CHAIN_LENGTH)
-    per_chain = _SAFETY * CHAIN_LENGTH * stages * variant.kinds_of_move
+    stages = SubsetTuning.extra_stages + abs(pilot.log_pf) / math.log(CHAIN_LENGTH)
+    per_chain = SubsetTuning.safety * CHAIN_LENGTH * stages * variant.kinds_of_move
     planned = min(limit, pilot.evaluations * (pilot.cov / target) ** 2) if target else limit
-    per_run = max(planned / _PLANNED_RUNS, min(limit, _UNBIASED_CHAINS * per_chain))
-    chains = int(min(per_run / per_chain, _MOST_CHAINS, count_most_chains(job)))
+    per_run = max(
+        planned / SubsetTuning.planned_runs, min(limit, SubsetTuning.unbiased_chains * per_chain)
+    )
+    chains = int(min(per_run / per_chain, SubsetTuning.most_chains, count_most_chains(job)))
     if chains < LEAST_CHAINS or limit < pilot.evaluations:
         return pilot._replace(evaluations=0)
-    slowness = max(1, job.problem.dimension / _MANY_VARIABLES) ** 0.5
-    allowed = min(limit, int(_RUN_ALLOWANCE * per_chain * chains * slowness))
+    slowness = max(1, job.problem.dimension / SubsetTuning.many_variables) ** 0.5
+    allowed = min(limit, int(SubsetTuning.run_allowance * per_chain * chains * slowness))
 
     def make_worker(problem: CountedProblem) -> Callable[[chunks.Chunk], Estimate]:
         def run(chunk: chunks.Chunk) -> Estimate:
             numbers = chunk.number, attempt, VARIANTS.index(variant)
             random = streams.SUBSET_RUNS.open(job.options.seed, *numbers)
             landscape = Landscape.of(problem)
-            return run_stages(landscape, variant(), chains, random, allowed, pilot.log_pf - _LOST)
+            return run_stages(
+                landscape, variant(), chains, random, allowed, pilot.log_pf - SubsetTuning.lost
+            )
 
         return run
 
@@ -123,10 +143,14 @@ def _pool_runs(job: Job, pilot: Estimate, target: float, limit: int, attempt: in
 
     def add(run: Estimate) -> chunks.Precision:
         nonlocal total
-        runs.append(run if len(runs) < _RUNS_WITH_FAILURES else run._replace(failures=None))
+        runs.append(
+            run if len(runs) < SubsetTuning.runs_with_failures else run._replace(failures=None)
+        )
         total = _combine(runs).continuing(total)
-        is_reliable = len(runs) >= _PLANNED_RUNS // 2 and total.has_stable_variance
-        is_spent = total.evaluations + _SAFETY * max(r.evaluations for r in runs) > limit
+        is_reliable = len(runs) >= SubsetTuning.planned_runs // 2 and total.has_stable_variance
+        is_spent = (
+            total.evaluations + SubsetTuning.safety * max(r.evaluations for r in runs) > limit
+        )
         return chunks.Precision(total.evaluations, total.cov, is_reliable, is_spent)
 
     results = chunks.run_counted(job, make_worker, numbered, job.options.workers)
@@ -145,7 +169,7 @@ def _combine(runs: Sequence[Estimate]) -> Estimate:
     shares = np.array([math.exp(run.log_pf - largest) for run in found]) / values.sum()
     variances = (shares * [run.cov for run in found]) ** 2 + 1e-30
     variance = variances.sum()
-    # This is Welch and Satterthwaite's formula for the degrees of freedom of a sum of variances.
+    # The Welch-Satterthwaite formula for the degrees of freedom of a sum of variances.
     freedom = variance**2 / (variances**2 / [run.degrees_of_freedom for run in found]).sum()
     if len(runs) > 1:
         variance = max(variance, values.var(ddof=1) / len(runs) / values.mean() ** 2)
@@ -157,5 +181,5 @@ def _combine(runs: Sequence[Estimate]) -> Estimate:
         degrees_of_freedom=float(freedom),
         undefined=float(shares @ [run.undefined for run in found]),
         undefined_at=next(undefined_at, None),
-        has_stable_variance=bool(freedom > _STABLE_FREEDOM),
+        has_stable_variance=bool(freedom > SubsetTuning.stable_freedom),
     )

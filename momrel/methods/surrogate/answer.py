@@ -21,17 +21,32 @@ from momrel.results import Coordinate, SamplingResult, SurrogateResult, Unstored
 from momrel.runtime import streams
 from momrel.warnings import Caution
 
-_TARGET_COV, _MOST_EVALUATIONS = 0.01, 200_000  # These are for the sampling on the surrogate.
-_EFFORT = 0.1  # The populations have already searched the surrogate for failure, round by round.
-_LAST_POPULATION = 3  # The population that sets the interval has this many times the usual chains.
+
+class AnswerTuning:
+    """Tuned constants of the final answer from a surrogate."""
+
+    # Limits of the sampling on the surrogate.
+    target_cov, most_evaluations = 0.01, 200_000
+    # The populations have already searched the surrogate for failure, round by round.
+    effort = 0.1
+    # Factor on the usual chains, for the population that sets the interval.
+    last_population = 3
+    # Two standard errors of a population that is worth 800 samples.
+    share_error = 0.07
+    # Share of the failed samples, the nearest, that is used to locate the modes.
+    likely_share = 0.6
+    # Failed samples from which the design point is searched for.
+    searches = 3
+    # Waves this short are as good as random, beside any feature of g.
+    noise_frequency = 1e3
+    # With a larger share from crashes, Pf rests on planes that may miss much of the crash region.
+    crashes_dominate = 0.2
+    # A smaller share of Pf is within any interval.
+    crashes_matter = 0.01
+
+
 # The process cannot know that its own form is wrong, so the interval is this much wider in ln Pf.
 FORM_ERROR = 0.05
-_SHARE_ERROR = 0.07  # These are two standard errors of a population that is worth 800 samples.
-_LIKELY_SHARE = 0.6  # This share of the failed samples, the nearest, shows where the modes lie.
-_SEARCHES = 3  # The design point is searched for from so many of the failed samples.
-_NOISE_FREQUENCY = 1e3  # Waves this short are as good as random, beside any feature of g.
-_CRASHES_RULE = 0.2  # Beyond this share, Pf rests on planes that may miss much of where it crashes.
-_CRASHES_MATTER = 0.01  # A smaller share of Pf is within any interval.
 CONVERGENCE_ADVICE = (
     "raise --max-evaluations, with --journal to keep these runs. An output that jumps, such as "
     "pass or fail, may never converge: return the margin itself"
@@ -40,7 +55,7 @@ CONVERGENCE_ADVICE = (
 
 class Learnt(NamedTuple):
     surrogate: Surrogate
-    population: Population | None  # This is None if nothing may fail.
+    population: Population | None  # None if nothing may fail.
     history: tuple[tuple[int, float, float], ...]
     converged: bool = False
 
@@ -48,7 +63,7 @@ class Learnt(NamedTuple):
 def _sample(job: Job, surrogate: Surrogate) -> SamplingResult:
     """Sample the surrogate. The model's noise is drawn too, since it makes failure likelier."""
     random = streams.SURROGATE_NOISE.open(job.options.seed)
-    waves = _NOISE_FREQUENCY * random.standard_normal((len(surrogate.processes), 2, 1))
+    waves = AnswerTuning.noise_frequency * random.standard_normal((len(surrogate.processes), 2, 1))
 
     def noisy(x: Array) -> Array:
         # Like a solver's noise, this is a fixed function of the inputs, with unit variance.
@@ -60,10 +75,13 @@ def _sample(job: Job, surrogate: Surrogate) -> SamplingResult:
 
 def _sample_function(job: Job, function: Callable[[Array], Array], cost: float) -> SamplingResult:
     options = Options(
-        seed=job.options.seed, target_cov=_TARGET_COV, max_evaluations=_MOST_EVALUATIONS, workers=1
+        seed=job.options.seed,
+        target_cov=AnswerTuning.target_cov,
+        max_evaluations=AnswerTuning.most_evaluations,
+        workers=1,
     )
     problem = job.problem.uncounted.with_function(function, cost)
-    return automatic(Job.of(problem, options)._replace(effort=_EFFORT))
+    return automatic(Job.of(problem, options)._replace(effort=AnswerTuning.effort))
 
 
 def _widen(sampled: SamplingResult, population: Population) -> tuple[float, float]:
@@ -73,7 +91,7 @@ def _widen(sampled: SamplingResult, population: Population) -> tuple[float, floa
     with np.errstate(all="ignore"):
         bands = np.log(np.array([population.lowest, population.highest]) / population.pf)
         # Each ratio is itself only sampled, and the more roughly the further it is from 1.
-        bands = np.abs(bands) + _SHARE_ERROR * np.sqrt(np.expm1(np.abs(bands)))
+        bands = np.abs(bands) + AnswerTuning.share_error * np.sqrt(np.expm1(np.abs(bands)))
     below, above = np.hypot(np.nan_to_num(bands, nan=np.inf), own)
     # The limit of the crashes is a guess, so their share may be twice as large.
     high = sampled.pf * np.exp(min(above, 700)) * (1 + population.of_crashes / population.highest)
@@ -91,9 +109,9 @@ def _estimate(job: Job, learnt: Learnt) -> tuple[SamplingResult | None, tuple[fl
         return None, (min(low, learnt.population.lowest), min(1.0, learnt.population.highest))
     random = streams.SURROGATE_ROUNDS.open(job.options.seed, 0)
     problem = job.problem.uncounted
-    population = draw_population(problem, learnt.surrogate, random, _LAST_POPULATION)
+    population = draw_population(problem, learnt.surrogate, random, AnswerTuning.last_population)
     low, high = _widen(sampled, population := population or learnt.population)
-    if population.of_crashes > _CRASHES_RULE * population.highest:
+    if population.of_crashes > AnswerTuning.crashes_dominate * population.highest:
         # The population then holds too few of the true failures to say how likely they are.
         alone = _sample_function(job, learnt.surrogate.without_crashes, learnt.surrogate.cost)
         low = min(low, alone.ci95[0] if alone.ci95 else 0.0)
@@ -183,12 +201,15 @@ def _warn(
         return
     yield from (caution for caution in sampled.warnings if caution.code == "methods-disagree")
     population = learnt.population
-    if population and (share := population.of_crashes / population.highest) > _CRASHES_MATTER:
+    if (
+        population
+        and (share := population.of_crashes / population.highest) > AnswerTuning.crashes_matter
+    ):
         yield Caution(
             "undefined-samples",
             f"about {share:.0%} of Pf is from where the model seems to crash although the "
             "structure may be safe; that counts as failure, so make the model return a value there",
-            "doubt" if share > _CRASHES_RULE else None,
+            "doubt" if share > AnswerTuning.crashes_dominate else None,
         )
     if scattered := len(learnt.surrogate.crash_region.scattered):
         yield Caution(
@@ -203,7 +224,11 @@ def _pick_failures(population: Population) -> tuple[Array, ...]:
     """Return a few likely failed points that lie far apart, so that each failure mode has one."""
     failed = population.u[:, ~(population.band.middle > 0)].T
     distances = np.linalg.norm(failed, axis=1)
-    likely = failed[distances <= np.quantile(distances, _LIKELY_SHARE)] if len(failed) else failed
+    likely = (
+        failed[distances <= np.quantile(distances, AnswerTuning.likely_share)]
+        if len(failed)
+        else failed
+    )
     return tuple(likely[pick_farthest(likely, likely[:0], KEPT_FAILURES)])
 
 
@@ -215,7 +240,7 @@ def _find_design_point(
     failed = np.unique(population.u[:, ~(population.band.middle > 0)], axis=1)
     if not failed.size:
         return None
-    starts = failed[:, np.argsort((failed * failed).sum(axis=0))[:_SEARCHES]].T
+    starts = failed[:, np.argsort((failed * failed).sum(axis=0))[: AnswerTuning.searches]].T
     paths = [search(lambda u: Point(u, *smooth.tangent(u)), start, NOISY) for start in starts]
     if ends := [path.points[-1].u for path in paths if path.converged]:
         return smooth.coordinates(min(ends, key=length))

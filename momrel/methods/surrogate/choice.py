@@ -15,21 +15,30 @@ from momrel.numerics import Array, Mask, normal
 if TYPE_CHECKING:
     from numpy.random import Generator
 
-# The first runs spread each u evenly over this range each way. That is far enough for most failure
-# modes to show in the outputs, and near enough for most solvers to cope.
-_FIRST_REACH = 3.5
-_CANDIDATES = 400  # A batch is chosen among so many doubtful points.
-_AUDIT_CANDIDATES = 600
-_MOSTLY_SAFE = 0.5  # An audit looks only for failure if this share of its directions is safe.
-_NEAREST_SHARE = 0.4  # Otherwise its points lie as near as this share of the radius.
-_FEW_AXES = 3  # Half the audit's directions have at most so many variables, as hidden modes do.
+
+class ChoiceTuning:
+    """Tuned constants of the choice of the next runs."""
+
+    # The first runs spread each u evenly over this range each way. That is far enough for most
+    # failure modes to show in the outputs, and near enough for most solvers to cope.
+    first_reach = 3.5
+    # Uncertain points among which a batch is chosen.
+    candidates = 400
+    # Points among which an audit chooses.
+    audit_candidates = 600
+    # An audit looks only for failure if this share of its directions is safe.
+    mostly_safe = 0.5
+    # Otherwise its points lie as near as this share of the radius.
+    nearest_share = 0.4
+    # Most variables in half of the audit's directions, since hidden modes involve few.
+    few_axes = 3
 
 
 def spread_first_runs(problem: Problem, count: int, random: "Generator") -> Array:
     """Return the origin, and a Latin hypercube round it."""
     cells = np.array([random.permutation(count - 1) for _ in problem.axes])
     u = np.zeros((problem.dimension, count))
-    u[problem.axes, 1:] = _FIRST_REACH * (2 * (cells + 0.5) / (count - 1) - 1)
+    u[problem.axes, 1:] = ChoiceTuning.first_reach * (2 * (cells + 0.5) / (count - 1) - 1)
     return u
 
 
@@ -53,12 +62,14 @@ def choose_batch(
     wrong = np.where(crash_margin <= 0, 0.0, normal.each(normal.cdf, -distances))
     in_gap = (np.abs(crash_margin) < 1) & (middle > 0)
     at_stake = population.weights * np.where(in_gap, 0.5, wrong + 1e-12)
-    picks = random.choice(len(at_stake), _CANDIDATES, p=at_stake / at_stake.sum())
+    picks = random.choice(len(at_stake), ChoiceTuning.candidates, p=at_stake / at_stake.sum())
     picks, counts = np.unique(picks, return_counts=True)
     features = surrogate.describe(to_x(population.u[:, picks]))
 
     is_crash = in_gap[picks]
-    for_crashes = min(count, math.ceil(count * counts[is_crash].sum() / _CANDIDATES - 0.25))
+    for_crashes = min(
+        count, math.ceil(count * counts[is_crash].sum() / ChoiceTuning.candidates - 0.25)
+    )
     depths = np.abs(crash_margin[picks])  # A run in the middle of a gap halves it.
     chosen = np.flatnonzero(is_crash)[np.argsort(depths[is_crash])][:for_crashes].tolist()
     stakes = [
@@ -94,16 +105,18 @@ def choose_audit(
     directions may be wrong either way, so it is then tried on both signs, and nearer too.
     """
     size = len(problem.axes)
-    directions = random.standard_normal((size, _AUDIT_CANDIDATES))
-    ranks = random.random((size, _AUDIT_CANDIDATES // 2)).argsort(axis=0)
-    directions[:, ::2] *= ranks < random.integers(1, _FEW_AXES + 1, _AUDIT_CANDIDATES // 2)
-    u = np.zeros((problem.dimension, _AUDIT_CANDIDATES))
+    directions = random.standard_normal((size, ChoiceTuning.audit_candidates))
+    ranks = random.random((size, ChoiceTuning.audit_candidates // 2)).argsort(axis=0)
+    directions[:, ::2] *= ranks < random.integers(
+        1, ChoiceTuning.few_axes + 1, ChoiceTuning.audit_candidates // 2
+    )
+    u = np.zeros((problem.dimension, ChoiceTuning.audit_candidates))
     u[problem.axes] = radius * directions / np.linalg.norm(directions, axis=0)
     assert learner.surrogate
     is_safe = learner.surrogate.lowest(problem.x(u)) > 0
     is_sure = is_safe
-    if is_safe.mean() < _MOSTLY_SAFE:
-        u *= random.uniform(_NEAREST_SHARE, 1, _AUDIT_CANDIDATES)
+    if is_safe.mean() < ChoiceTuning.mostly_safe:
+        u *= random.uniform(ChoiceTuning.nearest_share, 1, ChoiceTuning.audit_candidates)
         band = learner.surrogate.band(problem.x(u))
         is_safe = band.low > 0
         is_sure = (is_safe | (band.high <= 0)) & ~band.crashes

@@ -2,7 +2,7 @@
 
 A solver usually crashes beyond some limit: a load is too high, or a member too slender. So the
 crashes are parted from the other runs by planes with as few variables as possible, midway between
-the two. What lies beyond a plane counts as failed. The gap between the two is in doubt, until
+the two. What lies beyond a plane counts as failed. The gap between the two is uncertain, until
 further runs close it.
 """
 
@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 from momrel.numerics import Array, Mask
 
-_BESIDE_A_PLANE = 0.2  # A crash within so many stds of a plane only shows that its limit is curved.
+_BESIDE_A_PLANE = 0.2  # In stds. A crash this near a plane only shows that its limit is curved.
 _MOST_PLANES = 24  # A model that needs more crashes at random, and planes do not describe it.
 
 

@@ -11,7 +11,7 @@
 5. Sampling on the surrogate, which is quick, gives Pf. While its interval holds a target, the
    learning goes on to a narrower band.
 
-This is active-learning kriging, after Echard, Gayton and Lemaire (2011), "AK-MCS" (not consulted).
+Active-learning kriging, after Echard, Gayton and Lemaire (2011), "AK-MCS" (not consulted).
 """
 
 from collections.abc import Generator, Iterator, Sequence

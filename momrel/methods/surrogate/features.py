@@ -6,23 +6,23 @@ import numpy as np
 
 from momrel.numerics import Array, Indices
 
-_SIGMA_POINTS = (0.0228, 0.5, 0.9772)  # These are the median and ±2σ of a normal variable.
+_SIGMA_POINTS = (0.0228, 0.5, 0.9772)  # The median and ±2σ of a normal variable.
 FAR_OUT = 2.5  # Samples of u are widened by this, to see if an input stays above 0.
 _SMALLEST_SHARE = 1e-6  # A value below this share of its median has the logarithm of that share.
 
 
 class Features(NamedTuple):
-    """These are some points, one in each row, on two scales with about unit standard deviation."""
+    """Points, one in each row, on two scales with about unit standard deviation."""
 
     plain: Array
-    straightened: Array  # This has ln x in place of each x that is skewed like a lognormal.
+    straightened: Array  # With ln x in place of each x that is skewed like a lognormal.
 
     def select(self, rows: Indices | slice) -> "Features":
         return Features(self.plain[rows], self.straightened[rows])
 
 
 class Scales:
-    """This is fitted to a sample of the inputs, so that it suits any distribution or formula."""
+    """Scales fitted to a sample of the inputs, so that they suit any distribution or formula."""
 
     @np.errstate(all="ignore")
     def __init__(self, sample: Array, extremes: Array) -> None:

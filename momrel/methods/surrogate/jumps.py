@@ -13,12 +13,17 @@ import numpy as np
 from momrel.methods.surrogate.predictor import Surrogate
 from momrel.numerics import Array
 
-# This share of an output's std is a jump. Runs that are chosen near g = 0 soon close a smaller gap.
-_WIDEST_GAP = 0.5
-_FEWEST_VALUES = 4  # An output with fewer values, of which some repeat, is a verdict.
-# A point is moved by these shares of the way to others. The least changes a smooth output by far
-# less than the widest gap, and so many moves try every direction at each length.
-_SHARES = np.geomspace(0.01, 1, 400)
+
+class JumpTuning:
+    """Tuned constants of the search for jumps in an output."""
+
+    # Share of an output's std that counts as a jump. Runs near g = 0 soon close a smaller gap.
+    widest_gap = 0.5
+    # An output with fewer values, of which some repeat, is categorical, such as pass or fail.
+    fewest_values = 4
+    # Shares of the way by which a point is moved toward others. The least changes a smooth output
+    # by far less than the widest gap, and 400 moves try every direction at each length.
+    shares = np.geomspace(0.01, 1, 400)
 
 
 def has_jump(surrogate: Surrogate, x: Array, outputs: Array, known: Array) -> bool:
@@ -29,7 +34,7 @@ def has_jump(surrogate: Surrogate, x: Array, outputs: Array, known: Array) -> bo
     fails = surrogate.fails_given(x, outputs)
     for row, (values, every) in enumerate(zip(outputs, known, strict=True)):
         seen = np.unique(every)
-        if 1 < len(seen) < min(_FEWEST_VALUES, len(every)):
+        if 1 < len(seen) < min(JumpTuning.fewest_values, len(every)):
             return True
         if fails.all() or not fails.any():
             continue
@@ -43,7 +48,7 @@ def has_jump(surrogate: Surrogate, x: Array, outputs: Array, known: Array) -> bo
         tried, gaps = outputs[:, end], np.diff(between)
         tried[row] = between
         changes = np.diff(surrogate.fails_given(x[:, end], tried))
-        if (gaps[changes] if changes.any() else gaps).max() > _WIDEST_GAP * every.std():
+        if (gaps[changes] if changes.any() else gaps).max() > JumpTuning.widest_gap * every.std():
             return True
     return False
 
@@ -53,10 +58,10 @@ def straddle(surrogate: Surrogate, batch: Array, others: Array) -> Array:
 
     All are columns of x. `others` is a wide sample, toward which the first point is moved.
     """
-    start, others = batch[:, :1], others[:, : len(_SHARES)]
+    start, others = batch[:, :1], others[:, : len(JumpTuning.shares)]
     # A variable whose values repeat, such as a count, may have no value between them.
     can_move = (np.diff(np.sort(others), axis=1) != 0).all(axis=1, keepdims=True)
-    x = np.hstack([start, np.where(can_move, start + _SHARES * (others - start), start)])
+    x = np.hstack([start, np.where(can_move, start + JumpTuning.shares * (others - start), start)])
     band = surrogate.band(x)
     sides = [side & ~band.crashes for side in (band.low > 0, band.high <= 0)]
     nearest = [int(side.argmax()) for side in sides if side.any()]

@@ -11,11 +11,16 @@ import numpy as np
 
 from momrel.numerics import Array
 
-_FEWEST_LEVELS = 4  # Fewer values may be evenly spaced by chance.
-_MOST_STEPS, _ON_A_STEP = (
-    1e4,
-    1e-6,
-)  # Finer steps do not matter, and a value may be off by rounding.
+
+class LevelTuning:
+    """Tuned constants of the detection of an output that moves in equal steps."""
+
+    # Fewer values may be evenly spaced by chance.
+    fewest_levels = 4
+    # Finer steps do not matter.
+    most_steps = 1e4
+    # Tolerance for the rounding of a value, in steps.
+    on_a_step = 1e-6
 
 
 class Levels(NamedTuple):
@@ -26,11 +31,14 @@ class Levels(NamedTuple):
     def find(cls, values: Array) -> "Levels | None":
         """Return the levels if all the values lie on equal steps, and some on the same one."""
         seen = np.unique(values)
-        if not _FEWEST_LEVELS <= len(seen) < len(values):
+        if not LevelTuning.fewest_levels <= len(seen) < len(values):
             return None
         step = float(np.diff(seen).min())
         counts = (seen - seen[0]) / step
-        is_regular = counts[-1] < _MOST_STEPS and np.abs(counts - counts.round()).max() < _ON_A_STEP
+        is_regular = (
+            counts[-1] < LevelTuning.most_steps
+            and np.abs(counts - counts.round()).max() < LevelTuning.on_a_step
+        )
         return cls(seen, step) if is_regular else None
 
     def round(self, y: Array) -> Array:

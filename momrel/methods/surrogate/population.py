@@ -18,41 +18,50 @@ from momrel.numerics import Array
 if TYPE_CHECKING:
     from numpy.random import Generator
 
+
+class PopulationTuning:
+    """Tuned constants of the population of samples on a surrogate."""
+
+    # Number of chains. 100 give the shares to a few percent, in a small part of a second.
+    chains = 100
+    # A sample of failures cannot measure a smaller share of safety.
+    least_safe_share = 0.1
+    # Limit on the evaluations of the surrogate.
+    most_evaluations = 30_000
+
+
 LEAST_PF = 1e-13  # Below this a structure is simply safe, and the surrogate gives only a bound.
-_CHAINS = 100  # These give the shares to a few percent, in a small part of a second.
-_LEAST_SAFE_SHARE = 0.1  # A sample of failures cannot measure a smaller share of safety.
-_MOST_EVALUATIONS = 30_000
 
 
 class Population(NamedTuple):
     u: Array  # There is a point in each column.
-    weights: Array  # These are the rough probabilities that the points stand for.
+    weights: Array  # The rough probability that each point stands for.
     band: Band
 
     @property
     def highest(self) -> float:
-        """Give the highest Pf that the band allows."""
+        """The highest Pf that the band allows."""
         return float(self.weights @ (~(self.band.low > 0) | (self.band.crash_margin <= 1)))
 
     @property
     def pf(self) -> float:
-        """Give the surrogate's own Pf, in which a crash counts as a failure."""
+        """The surrogate's own Pf, in which a crash counts as a failure."""
         return float(self.weights @ (~(self.band.middle > 0) | self.band.crashes))
 
     @property
     def lowest(self) -> float:
-        """Give the probability of the points that surely fail, and not just by a crash."""
+        """The probability of the points that surely fail, and not just by a crash."""
         return float(self.weights @ ~(self.band.high > 0))
 
     @property
     def of_crashes(self) -> float:
-        """Give the probability of the points that fail only by a crash."""
+        """The probability of the points that fail only by a crash."""
         return float(self.weights @ ((self.band.middle > 0) & self.band.crashes))
 
     @property
     def uncertainty(self) -> float:
-        """Give the width of the band of Pf over Pf, or over 1 − Pf if that is the smaller."""
-        rarer = min(self.pf, max(1 - self.pf, _LEAST_SAFE_SHARE))
+        """The width of the band of Pf over Pf, or over 1 − Pf if that is the smaller."""
+        rarer = min(self.pf, max(1 - self.pf, PopulationTuning.least_safe_share))
         is_sure = ~(self.band.high > 0) | (self.band.crash_margin <= -1)
         width = self.highest - float(self.weights @ is_sure)
         return width / rarer if rarer else math.inf
@@ -67,14 +76,14 @@ def draw_population(
 ) -> Population | None:
     """Pool a run of subset simulation and one of scaled sigma. It is None if neither finds any.
 
-    If one alone shows a doubt above `hopeless`, it will do to choose the next runs.
+    If one alone shows an uncertainty above `hopeless`, it will do to choose the next runs.
     """
-    limit = effort * _MOST_EVALUATIONS
+    limit = effort * PopulationTuning.most_evaluations
     lowest = problem.with_function(surrogate.lowest, surrogate.cost)
     pessimist, population = CountedProblem(lowest, Budget(limit)), None
     points, weights = [], []
     for index in random.permutation(len(VARIANTS)).tolist():
-        variant, chains = VARIANTS[index], effort * _CHAINS
+        variant, chains = VARIANTS[index], effort * PopulationTuning.chains
         run = run_stages(
             Landscape.of(pessimist), variant(), chains, random, limit, math.log(LEAST_PF)
         )

@@ -15,20 +15,29 @@ from momrel.methods.surrogate.features import Features, Scales
 from momrel.methods.surrogate.process import Process
 from momrel.numerics import Array, Indices, Mask
 
-BAND = 2.0  # The band of g spans this many standard errors each way, which is about 95%.
-_AT_A_TIME = 25_000  # So many kernel values stay in cache.
-_KERNEL_COST = 25  # One kernel value takes roughly so many nanoseconds.
-_DECISIVE = 1e6  # An output that moves by this many times its range shows which way is unsafe.
+
+class PredictorTuning:
+    """Tuned constants of the surrogate's predictions."""
+
+    # Kernel values computed at a time, which stay in the cache.
+    at_a_time = 25_000
+    # Rough nanoseconds for one kernel value.
+    kernel_cost = 25
+    # Moving an output by this multiple of its range shows which way is unsafe.
+    decisive = 1e6
+
+
+BAND = 2.0  # Half-width of the band of g in standard errors, for about 95%.
 
 
 class Band(NamedTuple):
-    """This is g at some points, with the least and the most that the outputs' errors allow."""
+    """Values of g at some points, with the least and most that the outputs' errors allow."""
 
     low: Array
     middle: Array
     high: Array
     crash_margin: Array  # The model may crash where this is below 1, and will below −1.
-    leading: Indices  # This output's error does most toward changing the sign of g.
+    leading: Indices  # The output whose error does most toward changing the sign of g.
 
     @property
     def crashes(self) -> Mask:
@@ -50,7 +59,7 @@ class Surrogate:
     ) -> None:
         self._box, self._scales, self.inflation = box, scales, inflation
         self.processes, self.crash_region = processes, crash_region
-        self.cost = float(_KERNEL_COST * sum(process.runs for process in processes))
+        self.cost = float(PredictorTuning.kernel_cost * sum(process.runs for process in processes))
         self._unsafe_sides, self._typical_x = self._find_unsafe_sides(typical_x), typical_x
 
     def with_box(self, box: BlackBox) -> "Surrogate":
@@ -72,18 +81,18 @@ class Surrogate:
         outputs, sides = self.outputs(self.describe(x)), []
         for row in range(len(outputs)):
             lower, higher = outputs.copy(), outputs.copy()
-            lower[row] -= _DECISIVE * np.ptp(outputs[row])
-            higher[row] += _DECISIVE * np.ptp(outputs[row])
+            lower[row] -= PredictorTuning.decisive * np.ptp(outputs[row])
+            higher[row] += PredictorTuning.decisive * np.ptp(outputs[row])
             votes = np.sign(self._box.given(x, lower) - self._box.given(x, higher))
             sides.append(1.0 if np.nansum(votes) > 0 else -1.0)
         return np.array(sides)[:, None]
 
     @np.errstate(all="ignore")
     def outputs(self, features: Features, noise: Array | None = None) -> Array:
-        """Return each output's smooth curve, or else with its steps or so many stds of noise."""
+        """Return each output's smooth curve, or else with its steps or the given stds of noise."""
         rows = []
         for index, process in enumerate(self.processes):
-            size = max(1, _AT_A_TIME // process.runs)
+            size = max(1, PredictorTuning.at_a_time // process.runs)
             parts = (slice(at, at + size) for at in range(0, len(features.plain), size))
             warped = np.concatenate([process.mean(features.select(part)) for part in parts])
             if noise is None:

@@ -22,19 +22,28 @@ from momrel.methods.surrogate.features import Features
 from momrel.methods.surrogate.levels import Levels
 from momrel.numerics import Array
 
-# The amplitudes belong to the Matérn kernel, a constant, the lines and the quadratics on both
-# scales, the squares alone, and the nugget. These are their logarithms at the start.
-_FIRST_AMPLITUDES = np.array([-2.0, 0.0, 0.0, 0.0, -2.0, -2.0, -2.0, -10.0])
-_NOISY_NUGGET = -3.0  # A search that starts with no noise may never find it, so one starts here.
-_AMPLITUDE_RANGE, _AMPLITUDE_SPREAD = (-22.0, 8.0), 6.0
-# A relevance is an inverse length. This over √n makes a response bend little across the design.
-_USUAL_RELEVANCE, _RELEVANCE_SPREAD, _RELEVANCE_RANGE = 0.4, 1.5, (-7.0, 3.5)
-# The warp's c and ln s are in standard deviations of the values. A smaller s would let the
-# likelihood grow without limit round a single value.
-_CENTRE_RANGE, _WIDTH_RANGE, _FIRST_WIDTH, _WARP_SPREAD = (-8.0, 8.0), (-4.0, 4.0), 1.0, 3.0
-_JITTER = 1e-10  # This share of the diagonal keeps the matrix definite when runs nearly coincide.
-_FIRST_ITERATIONS, _LATER_ITERATIONS = 80, 40
-_LARGEST_WARPED = 50.0  # A prediction is cut here, far beyond any run, so that it stays finite.
+
+class ProcessTuning:
+    """Tuned constants of the Gaussian process and of the priors of its parameters."""
+
+    # Initial logarithms of the amplitudes: the Matérn kernel, a constant, the lines and the
+    # quadratics on both scales, the squares alone, and the nugget.
+    first_amplitudes = np.array([-2.0, 0.0, 0.0, 0.0, -2.0, -2.0, -2.0, -10.0])
+    # A search that starts with no noise may never find it, so one starts here.
+    noisy_nugget = -3.0
+    # Bounds and prior spread of the amplitudes' logarithms.
+    amplitude_range, amplitude_spread = (-22.0, 8.0), 6.0
+    # A relevance is an inverse length. At 0.4/√n a response bends little across the design.
+    usual_relevance, relevance_spread, relevance_range = 0.4, 1.5, (-7.0, 3.5)
+    # The warp's c and ln s are in standard deviations of the values. A smaller s would let the
+    # likelihood grow without limit round a single value.
+    centre_range, width_range, first_width, warp_spread = (-8.0, 8.0), (-4.0, 4.0), 1.0, 3.0
+    # Share added to the diagonal, which keeps the matrix definite when runs nearly coincide.
+    jitter = 1e-10
+    # Iterations of the optimiser from the usual start, and from any other.
+    first_iterations, later_iterations = 80, 40
+    # Limit on a prediction, far beyond any run, which keeps it finite.
+    largest_warped = 50.0
 
 
 class _Parameters(NamedTuple):
@@ -45,7 +54,7 @@ class _Parameters(NamedTuple):
 
     @classmethod
     def of(cls, theta: Array) -> "_Parameters":
-        count = len(theta) - len(_FIRST_AMPLITUDES) - 2
+        count = len(theta) - len(ProcessTuning.first_amplitudes) - 2
         return cls(np.exp(theta[:count]), np.exp(theta[count:-2]), theta[-2], math.exp(theta[-1]))
 
 
@@ -81,7 +90,9 @@ def _combine(kernels: list[Array], amplitudes: Array) -> Array:
 def _factor(kernels: list[Array], amplitudes: Array) -> Array | None:
     """Return the inverse of the Cholesky factor of the runs' covariance, if it has one."""
     matrix = _combine(kernels, amplitudes)
-    matrix[np.diag_indices_from(matrix)] += amplitudes[-1] + _JITTER * matrix.diagonal()
+    matrix[np.diag_indices_from(matrix)] += (
+        amplitudes[-1] + ProcessTuning.jitter * matrix.diagonal()
+    )
     lower, failed = lapack.dpotrf(matrix, lower=True)
     return None if failed else np.asarray(lapack.dtrtri(lower, lower=True)[0])
 
@@ -104,7 +115,7 @@ def _score(theta: Array, features: Features, y: Array, usual: Array) -> tuple[fl
         count / 2 * np.log(misfit) - np.log(root.diagonal()).sum() - np.log(stretch / width).sum()
     )
 
-    # This is the derivative of the score by each entry of the covariance matrix.
+    # The derivative of the score by each entry of the covariance matrix.
     by_entry = (inverse - count / misfit * np.outer(alpha, alpha)) / 2
     by_amplitude = [*((by_entry * kernel).sum() for kernel in kernels), by_entry.trace()]
     by_distance = by_entry * (-5 / 6 * amplitudes[0] * (1 + r) * np.exp(-r))
@@ -121,7 +132,8 @@ def _score(theta: Array, features: Features, y: Array, usual: Array) -> tuple[fl
     gradient = np.concatenate([by_relevance, amplitudes * by_amplitude, by_warp])
 
     spreads = np.repeat(
-        [_RELEVANCE_SPREAD, _AMPLITUDE_SPREAD, _WARP_SPREAD], [len(relevance), len(amplitudes), 2]
+        [ProcessTuning.relevance_spread, ProcessTuning.amplitude_spread, ProcessTuning.warp_spread],
+        [len(relevance), len(amplitudes), 2],
     )
     away = (theta - usual) / spreads
     score += away @ away / 2
@@ -131,7 +143,7 @@ def _score(theta: Array, features: Features, y: Array, usual: Array) -> tuple[fl
 
 
 class Prediction(NamedTuple):
-    """This is the process at some points, on its warped scale."""
+    """The process at some points, on its warped scale."""
 
     mean: Array
     std: Array
@@ -146,7 +158,7 @@ def find_inflation(errors: Array) -> Array:
 
 
 class Process:
-    """This is fitted to the runs so far. `earlier` is its fit to fewer, from which it starts."""
+    """A Gaussian process fitted to the runs, starting from its `earlier` fit to fewer."""
 
     def __init__(self, features: Features, y: Array, earlier: "Process | None", anew: bool) -> None:
         self._middle, self._spread = float(np.median(y)), float(y.std())
@@ -170,19 +182,26 @@ class Process:
         self, features: Features, y: Array, earlier: "Process | None", anew: bool
     ) -> Array:
         count = features.plain.shape[1]
-        relevance = np.full(count, math.log(_USUAL_RELEVANCE / math.sqrt(count)))
-        usual = np.concatenate([relevance, _FIRST_AMPLITUDES, [0.0, _FIRST_WIDTH]])
+        relevance = np.full(count, math.log(ProcessTuning.usual_relevance / math.sqrt(count)))
+        usual = np.concatenate(
+            [relevance, ProcessTuning.first_amplitudes, [0.0, ProcessTuning.first_width]]
+        )
         if self.is_constant:
             return usual
-        bounds = [_RELEVANCE_RANGE] * count + [_AMPLITUDE_RANGE] * len(_FIRST_AMPLITUDES)
+        bounds = [ProcessTuning.relevance_range] * count + [ProcessTuning.amplitude_range] * len(
+            ProcessTuning.first_amplitudes
+        )
         noisy = usual.copy()
-        noisy[-3] = _NOISY_NUGGET
-        starts = [(usual, _FIRST_ITERATIONS), (noisy, _LATER_ITERATIONS)] * (anew or not earlier)
+        noisy[-3] = ProcessTuning.noisy_nugget
+        starts = [
+            (usual, ProcessTuning.first_iterations),
+            (noisy, ProcessTuning.later_iterations),
+        ] * (anew or not earlier)
         if earlier:
             theta, ratio = earlier._theta.copy(), earlier._spread / self._spread
             theta[-2] = theta[-2] * ratio + (earlier._middle - self._middle) / self._spread
             theta[-1] += math.log(ratio)
-            starts.append((theta, _LATER_ITERATIONS))
+            starts.append((theta, ProcessTuning.later_iterations))
         fits = [
             minimize(
                 _score,
@@ -190,7 +209,7 @@ class Process:
                 (features, y, usual),
                 "L-BFGS-B",
                 True,
-                bounds=[*bounds, _CENTRE_RANGE, _WIDTH_RANGE],
+                bounds=[*bounds, ProcessTuning.centre_range, ProcessTuning.width_range],
                 options={"maxfun": iterations, "ftol": 1e-6},
             )
             for start, iterations in starts
@@ -207,11 +226,11 @@ class Process:
         return np.arcsinh(((y - self._middle) / self._spread - self._centre) / self._width)
 
     def unwarp(self, warped: Array) -> Array:
-        v = np.sinh(np.clip(warped, -_LARGEST_WARPED, _LARGEST_WARPED))
+        v = np.sinh(np.clip(warped, -ProcessTuning.largest_warped, ProcessTuning.largest_warped))
         return np.asarray(self._middle + self._spread * (self._centre + self._width * v))
 
     def _compare(self, points: tuple[Array, ...], others: tuple[Array, ...]) -> Array:
-        """Return the prior covariance. This is `_combine` in place, since most time goes here."""
+        """Return the prior covariance. Like `_combine` but in place, since most time goes here."""
         matern, constant, first, plain_first, second, plain_second, squared, _ = self._amplitudes
         line, plain_line = points[0] @ others[0].T, points[1] @ others[1].T
         total = points[2] @ (squared * others[2].T) + constant

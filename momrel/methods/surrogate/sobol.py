@@ -54,8 +54,8 @@ class ResponseBox(NamedTuple):
     """A model and the responses that use it, as a `BlackBox` whose x is the responses' u."""
 
     inputs_at: Callable[[Array], Array]
-    run: Callable[[Array], Array]  # This gives a row for each output, which is NaN at a crash.
-    given: Callable[[Array, Array], Array]  # This gives the responses at u and those outputs.
+    run: Callable[[Array], Array]  # Returns a row for each output, which is NaN at a crash.
+    given: Callable[[Array, Array], Array]  # Returns the responses at u and those outputs.
     list_runs: Callable[[], tuple[Array, Array]]
     workers: int = 1
 

@@ -1,6 +1,6 @@
 """`design --minimize`: reliability-based design optimisation by a multi-start local search.
 
-This is the double-loop reliability index approach: each trial is a full reliability analysis.
+The method is the double-loop reliability index approach: each trial is a full reliability analysis.
 A local search starts from the case's own values. The cost needs no analysis, so it is then
 evaluated on a grid to find other cheaper designs. Some of those are analysed (the probes), and the
 most promising start further local searches. While no design is feasible, any grid point may serve.

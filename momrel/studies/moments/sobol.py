@@ -19,10 +19,17 @@ from momrel.studies.context import Context
 from momrel.transform.joint import Joint
 from momrel.warnings import Caution
 
-OWN = "(own)"  # This names the randomness that a response with a `mean` and a `std` has itself.
-_USUAL_WORK = 2e10  # Unless the user gives a budget, sampling stops after so many nanoseconds.
-_USUAL_EVALUATIONS = 10**8
-_HEAVY_KURTOSIS = 30  # A lognormal variable has this at a CoV of about 0.9.
+
+class SobolStudyTuning:
+    """Tuned constants of the study of Sobol indices."""
+
+    # Limits on sampling, in nanoseconds and in evaluations, unless the user gives a budget.
+    usual_work, usual_evaluations = 2e10, 10**8
+    # Kurtosis of a heavy tail: that of a lognormal variable with a CoV of about 0.9.
+    heavy_kurtosis = 30
+
+
+OWN = "(own)"  # Name for the randomness that a response with a `mean` and a `std` has itself.
 
 
 class SobolIndex(NamedTuple):
@@ -37,7 +44,7 @@ class SobolIndex(NamedTuple):
 class SobolMethod(NamedTuple):
     """How the indices were found. The evaluations are of the expression, or runs of the model."""
 
-    method: str  # This is `sampling` or `surrogate`.
+    method: str  # Either `sampling` or `surrogate`.
     evaluations: int
     converged: bool
     groups: Mapping[str, Sequence[str]]  # Each has its variables, vectors and fields.
@@ -45,7 +52,7 @@ class SobolMethod(NamedTuple):
 
 
 class SobolAnswer(NamedTuple):
-    indices: Mapping[str, Mapping[str, SobolIndex]]  # These are by response and by group.
+    indices: Mapping[str, Mapping[str, SobolIndex]]  # By response and by group.
     method: SobolMethod
     cautions: list[Caution]
 
@@ -153,7 +160,10 @@ def find_sobol_indices(
         fewest = sobol.SCRAMBLINGS * (len(groups) + 2)
         if is_usual:
             cost = max(LEAST_COST, joint.cost + sum(part.cost for part in every))
-            left = max(int(min(_USUAL_WORK / cost, _USUAL_EVALUATIONS)), fewest)
+            left = max(
+                int(min(SobolStudyTuning.usual_work / cost, SobolStudyTuning.usual_evaluations)),
+                fewest,
+            )
         if left < fewest:
             raise CaseError(
                 f"--sobol needs at least {fewest:,} evaluations after the {spent:,} for the "
@@ -212,7 +222,9 @@ def _warn(estimate: SobolEstimate, names: Sequence[str]) -> Iterator[Caution]:
             f"{estimate.samples:,} samples; for a rare event, see the importances in momrel run",
         )
     # Among few samples the variance is uncertain whatever the tail, and the budget is to blame.
-    least = max(sobol.VARIANCE_COV, (_HEAVY_KURTOSIS / (2 * estimate.samples)) ** 0.5)
+    least = max(
+        sobol.VARIANCE_COV, (SobolStudyTuning.heavy_kurtosis / (2 * estimate.samples)) ** 0.5
+    )
     if heavy := [name for name, cov in covs.items() if cov > least]:
         yield Caution(
             "heavy-tail",

@@ -24,14 +24,24 @@ from momrel.studies.run.workings import Findings
 from momrel.verdict.basis import choose_basis
 from momrel.warnings import Caution
 
+
+class ComponentTuning:
+    """Tuned constants of the analysis of a system's components."""
+
+    # Sampling each component costs about as much as the system, so more get only approximations.
+    most_sampled = 12
+    # Share of the usual effort. The whole system has been searched, so a component needs less.
+    effort = 0.25
+    # Evaluations that a component may have even where the system took fewer. They trade precision
+    # against time. A model's budget is for each dimension.
+    least_budget, least_model_budget = 2_000_000, 100
+    # A limit state is 0 at a point if it has this share left of its value at the origin. A tangent
+    # plane only approximates its limit state, so it is allowed more.
+    left, left_of_plane = 1e-3, 0.03
+
+
 # These warnings about the whole limit state still hold when its Pf comes from the components.
 _OF_THE_WHOLE = ("origin-fails", "undefined-region")
-# Sampling each component costs about as much as the system, so more get only the approximations.
-_MOST_SAMPLED = 12
-# A component may have this many evaluations even where the system took fewer. These values trade
-# the components' precision against time, and a model's is for each dimension.
-_COMPONENT_EFFORT = 0.25  # The whole system has been searched, so a component needs less.
-_LEAST_BUDGET, _LEAST_MODEL_BUDGET = 2_000_000, 100
 
 
 def analyse_components(
@@ -44,7 +54,11 @@ def analyse_components(
     from momrel.methods.approximate.tangent_planes import bound_series_pf
 
     # A component that hardly ever fails is not worth more samples than the system took.
-    least = _LEAST_MODEL_BUDGET * job.problem.dimension if job.problem.uses_model else _LEAST_BUDGET
+    least = (
+        ComponentTuning.least_model_budget * job.problem.dimension
+        if job.problem.uses_model
+        else ComponentTuning.least_budget
+    )
     spent = max([least, *(result.evaluations for result in results.values())])
     options = job.options._replace(
         max_evaluations=min(job.options.max_evaluations, spent), trace=False
@@ -52,7 +66,7 @@ def analyse_components(
     components = {}
     approximations = [name for name in results if method_named(name).order]
     methods = [name for name in results if method_named(name).is_for_components]
-    methods = methods if len(parts) <= _MOST_SAMPLED else approximations
+    methods = methods if len(parts) <= ComponentTuning.most_sampled else approximations
     is_checked = any(method_named(name).replaces_check for name in results)
     for name, problem in parts.items():
         part = Job.of(problem, options, job.progress, job.cluster)
@@ -77,7 +91,7 @@ def sample_components(system: System, job: Job, found: Findings) -> dict[str, Co
     components = {name: Component({}, ()) for name in system.components}
     if not (basis := choose_basis(found.results)):
         return components
-    spent = max(_LEAST_BUDGET, found.results[basis].evaluations)
+    spent = max(ComponentTuning.least_budget, found.results[basis].evaluations)
     limit = spent if job.goal else min(spent, job.options.max_evaluations)
     for name, formula in system.components.items():
         whole: Any = job.goal.paths if job.goal else job.problem.paths
@@ -86,7 +100,7 @@ def sample_components(system: System, job: Job, found: Findings) -> dict[str, Co
             continue
         part = make_path_job(paths, job.options._replace(max_evaluations=limit))
         method = default_methods("expression")[-1] if job.goal else basis
-        result = run_methods(part._replace(effort=_COMPONENT_EFFORT), [method])[method]
+        result = run_methods(part._replace(effort=ComponentTuning.effort), [method])[method]
         components[name] = _summarise({basis: result})
     return components
 
@@ -156,11 +170,6 @@ def _gather_warnings(whole: MethodResult, parts: Mapping[str, MethodResult]) -> 
                 yield caution.within(name)
 
 
-# A limit state is 0 at a point if it has this share left of its value at the origin. A tangent
-# plane only approximates its limit state, so it is allowed more.
-_LEFT, _LEFT_OF_PLANE = 1e-3, 0.03
-
-
 def name_modes(
     form: FormResult, system: System, components: Mapping[str, Component], uses_model: bool
 ) -> FormResult:
@@ -173,11 +182,13 @@ def name_modes(
             return False
         if not uses_model:
             g = system.components[name](np.array([[at.x] for at in point.values()]))
-            return bool(abs(g[0]) <= _LEFT * abs(own.at_origin))
+            return bool(abs(g[0]) <= ComponentTuning.left * abs(own.at_origin))
         u = form.u if point is form.design_point else np.array([at.u for at in point.values()])
         if own.beta is None or own.direction is None or len(u) != len(own.direction):
             return False
-        return bool(abs(own.beta - own.direction @ u) <= _LEFT_OF_PLANE * abs(own.beta))
+        return bool(
+            abs(own.beta - own.direction @ u) <= ComponentTuning.left_of_plane * abs(own.beta)
+        )
 
     points = [form.design_point, *(other.design_point for other in form.other_design_points)]
     return replace(

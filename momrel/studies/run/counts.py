@@ -18,7 +18,7 @@ from momrel.numerics import Array
 if TYPE_CHECKING:
     from momrel.external.runner import Runner
 
-# This share of a parameter is large enough to show in a model's last digits, and still local.
+# Relative step in a parameter: large enough to show in a model's last digits, and still local.
 MODEL_STEP = 0.01
 LONGEST_FRACTION = 0.49  # Within this, a model that rounds comes back to the same whole number.
 # The changes on the two sides are about equal on a smooth curve, so this ratio suggests a jump.

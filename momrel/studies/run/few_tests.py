@@ -1,4 +1,4 @@
-"""What is left of β once the doubt in a few test results is allowed for.
+"""What is left of β once the uncertainty of a few test results is allowed for.
 
 A case may take a fit to its tests as the truth: data with no distribution has the L-moment fit, and
 `estimate: ml` has the best one. It is then solved a second time with predictive distributions, and

@@ -35,17 +35,22 @@ if TYPE_CHECKING:
     from momrel.external.runner import Runner
     from momrel.studies.run.sampled import SampledCase
 
+
+class SensitivityTuning:
+    """Tuned constants of the finite differences for sensitivities."""
+
+    # Relative step, which keeps both the truncation and the rounding error small.
+    step = 1e-4
+    # A rough model needs a step that stands out of its noise: this multiple of it, up to a limit.
+    step_over_noise, longest_step = 20, 0.3
+    # A sampled β needs a longer step. It is shortened, in a few tries, if it changes β by too much.
+    sampled_step, sampled_tries, most_change = 0.15, 3, 0.3
+    # With this many times the usual paths, a slope is good to about 3%.
+    sampled_paths = 7
+
+
 # These parameters move a variable as a whole, so their step is measured by its scatter.
 _PLACES = ("mean", "location", "loc", "lower", "upper", "mode", "l1")
-# This relative step keeps both the truncation and the rounding error of a difference small.
-_STEP = 1e-4
-_STEP_OVER_NOISE, _LONGEST_STEP = (
-    20,
-    0.3,
-)  # A rough model needs a step that stands out of its noise.
-# A sampled β needs a longer step, which is shortened, so often at most, if it changes β by more.
-_SAMPLED_STEP, _SAMPLED_TRIES, _MOST_CHANGE = 0.15, 3, 0.3
-_SAMPLED_PATHS = 7  # With this many times the usual paths, a slope is good to about 3%.
 
 
 def add_sensitivities(
@@ -110,8 +115,10 @@ def _differentiate(
         problem.widen_differences(choose_step(noise, len(problem.axes)))
     bases = [Point(u, *problem.tangent(u)) for u, problem in zip(points, problems, strict=True)]
     # A model's last digits, and the system's integral, need a longer step.
-    share = counts.MODEL_STEP if case.model or case.system else _STEP
-    share = max(share, min(_STEP_OVER_NOISE * noise, _LONGEST_STEP))
+    share = counts.MODEL_STEP if case.model or case.system else SensitivityTuning.step
+    share = max(
+        share, min(SensitivityTuning.step_over_noise * noise, SensitivityTuning.longest_step)
+    )
 
     def beta(moved: Sequence[JointProblem]) -> float:
         held = [p.joint.carry(u, problems[0].joint) for p, u in zip(moved, points, strict=True)]
@@ -193,18 +200,22 @@ def find_sampled_slopes(
             is_same = changed.time == case.time and _list_given(changed, context) == _list_given(
                 case, context
             )
-            if is_same and (beta := sampled.find_beta(changed, _SAMPLED_PATHS)) is not None:
+            if (
+                is_same
+                and (beta := sampled.find_beta(changed, SensitivityTuning.sampled_paths))
+                is not None
+            ):
                 return beta
         return np.nan
 
     for name, value, size in _list_parameters(case, declared, space):
-        step = _SAMPLED_STEP * size
-        for _ in range(_SAMPLED_TRIES):
+        step = SensitivityTuning.sampled_step * size
+        for _ in range(SensitivityTuning.sampled_tries):
             samples = [(shift, find_beta(name, value + shift)) for shift in (-step, step)]
             slopes[name] = slope = _find_slope([*samples, (0.0, middle)])
-            if abs(slope or 0.0) * step <= _MOST_CHANGE:
+            if abs(slope or 0.0) * step <= SensitivityTuning.most_change:
                 break
-            step = _MOST_CHANGE / 2 / abs(slope or 1.0)
+            step = SensitivityTuning.most_change / 2 / abs(slope or 1.0)
         context.progress("Sensitivities", len(slopes), len(declared))
     return {"sensitivities": slopes, "parameter_values": declared}
 

@@ -42,7 +42,7 @@ from momrel.transform.distributions.base import Distribution
 from momrel.transform.inference.predictive import Predictive
 from momrel.transform.joint import Joint
 
-_MOST_COMPARED = 6  # Only so many of the most important variables are asked what their tests cost.
+_MOST_COMPARED = 6  # Only the most important variables are compared with their best fits.
 
 
 def describe_tests(

@@ -59,7 +59,7 @@ class Findings(NamedTuple):
 
     problem: JointProblem
     results: Mapping[str, MethodResult]
-    parts: Mapping[str, JointProblem] = {}  # These are the problems of a system's components.
+    parts: Mapping[str, JointProblem] = {}  # The problems of a system's components.
     components: Mapping[str, Component] | None = None
     system_bounds: tuple[float, float] | None = None
 

@@ -4,9 +4,9 @@ A member of a family has a location a and a scale b. For most families, (x − a
 has a fixed standard form. Every function works on many members at once, and its callers silence
 NumPy's floating-point warnings.
 
-These are separate from `distributions/` for speed. A predictive distribution sums plain
-probabilities over hundreds of members, and a `Distribution`, which works in logarithms and without
-SciPy, takes two to four times as long for that.
+The families are separate from `distributions/` for speed. A predictive distribution sums
+plain probabilities over hundreds of members, and a `Distribution`, which works in logarithms and
+without SciPy, takes two to four times as long for that.
 """
 
 import math
