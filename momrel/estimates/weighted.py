@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from momrel.methods.budget import Budget
-from momrel.methods.sampling.mixture import count_effective
+from momrel.methods.sampling.mixture import Pooled
 from momrel.methods.sampling.paths import Batch, count_batch
 from momrel.methods.sampling.proposal import Proposal
 from momrel.numerics import Array, Indices
@@ -123,10 +123,10 @@ def _collect(
 ) -> WeightedSample:
     """Join batches until they have this effective size, or take too much memory or time."""
     work = count_batch(proposal) * proposal.paths.cost * proposal.paths.steps
-    kept, size, values = [], 0.0, 0
-    while size < effective and values < WeightedTuning.most_values:
+    kept, size, values = [], Pooled(), 0
+    while size.effective < effective and values < WeightedTuning.most_values:
         kept.append(next(batches))
-        size, values = size + count_effective(kept[-1].weights), values + kept[-1].x.size
+        size, values = size.plus(Pooled.of(kept[-1].weights)), values + kept[-1].x.size
         if len(kept) * work > WeightedTuning.most_work:
             break
     return join_samples(kept)

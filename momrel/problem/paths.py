@@ -232,7 +232,7 @@ class CasePathBatch:
     """Some paths whose v is fixed. What lasts is computed once, and the rest when it changes."""
 
     def __init__(self, paths: CasePaths, v: Array) -> None:
-        self._paths, self._given, self._count = paths, v, v.shape[1]
+        self._paths, self._count = paths, v.shape[1]
         self._log_base = np.full(self._count, -paths.log_unit)
         if frame := paths.frame:
             v = frame.centres.T + frame.scatter(np.zeros(self._count, np.intp), v)

@@ -78,7 +78,7 @@ def draw_evenly(batches: Iterator[WeightedSample], count: int, seed: int) -> Ite
     The rare sample whose weight is above the limit is repeated accordingly, so there is no bias.
     """
     first = [next(batches)]
-    while sum(count_effective(batch.weights) for batch in first) < _ENOUGH_FOR_LIMIT:
+    while count_effective(np.concatenate([batch.weights for batch in first])) < _ENOUGH_FOR_LIMIT:
         first.append(next(batches))
     weights = np.sort(np.concatenate([batch.weights for batch in first]))
     limit = weights[np.searchsorted(weights.cumsum(), (1 - _REPEATED_SHARE) * weights.sum())]

@@ -166,7 +166,7 @@ def estimate_mean(
     # A sample variance has the relative variance (kurtosis − 1)/N. A χ² variable with ν degrees of
     # freedom has 2/ν, which gives the ν of the interval.
     has_scatter = variance > AverageTuning.slight_variance * mean**2
-    variance_of_variance = (fourth / variance**2 - 1) / count if has_scatter else 0.0
+    variance_of_variance = (fourth / variance / variance - 1) / count if has_scatter else 0.0
     squared_error, freedom = variance / count, 2 / max(variance_of_variance, 1e-9)
     if len(chunk_means) > 1:
         squared_error = float(np.var(chunk_means, ddof=1)) / len(chunk_means)

@@ -298,6 +298,24 @@ def count_effective(weights: Array) -> float:
     return float((weights / top).sum() ** 2 / ((weights / top) ** 2).sum()) if top > 0 else 0.0
 
 
+class Pooled(NamedTuple):
+    """The total weight and the effective size of several batches together."""
+
+    total: float = 0.0
+    effective: float = 0.0
+
+    @classmethod
+    def of(cls, weights: Array) -> "Pooled":
+        return cls(float(weights.sum()), count_effective(weights))
+
+    def plus(self, other: "Pooled") -> "Pooled":
+        """Pool two batches. One heavy weight makes their effective size less than either's."""
+        if not (self.total and other.total):
+            return self if self.total else other
+        total = self.total + other.total
+        return Pooled(total, 1 / sum((n.total / total) ** 2 / n.effective for n in (self, other)))
+
+
 def resample(weights: Array, count: int, random: "Generator") -> Indices:
     """Pick `count` indices in proportion to the weights, by systematic resampling."""
     cumulative = np.cumsum(weights)

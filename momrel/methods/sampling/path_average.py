@@ -37,6 +37,9 @@ class PathTuning:
     most_large_batches = 3
     # If none of this many paths meets the evidence that they are aimed at, its probability is 0.
     hopeless = 250_000
+    # Measurements give plain samples unequal weights. If all of them, or those that fail, are worth
+    # fewer equal ones than this, the likeliest values may not have been drawn at all.
+    least_effective, least_effective_failures = 30, 5
 
 
 class PathEstimate(NamedTuple):
@@ -126,11 +129,19 @@ def finish_paths(
     """Return the result. `summarise` gives that of an estimate that has a β, as for any case."""
     estimate, sums, curves, proposal = found
     is_plain = estimate.estimator == MONTE_CARLO
-    if not sums.at_risk:
+    is_weighted = is_plain and not math.isclose(sums.pooled.total, sums.pooled.effective)
+    if not sums.at_risk or (is_weighted and sums.pooled.effective < PathTuning.least_effective):
         return explain_disagreement(job, is_plain)
     if 0 < curves.cumulative.p[-1] < 1:
         result = summarise(estimate)
         warnings = [*result.warnings, *_warn_of_rows(job, found)]
+        total, squares = sums.by_end.powers[1:3]
+        if is_weighted and total**2 <= PathTuning.least_effective_failures * squares:
+            message = (
+                "hardly any failed sample agrees with the measurements, so Pf may be far above its "
+                "interval; leave out --method, or sample more"
+            )
+            warnings.append(Caution("interval-doubtful", message))
     else:
         result, warnings = _make_bound(job, found), [_warn_of_bound(job, curves)]
     assert job.posterior
@@ -215,7 +226,7 @@ def explain_disagreement(job: Job, is_plain: bool = False) -> SamplingResult:
         ["the evidence"] * paths.has_evidence + ["survival so far"] * bool(paths.survived)
     )
     reason = (
-        f"no sample agrees with {known}; leave out --method, or sample more"
+        f"no sample agrees with {known}, or too few do; leave out --method, or sample more"
         if is_plain
         else f"no values of the variables were found that agree with {known}, so there is no "
         "answer; check the signs and units, and write a value that was read as measured, with "

@@ -14,7 +14,7 @@ import numpy as np
 
 from momrel.history import Curve, Curves
 from momrel.methods.sampling.average import Sums, Values
-from momrel.methods.sampling.mixture import count_effective
+from momrel.methods.sampling.mixture import Pooled
 from momrel.methods.sampling.paths import Batch
 from momrel.numerics import Array
 
@@ -28,7 +28,7 @@ class PathSums(NamedTuple):
     steps: Array
     squares: Array  # The sum of the squared weights of any failure, in each step.
     evidence: float  # The weight of all paths.
-    effective: float  # Their effective number.
+    pooled: Pooled  # The effective number of those that are at risk.
     by_end: Sums  # The powers of each path's weight of failure by the end.
 
     @classmethod
@@ -51,7 +51,7 @@ class PathSums(NamedTuple):
             np.stack(columns, axis=-1),
             np.array(squares),
             float(batch.weights.sum()),
-            count_effective(fails + survives),
+            Pooled.of(fails + survives),
             Sums.of(Values(fails, undefined, undefined_at), batch.count),
         )
 
@@ -60,7 +60,7 @@ class PathSums(NamedTuple):
             self.steps + other.steps,
             self.squares + other.squares,
             self.evidence + other.evidence,
-            self.effective + other.effective,
+            self.pooled.plus(other.pooled),
             self.by_end.plus(other.by_end),
         )
 
@@ -76,7 +76,7 @@ class PathSums(NamedTuple):
     @property
     def plain_bound(self) -> float:
         """The probability that this many paths could have missed, if nothing led them to it."""
-        return min(1.0, _NONE_SEEN / (self.effective or 1.0))
+        return min(1.0, _NONE_SEEN / (self.pooled.effective or 1.0))
 
     @np.errstate(all="ignore")
     def measure_searched(self) -> tuple[float, float]:

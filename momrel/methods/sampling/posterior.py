@@ -25,7 +25,7 @@ import numpy as np
 from momrel.methods.budget import Budget, CountedProblem
 from momrel.methods.job import Job, Posterior
 from momrel.methods.problem import Observed, Paths
-from momrel.methods.sampling.mixture import Mixture, count_effective
+from momrel.methods.sampling.mixture import MOST_LOG_WEIGHT, Mixture, count_effective
 from momrel.methods.sampling.sequential import (
     Landscape,
     ScaledSigma,
@@ -132,10 +132,14 @@ def needs_frame(paths: Paths, measurements: int) -> bool:
 
 
 def find_unit(paths: Paths, seed: int) -> float:
-    """Return the highest log-likelihood of some plain samples, which keeps weights in range."""
+    """Return the log-likelihood in whose units plain samples are weighed, to keep them in range.
+
+    It is the highest of some trial samples. No log-likelihood is above 0, so the floor ensures that
+    a later sample which fits far better still gets its whole weight.
+    """
     trial = _draw_trial(paths, streams.POSTERIOR.open(seed))
     top = float(paths.begin(trial).observe().log_weights.max())
-    return top if top > -math.inf else 0.0
+    return max(top, -MOST_LOG_WEIGHT) if top > -math.inf else 0.0
 
 
 def _add_design_points(job: Job, paths: Paths) -> Job:

@@ -8,7 +8,7 @@ conditional Monte Carlo), and unbiased whether or not g is monotone in the load.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,6 @@ from momrel.methods.problem import Paths
 from momrel.methods.sampling.mixture import Mixture
 from momrel.methods.sampling.strata import Region, Stratum
 from momrel.numerics import Array, Mask
-
-if TYPE_CHECKING:
-    pass
-
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 

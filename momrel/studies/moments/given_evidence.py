@@ -10,7 +10,7 @@ from momrel.estimates.posterior import estimate_moments
 from momrel.estimates.weighted import WeightedSample
 from momrel.expression.expression import Expression
 from momrel.methods.moments.rules import MOST_UNDEFINED
-from momrel.methods.sampling.mixture import count_effective
+from momrel.methods.sampling.mixture import Pooled
 from momrel.numerics import Array
 from momrel.options import Options
 from momrel.problem.space import Space
@@ -64,15 +64,12 @@ def sample_moments(
         values = np.hstack([*map(evaluate, draw_evenly(batches, count, settings.seed))])
         weights = np.ones(count)
     else:
-        found, effective, drawn = [], 0.0, 0
-        while effective < tuning.effective and drawn < min(
-            tuning.most_values // size, settings.max_evaluations
-        ):
+        found, size_so_far, drawn = [], Pooled(), 0
+        most = min(tuning.most_values // size, settings.max_evaluations)
+        while size_so_far.effective < tuning.effective and drawn < most:
             found.append((evaluate((batch := next(batches)).x), batch.weights))
-            effective, drawn = (
-                effective + count_effective(batch.weights),
-                drawn + len(batch.weights),
-            )
+            size_so_far = size_so_far.plus(Pooled.of(batch.weights))
+            drawn += len(batch.weights)
         values, weights = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
     has_value = np.isfinite(values).all(axis=0)
     if undefined := weights @ ~has_value / weights.sum():

@@ -234,3 +234,21 @@ def test_a_rough_check_that_is_too_high_by_chance_is_repeated(monkeypatch):
     monkeypatch.setattr(importance, "run_pilots", lucky)
     result = momrel.run(case_of("5 - a - b", AB, evidence=[measured("a", 0, 1)]))
     assert (result.pf, doubts(result)) == (pytest.approx(stats.norm.sf(5 / 1.5**0.5), CLOSE), set())
+
+
+def test_plain_sampling_gives_no_answer_from_a_few_heavy_samples():
+    # The true β is 3.0. The one sample that fits best would decide it alone.
+    variables = {f"x{k}": STANDARD for k in range(6)} | {"S": STANDARD}
+    evidence = [measured(f"x{k}", 0.5, 0.005) for k in range(6)]
+    case = case_of(variables, "0.8 - x0 - 0.1*S", evidence=evidence)
+    for seed in range(3):
+        result = momrel.run(case, method="mcs", samples=200_000, seed=seed, target_beta=1.2)
+        assert (result.status, result.beta) == ("failed", None)
+
+
+def test_plain_sampling_doubts_a_pf_whose_failures_all_disagree_with_the_measurement():
+    # The true Pf is about 1e-9. The samples that fail have a far smaller weight than that.
+    case = case_of(AB, "2 - a - 0.3*b", evidence=[measured("a", 0, 0.15)])
+    result = momrel.run(case, method="mcs", samples=20_000, target_beta=3)
+    assert "interval-doubtful" in doubts(result)
+    assert result.status != "ok"
