@@ -1,12 +1,12 @@
 """What a result says of evidence and of time. Field names are the keys of the JSON output."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from momrel.numerics import Array
+from momrel.runtime.frozen import frozen_dataclass
 
 _T_975 = 2.0  # Student's 97.5% quantile for the 64 groups of the jackknife.
 _WIDEST = 50.0  # The half-width of an interval stops at this logarithm, so as not to overflow.
@@ -42,7 +42,7 @@ class Curves(NamedTuple):
         return Curves(*(curve._replace(cov=np.hypot(curve.cov, cov)) for curve in self))
 
 
-@dataclass(frozen=True)
+@frozen_dataclass()
 class Moved:
     """This is a variable given the evidence and any known survival, and before either."""
 
@@ -52,7 +52,7 @@ class Moved:
     prior_std: float | None
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen_dataclass(kw_only=True)
 class Evidence:
     """This is what the evidence has changed."""
 
@@ -65,7 +65,7 @@ class Evidence:
     posterior: Mapping[str, Moved]
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen_dataclass(kw_only=True)
 class Moment:
     """This is one row of the history. Each probability is given all that is known today."""
 
@@ -80,7 +80,7 @@ class Moment:
     cov: float | None  # This is the larger of the CoVs of pf and the hazard.
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen_dataclass(kw_only=True)
 class Time:
     """This is the case's `time` section, and the β that a target is judged on."""
 

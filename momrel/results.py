@@ -1,7 +1,7 @@
 """What methods and studies return. Field names are the keys of the JSON output."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import field, fields, replace
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from momrel.history import Curves, Evidence, Moment, Time
 from momrel.numerics import Array
 from momrel.numerics.normal import beta_of
 from momrel.options import Options
+from momrel.runtime.frozen import frozen_dataclass
 from momrel.warnings import Caution
 
 # As the metadata of a field, these leave it out of the JSON always, or when it is None.
@@ -71,7 +72,7 @@ class RulePoints(NamedTuple):
     x: Mapping[str, tuple[float, ...]]
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen_dataclass(kw_only=True)
 class MethodResult:
     """One method's answer. The status `bound` means that sampling gave only an interval."""
 
@@ -95,7 +96,7 @@ def find_result(results: Mapping[str, MethodResult], kind: type[Kind]) -> Kind |
     return next((result for result in results.values() if isinstance(result, kind)), None)
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen_dataclass(kw_only=True)
 class FormResult(MethodResult):
     """FORM's β, with the design point that it belongs to and any others."""
 
@@ -127,7 +128,7 @@ class FormResult(MethodResult):
     )
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen_dataclass(kw_only=True)
 class SormResult(MethodResult):
     """SORM's β by the most trusted formula, with the curvatures and each formula's estimate."""
 
@@ -139,7 +140,7 @@ class SormResult(MethodResult):
     surfaces: tuple[FittedSurface, ...] | None = field(default=None, metadata=OPTIONAL)
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen_dataclass(kw_only=True)
 class MomentResult(MethodResult):
     """The β that the first four moments of g give."""
 
@@ -159,7 +160,7 @@ class Check(NamedTuple):
     evaluations: int
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen_dataclass(kw_only=True)
 class SamplingResult(MethodResult):
     """A sampled Pf, with its coefficient of variation and its 95% interval."""
 
@@ -212,7 +213,7 @@ class Unstored(Generic[Held]):
         return type(None), ()
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen_dataclass(kw_only=True)
 class PathResult(SamplingResult):
     """A sampled Pf whose design point and history are computed from the sample."""
 
@@ -232,7 +233,7 @@ class PathResult(SamplingResult):
         return cls(**{each.name: getattr(result, each.name) for each in fields(result)} | changes)
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen_dataclass(kw_only=True)
 class SurrogateResult(PathResult):
     """A Pf that is sampled on a surrogate. Its interval holds the surrogate's own error too."""
 
@@ -258,7 +259,7 @@ def find_design_point(results: Mapping[str, MethodResult]) -> Mapping[str, Coord
     return second if near < far - _NEARER else first
 
 
-@dataclass(frozen=True)
+@frozen_dataclass()
 class VariableSummary:
     """A variable's moments, and the transform that maps it to normal space."""
 
@@ -281,7 +282,7 @@ class VariableSummary:
     limits: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)  # These bound x.
 
 
-@dataclass(frozen=True)
+@frozen_dataclass()
 class DesignValue:
     """A variable at the design point, beside its characteristic value."""
 
@@ -293,7 +294,7 @@ class DesignValue:
     role: Literal["load", "resistance"] | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen_dataclass(kw_only=True)
 class Statistical:
     """What the test results prove, once the doubt about their distributions is allowed for."""
 
@@ -328,7 +329,7 @@ def set_views(views: Views) -> None:
     _views = views
 
 
-@dataclass(frozen=True)
+@frozen_dataclass()
 class VectorSummary:
     """A vector or a random field, whose entries are the variables `q[1]`, `q[2]` and so on."""
 
@@ -341,7 +342,7 @@ class VectorSummary:
     lost_variance: float | None = field(default=None, metadata=OPTIONAL)
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen_dataclass(kw_only=True)
 class Outcome:
     """What every command says of a case, also of one that it refuses."""
 
@@ -384,7 +385,7 @@ class Component(NamedTuple):
     pf: float | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen_dataclass(kw_only=True)
 class RunResult(Outcome):
     """The answer of `run`, with the result of each method under its name."""
 

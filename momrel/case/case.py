@@ -1,8 +1,8 @@
 """A case as it was declared, checked and immutable."""
 
 from collections.abc import Container, Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from dataclasses import field
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,12 +14,15 @@ from momrel.case.scope import Formulas, Scope
 from momrel.case.syntax.tree import Node
 from momrel.case.vector import Vector
 from momrel.expression.expression import Expression
-from momrel.external.model import Model
 from momrel.numerics import Array, Indices
+from momrel.runtime.frozen import frozen_dataclass
 from momrel.transform.knowledge import Knowledge
 from momrel.transform.marginals.hermite import DEFAULT_ORDER
 from momrel.transform.modifiers import UNMODIFIED, Modifiers
 from momrel.warnings import Caution
+
+if TYPE_CHECKING:
+    from momrel.external.model import Model
 
 
 class Characteristic(NamedTuple):
@@ -107,7 +110,7 @@ class Source(NamedTuple):
     stamps: Mapping[str, Stamp | None] = {}  # State of the other files when they were read.
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_dataclass(eq=False)
 class Case:
     """A checked, immutable case. Get one from `momrel.load`."""
 
@@ -121,7 +124,7 @@ class Case:
     system: System | None = None  # If set, `limit_state` is that of the whole system.
     # One expression; or two, for the mean and std of a response that is random itself.
     responses: Mapping[str, tuple[Expression, ...]] = field(default_factory=dict)
-    model: Model | None = None  # Its outputs follow the variables among the expressions' inputs.
+    model: "Model | None" = None  # Its outputs follow the variables among the expressions' inputs.
     constants: Mapping[str, float] = field(default_factory=dict)
     for_model_alone: tuple[str, ...] = ()  # Constants that no expression uses.
     files: tuple[str, ...] = ()  # The other files that it reads.
