@@ -48,3 +48,15 @@ def test_csv_and_html_need_no_rich():
         [sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, timeout=60
     )
     assert done.stdout == "False\n"
+
+
+@pytest.mark.parametrize("plain", [True, False])
+def test_a_table_that_fits_is_drawn_as_rich_draws_it(monkeypatch, plain):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    columns = [TypedColumn("name", "Name"), TypedColumn("beta", "β", BETA), TypedColumn("v", "Met")]
+    rows = [("荷重 q", 3.2, Cell("no", style="bold red")), (" é", Cell("none ", style="dim"), "")]
+    parts = [table("Title", columns, rows)]
+    aligned = render(parts, plain)
+    monkeypatch.setattr("momrel.report.layout._align_table", lambda *_: None)
+    assert aligned == render(parts, plain)
