@@ -21,7 +21,7 @@ from momrel.expression.vectors import Value, Vector, entries
 
 _FAULTY = -1  # Placeholder node for a name whose own value is wrong.
 _ENTRY = re.compile(r"(\w+)\[([1-9][0-9]{0,8})\]")
-_WITH_UNIT = re.compile(rf"([-+]?{NUMBER}) +([^\W\d][\w/²³^·*]*)")
+_WITH_UNIT = rf"([-+]?{NUMBER}) +([^\W\d][\w/²³^·*]*)"
 _WHOLE_NUMBER = r"[-+]?[0-9]{1,15}"  # A float holds up to 15 digits exactly.
 # Parsed formulas, by their text and by whether `not` was a declared name, which alters the grammar.
 Formulas = dict[tuple[str, bool], Formula]
@@ -265,7 +265,7 @@ class Scope:
         if (value := scalars.literal(node, what, percent)) is not None:
             return value
         written = scalars.text(node, what)
-        if (labelled := _WITH_UNIT.fullmatch(written)) and labelled[2] not in self:
+        if (labelled := re.fullmatch(_WITH_UNIT, written)) and labelled[2] not in self:
             raise CaseError(
                 f"{what} is {quoted(written)}; write {labelled[1]} alone, since nothing is "
                 f"converted; a variable takes the label unit: {labelled[2]}",
@@ -318,7 +318,8 @@ class Scope:
 
     def _declare(self, key: Scalar, node: Value) -> None:
         name = key.text or ""
-        if not re.fullmatch(NAME, name):
+        # For ASCII the two tests agree, and the pattern is slow to compile.
+        if not (name.isidentifier() if name.isascii() else re.fullmatch(NAME, name)):
             raise CaseError(
                 f"{quoted(name)} cannot be a name; use letters, digits and _, with a letter first",
                 key.line,

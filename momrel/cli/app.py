@@ -48,9 +48,9 @@ def _register(command: Command) -> None:
         raise typer.Exit(run_batch(command, paths if inputs.are_several else [paths], options))
 
     kind: Any = list[str] if inputs.are_several else str
-    argument: Any = Annotated[kind, typer.Argument(metavar=inputs.metavar, help=inputs.help)]
+    argument = typer.Argument(..., metavar=inputs.metavar, help=inputs.help)
     parameters = [
-        Parameter("paths", Parameter.KEYWORD_ONLY, annotation=argument),
+        Parameter("paths", Parameter.KEYWORD_ONLY, default=argument, annotation=kind),
         *map(_make_parameter, command.flags),
     ]
     invoke.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
@@ -64,9 +64,9 @@ def _register(command: Command) -> None:
 def _make_parameter(flag: Flag) -> Parameter:
     kind: Any = list[str] if flag.is_repeated else str if flag.metavar else bool
     spelling = flag.spelling or flag_of(flag.key)
-    option = typer.Option(spelling, metavar=flag.metavar or None, help=flag.help)
-    annotation = Annotated[kind | None, option]
-    return Parameter(flag.key, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+    option = typer.Option(None, spelling, metavar=flag.metavar or None, help=flag.help)
+    # As a default, the option is quicker to build and to read than inside `Annotated`.
+    return Parameter(flag.key, Parameter.KEYWORD_ONLY, default=option, annotation=kind | None)
 
 
 for _command in COMMANDS:

@@ -8,7 +8,7 @@ from typing import TypeVar
 from momrel.case.sections.analysis import read_overrides
 from momrel.cli.answers import FAULT, Answer, CommandRequest
 from momrel.cli.standard_streams import set_up_streams
-from momrel.runtime.executor import count_cores
+from momrel.runtime.system import count_cores
 
 Job = TypeVar("Job")  # A case's path, or a row of a table.
 

@@ -36,9 +36,7 @@ _TOKEN = re.compile(
     r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^(),\[\]<>−–×·⋅÷≤≥≠])|(?P<other>\S))"
 )
 # In `2·5` the dot may be a decimal point or a product, whereas `2·10^5` is surely a product.
-_RAISED_POINT = re.compile(
-    rf"(?<![\w.])[0-9]+[·⋅](?!10(?:\^|\*\*|[⁻{_SUPERSCRIPTS}]))[0-9]+(?![0-9.])"
-)
+_RAISED_POINT = rf"(?<![\w.])[0-9]+[·⋅](?!10(?:\^|\*\*|[⁻{_SUPERSCRIPTS}]))[0-9]+(?![0-9.])"
 _ADVICE = {
     "=": "write only the right-hand side, and '==' to compare",
     "{}": "group with round brackets",
@@ -83,7 +81,7 @@ def tokenize(text: str) -> list[Token]:
             f"it has {len(text):,} characters, and the limit is {MAX_LENGTH:,}; compute it in a "
             "model"
         )
-    if raised := _RAISED_POINT.search(narrowed(text)):
+    if not text.isascii() and (raised := re.search(_RAISED_POINT, narrowed(text))):
         raise CaseError(
             f"'{raised[0]}' could be a decimal number or a product {near(text, raised.start())}; "
             "write a point or *"

@@ -5,8 +5,8 @@ To add a method, write a function from a `Job` to a `MethodResult` and give it a
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from pkgutil import resolve_name
-from typing import Literal, NamedTuple
+from importlib import import_module
+from typing import Any, Literal, NamedTuple
 
 from momrel.methods.budget import Budget
 from momrel.methods.job import Job
@@ -41,9 +41,12 @@ class Method(NamedTuple):
     def run(self, job: Job) -> MethodResult:
         """Solve the job within a budget of this method's own."""
         samples = job.options.samples if "samples" in self.options else None
-        solve = self.solve
-        function = resolve_name(f"momrel.methods.{solve}") if isinstance(solve, str) else solve
-        result = function(job.with_budget(Budget(samples or job.options.max_evaluations)))
+        solve: Any = self.solve
+        if isinstance(solve, str):
+            module, name = solve.split(":")
+            solve = getattr(import_module(f"momrel.methods.{module}"), name)
+        budget = Budget(samples or job.options.max_evaluations)
+        result: MethodResult = solve(job.with_budget(budget))
         label = result.label or self.label
         return replace(result, label=label, title=result.title or label)
 

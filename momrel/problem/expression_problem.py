@@ -10,7 +10,6 @@ from momrel.expression.derivatives import Tape
 from momrel.expression.expression import Expression
 from momrel.expression.features import find_inner_quantities
 from momrel.expression.pieces import Piece
-from momrel.methods.sampling.chunks import block_size
 from momrel.numerics import Array
 from momrel.problem.joint_problem import JointProblem
 from momrel.transform.dependence.mixing import Mixing
@@ -25,8 +24,7 @@ class ExpressionProblem(JointProblem):
     def __init__(
         self, names: Sequence[str], joint: Joint, limit_state: Expression, mixing: Mixing
     ) -> None:
-        block = block_size(max(mixing.dimension, len(names)))  # It must suit the taller buffer.
-        super().__init__(names, joint, limit_state, mixing, block)
+        super().__init__(names, joint, limit_state, mixing)
         # A system's component uses few of the variables, and g does not wait for the others.
         self._lean = joint.only_for(self.used)
         self.sampler = self._sampler = self._sampler._replace(joint=self._lean)

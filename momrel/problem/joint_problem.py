@@ -11,7 +11,6 @@ from momrel.errors import listing
 from momrel.expression.features import InnerQuantity
 from momrel.methods.approximate.search import length
 from momrel.methods.problem import BlackBox, Paths, Piece, Sampler, Uneven
-from momrel.methods.sampling.chunks import block_size
 from momrel.numerics import Array
 from momrel.problem.function_of_x import FunctionOfX, PlainFunction, WholeFunction
 from momrel.problem.sampler import JointSampler
@@ -57,7 +56,7 @@ class JointProblem:
         joint: Joint,
         limit_state: FunctionOfX,
         mixing: Mixing,
-        block: int,
+        block: int | None = None,
     ) -> None:
         self.names, self.joint, self.limit_state = names, joint, limit_state
         self.dimension = joint.dimension
@@ -86,6 +85,8 @@ class JointProblem:
         """Do nothing, since only a model has noise."""
 
     def with_function(self, function: Callable[[Array], Array], cost: float) -> "JointProblem":
+        from momrel.methods.sampling.chunks import block_size
+
         plain = PlainFunction(function, self.limit_state.inputs, cost)
         return JointProblem(
             self.names, self.joint, plain, self.joint.mixing, block_size(len(self.names))

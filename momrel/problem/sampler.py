@@ -20,12 +20,21 @@ class JointSampler(NamedTuple):
     joint: Joint
     limit_state: FunctionOfX
     mixing: Mixing
-    block: int
+    fixed_block: int | None = None  # None leaves it to the size of the cache.
     is_plain: bool = True  # Plain Monte Carlo may round x, unlike a method that looks closely at g.
 
     @property
     def dimension(self) -> int:
         return self.mixing.dimension
+
+    @property
+    def block(self) -> int:
+        if self.fixed_block:
+            return self.fixed_block
+        from momrel.methods.sampling.chunks import block_size
+
+        # It must suit the taller buffer.
+        return block_size(max(self.mixing.dimension, len(self.joint.marginals)))
 
     def bind(self, draws: Array) -> Callable[[], Array]:
         x = np.empty((len(self.joint.marginals), draws.shape[1]))

@@ -4,7 +4,6 @@ Threads and the calling thread are here. Processes and a cluster each have a fil
 which is imported only when it is needed.
 """
 
-import os
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
@@ -21,11 +20,6 @@ Result = TypeVar("Result")
 # On Windows, Ctrl-C does not end a wait for a lock. So a wait is restarted this often, which is
 # too short for a user to notice and costs nothing.
 _WAKING_SECONDS = 0.2
-
-
-def count_cores() -> int:
-    """Return the number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def wait_for_result(future: "Future[Result]") -> Result:

@@ -21,10 +21,8 @@ DOCUMENTS = (".xlsx", ".xls", ".ods", ".pdf", ".docx")  # momrel writes none of 
 _HEAD_BYTES = 1 << 16  # Enough to tell what a file holds.
 _INPUT_SUFFIXES = (".yaml", ".yml", ".py", ".csv", ".tsv", ".npy")
 # Matches the start of results as CSV, JSON or a report, or the rule under a table's header.
-_RESULTS = re.compile(
-    r'\A(case,title,|\{"schema"|<!DOCTYPE html><html lang="en"><head>)|^─{10,}$', re.MULTILINE
-)
-_CASE = re.compile(r"""^[{\s]*["']?variables["']?\s*:""", re.MULTILINE | re.IGNORECASE)
+_RESULTS = r'(?m)\A(case,title,|\{"schema"|<!DOCTYPE html><html lang="en"><head>)|^─{10,}$'
+_CASE = r"""(?im)^[{\s]*["']?variables["']?\s*:"""
 _NUMBER = re.compile(r"[-+]?\.?\d[\d.]*([eE][-+]?\d+)?")
 _DRAFT_STEM = 40  # Characters of the file's name in a draft's name, so that it is never too long.
 # On Windows a draft is closed just before it is moved. One that is this old was left behind.
@@ -39,7 +37,7 @@ def holds_no_work(path: str) -> bool:
     """Tell whether results may replace this file. A case, a model or test results never may be."""
     with open(path, "rb") as file:
         text = file.read(_HEAD_BYTES).decode(errors="replace")
-    if not text.strip() or _RESULTS.search(text):
+    if not text.strip() or re.search(_RESULTS, text):
         return True
     if path.lower().endswith(_INPUT_SUFFIXES) or os.path.realpath(path).lower().endswith(
         _INPUT_SUFFIXES
@@ -48,7 +46,7 @@ def holds_no_work(path: str) -> bool:
     rows = [cells for line in text.splitlines() if (cells := re.findall(r"[^\s,;]+", line))]
     numeric = sum(2 * sum(bool(_NUMBER.fullmatch(c)) for c in row) >= len(row) for row in rows)
     is_binary = "\0" in text  # It may be a workbook or a journal.
-    return not (is_binary or _CASE.search(text) or 2 * numeric > len(rows))
+    return not (is_binary or re.search(_CASE, text) or 2 * numeric > len(rows))
 
 
 def refuse_replacing(path: str, may_replace: Callable[[str], bool]) -> None:

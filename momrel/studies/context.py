@@ -10,7 +10,7 @@ from momrel.case.vector import stem
 from momrel.errors import CaseError, ClusterError, ClusterFailure, listing, located
 from momrel.methods.problem import Progress
 from momrel.options import Options
-from momrel.runtime.executor import count_cores
+from momrel.runtime.system import count_cores
 from momrel.warnings import Caution
 
 if TYPE_CHECKING:

@@ -1,7 +1,6 @@
 """`correlation`, as pairs, groups, a matrix, or that of the data."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -24,12 +23,11 @@ FORMS = "pairs such as [[R, S, 0.8]], or a matrix such as [[1, 0.8], [0.8, 1]]"
 _ASYMMETRY = 1e-12  # Allows for rounding in a computed matrix, but not for a typing slip.
 
 
-@dataclass(frozen=True, eq=False)
 class _Declared:
     """The correlation as the case gives it, before any coefficient is replaced."""
 
-    correlation: Correlation
-    cautions: Sequence[Caution]
+    def __init__(self, correlation: Correlation, cautions: Sequence[Caution]) -> None:
+        self.correlation, self.cautions = correlation, cautions
 
 
 def read_correlation(

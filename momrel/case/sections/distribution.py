@@ -16,7 +16,6 @@ from momrel.expression.expression import Expression
 from momrel.numerics import Array
 from momrel.transform.distributions.base import Distribution, Either, Parameter, require
 from momrel.transform.distributions.catalogue import FAMILIES, Declaration, positive
-from momrel.transform.distributions.degenerate import Certain, without_scatter
 from momrel.transform.distributions.derived import Truncated
 from momrel.transform.distributions.from_cdf import FromCdf
 from momrel.transform.knowledge import Conditional
@@ -140,8 +139,12 @@ class _Reader:
                 conditions.read_by_conditions(family, parameters, self._scope), number
             )
         build, values = _read_family(given["distribution"], parameters, number, self._varies)
-        is_certain, value = without_scatter(values) if self.parents else (False, None)
-        if not self.parents or not np.any(is_certain):
+        if not self.parents:
+            return self._modify(build(**values), number)
+        from momrel.transform.distributions.degenerate import Certain, without_scatter
+
+        is_certain, value = without_scatter(values)
+        if not np.any(is_certain):
             return self._modify(build(**values), number)
         certain = Certain(self._within_cut(value, number))
         if np.all(is_certain):

@@ -1,18 +1,19 @@
 """The sections that build on the variables: the model, definitions, limit states and responses."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from momrel.case.case import System
 from momrel.case.files import Files
 from momrel.case.history import Observation, Period
 from momrel.case.memo import Memo
 from momrel.case.scope import Scope
-from momrel.case.sections.limit_states import read_system
 from momrel.case.syntax.tree import Code, Entries, Node, Scalar, fields, named
 from momrel.errors import CaseError, Faults
 from momrel.expression.expression import Expression
-from momrel.external.model import Model
+
+if TYPE_CHECKING:
+    from momrel.external.model import Model
 
 RESPONSE_KEYS = ("mean", "std")
 _SECTIONS = ("model", "define", "limit_state", "limit_states", "system", "responses", "evidence")
@@ -20,7 +21,7 @@ _SECTIONS = ("model", "define", "limit_state", "limit_states", "system", "respon
 
 class Formulas(NamedTuple):
     scope: Scope  # Includes the model's outputs and the definitions.
-    model: Model | None
+    model: "Model | None"
     model_section: Node | None
     system: System | None
     limit_state: Expression | None
@@ -80,7 +81,9 @@ def add_each(
                 add(name, value)
 
 
-def _read_model(given: dict[str, Node], scope: Scope, files: Files, faults: Faults) -> Model | None:
+def _read_model(
+    given: dict[str, Node], scope: Scope, files: Files, faults: Faults
+) -> "Model | None":
     if isinstance(given.get("limit_state"), Code) and "model" not in given:
         output = Scalar("limit_state")
         given["model"] = Entries(
@@ -105,6 +108,8 @@ def _read_failure(
     if one and several:
         raise CaseError("both limit_state and limit_states are given; keep one", one.line)
     if several:
+        from momrel.case.sections.limit_states import read_system
+
         return read_system(several, logic, scope)
     if logic:
         raise CaseError("system needs limit_states; name them, or remove it", logic.line)

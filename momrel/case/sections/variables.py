@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
@@ -45,17 +44,19 @@ KEY_SYNONYMS = {
     "coefficient_of_variation": "cov",
 }
 _STAND_IN = Moments(0.0, 1.0)  # Replaces a faulty variable, so that the rest can be read.
-_SCATTER = re.compile(r"\+/?-|±|^(N|LN|U|normal|lognormal|gumbel|uniform) ?\(", re.IGNORECASE)
-_RANGE = re.compile(r"([0-9]+\.?[0-9]*) ?[-–] ?([0-9]+\.?[0-9]*)")
+_SCATTER = r"(?i)\+/?-|±|^(N|LN|U|normal|lognormal|gumbel|uniform) ?\("
+_RANGE = r"([0-9]+\.?[0-9]*) ?[-–] ?([0-9]+\.?[0-9]*)"
 
 
-@dataclass(frozen=True, eq=False)
 class _Declared:
-    """One variable as it was read by itself."""
+    """One variable as it was read by itself. It is compared by identity."""
 
-    variable: Variable
-    cautions: tuple[Caution, ...] = ()
-    needs_centres: bool = False  # It was checked at typical values of the earlier variables.
+    def __init__(
+        self, variable: Variable, cautions: tuple[Caution, ...] = (), needs_centres: bool = False
+    ) -> None:
+        self.variable, self.cautions = variable, cautions
+        # It was checked at typical values of the earlier variables.
+        self.needs_centres = needs_centres
 
 
 def read_variables(node: Node, memo: Memo, faults: Faults) -> tuple[list[Variable], list[Caution]]:
@@ -279,8 +280,8 @@ def _find_lone_maximum(given: Mapping[str, Node]) -> Literal["return periods", "
 def _add_constant(key: Scalar, value: Scalar, scope: Scope) -> None:
     """Add a constant, but refuse `200 +- 20` and `180-220`, which would pass for arithmetic."""
     text = narrowed(value.text or "").strip()
-    ends = _RANGE.fullmatch(text)
-    if _SCATTER.search(text) or (ends and float(ends[1]) < float(ends[2])):
+    ends = re.fullmatch(_RANGE, text)
+    if re.search(_SCATTER, text) or (ends and float(ends[1]) < float(ends[2])):
         scope.add_constant(key, Scalar("1"))
         raise CaseError(
             f"{key.text} is {quoted(text)}; write a random variable as {{mean: 200, std: 20}} or "

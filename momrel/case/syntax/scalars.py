@@ -12,10 +12,11 @@ from momrel.errors import CaseError, quoted, suggestion
 from momrel.expression.tokens import NUMBER, narrowed
 
 _PLAIN = re.compile(rf"[-+]?{NUMBER}")
-_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
-_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
-_SEPARATED = re.compile(r"[-+]?[0-9]+(?:[.,:_'’ ][0-9]+)+")
-_RANGE = re.compile(r"[0-9]+[.,]?[0-9]* ?%? ?(?:[-–—]|\.\.\.?|…|to) ?[0-9]+[.,]?[0-9]*")
+# Most cases need none of these patterns, so `re` compiles them on first use.
+_DECIMAL_COMMA = r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?"
+_THOUSANDS = r"[-+]?[1-9][0-9]{0,2},[0-9]{3}"
+_SEPARATED = r"[-+]?[0-9]+(?:[.,:_'’ ][0-9]+)+"
+_RANGE = r"[0-9]+[.,]?[0-9]* ?%? ?(?:[-–—]|\.\.\.?|…|to) ?[0-9]+[.,]?[0-9]*"
 # Keys that take no percentage, each with the form that the user probably means.
 _NOT_PERCENT = {"std": "cov: {}", "characteristic": "characteristic: {{quantile: {}}}"}
 _LARGEST_WHOLE = 10**15  # A float holds every whole number up to this exactly.
@@ -49,21 +50,23 @@ def literal(node: Node, what: str, percent: bool = False) -> float | None:
     """
     written = text(node, what)
     digits, divisor = narrowed(written).replace("−", "-"), 1
+    if not any(map(str.isdigit, digits)):
+        return None
     if percent and digits.endswith("%"):
         digits, divisor = digits[:-1].rstrip(), 100
-    if "," in digits and _THOUSANDS.fullmatch(digits):
+    if "," in digits and re.fullmatch(_THOUSANDS, digits):
         raise CaseError(
             f"{what} is {written}, and the comma could be a decimal mark or separate thousands; "
             f"write {digits.replace(',', '.')} or {digits.replace(',', '')}",
             node.line,
         )
-    if _PLAIN.fullmatch(digits) or _DECIMAL_COMMA.fullmatch(digits):
+    if _PLAIN.fullmatch(digits) or re.fullmatch(_DECIMAL_COMMA, digits):
         if not math.isfinite(value := float(digits.replace(",", "."))):
             raise CaseError(
                 f"{what} is {quoted(written)}, which is too large; use larger units", node.line
             )
         return value / divisor
-    if _RANGE.fullmatch(digits):
+    if re.fullmatch(_RANGE, digits):
         raise CaseError(
             f"{what} is {quoted(written)}, which could be a range or a difference; give one number",
             node.line,
@@ -72,7 +75,7 @@ def literal(node: Node, what: str, percent: bool = False) -> float | None:
         raise CaseError(
             f"{what} is {quoted(written)}; write {_NOT_PERCENT[what].format(written)}", node.line
         )
-    if _SEPARATED.fullmatch(digits):
+    if re.fullmatch(_SEPARATED, digits):
         raise CaseError(
             f"{what} is {quoted(written)}, which is not a plain number; write digits and at most "
             "one decimal point, and / for a ratio",

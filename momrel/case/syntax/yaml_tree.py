@@ -1,6 +1,5 @@
 """YAML text to a tree. The tree is built from parser events, so no tag can run code."""
 
-import re
 from typing import Any
 
 import yaml
@@ -19,15 +18,25 @@ _HARMLESS_TAGS = (
     "!",
     *(f"tag:yaml.org,2002:{tag}" for tag in ("str", "float", "int", "map", "seq")),
 )
-_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
+_UNPRINTABLE = [
+    *range(0x09),
+    *range(0x0B, 0x20),
+    *range(0x7F, 0xA0),
+    0x2028,
+    0x2029,
+    0xFFFE,
+    0xFFFF,
+]
 
 
 def parse_yaml(text: str) -> Node:
     """Return the tree of the text's one document, or raise a `CaseError` with the faulty line."""
-    if stray := _UNPRINTABLE.search(text):
-        line = text.count("\n", 0, stray.start()) + 1
+    if strays := [text.index(stray) for stray in map(chr, _UNPRINTABLE) if stray in text]:
+        first = min(strays)
+        line = text.count("\n", 0, first) + 1
         raise CaseError(
-            f"the control character U+{ord(stray[0]):04X} cannot stand in a case file; remove it",
+            f"the control character U+{ord(text[first]):04X} cannot stand in a case file; "
+            "remove it",
             line,
         )
     try:

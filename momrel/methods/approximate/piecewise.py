@@ -11,15 +11,18 @@ from collections import deque
 from collections.abc import Hashable, Iterable, Iterator
 from functools import partial
 from itertools import chain, islice, repeat
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from momrel.methods.approximate.corners import Corner, find_corner, step_nearer
 from momrel.methods.approximate.search import Point, length, search
 from momrel.methods.approximate.settings import NOISY
 from momrel.methods.approximate.survey import LocalMinimum, Survey
 from momrel.methods.problem import Piece
 from momrel.numerics import Array
+
+if TYPE_CHECKING:
+    from momrel.methods.approximate.corners import Corner
 
 
 class PieceTuning:
@@ -151,6 +154,8 @@ def _search_piece(survey: Survey, piece: Piece, start: Array) -> Array:
             if not origin_sign_outside:
                 return end.u
             perturbed = end.u + (perturbed - start) / PieceTuning.perturbation_parts
+    from momrel.methods.approximate.corners import find_corner
+
     survey.searches_left -= PieceTuning.corner_searches
     corner = find_corner(partial(_constrain, survey.sign, piece), perturbed)
     if corner and corner.is_smooth:
@@ -160,7 +165,7 @@ def _search_piece(survey: Survey, piece: Piece, start: Array) -> Array:
     return corner.u if corner else start
 
 
-def _accept_corner(survey: Survey, corner: Corner) -> None:
+def _accept_corner(survey: Survey, corner: "Corner") -> None:
     """Keep the corner if g itself changes sign there, and at no nearer point close by."""
     u, around = corner.u, corner.list_neighbours()
     across = survey.is_across(survey.values(around))
@@ -189,5 +194,7 @@ def _list_pieces(survey: Survey, points: Array) -> list[Piece]:
 
 def _is_undercut(survey: Survey, u: Array, pieces: Iterable[Piece]) -> bool:
     """Return whether g = 0 leads on toward the origin in one of these pieces, which meet at `u`."""
+    from momrel.methods.approximate.corners import step_nearer
+
     steps = (step_nearer(partial(_constrain, survey.sign, piece), u) for piece in pieces)
     return any(survey.is_across(survey.values(at[:, None]))[0] for at in steps if at is not None)

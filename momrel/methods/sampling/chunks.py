@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 from momrel.methods.budget import Budget, CountedProblem
 from momrel.methods.job import Job
 from momrel.methods.sampling.estimator import Estimator
-from momrel.runtime.executor import Threads, count_cores, one_per_thread
+from momrel.runtime.executor import Threads, one_per_thread
+from momrel.runtime.system import count_cores
 
 if TYPE_CHECKING:
     from momrel.runtime.cluster import Cluster

@@ -20,7 +20,7 @@ from momrel.numerics import normal
 from momrel.options import ROUGH_COV
 from momrel.results import PathResult, SamplingResult, Unstored
 from momrel.runtime import streams
-from momrel.runtime.executor import count_cores
+from momrel.runtime.system import count_cores
 from momrel.warnings import Caution
 
 

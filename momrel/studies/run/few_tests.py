@@ -18,7 +18,6 @@ from momrel.options import Options
 from momrel.results import RunResult, Statistical, worst
 from momrel.studies.context import Context
 from momrel.studies.run.solving import solve
-from momrel.studies.run.stand_ins import with_predictive
 from momrel.studies.run.workings import Workings
 from momrel.transform.measurements import ENOUGH
 from momrel.transform.tested import rests_on_tests
@@ -51,6 +50,8 @@ def add_predictive(
     tested, predictive = list_predictive(case), declared
     taken_as_true = [i for i, known in tested.items() if known is not case.variables[i].knowledge]
     if taken_as_true:
+        from momrel.studies.run.stand_ins import with_predictive
+
         changed = with_predictive(case, tested, workings.space)
         options = settings._replace(sensitivities=False, trace=False)
         try:
