@@ -1,4 +1,4 @@
-"""What a result says of evidence and of time. Field names are the keys of the JSON output."""
+"""Results for evidence and time. Field names are the keys of the JSON output."""
 
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
@@ -9,7 +9,7 @@ from momrel.numerics import Array
 from momrel.runtime.frozen import frozen_dataclass
 
 _T_975 = 2.0  # Student's 97.5% quantile for the 64 groups of the jackknife.
-_WIDEST = 50.0  # The half-width of an interval stops at this logarithm, so as not to overflow.
+_WIDEST = 50.0  # Limit on an interval's half-width in logarithms, to avoid overflow.
 
 
 class Curve(NamedTuple):
@@ -17,7 +17,7 @@ class Curve(NamedTuple):
 
     risk: Array
     cov: Array
-    ceiling: Array  # Where no failure was seen, the risk is below this.
+    ceiling: Array  # Upper bound on the risk where no failure was sampled.
 
     @property
     def p(self) -> Array:
@@ -44,7 +44,7 @@ class Curves(NamedTuple):
 
 @frozen_dataclass()
 class Moved:
-    """This is a variable given the evidence and any known survival, and before either."""
+    """A variable's moments given the evidence and any known survival, and before either."""
 
     mean: float | None
     std: float | None
@@ -54,39 +54,39 @@ class Moved:
 
 @frozen_dataclass(kw_only=True)
 class Evidence:
-    """This is what the evidence has changed."""
+    """The effect of the evidence on β and on the variables."""
 
-    # This is the chance that the conditions had of holding. It is None with a measurement.
+    # Prior probability that the conditions hold. None if the evidence has a measurement.
     probability: float | None
-    # This is their chance of not holding, given the survival until their dates.
+    # Probability that they do not hold, given survival until their dates.
     risk: float | None = None
-    prior_beta: float | None  # This allows for any known survival, and for nothing else.
+    prior_beta: float | None  # Conditional only on any known survival.
     prior_pf: float | None
     posterior: Mapping[str, Moved]
 
 
 @frozen_dataclass(kw_only=True)
 class Moment:
-    """This is one row of the history. Each probability is given all that is known today."""
+    """One row of the history. Each probability is conditional on all that is known today."""
 
     t: float
-    pf: float  # This is the chance of failure between today and t.
+    pf: float  # Probability of failure between today and t.
     beta: float | None
-    hazard: float | None  # This is that of failure in the step to t, given survival until it.
+    hazard: float | None  # Probability of failure in the step to t, given survival until then.
     beta_hazard: float | None
-    pf_instant: float  # This is that of g ≤ 0 at t, whether or not it has failed since today.
+    pf_instant: float  # Probability of g ≤ 0 at t, whether or not it has failed since today.
     pf_ci95: tuple[float, float]
     hazard_ci95: tuple[float, float]
-    cov: float | None  # This is the larger of the CoVs of pf and the hazard.
+    cov: float | None  # The larger of the CoVs of pf and the hazard.
 
 
 @frozen_dataclass(kw_only=True)
 class Time:
-    """This is the case's `time` section, and the β that a target is judged on."""
+    """The case's `time` section, and the β that a target is judged on."""
 
     end: float
     step: float
     survived: float
     target: Literal["cumulative", "hazard"]
-    beta: float | None  # For the hazard, this is that of the worst step.
+    beta: float | None  # For a hazard target, the β of the worst step.
     design_time: float | None = None  # The design point is that of failure in the step to this t.

@@ -14,17 +14,17 @@ from momrel.options import Options
 from momrel.runtime.frozen import frozen_dataclass
 from momrel.warnings import Caution
 
-# As the metadata of a field, these leave it out of the JSON always, or when it is None.
+# Field metadata that leaves a field out of the JSON: always, or when it is None.
 INTERNAL = {"json": False}
 OPTIONAL = {"json": "unless None"}
-_NEARER = 0.1  # A design point that is nearer by less than this is the same one, found roughly.
+_NEARER = 0.1  # Design points whose distances differ by less than this count as the same point.
 
 Status = Literal["ok", "unmet", "invalid", "failed", "interrupted"]
 _WORST_FIRST: tuple[Status, ...] = ("interrupted", "invalid", "failed", "unmet", "ok")
 
 
 def worst(statuses: Iterable[Status]) -> Status:
-    """Return the status that a batch or a sweep with these members has as a whole."""
+    """Return the overall status of a batch or a sweep whose members have these statuses."""
     return min(statuses, key=_WORST_FIRST.index, default="ok")
 
 
@@ -50,7 +50,7 @@ class DesignPoint(NamedTuple):
 
 class Iterate(NamedTuple):
     iteration: int
-    distance: float  # This is measured from the origin of normal space.
+    distance: float  # From the origin of normal space.
     g: float
     u: tuple[float, ...]
 
@@ -82,7 +82,7 @@ class MethodResult:
     evaluations: int
     reason: str | None = field(default=None, metadata=OPTIONAL)
     warnings: tuple[Caution, ...] = field(default=(), metadata=INTERNAL)
-    # These name the method in a table and in a sentence. The registry fills in what is left empty.
+    # The method's name in a table and in a sentence. The registry fills in an empty one.
     label: str = field(default="", metadata=INTERNAL)
     title: str = field(default="", metadata=INTERNAL)
 
@@ -103,26 +103,26 @@ class FormResult(MethodResult):
     iterations: int
     design_point: Mapping[str, Coordinate] | None = None
     other_design_points: tuple[DesignPoint, ...] = ()
-    # In a system, these are the limit states that are 0 at the design point, and at each other one.
+    # For a system: the limit states that are 0 at the design point, and at each of the others.
     modes: tuple[tuple[str, ...], ...] | None = field(default=None, metadata=OPTIONAL)
     trace: tuple[Iterate, ...] | None = None
-    # This holds the variables' own values at each step of `trace`.
+    # The physical values x at each step of `trace`.
     trace_x: tuple[Mapping[str, float], ...] | None = field(default=None, metadata=OPTIONAL)
     sensitivities: Mapping[str, float | None] | None = field(default=None, metadata=OPTIONAL)
-    noise: float | None = field(default=None, metadata=OPTIONAL)  # A model's, as a distance in u.
+    noise: float | None = field(default=None, metadata=OPTIONAL)  # Model noise, as a length in u.
     parameter_values: Mapping[str, float] = field(default_factory=dict, metadata=INTERNAL)
-    at_origin: float = field(default=np.nan, metadata=INTERNAL, compare=False)  # This is g there.
-    # This is true if the searches ran to their end and saw g above 0 everywhere.
+    at_origin: float = field(default=np.nan, metadata=INTERNAL, compare=False)  # g at u = 0.
+    # True if the searches ran to completion and found g > 0 everywhere.
     never_fails: bool = field(default=False, metadata=INTERNAL)
     at_corner: bool = field(default=False, metadata=INTERNAL)
-    distances: tuple[float, ...] = field(default=(), metadata=INTERNAL)  # One is for each step.
+    distances: tuple[float, ...] = field(default=(), metadata=INTERNAL)  # One for each step.
     curvatures: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
-    # Its rows are the points of normal space around which failure is most likely.
+    # Points of normal space around which failure is most likely, one in each row.
     centres: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
-    # This is the unit vector in u along which g falls at the design point.
+    # Unit vector in u along which g falls at the design point.
     direction: Array | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
-    # This is the design point in u, which may have more or fewer entries than there are variables.
-    # It is empty if there is no design point.
+    # The design point in u, which may have more or fewer entries than there are variables.
+    # Empty if there is no design point.
     u: Array = field(
         default_factory=lambda: np.zeros(0), metadata=INTERNAL, compare=False, repr=False
     )
@@ -145,14 +145,14 @@ class MomentResult(MethodResult):
     """The β that the first four moments of g give."""
 
     rule: str | None = None
-    moments: Mapping[str, float] | None = None  # These are of the limit state.
+    moments: Mapping[str, float] | None = None  # Moments of the limit state.
     estimates: Mapping[str, Approximation] | None = None
-    points: int | None = field(default=None, metadata=INTERNAL)  # So many are on each axis.
+    points: int | None = field(default=None, metadata=INTERNAL)  # Number of points on each axis.
     rule_points: RulePoints | None = field(default=None, metadata=OPTIONAL)
 
 
 class Check(NamedTuple):
-    """A second estimate, by other means."""
+    """A second estimate, from another estimator."""
 
     estimator: str
     pf: float
@@ -170,15 +170,15 @@ class SamplingResult(MethodResult):
     undefined: float
     estimator: str | None = field(default=None, metadata=OPTIONAL)
     checks: tuple[Check, ...] | None = field(default=None, metadata=OPTIONAL)
-    check_labels: tuple[str, ...] = field(default=(), metadata=INTERNAL)  # These name the checks.
-    # Plain Monte Carlo gives the number of its samples here; `evaluations` may include more.
+    check_labels: tuple[str, ...] = field(default=(), metadata=INTERNAL)  # Names of the checks.
+    # Number of samples, for plain Monte Carlo only. `evaluations` may be larger.
     plain_samples: int | None = field(default=None, metadata=INTERNAL)
     interrupted: bool = field(default=False, metadata=INTERNAL)
-    # Each entry has the evaluations so far, and the Pf and CoV at that stage.
+    # Convergence history: the evaluations so far, and the Pf and CoV at that stage.
     history: tuple[tuple[int, float, float], ...] = field(
         default=(), metadata=INTERNAL, compare=False, repr=False
     )
-    # These are a few of the points u that failed.
+    # A few of the failed points, in u.
     failures: tuple[Array, ...] = field(default=(), metadata=INTERNAL, compare=False, repr=False)
 
     # The variable and the z of each thin slice that had a search of its own.
@@ -186,22 +186,22 @@ class SamplingResult(MethodResult):
 
     @property
     def is_plain(self) -> bool:
-        """Say whether this is plain Monte Carlo, which cannot miss a failure mode unnoticed."""
+        """Whether this is plain Monte Carlo, which cannot miss a failure mode unnoticed."""
         return self.plain_samples is not None
 
     @property
     def is_conclusive(self) -> bool:
-        """Say whether its interval can vouch for an answer."""
+        """Whether its interval is reliable enough to confirm an answer."""
         return True
 
     def side_of(self, target_beta: float) -> Literal["safe", "across", "unsafe"]:
-        """Say where the 95% interval lies in relation to a target."""
+        """Return where the 95% interval lies in relation to a target."""
         highest, lowest = map(beta_of, self.ci95 or (0.0, 1.0))
         return "safe" if lowest >= target_beta else "unsafe" if highest < target_beta else "across"
 
 
 class Unstored(Generic[Held]):
-    """Something that is tied to a running study. A pickled result has None instead."""
+    """A value that is tied to a running study. A pickled result has None in its place."""
 
     def __init__(self, value: Held) -> None:
         self.value = value
@@ -219,7 +219,7 @@ class PathResult(SamplingResult):
 
     design_point: Mapping[str, Coordinate] | None = None
     curves: Curves | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
-    # The logarithm of the evidence's likelihood, and the chance of the known survival given that.
+    # Log-likelihood of the evidence, and the probability of the known survival given the evidence.
     log_evidence: float = field(default=0.0, metadata=INTERNAL)
     survival: float = field(default=1.0, metadata=INTERNAL)
     # The proposal and the posterior, from which further weighted samples can be drawn.
@@ -229,13 +229,13 @@ class PathResult(SamplingResult):
 
     @classmethod
     def of(cls, result: SamplingResult, **changes: Any) -> Self:
-        """Make one with the fields of another sampled result, but for these changes."""
+        """Copy the fields of another sampled result, with these changes."""
         return cls(**{each.name: getattr(result, each.name) for each in fields(result)} | changes)
 
 
 @frozen_dataclass(kw_only=True)
 class SurrogateResult(PathResult):
-    """A Pf that is sampled on a surrogate. Its interval holds the surrogate's own error too."""
+    """A Pf that is sampled on a surrogate. Its interval includes the surrogate's own error."""
 
     converged: bool
     # The surrogate's g as a function of the case's variables.
@@ -274,12 +274,12 @@ class VariableSummary:
     monotone_range: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)
     l_moments: tuple[float, ...] | None = field(default=None, metadata=OPTIONAL)
     hermite: tuple[float, ...] | None = field(default=None, metadata=OPTIONAL)
-    n: int | None = field(default=None, metadata=OPTIONAL)  # This counts the measured values.
-    # These are the distributions that were fitted to them, with the weight of each.
+    n: int | None = field(default=None, metadata=OPTIONAL)  # Number of measured values.
+    # The distributions fitted to the measured values, with the weight of each.
     families: Mapping[str, float] | None = field(default=None, metadata=OPTIONAL)
     characteristic: float | None = field(default=None, metadata=OPTIONAL)
     achieved: Mapping[str, float | None] | None = field(default=None, metadata=OPTIONAL)
-    limits: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)  # These bound x.
+    limits: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)  # Bounds on x.
 
 
 @frozen_dataclass()
@@ -289,27 +289,27 @@ class DesignValue:
     x: float
     characteristic: float | None
     partial_factor: float | None
-    alpha: float  # This is negative where a lower value is less safe.
+    alpha: float  # Negative where a lower value is less safe.
     unit: str | None = field(default=None, metadata=INTERNAL)
     role: Literal["load", "resistance"] | None = None
 
 
 @frozen_dataclass(kw_only=True)
 class Statistical:
-    """What the test results prove, once the doubt about their distributions is allowed for."""
+    """What the test results prove, allowing for the uncertainty of their distributions."""
 
-    beta: float | None  # This is the predictive β.
+    beta: float | None  # The predictive β.
     pf: float | None
-    beta_lower: float | None = None  # The true β exceeds this, with the `confidence`.
+    beta_lower: float | None = None  # Lower bound on the true β, at `confidence`.
     confidence: float
-    tests: Mapping[str, int]  # This counts the tests of each variable that has any.
-    beta_fit: float | None = None  # This takes the fit to the tests as the truth.
-    beta_doubled: float | None = None  # Twice as many tests that scatter alike would give this.
-    costliest: str | None = None  # The doubt about this variable lowers β the most.
-    # The case takes the fits of these variables as the truth.
+    tests: Mapping[str, int]  # Number of tests of each variable that has any.
+    beta_fit: float | None = None  # β if the fit to the tests is taken as exact.
+    beta_doubled: float | None = None  # β from twice as many tests with the same scatter.
+    costliest: str | None = None  # The variable whose uncertainty lowers β the most.
+    # Variables whose fits the case takes as exact.
     taken_as_true: tuple[str, ...] = field(default=(), metadata=INTERNAL)
-    lack_of_bound: str = field(default="", metadata=INTERNAL)  # This says why there is none.
-    # This is the predictive analysis, unless the case as it is declared is that already.
+    lack_of_bound: str = field(default="", metadata=INTERNAL)  # Why `beta_lower` is None.
+    # The predictive analysis. None if the case as declared is already predictive.
     run: "RunResult | None" = field(default=None, metadata=INTERNAL, compare=False, repr=False)
 
 
@@ -324,7 +324,7 @@ _views = Views(repr, lambda outcome: None)
 
 
 def set_views(views: Views) -> None:
-    """Say how outcomes are shown. The package does so when a public name is first used."""
+    """Set how outcomes are shown. The package does so when a public name is first used."""
     global _views
     _views = views
 
@@ -334,19 +334,19 @@ class VectorSummary:
     """A vector or a random field, whose entries are the variables `q[1]`, `q[2]` and so on."""
 
     size: int
-    length: float | None = field(default=None, metadata=OPTIONAL)  # The rest are a field's.
+    length: float | None = field(default=None, metadata=OPTIONAL)  # The rest: fields only.
     scale: float | None = field(default=None, metadata=OPTIONAL)
     kernel: str | None = field(default=None, metadata=OPTIONAL)
-    modes: int | None = field(default=None, metadata=OPTIONAL)  # So many are kept as its u.
-    # This is the largest share of a point's variance that the dropped modes had, in normal space.
+    modes: int | None = field(default=None, metadata=OPTIONAL)  # Number of modes kept in u.
+    # Largest share of any point's variance, in normal space, that the dropped modes held.
     lost_variance: float | None = field(default=None, metadata=OPTIONAL)
 
 
 @frozen_dataclass(kw_only=True)
 class Outcome:
-    """What every command says of a case, also of one that it refuses."""
+    """The fields that every command returns for a case, even one that it refuses."""
 
-    command: ClassVar[str | None] = None  # This names the command whose tables show the result.
+    command: ClassVar[str | None] = None  # The command whose tables show the result.
     case: str | None
     title: str | None = None
     status: Status
@@ -355,17 +355,17 @@ class Outcome:
     basis: str | None = None
     warnings: tuple[Caution, ...] = ()
     error: CaseError | None = None
-    checked: bool | None = None  # This is None where there is no β or bound to check.
-    # This is None if the command ended before they were counted. A journal lowers it, and leaves
-    # the answer the same, so it takes no part in comparing results.
+    checked: bool | None = None  # None if there is no β or bound to check.
+    # None if the command ended before the runs were counted. A journal lowers the count without
+    # changing the answer, so it is left out of comparisons.
     model_runs: int | None = field(default=0, compare=False)
     statistical: Statistical | None = field(default=None, metadata=OPTIONAL)
-    # In a sweep, or with --set, these values replace the case's own.
+    # Values that replace the case's own, in a sweep or with --set.
     parameters: Mapping[str, float | str] | None = field(default=None, metadata=OPTIONAL)
-    # For a table of members, this is the row's name, and these are its columns of text.
+    # For a table of members: the row's name, and its columns of text.
     row: str | None = field(default=None, metadata=OPTIONAL)
     carried: Mapping[str, str] | None = field(default=None, metadata=OPTIONAL)
-    # These are the options as the caller and the case file stated them.
+    # The options as the caller and the case file stated them.
     options: Options | None = field(default=None, metadata=INTERNAL, compare=False, repr=False)
 
     def __str__(self) -> str:
@@ -400,19 +400,19 @@ class RunResult(Outcome):
     evidence: Evidence | None = field(default=None, metadata=OPTIONAL)
     time: Time | None = field(default=None, metadata=OPTIONAL)
     history: tuple[Moment, ...] | None = field(default=None, metadata=OPTIONAL)
-    # The target is met up to this time, by the estimate itself and not by its interval.
+    # Time up to which the target is met, judged by the estimate and not by its interval.
     life: float | None = field(default=None, metadata=OPTIONAL)
-    # With evidence or time, the slopes of the quoted β. FORM's own are in its result.
+    # With evidence or time: the derivatives of the quoted β. FORM's own are in its result.
     sensitivities: Mapping[str, float | None] | None = field(default=None, metadata=OPTIONAL)
     parameter_values: Mapping[str, float] = field(default_factory=dict, metadata=INTERNAL)
-    # `run` gives this, with the partial factors, if some variable has a characteristic value.
+    # Design values and partial factors, from `run` if some variable has a characteristic value.
     design_point: Mapping[str, DesignValue] | None = field(default=None, metadata=OPTIONAL)
-    # This is what the analysis built on its way, for figures. A sweep and a pickle leave it out.
+    # Intermediate objects of the analysis, for figures. A sweep and a pickle leave them out.
     workings: object = field(default=None, metadata=INTERNAL, compare=False, repr=False)
 
     @property
     def judged_beta(self) -> float | None:
-        """Give the β that a target is about, which may be that of the largest hazard."""
+        """The β that is compared with a target, which may be that of the largest hazard."""
         return self.time.beta if self.time else self.beta
 
     def without_workings(self) -> "RunResult":
