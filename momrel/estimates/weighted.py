@@ -11,7 +11,7 @@ import numpy as np
 
 from momrel.methods.budget import Budget
 from momrel.methods.sampling.mixture import Pooled
-from momrel.methods.sampling.paths import Batch, count_batch
+from momrel.methods.sampling.paths import Batch, count_batch, estimate_work
 from momrel.methods.sampling.proposal import Proposal
 from momrel.numerics import Array, Indices
 from momrel.problem.paths import CasePathBatch
@@ -29,7 +29,7 @@ class WeightedTuning:
     # This many effective samples give a mean to 0.5% of the standard deviation.
     effective_states = 40_000
     # Drawing stops at this many values, which bounds the memory, or at this many nanoseconds.
-    most_values, most_work = 4_000_000, 3e8
+    most_values, most_work = 4_000_000, 6e8
 
 
 class WeightedSample(NamedTuple):
@@ -122,7 +122,7 @@ def _collect(
     batches: Iterator[WeightedSample], proposal: Proposal, effective: float
 ) -> WeightedSample:
     """Join batches until they have this effective size, or take too much memory or time."""
-    work = count_batch(proposal) * proposal.paths.cost * proposal.paths.steps
+    work = count_batch(proposal) * estimate_work(proposal)
     kept, size, values = [], Pooled(), 0
     while size.effective < effective and values < WeightedTuning.most_values:
         kept.append(next(batches))

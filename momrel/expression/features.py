@@ -3,7 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from momrel.expression.graph import CONSTANT, INPUT, Node
+from momrel.expression.operations import COMPARISONS, OPERATIONS
+from momrel.numerics import Array
 
 # These functions change quickly, or turn, over a narrow range of their argument.
 _SHARP_FUNCTIONS = {"exp", "sin", "cos", "tan", "tanh", "atan", "erf", "Phi", "cosh"}
@@ -85,3 +89,18 @@ def is_lone_input(nodes: Sequence[Node]) -> bool:
 def find_table_ends(nodes: Sequence[Node]) -> list[int]:
     """Return the positions of the comparisons of a value with an end of a table in `interp`."""
     return [k for k, node in enumerate(nodes) if node.arguments and node.value]
+
+
+@np.errstate(all="ignore")
+def tabulate_conditions(nodes: Sequence[Node], index: int, values: Array) -> Array:
+    """Return a row of 1 and 0 at these values, for each comparison that uses only this input."""
+    known: dict[int, Array] = {}
+    rows = [np.zeros(len(values))]
+    for position, (operation, arguments, value) in enumerate(nodes):
+        if operation == CONSTANT or (operation == INPUT and value == index):
+            known[position] = np.array(value) if operation == CONSTANT else values
+        elif arguments and all(used in known for used in arguments):
+            known[position] = out = np.empty(len(values))
+            OPERATIONS[operation].compute(*(known[used] for used in arguments), out)
+            rows += [out] if operation in COMPARISONS else []
+    return np.array(rows)

@@ -186,6 +186,9 @@ class Paths(Protocol):
     def is_free(self, step: int) -> Mask:
         """Say which entries of y count in this step. The evidence has put the others into v."""
 
+    def list_phases(self) -> list[range]:
+        """Return the runs of future steps in which no condition on the time alone changes."""
+
     def begin(self, v: Array) -> PathBatch: ...
 
     def at(self, steps: range) -> "Problem":

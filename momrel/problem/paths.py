@@ -7,7 +7,7 @@ distribution of each renewed variable that rests on tests. A plain case has one 
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from momrel.case.case import Case
 from momrel.case.history import Observation, Period
 from momrel.errors import CaseError
 from momrel.expression.expression import Expression
+from momrel.expression.features import tabulate_conditions
 from momrel.expression.staged import StagedExpression
 from momrel.methods.problem import Observed, Problem, Uneven
 from momrel.methods.sampling.chunks import block_size
@@ -178,6 +179,15 @@ class CasePaths:
         for entry, draw in self.pinned:
             is_free[entry] &= draw != (step - 1) // self.intervals[entry]
         return is_free
+
+    def list_phases(self) -> list[range]:
+        steps = range(self.survived + 1, self.steps + 1)
+        if not (self.case.time and self.case.limit_state):
+            return [steps]
+        times = np.array([self.period.time_of(step) for step in steps])
+        table = tabulate_conditions(self.case.limit_state.nodes, 0, times)
+        changes = steps.start + 1 + np.flatnonzero(np.diff(table).any(axis=0))
+        return [range(*ends) for ends in pairwise([steps.start, *changes.tolist(), steps.stop])]
 
     def begin(self, v: Array) -> "CasePathBatch":
         return CasePathBatch(self, v)

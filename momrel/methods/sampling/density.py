@@ -18,7 +18,14 @@ from momrel.methods.sampling.estimator import LOG_COMMON_PF, Estimate
 from momrel.methods.sampling.mixture import MOST_LOG_WEIGHT, Mixture
 from momrel.methods.sampling.pilot_runs import LOWEST_LOG_PF, run_pilots, survey
 from momrel.methods.sampling.sequential import fit_failures
-from momrel.methods.sampling.strata import Region, add_up, list_strata, pool_regions, search_stratum
+from momrel.methods.sampling.strata import (
+    Region,
+    add_up,
+    list_strata,
+    pool_regions,
+    search_stratum,
+    stratify_phases,
+)
 from momrel.methods.sampling.tilting import fit_tilts
 from momrel.methods.sampling.wide_sample import contradicts, draw_wide_sample, make_wide_density
 from momrel.numerics import Array, normal
@@ -115,7 +122,11 @@ def _search_design_point(job: Job, region: Region) -> list[Region]:
 
 
 def _search_strata(job: Job, lowest: float) -> list[Region]:
-    if job.problem.uses_model or not (strata := list_strata(job.problem.uneven)):
+    problem, paths = job.problem, job.problem.paths
+    strata = [] if problem.uses_model else list_strata(problem.uneven)
+    if paths and problem.dimension > paths.kept + len(paths.intervals):
+        strata += stratify_phases(paths.list_phases(), problem.dimension)
+    if not strata:
         return []
     random, limit = streams.STRATA.open(job.options.seed), job.budget.left // (4 * len(strata))
     # Evidence can make a rare value likely, and then its probability says nothing.

@@ -91,15 +91,18 @@ def compare_with_checks(
 
     `rescale` turns what a check estimates into Pf, where the two differ.
     """
-    checks, in_strata = [], add_up([region for region in density.regions if region.stratum])
+    checks, strata = [], [(each, each.stratum) for each in density.regions if each.stratum]
+    in_slices = add_up([region for region, stratum in strata if not stratum.share_of_steps])
+    in_phases = add_up([region for region, stratum in strata if stratum.share_of_steps])
 
     def complete(check: Estimate) -> Estimate:
-        """Add the strata, which no check has entered."""
-        if in_strata > -math.inf:
-            log_pf = float(np.logaddexp(check.log_pf, in_strata))
-            share = math.exp(in_strata - log_pf)
-            cov = math.hypot(share * StrataTuning.cov, (1 - share) * min(check.cov, USEFUL_COV))
-            check = check._replace(log_pf=log_pf, cov=cov)
+        """Add the rare values, which no check has entered, and the phases if it has missed them."""
+        for log_p in [in_phases] * (in_phases > check.log_pf) + [in_slices]:
+            if log_p > -math.inf:
+                log_pf = float(np.logaddexp(check.log_pf, log_p))
+                share = math.exp(log_p - log_pf)
+                cov = math.hypot(share * StrataTuning.cov, (1 - share) * min(check.cov, USEFUL_COV))
+                check = check._replace(log_pf=log_pf, cov=cov)
         return rescale(check)
 
     for check in density.checks:
@@ -120,8 +123,8 @@ def compare_with_checks(
         warnings.append(warn_unconfirmed(estimate))
     highest = max((math.exp(check.log_pf + min(check.cov, 1)) for check in higher), default=0.0)
     result = make_result(job, estimate._replace(highest_check=highest), checks, warnings)
-    strata = () if job.problem.uses_model else list_strata(job.problem.uneven)
-    return replace(result, strata=frozenset((stratum.row, stratum.z) for stratum in strata))
+    searched = () if job.problem.uses_model else list_strata(job.problem.uneven)
+    return replace(result, strata=frozenset((stratum.row, stratum.z) for stratum in searched))
 
 
 def sample_from(job: Job, density: Density, limit: int, sobol: bool | None = None) -> Estimate:

@@ -37,9 +37,9 @@ class PathTuning:
     most_large_batches = 3
     # If none of this many paths meets the evidence that they are aimed at, its probability is 0.
     hopeless = 250_000
-    # Measurements give plain samples unequal weights. If all of them, or those that fail, are worth
-    # fewer equal ones than this, the likeliest values may not have been drawn at all.
-    least_effective, least_effective_failures = 30, 5
+    # Measurements give plain samples unequal weights. If they are worth fewer equal ones than this,
+    # the likeliest values may not have been drawn at all.
+    least_effective = 30
 
 
 class PathEstimate(NamedTuple):
@@ -135,13 +135,6 @@ def finish_paths(
     if 0 < curves.cumulative.p[-1] < 1:
         result = summarise(estimate)
         warnings = [*result.warnings, *_warn_of_rows(job, found)]
-        total, squares = sums.by_end.powers[1:3]
-        if is_weighted and total**2 <= PathTuning.least_effective_failures * squares:
-            message = (
-                "hardly any failed sample agrees with the measurements, so Pf may be far above its "
-                "interval; leave out --method, or sample more"
-            )
-            warnings.append(Caution("interval-doubtful", message))
     else:
         result, warnings = _make_bound(job, found), [_warn_of_bound(job, curves)]
     assert job.posterior
@@ -185,8 +178,8 @@ def _warn_of_bound(job: Job, curves: Curves) -> Caution:
         )
         if paths.survived and not len(paths.intervals):
             message += (
-                "; no variable is drawn anew, so the structure has already survived all its loads: "
-                "give every to a load that returns"
+                "; no variable is drawn anew, so any load has already been survived: if one "
+                "returns, give it every"
             )
         return Caution("no-failures", message)
     if rows := int((pfs < 1).sum()):

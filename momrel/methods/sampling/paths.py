@@ -18,7 +18,7 @@ import numpy as np
 from momrel.methods.budget import Budget
 from momrel.methods.problem import PathBatch
 from momrel.methods.sampling.mixture import MOST_LOG_WEIGHT
-from momrel.methods.sampling.proposal import Proposal, aim_loads
+from momrel.methods.sampling.proposal import AimTuning, Proposal, aim_loads
 from momrel.numerics import Array, Indices, Mask
 
 if TYPE_CHECKING:
@@ -32,6 +32,8 @@ class BatchTuning:
     paths = 8192
     # This bounds the memory that the variables of one batch take.
     most_values = 4_000_000
+    # A slow case gets smaller batches, of about these nanoseconds, but no fewer paths than this.
+    most_work, least_paths = 6e8, 1024
     # Paths that are less likely than those with this share of the weight play Russian roulette.
     roulette_share = 0.02
     # If at least this share of the paths agrees with the evidence, the others draw their loads too.
@@ -39,9 +41,18 @@ class BatchTuning:
     aligned_share = 0.25
 
 
+def estimate_work(proposal: Proposal) -> float:
+    """Return the rough nanoseconds of one whole path, with the root searches of its aims."""
+    paths = proposal.paths
+    aimed = (paths.steps - paths.survived) * (1 + AimTuning.bisections * len(proposal.aims))
+    return paths.cost * (paths.steps + aimed * bool(proposal.aims))
+
+
 def count_batch(proposal: Proposal) -> int:
     """Return the number of paths in a batch, which is a power of 2."""
     fitting = BatchTuning.most_values // (proposal.paths.kept + len(proposal.paths.intervals))
+    affordable = int(BatchTuning.most_work / estimate_work(proposal))
+    fitting = min(fitting, max(affordable, BatchTuning.least_paths))
     return min(BatchTuning.paths, 1 << max(fitting, 64).bit_length() - 1)
 
 

@@ -1,7 +1,8 @@
 """Stratification: a search of its own for each rare value that lies between likelier ones.
 
 Such a value of a discrete variable, or such a gap in a mixture, fills a slice of u so thin that no
-other search would enter it. Within the slice the problem is an ordinary one.
+other search would enter it. Within the slice the problem is an ordinary one. A short phase of
+the period, as in `where(t == 33, …)`, is such a slice of the variable that picks the step.
 """
 
 import math
@@ -11,7 +12,13 @@ import numpy as np
 
 from momrel.methods.problem import Uneven
 from momrel.methods.sampling.mixture import Mixture
-from momrel.methods.sampling.sequential import Landscape, SubsetLevels, fit_failures, run_stages
+from momrel.methods.sampling.sequential import (
+    VARIANTS,
+    Landscape,
+    SubsetLevels,
+    fit_failures,
+    run_stages,
+)
 from momrel.numerics import Array, normal
 
 if TYPE_CHECKING:
@@ -35,6 +42,10 @@ class StrataTuning:
     chains, cov = 100, 0.4
     # The slice's width in stds of its component, which puts 4/5 of the samples into it.
     width_in_stds = 2.5
+    # The searches in a random step find their way into a phase with a larger share of the steps.
+    short_phase = 0.2
+    # At most this many phases are searched. More come from a table over time, and differ little.
+    most_phases = 8
 
 
 class Stratum(NamedTuple):
@@ -44,9 +55,12 @@ class Stratum(NamedTuple):
     direction: Array
     z: float
     width: float
+    share_of_steps: float = 0.0  # For a phase, which the slice of one of its steps stands for.
 
     @property
     def log_probability(self) -> float:
+        if self.share_of_steps:
+            return math.log(self.share_of_steps)
         return math.log(self.width) + float(normal.log_pdf(np.array(self.z)))
 
     @property
@@ -86,13 +100,31 @@ def list_strata(variables: "Sequence[Uneven]") -> list[Stratum]:
     return sorted(found, key=lambda stratum: -stratum.log_probability)[: StrataTuning.most]
 
 
+def stratify_phases(phases: "Sequence[range]", dimension: int) -> list[Stratum]:
+    """Return the last step of each short phase. The last coordinate of u picks the step."""
+    first, count = phases[0].start, sum(map(len, phases))
+    short = sorted((p for p in phases if len(p) <= StrataTuning.short_phase * count), key=len)
+    direction = np.eye(1, dimension, dimension - 1)[0]
+    return [
+        # No step's slice of z is narrower than 1/count.
+        Stratum(-1, direction, -normal.beta_of((p[-1] - first + 0.5) / count), 1 / count, share)
+        for p in short[: StrataTuning.most_phases]
+        if (share := len(p) / count)
+    ]
+
+
 def search_stratum(
     landscape: Landscape, stratum: Stratum, random: "Generator", limit: int, lowest_log_p: float
 ) -> Region | None:
     """Run subset simulation within the slice. Return None if it finds nothing that likely."""
     inside = landscape._replace(evaluate=lambda u: landscape.evaluate(stratum.squeeze(u)))
     lowest = lowest_log_p - stratum.log_probability
-    run = run_stages(inside, SubsetLevels(), StrataTuning.chains, random, limit, lowest)
+    # A phase may have a mode of its own, to which the gradient of the usual one does not lead.
+    runs = [
+        run_stages(inside, variant(), StrataTuning.chains, random, limit, lowest)
+        for variant in (VARIANTS if stratum.share_of_steps else [SubsetLevels])
+    ]
+    run = max(runs, key=lambda each: each.log_pf)
     if run.failures is None or run.log_pf < lowest:
         return None
     density = fit_failures(run).confine(stratum.direction, stratum.z, stratum.std)

@@ -17,11 +17,7 @@ from momrel.report.note.formulas import MOST_ROWS, list_entries, name_margin
 from momrel.report.note.variables import Summaries
 from momrel.report.pages.common import UNIT, label_vector
 from momrel.report.pages.vectors import group_entries, span
-from momrel.report.parts import (
-    TypedColumn,
-    Value,
-    digits,
-)
+from momrel.report.parts import TypedColumn, Value, digits
 from momrel.results import Outcome, RunResult
 from momrel.transform.knowledge import centre
 

@@ -19,14 +19,7 @@ from momrel.report.formats.markup import Markup, tag
 from momrel.report.note.formulas import MOST_ROWS, list_entries
 from momrel.report.pages.common import UNIT, VARIABLE, label_vector
 from momrel.report.pages.few_tests import describe_families
-from momrel.report.parts import (
-    NUMBER,
-    Cell,
-    CellKind,
-    TypedColumn,
-    Value,
-    digits,
-)
+from momrel.report.parts import NUMBER, Cell, CellKind, TypedColumn, Value, digits
 from momrel.report.wording import general
 from momrel.results import Outcome, VariableSummary
 from momrel.transform.knowledge import Conditional, LMoments

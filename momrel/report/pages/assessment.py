@@ -7,11 +7,7 @@ from momrel.case.vector import stem
 from momrel.errors import listing
 from momrel.history import Evidence, Moment, Moved, Time
 from momrel.report.chart import draw_chart
-from momrel.report.pages.common import (
-    MOST_VARIABLES,
-    UNIT,
-    VARIABLE,
-)
+from momrel.report.pages.common import MOST_VARIABLES, UNIT, VARIABLE
 from momrel.report.parts import (
     ROUGH_BETA,
     CellKind,

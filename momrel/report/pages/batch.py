@@ -15,16 +15,7 @@ from momrel.report.pages.common import (
     reliability_cells,
     verdict,
 )
-from momrel.report.parts import (
-    INTEGER,
-    TEXT,
-    Cell,
-    Part,
-    TypedColumn,
-    Value,
-    line,
-    table,
-)
+from momrel.report.parts import INTEGER, TEXT, Cell, Part, TypedColumn, Value, line, table
 from momrel.results import Outcome
 from momrel.warnings import Caution
 

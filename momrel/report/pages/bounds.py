@@ -5,17 +5,8 @@ from itertools import chain
 from typing import TYPE_CHECKING
 
 from momrel.problem.dependence import round_inward, round_toward_zero
-from momrel.report.pages.common import (
-    heading,
-    left_out,
-    warnings,
-)
-from momrel.report.pages.records import (
-    Record,
-    Records,
-    around,
-    flat,
-)
+from momrel.report.pages.common import heading, left_out, warnings
+from momrel.report.pages.records import Record, Records, around, flat
 from momrel.report.parts import (
     BLANK,
     NUMBER,

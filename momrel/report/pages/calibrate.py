@@ -4,16 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from momrel.report.chart import draw_chart
 from momrel.report.curves import arrange_situations
-from momrel.report.pages.common import (
-    heading,
-    warnings,
-)
-from momrel.report.pages.records import (
-    Records,
-    around,
-    flat,
-    join_values,
-)
+from momrel.report.pages.common import heading, warnings
+from momrel.report.pages.records import Records, around, flat, join_values
 from momrel.report.parts import (
     BETA,
     BLANK,

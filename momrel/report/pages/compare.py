@@ -4,30 +4,10 @@ from collections.abc import Iterator
 
 from momrel.errors import counted, listing
 from momrel.methods.registry import method_named
-from momrel.report.pages.common import (
-    BETA_COLUMN,
-    PF_COLUMN,
-    heading,
-    warnings,
-)
+from momrel.report.pages.common import BETA_COLUMN, PF_COLUMN, heading, warnings
 from momrel.report.pages.few_tests import state_what_tests_prove
-from momrel.report.pages.records import (
-    STATISTICAL_COLUMNS,
-    Records,
-    around,
-    flat,
-    name_warnings,
-)
-from momrel.report.parts import (
-    BETA,
-    BLANK,
-    PROBABILITY,
-    Part,
-    TypedColumn,
-    Value,
-    line,
-    table,
-)
+from momrel.report.pages.records import STATISTICAL_COLUMNS, Records, around, flat, name_warnings
+from momrel.report.parts import BETA, BLANK, PROBABILITY, Part, TypedColumn, Value, line, table
 from momrel.report.wording import fixed
 from momrel.studies.compare import Candidate, CompareResult
 

@@ -5,12 +5,7 @@ from collections.abc import Iterator, Mapping
 from momrel.errors import listing
 from momrel.methods.registry import CHECK, method_named, name_of_order
 from momrel.report.pages.assessment import name_basis
-from momrel.report.pages.common import (
-    BETA_COLUMN,
-    heading,
-    reliability_cells,
-    warnings,
-)
+from momrel.report.pages.common import BETA_COLUMN, heading, reliability_cells, warnings
 from momrel.report.pages.few_tests import state_what_tests_prove
 from momrel.report.pages.partial_factors import show_design_values
 from momrel.report.pages.records import (

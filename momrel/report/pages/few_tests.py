@@ -3,18 +3,8 @@
 from collections.abc import Iterator, Mapping
 
 from momrel.errors import counted, listing
-from momrel.report.pages.common import (
-    MOST_VARIABLES,
-    VARIABLE,
-)
-from momrel.report.parts import (
-    COUNT,
-    Part,
-    TextLine,
-    TypedColumn,
-    line,
-    table,
-)
+from momrel.report.pages.common import MOST_VARIABLES, VARIABLE
+from momrel.report.parts import COUNT, Part, TextLine, TypedColumn, line, table
 from momrel.report.wording import fixed
 from momrel.results import Statistical, VariableSummary
 

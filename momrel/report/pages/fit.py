@@ -4,18 +4,8 @@ import math
 from collections.abc import Iterator
 
 from momrel.errors import counted
-from momrel.report.pages.common import (
-    heading,
-    moments_of,
-    warnings,
-)
-from momrel.report.pages.records import (
-    MOMENTS,
-    Records,
-    around,
-    flat,
-    join_values,
-)
+from momrel.report.pages.common import heading, moments_of, warnings
+from momrel.report.pages.records import MOMENTS, Records, around, flat, join_values
 from momrel.report.parts import (
     BLANK,
     COUNT,

@@ -11,14 +11,7 @@ from momrel.report.pages.common import (
     moments_of,
     warnings,
 )
-from momrel.report.pages.records import (
-    MOMENTS,
-    Record,
-    Records,
-    around,
-    flat,
-    join_values,
-)
+from momrel.report.pages.records import MOMENTS, Record, Records, around, flat, join_values
 from momrel.report.pages.trace import show_rule
 from momrel.report.parts import (
     BLANK,

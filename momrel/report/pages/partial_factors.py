@@ -3,20 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from momrel.errors import listing
-from momrel.report.pages.common import (
-    UNIT,
-    VARIABLE,
-)
+from momrel.report.pages.common import UNIT, VARIABLE
 from momrel.report.pages.vectors import group_entries
-from momrel.report.parts import (
-    Part,
-    TypedColumn,
-    Value,
-    decimals,
-    digits,
-    line,
-    table,
-)
+from momrel.report.parts import Part, TypedColumn, Value, decimals, digits, line, table
 from momrel.results import DesignValue
 
 SIGN_OF_ALPHA = "α is negative for a resistance and positive for a load. EN 1990 has the reverse."

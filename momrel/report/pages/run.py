@@ -21,13 +21,7 @@ from momrel.report.pages.common import (
     warnings,
 )
 from momrel.report.pages.few_tests import families_table, name_tests, state_what_tests_prove
-from momrel.report.pages.records import (
-    STATISTICAL_COLUMNS,
-    Record,
-    Records,
-    around,
-    flat,
-)
+from momrel.report.pages.records import STATISTICAL_COLUMNS, Record, Records, around, flat
 from momrel.report.pages.vectors import (
     describe_entries,
     describe_fields,

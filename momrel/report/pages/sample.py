@@ -2,17 +2,8 @@
 
 from collections.abc import Iterator
 
-from momrel.report.pages.common import (
-    MOST_VARIABLES,
-    heading,
-    variables_table,
-    warnings,
-)
-from momrel.report.parts import (
-    BLANK,
-    Part,
-    line,
-)
+from momrel.report.pages.common import MOST_VARIABLES, heading, variables_table, warnings
+from momrel.report.parts import BLANK, Part, line
 from momrel.studies.sample import SampleResult
 
 

@@ -13,21 +13,9 @@ from momrel.report.pages.common import (
     reliability_cells,
     verdict,
 )
-from momrel.report.pages.records import (
-    MOMENTS,
-    Records,
-    flat,
-)
+from momrel.report.pages.records import MOMENTS, Records, flat
 from momrel.report.pages.run import ANSWER_COLUMNS, HISTORY_COLUMNS, record_answer
-from momrel.report.parts import (
-    Notice,
-    Part,
-    TypedColumn,
-    Value,
-    digits,
-    table,
-    write_cell,
-)
+from momrel.report.parts import Notice, Part, TypedColumn, Value, digits, table, write_cell
 from momrel.results import Outcome, RunResult
 from momrel.studies.moments import MomentsResult
 from momrel.studies.sweep import SweepResult, responses_of

@@ -2,10 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from momrel.report.pages.common import (
-    MOST_VARIABLES,
-    left_out,
-)
+from momrel.report.pages.common import MOST_VARIABLES, left_out
 from momrel.report.parts import (
     INTEGER,
     NUMBER,

@@ -14,12 +14,7 @@ from momrel.report.pages.common import (
     moments_of,
     warnings,
 )
-from momrel.report.pages.records import (
-    MOMENTS,
-    Records,
-    around,
-    flat,
-)
+from momrel.report.pages.records import MOMENTS, Records, around, flat
 from momrel.report.parts import (
     NUMBER,
     CellKind,

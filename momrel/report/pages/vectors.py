@@ -4,15 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
 from momrel.case.vector import stem
-from momrel.report.parts import (
-    Cell,
-    CellKind,
-    Part,
-    Value,
-    decimals,
-    digits,
-    line,
-)
+from momrel.report.parts import Cell, CellKind, Part, Value, decimals, digits, line
 from momrel.results import Coordinate, RunResult, VectorSummary
 
 _Entry = TypeVar("_Entry")

@@ -13,12 +13,7 @@ from momrel.errors import CaseError
 from momrel.expression.expression import Expression
 from momrel.methods.approximate.tangent_planes import integrate_system
 from momrel.methods.job import Job
-from momrel.methods.registry import (
-    method_named,
-    name_of_order,
-    run_methods,
-    with_prerequisites,
-)
+from momrel.methods.registry import method_named, name_of_order, run_methods, with_prerequisites
 from momrel.numerics import normal
 from momrel.numerics.percentiles import TAIL, Interval, find_percentile_interval
 from momrel.options import Options

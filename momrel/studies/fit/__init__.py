@@ -20,11 +20,7 @@ from momrel.studies.fit.statistics import STATISTICS, ColumnPair, Resampler
 from momrel.tables import table
 from momrel.tables.notation import read_notation
 from momrel.tables.ranges import read_range
-from momrel.transform.measurements import (
-    ENOUGH,
-    Measurements,
-    paired_correlation,
-)
+from momrel.transform.measurements import ENOUGH, Measurements, paired_correlation
 from momrel.transform.moments import Moments
 from momrel.warnings import Caution
 

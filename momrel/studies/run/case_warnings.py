@@ -8,10 +8,7 @@ import numpy as np
 
 from momrel.case.case import Case
 from momrel.methods.job import Job
-from momrel.methods.registry import (
-    method_named,
-    name_of_order,
-)
+from momrel.methods.registry import method_named, name_of_order
 from momrel.numerics import Array, Mask
 from momrel.options import Options
 from momrel.problem.joint_problem import JointProblem

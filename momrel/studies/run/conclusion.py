@@ -5,10 +5,7 @@ from dataclasses import replace
 
 from momrel.case.case import Case
 from momrel.errors import CaseError
-from momrel.methods.registry import (
-    DefaultMethods,
-    method_named,
-)
+from momrel.methods.registry import DefaultMethods, method_named
 from momrel.options import Options
 from momrel.problem.fields import summarise_vectors
 from momrel.problem.marginals import summarise_variables

@@ -47,6 +47,8 @@ class SensitivityTuning:
     sampled_step, sampled_tries, most_change = 0.15, 3, 0.3
     # With this many times the usual paths, a slope is good to about 3%.
     sampled_paths = 7
+    # That needs some step to change β by this much, which is ten times the noise of those paths.
+    least_change = 0.04
 
 
 # These parameters move a variable as a whole, so their step is measured by its scatter.
@@ -185,14 +187,14 @@ def _find_slope(samples: Sequence[tuple[float, float]]) -> float | None:
 
 def find_sampled_slopes(
     case: Case, context: Context, space: Space, sampled: "SampledCase"
-) -> dict[str, object]:
+) -> tuple[dict[str, object], list[Caution]]:
     """Return the result's fields for dβ/dθ of a sampled β, by differences on the same samples.
 
     A parameter that changes what a model is given has no slope, since its surrogate cannot follow.
     """
     if (middle := sampled.result.beta) is None:
-        return {}
-    declared, slopes = declared_values(case), dict[str, float | None]()
+        return {}, []
+    declared, slopes, largest = declared_values(case), dict[str, float | None](), 0.0
 
     def find_beta(name: str, value: float) -> float:
         with suppress(CaseError):
@@ -216,8 +218,16 @@ def find_sampled_slopes(
             if abs(slope or 0.0) * step <= SensitivityTuning.most_change:
                 break
             step = SensitivityTuning.most_change / 2 / abs(slope or 1.0)
+        largest = max(largest, abs(slope or 0.0) * step)
         context.progress("Sensitivities", len(slopes), len(declared))
-    return {"sensitivities": slopes, "parameter_values": declared}
+    cautions = []
+    if largest < SensitivityTuning.least_change:
+        message = (
+            "no parameter moves β by much more than its sampling error, so the sensitivities are "
+            "rough; use 'momrel sweep' over a wider range"
+        )
+        cautions.append(Caution("few-failures", message))
+    return {"sensitivities": slopes, "parameter_values": declared}, cautions
 
 
 def _list_given(case: Case, context: Context) -> object:

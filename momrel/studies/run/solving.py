@@ -8,12 +8,7 @@ from typing import TYPE_CHECKING, Any
 from momrel.case.case import Case
 from momrel.methods.job import Job
 from momrel.methods.problem import Problem
-from momrel.methods.registry import (
-    CHECK,
-    default_methods,
-    run_methods,
-    with_prerequisites,
-)
+from momrel.methods.registry import CHECK, default_methods, run_methods, with_prerequisites
 from momrel.options import Options
 from momrel.problem.joint_problem import JointProblem
 from momrel.problem.space import Space
@@ -51,10 +46,11 @@ def solve(case: Case, settings: Options, context: Context, always_check: bool = 
         from momrel.studies.run.sensitivities import add_sensitivities, find_sampled_slopes
 
         if case.has_history:
-            details |= find_sampled_slopes(case, context, space, sample())
+            slopes, obstacles = find_sampled_slopes(case, context, space, sample())
+            details |= slopes
         else:
             found, obstacles = add_sensitivities(case, settings, context, space, found)
-            cautions += obstacles
+        cautions += obstacles
     if not found.is_interrupted:
         cautions += warn_of_case(case, space.fitted[bool(case.time) :], settings, found, sample)
     cautions += warn_of_limits(space.fitted, found.problem, found.results)

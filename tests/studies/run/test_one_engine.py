@@ -240,15 +240,34 @@ def test_plain_sampling_gives_no_answer_from_a_few_heavy_samples():
     # The true β is 3.0. The one sample that fits best would decide it alone.
     variables = {f"x{k}": STANDARD for k in range(6)} | {"S": STANDARD}
     evidence = [measured(f"x{k}", 0.5, 0.005) for k in range(6)]
-    case = case_of(variables, "0.8 - x0 - 0.1*S", evidence=evidence)
+    case = case_of("0.8 - x0 - 0.1*S", variables, evidence=evidence)
     for seed in range(3):
         result = momrel.run(case, method="mcs", samples=200_000, seed=seed, target_beta=1.2)
         assert (result.status, result.beta) == ("failed", None)
 
 
-def test_plain_sampling_doubts_a_pf_whose_failures_all_disagree_with_the_measurement():
-    # The true Pf is about 1e-9. The samples that fail have a far smaller weight than that.
-    case = case_of(AB, "2 - a - 0.3*b", evidence=[measured("a", 0, 0.15)])
+def test_plain_sampling_doubts_a_pf_that_a_few_weighted_failures_carry():
+    case = case_of("2 - a - 0.3*b", AB, evidence=[measured("a", 0, 0.3)])
     result = momrel.run(case, method="mcs", samples=20_000, target_beta=3)
     assert "interval-doubtful" in doubts(result)
     assert result.status != "ok"
+
+
+@pytest.mark.parametrize("every", [{}, YEARLY])
+def test_a_mode_of_one_year_is_found_and_confirmed(every):
+    variables = {"R": R, "Q": Q | YEARLY, "E": STANDARD | every}
+    case = case_of("where(t == 7 and E > 4, -1, R - Q)", variables, time={"end": 12, "step": 1})
+    result = momrel.run(case)
+    usual = 1 - WEIGHTS @ (1 - exceeds()) ** 12
+    assert result.pf == pytest.approx(usual + stats.norm.sf(4), rel=CLOSE)
+    assert not doubts(result)
+
+
+def test_sampled_sensitivities_say_when_they_are_mostly_noise():
+    # Nearly all of Pf is the chance of the rare state, which no parameter changes.
+    rare = {"distribution": "discrete", "values": [1, 2], "probabilities": [0.99, 0.01]}
+    case = case_of(
+        "where(k == 2, -1, 6 - a)", {"a": STANDARD, "k": rare}, time={"end": 2, "step": 1}
+    )
+    result = momrel.run(case, sensitivities=True)
+    assert any("sensitivities are rough" in warning.message for warning in result.warnings)
