@@ -58,7 +58,7 @@ class WeightedSample(NamedTuple):
 Observe = Callable[[Batch, CasePathBatch, "Generator"], tuple[Array, Array, Array, Indices]]
 
 
-def draw_failures(proposal: Proposal, seed: int) -> WeightedSample:
+def draw_failures(proposal: Proposal, seed: int, effort: float = 1.0) -> WeightedSample:
     """Return the states in which paths first fail, given the evidence and the known survival."""
 
     def observe(
@@ -73,7 +73,8 @@ def draw_failures(proposal: Proposal, seed: int) -> WeightedSample:
             steps[is_taken], y[:, is_taken] = step.number, step.y[:, is_taken]
         return paths.inputs(steps, y), weights, y, steps
 
-    return _collect(_draw(proposal, seed, 0, observe), proposal, WeightedTuning.effective_failures)
+    batches = _draw(proposal, seed, 0, observe)
+    return _collect(batches, proposal, WeightedTuning.effective_failures, effort)
 
 
 def draw_today(
@@ -110,7 +111,7 @@ def draw_at_end(proposal: Proposal, last: int, seed: int) -> Iterator[WeightedSa
 def _draw(
     proposal: Proposal, seed: int, purpose: int, observe: Observe
 ) -> Iterator[WeightedSample]:
-    random = streams.WEIGHTED_SAMPLE.open(seed, purpose)
+    random = streams.STATES_OF_PATHS.open(seed, purpose)
     while True:
         batch = Batch(proposal, count_batch(proposal), random, Budget(0))
         assert isinstance(batch.paths, CasePathBatch)
@@ -119,7 +120,7 @@ def _draw(
 
 
 def _collect(
-    batches: Iterator[WeightedSample], proposal: Proposal, effective: float
+    batches: Iterator[WeightedSample], proposal: Proposal, effective: float, effort: float = 1.0
 ) -> WeightedSample:
     """Join batches until they have this effective size, or take too much memory or time."""
     work = count_batch(proposal) * estimate_work(proposal)
@@ -127,7 +128,7 @@ def _collect(
     while size.effective < effective and values < WeightedTuning.most_values:
         kept.append(next(batches))
         size, values = size.plus(Pooled.of(kept[-1].weights)), values + kept[-1].x.size
-        if len(kept) * work > WeightedTuning.most_work:
+        if len(kept) * work > effort * WeightedTuning.most_work:
             break
     return join_samples(kept)
 

@@ -82,7 +82,7 @@ def draw_evenly(batches: Iterator[WeightedSample], count: int, seed: int) -> Ite
         first.append(next(batches))
     weights = np.sort(np.concatenate([batch.weights for batch in first]))
     limit = weights[np.searchsorted(weights.cumsum(), (1 - _REPEATED_SHARE) * weights.sum())]
-    random = streams.WEIGHTED_SAMPLE.open(seed, 3)
+    random = streams.STATES_OF_PATHS.open(seed, 3)
     while count > 0:
         batch = first.pop(0) if first else next(batches)
         copies = (batch.weights / limit + random.random(len(batch.weights))).astype(np.intp)

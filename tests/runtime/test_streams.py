@@ -8,7 +8,7 @@ from momrel.runtime import streams
 
 def test_every_key_belongs_to_one_stream():
     ranges = {"chunk": range(120), "run": range(120), "attempt": (0, 1), "variant": (0, 1)}
-    ranges["position"] = ranges["number"] = range(120)
+    ranges["position"] = ranges["number"] = ranges["purpose"] = range(120)
     keys = [
         stream.key(*numbers)
         for stream in vars(streams).values()

@@ -34,6 +34,8 @@ class BatchTuning:
     most_values = 4_000_000
     # A slow case gets smaller batches, of about these nanoseconds, but no fewer paths than this.
     most_work, least_paths = 6e8, 1024
+    # Drawing and weighing one entry of v takes about these nanoseconds.
+    drawing_cost = 30
     # Paths that are less likely than those with this share of the weight play Russian roulette.
     roulette_share = 0.02
     # If at least this share of the paths agrees with the evidence, the others draw their loads too.
@@ -45,7 +47,8 @@ def estimate_work(proposal: Proposal) -> float:
     """Return the rough nanoseconds of one whole path, with the root searches of its aims."""
     paths = proposal.paths
     aimed = (paths.steps - paths.survived) * (1 + AimTuning.bisections * len(proposal.aims))
-    return paths.cost * (paths.steps + aimed * bool(proposal.aims))
+    drawing = BatchTuning.drawing_cost * paths.kept
+    return drawing + paths.cost * (paths.steps + aimed * bool(proposal.aims))
 
 
 def count_batch(proposal: Proposal) -> int:

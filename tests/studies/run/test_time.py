@@ -269,7 +269,7 @@ def test_a_period_that_nothing_outlasts_still_has_a_remaining_life():
 
 def test_survival_of_loads_that_never_return_is_pointed_out():
     result = momrel.run(timed("3 - a", {"a": STANDARD}, survived=5), max_evaluations=1e6)
-    assert any("give every to a load" in each.message for each in result.warnings)
+    assert any("give it every" in each.message for each in result.warnings)
 
 
 def test_refusals_do_not_call_the_time_a_random_variable():
