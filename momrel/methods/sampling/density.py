@@ -42,6 +42,10 @@ class DensityTuning:
     poor = 3
     # A tilted density within this multiple of the ideal beats any mixture of its many modes.
     tilted = 20
+    # Beyond this multiple, on the very points that it was fitted to, it is not worth checking.
+    hopeless_tilt = 100
+    # Its other variables get this many centres, from the origin to this quantile of the failures.
+    tilted_centres, tilted_reach = 3, 0.95
     # Within this multiple of the ideal, another round of fitting has little to gain.
     good_enough = 2
     # A failed point whose weight is this multiple of the ideal gets a new component.
@@ -180,11 +184,9 @@ def _fit_density(job: Job, pilots: Sequence[Estimate]) -> Density:
         slid = _slide_to_index(job, start, log_pf).add_defensive_component(log_pf)
         if (slid_variance := _predict_variance(slid, found, log_pf)) < DensityTuning.poor * ideal:
             mixture, variance = slid, slid_variance
-    if (
-        variance > DensityTuning.poor * ideal
-        and found
-        and (tilted := _tilt(job, found, log_pf, ideal))
-    ):
+    is_poor = variance > DensityTuning.poor * ideal
+    tilted = _tilt(job, found, log_pf, ideal) if is_poor and found else None
+    if tilted and tilted.variance <= DensityTuning.tilted * ideal:
         return tilted
     # The fit and a second set of pilot runs must leave half of the budget.
     allowance = job.budget.limit // 2 - 2 * sum(pilot.evaluations for pilot in pilots)
@@ -206,28 +208,30 @@ def _fit_density(job: Job, pilots: Sequence[Estimate]) -> Density:
         pilots = run_pilots(job, job.budget.limit // PILOT_BUDGET_DIVISOR, attempt=1)
         found = [pilot for pilot in pilots if pilot.has_failures] or found
         variance = _predict_variance(mixture, found, log_pf)
+    if tilted and tilted.variance < variance:
+        return tilted
     return Density(mixture, log_pf, variance, list(pilots))
 
 
 def _tilt(job: Job, pilots: Sequence[Estimate], log_pf: float, ideal: float) -> Density | None:
-    """Return a density with the rare values made common, if new pilot runs show it to be good."""
+    """Return a density with the rare values made common, and judge it by new pilot runs."""
     failures = _gather_failures(pilots)
     if log_pf >= LOG_COMMON_PF or not (tilts := fit_tilts(job.problem.uneven, failures)):
         return None
     before = replace(Mixture.standard(len(failures)), tilts=tilts).untilt(failures)[0]
+    before[np.concatenate([tilt.axes for tilt in tilts])] = 0
+    # The more of the rare events occur, the less far the other variables need to go.
     centre = before.mean(axis=1)
-    centre[np.concatenate([tilt.axes for tilt in tilts])] = 0
-    mixture = replace(Mixture.around(centre[None]).add_defensive_component(log_pf), tilts=tilts)
-    if _predict_variance(mixture, pilots, log_pf) > DensityTuning.tilted * ideal:
+    direction = centre / (np.linalg.norm(centre) or 1.0)
+    reach = np.quantile(direction @ before, DensityTuning.tilted_reach)
+    line = np.outer(np.linspace(0, reach, DensityTuning.tilted_centres), direction)
+    mixture = replace(Mixture.around(line).add_defensive_component(log_pf), tilts=tilts)
+    if _predict_variance(mixture, pilots, log_pf) > DensityTuning.hopeless_tilt * ideal:
         return None
     pilots = run_pilots(job, job.budget.left // PILOT_BUDGET_DIVISOR, attempt=1)
     found = [pilot for pilot in pilots if pilot.has_failures]
     variance = _predict_variance(mixture, found, log_pf) if found else math.inf
-    return (
-        Density(mixture, log_pf, variance, pilots)
-        if variance <= DensityTuning.tilted * ideal
-        else None
-    )
+    return Density(mixture, log_pf, variance, pilots)
 
 
 def _slide_to_index(job: Job, start: Mixture, log_pf: float) -> Mixture:

@@ -76,9 +76,10 @@ def test_a_rare_state_between_two_likely_ones(kind):
     assert (result.pf, doubts(result)) == (pytest.approx(pf, CLOSE), set())
 
 
-def test_any_few_of_many_rare_events():
+@pytest.mark.parametrize("seed", [0, 1, 11])
+def test_any_few_of_many_rare_events(seed):
     bolts = {"distribution": "binomial", "trials": 1, "probability": 0.001, "size": 12}
-    result = momrel.run(case_of("R*(1 - 0.25*sum(k)) - Q", {"R": R, "Q": Q, "k": bolts}))
+    result = momrel.run(case_of("R*(1 - 0.25*sum(k)) - Q", {"R": R, "Q": Q, "k": bolts}), seed=seed)
     pf = sum(stats.binom.pmf(n, 12, 0.001) * WEIGHTS @ exceeds(1 - n / 4) for n in range(13))
     assert (result.pf, doubts(result)) == (pytest.approx(pf, CLOSE), set())
     assert result.results["auto"].evaluations < 2e6  # Subset simulation takes 3e7.
