@@ -149,6 +149,10 @@ def located(line: int | None = None, path: str | None = None, about: str = "") -
         raise CaseError.of_all(faults) from None
 
 
+def write_years(years: float) -> str:
+    return f"{years:.6g} year{'s' * (years != 1)}"
+
+
 def listing(words: Sequence[str], last: str = "and", most: int = MessageLimits.listed) -> str:
     """Join the words as `a, b and c`, and only count those beyond the first `most`."""
     if len(words) > most:

@@ -359,6 +359,10 @@ class Outcome:
     # None if the command ended before the runs were counted. A journal lowers the count without
     # changing the answer, so it is left out of comparisons.
     model_runs: int | None = field(default=0, compare=False)
+    units_checked: bool | None = None  # False if units are only labels. None for a refused case.
+    # In a case with units: that of each variable, constant, definition, response and limit state.
+    units: Mapping[str, str] | None = field(default=None, metadata=OPTIONAL)
+    reference_period: float | None = None  # In years.
     statistical: Statistical | None = field(default=None, metadata=OPTIONAL)
     # Values that replace the case's own, in a sweep or with --set.
     parameters: Mapping[str, float | str] | None = field(default=None, metadata=OPTIONAL)

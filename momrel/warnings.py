@@ -62,6 +62,25 @@ KINDS: dict[str, Kind] = {
         "a constant lies there, or nothing fails.",
         "Extend the table.",
     ),
+    # Units and periods.
+    "period-unstated": Kind(
+        "check",
+        "A target is judged on a case whose loads have a period, and which has no "
+        "`reference_period`; or it has one, and a maximum does not say its own `period`.",
+        "Give both.",
+    ),
+    "period-shortened": Kind(
+        "check",
+        "A load's `period` is longer than the `reference_period`, and it is converted as if it "
+        "were drawn anew that often.",
+        "Give a load that lasts `accompanying: true`.",
+    ),
+    "maxima-coincide": Kind(
+        "note",
+        "Several loads are converted to the `reference_period`, and their maxima are taken to "
+        "coincide.",
+        "Combine them with `time`, or with `accompanying: true`.",
+    ),
     # Evidence and time.
     "not-renewed": Kind(
         "doubt",

@@ -26,6 +26,7 @@ LAYERS = [
     "history",
     "options",
     "warnings",
+    "units",
     "runtime",
     "numerics",
     "errors",

@@ -45,6 +45,7 @@ class Variable(NamedTuple):
     # For a maximum that is drawn only once: the sign that it is a maximum.
     lone_maximum: Literal["return periods", "family", None] = None
     is_annual: bool = False  # It has return periods and no `maximum_of`: one year's maximum.
+    has_period: bool = False  # It has the key `period`, and is not an accompanying load.
 
 
 class Pairing(NamedTuple):
@@ -108,6 +109,7 @@ class Source(NamedTuple):
     formulas: Formulas
     origin: Origin = Origin()
     stamps: Mapping[str, Stamp | None] = {}  # State of the other files when they were read.
+    units: tuple[str, ...] | None = None  # The units that the case writes, if it has units.
 
 
 @frozen_dataclass(eq=False)
@@ -132,10 +134,29 @@ class Case:
     copulas: tuple[Copula, ...] = ()
     evidence: tuple[Observation, ...] = ()
     time: Period | None = None  # If set, the first variable is t.
+    reference_period: float | None = None  # The years that β is for, where loads are converted.
     # The heading of a calculation note.
     project: str | None = None
     author: str | None = None
     checker: str | None = None
+
+    @property
+    def has_units(self) -> bool:
+        """Whether its units are converted and checked, and are not just labels."""
+        return self.source.scope.has_units
+
+    @property
+    def particulars(self) -> dict[str, Any]:
+        """The fields with which every result describes its case."""
+        scope = self.source.scope
+        named = {**scope.output_units, **scope.units}
+        return {
+            "title": self.title,
+            "units_checked": self.has_units,
+            "units": {name: str(unit) for name, unit in named.items() if unit and str(unit)}
+            or None,
+            "reference_period": self.reference_period,
+        }
 
     @property
     def has_history(self) -> bool:

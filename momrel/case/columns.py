@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterable
 from momrel.case.case import Case
 from momrel.case.expansion import list_names
 from momrel.case.reader import read_case, sections
-from momrel.case.syntax.tree import Entries, Node, Scalar, from_python, named
+from momrel.case.syntax.quantities import mark
+from momrel.case.syntax.tree import Entries, Node, Scalar, named
+from momrel.errors import CaseError
 from momrel.expression.expression import Expression
-
-_STAND_IN = from_python({"mean": 0, "std": 1})
 
 
 def _list_entries(node: Node | None) -> dict[str, Node]:
@@ -46,8 +46,18 @@ class Columns:
         used = self._follow([self._given.get("correlation")])
         return [c for c in self._names if c in used or c.startswith("rho.")]
 
+    def _stand_in(self, name: str) -> Node:
+        unit = self._case.source.scope.units.get(name)
+        keys = {"mean": Scalar("0"), "std": Scalar("1"), "unit": Scalar(None, unit=unit)}
+        return Entries([(Scalar(key), value) for key, value in keys.items()])
+
+    def _pin_unit(self, name: str) -> Node:
+        return mark(self._constants[name], unit=self._case.source.scope.units.get(name))
+
     def read_limit_state(self) -> Expression:
         """Return g as a function of the variables, and then of the columns in `constants`."""
+        if self._follow([self._given.get("reference_period")]):
+            raise CaseError("the rows differ in their reference period")
         varying = [
             k for k, v in self._constants.items() if k not in self._names and self._follow([v])
         ]
@@ -55,8 +65,10 @@ class Columns:
             "constants": {
                 k: v for k, v in self._constants.items() if k not in (*varying, *self.constants)
             },
-            "variables": dict.fromkeys([*self._case.names, *self.constants], _STAND_IN),
-            "define": {name: self._constants[name] for name in varying} | self._definitions,
+            "variables": {
+                name: self._stand_in(name) for name in [*self._case.names, *self.constants]
+            },
+            "define": {name: self._pin_unit(name) for name in varying} | self._definitions,
         }
         tree: list[tuple[Scalar, Node]] = [
             (Scalar(section), Entries([(Scalar(k), v) for k, v in entries.items()]))
@@ -64,6 +76,7 @@ class Columns:
             if entries
         ]
         tree.append((Scalar("limit_state"), self._given["limit_state"]))
-        limit_state = read_case(Entries(tree), self._case.path).limit_state
+        earlier = self._case.source._replace(readings={})
+        limit_state = read_case(Entries(tree), self._case.path, earlier=earlier).limit_state
         assert limit_state
         return limit_state

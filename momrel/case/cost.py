@@ -4,7 +4,8 @@ import re
 from collections.abc import Mapping
 
 from momrel.case.case import Case
-from momrel.case.parameters import value_of, with_parameters
+from momrel.case.parameters import unit_of_parameter, value_of, with_parameters
+from momrel.case.syntax.quantities import spell_for_formula
 from momrel.case.syntax.tree import Scalar
 from momrel.errors import CaseError, quoted
 from momrel.expression.tokens import NAME
@@ -16,7 +17,10 @@ _DOTTED = re.compile(rf"(?<![\w.]){_ENTRY}(?:\.{_ENTRY})+")  # An example is R.m
 def find_cost(case: Case, formula: str, values: Mapping[str, float]) -> float:
     """Return the cost with these values. Constants that are computed from them follow them."""
     changed = with_parameters(case, values)
-    return changed.source.scope.copy().number(_fill_in(changed, formula), "--minimize")
+    scope = changed.source.scope.copy()
+    return scope.number(
+        scope.share_unit([_fill_in(changed, formula)], "--minimize")[0], "--minimize"
+    )
 
 
 def check_cost(case: Case, formula: object) -> None:
@@ -40,4 +44,9 @@ def uses_spare_names(case: Case, formula: str) -> bool:
 
 def _fill_in(case: Case, formula: str) -> Scalar:
     """Write the value of each parameter whose name is not one that an expression can hold."""
-    return Scalar(_DOTTED.sub(lambda name: f"({value_of(case, name[0])!r})", formula))
+
+    def write(name: re.Match[str]) -> str:
+        value, unit = repr(value_of(case, name[0])), unit_of_parameter(case, name[0])
+        return f"({spell_for_formula(Scalar(value, label=str(unit))) if unit else value})"
+
+    return Scalar(_DOTTED.sub(write, formula))

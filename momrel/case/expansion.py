@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 
 from momrel.case.sections.data import KEYS as DATA_KEYS
 from momrel.case.sections.data import LIMIT_KEYS
+from momrel.case.syntax.quantities import spell_for_formula
 from momrel.case.syntax.tree import Entries, Items, Node, Scalar, plain_key
 from momrel.errors import CaseError
 from momrel.expression.tokens import find_names
@@ -23,18 +24,19 @@ _WORDS = {
     "transform",
     "estimate",
     "kernel",
+    "accompanying",
 }
 _LONGEST = 100_000  # Definitions that use each other twice over could grow without bound.
 
 
-def expand(given: dict[str, Node]) -> set[str]:
+def expand(given: dict[str, Node], has_units: bool) -> set[str]:
     """Rewrite the sections in place, and return the definitions that variables then use."""
     if "responses" in given:
         _declare_responses(given)
     definitions = {
         name: text
         for name, node in _entries(given.get("define")).items()
-        if (text := _write_formula(node))
+        if (text := _write_formula(node, has_units))
     }
     used: set[str] = set()
     if definitions and isinstance(variables := given.get("variables"), Entries):
@@ -55,10 +57,12 @@ def _entries(node: Node | None) -> dict[str, Node]:
     return merged | {str(key.text): value for key, value in node.entries}
 
 
-def _write_formula(node: Node) -> str | None:
+def _write_formula(node: Node, has_units: bool) -> str | None:
     if isinstance(node, Items):
-        return f"[{', '.join(_write_formula(item) or '' for item in node.items)}]"
-    return node.text if isinstance(node, Scalar) else None
+        return f"[{', '.join(_write_formula(item, has_units) or '' for item in node.items)}]"
+    if not isinstance(node, Scalar):
+        return None
+    return spell_for_formula(node) if has_units else node.text
 
 
 def list_names(node: Node | None) -> Iterator[str]:

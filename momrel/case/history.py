@@ -1,9 +1,12 @@
 """What a case says of an existing structure: what was observed, and the period that is assessed."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from momrel.expression.expression import Expression
+
+if TYPE_CHECKING:
+    from momrel.units import Unit
 
 TIME = "t"  # Name of the first variable in a case with a `time` section.
 ROUNDING = 1e-9  # A time may miss a multiple of the step by this share, as 0.3 misses 3 × 0.1.
@@ -17,6 +20,8 @@ class Period(NamedTuple):
     survived: int  # Number of steps that the structure is known to have survived.
     target: Literal["cumulative", "hazard"]
     line: int | None
+    unit: "Unit | None" = None  # That of t, in a case with units.
+    years_in_unit: float = 1.0  # Where a period needs it, a bare time is in years.
 
     def time_of(self, number: int) -> float:
         """Return the time at the end of a step, without the rounding error of the product."""
@@ -37,6 +42,7 @@ class Observation(NamedTuple):
     shortfall: Expression | None = None  # Above 0 where the condition does not hold.
     values: tuple[float, ...] = ()
     std: float = 0.0  # Measurement error of a single value.
+    unit: str = ""  # That of the values, in a case with units.
 
     @property
     def mean(self) -> float:

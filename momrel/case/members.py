@@ -5,10 +5,12 @@ import shlex
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from momrel.case.case import Case
-from momrel.case.parameters import check_name, takes_text
+from momrel.case.parameters import check_name, takes_text, unit_of_parameter
+from momrel.case.syntax import scalars
+from momrel.case.syntax.tree import Scalar
 from momrel.case.vector import stem
 from momrel.errors import CaseError, listing, located, quoted, suggestion
 from momrel.tables.grid import Grid, as_text
@@ -18,6 +20,9 @@ from momrel.tables.numerals import Cell, is_missing, is_number
 from momrel.tables.records import Records, find_records, read_column, read_records
 from momrel.tables.rows import Row
 from momrel.warnings import Caution
+
+if TYPE_CHECKING:
+    from momrel.units import Unit
 
 NAME, WEIGHT = "name", "weight"
 # A file, or else a mapping from the headers to the values for each member.
@@ -104,6 +109,8 @@ def read_members(
         for column, header in records.names.items():
             if not (fault := find_fault(header)) and header not in kept:
                 parameters[header] = _read_parameter(records, column, notation)
+                if (unit := unit_of_parameter(case, header)) and not takes_text(header):
+                    parameters[header] = _convert(records, column, parameters[header], unit)
             elif (
                 header in kept
                 or column in named[WEIGHT]
@@ -202,6 +209,30 @@ def _read_parameter(
         number if is_missing(cell) or is_number(cell) else as_text(cell)
         for cell, number in zip(cells, numbers, strict=True)
     ]
+
+
+def _convert(
+    records: Records, column: int, values: Sequence[float | str | CaseError], unit: "Unit"
+) -> list[float | str | CaseError]:
+    """Put a column into its parameter's unit, from that of its header or of each cell."""
+    from momrel.tables.header_units import Heading, find_factor
+
+    above = [(records.header, False), *([(records.units, True)] if records.units else [])]
+    headings = [Heading(as_text(row.at(column)), row.line, is_unit) for row, is_unit in above]
+    if headings[0].text == records.names[column]:  # A name such as `L_mm` is only a name.
+        del headings[0]
+    factor = find_factor(headings, unit)
+
+    def convert(cell: Cell, value: float | str | CaseError) -> float | str | CaseError:
+        if not (is_number(cell) or is_missing(cell)):
+            try:
+                number = scalars.literal(Scalar(as_text(cell), unit=unit), "the cell")
+            except CaseError as error:
+                return error
+            return value if number is None else number
+        return float(f"{value * factor:.15g}") if isinstance(value, float) else value
+
+    return list(map(convert, (row.at(column) for row in records.body), values))
 
 
 def _find_shift(records: Records, row: Row) -> list[CaseError]:

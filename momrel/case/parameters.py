@@ -1,15 +1,18 @@
 """A case's parameters by name: a constant, `VARIABLE.key` or `rho.A.B`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from momrel.case.case import Case
+from momrel.case.history import TIME
 from momrel.case.origin import Origin
 from momrel.case.reader import read_case, sections
 from momrel.case.sections.data import KEYS as DATA_KEYS
 from momrel.case.sections.variables import KEY_SYNONYMS, KEYS
 from momrel.case.syntax import scalars
+from momrel.case.syntax.quantities import first_scalar, mark
 from momrel.case.syntax.tree import (
     Entries,
     Items,
@@ -22,6 +25,9 @@ from momrel.case.syntax.tree import (
 )
 from momrel.case.vector import stem
 from momrel.errors import CaseError, located, quoted, suggestion
+
+if TYPE_CHECKING:
+    from momrel.units import Unit
 
 _RIVALS = {"std": "cov", "cov": "std", "kurtosis": "excess_kurtosis", "excess_kurtosis": "kurtosis"}
 # The entries of a list have names too.
@@ -38,6 +44,8 @@ _NOT_NUMBERS = {
     "order",
     "size",
     "every",
+    "period",
+    "accompanying",
 }
 
 
@@ -65,6 +73,34 @@ def check_name(case: Case, name: str) -> None:
 def takes_text(name: str) -> bool:
     """Return whether a parameter's value may be a word, such as the name of a distribution."""
     return _usual(name.partition(".")[2]) in _NOT_NUMBERS
+
+
+def unit_of_parameter(case: Case, name: str) -> "Unit | None":
+    """Return the unit in which a parameter is given and shown, or None in a case without units."""
+    scope, (owner, _, key) = case.source.scope, name.partition(".")
+    if not (unit := scope.units.get(stem(owner))) or not key:
+        return unit
+    from momrel.case.sections.variable_units import find_parameter_unit
+
+    if key.startswith("field.") and "field" in (keys := _list_marked(case, owner)):
+        return first_scalar(_inner("field", keys["field"])["field.length"]).unit
+    return scope.units.get(TIME) if key == "every" else find_parameter_unit(_usual(key), unit)
+
+
+def _list_marked(case: Case, owner: str, node: Node | None = None) -> dict[str, Node]:
+    """Return the keys of a variable, whose values say which unit they are wanted in."""
+    scope = case.source.scope
+    node = node or _plain(sections(case.source.tree)["variables"]).get(owner, Entries([]))
+    if (unit := scope.units.get(owner)) and isinstance(node, Entries):
+        from momrel.case.sections.variable_units import mark_parameters
+
+        node = mark_parameters(node, unit, scope.copy())
+    return _entries(node, owner)
+
+
+def read_number(case: Case, name: str, text: str, what: str) -> float | None:
+    """Return a parameter's value in its own unit, or None if the text is no plain number."""
+    return scalars.literal(Scalar(text, unit=unit_of_parameter(case, name)), what, percent=True)
 
 
 def _apply_changes(
@@ -102,7 +138,12 @@ def _apply_changes(
                     f"{quoted(owner)} in {quoted(name)} is not a random variable; "
                     f"{suggestion(owner, case.names)}"
                 )
-            variables[owner] = _set_key(variables[owner], owner, key, node)
+            declared = variables[owner]
+            if own := case.source.scope.units.get(owner):  # The change must not take it away.
+                declared = _set_key(declared, owner, "unit", Scalar(str(own) or None, unit=own))
+            if key.startswith("field.") and case.has_units:
+                node = mark(node, unit=unit_of_parameter(case, name))
+            variables[owner] = _set_key(declared, owner, key, node)
             given["variables"] = _rebuilt(given["variables"], variables)
     tree = Entries([(Scalar(key), node) for key, node in given.items()], case.source.tree.line)
     return tree, rho
@@ -136,6 +177,9 @@ def _set_constant(case: Case, given: dict[str, Node], name: str, node: Node) -> 
         node = _as_declared(case.constants[name], node, name)
     for section in ("constants", "variables"):
         if section in given and name in (values := _plain(given[section])):
+            _, _, _, label, description, _ = first_scalar(values[name])
+            unit = case.source.scope.units.get(name)
+            node = mark(node, label=label, description=description, unit=unit)
             given[section] = _rebuilt(given[section], values | {name: node})
 
 
@@ -213,7 +257,7 @@ def declared_values(case: Case) -> dict[str, float]:
     )
     variables = _plain(sections(case.source.tree)["variables"])
     for owner in filter(variables.__contains__, dict.fromkeys(map(stem, case.names))):
-        for key, value in _entries(variables[owner], owner).items():
+        for key, value in _list_marked(case, owner, variables[owner]).items():
             for name, node in (
                 (_inner(key, value) or {key: value}).items() if key not in _NOT_NUMBERS else ()
             ):
@@ -265,13 +309,17 @@ def read_assignments(texts: Iterable[str], what: str, example: str) -> dict[str,
     return found
 
 
-def read_values(name: str, given: object, most: int) -> list[float | str]:
+def read_values(case: Case, name: str, given: object, most: int) -> list[float | str]:
     """Read values from `start:stop:count`, `a,b,c`, or a list."""
-    what = f"--vary {name}"
+    what, unit = f"--vary {name}", unit_of_parameter(case, name)
     if isinstance(given, str) and ":" in given:
         if len(parts := given.split(":")) != 3:
             raise CaseError(f"{what} is {quoted(given)}; write start:stop:count, as in 40:100:13")
-        start, stop, count = (scalars.number(Scalar(part), what, percent=True) for part in parts)
+        refuse_mixed(parts[:2], unit, what)
+        start, stop, count = (
+            scalars.number(Scalar(part, unit=own), what, percent=True)
+            for part, own in zip(parts, (unit, unit, None), strict=True)
+        )
         values = np.linspace(
             start, stop, scalars.whole(count, Scalar(None), f"the count of {what}", 2, most)
         )
@@ -282,7 +330,8 @@ def read_values(name: str, given: object, most: int) -> list[float | str]:
         if isinstance(given, str)
         else from_python(list(given) if isinstance(given, range) else given)
     )
-    items = node.items if isinstance(node, Items) else [node]
+    items = [mark(item, unit=unit) for item in (node.items if isinstance(node, Items) else [node])]
+    refuse_mixed([first_scalar(item).text or "" for item in items], unit, what)
     if isinstance(given, str) and len({scalars.text(item, what) for item in items}) < len(items):
         raise CaseError(
             f"{what} has a value twice in {quoted(given)}; write decimal points, and commas only "
@@ -294,3 +343,16 @@ def read_values(name: str, given: object, most: int) -> list[float | str]:
         else scalars.text(item, what)
         for item in items
     ]
+
+
+def refuse_mixed(texts: Sequence[str], unit: "Unit | None", what: str) -> None:
+    """Refuse values such as `5000:8000mm`, whose one unit may be meant for the bare ones too."""
+    if not unit:
+        return
+    from momrel.units import split_quantity
+
+    found = [split_quantity(text) for text in texts if text.strip(" 0.")]
+    if None in found and any(each and each[1].factor_to(unit) != 1 for each in found):
+        raise CaseError(
+            f"{what} has a unit on only some values; write it after each, or give all in {unit}"
+        )

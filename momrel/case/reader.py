@@ -16,7 +16,7 @@ from momrel.case.sections import formulas, time, variables
 from momrel.case.sections.analysis import OPTION_SYNONYMS, OPTIONS, read_analysis
 from momrel.case.sections.correlation import read_correlation
 from momrel.case.sections.formulas import add_each, read_formulas
-from momrel.case.syntax import scalars
+from momrel.case.syntax import quantities, scalars
 from momrel.case.syntax.tree import (
     Entries,
     Node,
@@ -35,6 +35,8 @@ from momrel.warnings import Caution
 HEADINGS = ("title", "project", "author", "checker")
 KEYS = (
     *HEADINGS,
+    "units",
+    "reference_period",
     "constants",
     "variables",
     "correlation",
@@ -70,7 +72,7 @@ def sections(root: Node, faults: Faults | None = None) -> dict[str, Node]:
     """Return the case's top-level sections by key, leaving out those that have no value."""
     given = fields(_without_options(root, faults), "the case", KEYS, _EXAMPLE, faults=faults)
     return {
-        key: node
+        key: quantities.attach_labels(key, node)
         for key, node in given.items()
         if not isinstance(node, Scalar) or node.text is not None
     }
@@ -109,9 +111,15 @@ def read_case(
     the period, and the case has neither time nor evidence.
     """
     parsed = dict(earlier.formulas if earlier else {})
-    scope, files, faults = Scope(parsed), Files(path, earlier.contents if earlier else {}), Faults()
-    memo = Memo(scope, files, earlier.readings if earlier else {})
+    files, faults = Files(path, earlier.contents if earlier else {}), Faults()
     given, parts = sections(root, faults), dict[str, Any]()
+    written = earlier.units if earlier else _find_units(given)
+    scope = Scope(parsed)
+    if written is not None:
+        from momrel.case.unit_scope import UnitScope
+
+        scope = UnitScope(parsed, written, quantities.list_declared_names(given))
+    memo = Memo(scope, files, earlier.readings if earlier else {})
     for key in HEADINGS:
         with faults:
             parts[key] = scalars.optional_text(given.get(key), key)
@@ -121,26 +129,36 @@ def read_case(
         )
     add_each(given, "constants", "{span: 6.0}", scope.add_constant, faults)
     with faults:
-        for name in expand(given):
+        for name in expand(given, scope.has_units):
             scope.use(name)
-    period = None
+    period, keys = None, variables.list_keys(given.get("variables"))
+    periods_are_used = "period" in keys
     if "time" in given:
         with faults:
             time.refuse_own_time(given)
-            period = time.read_period(given["time"], scope)
+            period = time.read_period(given["time"], scope, periods_are_used)
         if period is None:  # Without t, the formulas would only show an unknown name.
             faults.refuse()
         assert period
         if is_at_end:
-            scope.add_constant(Scalar(TIME), Scalar(repr(period.time_of(period.steps))))
+            scope.add_constant(
+                Scalar(TIME), Scalar(repr(period.time_of(period.steps)), unit=period.unit)
+            )
             scope.use(TIME)
         elif "variables" in given:
             given["variables"], scope.has_time = time.declare_time(given["variables"], period), True
-    declared = None
+    declared, periods = None, None
+    if "reference_period" in given or keys & {"period", "accompanying"}:
+        from momrel.case.sections.periods import Periods
+
+        with faults:
+            periods = Periods(given.get("reference_period"), period, scope)
+            parts["reference_period"] = periods.reference
     with faults:
         if "variables" not in given:
             raise CaseError(f"the case has no variables; declare them as in {_EXAMPLE}", root.line)
-        declared, cautions = variables.read_variables(given["variables"], memo, faults)
+        declared, cautions = variables.read_variables(given["variables"], memo, faults, periods)
+        cautions += periods.conclude(declared, faults) if periods else ()
     if declared is None:
         faults.refuse()
     assert declared is not None
@@ -173,7 +191,7 @@ def read_case(
         message = f"nothing uses {listing(unused)}; check that nothing is missing from the case"
         cautions.append(Caution("unused-name", message))
     if not is_at_end:
-        cautions += time.warn_of_intervals(declared)
+        cautions += time.warn_of_intervals(declared, period)
     for value, end in scope.off_table[:1]:
         message = f"interp is given {value:.12g}, but its table ends at {end:.12g} and is level"
         cautions.append(Caution("beyond-table", f"{message} from there; extend the table"))
@@ -193,18 +211,37 @@ def read_case(
         files=tuple(dict.fromkeys(files.paths)),
         warnings=tuple(cautions),
         source=Source(
-            tree, rho, scope, files.contents, memo.readings, parsed, origin or Origin(), stamps
+            tree,
+            rho,
+            scope,
+            files.contents,
+            memo.readings,
+            parsed,
+            origin or Origin(),
+            stamps,
+            written,
         ),
         **parts,
     )
+
+
+def _find_units(given: Mapping[str, Node]) -> tuple[str, ...] | None:
+    """Return the units that the case writes, or None if they are only labels."""
+    found = list(quantities.list_written_units(given))
+    has_units = any(follows_number for _, follows_number in found)
+    if "units" in given:
+        has_units = scalars.flag(given["units"], "units")
+    return tuple(dict.fromkeys(text for text, _ in found)) if has_units else None
 
 
 def without_history(case: Case) -> Case:
     """Return the case for a study of its variables alone, which has no use for t among them."""
     if not case.time:
         return case
-    source = case.source
-    return read_case(source.tree, case.path, source.rho, is_at_end=True, origin=source.origin)
+    source = case.source._replace(readings={})
+    return read_case(
+        source.tree, case.path, source.rho, source, is_at_end=True, origin=source.origin
+    )
 
 
 def _replace_model(root: Node, section: Node | None) -> Node:

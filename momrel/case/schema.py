@@ -14,6 +14,7 @@ from momrel.case.sections.data import LIMIT_KEYS
 from momrel.case.sections.distribution import MODIFIERS, PARAMETERS, PIECEWISE
 from momrel.case.sections.limit_states import LOGICS
 from momrel.case.sections.statistics import L_KEYS, MOMENTS
+from momrel.case.syntax.quantities import LABELS
 from momrel.case.vector import KERNELS
 from momrel.methods.registry import METHODS
 from momrel.options import Choice, Kind, Option
@@ -149,6 +150,8 @@ def _build_definitions() -> dict[str, Schema]:
         "size": _either(_VALUE, about="the number of independent entries of a vector"),
         "field": _refer_to("field"),
         "every": _either(_VALUE, about="the interval at which it is drawn anew"),
+        "period": _either(_VALUE, about="the time in which it is the largest, such as 5 years"),
+        "accompanying": _FLAG,
         "characteristic": _either(_VALUE, _refer_to("quantile")),
     }
     options = {name: _describe_option(option) for name, option in analysis.OPTIONS.items()}
@@ -166,6 +169,15 @@ def _build_definitions() -> dict[str, Schema]:
         "component": _describe_keys(
             "component", ["weight", "value", *MOMENTS, *MODIFIERS, *PARAMETERS], variable
         ),
+        **{
+            name: _describe_keys(
+                name,
+                [key, *LABELS],
+                {key: _either(_VALUE, _list_of(_VALUE))} | dict.fromkeys(LABELS, _TEXT),
+            )
+            | {"required": [key]}
+            for name, key in (("constant", "value"), ("definition", "formula"))
+        },
         "prior": _describe_keys("prior", fitted.PRIOR_KEYS, {}),
         "field": _describe_keys("field", vectors.FIELD_KEYS, {"kernel": _describe_choice(KERNELS)}),
         "ratios": _describe_keys("ratios", L_KEYS, {}),
@@ -209,12 +221,14 @@ def case_schema() -> Schema:
         "project": (_TEXT, "The job that the case belongs to, for the head of a report"),
         "author": (_TEXT, "Who prepared the case, for the head of a report"),
         "checker": (_TEXT, "Who is to check it, for the head of a report"),
+        "units": (_FLAG, "true converts and checks units, even if no number is written with one"),
+        "reference_period": (_VALUE, "The time that β is for, such as 50 years"),
         "constants": (
-            _mapping_of(_either(_VALUE, _list_of(_VALUE))),
+            _mapping_of(_either(_VALUE, _list_of(_VALUE), _refer_to("constant"))),
             "Numbers by name, for expressions and parameters",
         ),
         "variables": (
-            _mapping_of(_either(_refer_to("variable"), _VALUE)),
+            _mapping_of(_either(_refer_to("variable"), _VALUE, _refer_to("constant"))),
             "By moments, L-moments, data or a distribution; a bare number is a constant",
         ),
         "correlation": (
@@ -227,7 +241,7 @@ def case_schema() -> Schema:
         ),
         "copulas": (_list_of(_refer_to("copula")), "Pairs with another copula than the Gaussian"),
         "define": (
-            _mapping_of(_either(_VALUE, _list_of(_VALUE))),
+            _mapping_of(_either(_VALUE, _list_of(_VALUE), _refer_to("definition"))),
             "Expressions by name; each may use earlier ones",
         ),
         "limit_state": (_VALUE, "An expression that is 0 or less at failure"),
@@ -236,7 +250,10 @@ def case_schema() -> Schema:
             _either(_describe_choice(LOGICS), _list_of(_list_of(_TEXT))),
             "series, parallel, or cut sets",
         ),
-        "responses": (_mapping_of(_either(_VALUE, _refer_to("response"))), "For 'momrel moments'"),
+        "responses": (
+            _mapping_of(_either(_VALUE, _refer_to("response"), _refer_to("definition"))),
+            "For 'momrel moments'",
+        ),
         "evidence": (_list_of(_refer_to("observation")), "Conditions that held, and measurements"),
         "time": (_refer_to("time"), "The period and its steps; expressions then have t"),
         "model": (_refer_to("model"), "A Python function or a program; it needs --allow-code"),

@@ -2,10 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import Items, Node, Scalar, refuse_glued
@@ -14,14 +14,17 @@ from momrel.errors import CaseError, Consequence, located, quoted
 from momrel.expression.conditions import add_shortfall
 from momrel.expression.expression import Expression
 from momrel.expression.graph import INPUT, Graph
-from momrel.expression.lowering import lower, read_formula
+from momrel.expression.lowering import WITHOUT_UNITS, lower, read_formula
 from momrel.expression.parser import Formula, as_difference
 from momrel.expression.tokens import NAME, NUMBER, find_names, narrowed
 from momrel.expression.vectors import Value, Vector, entries
 
-_FAULTY = -1  # Placeholder node for a name whose own value is wrong.
+if TYPE_CHECKING:
+    from momrel.units import Unit
+
+FAULTY = -1  # Placeholder node for a name whose own value is wrong.
 _ENTRY = re.compile(r"(\w+)\[([1-9][0-9]{0,8})\]")
-_WITH_UNIT = rf"([-+]?{NUMBER}) +([^\W\d][\w/²³^·*]*)"
+_WITH_UNIT = rf"[-+]?{NUMBER} +([^\W\d][\w/^·]*)"
 _WHOLE_NUMBER = r"[-+]?[0-9]{1,15}"  # A float holds up to 15 digits exactly.
 # Parsed formulas, by their text and by whether `not` was a declared name, which alters the grammar.
 Formulas = dict[tuple[str, bool], Formula]
@@ -35,7 +38,7 @@ class _Names(dict[str, Value]):
 
     def __getitem__(self, name: str) -> Value:
         self.used.add(name)
-        if (node := super().__getitem__(name)) == _FAULTY:
+        if (node := super().__getitem__(name)) == FAULTY:
             raise Consequence
         return node
 
@@ -97,6 +100,8 @@ class Scope:
     Wherever a method takes `what`, that is the name by which an error message calls the value.
     """
 
+    has_units = False  # True of a `UnitScope`.
+
     def __init__(self, formulas: Formulas) -> None:
         self._formulas = formulas  # A cache, so that each text is parsed once.
         self.parsed: list[Formula] = []
@@ -107,6 +112,9 @@ class Scope:
         self._inputs = 0  # Number of variables and model outputs.
         self._definitions: set[str] = set()
         self.constants: dict[str, float] = {}
+        self.units: dict[str, Unit | None] = {}  # Each name's own unit, if the case has units.
+        self.output_units: dict[str, Unit] = {}  # That of each response and limit state.
+        self.unstated: set[str] = set()  # Names whose unit only follows from their formula.
         self.has_time = False  # The first variable is then t.
 
     def copy(self) -> Self:
@@ -140,11 +148,12 @@ class Scope:
         position = self._nodes.get(name)
         if isinstance(position, tuple):
             return [self._graph.nodes[entry] for entry in position]
-        return position if position is None or position == _FAULTY else self._graph.nodes[position]
+        return position if position is None or position == FAULTY else self._graph.nodes[position]
 
     def add_constant(self, key: Scalar, node: Node) -> None:
         """Declare a constant, whose value may be an expression in earlier constants."""
         with self._declaring(key):
+            node = self._note_unit(str(key.text), node, takes_bare=True)
             if isinstance(vector := self._read_list(node, str(key.text)), tuple):
                 values = _name_constants(str(key.text), vector, self._graph, node.line)
                 self._declare(key, vector)
@@ -154,6 +163,22 @@ class Scope:
         # A model may need a count as an integer.
         is_whole = re.fullmatch(_WHOLE_NUMBER, narrowed(scalars.text(node, "")))
         self.constants[str(key.text)] = int(value) if is_whole else value
+
+    def lacks_stated_unit(self, name: str) -> bool:
+        """Return whether this value has a unit that momrel chose, which no model can rely on."""
+        return name in self.unstated and bool(str(self.units[name] or ""))
+
+    def _note_unit(self, name: str, node: Node, takes_bare: bool) -> Node:
+        """Record the unit of a constant or a definition, and return its value marked with it."""
+        return node
+
+    def share_unit(self, nodes: Sequence[Node], what: str) -> list[Node]:
+        """Mark values with the unit of the first that has one. The bare ones are then in it too."""
+        return list(nodes)
+
+    def mark_readings(self, measured: Node, readings: Sequence[Node]) -> list[Node]:
+        """Mark a measurement's values and its error with the unit of what was measured."""
+        return list(readings)
 
     def _read_list(self, node: Node, what: str) -> Value | None:
         """Parse a value that may be a vector, and leave any other for `number` to read."""
@@ -208,6 +233,7 @@ class Scope:
     def add_definition(self, key: Scalar, node: Node) -> None:
         """Declare a name under `define`, which stands for its formula from here on."""
         with self._declaring(key):
+            node = self._note_unit(str(key.text), node, takes_bare=False)
             self._declare(key, self._parse_any(node, str(key.text)))
         self._definitions.add(str(key.text))
 
@@ -237,7 +263,7 @@ class Scope:
         try:
             yield
         finally:
-            self._nodes.setdefault(key.text or "", _FAULTY)
+            self._nodes.setdefault(key.text or "", FAULTY)
             self._lines.setdefault(key.text or "", key.line)
 
     def __contains__(self, name: str) -> bool:
@@ -265,12 +291,7 @@ class Scope:
         if (value := scalars.literal(node, what, percent)) is not None:
             return value
         written = scalars.text(node, what)
-        if (labelled := re.fullmatch(_WITH_UNIT, written)) and labelled[2] not in self:
-            raise CaseError(
-                f"{what} is {quoted(written)}; write {labelled[1]} alone, since nothing is "
-                f"converted; a variable takes the label unit: {labelled[2]}",
-                node.line,
-            )
+        self._refuse_unit(node, what)
         result = self._parse(node, what)
         if (value := self._graph.value(result)) is None:
             return self._expression(result, node, what)
@@ -279,6 +300,17 @@ class Scope:
                 f"{what} is {quoted(written)}, which is not a finite number; correct it", node.line
             )
         return value
+
+    def _refuse_unit(self, node: Node, what: str) -> None:
+        """Refuse a number with a unit that is unknown, or with any in a case that has none."""
+        written = scalars.text(node, what)
+        if " " in written and (found := re.fullmatch(_WITH_UNIT, written)) and found[1] not in self:
+            from momrel.units import read_unit
+
+            with located(node.line, about=what):
+                read_unit(found[1])
+            if not self.has_units:
+                raise CaseError(f"{what} is {quoted(written)}; {WITHOUT_UNITS}", node.line)
 
     def _expression(self, root: int, node: Node, what: str) -> Expression:
         with located(node.line, about=what):
@@ -305,12 +337,12 @@ class Scope:
         if (value := scalars.literal(node, what)) is not None:
             return self._graph.constant(value)
         with located(node.line, about=what):
-            return self._parse_text(scalars.text(node, what))
+            return self._lower(self._read_formula(scalars.text(node, what)))
 
-    def _parse_text(self, text: str) -> Value:
+    def _read_formula(self, text: str) -> Formula:
         if (key := (text, "not" in self._nodes)) not in self._formulas:
             self._formulas[key] = read_formula(text, self._nodes)
-        return self._lower(self._formulas[key])
+        return self._formulas[key]
 
     def _lower(self, formula: Formula) -> Value:
         self.parsed.append(formula)
@@ -365,7 +397,7 @@ class Scope:
         That keeps its precision far out in the upper tail.
         """
         # In the cdf of a vector, its name stands for one entry.
-        declared = self._nodes.get(name := stem(self._random[index]), _FAULTY)
+        declared = self._nodes.get(name := stem(self._random[index]), FAULTY)
         self._nodes[name] = entries(declared)[0]
         try:
             root = self._parse(node, "cdf")

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from momrel.case.case import Case
-from momrel.case.parameters import value_of
+from momrel.case.parameters import refuse_mixed, unit_of_parameter, value_of
 from momrel.case.syntax import scalars
+from momrel.case.syntax.quantities import mark
 from momrel.case.syntax.tree import from_python
 from momrel.errors import CaseError, located, quoted
 
@@ -34,7 +35,7 @@ def read_unknowns(case: Case, solve: Solve) -> list[Unknown]:
                 raise CaseError("--solve needs a parameter's name, as in --solve b=5:15")
             if name in found:
                 raise CaseError(f"--solve gives {quoted(name)} twice; keep one")
-            found[name] = Unknown(name, value_of(case, name), *_read_bounds(name, bounds))
+            found[name] = Unknown(name, value_of(case, name), *_read_bounds(case, name, bounds))
         if not found:
             raise CaseError("say what to solve for, as in --solve R.mean")
     return list(found.values())
@@ -54,7 +55,7 @@ def _split(solve: str | Sequence[str]) -> Iterator[tuple[str, list[str] | None]]
             yield name, [end.strip() for end in bounds.split(":")] if sign else None
 
 
-def _read_bounds(name: str, bounds: object) -> tuple[float, float]:
+def _read_bounds(case: Case, name: str, bounds: object) -> tuple[float, float]:
     if bounds is None:
         return -math.inf, math.inf
     if not isinstance(bounds, tuple | list) or len(bounds) != 2:
@@ -62,10 +63,14 @@ def _read_bounds(name: str, bounds: object) -> tuple[float, float]:
             f"the bounds of {name} need two ends, as in --solve {name}=5:15; an end may stay "
             f"open, as in {name}=5:"
         )
+    unit = unit_of_parameter(case, name)
+    refuse_mixed([str(end or "") for end in bounds], unit, f"the bounds of {name}")
     low, high = (
         open_end
         if end in (None, "", open_end)
-        else scalars.number(from_python(end), f"the {side} bound of {name}", percent=True)
+        else scalars.number(
+            mark(from_python(end), unit=unit), f"the {side} bound of {name}", percent=True
+        )
         for end, open_end, side in zip(
             bounds, (-math.inf, math.inf), ("lower", "upper"), strict=True
         )

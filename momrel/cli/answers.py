@@ -157,7 +157,7 @@ def make_answer(request: CommandRequest, outcome: Outcome, case: Case | None) ->
         outcome = replace(
             outcome,
             parameters={
-                **{key: _read_number(value) for key, value in request.changes.items()},
+                **{key: _read_number(case, key, value) for key, value in request.changes.items()},
                 **(outcome.parameters or {}),
             },
         )
@@ -199,13 +199,15 @@ def _describe_interrupt(request: CommandRequest) -> str:
     return f"interrupted before {command.product} were written"
 
 
-def _read_number(text: str) -> float | str:
+def _read_number(case: Case | None, name: str, text: str) -> float | str:
     """Return the number that the text holds, or else the text, which may be an expression."""
+    from momrel.case.parameters import read_number
     from momrel.case.syntax.scalars import literal
     from momrel.case.syntax.tree import Scalar
 
     try:
-        return text if (value := literal(Scalar(text), "", percent=True)) is None else value
+        value = read_number(case, name, text, "") if case else literal(Scalar(text), "", True)
+        return text if value is None else value
     except CaseError:
         return text
 

@@ -14,9 +14,10 @@ from momrel.expression.functions import FUNCTIONS, BuiltIn
 from momrel.expression.graph import Graph
 from momrel.expression.operations import COMPARISONS
 from momrel.expression.parser import Formula, GrammarError, Term, parse
-from momrel.expression.tokens import near
+from momrel.expression.tokens import list_words, near
 from momrel.expression.vectors import Value, by_entry, entries, pick
 
+WITHOUT_UNITS = "this case has no units, so write the number alone, or add units: true"
 _CONSTANTS = {"pi": math.pi, "π": math.pi}
 # Names from other programs, with advice on what to write here.
 _ELSEWHERE = {
@@ -62,6 +63,11 @@ class _Lowering:
                 return self.name(term)
             case "number":
                 return self.number(term)
+            case "quantity":  # In a case with units, `dimensions.py` has replaced each of these.
+                if any(word in self.names for word in list_words(term.text)):
+                    fault = f"an operator is missing before {quoted(term.text)}"
+                    raise self.error(term, fault, "write * to multiply")
+                raise self.error(term, f"{quoted(term.text)} is a unit", WITHOUT_UNITS)
             case "brackets":
                 return self.lower(term.parts[0])
             case "prefix" if term.text == "+":

@@ -40,6 +40,7 @@ class Term:
 
         kind        text                parts
         number      its digits
+        quantity    the unit            the number
         name        the name
         infix       the operator        left and right; x² is read as x ^ 2
         prefix      +, - or not         the operand
@@ -92,8 +93,8 @@ class GrammarError(CaseError):
 
 
 def parse(text: str, declared: Container[str] = ()) -> Formula:
-    """Parse a formula. The `declared` names matter only if `not` is one of them."""
-    parser = _Parser(text, has_negation="not" not in declared)
+    """Parse a formula. The `declared` names change the tree only if `not` is one of them."""
+    parser = _Parser(text, declared)
     tree = parser.expression()
     parser.close("")
     return Formula(text, tree, parser.names)
@@ -120,8 +121,8 @@ def as_difference(text: str) -> str:
 class _Parser:
     """A long sum is read in a loop, and only nesting recurses."""
 
-    def __init__(self, text: str, has_negation: bool) -> None:
-        self.text, self.has_negation = text, has_negation
+    def __init__(self, text: str, declared: Container[str]) -> None:
+        self.text, self.declared, self.has_negation = text, declared, "not" not in declared
         self.waiting = tokenize(text)
         if max(accumulate(_NESTING.get(token.text, 0) for token in self.waiting)) > MAX_DEPTH:
             raise CaseError(
@@ -153,9 +154,10 @@ class _Parser:
             raise self.error(
                 token, "a comma is out of place", "write numbers with a decimal point and no commas"
             )
-        raise self.error(
-            token, f"an operator is missing before {quoted(token.text)}", "write * to multiply"
-        )
+        advice = "write * to multiply"
+        if token.kind == "name" and self.text[: token.start].rstrip()[-1:].isdigit():
+            advice += "" if token.text in self.declared else ", or check the spelling of a unit"
+        raise self.error(token, f"an operator is missing before {quoted(token.text)}", advice)
 
     def expression(self, weakest: int = 0) -> Term:
         """Read operands and operators for as long as these bind more tightly than `weakest`."""
@@ -193,7 +195,11 @@ class _Parser:
         """Read a number, a name, a call of a function, a list, or an expression in brackets."""
         kind, text, start, end = token
         if kind == "number":
-            return Term(kind, text, (), start, end, start)
+            term = Term(kind, text, (), start, end, start)
+            if self.waiting[-1].kind != "unit":
+                return term
+            unit = self.take()
+            return Term("quantity", unit.text, (term,), start, unit.end, unit.start)
         if kind == "name":
             self.names.append(term := Term(kind, text, (), start, end, start))
             if self.waiting[-1].text == "(":

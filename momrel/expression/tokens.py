@@ -1,7 +1,7 @@
 """The tokenizer. It also gives the symbols of a pasted formula their plain spelling."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -37,6 +37,8 @@ _TOKEN = re.compile(
 )
 # In `2·5` the dot may be a decimal point or a product, whereas `2·10^5` is surely a product.
 _RAISED_POINT = rf"(?<![\w.])[0-9]+[·⋅](?!10(?:\^|\*\*|[⁻{_SUPERSCRIPTS}]))[0-9]+(?![0-9.])"
+# A unit follows a number, and runs to the next space, bracket, comma, `*`, sign or comparison.
+_UNIT = r"\s*((?:[^\W\d]|[°º‰])(?:(?:\^|\*\*)-?(?=[0-9])|[^\s()\[\],*+\-−–×÷<>=!≤≥≠])*)"
 _ADVICE = {
     "=": "write only the right-hand side, and '==' to compare",
     "{}": "group with round brackets",
@@ -50,7 +52,7 @@ _ADVICE = {
 class Token(NamedTuple):
     """A word, number or sign in its plain spelling, with its span in the original text."""
 
-    kind: str  # One of number, name, superscript, symbol, other and end.
+    kind: str  # One of number, unit, name, superscript, symbol, other and end.
     text: str
     start: int
     end: int
@@ -63,15 +65,44 @@ def narrowed(text: str) -> str:
 
 def _scan(text: str) -> Iterator[Token]:
     """Yield the tokens of any text, and then one of the kind `end`."""
-    for match in _TOKEN.finditer(narrowed(text).replace("\N{FULLWIDTH COMMA}", ",").rstrip()):
+    plain, taken = narrowed(text).replace("\N{FULLWIDTH COMMA}", ",").rstrip(), 0
+    while match := _TOKEN.match(plain, taken):
         kind = str(match.lastgroup)
-        start, end = match.span(kind)
+        start, taken = match.span(kind)
         # A name must match its declaration, full-width or not.
-        word = text[start:end] if kind == "name" else _SPELLINGS.get(match[kind], match[kind])
+        word = text[start:taken] if kind == "name" else _SPELLINGS.get(match[kind], match[kind])
         if kind in ("number", "superscript"):
             word = word.translate(_RAISED).replace("−", "-")
-        yield Token(kind, word, start, end)
+        yield Token(kind, word, start, taken)
+        if kind == "number" and (unit := _match_unit(plain, taken)):
+            yield unit
+            taken = unit.end
     yield Token("end", "", len(text), len(text))
+
+
+def _match_unit(text: str, position: int) -> Token | None:
+    """Return what follows a number, if it starts as a unit does."""
+    first = text[position : position + _CONTEXT].lstrip()[:1]
+    if not (first.isalpha() or first in ("°", "‰")):
+        return None
+    from momrel.units import find_unit
+
+    found = re.compile(_UNIT).match(text, position)
+    if not found or (found[1].isidentifier() and text.startswith("(", found.end())):
+        return None
+    return Token("unit", found[1], *found.span(1)) if find_unit(found[1].split("/")[0]) else None
+
+
+def list_words(unit: str) -> list[str]:
+    """Return the parts of a unit that could also be read as names."""
+    return re.findall(NAME, unit)
+
+
+def find_units(text: str, names: Container[str]) -> Iterator[str]:
+    """Yield each unit that follows a number in the text, and has none of these names in it."""
+    for token in _scan(text):
+        if token.kind == "unit" and not any(word in names for word in list_words(token.text)):
+            yield token.text
 
 
 def tokenize(text: str) -> list[Token]:

@@ -205,7 +205,7 @@ def bounds(
         copulas = _summarise_copulas(case)
     return BoundsResult(
         case=case.path,
-        title=case.title,
+        **case.particulars,
         status="unmet" if faults else "ok",
         warnings=(*faults, *case.warnings, *cautions, *dependence.cautions),
         options=options,

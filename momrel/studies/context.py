@@ -155,6 +155,12 @@ def _start_model(case: Case, options: Options, context: Context, stack: ExitStac
     )
     cautions, remaining = [], [0]
     taken = set(map(stem, runner.constants))
+    if vague := sorted(filter(case.source.scope.lacks_stated_unit, taken)):
+        raise CaseError(
+            f"the model takes {listing(vague)}, whose unit only follows from a formula; declare it "
+            f"as in {vague[0]}: {{value: …, unit: {case.source.scope.units[vague[0]]}}}",
+            case.model.line,
+        )
     if idle := [name for name in case.for_model_alone if name not in taken]:
         cautions.append(
             Caution(

@@ -110,7 +110,7 @@ def sample(
         )
     return SampleResult(
         case=case.path,
-        title=case.title,
+        **case.particulars,
         status="ok",
         warnings=tuple(space.cautions),
         options=settings,

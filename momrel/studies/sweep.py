@@ -43,7 +43,7 @@ class SweepResult(Outcome):
         kept = list(points)
         return cls(
             case=case.path,
-            title=case.title,
+            **case.particulars,
             status=worst(point.status for point in kept),
             model_runs=sum(point.model_runs or 0 for point in kept),
             options=kept[0].options if kept else None,
@@ -94,7 +94,7 @@ def each_point(
     stated, is_of_responses = settle(case, options), _is_of_responses(case)
     settings = _settle_moments(case, options) if is_of_responses else settle(case, options, "study")
     with located(path=case.path):
-        axes = {name: read_values(name, values, MAX_POINTS) for name, values in vary.items()}
+        axes = {name: read_values(case, name, values, MAX_POINTS) for name, values in vary.items()}
         by_transform = "transform" in axes and "transform" not in case.constants
         if by_transform and options.get("transform"):
             raise CaseError("both --transform and --vary transform are given; keep one")

@@ -103,7 +103,7 @@ def transforms(
                     )
     return TransformResult(
         case=case.path,
-        title=case.title,
+        **case.particulars,
         status="ok",
         warnings=tuple(cautions),
         options=options,

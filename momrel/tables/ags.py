@@ -28,6 +28,7 @@ def read_ags(text: str, wanted: str | None) -> list[Grid]:
     """Return the named group, or else all that hold numbers. Each starts with its headings."""
     groups: dict[str, list[Row]] = {}
     rows: list[Row] = []
+    units: dict[str, dict[int, str]] = {}
     for row in split_rows(text, ","):
         kind = row.cells[0]
         if kind == "GROUP":
@@ -42,10 +43,12 @@ def read_ags(text: str, wanted: str | None) -> list[Grid]:
             )
         elif kind == "HEADING":
             rows.append(row)
+        elif kind == "UNIT":
+            units[name] = dict(enumerate(map(as_text, row.cells)))
         elif kind == "DATA":
             rows.append(_read_data(row, rows[0]))
     grids = {
-        name: Grid(rows, is_specified=True, group=name)
+        name: Grid(rows, is_specified=True, group=name, units=units.get(name, {}))
         for name, rows in groups.items()
         if any(is_measured(cell) for row in rows for cell in row.cells)
     }

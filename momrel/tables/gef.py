@@ -49,7 +49,8 @@ def read_gef(text: str) -> Grid:
     if (stated := _value_of(keywords, "LASTSCAN")).isdecimal() and int(stated) != len(rows) - 1:
         message = f"the header counts {stated} scans, and the file has {len(rows) - 1}"
         cautions.append(Caution("check-value", f"{message}; check that the file is whole"))
-    return Grid(rows, is_specified=True, cautions=cautions)
+    units = {column: fields[0] for column, fields in _by_column(keywords, "COLUMNINFO")}
+    return Grid(rows, is_specified=True, cautions=cautions, units=units)
 
 
 def _read_header(lines: list[str]) -> tuple[Keywords, int]:

@@ -29,6 +29,7 @@ class Grid(NamedTuple):
     is_specified: bool = False  # The format fixes the first row as the header.
     group: str = ""  # The table's name in an AGS4 file.
     cautions: Sequence[Caution] = ()  # Warnings about the file or the sheet as a whole.
+    units: Mapping[int, str] = {}  # The unit of each column, in a format that has a place for it.
 
     @property
     def is_spaced(self) -> bool:

@@ -45,6 +45,7 @@ class Records(NamedTuple):
     marks: set[str]  # The decimal marks that the table shows.
     cautions: list[Caution]
     continued: Collection[int] = ()  # Lines of a text file that continue a quoted cell.
+    units: Row | None = None  # The row of units below the header.
 
     def count_gaps(self) -> list[int]:
         """Count the rows between each record and the one before it, such as empty ones."""
@@ -148,6 +149,7 @@ def find_records(grid: Grid, is_known: Callable[[str], bool]) -> Records:
         in_percent,
         grid.marks or {grid.usual_mark},
         cautions,
+        units=above[1] if len(above) > 1 else None,
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from momrel.case.files import Files
 from momrel.case.syntax import scalars
+from momrel.case.syntax.quantities import first_scalar
 from momrel.case.syntax.tree import Items, Node, Scalar, as_text, named, refuse_mixed_commas
 from momrel.errors import CaseError, listing, located, quoted
 from momrel.numerics import Array, Indices
@@ -60,7 +61,8 @@ def read_measurements(
     """Read test results from a list or a file. With `allows_limits`, some may be censored."""
     if isinstance(given["data"], Items):
         return _read_measurements(given, files, allows_limits)
-    request = frozenset((key, as_text(node)) for key, node in given.items()), allows_limits
+    unit = first_scalar(given["data"]).unit
+    request = frozenset((key, as_text(node)) for key, node in given.items()), allows_limits, unit
     return files.read_once(request, lambda: _read_measurements(given, files, allows_limits))
 
 
@@ -98,13 +100,22 @@ def _read_measurements(
         grid = column.layout.grid
         source += f" ({grid.group})" if grid.group and not sheet else ""
         source += " along its rows" if grid.turned_from else ""
-        data = read_column(column, source, marks if allows_limits else None, count)
+        factor = 1.0
+        if unit := first_scalar(node).unit:
+            from momrel.tables.header_units import find_factor, list_headings
+
+            factor = find_factor(list_headings(column), unit)
+        data = read_column(column, source, marks if allows_limits else None, count, factor)
         data.cautions = [Caution(code, f"{path}: {message}") for code, message in data.cautions]
         return checked(data, needs_scatter=not allows_limits)
 
 
 def read_column(
-    column: "Column", source: str, marks: Sequence[Mark] | None, count: Sequence[str]
+    column: "Column",
+    source: str,
+    marks: Sequence[Mark] | None,
+    count: Sequence[str],
+    factor: float = 1.0,
 ) -> TableColumn:
     """Read test results. `marks` is None unless some may be censored; `count` names columns."""
     from momrel.tables.counts import ask_about_counts, read_counts, repeat_places
@@ -120,11 +131,11 @@ def read_column(
     label = None if is_declared else find_run_out_label(column, exact)
     if not count:
         cautions += ask_about_counts(column, values)
-        return TableColumn(values, source, places, cautions, sides, label)
+        return TableColumn(factor * values, source, places, cautions, sides, label)
     counters = sorted(map(column.beside, count), key=lambda counter: counter.position)
     counts, about_counts = read_counts(column, counters, values)
     return TableColumn(
-        np.repeat(values, counts),
+        np.repeat(factor * values, counts),
         f"{source}, counted by {listing([counter.name for counter in counters])}",
         repeat_places(places, counts),
         list(dict.fromkeys(cautions + about_counts)),
@@ -216,7 +227,7 @@ def _listed(node: Items, notation: "Notation", allows_limits: bool) -> Measureme
         if side and not allows_limits:
             raise CaseError(explain_limit(str(written)), item.line)
         is_missing = written is None or written.lower() in notation.missing_words
-        value = Scalar(str(number), item.line) if side else item
+        value = Scalar(str(number), item.line, unit=first_scalar(item).unit) if side else item
         rows.append(math.nan if is_missing else scalars.number(value, "a value in data"))
         sides.append(side)
     values = np.where(np.isin(rows, notation.missing_numbers), math.nan, rows)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from momrel.case.history import ROUNDING, Observation, Period
 from momrel.case.scope import Scope
 from momrel.case.syntax import scalars
+from momrel.case.syntax.quantities import first_scalar, mark
 from momrel.case.syntax.tree import Items, Node, as_text, fields, refuse_glued, refuse_mixed_commas
 from momrel.errors import CaseError, Faults, listing
 
@@ -44,7 +45,7 @@ def _read_date(node: Node, scope: Scope, period: Period | None) -> float:
             node.line,
         )
     end = period.time_of(period.steps)
-    if not 0 <= (at := scope.number(node, "at")) <= end * (1 + ROUNDING):
+    if not 0 <= (at := scope.number(mark(node, unit=period.unit), "at")) <= end * (1 + ROUNDING):
         raise CaseError(
             f"at is {at:.12g}; give the structure's age then, from 0 to {end:g}", node.line
         )
@@ -72,18 +73,21 @@ def _read_measurement(
             "as in {measured: depth, value: 2.6, std: 0.2}",
             line,
         )
-    quantity, node = scope.expression(given["measured"], "measured"), given["value"]
+    quantity = scope.expression(given["measured"], "measured")
+    node, error = scope.mark_readings(given["measured"], [given["value"], given["std"]])
     if isinstance(node, Items):
         refuse_mixed_commas(node)
         # No decimal comma may turn one reading such as 2,6 or 1.234,5 into two.
         if len(node.items) == 2 and as_text(node).count(".") < 2:
             refuse_glued(*node.items)
     values = scope.read_constants(node, "value") or [scope.number(node, "value")]
-    if (std := scope.number(given["std"], "std")) <= 0:
+    if (std := scope.number(error, "std")) <= 0:
         raise CaseError(
             f"std is {std:.12g}; give the error of the measurement, or write a value that is known "
             "exactly as a constant",
             given["std"].line,
         )
     text = scalars.text(given["measured"], "measured")
-    return Observation(text, quantity, at, line, None, tuple(values), std)
+    return Observation(
+        text, quantity, at, line, None, tuple(values), std, str(first_scalar(error).unit or "")
+    )

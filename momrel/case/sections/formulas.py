@@ -126,6 +126,6 @@ def _read_responses(node: Node, scope: Scope) -> dict[str, tuple[Expression, ...
             given = fields(value, name, RESPONSE_KEYS, example)
             if len(given) < 2:
                 raise CaseError(f"{name} needs both a mean and a std, as in {example}", key.line)
-            parts = [given["mean"], given["std"]]
+            parts = scope.share_unit([given["mean"], given["std"]], name)
         responses[name] = tuple(scope.expression(part, name) for part in parts)
     return responses

@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from momrel.case.files import Files
 from momrel.case.scope import Scope
@@ -17,7 +17,7 @@ from momrel.runtime.reading import read_bytes
 
 PYTHON_KEYS = ("python", "outputs", "vectorized", "files", "timeout", "step")
 PROGRAM_KEYS = ("command", "outputs", "templates", "files", "timeout", "step", "wait")
-OUTPUT_KEYS = ("pattern", "file", "match")
+OUTPUT_KEYS = ("pattern", "file", "match", "unit")
 SYNONYMS = {"vectorised": "vectorized", "output": "outputs"}
 MATCHES = ("first", "last")
 _LONGEST_TIMEOUT = 1e8  # Three years in seconds. A longer timeout is surely a slip.
@@ -125,9 +125,10 @@ def _located(node: Node, files: Files) -> dict[str, str]:
 
 def _function(model: Model, given: Mapping[str, Node], files: Files) -> tuple[Model, list[Scalar]]:
     """Complete a model that is a Python function, and return it with the names of its outputs."""
-    outputs = [
-        Scalar(scalars.text(item, "an output"), item.line) for item in _items(given["outputs"])
-    ]
+    if isinstance(listed := given["outputs"], Entries):
+        outputs = [_label(*pair) for pair in named(listed, "outputs", "").values()]
+    else:
+        outputs = [Scalar(scalars.text(item, "an output"), item.line) for item in _items(listed)]
     model = model._replace(
         vectorized="vectorized" in given and scalars.flag(given["vectorized"], "vectorized")
     )
@@ -144,6 +145,14 @@ def _function(model: Model, given: Mapping[str, Node], files: Files) -> tuple[Mo
     return model._replace(
         script=next(iter(found), ""), function=function.strip(), files={**model.files, **found}
     ), outputs
+
+
+def _label(key: Scalar, node: Node, keys: Collection[str] = ("unit",)) -> Scalar:
+    """Return an output's name with its unit, which is written `top: mm` or `top: {unit: mm}`."""
+    given = fields(node, str(key.text), keys, "{unit: mm}") if isinstance(node, Entries) else None
+    return key._replace(
+        label=scalars.optional_text(node if given is None else given.get("unit"), "unit")
+    )
 
 
 def _program(model: Model, given: Mapping[str, Node], files: Files) -> tuple[Model, list[Scalar]]:
@@ -185,7 +194,7 @@ def _program(model: Model, given: Mapping[str, Node], files: Files) -> tuple[Mod
             )
     return model._replace(
         command=tuple(command), files=listed, templates=templates, readers=readers, origins=origins
-    ), [key for key, _ in entries]
+    ), [_label(k, v, OUTPUT_KEYS) if isinstance(v, Entries) else k for k, v in entries]
 
 
 def _words(node: Node) -> list[str]:

@@ -89,6 +89,12 @@ def _find_fault(found: Placeholder, scope: Scope, model: Model) -> str | None:
         return None
     if scope.uses_output(found.name):
         return "depends on an output of the model, so it cannot be an input; name another value"
+    if scope.lacks_stated_unit(name):
+        return (
+            "has a dimension, and the program needs it in a known unit; declare it as in "
+            f"{name}: {{{'value' if scope.has_constant(name) else 'formula'}: …, unit: "
+            f"{scope.units[name]}}}"
+        )
     if not FORMAT.fullmatch(found.format):
         return (
             f"has the format {quoted(found.format)}, which does not write a plain number; use one "

@@ -6,6 +6,7 @@ from momrel.case.case import Variable
 from momrel.case.history import ROUNDING, TIME, Period
 from momrel.case.scope import Scope
 from momrel.case.syntax import scalars
+from momrel.case.syntax.quantities import first_scalar, mark
 from momrel.case.syntax.tree import Entries, Node, Scalar, fields
 from momrel.case.vector import stem
 from momrel.errors import CaseError, listing
@@ -17,11 +18,22 @@ MAX_STEPS = 2000  # The work grows with the steps, and this many take about a mi
 _EXAMPLE = "{end: 50, step: 1}"
 
 
-def read_period(node: Node, scope: Scope) -> Period:
-    """Read the section, whose numbers may use the case's constants."""
+def read_period(node: Node, scope: Scope, is_in_years: bool) -> Period:
+    """Read the section, whose numbers may use constants. `is_in_years` applies to bare ones."""
     given = fields(node, "time", KEYS, _EXAMPLE)
     if missing := [key for key in ("end", "step") if key not in given]:
         raise CaseError(f"time has no {listing(missing, 'or')}; write it as {_EXAMPLE}", node.line)
+    unit, years, keys = None, 1.0, [key for key in ("end", "step", "survived") if key in given]
+    if scope.has_units:
+        from momrel import units
+
+        unit = first_scalar(scope.share_unit([given[key] for key in keys], "time")[0]).unit
+        unit = units.YEARS if is_in_years and unit == units.BARE else unit
+        given |= {key: mark(given[key], unit=unit) for key in keys}
+        if unit and unit.has(units.TIME):
+            years = unit.factor_to(units.YEARS)
+        elif is_in_years:
+            raise CaseError(f"time is in {unit}, and a period needs a unit of time", node.line)
     end, step = (scope.number(given[key], key) for key in ("end", "step"))
     for key, value in (("end", end), ("step", step)):
         if value <= 0:
@@ -41,7 +53,9 @@ def read_period(node: Node, scope: Scope) -> Period:
             )
         survived = count_steps(age, step, "survived", age_node.line)
     is_hazard = "target" in given and scalars.choice(given["target"], "target", TARGETS) == "hazard"
-    return Period(step, steps, survived, "hazard" if is_hazard else "cumulative", node.line)
+    return Period(
+        step, steps, survived, "hazard" if is_hazard else "cumulative", node.line, unit, years
+    )
 
 
 def count_steps(time: float, step: float, what: str, line: int | None) -> int:
@@ -75,6 +89,8 @@ def declare_time(variables: Node, period: Period) -> Node:
         return variables
     keys = {"distribution": "uniform", "lower": "0", "upper": repr(period.time_of(period.steps))}
     uniform = Entries([(Scalar(key), Scalar(text)) for key, text in keys.items()], period.line)
+    if period.unit:
+        uniform.entries.append((Scalar("unit"), Scalar(str(period.unit), unit=period.unit)))
     return variables._replace(entries=[(Scalar(TIME, period.line), uniform), *variables.entries])
 
 
@@ -99,14 +115,14 @@ def check_intervals(variables: Sequence[Variable], period: Period | None) -> Non
         count_steps(variable.every, period.step, f"every of {variable.name}", variable.line)
 
 
-def warn_of_intervals(variables: Sequence[Variable]) -> Iterator[Caution]:
+def warn_of_intervals(variables: Sequence[Variable], period: Period | None) -> Iterator[Caution]:
     """Doubt an annual maximum that is drawn more or less often than once a year."""
     intervals = {stem(v.name): v.every for v in variables if v.is_annual}
     for name, every in intervals.items():
-        if every is not None and abs(every - 1) > ROUNDING:
+        if period and every is not None and abs(every * period.years_in_unit - 1) > ROUNDING:
             yield Caution(
                 "not-renewed",
                 f"{name} is declared by return periods, and so is one year's maximum, but it has "
-                f"every: {every:.12g}; give it maximum_of: {every:.12g}, or if time is not in "
-                "years, the number of years in that interval",
+                f"every: {every:.12g}; give it maximum_of: {every * period.years_in_unit:.12g}, "
+                "or if time is not in years, the number of years in that interval",
             )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -28,8 +28,14 @@ from momrel.transform.moments import Moments
 from momrel.transform.tested import find_measurements, replace_measurements
 from momrel.warnings import Caution
 
+if TYPE_CHECKING:
+    from momrel.case.sections.periods import Periods
+
 MAX_VARIABLES = 5000
-_LABELS = ("unit", "description", "transform", "order", "characteristic", "every", *vectors.KEYS)
+_LABELS = (
+    *("unit", "description", "transform", "order", "characteristic"),
+    *("every", "period", "accompanying", *vectors.KEYS),
+)
 KEYS = dict.fromkeys([*(key for kind in KINDS.values() for key in kind.keys), "bias", *_LABELS])
 KEY_SYNONYMS = {
     "sd": "std",
@@ -59,9 +65,22 @@ class _Declared:
         self.needs_centres = needs_centres
 
 
-def read_variables(node: Node, memo: Memo, faults: Faults) -> tuple[list[Variable], list[Caution]]:
+def list_keys(node: Node | None) -> set[str]:
+    """Return the keys that any of the declarations under `variables` has, without checking them."""
+    waiting = [value for _, value in node.entries] if isinstance(node, Entries) else []
+    keys = set()
+    while waiting:
+        if isinstance(declaration := waiting.pop(), Entries):
+            keys |= {key.text or "" for key, _ in declaration.entries}
+            waiting += declaration.merged
+    return set(map(plain_key, keys))
+
+
+def read_variables(
+    node: Node, memo: Memo, faults: Faults, periods: "Periods | None"
+) -> tuple[list[Variable], list[Caution]]:
     """Read the random variables in their order, and declare the constants that stand among them."""
-    scope, reader = memo.scope, _Reader(memo)
+    scope, reader = memo.scope, _Reader(memo, periods)
     entries = named(node, "variables", "R: {mean: 10, std: 2}").values()
     random: list[tuple[Scalar, Node]] = [(k, v) for k, v in entries if not isinstance(v, Scalar)]
     if len(random) > MAX_VARIABLES:
@@ -177,16 +196,23 @@ def _warn_of_shared_tests(declared: Sequence[_Declared]) -> Iterator[Caution]:
 class _Reader:
     """A reader of random variables in their order, since each may depend on those before it."""
 
-    def __init__(self, memo: Memo) -> None:
-        self._memo, self._scope = memo, memo.scope
+    def __init__(self, memo: Memo, periods: "Periods | None") -> None:
+        self._memo, self._scope, self._periods = memo, memo.scope, periods
         self.declared: list[_Declared] = []
         self._centres: list[float] = []
         self._has_changed = False  # Some variable so far was not taken from the memo.
         self._gave_centres = False
 
     def add(self, key: Scalar, node: Node, faults: Faults) -> None:
-        name, read = str(key.text), partial(self._read, str(key.text), key.line, node)
+        name = str(key.text)
         with faults:
+            if self._scope.has_units:
+                from momrel.case.sections.variable_units import declare_unit
+
+                with located(key.line, about=name):
+                    node = declare_unit(name, node, self._scope)
+            node = self._periods.convert(name, node) if self._periods else node
+            read = partial(self._read, name, key.line, node)
             was_changed = self._has_changed
             self._gave_centres = False
             declared = self._memo.recall(("variable", len(self.declared)), (key, node), read)
@@ -240,6 +266,7 @@ class _Reader:
                 every=self._scope.number(labels["every"], "every") if "every" in labels else None,
                 lone_maximum=lone_maximum,
                 is_annual=is_annual,
+                has_period="period" in labels,
             )
         return _Declared(variable, cautions, self._gave_centres)
 
@@ -269,7 +296,7 @@ class _Reader:
 
 def _find_lone_maximum(given: Mapping[str, Node]) -> Literal["return periods", "family", None]:
     """Return the sign that a variable is a period's maximum, unless further periods are given."""
-    if given.keys() & {"every", *EXTREMES}:
+    if given.keys() & {"every", "period", "accompanying", *EXTREMES}:
         return None
     if "return_periods" in given:
         return "return periods"

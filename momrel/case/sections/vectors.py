@@ -44,7 +44,8 @@ def read_vector(name: str, node: Node, start: int, scope: Scope) -> Vector:
             f"field has no {listing(missing, 'or')}; give all four keys, as in {_EXAMPLE}",
             given["field"].line,
         )
-    length, scale = (_read_distance(keys[key], key, scope) for key in ("length", "scale"))
+    nodes = scope.share_unit([keys["length"], keys["scale"]], "field")
+    length, scale = map(_read_distance, nodes, ("length", "scale"), (scope, scope))
     field = Field(length, scale, scalars.choice(keys["kernel"], "kernel", list(KERNELS)))
     return Vector(name, start, _read_count(keys["points"], "points", MAX_POINTS, scope), field)
 

@@ -6,10 +6,14 @@ In each, `what` is the name by which an error message calls the value.
 import math
 import re
 from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING
 
 from momrel.case.syntax.tree import Node, Scalar, plain_key
 from momrel.errors import CaseError, quoted, suggestion
 from momrel.expression.tokens import NUMBER, narrowed
+
+if TYPE_CHECKING:
+    from momrel.units import Unit
 
 _PLAIN = re.compile(rf"[-+]?{NUMBER}")
 # Most cases need none of these patterns, so `re` compiles them on first use.
@@ -46,9 +50,15 @@ def literal(node: Node, what: str, percent: bool = False) -> float | None:
     """Return the number that is written here, or None for anything else, such as an expression.
 
     A decimal comma is accepted, and with `percent` so is `10%`. Text with two readings, such as
-    `1,000` or `3-5`, is refused.
+    `1,000` or `3-5`, is refused. If the node asks for a unit, the number may have any that fits.
     """
     written = text(node, what)
+    if (
+        isinstance(node, Scalar)
+        and node.unit
+        and (own := _convert(node, node.unit, what)) is not None
+    ):
+        return own
     digits, divisor = narrowed(written).replace("−", "-"), 1
     if not any(map(str.isdigit, digits)):
         return None
@@ -82,6 +92,33 @@ def literal(node: Node, what: str, percent: bool = False) -> float | None:
             node.line,
         )
     return None
+
+
+def _convert(node: Scalar, wanted: "Unit", what: str) -> float | None:
+    """Return a number with a unit in the one that is wanted, or None for any other text."""
+    from momrel.units import split_quantity
+
+    if not (found := split_quantity(narrowed(text(node, what)))):
+        return None
+    digits, unit = found
+    if unit.written == "%" and (wanted.is_bare or not wanted.has(unit.dimension)):
+        return None  # Each key has its own rule for a percentage.
+    if not unit.has(wanted.dimension):
+        raise wrong_unit(node, what, unit, wanted)
+    value = number(Scalar(digits, node.line), what)
+    return value if (factor := unit.factor_to(wanted)) == 1 else float(f"{value * factor:.15g}")
+
+
+def wrong_unit(node: Scalar, what: str, found: "Unit", wanted: "Unit") -> CaseError:
+    """Return the error for a value whose unit cannot be converted to the one that is wanted."""
+    from momrel.units import advise, describe
+
+    needed = f"be in {wanted}, or in a unit that converts to it" if str(wanted) else "have none"
+    return CaseError(
+        f"{what} is {quoted(node.text or '')}, which {describe(found)}, but it must {needed}; "
+        f"{advise(found, wanted)}",
+        node.line,
+    )
 
 
 def number(node: Node, what: str, percent: bool = False) -> float:

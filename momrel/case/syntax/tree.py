@@ -9,9 +9,12 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
 from numbers import Number
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from momrel.errors import CaseError, Faults, quoted, suggestion
+
+if TYPE_CHECKING:
+    from momrel.units import Unit
 
 MAX_DEPTH = 20  # No real case nests so deep, and it keeps recursion within Python's limit.
 _MOST_SHOWN_ITEMS = 200  # A longer list is data, which would swamp the text round it.
@@ -24,6 +27,10 @@ class Scalar(NamedTuple):
     text: str | None  # None for null, or where nothing is written.
     line: int | None = None
     glued: str = ""  # If YAML has split `1,5` in two, the scalar `5` holds `1,5` here.
+    # These two are from a mapping such as `{value: 6, unit: m, description: Span}`.
+    label: str | None = None
+    description: str | None = None
+    unit: "Unit | None" = None  # The unit in which its reader wants it. A bare number is in this.
 
 
 class Items(NamedTuple):

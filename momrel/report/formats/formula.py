@@ -42,6 +42,8 @@ class _Setter:
         kind, text, parts = term.kind, term.text, term.parts
         if kind == "number":
             return joined(text.replace("-", "−"))
+        if kind == "quantity":
+            return joined(self.set(parts[0]), f"\xa0{text}")
         if kind == "name":
             return tag("var", "π" if text == "pi" and text not in self._names else text)
         if kind == "prefix":
@@ -66,8 +68,11 @@ class _Setter:
             power = _Setter(self._names, is_raised=True).set(_unwrap(right))
             base = self.set(left)
             # Without brackets, the power would seem to be of the last term or digit alone.
-            if (left.kind, left.text) == ("call", "sqrt") or (
-                left.kind == "number" and "e" in left.text.lower()
+            has_exponent = left.kind == "number" and "e" in left.text.lower()
+            if (
+                has_exponent
+                or left.kind == "quantity"
+                or (left.kind, left.text) == ("call", "sqrt")
             ):
                 base = joined(self._stretch("(", (left,)), base, self._stretch(")", (left,)))
             is_high = self._is_tall(left)

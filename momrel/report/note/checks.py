@@ -56,14 +56,15 @@ def _tabulate_by_hand(
     for indices in list(groups.values())[:MOST_ROWS]:
         last = case.variables[indices[-1]]
         rows += _write_rows(label_vector(last.name), x[indices], last.unit or "")
-    unknown = []
+    unknown, units = [], case.particulars["units"] or {}
     for name, formulas, is_margin in _list_formulas(case):
         if any(index >= len(x) for formula in formulas for index in formula.inputs):
             unknown.append(name)
             continue
         values = np.array([np.broadcast_to(formula(x), x.shape[1]) for formula in formulas])
         values[is_margin & (np.abs(values) < _ZERO * np.abs(values[:, :1]))] = 0
-        rows += _write_rows(name, values, "")
+        own = "limit_state" if is_margin and not case.system else stem(name.split()[-1])
+        rows += _write_rows(name, values, units.get(own, ""))
     columns = [TypedColumn("name", "Name"), TypedColumn("means", "At the means", _KIND)]
     columns += (TypedColumn(f"point{k}", point.title, _KIND) for k, point in enumerate(points, 1))
     yield from tabulate("Values for a check by hand", [*columns, UNIT], rows)

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from momrel.case.case import Case
 from momrel.case.reader import sections
-from momrel.case.syntax.tree import Entries, Node, as_text, named
+from momrel.case.syntax.quantities import first_scalar
+from momrel.case.syntax.tree import Entries, Node, Scalar, as_text, named
 from momrel.errors import counted, listing
 from momrel.report.formats.formula import typeset
 from momrel.report.formats.markup import Markup, joined, tag
@@ -74,7 +75,7 @@ def _set_equations(formulas: Mapping[str, Node], names: Iterable[str]) -> Markup
             "tr",
             tag("td", tag("var", name)),
             tag("td", "="),
-            tag("td", typeset(as_text(node), known)),
+            tag("td", typeset(as_text(node), known), *_write_labels(first_scalar(node))),
         )
         for name, node in list(formulas.items())[:MOST_ROWS]
     ]
@@ -82,19 +83,26 @@ def _set_equations(formulas: Mapping[str, Node], names: Iterable[str]) -> Markup
     return joined(tag("table", *rows, class_="formulas"), *[more] * (len(formulas) > MOST_ROWS))
 
 
+def _write_labels(value: Scalar) -> Iterator[Markup]:
+    if labels := [*filter(None, (value.description, value.label and f"in {value.label}"))]:
+        yield tag("span", f"\u2003({', '.join(labels)})", class_="dim")
+
+
 def _write_history(case: Case, names: set[str]) -> Iterator[Markup]:
     if period := case.time:
+        unit = f" {period.unit or ''}".rstrip()
         survived = f" It has stood until t = {period.time_of(period.survived):g}."
         yield tag(
             "p",
             f"The structure is assessed until t = {period.time_of(period.steps):g}, in "
-            f"{counted(period.steps, 'step')} of {period.step:g}.",
+            f"{counted(period.steps, 'step')} of {period.step:g}{unit}.",
             survived if period.survived else "",
         )
     items = []
     for seen in case.evidence[:MOST_ROWS]:
         readings = listing([f"{value:.8g}" for value in seen.values], most=MOST_ROWS)
-        said = f" was measured as {readings}, with an error of std {seen.std:.8g}"
+        unit = f" {seen.unit}".rstrip()
+        said = f" was measured as {readings}{unit}, with an error of std {seen.std:.8g}{unit}"
         when = "" if seen.at is None else f", at t = {seen.at:g}"
         formula = tag("span", typeset(seen.text, names), class_="formula")
         items.append(tag("li", formula, said if seen.values else " was observed", f"{when}."))

@@ -10,6 +10,7 @@ import numpy as np
 from momrel.case.case import Case, Variable
 from momrel.case.sections.distribution import FAMILY_SYNONYMS
 from momrel.case.sections.variables import KEY_SYNONYMS, KEYS
+from momrel.case.syntax.quantities import first_scalar
 from momrel.case.syntax.tree import Node, Scalar, as_text, fields, named, plain_key
 from momrel.case.vector import stem
 from momrel.errors import CaseError, counted
@@ -35,13 +36,15 @@ _SHOWN_OTHERWISE = {
     *("distribution", "mean", "std", "cov", "skewness", "kurtosis", "excess_kurtosis", "n"),
     *("unit", "description", "characteristic", "transform", "maximum_of", "minimum_of", "every"),
     *("data", "column", "sheet", "range", "separator", "decimal", "missing", "count", "size"),
+    "period",
 }
 _WORDS = {
     "maximum_of": "the largest of {} draws",
     "minimum_of": "the smallest of {} draws",
     "every": "drawn anew at intervals of {}",
+    "period": "as the largest in a period of {}",
 }
-_RESHAPING = {"truncate", "maximum_of", "minimum_of"}  # They change the mean and std of a draw.
+_RESHAPING = {"truncate", "maximum_of", "minimum_of", "period"}  # They change a draw's moments.
 _KINDS_OF_RHO = {"spearman": "Spearman's ρ", "kendall": "Kendall's τ", "normal": "Normal-space ρ"}
 _COLUMNS = (
     VARIABLE,
@@ -211,9 +214,16 @@ def _write_constants(case: Case, variables: Mapping[str, Node]) -> Iterator[Mark
     for name, entries in islice(values.items(), MOST_ROWS):
         shown = ", ".join(entries[:_MOST_ITEMS] + ["…"] * (len(entries) > _MOST_ITEMS))
         formula = _write_value(written[name]) if isinstance(written.get(name), Scalar) else shown
-        rows.append([name, shown, formula * (formula != shown)])
+        given, unit = (
+            first_scalar(written.get(name, Scalar(None))),
+            case.source.scope.units.get(name),
+        )
+        shown += f" {unit or given.label or ''}".rstrip()
+        is_plain = formula in (shown, shown.rpartition(" ")[0])
+        rows.append([name, given.description or "", shown, "" if is_plain else formula])
     columns = [
         TypedColumn("name", "Name"),
+        TypedColumn("description", "Description"),
         TypedColumn("value", "Value"),
         TypedColumn("formula", "From"),
     ]

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Protocol
 
 from momrel.case.vector import stem
+from momrel.errors import write_years
 from momrel.report.parts import (
     BETA,
     BLANK,
@@ -53,6 +54,37 @@ def heading(outcome: Outcome) -> Heading:
     return Heading(outcome.title, outcome.case)
 
 
+def find_unit(outcome: Outcome, name: str) -> str:
+    """Return the unit of a name or of a parameter such as `R.mean`, in a case that has units."""
+    owner, _, key = name.partition(".")
+    if not (unit := (outcome.units or {}).get(stem(owner), "")) or not key:
+        return unit
+    from momrel.case.sections.variable_units import spell_parameter_unit
+
+    return spell_parameter_unit(key, unit)
+
+
+def spell_unit(outcome: Outcome, name: str) -> str:
+    """Return the unit as it follows a number."""
+    return f" {find_unit(outcome, name)}".rstrip()
+
+
+def with_unit(outcome: Outcome, name: str) -> str:
+    """Return a name as the heading of its values."""
+    return f"{name} ({unit})" if (unit := find_unit(outcome, name)) else name
+
+
+def name_target(outcome: Outcome, beta: float) -> str:
+    """Return the subject of a verdict, with the period that it is for."""
+    years = outcome.reference_period
+    return f"The target β = {beta:.4g}" + (f" over {write_years(years)}" if years else "")
+
+
+def remark_on_units(outcome: Outcome) -> str:
+    """Return the sentence that ends the line of a verdict."""
+    return f"Units were {'' if outcome.units_checked else 'not '}checked."
+
+
 def find_target(outcome: Outcome) -> float | None:
     """Return the target β, if the outcome is of a kind that has one."""
     return getattr(outcome, "target_beta", None)
@@ -80,7 +112,9 @@ def warnings(outcome: Outcome) -> Iterator[Part]:
     """Yield the changed parameters, and then the warnings with the gravest first."""
     if outcome.parameters:
         values = (
-            f"{key} = {value:.10g}" if isinstance(value, float) else f"{key} = {value}"
+            f"{key} = {value:.10g}{spell_unit(outcome, key)}"
+            if isinstance(value, float)
+            else f"{key} = {value}"
             for key, value in outcome.parameters.items()
         )
         yield line(f"With {', '.join(values)}.")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from momrel.errors import listing
 from momrel.methods.registry import CHECK, method_named, name_of_order
 from momrel.report.pages.assessment import name_basis
-from momrel.report.pages.common import BETA_COLUMN, heading, reliability_cells, warnings
+from momrel.report.pages.common import BETA_COLUMN, heading, reliability_cells, spell_unit, warnings
 from momrel.report.pages.few_tests import state_what_tests_prove
 from momrel.report.pages.partial_factors import show_design_values
 from momrel.report.pages.records import (
@@ -75,7 +75,10 @@ def page(outcome: DesignResult) -> Iterator[Part]:
 def _answer(outcome: DesignResult, values: Mapping[str, float]) -> Iterator[TextLine]:
     quoted = (outcome.results or {}).get(outcome.basis or "")
     label = quoted.title if quoted else method_named(name_of_order(1)).label
-    yield line("    ".join(f"{name} = {general(at, 6)}" for name, at in values.items()), "bold")
+    solved = (
+        f"{name} = {general(at, 6)}{spell_unit(outcome, name)}" for name, at in values.items()
+    )
+    yield line("    ".join(solved), "bold")
     if outcome.cost is not None:
         yield line(f"The least cost found is {outcome.minimize} = {general(outcome.cost, 6)}.")
     own = "" if outcome.start is None else f" The case has {general(outcome.start, 6)}."

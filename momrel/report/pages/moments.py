@@ -10,6 +10,7 @@ from momrel.report.pages.common import (
     heading,
     moments_of,
     warnings,
+    with_unit,
 )
 from momrel.report.pages.records import MOMENTS, Record, Records, around, flat, join_values
 from momrel.report.pages.trace import show_rule
@@ -59,7 +60,7 @@ def page(outcome: MomentsResult) -> Iterator[Part]:
         yield line("No answer.", "bold red")
         yield from warnings(outcome)
         return
-    rows = (row for item in outcome.responses.items() for row in _rows(*item))
+    rows = (row for k, r in outcome.responses.items() for row in _rows(with_unit(outcome, k), r))
     response, cov = TypedColumn("name", "Response"), TypedColumn("cov", "CoV", digits(3))
     yield table("", [response, *MOMENT_COLUMNS[:2], cov, *MOMENT_COLUMNS[2:]], rows)
     rule = f"the {outcome.rule} rule with {outcome.points} points" if outcome.points else "sampling"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from momrel.case.vector import stem
-from momrel.errors import listing
+from momrel.errors import listing, write_years
 from momrel.methods.registry import CHECK, STATISTICAL, method_named, name_of_order
 from momrel.numerics.normal import beta_of
 from momrel.report.design_points import MOST_OTHERS, list_design_points
@@ -16,9 +16,12 @@ from momrel.report.pages.common import (
     heading,
     label_vector,
     left_out,
+    name_target,
     reliability_cells,
+    remark_on_units,
     variables_table,
     warnings,
+    with_unit,
 )
 from momrel.report.pages.few_tests import families_table, name_tests, state_what_tests_prove
 from momrel.report.pages.records import STATISTICAL_COLUMNS, Record, Records, around, flat
@@ -140,9 +143,11 @@ def page(outcome: RunResult) -> Iterator[Part]:
     if form:
         yield from left_out(len(form.other_design_points[MOST_OTHERS:]), "more design points")
     if form and form.sensitivities:
-        yield from _sensitivities("FORM's β", form.sensitivities, form.parameter_values)
+        yield from _sensitivities(outcome, "FORM's β", form.sensitivities, form.parameter_values)
     if outcome.sensitivities:
-        yield from _sensitivities("the sampled β", outcome.sensitivities, outcome.parameter_values)
+        yield from _sensitivities(
+            outcome, "the sampled β", outcome.sensitivities, outcome.parameter_values
+        )
     yield InNote([*variables_table(outcome.variables, shown)])
     yield from describe_fields(outcome.vectors)
     yield InNote([*families_table(outcome.variables)])
@@ -199,6 +204,8 @@ def _answer(outcome: RunResult) -> Iterator[TextLine]:
         from momrel.report.pages.assessment import name_basis
 
         yield from name_basis(outcome)
+    if outcome.reference_period and outcome.target_beta is None:
+        yield line(f"That is for {write_years(outcome.reference_period)}.")
     if outcome.basis == CHECK:
         yield line("That was run to check the approximation, and rules it out.")
     yield from state_what_tests_prove(tests, are_both_shown)
@@ -214,7 +221,7 @@ def _answer(outcome: RunResult) -> Iterator[TextLine]:
             "met" if outcome.status == "ok" else "NOT SHOWN to be met" if undecided else "NOT met"
         )
         yield line(
-            f"The target β = {outcome.target_beta:g} is {verdict}.",
+            f"{name_target(outcome, outcome.target_beta)} is {verdict}. {remark_on_units(outcome)}",
             "bold green" if outcome.status == "ok" else "bold red",
         )
         if outcome.time:
@@ -309,12 +316,16 @@ def _by_moments(result: MomentResult) -> Iterator[Part]:
 
 
 def _sensitivities(
-    of: str, slopes: Mapping[str, float | None], values: Mapping[str, float]
+    outcome: RunResult, of: str, slopes: Mapping[str, float | None], values: Mapping[str, float]
 ) -> Iterator[Part]:
     """Tabulate dβ/dθ for the parameters of which a tenth changes β the most."""
     effects = {name: (slopes.get(name) or 0) * value / 10 for name, value in values.items()}
     leading = sorted(effects, key=lambda name: -abs(effects[name]))[: 2 * MOST_VARIABLES]
-    rows = ((name, values[name], slopes[name], effects[name]) for name in values if name in leading)
+    rows = (
+        (with_unit(outcome, name), values[name], slopes[name], effects[name])
+        for name in values
+        if name in leading
+    )
     columns = [
         TypedColumn("name", "Parameter"),
         TypedColumn("value", "Value", digits(6)),

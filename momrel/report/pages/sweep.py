@@ -12,6 +12,7 @@ from momrel.report.pages.common import (
     moments_of,
     reliability_cells,
     verdict,
+    with_unit,
 )
 from momrel.report.pages.records import MOMENTS, Records, flat
 from momrel.report.pages.run import ANSWER_COLUMNS, HISTORY_COLUMNS, record_answer
@@ -29,7 +30,7 @@ _NOTE = TypedColumn("note", "Note")
 def page(outcome: SweepResult) -> Iterator[Part]:
     yield heading(outcome)
     axes = [
-        TypedColumn(f"parameter:{name}", name, _VALUE)
+        TypedColumn(f"parameter:{name}", with_unit(outcome, name), _VALUE)
         for name in outcome.points[0].parameters or {}
     ]
     if any(isinstance(point, MomentsResult) for point in outcome.points):
@@ -75,7 +76,10 @@ def _make_row(point: Outcome, cells: Iterable[Value]) -> list[Value]:
 
 
 def _response_rows(point: Outcome) -> list[list[Value]]:
-    rows = [_make_row(point, [k, *moments_of(r).values()]) for k, r in responses_of(point).items()]
+    rows = [
+        _make_row(point, [with_unit(point, k), *moments_of(r).values()])
+        for k, r in responses_of(point).items()
+    ]
     return rows or [_make_row(point, [""] * (1 + len(MOMENT_COLUMNS)))]
 
 

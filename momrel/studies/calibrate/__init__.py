@@ -125,7 +125,7 @@ def calibrate(
         result = CalibrationResult(
             **vars(after),
             case=case.path,
-            title=case.title,
+            **case.particulars,
             status="ok",
             basis=next(
                 (run.basis for run in situations.runs.values()), (settings.methods or ("",))[0]

@@ -100,7 +100,7 @@ def _compare(case: Case, settings: Options, context: Context) -> CompareResult:
         cautions += of_bootstrap
     return CompareResult(
         case=case.path,
-        title=case.title,
+        **case.particulars,
         status="ok" if betas else "failed",
         beta=declared.beta,
         pf=declared.pf,

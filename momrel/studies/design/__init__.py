@@ -112,7 +112,7 @@ def design(
         betas = (tried := trials.list_betas()).values()
         result = DesignResult(
             case=case.path,
-            title=case.title,
+            **case.particulars,
             status="failed",
             solve=",".join(unknown.name for unknown in unknowns),
             target_beta=target,

@@ -154,7 +154,7 @@ def _estimate(
     estimator.most_undefined = MOST_UNDEFINED
     head = MomentsResult(
         case=case.path,
-        title=case.title,
+        **case.particulars,
         status="failed",
         warnings=(*space.cautions, *_warn_of_variables(case, space, varied, independent)),
         variables=summarise_variables(space.fitted),
@@ -235,7 +235,7 @@ def _estimate_given_evidence(
     moments, errors, count, cautions = sample_moments(case, space, expressions, settings, context)
     return MomentsResult(
         case=case.path,
-        title=case.title,
+        **case.particulars,
         status="ok",
         warnings=(*space.cautions, *cautions),
         variables=summarise_variables(space.fitted[bool(case.time) :]),

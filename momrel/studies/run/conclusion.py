@@ -1,10 +1,11 @@
 """From the methods' results to the result of `run`: the answer to quote, and the status."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from momrel.case.case import Case
-from momrel.errors import CaseError
+from momrel.case.vector import stem
+from momrel.errors import CaseError, listing
 from momrel.methods.registry import DefaultMethods, method_named
 from momrel.options import Options
 from momrel.problem.fields import summarise_vectors
@@ -32,7 +33,7 @@ def conclude(
     is_refused = bool(failures.keys() & set(named))
     judged = settings._replace(target_beta=None) if is_refused else settings
     measured = _measure_target(case, found.results)
-    verdict = judge(measured, judged, cautions)
+    verdict = judge(measured, judged, [*cautions, *_warn_of_period(case, judged)])
     quoted = found.results[verdict.basis] if verdict.basis else None
     status: Status = "ok" if verdict.meets_target else "unmet"
     error, warnings = None, verdict.warnings
@@ -46,7 +47,7 @@ def conclude(
         )
     result = RunResult(
         case=case.path,
-        title=case.title,
+        **case.particulars,
         status="interrupted" if found.is_interrupted else status,
         beta=quoted.beta if quoted else None,
         pf=quoted.pf if quoted and quoted.status == "ok" else None,
@@ -74,6 +75,25 @@ def conclude(
     return replace(
         result, time=time, history=rows, life=find_life(case.time, rows, judged.target_beta)
     )
+
+
+def _warn_of_period(case: Case, settings: Options) -> Iterator[Caution]:
+    """Point out a target whose period may not be that of the loads."""
+    if settings.target_beta is None or case.time or case.reference_period:
+        return
+    if names := [
+        *dict.fromkeys(
+            stem(v.name)
+            for v in case.variables
+            if v.lone_maximum == "return periods" or v.has_period
+        )
+    ]:
+        yield Caution(
+            "period-unstated",
+            f"β is for just one period of {listing(names)}, which is a year where return periods "
+            "declare it; if the target is for another, add reference_period: 50 years, or else say "
+            "so with the period itself",
+        )
 
 
 def _measure_target(case: Case, results: Mapping[str, MethodResult]) -> Mapping[str, MethodResult]:
