@@ -10,7 +10,7 @@ import sys
 import time
 from statistics import median
 
-from timing import CASES, HERE, MOMREL, measure, megabytes, seconds
+from timing import CASES, HERE, MOMREL, case_file, measure, megabytes, seconds
 
 import momrel
 
@@ -94,6 +94,23 @@ def start_up():
         yield name, f"{ours / theirs:.2f} of the time: {figures}", ours <= target * theirs
 
 
+def with_units():
+    def beam(name, W, L, fy, q, formula):
+        variables = {
+            "fy": {"distribution": "lognormal", "mean": fy, "cov": 0.07},
+            "q": {"distribution": "gumbel", "mean": q, "cov": 0.2},
+        }
+        case = case_file(name, constants={"W": W, "L": L}, variables=variables, limit_state=formula)
+        return [MOMREL, "run", case, "--method", "form"]
+
+    checked, plain = seconds(
+        beam("checked", "804 cm3", "6 m", "400 MPa", "30 kN/m", "W*fy - q*L^2/8"),
+        beam("plain", 804, 6, 400, 30, "W*fy/1e3 - q*L^2/8"),
+        turns=31,
+    )
+    yield "FORM with units", f"{checked / plain:.2f} times one without", checked <= 1.1 * plain
+
+
 def many_variables(count=500):
     """Both build the case and solve it, with their imports done."""
     names = [f"x{i}" for i in range(count)]
@@ -135,4 +152,11 @@ def beside_pystra():
         )
 
 
-BENCHMARKS = (sampling_speed, memory_and_workers, start_up, many_variables, beside_pystra)
+BENCHMARKS = (
+    sampling_speed,
+    memory_and_workers,
+    start_up,
+    with_units,
+    many_variables,
+    beside_pystra,
+)
