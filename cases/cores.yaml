@@ -6,5 +6,5 @@ variables:
     distribution: lognormal
     unit: MPa
     characteristic: {quantile: 0.05}
-  S: {distribution: gumbel, mean: 17, cov: 0.15, unit: MPa}
+  S: {distribution: gumbel, mean: 17 MPa, cov: 0.15}
 limit_state: fc - S
