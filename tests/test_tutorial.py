@@ -62,9 +62,10 @@ def test_from_the_example_to_the_note(tmp_path, monkeypatch):
     text = (case := tmp_path / "concrete-beam.yaml").read_text("utf-8")
     assert text.split("\n", 1)[1] in TUTORIAL
     signed = "author: Design office\nchecker: Checking office\n"
-    case.write_text(text.replace("As: 1257", "As: 1473") + signed, "utf-8")
+    case.write_text(text.replace("value: 1257", "value: 1473") + signed, "utf-8")
     page = write_note(tmp_path / "beam.html", "run", case.name)
-    assert "The target β = 3.8 is met." in text_of(page) and "Checking office" in page
+    assert "The target β = 3.8 over 50 years is met. Units were checked." in text_of(page)
+    assert "Checking office" in page
 
     table = read_table(page, "Values for a check by hand")
     for name in ("MR", "ME"):
