@@ -6,7 +6,7 @@ each with Pint. Pint itself takes as long to load as a whole run, and misreads `
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -99,6 +99,7 @@ SYMBOLS: dict[str, tuple[float, Dimension]] = {
 # Wrong letter cases that programs and people often write, and that have no other reading.
 _RESPELT = {
     "KN": "kN",
+    **{word.upper(): word for word in ("m", "cm", "mm", "kg", "in", "ft", "kip", "psi", "ksi")},
     "Kg": "kg",
     "Kgf": "kgf",
     **dict.fromkeys(("KPa", "Kpa", "kpa"), "kPa"),
@@ -282,14 +283,11 @@ def simplify(unit: Unit, known: Sequence[Unit]) -> Unit:
     mass, length, time, temperature = unit.dimension
     if abs(time + 2 * mass) + abs(temperature) > _ROUNDING or len(unit.powers) == 1:
         return unit
-    force, distance = (
-        _find_symbol([unit, *known], *wanted) for wanted in ((FORCE, "N"), (LENGTH, "m"))
-    )
-    return Unit(((force, mass), (distance, length - mass)))
-
-
-def _find_symbol(units: Iterable[Unit], dimension: Dimension, default: str) -> str:
-    return next((s for unit in units for s, _ in unit.powers if _is_of(s, dimension)), default)
+    symbols = [symbol for each in (unit, *known) for symbol, _ in each.powers]
+    force = next((symbol for symbol in symbols if _is_of(symbol, FORCE)), "N")
+    distance = next((symbol for symbol in symbols if _is_of(symbol, LENGTH)), "m")
+    # A moment reads best in kN·m, even if a section's modulus is in cm³.
+    return Unit(((force, mass), ("m" if mass and "m" in symbols else distance, length - mass)))
 
 
 def describe(unit: Unit) -> str:

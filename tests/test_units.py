@@ -28,7 +28,7 @@ SPELLINGS = {
     "kN*m": ["kNm", "kN·m", "kN-m", "kN*m", "kN m", "kN.m", "KN-m", "kN ⋅ m"],
     "N*mm": ["Nmm"],
     "kN*m**2": ["kNm2", "kNm²"],
-    "N/mm**2": ["N/mm²", "N/mm2", "N/mm^2", "N/mm**2", "N·mm⁻²", "N mm-2", "Mpa"],
+    "N/mm**2": ["N/mm²", "N/mm2", "N/mm^2", "N/mm**2", "N·mm⁻²", "N mm-2", "Mpa", "N/MM2"],
     "m**3": ["m3", "m^3", "m³"],
     "kN": ["kNm/m", "kN-m/m"],
     "kip*ft": ["kip-ft", "kipft", "ft-kip"],

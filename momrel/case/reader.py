@@ -53,6 +53,8 @@ KEYS = (
     "analysis",
 )
 RESPONSE_KEYS = formulas.RESPONSE_KEYS
+# Cases may have had constants of these names before they were keys.
+_LATER_KEYS = ("period", "accompanying", "target_pf")
 _EXAMPLE = "variables: {R: {mean: 10, std: 2}}"
 # Limits on the items and characters of a misplaced option that a message repeats.
 _ECHOED_ITEMS, _ECHOED_LENGTH = 6, 40
@@ -264,8 +266,10 @@ def _refuse_strays(node: Node, unused: set[str]) -> None:
         return
     for name, (key, _) in named(node, "variables", "").items():
         word = plain_key(name)
-        if name in unused and (
-            word in variables.KEYS or word in variables.KEY_SYNONYMS or word in OPTIONS
+        if (
+            name in unused
+            and word not in _LATER_KEYS
+            and (word in variables.KEYS or word in variables.KEY_SYNONYMS or word in OPTIONS)
         ):
             home = "'analysis'" if word in OPTIONS else "the variable that it belongs to"
             raise CaseError(

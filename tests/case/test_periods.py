@@ -135,3 +135,7 @@ def test_the_reference_period_may_be_swept():
     points = momrel.sweep(case, {"life": [1, 10, 100]}).points
     assert [p.pf for p in points] == pytest.approx([exceeds(n) for n in (1, 10, 100)], rel=1e-4)
     assert [p.reference_period for p in points] == [1, 10, 100]
+
+
+def test_a_spare_constant_may_be_called_period():
+    assert "unused-name" in codes(case_of("75 - Q", {"Q": LOAD, "period": 0.5}))

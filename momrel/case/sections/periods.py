@@ -102,7 +102,8 @@ class Periods:
             elif not math.isclose(draws, periods, rel_tol=ROUNDING):
                 raise CaseError(
                     f"maximum_of makes it the largest in {write_years(draws)}, but the case is "
-                    f"about the largest in {write_years(periods)}; remove maximum_of",
+                    f"about the largest in {write_years(periods)}; leave "
+                    "out maximum_of, and change the case's own period",
                     node.line,
                 )
         given["maximum_of"] = Scalar("maximum_of", load.line), Scalar(repr(periods), load.line)

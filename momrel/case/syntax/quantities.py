@@ -64,16 +64,16 @@ def first_scalar(node: Node) -> Scalar:
     return first if isinstance(first, Scalar) else Scalar(None, node.line)
 
 
-def list_declared_names(given: Mapping[str, Node]) -> set[str]:
+def list_declared_names(given: Mapping[str, Node]) -> list[str]:
     """Return the names that the case gives to its values."""
     nodes = (given.get(section) for section in VALUE_KEYS)
-    own = {str(k.text) for node in nodes if isinstance(node, Entries) for k, _ in node.entries}
-    return own | {"t"} if "time" in given else own
+    own = [str(k.text) for node in nodes if isinstance(node, Entries) for k, _ in node.entries]
+    return own + ["t"] * ("time" in given)
 
 
 def list_written_units(given: Mapping[str, Node]) -> Iterator[tuple[str, bool]]:
     """Yield each unit that the case writes, and whether it follows a number or is only a label."""
-    names = list_declared_names(given)
+    names = set(list_declared_names(given))
     for section in _SECTIONS:
         node = given.get(section)
         if section in _NAMING_SECTIONS and isinstance(node, Entries):
