@@ -63,6 +63,21 @@ KINDS: dict[str, Kind] = {
         "Extend the table.",
     ),
     # Units and periods.
+    "units-differ": Kind(
+        "doubt",
+        "In a case without units, variables are added or compared directly, and their `unit` "
+        "labels have one dimension and different sizes. It is a `check` if the dimensions differ, "
+        "as they may on a strip one metre wide.",
+        "Add `units: true`, or give them one unit.",
+    ),
+    "lopsided": Kind(
+        "check",
+        "One side of the margin is 100 times the other at the means, and their scatter does not "
+        "explain it; or a variable's mean and `characteristic` differ so. It is a `doubt` if a "
+        "case with units has a bare power of ten that would explain it. momrel cannot see a side "
+        "that comes from a model.",
+        "Check the units, and remove any factor that converts them in a case with units.",
+    ),
     "period-unstated": Kind(
         "check",
         "A target is judged on a case whose loads have a period, and which has no "
