@@ -106,8 +106,8 @@ def describe(
         return Caution(
             "lopsided",
             f"{start}, which {_list_suspects(culprits, 'and')} would explain; momrel converts this "
-            "case's units itself, so remove any factor that converts them, or write a true factor "
-            "as a percentage",
+            "case's units itself, so remove any factor that converts them, or give a true factor "
+            "a unit, as in L * 1 mm/m for L/1000",
             "doubt",
         )
     advice = "check the unit of each value"
@@ -193,7 +193,7 @@ def _read_section(section: Written | None, key: str) -> dict[str, Written]:
     """Return each name's formula, which may stand under this key beside its unit."""
     if not isinstance(section, Entries):
         return {}
-    found = {}
+    found: dict[str, Written] = {}
     for name, (_, value) in named(section, "", "").items():
         if not isinstance(value, Entries):
             found[name] = value

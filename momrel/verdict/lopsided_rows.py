@@ -19,7 +19,7 @@ _MOST_ROWS = 15
 def warn_of_most_rows(
     case: Case, table: Sequence[Mapping[str, Any] | None], options: Options
 ) -> list[Caution]:
-    """Return one `lopsided` for the whole table if most of its valid rows have it. No search runs."""
+    """Return one `lopsided` for the whole table if most valid rows have it. No search runs."""
     rows = [parameters for parameters in table if parameters is not None]
     count, found = min(len(rows), _MOST_ROWS), []
     for place in range(count):

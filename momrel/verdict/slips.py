@@ -29,8 +29,8 @@ class SlipTuning:
     lopsided = 100.0
     # A variable with a larger CoV has a mean that is about 0, or that says little of its size.
     largest_cov = 2.0
-    # A `min` of up to this many margins lists failure modes, and each is looked at. One of more
-    # runs along a member, where some sections carry almost nothing, so only the least counts.
+    # A `min` of up to this many margins lists failure modes, and each is looked at. One of more,
+    # or of a vector, runs along a member. Some sections carry almost nothing, so the least counts.
     most_modes = 4
     # In a large system, more components than this would only repeat the same advice.
     most_warnings = 3
@@ -64,9 +64,9 @@ def warn_of_lopsided(case: Case, fitted: Sequence[Fitted], joint: Joint) -> list
     """
     fitted = fitted[len(fitted) - len(case.variables) + bool(case.time) :]
     cautions = list(_warn_of_characteristics(fitted))
-    means = _find_means(case, fitted, joint)
+    means, most = _find_means(case, fitted, joint), _count_most_modes(case)
     for name, margin in _list_margins(case).items():
-        for place, sides in enumerate(find_sides(margin.nodes, means)):
+        for place, sides in enumerate(_find_sides(margin.nodes, means, most)):
             if sides and sides.ratio >= SlipTuning.lopsided:
                 from momrel.verdict import imbalance
 
@@ -86,9 +86,15 @@ def _list_margins(case: Case) -> Mapping[str, Expression]:
     return {"limit_state": case.limit_state} if case.limit_state else {}
 
 
+def _count_most_modes(case: Case) -> int:
+    scope, formulas = case.source.scope, case.source.formulas
+    has_vectors = any(map(scope.size, scope)) or any("[" in text for text, _ in formulas)
+    return 1 if has_vectors else SlipTuning.most_modes
+
+
 def _measure_again(name: str, place: int, means: Array, changed: Case) -> float:
     """Return the ratio of the same two sides in a case whose formulas have been changed."""
-    found = find_sides(_list_margins(changed)[name].nodes, means)
+    found = _find_sides(_list_margins(changed)[name].nodes, means, _count_most_modes(changed))
     return sides.ratio if place < len(found) and (sides := found[place]) else math.inf
 
 
@@ -125,7 +131,7 @@ def _find_means(case: Case, fitted: Sequence[Fitted], joint: Joint) -> Array:
     return np.append(x, np.full(len(case.model.outputs) if case.model else 0, np.nan))
 
 
-def find_sides(nodes: Sequence[Node], x: Array) -> list[Sides | None]:
+def _find_sides(nodes: Sequence[Node], x: Array, most_modes: int) -> list[Sides | None]:
     """Return the sides of each margin in a limit state, or None for one that has not two."""
     values = forward(nodes, x)
     unknown: set[int] = set()  # `where` and comparisons would hide an output's lack of a value.
@@ -135,16 +141,18 @@ def find_sides(nodes: Sequence[Node], x: Array) -> list[Sides | None]:
             if is_output or not unknown.isdisjoint(arguments):
                 unknown.add(position)
     found: list[Sides | None] = []
-    for root in _find_modes(nodes, values):
+    for root in _find_modes(nodes, values, most_modes):
         terms = _find_terms(nodes, root)
         parts = [weight * float(values[position]) for position, weight in terms.items()]
         resisting, loading = sum(p for p in parts if p > 0), -sum(p for p in parts if p < 0)
         is_known = root not in unknown and all(map(math.isfinite, parts))
-        found.append(Sides(resisting, loading, terms) if is_known and resisting and loading else None)
+        found.append(
+            Sides(resisting, loading, terms) if is_known and resisting and loading else None
+        )
     return found
 
 
-def _find_modes(nodes: Sequence[Node], values: Sequence[np.float64]) -> list[int]:
+def _find_modes(nodes: Sequence[Node], values: Sequence[np.float64], most: int) -> list[int]:
     """Return the margins among which the limit state chooses, without any scaling of the whole."""
 
     def descend(takes_all: bool) -> list[int]:
@@ -170,7 +178,7 @@ def _find_modes(nodes: Sequence[Node], values: Sequence[np.float64]) -> list[int
         return modes
 
     modes = descend(takes_all=True)
-    return modes if len(modes) <= SlipTuning.most_modes else descend(takes_all=False)
+    return modes if len(modes) <= most else descend(takes_all=False)
 
 
 def _find_terms(nodes: Sequence[Node], root: int) -> dict[int, float]:
