@@ -78,6 +78,12 @@ KINDS: dict[str, Kind] = {
         "that comes from a model.",
         "Check the units, and remove any factor that converts them in a case with units.",
     ),
+    "bare-factor": Kind(
+        "check",
+        "In a case with units, a value that has one is scaled by a bare 1e3, 1e6 or 1e9, as if to "
+        "convert it.",
+        "Remove the factor, or write a true one with a unit, such as `1 mm/m`.",
+    ),
     "period-unstated": Kind(
         "check",
         "A target is judged on a case whose loads have a period, and which has no "

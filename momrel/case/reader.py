@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
@@ -197,9 +198,16 @@ def read_case(
     for value, end in scope.off_table[:1]:
         message = f"interp is given {value:.12g}, but its table ends at {end:.12g} and is level"
         cautions.append(Caution("beyond-table", f"{message} from there; extend the table"))
+    if scope.bare_factors:
+        products = listing([*scope.bare_factors], most=3)
+        message = (
+            f"a bare power of ten scales a value with a unit in {products}; momrel converts units "
+            "itself, so remove it, or give a true factor a unit, as in L * 1 mm/m for L/1000"
+        )
+        cautions.append(Caution("bare-factor", message))
     tree = _replace_model(root, found.model_section)
     stamps = {**files.stamps, **(earlier.stamps if earlier else {})}
-    return Case(
+    case = Case(
         path=path,
         variables=tuple(declared),
         limit_state=found.limit_state,
@@ -225,6 +233,11 @@ def read_case(
         ),
         **parts,
     )
+    if scope.has_units or len({variable.unit for variable in declared} - {None}) < 2:
+        return case
+    from momrel.case.labels import warn_of_labels
+
+    return replace(case, warnings=(*case.warnings, *warn_of_labels(case)))
 
 
 def _find_units(given: Mapping[str, Node]) -> tuple[str, ...] | None:

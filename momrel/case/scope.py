@@ -115,6 +115,7 @@ class Scope:
         self.units: dict[str, Unit | None] = {}  # Each name's own unit, if the case has units.
         self.output_units: dict[str, Unit] = {}  # That of each response and limit state.
         self.unstated: set[str] = set()  # Names whose unit only follows from their formula.
+        self.bare_factors: dict[str, None] = {}  # Products that seem to convert units by hand.
         self.has_time = False  # The first variable is then t.
 
     def copy(self) -> Self:

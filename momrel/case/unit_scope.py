@@ -107,7 +107,10 @@ class UnitScope(Scope):
 
         if any(self._nodes.get(term.text) == FAULTY for term in formula.names):
             raise Consequence
-        return DimensionCheck(formula, self.units, self._written, evaluate).measure(formula.tree)
+        check = DimensionCheck(formula, self.units, self._written, evaluate)
+        measured = check.measure(formula.tree)
+        self.bare_factors |= dict.fromkeys(check.bare_factors)
+        return measured
 
     def _value(self, node: Node, what: str, percent: bool) -> float | Expression:
         if isinstance(node, Scalar) and node.unit is None:

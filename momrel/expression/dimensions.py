@@ -19,6 +19,8 @@ from momrel.units import BARE, NUMBER, Unit
 _KEEPING_UNIT = ("min", "max", "hypot", "abs", "sum", "mean", "sort")
 _GIVING_ANGLE = ("asin", "acos", "atan", "arcsin", "arccos", "arctan")
 _VERBS = {"+": "added", "-": "subtracted"}
+# A value with a unit is seldom scaled by one of these, except to convert it by hand.
+_PREFIX_RATIOS = (1e-9, 1e-6, 1e-3, 1e3, 1e6, 1e9)
 # A factor within this share of π/180, of its half or of its inverse is meant to convert an angle.
 _NEAR_ANGLE_FACTOR = 0.003
 
@@ -62,6 +64,7 @@ class DimensionCheck:
         evaluate: Callable[[Term], float | None],
     ) -> None:
         self._formula, self._known, self._shown, self._evaluate = formula, known, shown, evaluate
+        self.bare_factors: list[str] = []  # Each quotes a product such as `W*fy/1e6`.
 
     def measure(self, term: Term) -> Measured:
         match term.kind:
@@ -175,9 +178,19 @@ class DimensionCheck:
         if step.text == "/":
             self._refuse_celsius(right)
         unit = left.unit.times(right.unit, 1.0 if step.text == "*" else -1.0)
+        for factor, other in ((left, right.unit), (right, left.unit)):
+            if not other.has(NUMBER) and self._is_prefix_ratio(factor):
+                self.bare_factors.append(quoted(self._formula.quote(step)))
         if unit.has_angle:
             self._refuse_angle_factor(step)
         return unit
+
+    def _is_prefix_ratio(self, factor: Measured) -> bool:
+        term = factor.term
+        base = term.parts[0] if (term.kind, term.text) == ("infix", "^") else term
+        if factor.unit != BARE or base.kind != "number":
+            return False
+        return any(math.isclose(self._evaluate(term) or 0.0, each) for each in _PREFIX_RATIOS)
 
     def _refuse_celsius(self, divisor: Measured) -> None:
         if divisor.unit and divisor.unit.has_celsius:

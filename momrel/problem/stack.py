@@ -31,10 +31,8 @@ from momrel.transform.tested import rests_on_tests
 Parameters = Mapping[str, float | str]
 _Value = TypeVar("_Value")
 
-_OF_EVERY_ROW = (
-    "unused-name",
-    "maxima-coincide",
-)  # No value can bring about or remove such a warning.
+# No value can bring about or remove such a warning.
+_OF_EVERY_ROW = ("unused-name", "maxima-coincide", "bare-factor", "units-differ")
 
 
 class StackTuning:

@@ -1,4 +1,4 @@
-"""Warnings for a slip of units or of a factor, which need no search and no run of a model.
+"""The warning for a lopsided margin, which needs no search and no run of a model.
 
 Every run loads this module, so it holds only the quick look. The rest is loaded on suspicion.
 """
@@ -46,15 +46,6 @@ class Sides(NamedTuple):
     @property
     def ratio(self) -> float:
         return max(self.resisting / self.loading, self.loading / self.resisting)
-
-
-def warn_of_slips(case: Case, fitted: Sequence[Fitted], joint: Joint) -> Iterator[Caution]:
-    """Warn of labels that differ, and of values that are out of all proportion."""
-    if not case.has_units and len({v.unit for v in case.variables if v.unit}) > 1:
-        from momrel.verdict.labels import warn_of_labels
-
-        yield from warn_of_labels(case)
-    yield from warn_of_lopsided(case, fitted, joint)
 
 
 def warn_of_lopsided(case: Case, fitted: Sequence[Fitted], joint: Joint) -> list[Caution]:

@@ -64,6 +64,7 @@ CONVERTED, REFUSED = "converted", "refused"
 
 # The sound case, a text in it, what is written in its place, and the outcome or the warning.
 SLIPS = {
+    "leftover factor on one of two loads": (BEAM, "Q*s)", "Q*s/1e3)", "bare-factor"),
     "span in mm": (BEAM, "6 m", "6000 mm", CONVERTED),
     "modulus in mm3": (BEAM, "804 cm3", "804e3 mm3", CONVERTED),
     "std in another unit": (BEAM, "28 MPa", "2.8 kN/cm2", CONVERTED),

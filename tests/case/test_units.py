@@ -182,7 +182,7 @@ def test_without_a_number_that_has_one_a_unit_is_a_label():
 @pytest.mark.parametrize(
     ("declaration", "mean", "unit"),
     [
-        ({"mean": 2, "std": "0.1 kN"}, 2, "kN"),
+        ({"mean": 2, "std": "0.1 kN", "unit": None}, 2, "kN"),
         ({"mean": "2 kN", "cov": "10%", "unit": "N"}, 2000, "N"),
         ({"mean": "1.5*h", "cov": 0.1}, 750, "mm"),
         ({"mean": "h/L", "cov": 0.1, "unit": "%"}, 100 / 12, "%"),

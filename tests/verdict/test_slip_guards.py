@@ -193,4 +193,4 @@ def test_a_plain_run_loads_only_the_quick_look():
     )
     loaded = set(done.stdout.split())
     assert "momrel.verdict.slips" in loaded
-    assert not loaded & {"momrel.units", "momrel.verdict.labels", "momrel.verdict.imbalance"}
+    assert not loaded & {"momrel.units", "momrel.case.labels", "momrel.verdict.imbalance"}

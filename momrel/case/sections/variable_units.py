@@ -37,8 +37,8 @@ def declare_unit(name: str, node: Node, scope: Scope) -> Node:
     if not isinstance(node, Entries):
         return node
     given, found = entries_of(node), list[Node]()
-    if stated := given.pop("unit", None) or given.pop("units", None):
-        label = first_scalar(stated[1])
+    stated = given.pop("unit", None) or given.pop("units", None)
+    if stated and ((label := first_scalar(stated[1])).unit or label.text):
         unit = label.unit or units.read_unit(label.text or "", label.line)
     else:
 

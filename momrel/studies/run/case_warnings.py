@@ -27,7 +27,7 @@ from momrel.studies.run.workings import Findings
 from momrel.transform.tested import Tested, rests_on_tests
 from momrel.verdict import margin, tails
 from momrel.verdict.basis import choose_basis, sampled_results
-from momrel.verdict.slips import warn_of_slips
+from momrel.verdict.slips import warn_of_lopsided
 from momrel.verdict.table_ends import list_look_ups, warn_of_table_ends
 from momrel.warnings import Caution
 
@@ -45,7 +45,7 @@ def warn_of_case(
     """Warn of slips of units, an implausible β, a ratio or a pole in g, and assumed tails."""
     problem, results, parts, components, _ = found
     assert case.limit_state
-    yield from warn_of_slips(case, fitted, problem.joint)
+    yield from warn_of_lopsided(case, fitted, problem.joint)
     basis = choose_basis(results)
     beta = results[basis].beta if basis else None
     if beta is not None and beta > margin.IMPLAUSIBLE_BETA:

@@ -22,8 +22,6 @@ def warn_of_labels(case: Case) -> list[Caution]:
 
     This reads only the formulas, so the answer holds for any values of the case's parameters.
     """
-    if case.has_units:
-        return []
     labelled = {
         index: (stem(variable.name), unit)
         for index, variable in enumerate(case.variables)
