@@ -5,7 +5,7 @@ To add an option, give `Options` a field, and name it in the commands that take 
 `TypedDict` of their functions.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum, auto
 from os import PathLike
 from typing import Annotated, Any, NamedTuple, TypedDict
@@ -48,7 +48,9 @@ class Kind(Enum):
     TEXT = auto()
     COV = auto()  # Between 0 and 1, or a percentage.
     CONFIDENCE = auto()  # From a half to just below 1, or a percentage.
-    BETA = auto()  # Refused if it looks like a probability.
+    # A target may also be a formula, or a mapping by limit state. A case gives those their values.
+    BETA = auto()  # Refused if it looks like a probability. It may be a class, such as CC2.
+    PF = auto()  # Between 0 and a half, or a percentage.
     METHODS = auto()  # A list of names from the registry of methods.
     TRANSFORM = auto()  # A name from the registry of transforms.
 
@@ -136,7 +138,12 @@ class Options(NamedTuple):
         ),
     ] = None
     target_beta: Annotated[
-        float | None, Option(Kind.BETA, "Exit 1 unless β is shown to reach this.", "BETA")
+        float | None,
+        Option(
+            Kind.BETA,
+            "Exit 1 unless β is shown to reach this number, or class such as CC2.",
+            "BETA",
+        ),
     ] = None
     unchecked: Annotated[
         bool,
@@ -186,6 +193,10 @@ class Options(NamedTuple):
             "ADDRESS",
             in_case=False,
         ),
+    ] = None
+    # Once the options are settled, this target is in `target_beta` instead.
+    target_pf: Annotated[
+        float | None, Option(Kind.PF, "The target as a probability of failure.", "PF")
     ] = None
 
 
@@ -259,7 +270,10 @@ class RunOptions(MomentsOptions, total=False):
         starts: Make this many searches for a design point.
         sampler: Correlate plain samples by "cholesky" or by "factor".
         sorm_fit: Fit SORM's paraboloid by "curvature" or by "point".
-        target_beta: Judge β against this target, or design for it. `compare` ignores it.
+        target_beta: Judge β against this target, or design for it. `compare` ignores it. It is a
+            number, a formula of constants, a class such as "CC2", or a mapping from each limit
+            state, and from "system", to one of those or None.
+        target_pf: The same target as a probability of failure.
         unchecked: Let an approximation meet the target without a check by sampling.
         confidence: Give the lower bound on β from test results with this confidence.
         sensitivities: Find dβ/dθ for every parameter, constant and correlation.
@@ -270,7 +284,8 @@ class RunOptions(MomentsOptions, total=False):
     starts: int | None
     sampler: str | None
     sorm_fit: str | None
-    target_beta: float | None
+    target_beta: float | str | Mapping[str, float | str | None] | None
+    target_pf: float | str | Mapping[str, float | str | None] | None
     unchecked: bool | None
     confidence: float | None
     sensitivities: bool | None

@@ -387,6 +387,26 @@ class Component(NamedTuple):
     warnings: tuple[Caution, ...]
     beta: float | None = None  # The answer to quote, chosen as that of a whole case is.
     pf: float | None = None
+    # The rest is None unless it is judged by itself.
+    target_beta: float | None = None
+    status: Status | None = None
+    judged_beta: float | None = None  # The predictive β if that is lower, or that of the hazard.
+
+
+def name_governing(components: Mapping[str, Component]) -> str | None:
+    """Name the limit state whose β is least above its target, or the lowest if none has one."""
+    margins, has_targets = {}, any(part.status for part in components.values())
+    for name, part in components.items():
+        if not has_targets:
+            if part.beta is not None:
+                margins[name] = part.beta
+            elif any(result.pf == 1 for result in part.results.values()):
+                margins[name] = -np.inf
+        elif part.judged_beta is not None and part.target_beta is not None:
+            margins[name] = part.judged_beta - part.target_beta
+        elif part.status:  # Sampling gave only a bound, or there is no answer.
+            margins[name] = np.inf if part.status == "ok" else -np.inf
+    return min(margins, key=margins.__getitem__, default=None)
 
 
 @frozen_dataclass(kw_only=True)
@@ -398,6 +418,9 @@ class RunResult(Outcome):
     variables: Mapping[str, VariableSummary]
     results: Mapping[str, MethodResult]
     components: Mapping[str, Component] | None = field(default=None, metadata=OPTIONAL)
+    governing: str | None = field(default=None, metadata=OPTIONAL)  # One of the components.
+    # The verdict on the system's own target, where its limit states have targets too.
+    system_status: Status | None = field(default=None, metadata=OPTIONAL)
     system_bounds: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)
     vectors: Mapping[str, VectorSummary] | None = field(default=None, metadata=OPTIONAL)
     has_evidence: bool = field(default=False, metadata=INTERNAL)

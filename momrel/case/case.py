@@ -1,7 +1,7 @@
 """A case as it was declared, checked and immutable."""
 
 from collections.abc import Container, Hashable, Iterable, Mapping
-from dataclasses import field
+from dataclasses import field, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -98,6 +98,25 @@ class System(NamedTuple):
         return all(len(cut) == 1 for cut in self.cut_sets)
 
 
+class Targets(NamedTuple):
+    """The β that the case as a whole must reach, and that of each limit state by itself."""
+
+    system: float | None = None
+    components: Mapping[str, float | None] = {}  # All limit states or none. None is not judged.
+    formulas: tuple[Node, ...] = ()  # As written, to tell which constants they follow.
+    has_class: bool = False  # They then follow the period too.
+
+    @property
+    def by_mode(self) -> dict[str | None, float | None]:
+        """All of them by limit state, where None stands for the case as a whole."""
+        return dict([(None, self.system), *self.components.items()])
+
+    @property
+    def each(self) -> dict[str, float]:
+        """The limit states that are judged by themselves, with their targets."""
+        return {name: beta for name, beta in self.components.items() if beta is not None}
+
+
 class Source(NamedTuple):
     """What a case was read from, so that it can be read again with other values."""
 
@@ -135,10 +154,17 @@ class Case:
     evidence: tuple[Observation, ...] = ()
     time: Period | None = None  # If set, the first variable is t.
     reference_period: float | None = None  # The years that β is for, where loads are converted.
+    targets: Targets = field(default_factory=Targets)
     # The heading of a calculation note.
     project: str | None = None
     author: str | None = None
     checker: str | None = None
+
+    def with_only(self, name: str | None) -> "Case":
+        """Return the case with this limit state of its system as its only one. None keeps all."""
+        if name is None or not self.system:
+            return self
+        return replace(self, limit_state=self.system.components[name], system=None)
 
     @property
     def has_units(self) -> bool:

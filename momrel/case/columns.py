@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
-from momrel.case.case import Case
+from momrel.case.case import Case, Targets
 from momrel.case.expansion import list_names
 from momrel.case.reader import read_case, sections
 from momrel.case.syntax.quantities import mark
@@ -45,6 +45,11 @@ class Columns:
         """List the columns on which the declared coefficients depend."""
         used = self._follow([self._given.get("correlation")])
         return [c for c in self._names if c in used or c.startswith("rho.")]
+
+    def of_targets(self, targets: Targets) -> list[str]:
+        """List the columns on which the targets depend, through a formula or a class's period."""
+        periods = ("reference_period", "time") if targets.has_class else ()
+        return sorted(self._follow([*targets.formulas, *map(self._given.get, periods)]))
 
     def _stand_in(self, name: str) -> Node:
         unit = self._case.source.scope.units.get(name)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from momrel.case.case import Case
 from momrel.case.parameters import check_name, takes_text, unit_of_parameter
 from momrel.case.syntax import scalars
-from momrel.case.syntax.tree import Scalar
+from momrel.case.syntax.tree import Scalar, plain_key
 from momrel.case.vector import stem
 from momrel.errors import CaseError, listing, located, quoted, suggestion
 from momrel.tables.grid import Grid, as_text
@@ -24,7 +24,7 @@ from momrel.warnings import Caution
 if TYPE_CHECKING:
     from momrel.units import Unit
 
-NAME, WEIGHT = "name", "weight"
+NAME, WEIGHT, TARGET = "name", "weight", "target_beta"
 # A file, or else a mapping from the headers to the values for each member.
 TableSource = str | os.PathLike[str] | Sequence[Mapping[str, object]]
 
@@ -38,6 +38,8 @@ class Member(NamedTuple):
     error: CaseError | None = None
     cautions: tuple[Caution, ...] = ()
     gap: int = 0  # Number of table rows between it and the member before it.
+    # The cells that hold targets, by limit state. None stands for the case as a whole.
+    targets: Mapping[str | None, float | str] = {}
 
 
 class Members(NamedTuple):
@@ -77,7 +79,7 @@ def read_members(
         return header.lower() == label and find_fault(header) is not None
 
     def is_known(header: str) -> bool:
-        return header.lower() in (NAME, WEIGHT) or not find_fault(header)
+        return header.lower() in (NAME, WEIGHT) or _names_target(header) or not find_fault(header)
 
     def seems_parameter(column: int, header: str) -> bool:
         """Return whether carrying the column might wrongly leave a value of the case in force."""
@@ -106,11 +108,15 @@ def read_members(
             for label in (NAME, WEIGHT)
         }
         parameters, carried, unknown = {}, {}, {}
+        targets: dict[str | None, Sequence[float | str]] = {}
         for column, header in records.names.items():
             if not (fault := find_fault(header)) and header not in kept:
                 parameters[header] = _read_parameter(records, column, notation)
                 if (unit := unit_of_parameter(case, header)) and not takes_text(header):
                     parameters[header] = _convert(records, column, parameters[header], unit)
+            elif header not in kept and _names_target(header):
+                carried[header] = [as_text(row.at(column)) for row in records.body]
+                _add_targets(targets, case, records, column, notation)
             elif (
                 header in kept
                 or column in named[WEIGHT]
@@ -121,7 +127,7 @@ def read_members(
                 unknown[header] = find_fault(strip_unit(header)) or fault
         if unknown:
             raise CaseError(_ask_to_keep(unknown), records.header.line)
-        if not parameters:
+        if not (parameters or targets):
             raise CaseError(
                 "no column is a parameter of the case; head each with a constant's name, or as in "
                 "R.mean, and give each member a row",
@@ -140,6 +146,7 @@ def read_members(
             weights[number] if weights else 1.0,
             cautions=tuple(_warn_of_row(records, row)),
             gap=gaps[number],
+            targets={name: values[number] for name, values in targets.items()},
         )
         faults = [
             CaseError(f"{h}: {c.message}") for h, c in cells.items() if isinstance(c, CaseError)
@@ -148,6 +155,39 @@ def read_members(
             member = member._replace(error=members.blame(member, CaseError.of_all(faults)))
         members.rows.append(member)
     return members
+
+
+def _names_target(header: str) -> bool:
+    return plain_key(header.partition(".")[0]) == TARGET
+
+
+def _add_targets(
+    targets: dict[str | None, Sequence[float | str]],
+    case: Case,
+    records: Records,
+    column: int,
+    notation: Notation,
+) -> None:
+    """Add a column's cells as numbers or text, unless they are classes in a case with no period."""
+    from momrel.case.sections.targets import SYSTEM, find_years, is_class
+
+    header, cells = records.names[column], [row.at(column) for row in records.body]
+    texts = [as_text(cell) for cell in cells if not is_missing(cell)]
+    if texts and all(map(is_class, texts)) and not find_years(case.reference_period, case.time):
+        return
+    name, modes = header.partition(".")[2], [*case.system.components] if case.system else []
+    if name and name not in (*modes, SYSTEM):
+        advice = suggestion(name, modes) if modes else f"head the column {TARGET}"
+        raise CaseError(
+            f"{quoted(name)} in {quoted(header)} is not under limit_states; {advice}",
+            records.header.line,
+        )
+    if (key := None if not name or (name == SYSTEM and name not in modes) else name) in targets:
+        raise CaseError(f"two columns give the target of {header}; keep one", records.header.line)
+    targets[key] = [
+        as_text(cell) if isinstance(number, CaseError) else number
+        for cell, number in zip(cells, read_column(records, column, notation), strict=True)
+    ]
 
 
 def _ask_to_keep(unknown: Mapping[str, CaseError]) -> str:

@@ -6,15 +6,15 @@ from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
-from momrel.case.case import Case, Source
-from momrel.case.expansion import expand
+from momrel.case.case import Case, Source, Targets
+from momrel.case.expansion import expand, list_names
 from momrel.case.files import Files
 from momrel.case.history import TIME
 from momrel.case.memo import Memo
 from momrel.case.origin import Origin
 from momrel.case.scope import Scope
 from momrel.case.sections import formulas, time, variables
-from momrel.case.sections.analysis import OPTION_SYNONYMS, OPTIONS, read_analysis
+from momrel.case.sections.analysis import OPTION_SYNONYMS, OPTIONS, TARGET_KEYS, read_analysis
 from momrel.case.sections.correlation import read_correlation
 from momrel.case.sections.formulas import add_each, read_formulas
 from momrel.case.syntax import quantities, scalars
@@ -179,8 +179,18 @@ def read_case(
 
         with faults:
             parts["copulas"] = read_copulas(given["copulas"], declared, parts["correlation"], scope)
+    stated = {k: v for k, v in parts.get("analysis", {}).items() if k in TARGET_KEYS}
+    for name in (name for node in stated.values() for name in _list_names_in_target(node)):
+        scope.use(name)
     found = read_formulas(given, memo, faults, period)
     faults.refuse()
+    if isinstance(beta := stated.get("target_beta"), float):
+        parts["targets"] = Targets(beta)
+    elif stated:
+        from momrel.case.sections.targets import TargetReader
+
+        reader = TargetReader(found.scope, found.system, parts.get("reference_period"), period)
+        parts["targets"] = reader.read(stated)
 
     scope, model, unused = found.scope, found.model, found.scope.unused()
     # What a Python function takes is not known until it may be run.
@@ -238,6 +248,10 @@ def read_case(
     from momrel.case.labels import warn_of_labels
 
     return replace(case, warnings=(*case.warnings, *warn_of_labels(case)))
+
+
+def _list_names_in_target(target: float | Node) -> list[str]:
+    return [] if isinstance(target, float) else list(list_names(target))
 
 
 def _find_units(given: Mapping[str, Node]) -> tuple[str, ...] | None:

@@ -97,6 +97,8 @@ def _describe_option(option: Option) -> Schema:
             return _either(method, _list_of(method))
         case Kind.TRANSFORM:
             return _describe_transform()
+        case Kind.BETA | Kind.PF:
+            return _either(_VALUE, _mapping_of(_either(_VALUE, {"type": "null"})))
         case Kind.SWITCH:
             return _FLAG
         case _:

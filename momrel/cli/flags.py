@@ -64,7 +64,7 @@ ANALYSIS = (
     *derive_flags("sampler", "sorm_fit", "rule", "points", "confidence"),
     *MODEL,
 )
-TARGET = derive_flags("target_beta", "unchecked")
+TARGET = derive_flags("target_beta", "target_pf", "unchecked")
 NOTATION = (
     Flag("separator", "MARK", "Between cells: comma, semicolon, tab, space or a character."),
     Flag("decimal", "point|comma", "The decimal mark."),

@@ -1,12 +1,13 @@
 """Runs from the batched FORM search, for the rows of a table or the points of a sweep."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from momrel.case.case import Case
+from momrel.errors import CaseError
 from momrel.methods.approximate.together import Points, find_plain, search_together
 from momrel.methods.registry import METHODS, name_of_order
 from momrel.numerics import Mask, normal
@@ -54,11 +55,15 @@ def find_trusted(stack: Stack, points: Points, seed: int) -> tuple[Mask, int]:
 
 
 def solve_together(
-    case: Case, table: Sequence[Parameters | None], settings: Options
+    case: Case,
+    table: Sequence[Parameters | None],
+    settings: Options,
+    find_target: Callable[[int], float | None] | None = None,
 ) -> dict[int, RunResult]:
     """Return the run of each row that needs neither a search of its own nor a check by sampling.
 
     The runs are keyed by position in `table`. Their status comes from the ordinary verdict.
+    Where the rows differ in their target, `find_target` gives that of each position.
     """
     if not suits_together(settings, len(table)) or not (
         stack := build_stack(case, table, settings)
@@ -73,6 +78,11 @@ def solve_together(
     name, names, context, runs = name_of_order(1), case.names, Context(), {}
     for place, form in _find_form_results(stack, names, settings.seed):
         found = Findings(problem, {name: form})
+        if find_target:
+            try:
+                settings = settings._replace(target_beta=find_target(stack.rows[place]))
+            except CaseError:  # The row reports it when it is solved alone.
+                continue
         if settings.target_beta is not None and needs_check(found.results, settings):
             continue
         tails = warn_of_tails(fitted[place], form.design_point or {}) if fitted else ()

@@ -1,11 +1,12 @@
 """The options in force: the caller's, then the case file's, then the defaults."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from momrel.case.case import Case
-from momrel.case.sections.analysis import flag_of, read_overrides
+from momrel.case.case import Case, Targets
+from momrel.case.sections.analysis import TARGET_KEYS, flag_of, read_overrides
+from momrel.case.vector import stem
 from momrel.errors import CaseError, listing, located
 from momrel.methods.registry import (
     METHODS,
@@ -46,6 +47,36 @@ def settle(case: Case, given: Mapping[str, object], purpose: Purpose | None = No
             overrides = {key: value for key, value in overrides.items() if key != "sensitivities"}
         _refuse_idle_options(case, options, overrides, running)
     return options._replace(methods=methods)
+
+
+def gives_target(given: Mapping[str, object]) -> bool:
+    """Say whether the caller has given a target, which beats those of the case and of a table."""
+    return any(given.get(key) is not None for key in TARGET_KEYS)
+
+
+def settle_targets(case: Case, given: Mapping[str, object]) -> Targets:
+    """Return the targets in force, with the values that they have in this case."""
+    with located(path=case.path):
+        return _choose_targets(case, read_overrides({key: given.get(key) for key in TARGET_KEYS}))
+
+
+def _choose_targets(case: Case, overrides: Mapping[str, Any]) -> Targets:
+    if not gives_target(overrides):
+        return case.targets
+    if isinstance(beta := overrides.get("target_beta"), float):
+        return Targets(beta)
+    from momrel.case.sections.targets import TargetReader
+
+    return TargetReader.of(case).read(overrides, is_flag=True)
+
+
+def list_moving(case: Case, targets: Targets, parameters: Collection[str]) -> list[str]:
+    """List those of the parameters with which a target changes."""
+    if not targets.formulas:
+        return []
+    from momrel.case.columns import Columns
+
+    return [name for name in parameters if Columns(case, [stem(name)]).of_targets(targets)]
 
 
 def name_history(case: Case) -> str:
@@ -101,7 +132,9 @@ def _combine(case: Case, overrides: Mapping[str, Any]) -> Options:
     budget = overrides.get("max_evaluations", math.inf)
     if "target_cov" in overrides or from_file.get("samples", 0) > budget:
         from_file.pop("samples", None)
-    options = Options(**{**(MODEL_DEFAULTS if case.model else {}), **from_file, **overrides})
+    values = {**(MODEL_DEFAULTS if case.model else {}), **from_file, **overrides}
+    values |= {"target_beta": _choose_targets(case, overrides).system, "target_pf": None}
+    options = Options(**values)
     if options.journal and not case.model:
         raise CaseError("--journal stores a model's runs, and this case has no model; leave it out")
     return options

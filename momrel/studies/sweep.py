@@ -19,8 +19,8 @@ from momrel.studies.context import Context, open_context, reporting_the_cluster
 from momrel.studies.moments import MomentsResult, Scatter, find_moments, settle_rule
 from momrel.studies.rows import ends_batch, outcome_of_error, solve_rows
 from momrel.studies.rows_together import solve_together
-from momrel.studies.run.few_tests import solve_with_tests
-from momrel.studies.settings import settle
+from momrel.studies.run import solve_to_targets
+from momrel.studies.settings import list_moving, settle, settle_targets
 
 MAX_POINTS = 100_000  # A larger grid is more likely a slip than a wish, and would fill the memory.
 # Points solved together. A block takes a second or so, and none of it is shown before it ends.
@@ -110,9 +110,17 @@ def each_point(
             )
 
     grid = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    is_moving = bool(list_moving(case, settle_targets(case, options), axes))
+    if is_moving:  # A report must not list the case's own target as that of every point.
+        stated = stated._replace(target_beta=None)
 
     def together(points: Sequence[Parameters]) -> dict[int, RunResult]:
-        return {} if by_transform else solve_together(case, points, settings)
+        def find_target(place: int) -> float | None:
+            return settle_targets(with_parameters(case, points[place]), options).system
+
+        if by_transform:
+            return {}
+        return solve_together(case, points, settings, find_target if is_moving else None)
 
     def label(point: Parameters, outcome: Outcome) -> Outcome:
         return replace(outcome, parameters=point, options=stated)
@@ -121,7 +129,7 @@ def each_point(
         changes, here = dict(point), settings
         if by_transform:
             here = settings._replace(transform=str(changes.pop("transform")))
-        return label(point, _solve_point(case, changes, here, context))
+        return label(point, _solve_point(case, changes, here, options, context))
 
     with open_context(case, settings, progress if case.model else None) as context:
         done = 0
@@ -146,7 +154,13 @@ def _is_of_responses(case: Case) -> bool:
     return bool(case.responses and not case.limit_state)
 
 
-def _solve_point(case: Case, changes: Parameters, settings: Options, context: Context) -> Outcome:
+def _solve_point(
+    case: Case,
+    changes: Parameters,
+    settings: Options,
+    given: Mapping[str, object],
+    context: Context,
+) -> Outcome:
     """Solve one point in full. An error or an interrupt becomes its outcome."""
     before, outcome = context.count_runs(), _mark_interrupted(case)
     try:
@@ -155,7 +169,8 @@ def _solve_point(case: Case, changes: Parameters, settings: Options, context: Co
             if _is_of_responses(case):
                 outcome = find_moments(changed, settings, context.begin_analysis())
             else:
-                run = solve_with_tests(changed, settings, context.begin_analysis())
+                targets = settle_targets(changed, given)
+                run = solve_to_targets(changed, targets, settings, context.begin_analysis())
                 outcome = run.without_workings()
     except CaseError as error:
         outcome = outcome_of_error(error, case.path, case.title)

@@ -13,7 +13,7 @@ from momrel.results import Outcome, RunResult
 from momrel.studies.rows import ends_batch, outcome_of_error, solve_rows
 from momrel.studies.rows_together import solve_together
 from momrel.studies.run import run
-from momrel.studies.settings import settle
+from momrel.studies.settings import gives_target, list_moving, settle, settle_targets
 
 
 def each_row(
@@ -79,11 +79,33 @@ class MemberSolver:
     def solve_together(self, rows: Sequence[Member]) -> dict[int, RunResult]:
         """Return the runs that the batched FORM search can give, by position in `rows`."""
         table = [None if member.error else member.parameters for member in rows]
-        return solve_together(self.case, table, self._settings) if self._settings else {}
+        if not self._settings:
+            return {}
+        case, options = self.case, self._options
+        # A cell of text may be a formula of other columns, so its row is read again too.
+        is_moving = bool(list_moving(case, settle_targets(case, options), self._members.parameters))
+
+        def find_target(place: int) -> float | None:
+            member = rows[place]
+            is_read = is_moving or any(isinstance(cell, str) for cell in member.targets.values())
+            changed = with_parameters(case, member.parameters) if is_read else case
+            return settle_targets(self._aim(changed, member), options).system
+
+        differ = is_moving or any(member.targets for member in rows)
+        return solve_together(case, table, self._settings, find_target if differ else None)
+
+    def _aim(self, case: Case, member: Member) -> Case:
+        """Give the case the targets of the row, unless the caller has given one."""
+        if not member.targets or gives_target(self._options):
+            return case
+        from momrel.case.sections.targets import with_targets
+
+        return with_targets(case, member.targets)
 
     def finish(self, member: Member, found: RunResult) -> Outcome:
         """Complete a run from `solve_together` as `momrel.run` would."""
-        return self.label(member, add_partial_factors(found), options=self._stated)
+        stated = self._stated and self._stated._replace(target_beta=found.target_beta)
+        return self.label(member, add_partial_factors(found), options=stated)
 
     def solve_alone(self, member: Member, **more: Any) -> tuple[Outcome, Case | None]:
         """Return one row's result, and the case with its values unless that is refused."""
@@ -91,7 +113,7 @@ class MemberSolver:
         if member.error:
             return self.label(member, outcome_of_error(member.error, case.path, case.title)), None
         try:
-            changed = with_parameters(case, member.parameters)
+            changed = self._aim(with_parameters(case, member.parameters), member)
             outcome = self._study(changed, **{**self._options, **more})
         except CaseError as error:
             outcome, changed = outcome_of_error(error, case.path, case.title), None

@@ -4,10 +4,21 @@ A case file, the command line and Python share these readers, so they accept the
 """
 
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any
 
 from momrel.case.syntax import scalars
-from momrel.case.syntax.tree import Items, Node, Scalar, fields, from_python, named, plain_key
+from momrel.case.syntax.tree import (
+    Entries,
+    Items,
+    Node,
+    Scalar,
+    fields,
+    from_python,
+    named,
+    plain_key,
+)
+from momrel.case.syntax.yaml_tree import parse_yaml
 from momrel.errors import CaseError, Faults
 from momrel.methods.registry import METHODS
 from momrel.numerics.normal import beta_of
@@ -17,6 +28,7 @@ from momrel.transform.marginals.registry import TRANSFORMS
 OPTIONS = {name: option for name, option in DECLARATIONS.items() if option.in_case}
 OPTION_SYNONYMS = {option.singular: name for name, option in OPTIONS.items() if option.singular}
 TRANSFORM_SYNONYMS = {"nataf": "exact"}
+TARGET_KEYS = ("target_beta", "target_pf")
 _COMMAND_LINE_ONLY = {*DECLARATIONS.keys() - OPTIONS.keys(), "output", "report", "format"}
 _EXAMPLE = "{methods: [form, mcs]}"
 # A β this small means a Pf of 46% or more, which nobody designs for, so it is taken for a slip.
@@ -73,6 +85,11 @@ def _read_options(
         with faults:
             options[key] = _read_value(DECLARATIONS[key].kind, value, spell(key))
     faults.refuse()
+    if all(key in options for key in TARGET_KEYS):
+        raise CaseError(
+            f"both {' and '.join(map(spell, TARGET_KEYS))} are given; keep one",
+            given["target_pf"].line,
+        )
     if options.get("samples", 0) > options.get("max_evaluations", float("inf")):
         raise CaseError(
             f"{spell('samples')} is {options['samples']:,}, more than {spell('max_evaluations')} "
@@ -118,8 +135,36 @@ def _read_confidence(node: Node, what: str) -> float:
     return value
 
 
-def _read_beta(node: Node, what: str) -> float:
-    if 0 < (value := scalars.number(node, what)) <= _LARGEST_LIKELY_PF:
+def _read_target(node: Node, what: str, is_pf: bool) -> float | Node:
+    """Return a number, or else what is written, which has a value only within a case."""
+    if isinstance(node, Entries):
+        return node
+    if node.line is None and (text := scalars.text(node, what)).startswith("{"):
+        try:  # The command line has a mapping as text, whose lines are not those of the case.
+            entries = named(parse_yaml(text), what, "")
+        except CaseError:
+            raise CaseError(
+                f'{what} is not a mapping; write it as "{{bending: …, deflection: …}}"'
+            ) from None
+        return Entries([(Scalar(k), v._replace(line=None)) for k, (_, v) in entries.items()])
+    if (value := scalars.literal(node, what, percent=is_pf)) is None:
+        return node
+    (convert_pf if is_pf else check_beta)(value, node, what)
+    return value
+
+
+def convert_pf(value: float, node: Node, what: str) -> float:
+    """Return the β of a target Pf."""
+    if not 0 < value < 0.5:
+        raise CaseError(
+            f"{what} is {value:.12g}; give a probability between 0 and 0.5, such as 1e-4", node.line
+        )
+    return beta_of(value)
+
+
+def check_beta(value: float, node: Node, what: str) -> float:
+    """Return a target β, unless it looks like a probability."""
+    if 0 < value <= _LARGEST_LIKELY_PF:
         raise CaseError(
             f"{what} is {value:.12g}, which looks like a probability; a Pf of {value:g} is β = "
             f"{beta_of(value):.3f}",
@@ -133,7 +178,8 @@ _READERS: dict[Kind, Callable[[Node, str], object]] = {
     Kind.TEXT: scalars.text,
     Kind.COV: _read_cov,
     Kind.CONFIDENCE: _read_confidence,
-    Kind.BETA: _read_beta,
+    Kind.BETA: partial(_read_target, is_pf=False),
+    Kind.PF: partial(_read_target, is_pf=True),
     Kind.METHODS: _read_methods,
     Kind.TRANSFORM: read_transform,
 }

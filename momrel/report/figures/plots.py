@@ -120,7 +120,8 @@ def _of_calibration(outcome: CalibrationResult, _: Case | None) -> Iterator[Plot
 def _plot_sweep(outcome: SweepResult, name: str, curves: list[Series]) -> Figure:
     """Plot β against the parameter `name`, or in a row for each point if none is a number."""
     points = outcome.points if name else outcome.points[:MOST_ROWS]
-    target = next((each for each in map(find_target, points) if each is not None), None)
+    targets = {each for each in map(find_target, points) if each is not None}
+    target = targets.pop() if len(targets) == 1 else None
     betas = [find_judged_beta(point) for point in points]
     misses = [k for k, p in enumerate(points) if p.status == "unmet" and betas[k] is not None]
     values = [point.parameters or {} for point in points]

@@ -49,7 +49,17 @@ def plot_answer(outcome: RunResult) -> Iterator[Figure]:
         for name, component in (outcome.components or {}).items()
         if (answered := [r for r in component.results.values() if r.beta is not None])
     ]
-    if modes:
+    if judged := {k: c for k, c in (outcome.components or {}).items() if c.status}:
+        shown = {k: c for k, c in judged.items() if c.judged_beta is not None}
+        rows = [
+            (f"{k} (target {c.target_beta:.4g})", None, None, c.judged_beta)
+            for k, c in shown.items()
+        ]
+        missed = [k for k, part in enumerate(shown.values()) if part.status != "ok"]
+        if 0 < len(rows) <= MOST_ROWS:
+            caption = "Each is judged by itself, against its own target."
+            yield Ranges("β of each limit state", "β", rows, caption, None, missed)
+    elif modes:
         lowest = sorted(modes, key=lambda row: row[3] or 0)[:MOST_ROWS]
         caption = "The target is the system's, and each limit state's β is by itself."
         yield Ranges("β of each limit state", "β", lowest, caption * (target is not None), target)
@@ -88,6 +98,8 @@ def plot_batch(briefs: "Sequence[Brief]") -> Iterator[Figure]:
 def plot_search(outcome: DesignResult) -> Iterator[Figure]:
     """Yield the trials of `design`: β against one parameter, or the plane of the first two."""
     names, target = outcome.solve.split(","), outcome.target_beta
+    if target is None or not outcome.has_one_target:  # The lowest β alone would not show a miss.
+        return
     found = tuple((outcome.values or {}).values())
     near = {at: b for at, b in sorted(outcome.trials.items()) if abs(b - target) <= _NEAR_TARGET}
     trials = near if len(near) > 1 else dict(sorted(outcome.trials.items()))

@@ -11,11 +11,15 @@ from momrel.report.pages.common import (
     by_severity,
     find_judged_beta,
     find_target,
+    is_judged,
     list_shown_warnings,
+    name_period,
     reliability_cells,
+    remark_on_units,
+    state_terms,
     verdict,
 )
-from momrel.report.parts import INTEGER, TEXT, Cell, Part, TypedColumn, Value, line, table
+from momrel.report.parts import BETA, INTEGER, TEXT, Cell, Part, TypedColumn, Value, line, table
 from momrel.results import Outcome
 from momrel.warnings import Caution
 
@@ -32,6 +36,7 @@ class Brief(NamedTuple):
     warnings: Sequence[Caution]
     beta: float | None  # The β that the `target` is about.
     target: float | None
+    terms: tuple[str, str] | None = None  # The period of its verdict, and the remark on its units.
 
 
 def abridge(outcome: Outcome) -> Brief:
@@ -45,6 +50,7 @@ def abridge(outcome: Outcome) -> Brief:
         list_shown_warnings(outcome),
         find_judged_beta(outcome),
         find_target(outcome),
+        (name_period(outcome), remark_on_units(outcome)) if is_judged(outcome) else None,
     )
 
 
@@ -59,9 +65,13 @@ def summary(briefs: Sequence[Brief]) -> Iterator[Part]:
     briefs, are_rows = sorted(briefs, key=lambda b: _order_naturally(b.label)), briefs[0].is_row
     widest = max(briefs, key=lambda brief: len(brief.cells))
     columns = {column.key: column for brief in (widest, *briefs) for column, _ in brief.cells}
+    if differ := len({brief.target for brief in briefs if brief.terms}) > 1:
+        columns["target_beta"] = TypedColumn("target_beta", "Target β", BETA)
 
     def make_row(brief: Brief) -> list[Value]:
         values = {column.key: value for column, value in brief.cells}
+        if differ and brief.target is not None:
+            values["target_beta"] = brief.target
         return [
             brief.label,
             *(values.get(key, "") for key in columns),
@@ -76,9 +86,11 @@ def summary(briefs: Sequence[Brief]) -> Iterator[Part]:
     )
     yield table("Summary", [first, *columns.values(), *last], map(make_row, briefs))
     counts = Counter(brief.verdict or "ok" for brief in briefs)
+    terms = [brief.terms for brief in briefs if brief.terms]
+    ending = f" {state_terms(*zip(*terms, strict=True))}" if terms else ""
     yield line(
         f"{counted(len(briefs), 'row' if are_rows else 'case')}: "
-        f"{', '.join(f'{count:,} {word}' for word, count in counts.items())}."
+        f"{', '.join(f'{count:,} {word}' for word, count in counts.items())}.{ending}"
     )
     if are_rows:
         yield from by_severity(list(_gather_warnings(briefs)))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from momrel.report.chart import draw_chart
 from momrel.report.curves import arrange_situations
-from momrel.report.pages.common import heading, warnings
+from momrel.report.pages.common import heading, name_period, warnings
 from momrel.report.pages.records import Records, around, flat, join_values
 from momrel.report.parts import (
     BETA,
@@ -33,8 +33,8 @@ def page(outcome: CalibrationResult) -> Iterator[Part]:
     lowest = min(outcome.situations, key=lambda situation: situation.beta)
     yield line(
         f"These bring {len(outcome.situations):,} design situations nearest to β = "
-        f"{outcome.target_beta:g}. Their weighted mean is β = {fixed(outcome.beta_mean)}, and the "
-        f"lowest is {fixed(lowest.beta)}, in row {lowest.row}."
+        f"{outcome.target_beta:g}{name_period(outcome)}. Their weighted mean is β = "
+        f"{fixed(outcome.beta_mean)}, and the lowest is {fixed(lowest.beta)}, in row {lowest.row}."
     )
     for name, side in outcome.active.items():
         yield line(f"{name} is held by its {side} bound.")

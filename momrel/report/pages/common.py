@@ -1,6 +1,6 @@
 """What the pages of several commands share: the heading, warnings, variables and CSV columns."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Protocol
 
 from momrel.case.vector import stem
@@ -42,6 +42,7 @@ _PREDICTIVE = TypedColumn("statistical_beta", "Predictive β", BETA)
 _LOWER_BOUND = TypedColumn("beta_lower", "Lower bound", ROUGH_BETA)
 _HAZARD = TypedColumn("beta_hazard", "Lowest β of hazard", BETA)
 _LIFE = TypedColumn("life", "Met until", digits(6))
+_GOVERNING = TypedColumn("governing", "Governing")
 _BASIS = TypedColumn("basis", "From")
 
 
@@ -76,8 +77,27 @@ def with_unit(outcome: Outcome, name: str) -> str:
 
 def name_target(outcome: Outcome, beta: float) -> str:
     """Return the subject of a verdict, with the period that it is for."""
+    return f"The target β = {beta:.4g}{name_period(outcome)}"
+
+
+def name_period(outcome: Outcome) -> str:
+    """Return the period that a target is for, as words that follow it."""
+    if time := getattr(outcome, "time", None):
+        unit = spell_unit(outcome, "t")
+        if time.target == "hazard":
+            return f" in each step of {time.step:g}{unit}"
+        return f" from t = {time.survived:g} to {time.end:g}{unit}"
     years = outcome.reference_period
-    return f"The target β = {beta:.4g}" + (f" over {write_years(years)}" if years else "")
+    return f" over {write_years(years)}" if years else ""
+
+
+def state_terms(periods: Iterable[str], units: Iterable[str]) -> str:
+    """Say for which period many verdicts are, and whether their units were checked."""
+    (period, *others), remarks = dict.fromkeys(periods), set(units)
+    remark = remarks.pop() if len(remarks) == 1 else "Units were checked in only some."
+    if others:
+        return f"The targets are for different periods. {remark}"
+    return f"The targets are{period}. {remark}" if period else remark
 
 
 def remark_on_units(outcome: Outcome) -> str:
@@ -90,10 +110,19 @@ def find_target(outcome: Outcome) -> float | None:
     return getattr(outcome, "target_beta", None)
 
 
+def is_judged(outcome: Outcome) -> bool:
+    """Say whether the outcome has a target, for the whole case or for some limit state."""
+    parts = getattr(outcome, "components", None) or getattr(outcome, "limit_states", None) or {}
+    return (
+        any(each.target_beta is not None for each in parts.values())
+        or find_target(outcome) is not None
+    )
+
+
 def verdict(outcome: Outcome) -> str:
     """Return the status in a word or two for a table, or nothing if all is well."""
     words = {"ok": "", "unmet": "NOT met", "invalid": "refused", "failed": "no answer"}
-    if outcome.status == "ok" and find_target(outcome) is not None:
+    if outcome.status == "ok" and is_judged(outcome):
         return "met"
     if any(caution.code == "target-undecided" for caution in outcome.warnings):
         words["unmet"] = "NOT shown"
@@ -149,7 +178,17 @@ def reliability_cells(outcome: Outcome) -> list[tuple[TypedColumn, Value]]:
         (_HAZARD, time.beta if time and time.target == "hazard" else ""),
         (_LIFE, life if time and life is not None else ""),
         (_BASIS, outcome.basis),
+        (_GOVERNING, _describe_governing(outcome) if isinstance(outcome, RunResult) else ""),
     ]
+
+
+def _describe_governing(outcome: RunResult) -> str:
+    """Set the governing limit state beside its target, since the system's β does not show that."""
+    part = (outcome.components or {}).get(outcome.governing or "")
+    if not part or part.target_beta is None:
+        return ""
+    beta = "" if part.judged_beta is None else f" {part.judged_beta:.3f}"
+    return f"{outcome.governing}{beta} (target {part.target_beta:.4g})"
 
 
 def left_out(count: int, what: str) -> Iterator[TextLine]:

@@ -5,7 +5,16 @@ from collections.abc import Iterator, Mapping
 from momrel.errors import listing
 from momrel.methods.registry import CHECK, method_named, name_of_order
 from momrel.report.pages.assessment import name_basis
-from momrel.report.pages.common import BETA_COLUMN, heading, reliability_cells, spell_unit, warnings
+from momrel.report.pages.common import (
+    BETA_COLUMN,
+    heading,
+    name_period,
+    name_target,
+    reliability_cells,
+    remark_on_units,
+    spell_unit,
+    warnings,
+)
 from momrel.report.pages.few_tests import state_what_tests_prove
 from momrel.report.pages.partial_factors import show_design_values
 from momrel.report.pages.records import (
@@ -67,7 +76,7 @@ def page(outcome: DesignResult) -> Iterator[Part]:
     yield from state_what_tests_prove(outcome.statistical)
     yield from warnings(outcome)
     if outcome.limit_states:
-        yield _modes(outcome.limit_states)
+        yield _modes(outcome.limit_states, outcome.has_one_target)
     if outcome.design_point:
         yield from show_design_values("", outcome.design_point)
 
@@ -86,11 +95,16 @@ def _answer(outcome: DesignResult, values: Mapping[str, float]) -> Iterator[Text
         f"That gives {'the system ' * bool(outcome.limit_states)}β = {fixed(outcome.beta)} and "
         f"Pf = {probability(outcome.pf)}, from {label}.{own}"
     )
+    if outcome.reference_period:
+        yield line(f"That is{name_period(outcome)}. {remark_on_units(outcome)}")
     if outcome.active is not None:
         limits = listing([_name_limit(limit) for limit in outcome.active])
         yield line(f"Active limits: {limits or 'none'}.")
         if all(limit.kind != "target" for limit in outcome.active):
-            yield line(f"The target β = {outcome.target_beta:g} is met with room to spare.")
+            subject = f"Every target{name_period(outcome)}"
+            if outcome.target_beta is not None and outcome.has_one_target:
+                subject = name_target(outcome, outcome.target_beta)
+            yield line(f"{subject} is met with room to spare. {remark_on_units(outcome)}")
 
 
 def _name_limit(limit: Limit) -> str:
@@ -99,16 +113,23 @@ def _name_limit(limit: Limit) -> str:
     return f"the {limit.kind} bound of {limit.name}"
 
 
-def _modes(modes: Mapping[str, Mode]) -> TypedTable:
+def _modes(modes: Mapping[str, Mode], has_one_target: bool) -> TypedTable:
     columns = [
         TypedColumn("name", "Limit state"),
         BETA_COLUMN,
         TypedColumn("check", "Check", ROUGH_BETA),
     ]
+    columns.append(TypedColumn("target_beta", "Target β", BETA))
     rows = (
-        (name, m.beta, "" if m.check_beta is None else m.check_beta) for name, m in modes.items()
+        (
+            name,
+            m.beta,
+            "" if m.check_beta is None else m.check_beta,
+            "" if has_one_target else m.target_beta,
+        )
+        for name, m in modes.items()
     )
-    return table("Each is held to the target", columns, rows)
+    return table(f"Each is held to {'the' if has_one_target else 'its'} target", columns, rows)
 
 
 def summary_cells(outcome: DesignResult) -> list[tuple[TypedColumn, Value]]:

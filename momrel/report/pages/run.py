@@ -14,8 +14,10 @@ from momrel.report.pages.common import (
     UNIT,
     VARIABLE,
     heading,
+    is_judged,
     label_vector,
     left_out,
+    name_period,
     name_target,
     reliability_cells,
     remark_on_units,
@@ -53,6 +55,7 @@ from momrel.report.parts import (
 )
 from momrel.report.wording import fixed, general, probability
 from momrel.results import (
+    Component,
     Coordinate,
     FormResult,
     MethodResult,
@@ -110,7 +113,8 @@ HISTORY_COLUMNS = [
     *flat("prior_beta", BETA),
     *flat("evidence_probability", PROBABILITY),
 ]
-COLUMNS = [*ANSWER_COLUMNS, *HISTORY_COLUMNS]
+GOVERNING_COLUMNS = [*flat("governing"), *flat("governing_beta governing_target_beta", BETA)]
+COLUMNS = [*ANSWER_COLUMNS, *HISTORY_COLUMNS, *GOVERNING_COLUMNS]
 summary_cells = reliability_cells
 
 
@@ -204,7 +208,7 @@ def _answer(outcome: RunResult) -> Iterator[TextLine]:
         from momrel.report.pages.assessment import name_basis
 
         yield from name_basis(outcome)
-    if outcome.reference_period and outcome.target_beta is None:
+    if outcome.reference_period and not is_judged(outcome):
         yield line(f"That is for {write_years(outcome.reference_period)}.")
     if outcome.basis == CHECK:
         yield line("That was run to check the approximation, and rules it out.")
@@ -215,19 +219,49 @@ def _answer(outcome: RunResult) -> Iterator[TextLine]:
         yield line("Interrupted: this is the estimate so far.", "bold yellow")
     elif outcome.status == "failed":
         yield line("A method that was asked for has no answer.", "bold red")
-    elif outcome.target_beta is not None:
-        undecided = any(caution.code == "target-undecided" for caution in outcome.warnings)
-        verdict = (
-            "met" if outcome.status == "ok" else "NOT SHOWN to be met" if undecided else "NOT met"
-        )
-        yield line(
-            f"{name_target(outcome, outcome.target_beta)} is {verdict}. {remark_on_units(outcome)}",
-            "bold green" if outcome.status == "ok" else "bold red",
-        )
+    elif is_judged(outcome):
+        yield from _state_verdict(outcome)
         if outcome.time:
             from momrel.report.pages.assessment import state_life
 
             yield from state_life(outcome.time, outcome.life)
+
+
+def _word_verdict(judged: RunResult | Component) -> str:
+    undecided = any(caution.code == "target-undecided" for caution in judged.warnings)
+    return "met" if judged.status == "ok" else "NOT SHOWN to be met" if undecided else "NOT met"
+
+
+def _state_verdict(outcome: RunResult) -> Iterator[TextLine]:
+    """Yield the verdict, and then that of each limit state if they have targets of their own."""
+    parts, remark = outcome.components or {}, remark_on_units(outcome)
+    style, verdict = "bold green" if outcome.status == "ok" else "bold red", _word_verdict(outcome)
+    if not any(part.status for part in parts.values()):
+        assert outcome.target_beta is not None
+        yield line(f"{name_target(outcome, outcome.target_beta)} is {verdict}. {remark}", style)
+        return
+    yield line(
+        f"The targets{name_period(outcome)} are {verdict}, and {outcome.governing} governs among "
+        f"the limit states. {remark}",
+        style,
+    )
+    for name, part in parts.items():
+        if part.target_beta is None:
+            yield line(f"  {name} has no target.", "dim")
+            continue
+        beta = "" if part.judged_beta is None else f", with β = {fixed(part.judged_beta)}"
+        yield line(
+            f"  {name}: the target β = {part.target_beta:.4g} is {_word_verdict(part)}{beta}.",
+            "green" if part.status == "ok" else "bold red",
+        )
+    if outcome.target_beta is None:
+        yield line("  The system, whose β stands above, has no target.", "dim")
+    else:
+        verdict = "met" if outcome.system_status == "ok" else "NOT shown to be met"
+        yield line(
+            f"  The system: the target β = {outcome.target_beta:.4g} is {verdict}.",
+            "green" if outcome.system_status == "ok" else "bold red",
+        )
 
 
 def _method_rows(name: str, result: MethodResult) -> Iterator[list[Value]]:
@@ -363,6 +397,9 @@ def record_answer(outcome: RunResult) -> Record:
     for key, order in (("form_beta", 1), ("sorm_beta", 2)):
         if result := outcome.results.get(name_of_order(order)):
             record[key] = result.beta
+    if part := (outcome.components or {}).get(outcome.governing or ""):
+        record["governing"], record["governing_target_beta"] = outcome.governing, part.target_beta
+        record["governing_beta"] = part.judged_beta if part.status else part.beta
     if evidence := outcome.evidence:
         record |= {"prior_beta": evidence.prior_beta, "evidence_probability": evidence.probability}
     return record

@@ -7,23 +7,44 @@ from momrel.report.curves import arrange_curves
 from momrel.report.pages.common import (
     MOMENT_COLUMNS,
     by_severity,
+    find_target,
     heading,
+    is_judged,
     list_shown_warnings,
     moments_of,
+    name_period,
     reliability_cells,
+    remark_on_units,
+    state_terms,
     verdict,
     with_unit,
 )
 from momrel.report.pages.records import MOMENTS, Records, flat
-from momrel.report.pages.run import ANSWER_COLUMNS, HISTORY_COLUMNS, record_answer
-from momrel.report.parts import Notice, Part, TypedColumn, Value, digits, table, write_cell
+from momrel.report.pages.run import (
+    ANSWER_COLUMNS,
+    GOVERNING_COLUMNS,
+    HISTORY_COLUMNS,
+    record_answer,
+)
+from momrel.report.parts import (
+    BETA,
+    Notice,
+    Part,
+    TypedColumn,
+    Value,
+    digits,
+    line,
+    table,
+    write_cell,
+)
 from momrel.results import Outcome, RunResult
 from momrel.studies.moments import MomentsResult
 from momrel.studies.sweep import SweepResult, responses_of
 from momrel.warnings import Caution
 
-COLUMNS = [*ANSWER_COLUMNS, *flat("response"), *MOMENTS, *HISTORY_COLUMNS]
+COLUMNS = [*ANSWER_COLUMNS, *flat("response"), *MOMENTS, *HISTORY_COLUMNS, *GOVERNING_COLUMNS]
 _VALUE = digits(7)
+_TARGET = TypedColumn("target_beta", "Target β", BETA)
 _NOTE = TypedColumn("note", "Note")
 
 
@@ -42,9 +63,17 @@ def page(outcome: SweepResult) -> Iterator[Part]:
 
 
 def _show_betas(outcome: SweepResult, axes: list[TypedColumn]) -> Iterator[Part]:
-    columns = [*axes, *(column for column, _ in reliability_cells(outcome.points[0])), _NOTE]
-    rows = (_make_row(p, [value for _, value in reliability_cells(p)]) for p in outcome.points)
+    judged = [point for point in outcome.points if is_judged(point)]
+    differ = len(set(map(find_target, judged))) > 1
+
+    def list_cells(point: Outcome) -> list[tuple[TypedColumn, Value]]:
+        return reliability_cells(point) + [(_TARGET, find_target(point))] * differ
+
+    columns = [*axes, *(column for column, _ in list_cells(outcome.points[0])), _NOTE]
+    rows = (_make_row(p, [value for _, value in list_cells(p)]) for p in outcome.points)
     yield table("", columns, rows)
+    if judged:
+        yield line(state_terms(map(name_period, judged), map(remark_on_units, judged)))
     name, lines = arrange_curves(outcome)
     if 0 < len(lines) <= len(MARKS) and any(point.beta is not None for point in outcome.points):
         yield draw_chart(name, lines)

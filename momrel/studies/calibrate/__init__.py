@@ -18,7 +18,7 @@ from momrel.results import INTERNAL, Outcome
 from momrel.studies.calibrate.search import fit_factors
 from momrel.studies.calibrate.situations import Situations
 from momrel.studies.context import open_context
-from momrel.studies.settings import settle
+from momrel.studies.settings import gives_target, list_moving, settle, settle_targets
 from momrel.warnings import Caution
 
 _MOST_CHECKED = 8  # Number of situations to sample, spread from the lowest β to the highest.
@@ -93,6 +93,11 @@ def calibrate(
     """
     settings = settle(case, options, "study")
     with located(path=case.path):
+        if (targets := settle_targets(case, options)).each:
+            raise CaseError(
+                "calibrate fits one β, and each limit state has a target of its own; give one for "
+                "the system, as in --target-beta 3.8"
+            )
         if (target := settings.target_beta) is None:
             raise CaseError("say what β to calibrate for, as in --target-beta 3.8")
         if table is None or not solve:
@@ -101,6 +106,15 @@ def calibrate(
             )
         unknowns = read_unknowns(case, solve)
     members = read_members(case, table, keep, sheet, separator, decimal)
+    moving = list_moving(case, targets, [*members.parameters, *(each.name for each in unknowns)])
+    has_column = not gives_target(options) and any(member.targets for member in members.rows)
+    if moving or has_column:
+        raise CaseError(
+            f"calibrate fits one β, and the target changes with "
+            f"{listing(moving) if moving else 'the rows of the table'}; give one number, as in "
+            "--target-beta 3.8",
+            path=case.path if moving else members.path,
+        )
     weights = _check_table(members, unknowns, against)
     stated, settings = settle(case, options), settings._replace(target_beta=None)
     with open_context(case, settings, progress) as context:

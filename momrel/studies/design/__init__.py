@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple, Unpack
 
-from momrel.case.case import Case
+from momrel.case.case import Case, Targets
 from momrel.case.cost import check_cost, uses_spare_names
 from momrel.case.unknowns import Solve, Unknown, read_unknowns
 from momrel.errors import CaseError, listing, located
@@ -16,8 +16,8 @@ from momrel.options import RunOptions
 from momrel.results import INTERNAL, OPTIONAL, DesignValue, MethodResult, Outcome, RunResult
 from momrel.studies.context import open_context
 from momrel.studies.design.search import Limit, SearchResult, find_cheapest, find_value
-from momrel.studies.design.trials import Trials, Values, confirm
-from momrel.studies.settings import is_in_pieces, settle
+from momrel.studies.design.trials import Trials, Values, confirm, find_lowest
+from momrel.studies.settings import is_in_pieces, list_moving, settle, settle_targets
 
 
 class Mode(NamedTuple):
@@ -25,6 +25,7 @@ class Mode(NamedTuple):
 
     beta: float | None
     check_beta: float | None
+    target_beta: float | None = None
 
 
 class Best(NamedTuple):
@@ -43,7 +44,7 @@ class DesignResult(Outcome):
 
     command: ClassVar[str] = "design"
     solve: str  # Several names are joined by commas.
-    target_beta: float
+    target_beta: float | None  # None if only limit states by themselves have targets.
     start: float | None
     value: float | None = None
     values: Mapping[str, float] | None = None
@@ -60,6 +61,7 @@ class DesignResult(Outcome):
     trials: Mapping[tuple[float, ...], float] = field(
         default_factory=dict, metadata=INTERNAL, compare=False, repr=False
     )
+    has_one_target: bool = field(default=True, metadata=INTERNAL)  # All modes share `target_beta`.
     # The full analysis at the solution.
     run: RunResult | None = field(default=None, metadata=INTERNAL, repr=False)
 
@@ -96,16 +98,18 @@ def design(
     """
     settings = settle(case, options, "study")
     with located(path=case.path):
-        if (target := settings.target_beta) is None:
+        targets = settle_targets(case, options)
+        if targets.system is None and not targets.each:
             raise CaseError("say what β to design for, as in --target-beta 3.8")
         unknowns = read_unknowns(case, solve)
         _check_request(case, unknowns, minimize, each)
+        _check_targets(case, targets, unknowns)
     methods = settings.methods or ()
     if name_of_order(1) not in methods and not (is_in_pieces(case) or case.has_history):
         methods = (name_of_order(1), *methods)
     settings = settings._replace(methods=methods, target_beta=None, sensitivities=False)
     with open_context(case, settings, progress) as context:
-        trials = Trials(case, settings, context, target, each)
+        trials = Trials(case, settings, context, _list_targets(case, targets, each))
         found = (
             find_cheapest(trials, unknowns, minimize) if minimize else find_value(trials, *unknowns)
         )
@@ -115,20 +119,24 @@ def design(
             **case.particulars,
             status="failed",
             solve=",".join(unknown.name for unknown in unknowns),
-            target_beta=target,
+            target_beta=targets.system,
             start=unknowns[0].start if len(unknowns) == 1 else None,
             minimize=minimize,
             options=settle(case, options),
             beta_range=(min(betas), max(betas)) if betas else None,
             trials=tried,
+            has_one_target=not targets.each,
             warnings=found.warnings,
         )
         if found.failure:
             best = Best(found.values, max(betas)) if found.values and betas else None
+            if best and trials.target is None:
+                beta = find_lowest(trials.measure(found.values)).beta
+                best = None if beta is None else best._replace(beta=beta)
             result = replace(result, best=best, error=CaseError(found.failure, path=case.path))
         else:
             result = _add_solution(result, trials, found)
-        if each and not found.failure:
+        if any(trials.modes) and not found.failure:
             result = _add_modes(result, trials, found.values)
         if minimize and uses_spare_names(case, minimize):
             kept = tuple(
@@ -151,6 +159,28 @@ def _check_request(case: Case, unknowns: Sequence[Unknown], cost: str | None, ea
             "--each is for a system, and this case has no limit_states; leave it out, or name "
             "each failure mode under limit_states"
         )
+
+
+def _check_targets(case: Case, targets: Targets, unknowns: Sequence[Unknown]) -> None:
+    if moving := list_moving(case, targets, [unknown.name for unknown in unknowns]):
+        raise CaseError(
+            f"the target changes with {listing(moving)}, which is to be solved for; give the "
+            "target as a number, or look at both with 'momrel sweep'"
+        )
+    if targets.each and case.time and case.time.survived:
+        raise CaseError(
+            "design cannot hold each limit state to its own target where the system has survived "
+            "until now; give one target for the system, or try values with 'momrel sweep'",
+            case.time.line,
+        )
+
+
+def _list_targets(case: Case, targets: Targets, each: bool) -> dict[str | None, float]:
+    """Return the β that each mode must reach. None stands for the case as a whole."""
+    found = targets.by_mode
+    if each and case.system and not targets.each:
+        found = dict.fromkeys(case.system.components, targets.system)
+    return {mode: beta for mode, beta in found.items() if beta is not None}
 
 
 def _add_solution(head: DesignResult, trials: Trials, found: SearchResult) -> DesignResult:
@@ -182,7 +212,7 @@ def _add_modes(result: DesignResult, trials: Trials, values: Values) -> DesignRe
     for name in filter(None, trials.modes):
         run, checked = confirm(trials, values, name)
         check = checked.results.get(CHECK)
-        modes[name] = Mode(run.judged_beta, check.beta if check else None)
+        modes[name] = Mode(run.judged_beta, check.beta if check else None, trials.targets[name])
         is_checked = is_checked and checked.checked
         # It is usual for one limit state to leave out some variables.
         own = (c for c in checked.warnings if c.code != "unused-variable" and c not in warnings)

@@ -61,9 +61,10 @@ def find_value(trials: Trials, unknown: Unknown) -> SearchResult:
         first = {name: start} if start == own or not betas else {name: next(iter(betas))}
         warnings = find_lowest(trials.measure(first)).run.warnings
         return SearchResult({}, _explain_miss(trials, unknown, betas), warnings)
+    aim = "every target" if trials.target is None else f"{trials.target:g}"
     message = (
         f"{name} goes in whole steps only, so this is the whole number at which β reaches "
-        f"{trials.target:g}; the results are those of that number"
+        f"{aim}; the results are those of that number"
     )
     found = SearchResult({name: value}, warnings=(Caution("whole-number", message),) * is_whole)
     if trials.modes == [None]:
@@ -77,6 +78,14 @@ def _explain_miss(trials: Trials, unknown: Unknown, betas: Mapping[float, float]
     name, target = unknown.name, trials.target
     if not betas:
         return f"no value of {name} that was tried gives a β: {trials.explain_lack_of_beta()}"
+    if target is None:
+        nearest = min(betas, key=lambda at: abs(find_lowest(trials.measure({name: at})).miss))
+        return (
+            f"with {name} from {min(betas):.5g} to {max(betas):.5g}, no value just meets the "
+            f"targets: the nearest is {nearest:.5g}, where "
+            f"{trials.describe_lowest({name: nearest})}; widen any bounds, or solve for another "
+            "parameter"
+        )
     low, high = min(betas.values()), max(betas.values())
     found = (
         f"with {name} from {min(betas):.5g} to {max(betas):.5g}, β runs from {low:.3f} to "
@@ -119,6 +128,12 @@ def find_cheapest(trials: Trials, unknowns: Sequence[Unknown], formula: str) -> 
         lowest = find_lowest(margins)
         mode = trials.modes[int(best.margins.argmin())]
         place = listing([f"{name} = {value:.6g}" for name, value in values.items()])
+        if trials.target is None:
+            failure = (
+                f"no values that were tried meet every target: the best are {place}, where "
+                f"{trials.describe_lowest(values)}; widen the bounds, or solve for other parameters"
+            )
+            return SearchResult(values, failure)
         failure = (
             f"no values that were tried reach β = {trials.target:g}: the best is β = "
             f"{trials.target + lowest.miss:.3f}{f' in {mode}' if mode else ''}, at {place}; widen "

@@ -68,19 +68,21 @@ class Margin(NamedTuple):
 class Trials:
     """Analyses a case with other parameter values, and caches what a search needs of each trial.
 
-    `modes` names the limit states that are held to the target. None stands for the case as a whole.
+    `targets` has the β of each mode, which is a limit state, or None for the case as a whole.
     """
 
     def __init__(
-        self, case: Case, settings: Options, context: Context, target: float, each: bool
+        self, case: Case, settings: Options, context: Context, targets: Mapping[str | None, float]
     ) -> None:
-        self.case, self.settings, self.context, self.target = case, settings, context, target
-        self.modes: list[str | None] = [*case.system.components] if each and case.system else [None]
+        self.case, self.settings, self.context, self.targets = case, settings, context, targets
+        self.modes = list(targets)
+        # The target that all modes share, or None if they differ.
+        self.target = targets[self.modes[0]] if len(set(targets.values())) == 1 else None
         self._made: dict[tuple[float, ...], list[Margin]] = {}
 
     def analyse(self, values: Values, mode: str | None = None, is_trial: bool = False) -> RunResult:
         """Analyse the case or one of its limit states, with the predictive β if it has tests."""
-        changed = _select(with_parameters(self.case, values), mode)
+        changed = with_parameters(self.case, values).with_only(mode)
         own = self.context._replace(is_trial=is_trial)
         declared = solve(changed, self.settings, own.begin_analysis())
         if (run := add_predictive(declared, changed, self.settings, own)).status == "interrupted":
@@ -97,7 +99,7 @@ class Trials:
         whole = self.analyse(values, mode, is_trial=True)
         run = find_governing(whole)
         if (beta := run.judged_beta) is None or run.error:
-            rough = _find_governing_beta(self.case, run) - self.target
+            rough = _find_governing_beta(self.case, run) - self.targets[mode]
             miss, tolerance = (
                 rough if abs(rough) > TrialTuning.far_from_target else math.nan,
                 TrialTuning.system_tolerance,
@@ -107,7 +109,10 @@ class Trials:
                     TrialTuning.far_from_target, form.at_origin
                 )  # It must not hide the other modes.
         else:
-            miss, tolerance = beta - self.target, _choose_tolerance(run, bool(self.case.model))
+            miss, tolerance = (
+                beta - self.targets[mode],
+                _choose_tolerance(run, bool(self.case.model)),
+            )
         return Margin(miss, tolerance, run.without_workings(), run is not whole)
 
     @property
@@ -119,6 +124,13 @@ class Trials:
         """Return the lowest β of each trial that has one, by its values."""
         lowest = {key: find_lowest(margins) for key, margins in self._made.items()}
         return {key: margin.beta for key, margin in lowest.items() if margin.beta is not None}
+
+    def describe_lowest(self, values: Values) -> str:
+        """Say which mode is least above its target at these values, and give its β."""
+        lowest = find_lowest(margins := self.measure(values))
+        mode = self.modes[[each is lowest for each in margins].index(True)]
+        beta, target = self.targets[mode] + lowest.miss, self.targets[mode]
+        return f"{mode or 'the system'} has β = {beta:.3f} against {target:g}"
 
     def explain_lack_of_beta(self) -> str:
         """Say why the first trial has no β."""
@@ -153,12 +165,12 @@ class Trials:
             return None
 
         def adapt(read: Case) -> Case:
-            case = _select(read, mode)
+            case = read.with_only(mode)
             if not margin.is_predictive:
                 return case
             return with_predictive(case, list_predictive(case), build_space(case, settings))
 
-        case = _select(with_parameters(self.case, values), mode)
+        case = with_parameters(self.case, values).with_only(mode)
         space, context = build_space(case, settings), self.context.begin_analysis()
         found = find_slopes(case, settings, context, space, forms, values, adapt)
         slopes = [slope for name in values if (slope := found[name]) is not None]
@@ -179,13 +191,6 @@ class Trials:
 def find_lowest(margins: list[Margin]) -> Margin:
     """Return the margin that governs. One that has no β comes before all others."""
     return min(margins, key=lambda margin: -math.inf if math.isnan(margin.miss) else margin.miss)
-
-
-def _select(case: Case, mode: str | None) -> Case:
-    """Return the case with one limit state of its system as its only one."""
-    if mode is None or not case.system:
-        return case
-    return replace(case, limit_state=case.system.components[mode], system=None)
 
 
 def _find_governing_beta(case: Case, run: RunResult) -> float:

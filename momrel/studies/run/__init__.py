@@ -3,14 +3,14 @@
 from dataclasses import replace
 from typing import Unpack
 
-from momrel.case.case import Case
+from momrel.case.case import Case, Targets
 from momrel.estimates.partial_factors import add_partial_factors
 from momrel.methods.problem import Progress
-from momrel.options import RunOptions
+from momrel.options import Options, RunOptions
 from momrel.results import RunResult
-from momrel.studies.context import open_context
+from momrel.studies.context import Context, open_context
 from momrel.studies.run.few_tests import solve_with_tests
-from momrel.studies.settings import settle
+from momrel.studies.settings import settle, settle_targets
 
 
 def run(
@@ -32,5 +32,18 @@ def run(
     """
     settings = settle(case, options, "expression")
     with open_context(case, settings, progress) as context:
-        result = add_partial_factors(solve_with_tests(case, settings, context))
-    return replace(result, options=settle(case, options))
+        result = solve_to_targets(case, settle_targets(case, options), settings, context)
+    return replace(add_partial_factors(result), options=settle(case, options))
+
+
+def solve_to_targets(
+    case: Case, targets: Targets, settings: Options, context: Context
+) -> RunResult:
+    """Solve a case, and judge it and each of its limit states against these targets."""
+    settings = settings._replace(target_beta=targets.system)
+    result = solve_with_tests(case, settings, context)
+    if not targets.each:
+        return result
+    from momrel.studies.run.targets import judge_components
+
+    return judge_components(result, case, targets, settings, context)

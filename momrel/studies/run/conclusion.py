@@ -11,7 +11,7 @@ from momrel.options import Options
 from momrel.problem.fields import summarise_vectors
 from momrel.problem.marginals import summarise_variables
 from momrel.problem.space import Space
-from momrel.results import MethodResult, PathResult, RunResult, Status
+from momrel.results import MethodResult, PathResult, RunResult, Status, name_governing
 from momrel.studies.context import Context
 from momrel.studies.run.workings import Findings
 from momrel.studies.settings import find_history_line
@@ -60,6 +60,7 @@ def conclude(
         variables=summarise_variables(space.fitted[bool(case.time) :]),
         results=found.results,
         components=found.components,
+        governing=name_governing(found.components) if found.components else None,
         system_bounds=found.system_bounds,
         vectors=summarise_vectors(case, space.modes),
         has_evidence=bool(case.evidence),
