@@ -1,6 +1,6 @@
 """These tests hold the readers, the commands and the typed dictionaries to the declarations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import get_args, get_type_hints
 
@@ -36,6 +36,8 @@ WIDER = {
     "samples": float,
     "max_evaluations": float,
     "journal": str | PathLike[str],
+    "target_beta": float | str | Mapping[str, float | str | None],
+    "target_pf": float | str | Mapping[str, float | str | None],
 }
 
 

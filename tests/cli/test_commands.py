@@ -68,7 +68,11 @@ def test_tables_lead_with_the_answer_and_are_plain_when_piped():
     lines = done.stdout.splitlines()
     assert (done.returncode, done.stderr) == (0, "")
     assert re.fullmatch(r"β = 2\.\d{3} +Pf = 1\.\d{3}e-02", lines[2])
-    assert {"The target β = 2 is met.", "Design point", "FORM iterations"} <= set(lines)
+    assert {
+        "The target β = 2 is met. Units were not checked.",
+        "Design point",
+        "FORM iterations",
+    } <= set(lines)
     assert "\x1b" not in done.stdout
     assert max(map(len, lines)) <= 80
 

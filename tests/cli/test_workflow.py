@@ -53,7 +53,7 @@ def test_a_folder_comes_out_in_order_for_any_number_of_workers(folder):
 
 def test_a_batch_ends_with_a_summary(folder):
     assert command("run", folder, "--method", "form", "--target-beta", 3).stdout.endswith(
-        "6 cases: 2 NOT met, 1 refused, 3 met.\n"
+        "6 cases: 2 NOT met, 1 refused, 3 met. Units were not checked.\n"
     )
 
 

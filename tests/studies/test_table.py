@@ -253,10 +253,10 @@ def test_the_points_of_a_sweep_equal_those_solved_alone(vary, monkeypatch):
 
 
 def test_a_sweep_keeps_its_finished_blocks_when_the_batched_search_is_interrupted(monkeypatch):
-    def solve_first_block(case, points, settings):
+    def solve_first_block(case, points, *rest):
         if points[0]["limit"] > 1:
             raise KeyboardInterrupt
-        return solve_together(case, points, settings)
+        return solve_together(case, points, *rest)
 
     monkeypatch.setattr(sweep_module, "solve_together", solve_first_block)
     monkeypatch.setattr(sweep_module, "_BLOCK_SIZE", 8)

@@ -265,3 +265,30 @@ def test_design_meets_every_target():
     rows = [{"target_beta": 3}, {"target_beta": 4}]
     found = momrel.each_row(plain(), rows, momrel.design, solve="r", unchecked=True)
     assert [each.value for each in found] == pytest.approx([80, 90], abs=1e-3)
+
+
+@pytest.mark.parametrize("survived", [0, 1])
+def test_a_doubt_bars_only_its_own_limit_state(survived):
+    # The load on bending is drawn only once, which the system's analysis does not notice.
+    variables = {"R": normal("r", 8), "S": normal(50, 6), "d": normal(18, 2, every=1)}
+    time = {"end": 3, "step": 1, "survived": survived}
+    result = momrel.run(system({"bending": 2, "deflection": 1}, variables=variables, time=time))
+    assert (result.status, statuses(result)) == ("unmet", ["unmet", "ok"])
+    doubts = {c.code for c in result.components["bending"].warnings if c.severity == "doubt"}
+    assert "not-renewed" in doubts
+    assert abridge(result).verdict == "NOT shown"
+
+
+def test_limit_states_of_a_model():
+    calls = []
+
+    def margin(R, S):
+        calls.append(R)
+        return R - S
+
+    modes = {"bending": "g", "deflection": "limit - d"}
+    model = {"python": margin, "outputs": ["g"]}
+    case = system({"bending": 5.5, "deflection": 1.5}, limit_states=modes, model=model)
+    result = momrel.run(case, workers=1)
+    assert statuses(result) == ["unmet", "ok"]
+    assert result.model_runs == len(calls)

@@ -3,7 +3,7 @@
 It is solved as the only limit state of the case, so it gets the usual check, warnings and verdict.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from momrel.case.case import Case, Targets
@@ -28,9 +28,6 @@ def judge_components(
         if whole.status == "interrupted":
             return whole
         options = settings._replace(target_beta=target, sensitivities=False, trace=False)
-        if case.time and case.time.survived:
-            components[name], lives = _judge_given_survival(whole, name, options), []
-            continue
         try:
             alone = case.with_only(name)
             run = solve(alone, options, context.begin_analysis())
@@ -46,6 +43,8 @@ def judge_components(
         judged = find_governing(run).judged_beta
         components[name] = Component(run.results, own, run.beta, run.pf, target, run.status, judged)
         lives.append(run.life)
+        if case.time and case.time.survived and not run.error:
+            components[name], lives = _judge_given_survival(whole, name, options, own), []
         if run.error and not whole.error:
             error = type(run.error)(f"in {name}, {run.error.message}", run.error.line, case.path)
             whole = replace(whole, error=error)
@@ -61,10 +60,12 @@ def judge_components(
     )
 
 
-def _judge_given_survival(whole: RunResult, name: str, options: Options) -> Component:
+def _judge_given_survival(
+    whole: RunResult, name: str, options: Options, own: Sequence[Caution]
+) -> Component:
     """Judge what the system's analysis found, since it is the whole system that has survived.
 
-    That analysis is all there is to go on, so its doubts bar the target too.
+    The doubts of that analysis bar the target, and so do those of the limit state's `own`.
     """
     predictive = whole.statistical.run if whole.statistical else None
     parts, statuses, warnings = list[Component](), list[Status](), list[Caution]()
@@ -74,7 +75,8 @@ def _judge_given_survival(whole: RunResult, name: str, options: Options) -> Comp
             statuses.append("unmet")
             warnings.append(Caution(_UNDECIDED, "it has no β of its own; raise --max-evaluations"))
             continue
-        verdict = judge(part.results, options, [c for c in run.warnings if c.code != _UNDECIDED])
+        cautions = [c for c in (*run.warnings, *own) if c.code != _UNDECIDED]
+        verdict = judge(part.results, options, cautions)
         statuses.append("ok" if verdict.meets_target else "unmet")
         warnings += (c for c in verdict.warnings if run is whole or c.severity == "doubt")
     return parts[0]._replace(
