@@ -258,4 +258,4 @@ def test_each_commands_help_has_an_example():
 
 def test_shell_completion():
     done = command(_MOMREL_COMPLETE="complete_bash", COMP_WORDS="momrel run --targ", COMP_CWORD="2")
-    assert done.stdout.split() == ["--target-cov", "--target-beta"]
+    assert done.stdout.split() == ["--target-cov", "--target-beta", "--target-pf"]
