@@ -155,6 +155,7 @@ class Case:
     time: Period | None = None  # If set, the first variable is t.
     reference_period: float | None = None  # The years that β is for, where loads are converted.
     targets: Targets = field(default_factory=Targets)
+    is_part: bool = False  # It has only one limit state of its system.
     # The heading of a calculation note.
     project: str | None = None
     author: str | None = None
@@ -164,7 +165,7 @@ class Case:
         """Return the case with this limit state of its system as its only one. None keeps all."""
         if name is None or not self.system:
             return self
-        return replace(self, limit_state=self.system.components[name], system=None)
+        return replace(self, limit_state=self.system.components[name], system=None, is_part=True)
 
     @property
     def has_units(self) -> bool:

@@ -20,6 +20,7 @@ from momrel.studies.context import Context
 from momrel.studies.run.conclusion import conclude
 from momrel.studies.run.workings import Findings
 from momrel.verdict.judgement import needs_check
+from momrel.verdict.lopsided_rows import warn_of_most_rows
 from momrel.verdict.tails import has_unknown_tail, warn_of_tails
 
 
@@ -75,6 +76,7 @@ def solve_together(
     # variant. A row has no g(u) of its own either. The verdict needs neither.
     variables = stack.list_rows(lambda item: summarise_variables([item])[item.name])
     space, problem = stack.space._replace(fitted=[]), cast(JointProblem, None)
+    cautions = [*space.cautions, *warn_of_most_rows(case, table, settings)]
     name, names, context, runs = name_of_order(1), case.names, Context(), {}
     for place, form in _find_form_results(stack, names, settings.seed):
         found = Findings(problem, {name: form})
@@ -86,7 +88,7 @@ def solve_together(
         if settings.target_beta is not None and needs_check(found.results, settings):
             continue
         tails = warn_of_tails(fitted[place], form.design_point or {}) if fitted else ()
-        run = conclude(case, space, settings, context, found, [*space.cautions, *tails])
+        run = conclude(case, space, settings, context, found, [*cautions, *tails])
         described = dict(zip(names, variables[place], strict=True))
         runs[stack.rows[place]] = replace(run, variables=described)
     return runs

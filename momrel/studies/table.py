@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from momrel.case.case import Case
@@ -14,6 +15,8 @@ from momrel.studies.rows import ends_batch, outcome_of_error, solve_rows
 from momrel.studies.rows_together import solve_together
 from momrel.studies.run import run
 from momrel.studies.settings import gives_target, list_moving, settle, settle_targets
+from momrel.verdict.lopsided_rows import warn_of_most_rows
+from momrel.warnings import Caution
 
 
 def each_row(
@@ -124,11 +127,24 @@ class MemberSolver:
 
     def label(self, member: Member, outcome: Outcome, **changes: Any) -> Outcome:
         """Add the row's name and cells to an outcome, and the warnings about the table."""
+        own = outcome.warnings
+        if any(map(_is_lopsided, own)) and not self._is_mostly_lopsided:
+            own = tuple(caution for caution in own if not _is_lopsided(caution))
         return replace(
             outcome,
             row=member.row,
             parameters=member.parameters,
             carried=member.carried or None,
-            warnings=(*self._members.cautions, *member.cautions, *outcome.warnings),
+            warnings=(*self._members.cautions, *member.cautions, *own),
             **changes,
         )
+
+    @cached_property
+    def _is_mostly_lopsided(self) -> bool:
+        """A few lightly loaded members are no sign of a slip."""
+        table = [None if member.error else member.parameters for member in self._members.rows]
+        return bool(warn_of_most_rows(self.case, table, self._settings or settle(self.case, {})))
+
+
+def _is_lopsided(caution: Caution) -> bool:
+    return (caution.code, caution.severity) == ("lopsided", "check")

@@ -13,7 +13,7 @@ from momrel.verdict.slips import warn_of_lopsided
 from momrel.warnings import Caution
 
 # Rows that are looked at, evenly spread. Each takes a reading of the case, and a slip is in all.
-_MOST_ROWS = 15
+_MOST_ROWS = 9
 
 
 def warn_of_most_rows(

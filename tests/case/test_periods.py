@@ -139,3 +139,16 @@ def test_the_reference_period_may_be_swept():
 
 def test_a_spare_constant_may_be_called_period():
     assert "unused-name" in codes(case_of("75 - Q", {"Q": LOAD, "period": 0.5}))
+
+
+def test_a_service_life_is_a_reference_period_that_is_solved_for():
+    case = loaded(SNOW, reference_period="life", constants={"life": 50})
+    found = momrel.design(case, solve="life", target_beta=3)
+    assert exceeds(found.reference_period) == pytest.approx(stats.norm.sf(3), rel=0.01)
+
+
+def test_a_static_limit_state_can_meet_its_target_under_time():
+    variables = {"Q": LOAD | {"period": 1}, "d": {"distribution": "normal", "mean": 18, "std": 2}}
+    modes, time = {"bending": "75 - Q", "deflection": "22 - d"}, {"end": 5, "step": 1}
+    case = case_of(None, variables, limit_states=modes, time=time)
+    assert momrel.run(case, target_beta={"bending": 3, "deflection": 1.5}).status == "ok"

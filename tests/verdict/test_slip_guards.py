@@ -194,3 +194,27 @@ def test_a_plain_run_loads_only_the_quick_look():
     loaded = set(done.stdout.split())
     assert "momrel.verdict.slips" in loaded
     assert not loaded & {"momrel.units", "momrel.case.labels", "momrel.verdict.imbalance"}
+
+
+@pytest.mark.parametrize("method", ["form", "sorm"])
+@pytest.mark.parametrize(("light", "is_warned"), [(2, False), (10, True)])
+def test_a_table_is_lopsided_only_if_most_rows_are(method, light, is_warned):
+    variables = {"R": {"mean": 300, "std": 30}, "S": {"mean": 100, "cov": 0.1}}
+    case = case_of("R - k*S", variables, constants={"k": 1})
+    table = [{"k": 0.001 if row < light else 1} for row in range(12)]
+    first = next(momrel.each_row(case, table, methods=method))
+    assert ("lopsided" in codes(first)) == is_warned
+
+
+def test_labels_that_differ_bar_every_row_and_point():
+    variables = {
+        "R": {"mean": 300, "std": 30, "unit": "kN"},
+        "S": {"mean": 10, "std": 1, "unit": "tf"},
+    }
+    case, options = (
+        case_of("R - S", variables),
+        {"methods": "form", "unchecked": True, "target_beta": 3},
+    )
+    rows = [*momrel.each_row(case, [{"S.mean": 10 + k} for k in range(12)], **options)]
+    points = momrel.sweep(case, {"S.mean": "10:20:12"}, **options).points
+    assert {each.status for each in (*rows, *points)} == {"unmet"}

@@ -94,8 +94,8 @@ def _write_history(case: Case, names: set[str]) -> Iterator[Markup]:
         survived = f" It has stood until t = {period.time_of(period.survived):g}."
         yield tag(
             "p",
-            f"The structure is assessed until t = {period.time_of(period.steps):g}, in "
-            f"{counted(period.steps, 'step')} of {period.step:g}{unit}.",
+            f"The structure is assessed until t = {period.time_of(period.steps):g}{unit}, in "
+            f"{counted(period.steps, 'step')} of {period.step:g}.",
             survived if period.survived else "",
         )
     items = []

@@ -67,7 +67,7 @@ def name_basis(outcome: RunResult) -> Iterator[TextLine]:
         yield line(f"{given} risk that they would not hold was {figure}.")
 
 
-def state_life(time: Time | None, life: float | None) -> Iterator[TextLine]:
+def state_life(time: Time | None, life: float | None, unit: str) -> Iterator[TextLine]:
     """Say which measure the target is on, and until when it is met."""
     if time is None or life is None:
         return
@@ -77,11 +77,11 @@ def state_life(time: Time | None, life: float | None) -> Iterator[TextLine]:
         lowest = f", whose lowest β is {fixed(time.beta)}" * (time.beta is not None)
         yield line(f"The target is on the hazard{lowest}.")
     if life >= time.end:
-        yield line(f"By its estimate, {measure} meets it until the end, at t = {time.end:g}.")
+        yield line(f"By its estimate, {measure} meets it until the end, at t = {time.end:g}{unit}.")
     elif life > time.survived:
         yield line(
             f"By its estimate, {measure} meets it until t = {life:g}, which is a remaining life of "
-            f"{life - time.survived:g}."
+            f"{life - time.survived:g}{unit}."
         )
     else:
         yield line(f"By its estimate, {measure} misses it from the first step on.")

@@ -19,6 +19,7 @@ from momrel.report.pages.few_tests import state_what_tests_prove
 from momrel.report.pages.partial_factors import show_design_values
 from momrel.report.pages.records import (
     STATISTICAL_COLUMNS,
+    TERMS_COLUMNS,
     Record,
     Records,
     around,
@@ -56,6 +57,7 @@ COLUMNS = [
     *flat("values"),
     *flat("cost", NUMBER),
     *flat("active"),
+    *TERMS_COLUMNS,
 ]
 
 
@@ -90,13 +92,14 @@ def _answer(outcome: DesignResult, values: Mapping[str, float]) -> Iterator[Text
     yield line("    ".join(solved), "bold")
     if outcome.cost is not None:
         yield line(f"The least cost found is {outcome.minimize} = {general(outcome.cost, 6)}.")
-    own = "" if outcome.start is None else f" The case has {general(outcome.start, 6)}."
+    unit = spell_unit(outcome, outcome.solve)
+    own = "" if outcome.start is None else f" The case has {general(outcome.start, 6)}{unit}."
     yield line(
         f"That gives {'the system ' * bool(outcome.limit_states)}β = {fixed(outcome.beta)} and "
         f"Pf = {probability(outcome.pf)}, from {label}.{own}"
     )
-    if outcome.reference_period:
-        yield line(f"That is{name_period(outcome)}. {remark_on_units(outcome)}")
+    period = f"That is{name_period(outcome)}. " * bool(outcome.reference_period)
+    yield line(period + remark_on_units(outcome))
     if outcome.active is not None:
         limits = listing([_name_limit(limit) for limit in outcome.active])
         yield line(f"Active limits: {limits or 'none'}.")
@@ -104,7 +107,7 @@ def _answer(outcome: DesignResult, values: Mapping[str, float]) -> Iterator[Text
             subject = f"Every target{name_period(outcome)}"
             if outcome.target_beta is not None and outcome.has_one_target:
                 subject = name_target(outcome, outcome.target_beta)
-            yield line(f"{subject} is met with room to spare. {remark_on_units(outcome)}")
+            yield line(f"{subject} is met with room to spare.")
 
 
 def _name_limit(limit: Limit) -> str:

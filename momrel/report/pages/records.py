@@ -43,6 +43,7 @@ def around(*own: TypedColumn) -> list[TypedColumn]:
 
 
 MOMENTS = flat("mean std skewness kurtosis", NUMBER)
+TERMS_COLUMNS = [*flat("units_checked"), *flat("reference_period", NUMBER)]
 STATISTICAL_COLUMNS = [
     *flat("statistical_beta", BETA),
     *flat("statistical_pf", PROBABILITY),
@@ -100,6 +101,8 @@ def _describe(outcome: Outcome) -> Record:
         "error": str(outcome.error) if outcome.error else None,
         "checked": outcome.checked,
         "model_runs": outcome.model_runs,
+        "units_checked": outcome.units_checked,
+        "reference_period": outcome.reference_period,
         "statistical_beta": tests.beta if tests else None,
         "statistical_pf": tests.pf if tests else None,
         "beta_lower": tests.beta_lower if tests else None,

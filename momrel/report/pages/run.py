@@ -21,12 +21,20 @@ from momrel.report.pages.common import (
     name_target,
     reliability_cells,
     remark_on_units,
+    spell_unit,
     variables_table,
     warnings,
     with_unit,
 )
 from momrel.report.pages.few_tests import families_table, name_tests, state_what_tests_prove
-from momrel.report.pages.records import STATISTICAL_COLUMNS, Record, Records, around, flat
+from momrel.report.pages.records import (
+    STATISTICAL_COLUMNS,
+    TERMS_COLUMNS,
+    Record,
+    Records,
+    around,
+    flat,
+)
 from momrel.report.pages.vectors import (
     describe_entries,
     describe_fields,
@@ -114,7 +122,7 @@ HISTORY_COLUMNS = [
     *flat("evidence_probability", PROBABILITY),
 ]
 GOVERNING_COLUMNS = [*flat("governing"), *flat("governing_beta governing_target_beta", BETA)]
-COLUMNS = [*ANSWER_COLUMNS, *HISTORY_COLUMNS, *GOVERNING_COLUMNS]
+COLUMNS = [*ANSWER_COLUMNS, *HISTORY_COLUMNS, *GOVERNING_COLUMNS, *TERMS_COLUMNS]
 summary_cells = reliability_cells
 
 
@@ -224,7 +232,7 @@ def _answer(outcome: RunResult) -> Iterator[TextLine]:
         if outcome.time:
             from momrel.report.pages.assessment import state_life
 
-            yield from state_life(outcome.time, outcome.life)
+            yield from state_life(outcome.time, outcome.life, spell_unit(outcome, "t"))
 
 
 def _word_verdict(judged: RunResult | Component) -> str:

@@ -19,7 +19,7 @@ from momrel.report.pages.common import (
     verdict,
     with_unit,
 )
-from momrel.report.pages.records import MOMENTS, Records, flat
+from momrel.report.pages.records import MOMENTS, TERMS_COLUMNS, Records, flat
 from momrel.report.pages.run import (
     ANSWER_COLUMNS,
     GOVERNING_COLUMNS,
@@ -42,7 +42,14 @@ from momrel.studies.moments import MomentsResult
 from momrel.studies.sweep import SweepResult, responses_of
 from momrel.warnings import Caution
 
-COLUMNS = [*ANSWER_COLUMNS, *flat("response"), *MOMENTS, *HISTORY_COLUMNS, *GOVERNING_COLUMNS]
+COLUMNS = [
+    *ANSWER_COLUMNS,
+    *flat("response"),
+    *MOMENTS,
+    *HISTORY_COLUMNS,
+    *GOVERNING_COLUMNS,
+    *TERMS_COLUMNS,
+]
 _VALUE = digits(7)
 _TARGET = TypedColumn("target_beta", "Target β", BETA)
 _NOTE = TypedColumn("note", "Note")

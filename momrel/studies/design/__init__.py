@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple, Unpack
 
 from momrel.case.case import Case, Targets
 from momrel.case.cost import check_cost, uses_spare_names
+from momrel.case.parameters import with_parameters
 from momrel.case.unknowns import Solve, Unknown, read_unknowns
 from momrel.errors import CaseError, listing, located
 from momrel.estimates.partial_factors import find_design_values
@@ -136,6 +137,9 @@ def design(
             result = replace(result, best=best, error=CaseError(found.failure, path=case.path))
         else:
             result = _add_solution(result, trials, found)
+            if case.reference_period:  # It may be what was solved for.
+                years = with_parameters(case, found.values).reference_period
+                result = replace(result, reference_period=years)
         if any(trials.modes) and not found.failure:
             result = _add_modes(result, trials, found.values)
         if minimize and uses_spare_names(case, minimize):

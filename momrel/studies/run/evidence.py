@@ -259,6 +259,8 @@ def _warn_of_standstill(paths: CasePaths) -> Iterator[Caution]:
             "nothing in the limit state is drawn anew or depends on t, so Pf is the same for one "
             "step as for the whole period; give a load its interval, as in every: 1, or remove "
             "the time section",
+            # One limit state may well be static, if something else in the case is drawn anew.
+            "check" if case.is_part and len(paths.intervals) else None,
         )
     elif maxima:
         yield Caution(
