@@ -108,6 +108,7 @@ _RESPELT = {
 }
 _PLAIN = ("", "-", "–", "—", "1", "Unitless")  # Ways to say that a number has no unit.
 _DEGREES, _CELSIUS = ("deg", "°", "degree", "degrees"), ("°C", "degC")
+_CYCLES = ("cycle", "cycles", *(f"{prefix}Hz" for prefix in _PREFIXES))
 _RAISED = {"1": "", "2": "²", "3": "³", "4": "⁴"}
 _USUAL = ("mm", "m", "kN", "kNm", "MPa", "kPa", "kg", "tf", "kip", "ksi", "ft", "years", "deg")
 _FLATTEN = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−⋅º˚", "0123456789--·°°")
@@ -159,6 +160,12 @@ class Unit(NamedTuple):
 
     def has(self, dimension: Dimension) -> bool:
         return all(abs(a - b) < _ROUNDING for a, b in zip(self.dimension, dimension, strict=True))
+
+    def fits(self, other: "Unit") -> bool:
+        """Whether one converts to the other. Hz and rad/s have one dimension, but differ by 2π."""
+        plain = other if self.has_angle else self
+        is_clash = self.has_angle != other.has_angle and abs(plain._count(_CYCLES)) > _ROUNDING
+        return self.has(other.dimension) and not is_clash
 
     def times(self, other: "Unit", power: float = 1.0) -> "Unit":
         """Return the product with a power of another unit."""
@@ -278,7 +285,7 @@ def simplify(unit: Unit, known: Sequence[Unit]) -> Unit:
         if unit.has_angle:
             return DEGREES if unit.has_degrees else RADIANS
         return unit.as_ratio()
-    if fitting := [each for each in known if each.has(unit.dimension)]:
+    if fitting := [each for each in known if each.fits(unit)]:
         return min(fitting, key=lambda each: (len(each.powers), unit.factor_to(each) != 1))
     mass, length, time, temperature = unit.dimension
     if abs(time + 2 * mass) + abs(temperature) > _ROUNDING or len(unit.powers) == 1:
@@ -303,6 +310,12 @@ def advise(one: Unit, other: Unit) -> str:
         return (
             "a root or a power has left a fractional dimension, so divide the units out of an "
             "empirical formula, as in 0.5 MPa * sqrt(fc / 1 MPa)"
+        )
+    if ratio.has(NUMBER):
+        if one.has(NUMBER):
+            return "give the number the unit of its angle, as in (27 + 0.3*N) * 1 deg"
+        return (
+            "a cycle is 2π radians, so write 2*pi*f * 1 rad for ω, or omega / (2*pi * 1 rad) for f"
         )
     if ratio.has(ACCELERATION) or BARE.times(ratio, -1.0).has(ACCELERATION):
         return "t and kg are masses, so write tf or kgf for their weight, or multiply by 9.81 m/s²"

@@ -112,7 +112,7 @@ def read_members(
         for column, header in records.names.items():
             if not (fault := find_fault(header)) and header not in kept:
                 parameters[header] = _read_parameter(records, column, notation)
-                if (unit := unit_of_parameter(case, header)) and not takes_text(header):
+                if (unit := unit_of_parameter(case, header)) and _holds_quantity(header):
                     parameters[header] = _convert(records, column, parameters[header], unit)
             elif header not in kept and _names_target(header):
                 carried[header] = [as_text(row.at(column)) for row in records.body]
@@ -125,6 +125,8 @@ def read_members(
                 carried[header] = [as_text(row.at(column)) for row in records.body]
             elif fault and column not in named[NAME]:
                 unknown[header] = find_fault(strip_unit(header)) or fault
+        if case.has_units:
+            _refuse_column_of_units(records, kept)
         if unknown:
             raise CaseError(_ask_to_keep(unknown), records.header.line)
         if not (parameters or targets):
@@ -249,6 +251,24 @@ def _read_parameter(
         number if is_missing(cell) or is_number(cell) else as_text(cell)
         for cell, number in zip(cells, numbers, strict=True)
     ]
+
+
+def _refuse_column_of_units(records: Records, kept: set[str]) -> None:
+    """Refuse units beside the values, since nothing says to which columns they belong."""
+    from momrel.tables.header_units import list_unit_cells
+
+    names = ["" if as_text(cell) in kept else cell for cell in records.header.cells]
+    for cell in list_unit_cells(Row(records.header.line, names), records.body):
+        raise CaseError(
+            f"a column of units has {quoted(cell.text)}, and is not used to convert anything; "
+            "write each unit in its column's header or cells, as in L [cm], or name this column "
+            "with --keep if it is only to be carried",
+            cell.line,
+        )
+
+
+def _holds_quantity(header: str) -> bool:
+    return not takes_text(header) or header.endswith((".characteristic", ".every", ".period"))
 
 
 def _convert(

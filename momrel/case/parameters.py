@@ -81,9 +81,12 @@ def unit_of_parameter(case: Case, name: str) -> "Unit | None":
     if not (unit := scope.units.get(stem(owner))) or not key:
         return unit
     from momrel.case.sections.variable_units import find_parameter_unit
+    from momrel.units import YEARS
 
     if key.startswith("field.") and "field" in (keys := _list_marked(case, owner)):
         return first_scalar(_inner("field", keys["field"])["field.length"]).unit
+    if key == "period":
+        return YEARS
     return scope.units.get(TIME) if key == "every" else find_parameter_unit(_usual(key), unit)
 
 

@@ -1,17 +1,29 @@
 """Reading a point, given by name as `R=120,S=60` or in the declared order as `1,0`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from momrel.case.syntax import scalars
+from momrel.case.syntax.quantities import mark
 from momrel.case.syntax.tree import Entries, Items, Node, Scalar, from_python, named
+from momrel.case.vector import stem
 from momrel.errors import CaseError, counted, listing, quoted, suggestion
 from momrel.numerics import Array
 
+if TYPE_CHECKING:
+    from momrel.units import Unit
 
-def read_point(given: object, names: Sequence[str], what: str) -> Array:
+
+def read_point(
+    given: object, names: Sequence[str], what: str, units: "Mapping[str, Unit | None] | None" = None
+) -> Array:
     """Return the coordinates in the order of `names`, from text, a sequence or a mapping."""
+
+    def read(name: str, value: Node, label: str) -> float:
+        return scalars.number(mark(value, unit=(units or {}).get(stem(name))), label)
+
     example = ",".join(f"{name}=…" for name in names[:3])
     node = _split(given, what, example) if isinstance(given, str) else from_python(given)
     if isinstance(node, Items):
@@ -20,7 +32,7 @@ def read_point(given: object, names: Sequence[str], what: str) -> Array:
                 f"{what} has {counted(len(node.items), 'value')}; give one for each of "
                 f"{listing(names)}, with decimal points and commas between them"
             )
-        return np.array([scalars.number(item, what) for item in node.items])
+        return np.array([read(*pair, what) for pair in zip(names, node.items, strict=True)])
     values = named(node, what, example)
     for name in values.keys() - set(names):
         raise CaseError(
@@ -28,7 +40,7 @@ def read_point(given: object, names: Sequence[str], what: str) -> Array:
         )
     if missing := [name for name in names if name not in values]:
         raise CaseError(f"{what} has no value for {listing(missing)}; give one for every variable")
-    return np.array([scalars.number(values[name][1], f"{name} in {what}") for name in names])
+    return np.array([read(name, values[name][1], f"{name} in {what}") for name in names])
 
 
 def _split(text: str, what: str, example: str) -> Node:

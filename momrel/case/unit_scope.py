@@ -127,7 +127,7 @@ class UnitScope(Scope):
             measured = self._measure(formula := self._read_formula(scalars.text(node, what)))
         if measured.unit in (None, BARE) and not own.is_bare and own.written:
             measured = measured._replace(unit=own)  # A bare parameter is in its own unit.
-        elif measured.unit and not measured.unit.has(own.dimension):
+        elif measured.unit and not measured.unit.fits(own):
             raise scalars.wrong_unit(node, what, units.simplify(measured.unit, self._written), own)
         with located(node.line, about=what):
             return self._lower(formula._replace(tree=measured.converted(own)))

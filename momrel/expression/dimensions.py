@@ -6,6 +6,7 @@ into the tree only where two units meet, as in a sum, which is where an engineer
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 from momrel import units
@@ -19,6 +20,8 @@ from momrel.units import BARE, NUMBER, Unit
 _KEEPING_UNIT = ("min", "max", "hypot", "abs", "sum", "mean", "sort")
 _GIVING_ANGLE = ("asin", "acos", "atan", "arcsin", "arccos", "arctan")
 _VERBS = {"+": "added", "-": "subtracted"}
+# Values in two units that differ by less than this share are equal. Conversion rounds far less.
+_ROUNDING = 1e-9
 # A value with a unit is seldom scaled by one of these, except to convert it by hand.
 _PREFIX_RATIOS = (1e-9, 1e-6, 1e-3, 1e3, 1e6, 1e9)
 # A factor within this share of π/180, of its half or of its inverse is meant to convert an angle.
@@ -103,7 +106,7 @@ class DimensionCheck:
     def _chain(self, term: Term) -> Measured:
         first, steps = term.unchain()
         left, compared = self.measure(first), None
-        for step in steps:
+        for step, following in zip_longest(steps, steps[1:]):
             right, sign = self.measure(step.parts[1]), step.text
             parts, unit = [left.term, right.term], left.unit
             if step.kind == "entry":
@@ -118,16 +121,37 @@ class DimensionCheck:
                 parts, unit = self._raise(left, right)
             elif sign in ("*", "/"):
                 unit = self._multiply(step, left, right)
+            if sign in COMPARISONS and right.unit and not right.unit.is_bare:
+                is_alone = not (compared or (following and following.text in COMPARISONS))
+                step, parts = self._forgive_rounding(step, parts, bool(compared), is_alone)
             compared = right if sign in COMPARISONS else None
             left = Measured(_rebuild(step, parts), BARE if compared else unit)
         return left
+
+    def _forgive_rounding(
+        self, step: Term, parts: list[Term], is_continued: bool, is_alone: bool
+    ) -> tuple[Term, list[Term]]:
+        """Move a comparison's constant a little, so that 0.7 m equals 700 mm."""
+        for side in (1,) if is_continued else (0, 1):
+            if not (value := self._evaluate(parts[side])) or not math.isfinite(value):
+                continue
+            slack = _ROUNDING * abs(value)
+            if step.text not in ("==", "!="):
+                is_raised = (step.text in ("<=", ">")) == bool(side)
+                parts[side] = _number(value + (slack if is_raised else -slack), parts[side])
+            elif is_alone:
+                gap = _rebuild(step, [_rebuild(step, parts, text="-")], "call", "abs")
+                step = _rebuild(step, (), text="<=" if step.text == "==" else ">")
+                parts = [gap, _number(slack, step)]
+            break
+        return step, parts
 
     def _match(self, values: Sequence[Measured], verb: str) -> tuple[list[Term], Unit | None]:
         """Convert values to one unit, and refuse them if they differ in dimension."""
         known = [(value, value.unit) for value in values if value.unit is not None]
         for other, unit in known[1:]:
             first, own = known[0]
-            if not unit.has(own.dimension):
+            if not unit.fits(own):
                 advice = units.advise(own, unit)
             elif any(a.has_degrees and b.is_bare for a, b in ((own, unit), (unit, own))):
                 advice = "write deg or rad after the number, as in tan(45 deg + phi/2)"
@@ -250,6 +274,9 @@ class DimensionCheck:
                 f"needed; leave out {name}()"
             )
         parts = [self._as_number(value, f"the argument of {name}") for value in values]
+        if name in ("floor", "ceil") and not unit.is_bare:  # 0.7 m / 100 mm is 7, and no less.
+            sign, slack = "+" if name == "floor" else "-", _number(_ROUNDING, parts[0])
+            parts[0] = _rebuild(parts[0], (parts[0], slack), "infix", sign)
         if name == "radians" or name in _GIVING_ANGLE:
             return parts, units.RADIANS
         return parts, units.DEGREES if name == "degrees" else BARE

@@ -77,7 +77,7 @@ def transforms(
         fitted, joint, cautions = space.fitted, space.joint, space.cautions
         at = None if u is None else read_point(u, name_axes(case, space.modes), "--u")
         if x is not None:
-            given = read_point(x, case.names, "--x")
+            given = read_point(x, case.names, "--x", case.source.scope.units)
             with located(about="--x"):
                 at = joint.inverse(given, case.names)
         if at is not None:

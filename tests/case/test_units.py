@@ -10,7 +10,7 @@ from scipy import stats
 import momrel
 from momrel import CaseError
 from momrel.case.parameters import value_of
-from tests.helpers import case_of
+from tests.helpers import STANDARD, case_of
 
 BEAM = {
     "constants": {"W": "804 cm3", "L": "6 m"},
@@ -86,6 +86,11 @@ def variable(declaration, **rest):
         ("peak_std(h, 1 Hz, 10 min)", "m", 0.5 * math.pi / math.sqrt(12 * math.log(600))),
         ("2,5 kN-m", "Nm", 2500),
         ("2*3", "m", 6),
+        ("count([0.7 m >= 700 mm, 700 mm <= 0.7 m, 0.35 m == 350 mm, 0.35 m <= 350 mm])", "-", 4),
+        ("count([0.7 m > 700 mm, 700 mm > 0.7 m, 0.35 m != 350 mm, 0.35 m < 350 mm])", "-", 0),
+        ("count([700 mm <= 0.7 m <= 70 cm, 699 mm < 0.7 m < 701 mm, L == h, L != h])", "-", 3),
+        ("floor(0.7 m / 100 mm) + ceil(0.3 m / 100 mm)", "-", 10),
+        ("2*pi * 3 Hz * 1 rad", "rad/s", 6 * math.pi),
     ],
 )
 def test_formulas_convert_where_units_meet(formula, unit, expected):
@@ -126,6 +131,7 @@ def test_formulas_convert_where_units_meet(formula, unit, expected):
         ("6 metres", "not a unit that momrel knows"),
         ("1,000 m", "could be a decimal mark"),
         ("fc*2", "is in MPa, but it must be in m"),
+        ("L*(3 Hz - 20 rad/s) * 1 s", "2π radians"),
         ("L^400", "very high power"),
     ],
 )
@@ -305,6 +311,8 @@ def test_a_field_has_one_unit_of_length():
         ("no,fy\n,kN/cm²", 10),
         ("no,fy\n[-],[kPa]", 1e-3),
         ("no,fy_kPa", 1e-3),
+        ("no,fy (kPa) 28d", 1e-3),
+        ("no,fy/kPa", 1e-3),
         ("no,fy", 1),
         ("no,fy_m", 1),
     ],
@@ -489,3 +497,37 @@ def test_other_units_change_no_beta_alpha_or_verdict_under_any_command(tmp_path)
     assert {"ok", "unmet"} <= {*verdicts}
     for seed in range(1, 5):
         assert answer_every_command(seed, tmp_path) == (pytest.approx(figures, rel=2e-4), verdicts)
+
+
+@pytest.mark.parametrize("month", [5, 7, 14])
+def test_a_month_is_found_among_steps_in_years(month):
+    time = {"end": "2 years", "step": "1 month"}
+    case = case_of(f"where(t == {month} months, 2, 9) - a", time=time, variables={"a": STANDARD})
+    assert momrel.run(case, methods="mcs", samples=20_000).pf == pytest.approx(0.02275, rel=0.2)
+
+
+def test_a_column_of_units(tmp_path):
+    (path := tmp_path / "cores.csv").write_text("Core,fc,Unit\nA,30,kPa\nB,31,kPa\nC,35,kPa\n")
+    assert variable({"data": str(path), "unit": "MPa"}).mean == pytest.approx(0.032)
+    path.write_text("Core,fc,Unit\nA,30,MPa\nB,4400,psi\nC,35,MPa\n")
+    with pytest.raises(CaseError, match="two units"):
+        variable({"data": str(path), "unit": "MPa"})
+    table = [{"L": 650, "Unit": "cm"}]
+    with pytest.raises(CaseError, match="column of units"):
+        list(momrel.each_row(momrel.load(BEAM), table))
+    assert next(momrel.each_row(momrel.load(BEAM), table, keep="Unit", methods="form")).carried
+
+
+def test_a_characteristic_value_in_a_table_is_converted():
+    table = [{"fy.characteristic [GPa]": 0.25}]
+    row = next(momrel.each_row(momrel.load(BEAM), table, methods="form"))
+    assert row.design_point["fy"].characteristic == 250
+
+
+def test_a_point_and_a_cost_have_units():
+    case = momrel.load(BEAM)
+    points = [momrel.transforms(case, x=x) for x in ("fy=0.3GPa,q=21000N/m", "300,21")]
+    assert str(points[0]) == str(points[1])
+    found = momrel.design(case, solve="W=400:2000", minimize="W*L", target_beta=3)
+    assert f"W*L = {found.cost:.6g} {found.units['W*L']}." in str(found)
+    assert found.cost == pytest.approx(found.values["W"] * 600)

@@ -8,7 +8,7 @@ import pytest
 import momrel
 from momrel.options import Options
 from momrel.verdict.lopsided_rows import warn_of_most_rows
-from tests.helpers import ROOT, STANDARD, case_of, message
+from tests.helpers import ROOT, STANDARD, case_of, codes, message
 
 
 def normal(mean, unit=None, cov=0.1, **more):
@@ -198,7 +198,7 @@ def test_a_plain_run_loads_only_the_quick_look():
 
 @pytest.mark.parametrize("method", ["form", "sorm"])
 @pytest.mark.parametrize(("light", "is_warned"), [(2, False), (10, True)])
-def test_a_table_is_lopsided_only_if_most_rows_are(method, light, is_warned):
+def test_a_row_is_warned_only_if_most_rows_are_lopsided(method, light, is_warned):
     variables = {"R": {"mean": 300, "std": 30}, "S": {"mean": 100, "cov": 0.1}}
     case = case_of("R - k*S", variables, constants={"k": 1})
     table = [{"k": 0.001 if row < light else 1} for row in range(12)]

@@ -103,7 +103,7 @@ def _convert(node: Scalar, wanted: "Unit", what: str) -> float | None:
     digits, unit = found
     if unit.written == "%" and (wanted.is_bare or not wanted.has(unit.dimension)):
         return None  # Each key has its own rule for a percentage.
-    if not unit.has(wanted.dimension):
+    if not unit.fits(wanted):
         raise wrong_unit(node, what, unit, wanted)
     value = number(Scalar(digits, node.line), what)
     return value if (factor := unit.factor_to(wanted)) == 1 else float(f"{value * factor:.15g}")

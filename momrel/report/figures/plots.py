@@ -26,7 +26,7 @@ from momrel.report.figures.shapes import (
     plot_shares,
 )
 from momrel.report.figures.verdict import plot_search
-from momrel.report.pages.common import find_judged_beta, find_target
+from momrel.report.pages.common import find_judged_beta, find_target, with_unit
 from momrel.results import Outcome, RunResult
 from momrel.studies.bounds import BoundsResult
 from momrel.studies.calibrate import CalibrationResult
@@ -59,7 +59,12 @@ def _of_sweep(outcome: SweepResult, _: Case | None) -> Iterator[Figure]:
     for response in names:
         name, series = _draw_curves(outcome, response)
         if name:
-            yield Plot(f"Mean of {response}", name, response, series)
+            yield Plot(
+                f"Mean of {response}",
+                with_unit(outcome, name),
+                with_unit(outcome, response),
+                series,
+            )
 
 
 def _of_design(outcome: DesignResult, case: Case | None) -> Iterator[Figure]:
@@ -134,7 +139,12 @@ def _plot_sweep(outcome: SweepResult, name: str, curves: list[Series]) -> Figure
         return Ranges("Reliability index", "β", rows, "", target, misses)
     x, y = [float(values[k][name]) for k in misses], [betas[k] or 0.0 for k in misses]
     crosses = [Series("crosses", x, y, "misses the target", MISS)] * bool(misses)
-    return Plot("Reliability index", name, "β", [*curves, *draw_target(target), *crosses])
+    return Plot(
+        "Reliability index",
+        with_unit(outcome, name),
+        "β",
+        [*curves, *draw_target(target), *crosses],
+    )
 
 
 def _plot_sobol_indices(response: str, indices: list[tuple[str, SobolIndex]]) -> Ranges:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from momrel.methods.registry import CHECK
 from momrel.numerics.normal import beta_of
 from momrel.report.figures.shapes import MISS, MOST_ROWS, Figure, Plot, Ranges, Series, draw_target
+from momrel.report.pages.common import with_unit
 from momrel.results import MethodResult, RunResult, SamplingResult
 from momrel.studies.design import DesignResult
 
@@ -118,4 +119,5 @@ def plot_search(outcome: DesignResult) -> Iterator[Figure]:
     if found in places:
         series.append(Series("dots", [places[found][0]], [places[found][1]], "the design", 2))
     caption = "The other parameters vary too." * (len(names) > 2)
-    yield Plot("The designs that were tried", names[0], [*names, "β"][1], series, caption=caption)
+    across, up, *_ = (*(with_unit(outcome, name) for name in names), "β")
+    yield Plot("The designs that were tried", across, up, series, caption=caption)

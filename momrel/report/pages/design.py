@@ -91,7 +91,8 @@ def _answer(outcome: DesignResult, values: Mapping[str, float]) -> Iterator[Text
     )
     yield line("    ".join(solved), "bold")
     if outcome.cost is not None:
-        yield line(f"The least cost found is {outcome.minimize} = {general(outcome.cost, 6)}.")
+        cost = f"{general(outcome.cost, 6)} {(outcome.units or {}).get(outcome.minimize or '', '')}"
+        yield line(f"The least cost found is {outcome.minimize} = {cost.rstrip()}.")
     unit = spell_unit(outcome, outcome.solve)
     own = "" if outcome.start is None else f" The case has {general(outcome.start, 6)}{unit}."
     yield line(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple, Unpack
 
 from momrel.case.case import Case, Targets
-from momrel.case.cost import check_cost, uses_spare_names
+from momrel.case.cost import check_cost, name_cost_unit, uses_spare_names
 from momrel.case.parameters import with_parameters
 from momrel.case.unknowns import Solve, Unknown, read_unknowns
 from momrel.errors import CaseError, listing, located
@@ -142,6 +142,8 @@ def design(
                 result = replace(result, reference_period=years)
         if any(trials.modes) and not found.failure:
             result = _add_modes(result, trials, found.values)
+        if minimize and (unit := name_cost_unit(case, minimize)):
+            result = replace(result, units={**(result.units or {}), minimize: unit})
         if minimize and uses_spare_names(case, minimize):
             kept = tuple(
                 c for c in result.warnings if c.code != "unused-name" or c not in case.warnings
