@@ -58,7 +58,7 @@ class WeightedSample(NamedTuple):
 Observe = Callable[[Batch, CasePathBatch, "Generator"], tuple[Array, Array, Array, Indices]]
 
 
-def draw_failures(proposal: Proposal, seed: int, effort: float = 1.0) -> WeightedSample:
+def draw_failures(proposal: Proposal, seed: int) -> WeightedSample:
     """Return the states in which paths first fail, given the evidence and the known survival."""
 
     def observe(
@@ -74,7 +74,7 @@ def draw_failures(proposal: Proposal, seed: int, effort: float = 1.0) -> Weighte
         return paths.inputs(steps, y), weights, y, steps
 
     batches = _draw(proposal, seed, 0, observe)
-    return _collect(batches, proposal, WeightedTuning.effective_failures, effort)
+    return _collect(batches, proposal, WeightedTuning.effective_failures)
 
 
 def draw_today(
@@ -120,7 +120,7 @@ def _draw(
 
 
 def _collect(
-    batches: Iterator[WeightedSample], proposal: Proposal, effective: float, effort: float = 1.0
+    batches: Iterator[WeightedSample], proposal: Proposal, effective: float
 ) -> WeightedSample:
     """Join batches until they have this effective size, or take too much memory or time."""
     work = count_batch(proposal) * estimate_work(proposal)
@@ -128,7 +128,7 @@ def _collect(
     while size.effective < effective and values < WeightedTuning.most_values:
         kept.append(next(batches))
         size, values = size.plus(Pooled.of(kept[-1].weights)), values + kept[-1].x.size
-        if len(kept) * work > effort * WeightedTuning.most_work:
+        if len(kept) * work > WeightedTuning.most_work:
             break
     return join_samples(kept)
 

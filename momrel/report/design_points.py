@@ -52,8 +52,10 @@ def _list_points(outcome: RunResult) -> Iterator[Titled]:
         return f" of {listing(modes, most=_MOST_MODES)}" * bool(modes)
 
     if point and (outcome.time or outcome.has_evidence):
-        step = f", in the step to t = {outcome.time.design_time:g}" if outcome.time else ""
-        yield Titled(f"Design point, from the samples{step}", point)
+        basis = "given the evidence"
+        if outcome.time:
+            basis = f"from the samples, in the step to t = {outcome.time.design_time:g}"
+        yield Titled(f"Design point, {basis}", point)
     elif point and form and point is form.design_point:
         yield Titled(f"Design point{name_modes(0)}", point)
     elif point:

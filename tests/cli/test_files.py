@@ -156,10 +156,7 @@ def test_an_interrupt_prints_nothing_of_the_file(command, name, here, monkeypatc
 
     for study in ("bounds", "transforms", "compare", "moments", "fit", "design", "calibrate"):
         monkeypatch.setattr(momrel, study, interrupt)
-    for module in ("run", "sweep"):
-        monkeypatch.setattr(
-            import_module(f"momrel.studies.{module}"), "solve_with_tests", interrupt
-        )
+    monkeypatch.setattr(import_module("momrel.studies.run"), "solve_with_tests", interrupt)
     monkeypatch.setattr("momrel.studies.table.MemberSolver.solve_alone", interrupt)
     (here / "rows.csv").write_text("R.mean\n3\n4\n")
     done = invoke(*command.split(), here / "case.yaml", "--output", name)

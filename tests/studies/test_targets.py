@@ -270,7 +270,8 @@ def test_design_meets_every_target():
 @pytest.mark.parametrize("survived", [0, 1])
 def test_a_doubt_bars_only_its_own_limit_state(survived):
     # The load on bending is drawn only once, which the system's analysis does not notice.
-    variables = {"R": normal("r", 8), "S": normal(50, 6), "d": normal(18, 2, every=1)}
+    load = normal(50, 6) | {"distribution": "gumbel"}
+    variables = {"R": normal("r", 8), "S": load, "d": normal(18, 2, every=1)}
     time = {"end": 3, "step": 1, "survived": survived}
     result = momrel.run(system({"bending": 2, "deflection": 1}, variables=variables, time=time))
     assert (result.status, statuses(result)) == ("unmet", ["unmet", "ok"])

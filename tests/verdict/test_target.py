@@ -165,7 +165,7 @@ def test_severity_and_checked_reach_json_csv_and_other_processes():
     assert (line["checked"], line["model_runs"]) == (False, 0)
     assert line["warnings"][0]["severity"] == "doubt"
     assert header("run", []).split(",")[13:17] == ["error", "checked", "doubts", "model_runs"]
-    assert csv_rows("run", [], result).rstrip(",").endswith(",false,several-design-points,0")
+    assert csv_rows("run", [], result).split(",")[14:17] == ["false", "several-design-points", "0"]
     code, text = note = result.warnings[0].with_severity("note")
     assert (code, text) == result.warnings[0]
     assert pickle.loads(pickle.dumps(note)).severity == "note"

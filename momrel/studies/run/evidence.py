@@ -1,7 +1,7 @@
 """What a run adds for evidence and time: the design point, what has changed, and the warnings."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,14 +17,16 @@ from momrel.estimates.posterior import find_means_and_stds
 from momrel.estimates.weighted import draw_today
 from momrel.history import Evidence, Moved
 from momrel.methods.job import Job
+from momrel.methods.problem import Problem
+from momrel.methods.registry import method_named, name_of_order
 from momrel.methods.sampling.mixture import Mixture
 from momrel.methods.sampling.proposal import Proposal
 from momrel.numerics import normal
-from momrel.options import DEFAULT_TARGET_COV
+from momrel.options import DEFAULT_TARGET_COV, Options
 from momrel.problem.expression_problem import ExpressionProblem
 from momrel.problem.paths import CasePathBatch, CasePaths
 from momrel.problem.space import Space
-from momrel.results import MethodResult, PathResult, SamplingResult
+from momrel.results import Coordinate, FormResult, MethodResult, PathResult, SamplingResult
 from momrel.runtime import streams
 from momrel.studies.context import Context
 from momrel.studies.run.sampled import SampledCase
@@ -61,7 +63,10 @@ def describe_paths(
         return found, {}, []
     result, paths = _as_path_result(sampled.result), sampled.paths
     step = find_design_step(paths.period, result.curves)
-    point, failures = locate(sampled.framed, step, sampled.failures, sampled.today)
+    if paths.instant and not (paths.felt or result.proposal):
+        point, failures = _search_design_point(paths.instant, job.options.seed), result.failures
+    else:
+        point, failures = locate(sampled.framed, step, sampled.failures, sampled.today)
     point = point and {name: point[name] for name in case.names[bool(case.time) :]}
     results: dict[str, MethodResult] = {
         name: replace(_as_path_result(each), design_point=point, failures=failures)
@@ -83,6 +88,13 @@ def describe_paths(
     if not case.evidence or context.is_trial or result.interrupted:
         return found, {}, cautions
     return found, {"evidence": _summarise(sampled, result, job)}, cautions
+
+
+def _search_design_point(problem: Problem, seed: int) -> Mapping[str, Coordinate] | None:
+    """Return FORM's design point, which holds where the evidence has ruled out nothing."""
+    form = method_named(name_of_order(1)).run(Job.of(problem, Options(seed=seed)))
+    assert isinstance(form, FormResult)
+    return None if form.other_design_points else form.design_point
 
 
 def _as_path_result(result: MethodResult) -> PathResult:
@@ -260,7 +272,7 @@ def _warn_of_standstill(paths: CasePaths) -> Iterator[Caution]:
             "step as for the whole period; give a load its interval, as in every: 1, or remove "
             "the time section",
             # One limit state may well be static, if something else in the case is drawn anew.
-            "check" if case.is_part and len(paths.intervals) else None,
+            "check" if case.is_part and len(paths.intervals) and not maxima else None,
         )
     elif maxima:
         yield Caution(

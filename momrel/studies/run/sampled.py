@@ -61,7 +61,6 @@ class SampledCase:
         self.options = Options(
             seed=options.seed, workers=options.workers, transform=options.transform
         )
-        self._has_own_proposal = isinstance(result, PathResult) and bool(result.proposal)
         self._repair = options.repair
         self._baselines: dict[int, PathEstimate | None] = {}
 
@@ -88,9 +87,7 @@ class SampledCase:
     @cached_property
     def failures(self) -> WeightedSample:
         """The states in which the structure first fails."""
-        # An answer that needed no whole paths was quick, and its design point must not be slow.
-        effort = 1.0 if self._has_own_proposal else SampledTuning.effort
-        return draw_failures(self._plan[0].for_whole_period(), self.options.seed, effort)
+        return draw_failures(self._plan[0].for_whole_period(), self.options.seed)
 
     @property
     def likely(self) -> Proposal:

@@ -264,7 +264,7 @@ def test_a_period_that_nothing_outlasts_still_has_a_remaining_life():
     result = momrel.run(case, target_beta=1.5, max_evaluations=1e6)
     assert (result.beta, result.life) == (None, 2)
     assert "the remaining life stand" in result.warnings[-1].message
-    assert next(state_life(result.time, result.life)).plain == "The target is on the hazard."
+    assert next(state_life(result.time, result.life, "")).plain == "The target is on the hazard."
 
 
 def test_survival_of_loads_that_never_return_is_pointed_out():
