@@ -17,6 +17,7 @@ Dimension = tuple[float, ...]  # The powers of mass, length, time and temperatur
 NUMBER, MASS, LENGTH, TIME = (0, 0, 0, 0), (1, 0, 0, 0), (0, 1, 0, 0), (0, 0, 1, 0)
 FORCE, ACCELERATION = (1, 1, -2, 0), (0, 1, -2, 0)
 _PRESSURE, _LINE_LOAD, _WEIGHT_DENSITY = (1, -1, -2, 0), (1, 0, -2, 0), (1, -2, -2, 0)
+FREQUENCY = (0, 0, -1, 0)
 _SPEED, _TEMPERATURE = (0, 1, -1, 0), (0, 0, 0, 1)
 
 _GRAVITY, _INCH, _FOOT, _DAY = 9.80665, 0.0254, 0.3048, 86_400.0
@@ -49,7 +50,7 @@ _TAKING_PREFIXES = {
     "Pa": (1.0, _PRESSURE),
     "J": (1.0, (1, 2, -2, 0)),
     "W": (1.0, (1, 2, -3, 0)),
-    "Hz": (1.0, (0, 0, -1, 0)),
+    "Hz": (1.0, FREQUENCY),
     "rad": (1.0, NUMBER),
 }
 _OTHERS = {
@@ -152,6 +153,10 @@ class Unit(NamedTuple):
         return self.has_degrees or abs(self._count(("rad", "mrad"))) > _ROUNDING
 
     @property
+    def has_cycles(self) -> bool:
+        return abs(self._count(_CYCLES)) > _ROUNDING
+
+    @property
     def has_celsius(self) -> bool:
         return self._count(_CELSIUS) > _ROUNDING
 
@@ -164,7 +169,7 @@ class Unit(NamedTuple):
     def fits(self, other: "Unit") -> bool:
         """Whether one converts to the other. Hz and rad/s have one dimension, but differ by 2π."""
         plain = other if self.has_angle else self
-        is_clash = self.has_angle != other.has_angle and abs(plain._count(_CYCLES)) > _ROUNDING
+        is_clash = self.has_angle != other.has_angle and plain.has_cycles
         return self.has(other.dimension) and not is_clash
 
     def times(self, other: "Unit", power: float = 1.0) -> "Unit":
@@ -287,6 +292,8 @@ def simplify(unit: Unit, known: Sequence[Unit]) -> Unit:
         return unit.as_ratio()
     if fitting := [each for each in known if each.fits(unit)]:
         return min(fitting, key=lambda each: (len(each.powers), unit.factor_to(each) != 1))
+    if unit.has(FREQUENCY) and unit.has_angle:
+        return read_unit("rad/s")
     mass, length, time, temperature = unit.dimension
     if abs(time + 2 * mass) + abs(temperature) > _ROUNDING or len(unit.powers) == 1:
         return unit
@@ -314,9 +321,7 @@ def advise(one: Unit, other: Unit) -> str:
     if ratio.has(NUMBER):
         if one.has(NUMBER):
             return "give the number the unit of its angle, as in (27 + 0.3*N) * 1 deg"
-        return (
-            "a cycle is 2π radians, so write 2*pi*f * 1 rad for ω, or omega / (2*pi * 1 rad) for f"
-        )
+        return "a cycle is 2π radians, and sqrt(k/m) is in rad/s, so divide that by 2*pi for Hz"
     if ratio.has(ACCELERATION) or BARE.times(ratio, -1.0).has(ACCELERATION):
         return "t and kg are masses, so write tf or kgf for their weight, or multiply by 9.81 m/s²"
     if abs(mass) + abs(length) + abs(temperature) < _ROUNDING:

@@ -108,7 +108,7 @@ class UnitScope(Scope):
         if any(self._nodes.get(term.text) == FAULTY for term in formula.names):
             raise Consequence
         check = DimensionCheck(formula, self.units, self._written, evaluate)
-        measured = check.measure(formula.tree)
+        measured = check.measure(formula.tree).as_a_whole()
         self.bare_factors |= dict.fromkeys(check.bare_factors)
         return measured
 

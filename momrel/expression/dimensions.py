@@ -40,6 +40,18 @@ class Measured(NamedTuple):
             return term
         return _rebuild(term, (term, _number(factor, term)), "infix", "*")
 
+    def as_a_whole(self) -> "Measured":
+        """Give a root such as sqrt(k/m) the unit rad/s. A factor before it may turn it into Hz."""
+        unit, is_root = self.unit, (self.term.kind, self.term.text) == ("call", "sqrt")
+        if (
+            is_root
+            and unit
+            and unit.has(units.FREQUENCY)
+            and not (unit.has_cycles or unit.has_angle)
+        ):
+            return self._replace(unit=unit.times(units.RADIANS))
+        return self
+
 
 def _rebuild(term: Term, parts: Sequence[Term], kind: str = "", text: str = "") -> Term:
     return Term(kind or term.kind, text or term.text, (*parts,), term.start, term.end, term.at)
@@ -148,6 +160,7 @@ class DimensionCheck:
 
     def _match(self, values: Sequence[Measured], verb: str) -> tuple[list[Term], Unit | None]:
         """Convert values to one unit, and refuse them if they differ in dimension."""
+        values = [value.as_a_whole() for value in values]
         known = [(value, value.unit) for value in values if value.unit is not None]
         for other, unit in known[1:]:
             first, own = known[0]
@@ -169,7 +182,13 @@ class DimensionCheck:
         )
         if common and common.has(NUMBER) and any(unit.is_bare for _, unit in known):
             common = units.RADIANS if common.has_angle else common.as_ratio()
-        return [value.converted(common) for value in values], common
+        return [self._convert(value, common) for value in values], common
+
+    def _convert(self, value: Measured, unit: Unit | None) -> Term:
+        """Convert a value. A constant loses its rounding error, so that 700 mm - 0.7 m is 0."""
+        if (term := value.converted(unit)) is value.term or not (exact := self._evaluate(term)):
+            return term
+        return _number(float(f"{exact:.15g}"), term) if math.isfinite(exact) else term
 
     def _describe(self, value: Measured) -> str:
         unit = units.simplify(value.unit or BARE, self._shown)
@@ -207,6 +226,11 @@ class DimensionCheck:
                 self.bare_factors.append(quoted(self._formula.quote(step)))
         if unit.has_angle:
             self._refuse_angle_factor(step)
+        if unit.has(units.FREQUENCY) and (unit.has_angle or unit.has_cycles):
+            # A factor of 2π turns Hz into rad/s, and its inverse turns that back.
+            power = -1.0 if unit.has_angle else 1.0
+            if abs(self._find_bare_factor(step) / math.tau**power - 1) < _NEAR_ANGLE_FACTOR:
+                return unit.times(units.RADIANS, power)
         return unit
 
     def _is_prefix_ratio(self, factor: Measured) -> bool:
@@ -224,11 +248,15 @@ class DimensionCheck:
                 "temperature, and divide by 1 K to take the unit out"
             )
 
-    def _refuse_angle_factor(self, product: Term) -> None:
+    def _find_bare_factor(self, product: Term) -> float:
         factor = 1.0
         for part, power in _list_factors(product):
             if (measured := self.measure(part)).unit == BARE:
                 factor *= (self._evaluate(measured.term) or 1.0) ** power
+        return factor
+
+    def _refuse_angle_factor(self, product: Term) -> None:
+        factor = self._find_bare_factor(product)
         usual = (math.pi / 180, math.pi / 360, 180 / math.pi)
         if any(abs(abs(factor) / each - 1) < _NEAR_ANGLE_FACTOR for each in usual):
             raise CaseError(

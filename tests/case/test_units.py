@@ -90,7 +90,12 @@ def variable(declaration, **rest):
         ("count([0.7 m > 700 mm, 700 mm > 0.7 m, 0.35 m != 350 mm, 0.35 m < 350 mm])", "-", 0),
         ("count([700 mm <= 0.7 m <= 70 cm, 699 mm < 0.7 m < 701 mm, L == h, L != h])", "-", 3),
         ("floor(0.7 m / 100 mm) + ceil(0.3 m / 100 mm)", "-", 10),
-        ("2*pi * 3 Hz * 1 rad", "rad/s", 6 * math.pi),
+        ("2*pi * 3 Hz", "rad/s", 6 * math.pi),
+        ("6 rad/s / (2*pi)", "Hz", 3 / math.pi),
+        ("sqrt(4000 kN/m / 10 t)", "rad/s", 20),
+        ("sqrt(4000 kN/m / 10 t) / (2*pi) - 1 Hz", "Hz", 10 / math.pi - 1),
+        ("0.18*sqrt(10 m/s² / 100 mm) - 1 Hz", "Hz", 0.8),
+        ("count([0.7 m - 700 mm >= 0, 700 mm / 0.7 m <= 1])", "-", 2),
     ],
 )
 def test_formulas_convert_where_units_meet(formula, unit, expected):
@@ -132,6 +137,7 @@ def test_formulas_convert_where_units_meet(formula, unit, expected):
         ("1,000 m", "could be a decimal mark"),
         ("fc*2", "is in MPa, but it must be in m"),
         ("L*(3 Hz - 20 rad/s) * 1 s", "2π radians"),
+        ("L*(sqrt(4000 kN/m / 20 t) - 8 Hz) * 1 s", "2π radians"),
         ("L^400", "very high power"),
     ],
 )

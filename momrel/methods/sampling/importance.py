@@ -97,12 +97,13 @@ def compare_with_checks(
 
     def complete(check: Estimate) -> Estimate:
         """Add the rare values, which no check has entered, and the phases if it has missed them."""
-        for log_p in [in_phases] * (in_phases > check.log_pf) + [in_slices]:
-            if log_p > -math.inf:
-                log_pf = float(np.logaddexp(check.log_pf, log_p))
-                share = math.exp(log_p - log_pf)
-                cov = math.hypot(share * StrataTuning.cov, (1 - share) * min(check.cov, USEFUL_COV))
-                check = check._replace(log_pf=log_pf, cov=cov)
+        if in_phases > check.log_pf:  # It may have found a part of them, so they are not added.
+            check = check._replace(log_pf=in_phases, cov=StrataTuning.cov)
+        if in_slices > -math.inf:
+            log_pf = float(np.logaddexp(check.log_pf, in_slices))
+            share = math.exp(in_slices - log_pf)
+            cov = math.hypot(share * StrataTuning.cov, (1 - share) * min(check.cov, USEFUL_COV))
+            check = check._replace(log_pf=log_pf, cov=cov)
         return rescale(check)
 
     for check in density.checks:

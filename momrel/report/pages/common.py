@@ -188,7 +188,8 @@ def _describe_governing(outcome: RunResult) -> str:
     if not part or part.target_beta is None:
         return ""
     beta = "" if part.judged_beta is None else f" {part.judged_beta:.3f}"
-    return f"{outcome.governing}{beta} (target {part.target_beta:.4g})"
+    system = f"; system misses {outcome.target_beta}" * (outcome.system_status == "unmet")
+    return f"{outcome.governing}{beta} (target {part.target_beta:.4g}){system}"
 
 
 def left_out(count: int, what: str) -> Iterator[TextLine]:

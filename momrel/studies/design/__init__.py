@@ -221,6 +221,6 @@ def _add_modes(result: DesignResult, trials: Trials, values: Values) -> DesignRe
         modes[name] = Mode(run.judged_beta, check.beta if check else None, trials.targets[name])
         is_checked = is_checked and checked.checked
         # It is usual for one limit state to leave out some variables.
-        own = (c for c in checked.warnings if c.code != "unused-variable" and c not in warnings)
+        own = (c for c in checked.warnings if c not in warnings)
         warnings += [c.within(name) for c in own if c.within(name) not in warnings]
     return replace(result, limit_states=modes, warnings=tuple(warnings), checked=is_checked)

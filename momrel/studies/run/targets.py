@@ -36,8 +36,7 @@ def judge_components(
             return replace(whole, status="interrupted")
         if run.status == "interrupted":
             return replace(whole, status="interrupted")
-        # It is usual for one limit state to leave out some variables.
-        own = tuple(c for c in run.warnings if c.code != "unused-variable")
+        own = run.warnings
         if run.error:
             own += (Caution("method-failed", run.error.message),)
         judged = find_governing(run).judged_beta

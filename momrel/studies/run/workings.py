@@ -33,7 +33,8 @@ def prepare(case: Case, options: Options, context: Context) -> tuple[Space, Join
     for field in case.fields:  # It is usual to need only some of a field's points.
         if used.intersection(points := range(field.start, field.start + field.size)):
             used.update(points)
-    if unused := [name for i, name in enumerate(case.names) if i not in used]:
+    unused = [name for i, name in enumerate(case.names) if i not in used]
+    if unused and not case.is_part:  # One limit state of several may well leave out some.
         message = (
             f"the limit state does not use {listing(unused)}; check that nothing is missing from it"
         )
