@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from momrel.case.case import Case
 from momrel.case.parameters import unit_of_parameter, value_of, with_parameters
-from momrel.case.syntax.quantities import first_scalar, spell_for_formula
+from momrel.case.syntax.quantities import spell_for_formula
 from momrel.case.syntax.tree import Scalar
 from momrel.errors import CaseError, quoted
 from momrel.expression.tokens import NAME
@@ -25,8 +25,8 @@ def find_cost(case: Case, formula: str, values: Mapping[str, float]) -> float:
 
 def name_cost_unit(case: Case, formula: str) -> str:
     """Return the unit in which `find_cost` gives the cost, if the case has units."""
-    (marked,) = case.source.scope.copy().share_unit([_fill_in(case, formula)], "--minimize")
-    return str(first_scalar(marked).unit or "")
+    scope = case.source.scope.copy()
+    return str(scope.find_first_unit([_fill_in(case, formula)], "--minimize") or "")
 
 
 def check_cost(case: Case, formula: object) -> None:

@@ -9,6 +9,7 @@ from momrel.case.case import Case
 from momrel.case.history import TIME
 from momrel.case.origin import Origin
 from momrel.case.reader import read_case, sections
+from momrel.case.scope import Scope
 from momrel.case.sections.data import KEYS as DATA_KEYS
 from momrel.case.sections.variables import KEY_SYNONYMS, KEYS
 from momrel.case.syntax import scalars
@@ -20,6 +21,7 @@ from momrel.case.syntax.tree import (
     Scalar,
     fields,
     from_python,
+    items_of,
     named,
     plain_key,
 )
@@ -83,21 +85,21 @@ def unit_of_parameter(case: Case, name: str) -> "Unit | None":
     from momrel.case.sections.variable_units import find_parameter_unit
     from momrel.units import YEARS
 
-    if key.startswith("field.") and "field" in (keys := _list_marked(case, owner)):
-        return first_scalar(_inner("field", keys["field"])["field.length"]).unit
+    if key.startswith("field."):
+        declared = _plain(sections(case.source.tree)["variables"]).get(owner, Entries([]))
+        if "field" in (keys := _list_marked(declared, owner, scope.copy())):
+            return first_scalar(_inner("field", keys["field"])["field.length"]).unit
     if key == "period":
         return YEARS
     return scope.units.get(TIME) if key == "every" else find_parameter_unit(_usual(key), unit)
 
 
-def _list_marked(case: Case, owner: str, node: Node | None = None) -> dict[str, Node]:
+def _list_marked(node: Node, owner: str, scope: Scope) -> dict[str, Node]:
     """Return the keys of a variable, whose values say which unit they are wanted in."""
-    scope = case.source.scope
-    node = node or _plain(sections(case.source.tree)["variables"]).get(owner, Entries([]))
     if (unit := scope.units.get(owner)) and isinstance(node, Entries):
         from momrel.case.sections.variable_units import mark_parameters
 
-        node = mark_parameters(node, unit, scope.copy())
+        node = mark_parameters(node, unit, scope)
     return _entries(node, owner)
 
 
@@ -180,9 +182,8 @@ def _set_constant(case: Case, given: dict[str, Node], name: str, node: Node) -> 
         node = _as_declared(case.constants[name], node, name)
     for section in ("constants", "variables"):
         if section in given and name in (values := _plain(given[section])):
-            _, _, _, label, description, _ = first_scalar(values[name])
-            unit = case.source.scope.units.get(name)
-            node = mark(node, label=label, description=description, unit=unit)
+            old, unit = first_scalar(values[name]), case.source.scope.units.get(name)
+            node = mark(node, label=old.label, description=old.description, unit=unit)
             given[section] = _rebuilt(given[section], values | {name: node})
 
 
@@ -260,7 +261,7 @@ def declared_values(case: Case) -> dict[str, float]:
     )
     variables = _plain(sections(case.source.tree)["variables"])
     for owner in filter(variables.__contains__, dict.fromkeys(map(stem, case.names))):
-        for key, value in _list_marked(case, owner, variables[owner]).items():
+        for key, value in _list_marked(variables[owner], owner, scope).items():
             for name, node in (
                 (_inner(key, value) or {key: value}).items() if key not in _NOT_NUMBERS else ()
             ):
@@ -333,7 +334,7 @@ def read_values(case: Case, name: str, given: object, most: int) -> list[float |
         if isinstance(given, str)
         else from_python(list(given) if isinstance(given, range) else given)
     )
-    items = [mark(item, unit=unit) for item in (node.items if isinstance(node, Items) else [node])]
+    items = [mark(item, unit=unit) for item in items_of(node)]
     refuse_mixed([first_scalar(item).text or "" for item in items], unit, what)
     if isinstance(given, str) and len({scalars.text(item, what) for item in items}) < len(items):
         raise CaseError(

@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 from momrel.case.syntax import scalars
+from momrel.case.syntax.quantities import mark
 from momrel.case.syntax.tree import Items, Node, Scalar, refuse_glued
 from momrel.case.vector import stem
 from momrel.errors import CaseError, Consequence, located, quoted
@@ -173,9 +174,14 @@ class Scope:
         """Record the unit of a constant or a definition, and return its value marked with it."""
         return node
 
+    def find_first_unit(self, nodes: Iterable[Node], what: str) -> "Unit | None":
+        """Return the unit of the first value that has one, or None in a case without units."""
+        return None
+
     def share_unit(self, nodes: Sequence[Node], what: str) -> list[Node]:
         """Mark values with the unit of the first that has one. The bare ones are then in it too."""
-        return list(nodes)
+        unit = self.find_first_unit(nodes, what)
+        return [mark(node, unit=unit) if unit else node for node in nodes]
 
     def mark_readings(self, measured: Node, readings: Sequence[Node]) -> list[Node]:
         """Mark a measurement's values and its error with the unit of what was measured."""

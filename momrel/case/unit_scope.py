@@ -7,7 +7,7 @@ from momrel import units
 from momrel.case.scope import FAULTY, Formulas, Scope
 from momrel.case.syntax import scalars
 from momrel.case.syntax.quantities import first_scalar, mark
-from momrel.case.syntax.tree import Items, Node, Scalar
+from momrel.case.syntax.tree import Node, Scalar, items_of
 from momrel.case.vector import stem
 from momrel.errors import CaseError, Consequence, located
 from momrel.expression.dimensions import DimensionCheck, Measured
@@ -72,7 +72,7 @@ class UnitScope(Scope):
 
         With `takes_bare`, a formula of bare numbers may be declared to be in any unit.
         """
-        first, items = first_scalar(node), node.items if isinstance(node, Items) else [node]
+        first, items = first_scalar(node), items_of(node)
         if first.unit:
             return first.unit
         found = [(item, self.find_unit(item, what)) for item in items if isinstance(item, Scalar)]
@@ -134,9 +134,7 @@ class UnitScope(Scope):
 
     def mark_readings(self, measured: Node, readings: Sequence[Node]) -> list[Node]:
         own, name = self.choose_unit(measured, "measured"), stem(first_scalar(measured).text or "")
-        items = [
-            i for node in readings for i in (node.items if isinstance(node, Items) else [node])
-        ]
+        items = [i for node in readings for i in items_of(node)]
         found = {self.find_unit(item, "a reading") for item in items} - {None}
         is_stated = own.has(NUMBER) or (name in self.units and name not in self.unstated)
         is_alike = all(unit.factor_to(own) == 1 for unit in found - {BARE} if unit)
@@ -148,14 +146,10 @@ class UnitScope(Scope):
             )
         return [mark(node, unit=own) for node in readings]
 
-    def share_unit(self, nodes: Sequence[Node], what: str) -> list[Node]:
-        unit = self.find_first_unit(nodes, what)
-        return [mark(node, unit=unit) for node in nodes]
-
     def find_first_unit(self, nodes: Iterable[Node], what: str) -> Unit:
         """Return the unit of the first value that has one. Any fault is left to its reader."""
         for node in nodes:
-            for item in node.items if isinstance(node, Items) else [node]:
+            for item in items_of(node):
                 with suppress(CaseError):
                     unit = first_scalar(item).unit or self.find_unit(item, what)
                     if unit and not unit.is_bare:

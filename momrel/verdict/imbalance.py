@@ -9,7 +9,7 @@ import numpy as np
 from momrel.case.case import Case
 from momrel.case.reader import read_case
 from momrel.case.syntax.quantities import VALUE_KEYS, entries_of
-from momrel.case.syntax.tree import Entries, Items, Scalar, named
+from momrel.case.syntax.tree import Entries, Items, Scalar, items_of, named
 from momrel.case.syntax.tree import Node as Written
 from momrel.errors import CaseError, listing
 from momrel.expression.array_code import evaluate_nodes
@@ -172,7 +172,7 @@ def _find_suspects(case: Case, name: str) -> list[_Suspect]:
     root = _read_section(given.get("limit_states"), "").get(name) or given.get("limit_state")
     suspects, waiting = list[_Suspect](), [(name, root)]
     for owner, node in waiting:
-        for value in node.items if isinstance(node, Items) else [node]:
+        for value in items_of(node):
             if not isinstance(value, Scalar):
                 continue
             try:

@@ -10,11 +10,11 @@ from typing import Any
 from momrel.case.syntax import scalars
 from momrel.case.syntax.tree import (
     Entries,
-    Items,
     Node,
     Scalar,
     fields,
     from_python,
+    items_of,
     named,
     plain_key,
 )
@@ -108,7 +108,7 @@ def _read_value(kind: Whole | Choice | Kind, node: Node, what: str) -> Any:
 
 
 def _read_methods(node: Node, what: str) -> tuple[str, ...]:
-    items = node.items if isinstance(node, Items) else [node]
+    items = items_of(node)
     words = [
         Scalar(word, item.line) for item in items for word in scalars.text(item, what).split(",")
     ]

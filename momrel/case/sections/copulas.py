@@ -7,7 +7,7 @@ import numpy as np
 from momrel.case.case import Copula, Correlation, Variable
 from momrel.case.scope import Scope
 from momrel.case.syntax import scalars
-from momrel.case.syntax.tree import Entries, Items, Node, fields
+from momrel.case.syntax.tree import Entries, Items, Node, fields, items_of
 from momrel.errors import CaseError, Faults, located, quoted, suggestion
 from momrel.transform.copulas.families import FAMILIES
 from momrel.transform.knowledge import Conditional
@@ -105,7 +105,7 @@ def _read_copula(node: Node, names: list[str], scope: Scope) -> Copula:
 
 
 def _read_names(node: Node, key: str) -> list[str]:
-    items = node.items if isinstance(node, Items) else [node]
+    items = items_of(node)
     names = [scalars.text(item, f"a name under '{key}' of a copula") for item in items]
     if len(set(names)) < len(names):
         raise CaseError(f"'{key}' of this copula has a name twice; give each once", node.line)

@@ -12,7 +12,15 @@ import numpy as np
 from momrel.case.files import Files
 from momrel.case.syntax import scalars
 from momrel.case.syntax.quantities import first_scalar
-from momrel.case.syntax.tree import Items, Node, Scalar, as_text, named, refuse_mixed_commas
+from momrel.case.syntax.tree import (
+    Items,
+    Node,
+    Scalar,
+    as_text,
+    items_of,
+    named,
+    refuse_mixed_commas,
+)
 from momrel.errors import CaseError, listing, located, quoted
 from momrel.numerics import Array, Indices
 from momrel.transform.measurements import Measurements
@@ -86,7 +94,7 @@ def _read_measurements(
         scalars.optional_text(given.get(key), key) for key in ("column", "sheet", "range")
     )
     counted = given.get("count", Items([]))
-    items = counted.items if isinstance(counted, Items) else [counted]
+    items = items_of(counted)
     count = [text for item in items if (text := scalars.optional_text(item, "count"))]
     with located(given.get("range", node).line):
         cells = read_range(written) if written else None
@@ -146,7 +154,7 @@ def read_column(
 
 def _read_marks(node: Node, key: str) -> Iterator[Mark]:
     for name, (_, value) in named(node, key, "{result: run-out}").items():
-        items = value.items if isinstance(value, Items) else [value]
+        items = items_of(value)
         yield LIMIT_KEYS[key], name, [scalars.text(item, key) for item in items]
 
 
@@ -206,10 +214,7 @@ def _read_notation(given: Mapping[str, Node]) -> "Notation":
             raise CaseError(f"{key} needs a value; write a word such as comma", node.line)
         marks.append(node.text if isinstance(node, Scalar) else None)
     codes = given.get("missing", Items([]))
-    missing = [
-        scalars.optional_text(code, "a code in missing") or ""
-        for code in (codes.items if isinstance(codes, Items) else [codes])
-    ]
+    missing = [scalars.optional_text(code, "a code in missing") or "" for code in items_of(codes)]
     if not isinstance(codes, Items):
         missing = missing[0].split(", ")
     with located((given.get("separator") or given.get("decimal") or codes).line):

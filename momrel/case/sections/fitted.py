@@ -10,7 +10,7 @@ from momrel.case.sections import data
 from momrel.case.sections.distribution import FAMILY_SYNONYMS, read_modifiers
 from momrel.case.sections.statistics import find_slips, read_parameters
 from momrel.case.syntax import scalars
-from momrel.case.syntax.tree import Items, Node, Scalar, fields, plain_key
+from momrel.case.syntax.tree import Node, Scalar, fields, items_of, plain_key
 from momrel.errors import CaseError, listing, located, quoted, suggestion
 from momrel.transform.distributions.catalogue import FAMILIES, positive
 from momrel.transform.tested import Tested
@@ -99,7 +99,7 @@ def read_families(node: Node) -> tuple[str, ...]:
     from momrel.transform.inference.fitting import ANY_FAMILY, EMPIRICAL, NAMES
 
     names: dict[str, None] = {}
-    for item in node.items if isinstance(node, Items) else [node]:
+    for item in items_of(node):
         word = plain_key(written := scalars.text(item, "distribution"), "-")
         if (name := SYNONYMS.get(word, word)) not in NAMES:
             advice = (

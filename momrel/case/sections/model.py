@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from momrel.case.files import Files
 from momrel.case.scope import Scope
 from momrel.case.syntax import scalars
-from momrel.case.syntax.tree import Code, Entries, Items, Node, Scalar, fields, named
+from momrel.case.syntax.tree import Code, Entries, Items, Node, Scalar, fields, items_of, named
 from momrel.errors import CaseError, quoted
 from momrel.external.commands import find_beside_case, has_redirection, split_command
 from momrel.external.model import Model, Output
@@ -85,7 +85,7 @@ def _read_files(node: Node, given: Mapping[str, Node], files: Files) -> ModelSec
     section, earlier = ModelSection(*node), len(files.paths)
     listed = {
         name: path
-        for item in _items(given.get("files"))
+        for item in items_of(given.get("files"))
         for name, path in _located(item, files).items()
     }
     model = Model((), os.path.abspath(files.folder), listed, line=node.line)
@@ -95,11 +95,6 @@ def _read_files(node: Node, given: Mapping[str, Node], files: Files) -> ModelSec
     section.model = model._replace(outputs=tuple(str(output.text) for output in outputs))
     section.outputs, section.paths = outputs, files.paths[earlier:]
     return section
-
-
-def _items(node: Node | None) -> list[Node]:
-    """Return the items of a list. A single value counts as a list of one."""
-    return [] if node is None else node.items if isinstance(node, Items) else [node]
 
 
 def _inside(name: str) -> bool:
@@ -128,7 +123,7 @@ def _function(model: Model, given: Mapping[str, Node], files: Files) -> tuple[Mo
     if isinstance(listed := given["outputs"], Entries):
         outputs = [_label(*pair) for pair in named(listed, "outputs", "").values()]
     else:
-        outputs = [Scalar(scalars.text(item, "an output"), item.line) for item in _items(listed)]
+        outputs = [Scalar(scalars.text(item, "an output"), item.line) for item in items_of(listed)]
     model = model._replace(
         vectorized="vectorized" in given and scalars.flag(given["vectorized"], "vectorized")
     )

@@ -6,7 +6,7 @@ from momrel.case.case import Variable
 from momrel.case.history import ROUNDING, TIME, Period
 from momrel.case.scope import Scope
 from momrel.case.syntax import scalars
-from momrel.case.syntax.quantities import first_scalar, mark
+from momrel.case.syntax.quantities import mark
 from momrel.case.syntax.tree import Entries, Node, Scalar, fields
 from momrel.case.vector import stem
 from momrel.errors import CaseError, listing
@@ -27,7 +27,7 @@ def read_period(node: Node, scope: Scope, is_in_years: bool) -> Period:
     if scope.has_units:
         from momrel import units
 
-        unit = first_scalar(scope.share_unit([given[key] for key in keys], "time")[0]).unit
+        unit = scope.find_first_unit([given[key] for key in keys], "time")
         unit = units.YEARS if is_in_years and unit == units.BARE else unit
         given |= {key: mark(given[key], unit=unit) for key in keys}
         if unit and unit.has(units.TIME):

@@ -48,17 +48,13 @@ def declare_unit(name: str, node: Node, scope: Scope) -> Node:
             return value
 
         _change_parameters(node, collect)
-        unit = _find_first_unit(found, name, scope)
+        unit = scope.find_first_unit(found, name) or BARE
         if "rate" in given and unit.is_bare:
-            unit = BARE.times(_find_first_unit([given["rate"][1]], name, scope), -1.0)
+            unit = BARE.times(scope.find_first_unit([given["rate"][1]], name) or BARE, -1.0)
     scope.units[name] = unit
     label = Scalar(str(unit) or None, node.line, unit=unit)
     pairs = [*given.values(), (Scalar("unit", node.line), label)]
     return mark_parameters(Entries(pairs, node.line), unit, scope)
-
-
-def _find_first_unit(nodes: list[Node], name: str, scope: Scope) -> Unit:
-    return first_scalar(scope.share_unit([Scalar(None), *nodes], name)[0]).unit or BARE
 
 
 def mark_parameters(node: Node, unit: Unit, scope: Scope) -> Entries:

@@ -84,6 +84,11 @@ def plain_key(text: str, joiner: str = "_") -> str:
     return re.sub(r"[\s_-]+", joiner, text.strip().lower())
 
 
+def items_of(node: Node | None) -> list[Node]:
+    """Return the items of a list. A single value counts as a list of one."""
+    return [] if node is None else node.items if isinstance(node, Items) else [node]
+
+
 def named(node: Node, what: str, example: str) -> dict[str, tuple[Scalar, Node]]:
     """Read a mapping whose keys are the user's own names, and return each key and value by name."""
     return _collect(node, what, example, str)

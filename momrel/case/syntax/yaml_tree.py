@@ -4,7 +4,7 @@ from typing import Any
 
 import yaml
 
-from momrel.case.syntax.tree import MAX_DEPTH, Entries, Items, Node, Scalar
+from momrel.case.syntax.tree import MAX_DEPTH, Entries, Items, Node, Scalar, items_of
 from momrel.errors import CaseError, quoted
 
 # Nested aliases can make a tiny file expand without bound. This still admits a full correlation
@@ -152,7 +152,7 @@ def _entries(children: list[Node], line: int) -> Entries:
         if key.text != "<<":
             entries.append((key, value))
             continue
-        for source in value.items if isinstance(value, Items) else [value]:
+        for source in items_of(value):
             if not isinstance(source, Entries):
                 raise CaseError("'<<' takes an alias of a mapping, as in <<: *steel", key.line)
             merged.append(source)

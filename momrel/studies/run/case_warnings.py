@@ -8,6 +8,7 @@ import numpy as np
 
 from momrel.case.case import Case
 from momrel.methods.job import Job
+from momrel.methods.problem import Problem
 from momrel.methods.registry import method_named, name_of_order
 from momrel.numerics import Array, Mask
 from momrel.options import Options
@@ -55,11 +56,11 @@ def warn_of_case(
             "units, and that the limit state is a margin such as 1 - S/R and not a ratio such as "
             "S/R",
         )
-    first_order = cache(partial(_find_first_order, problem, options, results))
+    first_order = cache(partial(find_first_order, problem, options, results))
     ratios: list[Caution] = []
     if case.system and components:
         for name, part in parts.items():
-            own = partial(_find_first_order, part, options, components[name].results)
+            own = partial(find_first_order, part, options, components[name].results)
             doubts = margin.warn_of_ratio(part, case.system.components[name].nodes, own)
             ratios += (caution.within(name) for caution in doubts)
     else:
@@ -123,10 +124,10 @@ def _warn_of_tables(
     yield from warn_of_table_ends(case, np.vstack([problem.x(u), outputs]), weights)
 
 
-def _find_first_order(
-    problem: JointProblem, options: Options, results: Mapping[str, MethodResult]
+def find_first_order(
+    problem: Problem, options: Options, results: Mapping[str, MethodResult]
 ) -> FormResult | None:
-    """Return FORM's result, for the sake of a warning. A model is never run for that."""
+    """Return FORM's result, where that is not the answer. A model is never run for that."""
     form: MethodResult | None = find_result(results, FormResult)
     if form is None and not problem.uses_model:
         form = method_named(name_of_order(1)).run(

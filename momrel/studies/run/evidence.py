@@ -18,7 +18,6 @@ from momrel.estimates.weighted import draw_today
 from momrel.history import Evidence, Moved
 from momrel.methods.job import Job
 from momrel.methods.problem import Problem
-from momrel.methods.registry import method_named, name_of_order
 from momrel.methods.sampling.mixture import Mixture
 from momrel.methods.sampling.proposal import Proposal
 from momrel.numerics import normal
@@ -26,9 +25,10 @@ from momrel.options import DEFAULT_TARGET_COV, Options
 from momrel.problem.expression_problem import ExpressionProblem
 from momrel.problem.paths import CasePathBatch, CasePaths
 from momrel.problem.space import Space
-from momrel.results import Coordinate, FormResult, MethodResult, PathResult, SamplingResult
+from momrel.results import Coordinate, MethodResult, PathResult, SamplingResult
 from momrel.runtime import streams
 from momrel.studies.context import Context
+from momrel.studies.run.case_warnings import find_first_order
 from momrel.studies.run.sampled import SampledCase
 from momrel.studies.run.workings import Findings
 from momrel.transform.distributions.elementary import Normal
@@ -92,9 +92,8 @@ def describe_paths(
 
 def _search_design_point(problem: Problem, seed: int) -> Mapping[str, Coordinate] | None:
     """Return FORM's design point, which holds where the evidence has ruled out nothing."""
-    form = method_named(name_of_order(1)).run(Job.of(problem, Options(seed=seed)))
-    assert isinstance(form, FormResult)
-    return None if form.other_design_points else form.design_point
+    form = find_first_order(problem, Options(seed=seed), {})
+    return form.design_point if form and not form.other_design_points else None
 
 
 def _as_path_result(result: MethodResult) -> PathResult:
